@@ -1,0 +1,21 @@
+"""A solid cantilever that must survive the loss of a cube of material."""
+
+import fx_stochtop as fx
+
+parser = fx.command_line(__doc__, nelx=32, nely=12, iterations=100)
+parser.add_argument("--nelz", type=int, default=12, help="cells along z, which points up")
+args = parser.parse_args()
+
+length, width, height = args.nelx, args.nely, args.nelz
+cube = max(1, min(width, height) // 2)
+
+problem = fx.Problem(
+    name="cantilever_3d",
+    mesh=fx.Box((length, width, height)),
+    supports=[fx.Support({"x": 0})],
+    loads=[fx.Load({"x": length, "z": (height // 2 - 1, height // 2 + 1)}, force=(0, 0, -1))],
+    uncertainties=[fx.Damage(size=cube, within={"x": (0, length - 2)}, step=cube / 2)],
+    design=fx.Design(volume_fraction=0.25, filter_radius=1.8),
+    symmetry=fx.Symmetry("y"),
+)
+fx.main(problem, args)

@@ -1,0 +1,89 @@
+"""Topology optimization under uncertainty on FEniCSx."""
+
+from . import startup
+
+startup.start()
+
+from .design.schedule import Ramp, Steps
+from .design.settings import Design, Passive
+from .design.symmetry import Symmetry
+from .domain.case import Case
+from .domain.domain import Domain
+from .domain.mesh import Box, MeshFile
+from .domain.region import Region
+from .errors import InputError, ProblemWarning, RunError
+from .evaluate import evaluate
+from .flags import command_line, main
+from .io.problem_file import read_problem
+from .io.run import run
+from .io.stored import load
+from .matlab import topS140, topS140_load
+from .method.risk import CVaR, Mean, PNorm, Risk
+from .method.samplers import Oversample, Request, Sampler
+from .method.settings import Method
+from .optimize import optimize
+from .physics.base import Context, Physics
+from .physics.boundary import Load, Support
+from .physics.elasticity import Elasticity
+from .physics.harmonic import Harmonic
+from .physics.heat import Heat
+from .problem import Problem
+from .result import Result, Statistics
+from .taylor import taylor_test
+from .uncertainty.base import Scenarios, Uncertainty
+from .uncertainty.damage import Damage
+from .uncertainty.load_position import LoadPosition
+from .uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Parameter
+
+__all__ = [
+    "Box",
+    "CVaR",
+    "Case",
+    "Context",
+    "Damage",
+    "Design",
+    "Domain",
+    "Elasticity",
+    "Etching",
+    "Frequency",
+    "Harmonic",
+    "Heat",
+    "InputError",
+    "Load",
+    "LoadDirection",
+    "LoadPosition",
+    "LoadSize",
+    "Mean",
+    "MeshFile",
+    "Method",
+    "Oversample",
+    "PNorm",
+    "Parameter",
+    "Passive",
+    "Physics",
+    "Problem",
+    "ProblemWarning",
+    "Ramp",
+    "Region",
+    "Request",
+    "Result",
+    "Risk",
+    "RunError",
+    "Sampler",
+    "Scenarios",
+    "Statistics",
+    "Steps",
+    "Support",
+    "Symmetry",
+    "Uncertainty",
+    "command_line",
+    "evaluate",
+    "load",
+    "main",
+    "optimize",
+    "read_problem",
+    "run",
+    "taylor_test",
+    "topS140",
+    "topS140_load",
+]

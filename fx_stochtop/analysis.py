@@ -1,0 +1,194 @@
+"""A problem built on a communicator: it answers what a design does in given scenarios."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+from mpi4py import MPI
+
+from . import checks, parallel
+from .arrays import Array
+from .design.parametrization import Material
+from .domain.case import Case
+from .domain.cells import Cells
+from .domain.domain import Domain
+from .domain.groups import Groups
+from .errors import InputError, RunError
+from .physics.boundary import constraints, nodal_forces
+from .physics.choose import build_model
+from .physics.solver import SolverSettings
+from .physics.space import StateSpace
+from .physics.well_posed import check_mirror_image, check_supports
+from .problem import Problem, mesh_source
+from .uncertainty.damage import Damage
+from .uncertainty.load_position import LoadPosition
+from .uncertainty.scalar import LoadDirection
+from .uncertainty.space import ScenarioSpace
+
+CASES_AT_ONCE = 32
+
+
+class Analysis:
+    """Collective over ``comm``. Use it in a ``with`` block, which frees its PETSc objects."""
+
+    def __init__(self, problem: Problem, comm: MPI.Intracomm, groups: int) -> None:
+        self.problem, self.comm = problem, comm
+        self.groups = Groups(comm, groups)
+        self.domain = domain = Domain(mesh_source(problem), self.groups)
+        self.cells = Cells(domain)
+
+        width = problem.physics.components(domain.dim)
+        for number, uncertainty in enumerate(problem.uncertainties, 1):
+            if isinstance(uncertainty, LoadPosition):
+                checks.vector(f"uncertainty {number}: force", uncertainty.force, [width])
+            if isinstance(uncertainty, LoadDirection) and width != domain.dim:
+                raise InputError(
+                    f"uncertainty {number}: the loads of this physics have no direction"
+                )
+        fixed, prescribed = constraints(problem.supports, domain, width)
+        self._forces = nodal_forces(problem.loads, domain, fixed)
+        named = dict.fromkeys(load.case for load in problem.loads if load.case is not None)
+        space = StateSpace(domain, fixed, prescribed, [*named] or [None])
+
+        symmetry, axis = problem.symmetry, None
+        if symmetry is not None and symmetry.distance:
+            axis = checks.AXES.index(
+                checks.choice("symmetry: the axis", symmetry.axis, checks.AXES[: domain.dim])
+            )
+        self.scenarios = ScenarioSpace(problem.uncertainties, domain, axis)
+        settings = SolverSettings(
+            problem.method.solver == "iterative", problem.method.petsc_options
+        )
+        self.model = build_model(problem.physics, space, self.case(None), settings)
+        check_supports(self.model, self.case(None))
+        self._check_loads()
+        self._space, self._mirror_axis = space, axis
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if error is None:  # after an error on one rank alone, a collective call would hang
+            self.groups.close()
+
+    def check_symmetry(self) -> None:
+        if self._mirror_axis is not None:
+            check_mirror_image(self._space, Case(self.domain, self._forces), self._mirror_axis)
+
+    def case(self, sample: Array | None) -> Case:
+        """The case of a sample. One without columns, like None, means the nominal case."""
+        case = Case(self.domain, list(self._forces))
+        if sample is None or not len(sample):
+            self.scenarios.apply_nominal(case)
+        else:
+            self.scenarios.apply(sample, case)
+        return case
+
+    def responses(self, material: Material, samples: Array) -> Array:
+        return self._solve(material, samples, gradient=False)[0]
+
+    def solve(self, material: Material, samples: Array) -> tuple[Array, list[Array]]:
+        """Each sample's response, and its gradient with respect to this rank's filtered design."""
+        responses, own = self._solve(material, samples, gradient=True)
+        shares = [
+            range(len(samples))[self.groups.share(len(samples), g)]
+            for g in range(self.groups.count)
+        ]
+        gradients: dict[int, Array] = {}
+        for turn in range(max(map(len, shares))):
+            rows = self.cells.from_meshes(own[turn] if turn < len(own) else self.domain.volumes)
+            # Copies, so that a forgotten sample frees its memory
+            gradients |= {
+                s[turn]: row.copy() for s, row in zip(shares, rows, strict=True) if turn < len(s)
+            }
+        return responses, [gradients[index] for index in range(len(samples))]
+
+    def nominal_fields(self, material: Material) -> dict[str, Array]:
+        """On rank 0, the nominal state at all nodes, by name."""
+        case, domain = self.case(None), self.domain
+        on_mesh = self.on_mesh(material)
+        if self.groups.index > 0:
+            return {}
+        states = self.model.state(_perturbed(on_mesh, case)[0], material.penalty, case)
+        width = self._space.width
+        parts = round(parallel.total(domain.comm, states.shape[1])) // round(
+            parallel.total(domain.comm, self._space.size)
+        )
+        fields = {}
+        for state, load_case in zip(states, self._space.load_cases, strict=True):
+            nodal = domain.gather_nodes(state.reshape(domain.owned_nodes, parts, width))
+            for part, suffix in zip(range(parts), ("", "_imaginary"), strict=False):
+                name = self.problem.physics.field + suffix
+                fields[name if load_case is None else f"{name} ({load_case})"] = nodal[:, part]
+        return fields
+
+    def on_mesh(self, material: Material) -> Material:
+        return Material(
+            self.cells.to_mesh(material.filtered), material.projection, material.penalty
+        )
+
+    def factorizations(self) -> int:
+        leader = self.domain.comm.rank == 0
+        return round(parallel.total(self.comm, self.model.factorizations * leader))
+
+    def _solve(
+        self, material: Material, samples: Array, gradient: bool
+    ) -> tuple[Array, list[Array]]:
+        """All responses, and the gradients of this group's share on its own mesh."""
+        material, share = self.on_mesh(material), self.groups.share(len(samples))
+        responses: Array = np.zeros(len(samples))
+        gradients, done = [], share.start
+        for cases in self._runs_of_one_material(samples[share]):
+            density, slope = _perturbed(material, cases[0])
+            values, slopes = self.model.solve(density, material.penalty, cases, gradient)
+            gradients += [slope * by_density for by_density in slopes]
+            responses[done : done + len(cases)] = values * (self.domain.comm.rank == 0)
+            done += len(cases)
+        for index, values in enumerate(gradients, share.start):
+            responses[index] += 0 if np.isfinite(values).all() else np.nan
+        responses = parallel.reduce(self.comm, responses)
+        if not np.isfinite(responses).all():
+            sample = samples[np.isfinite(responses).argmin()]
+            raise RunError(
+                "the response or its gradient is not finite in the scenario "
+                f"{dict(zip(self.scenarios.names, sample.tolist(), strict=False)) or 'nominal'}"
+            )
+        return responses, gradients
+
+    def _runs_of_one_material(self, samples: Array) -> Iterator[list[Case]]:
+        for start in range(0, len(samples), CASES_AT_ONCE):
+            cases = [self.case(sample) for sample in samples[start : start + CASES_AT_ONCE]]
+            changes = [not a.has_material_of(b) for a, b in pairwise(cases)]
+            cuts = 1 + np.flatnonzero(parallel.reduce(self.domain.comm, changes) if changes else [])
+            for first, end in zip([0, *cuts], [*cuts, len(cases)], strict=True):
+                yield cases[first:end]
+
+    def _check_loads(self) -> None:
+        space, points = self.model.space, self.scenarios.points
+        self.model.assemble(np.ones(len(self.domain.centres)), 1.0, self.case(None))
+        forced, working = np.zeros(space.size, dtype=bool), np.zeros(space.size, dtype=bool)
+        for sample in points[np.unique(np.linspace(0, len(points) - 1, 17).astype(int))]:
+            case = self.case(sample)
+            forced |= space.forces(case).any(axis=0)
+            working |= self.model.loads(case).any(axis=0)
+        if space.homogeneous and not self.domain.count(working & space.free):
+            where = (
+                "act only on fixed degrees of freedom" if self.domain.count(forced) else "are zero"
+            )
+            raise InputError(f"load: nothing loads the part: there are no loads, or they {where}")
+        loaded = (forced & space.free).reshape(-1, space.width).any(axis=1)
+        for factor in self.scenarios.factors:
+            if isinstance(factor.uncertainty, Damage):
+                factor.uncertainty.warn_of_cuts(factor.scenarios.points, self.domain, loaded)
+
+
+def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:
+    """The case's density, and its derivative with respect to the filtered design."""
+    projection = material.projection.shifted(case.threshold_shift)
+    density = projection(material.filtered) - case.loss
+    # Where a loss has taken everything, more material changes nothing.
+    return np.maximum(0, density), projection.slope(material.filtered) * (
+        (density > 0) | (case.loss == 0)
+    )

@@ -1,0 +1,115 @@
+"""Checks of single settings. Each returns the value in its normal form, or names what is wrong."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+AXES = ("x", "y", "z")
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    least: float = -math.inf,
+    most: float = math.inf,
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.integer | np.floating)
+        or not -1e300 < value < 1e300
+    ):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if not (least <= float(value) <= most and above < float(value) < below):
+        limits = {"at least": least, "above": above, "at most": most, "below": below}
+        wanted = " and ".join(f"{word} {at:,}" for word, at in limits.items() if math.isfinite(at))
+        raise InputError(f"{name} must be {wanted}, not {value}")
+    return float(value)
+
+
+def integer(name: str, value: Any, *, least: float = 1, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    number(name, value, least=least, most=most)
+    return int(value)
+
+
+def items(name: str, value: Any, lengths: Collection[int] | None = None) -> tuple[Any, ...]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list, not {value!r}")
+    found = tuple(value)
+    if lengths is not None and len(found) not in lengths:
+        wanted = " or ".join(map(str, lengths))
+        raise InputError(f"{name} must have {wanted} entries, not {len(found)}")
+    return found
+
+
+def vector(
+    name: str, value: Any, lengths: Collection[int] | None = None, **limits: float
+) -> tuple[float, ...]:
+    """A list of numbers. A single number counts as a list of one."""
+    entries = items(name, [value] if np.isscalar(value) else value, lengths)
+    return tuple(number(name, entry, **limits) for entry in entries)
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    """A ``[low, high]`` range. A single number is a range of no width."""
+    ends = vector(name, value, (1, 2))
+    if ends[0] > ends[-1]:
+        raise InputError(f"{name} must be [low, high], not {list(ends)}")
+    return ends[0], ends[-1]
+
+
+def instance[T](name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        words: dict[type, str] = {bool: "true or false", str: "text", dict: "a table"}
+        raise InputError(f"{name} must be {words.get(kind, 'a ' + kind.__name__)}, not {value!r}")
+    return value
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} {value!r} is unknown. {suggestion(value, known)}")
+    return value
+
+
+def suggestion(word: Any, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(str(word).lower(), known, n=1, cutoff=0.3)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Known: {', '.join(known) or 'none'}"
+
+
+def construct[T](name: str, kind: type[T], table: Any) -> T:
+    """The dataclass ``kind`` from a table of its fields. An instance passes through."""
+    if isinstance(table, kind):
+        return table
+    instance(name, table, dict)
+    fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    try:
+        for key in table:
+            choice("the key", key, fields)
+        for key, field in fields.items():
+            if key not in table and field.default is field.default_factory is dataclasses.MISSING:
+                raise InputError(f"the key {key!r} is missing")
+        return kind(**table)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def construct_kind[T](
+    name: str, kinds: Mapping[str, type[T]], table: Any, default: str | None = None
+) -> T:
+    """Like `construct`, for the class that the table's ``kind`` names."""
+    fields = dict(instance(name, table, dict))
+    kind = fields.pop("kind", default)
+    if kind is None:
+        raise InputError(f"{name}: the key 'kind' is missing. Known: {', '.join(kinds)}")
+    return construct(name, kinds[choice(f"{name}: the kind", kind, kinds)], fields)

@@ -1,0 +1,98 @@
+"""The ``fx-stochtop`` command."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+from . import flags, parallel
+from .evaluate import evaluate
+from .io import render, shape, stored
+from .io.pictures import draw_report
+from .io.problem_file import read_problem
+from .io.progress import describe_statistics
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = flags.Parser(
+        prog="fx-stochtop", description="Topology optimization under uncertainty."
+    )
+    parser.add_argument("--version", action="version", version=stored.version())
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    command = commands.add_parser("run", help="optimize the problem in a TOML file")
+    command.set_defaults(action=lambda args: flags.main(read_problem(args.problem), args))
+    command.add_argument("problem", metavar="PROBLEM.toml")
+    flags.add_flags(command)
+
+    command = commands.add_parser("evaluate", help="the statistics of a stored design")
+    command.set_defaults(action=_evaluate)
+    add = command.add_argument
+    add("result", type=Path, metavar="RESULT")
+    add("--penal", type=float, help="under another SIMP exponent")
+    add("--problem", metavar="FILE", help="under another problem's loads and uncertainty")
+    add("--samples", type=int, metavar="N", help="draw N scenarios instead of solving all")
+    add("--seed", type=int, default=0, metavar="N", help="of those draws")
+    add("--groups", type=int, metavar="N", help="groups of ranks that solve at the same time")
+    add("--json", action="store_true", help="print the figures as JSON")
+
+    command = commands.add_parser("plot", help="show a stored design")
+    command.set_defaults(action=_plot)
+    add = command.add_argument
+    add("result", type=Path, metavar="RESULT")
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a .png, or the evolution as .gif (default: a window)",
+    )
+    add("--threshold", type=float, default=0.5, help="the density of the surface, in 3D")
+
+    command = commands.add_parser("export", help="write a stored design as .stl or .vtu")
+    command.set_defaults(action=_export)
+    add = command.add_argument
+    add("result", type=Path, metavar="RESULT")
+    add("file", type=Path, metavar="FILE")
+    add("--threshold", type=float, default=0.5, help="the density of the surface")
+    add("--thickness", type=float, help="of a 2D design (default: a tenth of its shorter side)")
+
+    args = parser.parse_args(argv)
+    args.action(args)
+
+
+def _evaluate(args: argparse.Namespace) -> None:
+    result, folder = stored.load(args.result), args.result
+    problem = None if args.problem is None else read_problem(args.problem)
+    statistics = evaluate(
+        result,
+        problem,
+        penalty=args.penal,
+        samples=args.samples,
+        seed=args.seed,
+        groups=args.groups,
+    )
+
+    def report() -> None:
+        figures = {"exact": statistics.exact, **stored.figures(statistics)}
+        print(json.dumps(figures, indent=2) if args.json else describe_statistics(statistics))
+        # This completes a run that skipped its evaluation. Any other stays as it is.
+        own = (args.problem, args.penal, args.samples, result.statistics) == (None,) * 4
+        if own and result.problem is not None and (folder / "summary.json").exists():
+            result.statistics = statistics
+            stored.add_statistics(folder, statistics)
+            grid = stored.load_design(folder)[0]
+            draw_report(folder / "report.png", result.problem.name, grid, result)
+
+    parallel.on_root(MPI.COMM_WORLD, report)
+
+
+def _plot(args: argparse.Namespace) -> None:
+    parallel.on_root(MPI.COMM_WORLD, lambda: render.plot(args.result, args.out, args.threshold))
+
+
+def _export(args: argparse.Namespace) -> None:
+    parallel.on_root(
+        MPI.COMM_WORLD, lambda: shape.export(args.result, args.file, args.threshold, args.thickness)
+    )

@@ -1,0 +1,1 @@
+"""From the design variables to the physical density, and back."""

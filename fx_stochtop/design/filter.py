@@ -1,0 +1,79 @@
+"""The convolution filter, as a distributed sparse matrix."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from .. import parallel
+from ..arrays import Array, Indices
+from ..domain.cells import Cells
+from ..domain.domain import Domain
+from ..errors import warn
+
+ROWS_AT_ONCE = 4096  # bounds the memory of the neighbour search
+
+
+class Filter:
+    """Each cell becomes the mean of its neighbours, weighted by a cone and by their volumes."""
+
+    def __init__(self, domain: Domain, cells: Cells, radius: float, mirror: bool) -> None:
+        ids, centres, volumes = cells.near(
+            cells.centres.min(axis=0, initial=np.inf) - radius,
+            cells.centres.max(axis=0, initial=-np.inf) + radius,
+        )
+        sources: Indices = np.arange(len(ids))
+        if mirror:
+            centres, sources = _with_images(centres, domain.upper, radius)
+        neighbours = KDTree(centres)
+
+        blocks = [sparse.csr_array((0, cells.count))]
+        for start in range(0, cells.size, ROWS_AT_ONCE):
+            rows = KDTree(cells.centres[start : start + ROWS_AT_ONCE])
+            pairs = rows.sparse_distance_matrix(neighbours, radius, output_type="ndarray")
+            pairs = pairs[pairs["v"] < radius * (1 - 1e-12)]
+            source = sources[pairs["j"]]
+            weights = (radius - pairs["v"]) * volumes[source]
+            weights /= np.bincount(pairs["i"], weights)[pairs["i"]]
+            entries = (weights, (pairs["i"], ids[source]))
+            blocks.append(sparse.csr_array(entries, shape=(rows.n, cells.count)))
+        matrix = sparse.vstack(blocks, format="csr")
+
+        if alone := round(parallel.total(cells.comm, np.sum(np.diff(matrix.indptr) == 1))):
+            warn(
+                f"filter_radius {radius:g} is under one cell: {alone:,} of {cells.count:,} cells "
+                "have no neighbour within it. Expect checkerboards"
+            )
+        size, index = (cells.size, cells.count), PETSc.IntType
+        csr = (matrix.indptr.astype(index), matrix.indices.astype(index), matrix.data)
+        keep = domain.groups.keep
+        self._matrix = keep(PETSc.Mat().createAIJ((size, size), csr=csr, comm=cells.comm))
+        self._given, self._result = map(keep, self._matrix.createVecs())
+
+    def __call__(self, values: Array) -> Array:
+        self._given.array[:] = values
+        self._matrix.mult(self._given, self._result)
+        return self._result.array_r.copy()
+
+    def adjoint(self, values: Array) -> Array:
+        self._given.array[:] = values
+        self._matrix.multTranspose(self._given, self._result)
+        return self._result.array_r.copy()
+
+
+def _with_images(centres: Array, size: Array, radius: float) -> tuple[Array, Indices]:
+    """The centres and their reflections in the walls of a box, and the original of each."""
+    sources = np.arange(len(centres))
+    for axis, length in enumerate(size):
+        reach = int(np.ceil(radius / length))
+        images, originals = [], []
+        for copy in range(-reach, reach + 1):
+            along = centres[:, axis]
+            along = copy * length + (length - along if copy % 2 else along)
+            near = (along > -radius) & (along < length + radius)
+            image = centres[near]
+            image[:, axis] = along[near]
+            images.append(image)
+            originals.append(sources[near])
+        centres, sources = np.concatenate(images), np.concatenate(originals)
+    return centres, sources

@@ -1,0 +1,62 @@
+"""Settings that change over the iterations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .. import checks
+
+
+@dataclass
+class Steps:
+    """Rises from ``start`` by ``step`` after every ``every`` iterations, up to ``stop``."""
+
+    start: float
+    step: float
+    every: int
+    stop: float
+
+    def __post_init__(self) -> None:
+        self.start = checks.number("start", self.start)
+        self.step = checks.number("step", self.step, least=0)
+        self.every = checks.integer("every", self.every)
+        self.stop = checks.number("stop", self.stop, least=self.start)
+
+    def at(self, iteration: int, horizon: int) -> float:
+        return min(self.stop, self.start + self.step * ((iteration - 1) // self.every))
+
+
+@dataclass
+class Ramp:
+    """Goes geometrically from ``start`` to ``stop``, over the fraction ``over`` of the run."""
+
+    start: float
+    stop: float
+    over: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.start = checks.number("start", self.start, above=0)
+        self.stop = checks.number("stop", self.stop, above=0)
+        self.over = checks.number("over", self.over, above=0, most=1)
+
+    def at(self, iteration: int, horizon: int) -> float:
+        progress = (iteration - 1) / max(1, self.over * (horizon - 1))
+        return self.stop if progress >= 1 else self.start * (self.stop / self.start) ** progress
+
+
+Schedule = float | Steps | Ramp
+
+
+def as_schedule(name: str, value: Schedule | Mapping[str, Any], **limits: float) -> Schedule:
+    if isinstance(value, dict):
+        kind = Steps if value.keys() & {"step", "every"} else Ramp
+        value = checks.construct(name, kind, value)  # type: ignore[assignment]
+    if isinstance(value, Steps | Ramp):
+        checks.vector(name, [value.start, value.stop], None, **limits)
+        return value
+    return checks.number(name, value, **limits)
+
+
+def value_at(schedule: Schedule, iteration: int, horizon: int) -> float:
+    """The value in an iteration, counted from 1, of a run planned for ``horizon`` of them."""
+    return schedule.at(iteration, horizon) if isinstance(schedule, Steps | Ramp) else schedule

@@ -1,0 +1,69 @@
+"""What the user says about the design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..domain.region import Where, as_region
+from ..errors import InputError
+from .schedule import Schedule, as_schedule
+
+PROJECTIONS = ("none", "fixed", "volume-preserving")
+
+
+@dataclass
+class Passive:
+    """Cells that stay solid (``density`` 1) or void (0)."""
+
+    where: Where
+    density: float
+
+    def __post_init__(self) -> None:
+        self.where = as_region("where", self.where)
+        self.density = checks.number("density", self.density)
+        if self.density not in (0, 1):
+            raise InputError(f"density must be 0 or 1, not {self.density}")
+
+
+@dataclass(kw_only=True)
+class Design:
+    """How much material there is, and how the design variables become a density.
+
+    Attributes:
+        filter_radius: In the mesh's unit of length. By default 3.2 cells.
+        filter_boundary: ``"mirror"`` (the default on boxes) or ``"truncate"``.
+        penalty: The SIMP exponent.
+        projection: ``"none"``, ``"fixed"`` at ``eta``, or ``"volume-preserving"``.
+        beta: The projection's sharpness. By default the preset's.
+        initial: Design variables to start from, such as an earlier result's ``x``.
+    """
+
+    volume_fraction: float = 0.4
+    filter_radius: float | None = None
+    filter_boundary: str | None = None
+    penalty: Schedule = 3.0
+    projection: str = "fixed"
+    eta: float = 0.5
+    beta: Schedule | None = None
+    initial: Array | None = None
+
+    def __post_init__(self) -> None:
+        self.volume_fraction = checks.number(
+            "volume_fraction", self.volume_fraction, above=0, most=1
+        )
+        if self.filter_radius is not None:
+            self.filter_radius = checks.number("filter_radius", self.filter_radius, above=0)
+        if self.filter_boundary is not None:
+            checks.choice("filter_boundary", self.filter_boundary, ("mirror", "truncate"))
+        self.penalty = as_schedule("penalty", self.penalty, least=1, most=100)
+        checks.choice("projection", self.projection, PROJECTIONS)
+        self.eta = checks.number("eta", self.eta, least=0, most=1)
+        if self.beta is not None:
+            self.beta = as_schedule("beta", self.beta, above=0, most=1024)
+        if self.initial is not None:
+            x = np.asarray(self.initial)
+            if x.dtype.kind not in "fiub" or not np.all((x >= 0) & (x <= 1)):
+                raise InputError("initial must be an array of numbers from 0 to 1")
+            self.initial = x.astype(float).ravel()

@@ -1,0 +1,1 @@
+"""Meshes, regions, rank groups, and the layouts of cell data."""

@@ -1,0 +1,177 @@
+"""The mesh of one group of ranks, and the parts of it that regions select."""
+
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from .. import parallel
+from ..arrays import Array, Indices, Mask
+from ..errors import InputError
+from .grid import CORNER_ORDER, Grid, Tag
+from .groups import Groups
+from .mesh import Box, MeshSource
+from .region import Region, Where, as_region
+
+
+class Domain:
+    """A distributed DOLFINx mesh. Methods are collective over its communicator.
+
+    Attributes:
+        mesh: The DOLFINx mesh.
+        centres: The centres of the cells that this rank owns; ``volumes`` has their volumes.
+        nodes: The coordinates of this rank's nodes: first the ``owned_nodes``, then the ghosts.
+        lower: The lower corner of the whole mesh's bounding box; ``upper`` is the other one.
+    """
+
+    def __init__(self, source: MeshSource, groups: Groups) -> None:
+        numbered = source.build(groups.comm)
+        self.groups, self.comm = groups, groups.comm
+        self.box = source if isinstance(source, Box) else None
+        self.mesh = mesh = numbered.mesh
+        self.dim = mesh.topology.dim
+        self.cell_type = mesh.topology.cell_name()
+        self._tags = numbered.tags
+        self._points_of: dict[str, Array] = {}
+
+        cell_map = mesh.topology.index_map(self.dim)
+        self.cell_count = cell_map.size_global
+        self.cell_ids = numbered.cell_ids[: cell_map.size_local]
+        self.nodal = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        self.cellwise = dolfinx.fem.functionspace(mesh, ("DG", 0))
+        self._cell_dofs = self.cellwise.dofmap.list[: cell_map.size_local, 0]
+        self.cell_nodes = self.nodal.dofmap.list[: cell_map.size_local]
+        self.owned_nodes = self.nodal.dofmap.index_map.size_local
+
+        # The mesh is of first order, so its points are the nodes in another order.
+        self._node_of_point = np.empty(len(mesh.geometry.x), dtype=np.int32)
+        self._node_of_point[mesh.geometry.dofmaps[0]] = self.nodal.dofmap.list
+        point_of_node = np.argsort(self._node_of_point)
+        self.nodes: Array = mesh.geometry.x[point_of_node, : self.dim].astype(float)
+        self.node_ids = numbered.point_ids[point_of_node]
+
+        self.centres: Array = self.nodes[self.cell_nodes].mean(axis=1)
+        self.volumes = self.cell_integrals(groups.compile(ufl.TestFunction(self.cellwise) * ufl.dx))
+        if not parallel.everywhere(self.comm, np.all(self.volumes > 0)):
+            raise InputError("the mesh has a cell without volume")
+        self.lower = parallel.reduce(self.comm, self.nodes.min(axis=0, initial=np.inf), MPI.MIN)
+        self.upper = parallel.reduce(self.comm, self.nodes.max(axis=0, initial=-np.inf), MPI.MAX)
+        self.tolerance = 1e-7 * float((self.upper - self.lower).max())
+        self.nodal_volumes = self.nodal_sum(self.volumes) / self.cell_nodes.shape[1]
+        volume = parallel.total(self.comm, self.volumes.sum())
+        self.cell_size = float((volume / self.cell_count) ** (1 / self.dim))
+
+    def cell_integrals(self, form: dolfinx.fem.Form) -> Array:
+        """Assemble a form whose test function is constant in each cell."""
+        return dolfinx.fem.assemble_vector(form).array[self._cell_dofs]
+
+    def nodal_integrals(self, form: dolfinx.fem.Form) -> Array:
+        """Assemble a linear form on a nodal space: the entries of the owned nodes."""
+        vector = dolfinx.fem.assemble_vector(form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return vector.array[: self.owned_nodes * vector.block_size]
+
+    def fill(self, function: dolfinx.fem.Function, values: np.ndarray) -> None:
+        """Give a function that is constant in each cell the values of the owned cells."""
+        function.x.array[self._cell_dofs] = values
+        function.x.scatter_forward()
+
+    def nodal_sum(self, values: Array) -> Array:
+        """For each node, ghosts included, the sum of one value per cell around it."""
+        sums = dolfinx.fem.Function(self.nodal).x
+        np.add.at(sums.array, self.cell_nodes, values[:, None])
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        sums.scatter_forward()
+        return np.asarray(sums.array, dtype=float)
+
+    def count(self, mask: Mask) -> int:
+        return round(parallel.total(self.comm, mask.sum()))
+
+    def cells_in(self, where: Where) -> Mask:
+        """The owned cells whose centres lie in the region."""
+        region = as_region("where", where)
+        inside = region.contains(self.centres, self.tolerance)
+        if region.tag is not None:
+            inside &= self._listed(self.cell_nodes, self._tagged(region.tag), self.dim)
+        return inside
+
+    def nodes_in(self, where: Where) -> Mask:
+        """The nodes, ghosts included, that lie in the region."""
+        region = as_region("where", where)
+        inside = region.contains(self.nodes, self.tolerance)
+        if region.tag is not None:
+            ids = np.concatenate([tag.entities.ravel() for tag in self._outermost(region.tag)])
+            inside &= np.isin(self.node_ids, ids)
+        return inside
+
+    def facets_in(self, where: Where) -> Indices:
+        """The owned boundary facets that lie wholly in the region."""
+        region = as_region("where", where)
+        self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
+        facets = dolfinx.mesh.exterior_facet_indices(self.mesh.topology)
+        points = dolfinx.mesh.entities_to_geometry(self.mesh, self.dim - 1, facets)
+        nodes = self._node_of_point[points]
+        inside = self.nodes_in(region)[nodes].all(axis=1)
+        if region.tag is not None and (tags := self._outermost(region.tag))[0].dim == self.dim - 1:
+            inside &= self._listed(nodes, tags, self.dim - 1)
+        return facets[inside]
+
+    def points_in(self, region: Region) -> Array:
+        """The coordinates of all the region's nodes, on every rank, sorted by x, y and z."""
+        key = repr(region)
+        if key not in self._points_of:
+            owned = self.nodes[: self.owned_nodes][self.nodes_in(region)[: self.owned_nodes]]
+            points = parallel.concatenate(self.comm, owned)
+            self._points_of[key] = points[np.lexsort(np.round(points / self.tolerance).T[::-1])]
+        return self._points_of[key]
+
+    def require(self, what: str, where: Where, selected: Mask, kind: str) -> None:
+        """Refuse a region that selects nothing on any rank."""
+        if not self.count(selected):
+            ends = zip(self.lower, self.upper, strict=True)
+            span = " × ".join(f"[{low:g}, {high:g}]" for low, high in ends)
+            raise InputError(
+                f"{what}: the region {as_region('where', where)} is empty: it holds no {kind}. "
+                f"The mesh spans {span}"
+            )
+
+    def gather_nodes(self, values: np.ndarray) -> np.ndarray:
+        """On rank 0, every node's values in stored order. Elsewhere, no rows."""
+        return self._gather(self.node_ids[: self.owned_nodes], values[: self.owned_nodes])
+
+    def gather_grid(self) -> Grid:
+        """On rank 0, the whole mesh in stored order."""
+        corners = self.node_ids[self.cell_nodes][:, CORNER_ORDER[self.cell_type]]
+        cells = self._gather(self.cell_ids, corners)
+        return Grid(self.cell_type, self.gather_nodes(self.nodes), cells)
+
+    def _gather(self, ids: Indices, values: np.ndarray) -> np.ndarray:
+        parts = self.comm.gather((ids, values))
+        if parts is None:
+            return values[:0]
+        all_ids, all_values = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return all_values[np.argsort(all_ids)]
+
+    def _tagged(self, key: str | int) -> list[Tag]:
+        tags = [tag for tag in self._tags if key in (tag.number, tag.name)]
+        if not tags:
+            known = {f"{t.name!r} ({t.number})" if t.name else str(t.number) for t in self._tags}
+            raise InputError(
+                f"the tag {key!r} is unknown. The mesh has: {', '.join(sorted(known)) or 'no tags'}"
+            )
+        return tags
+
+    def _outermost(self, key: str | int) -> list[Tag]:
+        """The tags that a support or a load means. gmsh numbers each dimension on its own."""
+        tags = self._tagged(key)
+        tags = [tag for tag in tags if tag.dim < self.dim] or tags
+        if len({tag.dim for tag in tags}) > 1:
+            raise InputError(f"the tag {key!r} marks groups of several dimensions: name them apart")
+        return tags
+
+    def _listed(self, nodes: Indices, tags: list[Tag], dim: int) -> Mask:
+        """Which rows of nodes are entities of these tags."""
+        listed = [tag.entities for tag in tags if tag.dim == dim]
+        rows = np.sort(np.concatenate([self.node_ids[nodes], *listed]), axis=1)
+        labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+        return np.isin(labels[: len(nodes)], labels[len(nodes) :])

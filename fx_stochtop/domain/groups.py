@@ -1,0 +1,46 @@
+"""Equal groups of ranks, each of which solves on its own copy of the mesh."""
+
+from typing import Any
+
+import dolfinx
+import ufl
+from mpi4py import MPI
+
+from .. import checks
+from ..errors import InputError
+
+
+def check_group_count(count: int, ranks: int) -> int:
+    if ranks % checks.integer("groups", count):
+        raise InputError(f"groups must divide the number of ranks ({ranks}), and {count} does not")
+    return count
+
+
+class Groups:
+    """The split of ``world``, and the owner of the PETSc objects that live on it."""
+
+    def __init__(self, world: MPI.Intracomm, count: int) -> None:
+        self.world = world
+        self.count = count
+        self.index = world.rank // (world.size // count)
+        self.comm = MPI.Intracomm(world.Split(self.index, world.rank))
+        self._objects: list[Any] = []
+
+    def share(self, count: int, group: int | None = None) -> slice:
+        """A group's part of ``count`` tasks."""
+        group = self.index if group is None else group
+        return slice(-(-count * group // self.count), -(-count * (group + 1) // self.count))
+
+    def compile(self, form: ufl.Form) -> Any:
+        """Collective over the world, because groups would race in the compiler's cache."""
+        return dolfinx.fem.form(form, jit_comm=self.world, jit_options={"timeout": 60})
+
+    def keep[T](self, petsc_object: T) -> T:
+        """Destroy this at `close`: the garbage collector cannot do so on all ranks at once."""
+        self._objects.append(petsc_object)
+        return petsc_object
+
+    def close(self) -> None:
+        while self._objects:
+            self._objects.pop().destroy()
+        self.comm.Free()

@@ -1,0 +1,164 @@
+"""Descriptions of a mesh, which can be built on any communicator."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+
+from .. import checks, parallel
+from ..arrays import Array, Indices
+from ..errors import InputError
+from .grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
+from .mesh_files import read_grid
+
+
+@dataclass
+class Extent:
+    """The size of a mesh, known before it is built."""
+
+    cell_type: str
+    cells: int
+    points: int
+
+
+@dataclass
+class NumberedMesh:
+    """A DOLFINx mesh, with numbers for its cells and points that no partition changes."""
+
+    mesh: dolfinx.mesh.Mesh
+    cell_ids: Indices
+    point_ids: Indices
+    tags: list[Tag]
+
+
+@dataclass
+class Box:
+    """A rectangle of quadrilaterals or a cuboid of hexahedra, with a corner at the origin.
+
+    Without ``size``, every cell is a unit square or cube. Cells are numbered like a C-ordered
+    array of shape ``cells``.
+    """
+
+    cells: Sequence[int]
+    size: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        counts = checks.items("cells", self.cells, (2, 3))
+        self.cells = tuple(checks.integer("cells", count) for count in counts)
+        if self.size is not None:
+            self.size = checks.vector("size", self.size, [len(counts)], above=0)
+
+    @property
+    def spacing(self) -> Array:
+        return np.divide(self.size or self.cells, self.cells)
+
+    def extent(self, comm: MPI.Intracomm) -> Extent:
+        cell_type = "quadrilateral" if len(self.cells) == 2 else "hexahedron"
+        return Extent(cell_type, math.prod(self.cells), math.prod(n + 1 for n in self.cells))
+
+    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
+        def share(count: int, shape: Sequence[int]) -> Indices:
+            """Grid positions of this rank's part, so that no rank holds the whole box."""
+            part = np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+            return np.column_stack(np.unravel_index(part, shape))
+
+        extent, dim = self.extent(comm), len(self.cells)
+        point_shape = [n + 1 for n in self.cells]
+        offsets = np.array(list(np.ndindex(*[2] * dim)))[CORNER_ORDER[extent.cell_type], ::-1]
+        corners = share(extent.cells, self.cells)[:, None] + offsets
+        cells = np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), point_shape)
+        points = share(extent.points, point_shape) * self.spacing
+        return _distribute(comm, Grid(extent.cell_type, points, np.asarray(cells)))
+
+
+@dataclass
+class MeshFile:
+    """A gmsh ``.msh`` file or an XDMF file. Cells keep the order of the file."""
+
+    file: str | os.PathLike[str]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.file, str | os.PathLike):
+            raise InputError(f"file must be a path, not {self.file!r}")
+        self.file = Path(self.file).absolute()
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return read_grid(Path(self.file))
+
+    def extent(self, comm: MPI.Intracomm) -> Extent:
+        return parallel.on_root(
+            comm,
+            lambda: Extent(self._grid.cell_type, len(self._grid.cells), len(self._grid.points)),
+        )
+
+    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
+        def outline() -> Grid:
+            return replace(self._grid, points=self._grid.points[:0], cells=self._grid.cells[:0])
+
+        empty = parallel.on_root(comm, outline)
+        return _distribute(comm, self._grid if comm.rank == 0 else empty)
+
+
+@dataclass
+class MeshFunction:
+    """A user's function from a communicator to a DOLFINx mesh. Cells are sorted by position."""
+
+    function: Callable[[MPI.Intracomm], dolfinx.mesh.Mesh]
+
+    def extent(self, comm: MPI.Intracomm) -> Extent:
+        mesh = self._call(comm)
+        cells = mesh.topology.index_map(mesh.topology.dim).size_global
+        return Extent(mesh.topology.cell_name(), cells, mesh.geometry.index_map().size_global)
+
+    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
+        mesh = self._call(comm)
+        owned = mesh.topology.index_map(mesh.topology.dim).size_local
+        x, point_map = mesh.geometry.x, mesh.geometry.index_map()
+        centres = x[mesh.geometry.dofmaps[0][:owned]].mean(axis=1)
+        first = comm.scan(owned) - owned
+        cell_ids = _ranks_by_position(comm, centres)[first : first + owned]
+        points = point_map.local_to_global(np.arange(len(x), dtype=np.int32))
+        point_ids = _ranks_by_position(comm, x[: point_map.size_local])[points]
+        return NumberedMesh(mesh, cell_ids, point_ids, [])
+
+    def _call(self, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
+        mesh = checks.instance("the mesh function's result", self.function(comm), dolfinx.mesh.Mesh)
+        if mesh.comm.size != comm.size:
+            raise InputError("the mesh function must build on the communicator that it is given")
+        flat = CELL_DIMENSION.get(mesh.topology.cell_name()) == mesh.geometry.dim
+        if not flat or mesh.geometry.cmaps[0].degree != 1:
+            raise InputError(
+                "the mesh function must give first-order triangles or quadrilaterals in 2D, or "
+                "tetrahedra or hexahedra in 3D"
+            )
+        return mesh
+
+
+MeshSource = Box | MeshFile | MeshFunction
+
+
+def _distribute(comm: MPI.Intracomm, part: Grid) -> NumberedMesh:
+    element = ufl.Mesh(
+        basix.ufl.element("Lagrange", part.cell_type, 1, shape=part.points.shape[1:])
+    )
+    cells = part.cells[:, CORNER_ORDER[part.cell_type]]
+    mesh = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, part.points)
+    cell_ids = np.array(mesh.topology.original_cell_index)
+    return NumberedMesh(mesh, cell_ids, np.array(mesh.geometry.input_global_indices), part.tags)
+
+
+def _ranks_by_position(comm: MPI.Comm, owned: np.ndarray) -> Indices:
+    """For all ranks' positions, each one's place when sorted by x, then y, then z."""
+    positions = parallel.concatenate(comm, owned)
+    # An irrational unit keeps the coordinates of regular grids away from the rounding's steps.
+    unit = np.ptp(positions, axis=0).max() * np.pi * 1e-9
+    return np.argsort(np.lexsort(np.round(positions / unit).T[::-1]))

@@ -1,0 +1,39 @@
+"""The errors and warnings that users are meant to read."""
+
+import warnings
+
+
+class Error(Exception):
+    """An error whose message says it all, so that it is shown without a traceback."""
+
+    status = 1
+
+
+class InputError(Error, ValueError):
+    """The problem, a file or an option is wrong."""
+
+    status = 2
+
+
+class RunError(Error, RuntimeError):
+    """A run with valid input could not go on."""
+
+
+class SetupError(Error, ImportError):
+    """The installation cannot run the package."""
+
+
+class StoppedError(Error):
+    """A signal stopped the run, after a checkpoint."""
+
+    def __init__(self, message: str, signal: int) -> None:
+        super().__init__(message)
+        self.status = 128 + signal
+
+
+class ProblemWarning(UserWarning):
+    """The run goes on, but its result may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ProblemWarning, stacklevel=2)

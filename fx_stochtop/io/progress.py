@@ -1,0 +1,90 @@
+"""What a run says on the screen."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..record import Row
+from ..result import Result, Statistics
+
+LINES = 30  # per run, when not on a terminal
+LONGEST_SILENCE = 60  # seconds
+
+
+class Progress:
+    """A bar on a terminal, and plain lines elsewhere."""
+
+    def __init__(self, done: int, total: int) -> None:
+        self._first, self._total = done, total
+        self._started = self._printed = time.monotonic()
+        self._bar = None
+        if _on_terminal():
+            layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
+            self._bar = tqdm(total=total, initial=done, file=sys.stdout, bar_format=layout)
+
+    def show(self, row: Row) -> None:
+        iteration, now = int(row["iteration"]), time.monotonic()
+        estimate = f"estimate {row['mean']:.6g}"
+        due = iteration in (1, self._total) or iteration % -(-self._total // LINES) == 0
+        if self._bar is not None:
+            self._bar.set_postfix_str(estimate, refresh=False)
+            self._bar.update()
+        elif due or now - self._printed > LONGEST_SILENCE:
+            left = (now - self._started) * (self._total - iteration) / (iteration - self._first)
+            print(
+                f"iteration {iteration}/{self._total}, {estimate}, volume {row['volume']:.4f}, "
+                f"{tqdm.format_interval(left)} left",
+                flush=True,
+            )
+            self._printed = now
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def describe_result(result: Result) -> str:
+    return (
+        f"{result.iterations:,} iterations in {result.history['seconds'][-1]:.1f} s, with "
+        f"{result.samples:,} samples and {result.factorizations:,} factorizations\n"
+        f"  volume    {result.volume:.4f}\n  estimate  {result.estimate:.6g}"
+    )
+
+
+def describe_statistics(statistics: Statistics) -> str:
+    count, mean = f"{statistics.scenarios:,}", f"{statistics.mean:.6g}"
+    title = f"Exact, over all {count} scenarios" if statistics.scenarios > 1 else "Exact"
+    if statistics.interval is not None:
+        title = f"Sampled, from {count} random scenarios"
+        mean += " (95 % confidence interval {:.6g} to {:.6g})".format(*statistics.interval)
+    where = ", ".join(f"{name} = {value:g}" for name, value in statistics.worst.items())
+    quantiles = ", ".join(f"{statistics.quantile(level):.6g}" for level in (0.05, 0.5, 0.95))
+    lines = [
+        f"{title}, in {statistics.seconds:.1f} s",
+        f"  mean      {mean}",
+        f"  deviation {statistics.std:.6g}",
+        f"  quantiles {quantiles} (5, 50, 95 %)",
+        f"  CVaR 0.95 {statistics.cvar(0.95):.6g}",
+        f"  worst     {statistics.max:.6g} at {where}",
+    ]
+    return "\n".join(lines if statistics.scenarios > 1 else lines[:2])
+
+
+def _on_terminal() -> bool:
+    """Under MPICH's mpirun a rank writes to a pipe, so look at where the launcher writes."""
+    pid = os.getppid()
+    with suppress(OSError):
+        while "PMI_RANK" in os.environ and sys.stdout is sys.__stdout__:
+            name, _, rest = Path(f"/proc/{pid}/stat").read_text().partition("(")[2].rpartition(")")
+            if name.startswith(("mpirun", "mpiexec")):
+                return str(Path(f"/proc/{pid}/fd/1").readlink()).startswith(
+                    ("/dev/pts/", "/dev/tty")
+                )
+            if not name.startswith("hydra"):
+                break
+            pid = int(rest.split()[1])
+    return sys.stdout.isatty()

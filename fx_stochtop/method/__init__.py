@@ -1,0 +1,1 @@
+"""The continuous stochastic gradient method. It knows arrays, and no finite elements."""

@@ -1,0 +1,123 @@
+"""The memory of samples, and the weights that turn it into an estimate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import parallel
+from ..arrays import Array, Indices
+
+FIRST_LOOK = 24  # the newest samples, which bound how far away a winner can be
+CHUNK = 8
+TIE = 1e-11  # relative to the distances; per place in the memory
+
+
+@dataclass
+class Coverage:
+    """For each quadrature point: how far the sample that stands for it is, and its response."""
+
+    gaps: Array
+    responses: Array
+
+
+class Memory:
+    """Samples, oldest first. Each rank holds the designs and gradients on its own cells only.
+
+    Attributes:
+        born: The iteration of each sample, which is the key of its design in ``designs``.
+        bounds: For each sample, at most the distance from its design to the newest.
+    """
+
+    def __init__(self, comm: MPI.Comm, metric: Array, columns: int) -> None:
+        self._comm, self._scale = comm, np.sqrt(metric)
+        self.samples = np.zeros((0, columns))
+        self.responses = np.zeros(0)
+        self.born: Indices = np.zeros(0, dtype=np.int64)
+        self.bounds = np.zeros(0)
+        self.gradients: list[Array] = []
+        self.designs: dict[int, Array] = {}
+        self.latest: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.responses)
+
+    def add(
+        self,
+        iteration: int,
+        density: Array,
+        samples: Array,
+        responses: Array,
+        gradients: Sequence[Array],
+    ) -> None:
+        design = density * self._scale
+        if self.latest is None:
+            self.bounds[:] = 0
+        else:  # the triangle inequality, which spares reading the old designs
+            self.bounds -= self._norms([self.latest], design)[0] * (1 + 1e-12)
+        self.latest = self.designs[iteration] = design
+        self.samples = np.vstack([self.samples, samples])
+        self.responses = np.append(self.responses, responses)
+        self.born = np.append(self.born, [iteration] * len(samples))
+        self.bounds = np.append(self.bounds, np.zeros(len(samples)))
+        self.gradients += gradients
+
+    def weigh(
+        self, distances: Callable[[Array], Array], probabilities: Array
+    ) -> tuple[Array, Coverage]:
+        """Each point gives its probability to the sample nearest in design and scenario.
+
+        ``distances`` gives a row of distances to the points for each of some samples.
+        """
+        gaps = np.full(len(probabilities), np.inf)
+        winners = np.zeros(len(probabilities), dtype=np.intp)
+        # The older sample wins a tie, by a margin that rounding cannot overturn.
+        tie = TIE * distances(self.samples[-1:]).max()
+
+        def compete(rivals: Indices) -> None:
+            rivals = rivals[np.argsort(self.design_distances(rivals), kind="stable")]
+            for start in range(0, len(rivals), CHUNK):
+                chunk = rivals[start : start + CHUNK]
+                if self.bounds[chunk[0]] > gaps.max():
+                    return
+                for index, row in zip(chunk, distances(self.samples[chunk]), strict=True):
+                    row += self.bounds[index] + tie * index
+                    np.putmask(winners, row < gaps, index)
+                    np.minimum(gaps, row, out=gaps)
+
+        older = max(0, len(self) - FIRST_LOOK)
+        compete(np.arange(older, len(self)))
+        compete(np.flatnonzero(self.bounds[:older] <= gaps.max()))
+        weights = np.bincount(winners, probabilities, minlength=len(self))
+        return weights, Coverage(gaps, self.responses[winners])
+
+    def design_distances(self, indices: Indices) -> Array:
+        """From these samples' designs to the newest. They become the samples' bounds."""
+        assert self.latest is not None
+        iterations, which = np.unique(self.born[indices], return_inverse=True)
+        norms = self._norms([self.designs[born] for born in iterations], self.latest)
+        self.bounds[indices] = norms[which]
+        return self.bounds[indices]
+
+    def combine(self, factors: Array) -> Array:
+        gradient = np.zeros_like(self._scale)
+        for index in np.flatnonzero(factors):
+            gradient += factors[index] * self.gradients[index]
+        return gradient
+
+    def evict(self, weights: Array, room: int) -> None:
+        """Keep at most ``room`` samples: drop the oldest among those of least weight."""
+        surplus = len(self) - room
+        if surplus <= 0:
+            return
+        limit = np.partition(weights, surplus - 1)[surplus - 1] + 1e-8
+        keep = np.delete(np.arange(len(self)), np.flatnonzero(weights <= limit)[:surplus])
+        self.samples, self.responses = self.samples[keep], self.responses[keep]
+        self.born, self.bounds = self.born[keep], self.bounds[keep]
+        self.gradients = [self.gradients[index] for index in keep]
+        self.designs = {born: self.designs[born] for born in np.unique(self.born).tolist()}
+
+    def _norms(self, designs: Sequence[Array], other: Array) -> Array:
+        squares = [(step := design - other) @ step for design in designs]
+        return np.sqrt(parallel.reduce(self._comm, squares))

@@ -1,0 +1,118 @@
+"""What the user says about the method, and the presets that fill in the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import checks
+from ..design.schedule import Ramp, Schedule, Steps, as_schedule
+from ..errors import InputError
+from ..tables import Data, as_data
+from .samplers import SAMPLERS, Adaptive, Distribution, Sampler
+
+MOST_SAMPLES_HELD = 100_000
+
+
+@dataclass(frozen=True)
+class Preset:
+    iterations: int
+    batch: int
+    batch_on_one_matrix: int
+    memory: int
+    move: Schedule
+    beta: Schedule
+    sampling: Sampler
+    seed: int
+    distance_scale: float
+
+
+PRESETS = {
+    "adaptive": Preset(
+        iterations=300,
+        batch=4,
+        batch_on_one_matrix=16,
+        memory=1000,
+        move=Ramp(0.05, 0.005),
+        beta=Ramp(2, 16, over=0.8),
+        sampling=Adaptive(),
+        seed=0,
+        distance_scale=2,
+    ),
+    "paper": Preset(
+        iterations=1500,
+        batch=1,
+        batch_on_one_matrix=1,
+        memory=2000,
+        move=0.01,
+        beta=Steps(start=2, step=1, every=50, stop=16),
+        sampling=Distribution(),
+        seed=5489,  # MATLAB's
+        distance_scale=1,
+    ),
+}
+
+
+@dataclass(kw_only=True)
+class Method:
+    """How to optimize. What is left at None comes from the preset.
+
+    Attributes:
+        batch: Samples per iteration.
+        memory: The most samples to remember.
+        move: The largest change of a design variable in one iteration.
+        sampling: A `Sampler`, or the name of one.
+        samples: The samples themselves, in order, in place of ``sampling``.
+        distance_weight: What a unit of distance between scenarios counts against a unit between
+            designs: one number, or one per uncertainty.
+        distance_scale: A factor on the preset's distance weight.
+        deterministic: Optimize for the nominal scenario alone. Evaluation still sees them all.
+        exact_every: Evaluate the design along the way, every so many iterations.
+        runs: Repeat the run with successive seeds (`run` only).
+        solver: ``"direct"`` (MUMPS) or ``"iterative"`` (conjugate gradients with GAMG).
+        petsc_options: Passed to the solver, after its defaults.
+    """
+
+    preset: str = "adaptive"
+    iterations: int | None = None
+    batch: int | None = None
+    memory: int | None = None
+    move: Schedule | None = None
+    seed: int | None = None
+    sampling: Sampler | str | None = None
+    samples: Data | None = None
+    distance_weight: float | Sequence[float] | None = None
+    distance_scale: float = 1.0
+    deterministic: bool = False
+    exact_every: int | None = None
+    runs: int = 1
+    solver: str = "direct"
+    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.choice("preset", self.preset, PRESETS)
+        most = {"iterations": 10_000_000, "batch": MOST_SAMPLES_HELD, "memory": MOST_SAMPLES_HELD}
+        for name in ("iterations", "batch", "memory", "exact_every"):
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, checks.integer(name, value, most=most.get(name, 10_000_000)))
+        if self.batch and self.memory and self.memory < self.batch:
+            raise InputError(f"memory ({self.memory}) must hold at least a batch ({self.batch})")
+        if self.move is not None:
+            self.move = as_schedule("move", self.move, least=0, most=1)
+        self.runs = checks.integer("runs", self.runs, most=10_000)
+        if self.seed is not None:
+            self.seed = checks.integer("seed", self.seed, least=0, most=2**32 - self.runs)
+        if self.sampling is not None and not isinstance(self.sampling, Sampler):
+            table = {"kind": self.sampling} if isinstance(self.sampling, str) else self.sampling
+            self.sampling = checks.construct_kind("sampling", SAMPLERS, table)
+        if self.samples is not None:
+            self.samples = as_data("samples", self.samples)
+            if self.sampling is not None:
+                raise InputError("give sampling or samples, not both")
+        if self.distance_weight is not None:
+            self.distance_weight = checks.vector("distance_weight", self.distance_weight, above=0)
+        self.distance_scale = checks.number("distance_scale", self.distance_scale, above=0)
+        checks.instance("deterministic", self.deterministic, bool)
+        checks.choice("solver", self.solver, ("direct", "iterative"))
+        for key, value in checks.instance("petsc_options", self.petsc_options, dict).items():
+            if not isinstance(key, str) or not isinstance(value, str | int | float | None):
+                raise InputError(f"petsc_options: {key!r} must be text, a number, true or false")

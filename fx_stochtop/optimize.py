@@ -1,0 +1,119 @@
+"""The optimization loop."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+
+from . import parallel
+from .arrays import Array
+from .design.parametrization import Material
+from .design.schedule import value_at
+from .method import oc
+from .method.memory import Coverage, Memory
+from .plan import Plan, make_plan
+from .problem import Problem
+from .record import COLUMNS, Recorder, Row
+from .result import Result
+
+
+@dataclass
+class State:
+    """All that one iteration hands to the next.
+
+    Attributes:
+        horizon: The number of iterations that the schedules are laid out for.
+        x: The design to analyse next; ``analysed`` is the one before.
+    """
+
+    horizon: int
+    x: Array
+    analysed: Array
+    memory: Memory
+    distance_weights: Array
+    multiplier: float = 0.0
+    coverage: Coverage | None = None
+    history: list[Row] = field(default_factory=list)
+
+
+def optimize(
+    problem: Problem,
+    *,
+    observe: Callable[[Row], None] | None = None,
+    groups: int | None = None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> Result:
+    """Optimize, without printing or writing anything. Call it on every rank of ``comm``.
+
+    Args:
+        observe: Called on every rank after each iteration, with its row of the history.
+        groups: How many groups of ranks share a batch. By default as many as are of use.
+    """
+    plan = make_plan(problem, comm, groups)
+    with plan.analysis:
+        state = initial_state(plan)
+        for _ in iterate(plan, state):
+            if observe is not None:
+                observe(dict(state.history[-1]))
+        return result_of(plan, state)
+
+
+def iterate(plan: Plan, state: State) -> Iterator[Material]:
+    """Advance the state to the plan's last iteration, and yield each design once it is analysed."""
+    design, scenarios, memory = plan.design, plan.scenarios, state.memory
+    recorder = Recorder(plan, state.history)
+    for iteration in range(len(state.history) + 1, plan.iterations + 1):
+        material = design.material(state.x, iteration, state.horizon)
+
+        drawn = (iteration - 1) * plan.batch
+        samples = plan.draw(plan.batch, drawn, state.coverage, state.distance_weights)
+        responses, gradients = plan.analysis.solve(material, samples)
+        memory.add(iteration, material.density, samples, responses, gradients)
+
+        weights, state.coverage = memory.weigh(
+            lambda stored: scenarios.distances(stored, state.distance_weights),
+            scenarios.probabilities,
+        )
+        mean = float(weights @ memory.responses)
+        objective, slopes = plan.problem.objective(memory.responses, weights)
+        gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)
+        memory.evict(weights, room=plan.memory - plan.batch)
+
+        state.analysed = state.x
+        state.x, state.multiplier = oc.update(
+            state.x,
+            design.active,
+            benefit=np.maximum(0 if plan.analysis.model.monotone else 1e-10, -gradient),
+            cost=design.volume_gradient(material),
+            move=value_at(plan.move, iteration, state.horizon),
+            excess=partial(design.excess_volume, material.projection),
+            guess=state.multiplier,
+        )
+        recorder.record(material, mean, objective, weights)
+        yield material
+
+
+def initial_state(plan: Plan) -> State:
+    cells, x = plan.analysis.cells, plan.design.start()
+    memory = Memory(cells.comm, cells.shares * cells.count, len(plan.scenarios.names))
+    return State(plan.iterations, x, x, memory, plan.distance_weights())
+
+
+def last_material(plan: Plan, state: State) -> Material:
+    return plan.design.material(state.analysed, len(state.history), state.horizon)
+
+
+def result_of(plan: Plan, state: State) -> Result:
+    material, comm = last_material(plan, state), plan.analysis.comm
+    return Result(
+        problem=plan.problem,
+        x=parallel.concatenate(comm, state.analysed),
+        filtered=parallel.concatenate(comm, material.filtered),
+        centres=parallel.concatenate(comm, plan.analysis.cells.centres),
+        beta=material.projection.beta,
+        eta=material.projection.eta,
+        penalty=material.penalty,
+        history={name: np.array([row[name] for row in state.history]) for name in COLUMNS},
+    )

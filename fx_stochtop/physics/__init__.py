@@ -1,0 +1,1 @@
+"""State equations as UFL forms, their solution and their gradients."""

@@ -1,0 +1,134 @@
+"""What a state equation must provide, and what it may use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array
+from ..domain.domain import Domain
+from ..domain.region import Where
+from ..errors import InputError
+
+Expression = Any  # UFL's operators carry no type annotations
+
+
+class Physics(ABC):
+    """A linear PDE ``bilinear(u, v) = linear(v) + loads``, for first-order Lagrange elements.
+
+    Attributes:
+        field: The state's name in the results.
+        contrast: The value of ``simp`` in a void, relative to a solid.
+    """
+
+    field = "u"
+    contrast = 1e-9
+
+    def components(self, dim: int) -> int:
+        """How many unknowns each node has."""
+        return 1
+
+    @abstractmethod
+    def bilinear(self, u: Expression, v: Expression, c: "Context") -> ufl.Form: ...
+
+    def linear(self, v: Expression, c: "Context") -> ufl.Form | None:
+        """The right-hand side, apart from the problem's loads."""
+        return None
+
+    def response(self, u: Expression, c: "Context") -> ufl.Form | None:
+        """The functional to minimize. None means the compliance: all loads times the state."""
+        return None
+
+
+class Context:
+    """The ingredients of a form.
+
+    Attributes:
+        density: The physical density of the scenario, constant in each cell.
+        simp: ``contrast + (1 - contrast) * density**penalty``.
+        mass: The density, but falling faster than ``simp`` below 0.1, so that voids neither
+            resonate nor sag.
+        x: The spatial coordinate.
+        dx: The measure of the whole domain.
+    """
+
+    def __init__(
+        self, domain: Domain, contrast: float, parameters: Mapping[str, ArrayLike]
+    ) -> None:
+        self._domain = domain
+        self._boundaries: list[tuple[int, np.ndarray]] = []
+        self.mesh = domain.mesh
+        self.x = ufl.SpatialCoordinate(self.mesh)
+        self.dx = ufl.dx(domain=self.mesh)
+        self.density = d = dolfinx.fem.Function(domain.cellwise)
+        self.penalty = self.constant(1.0)
+        self.simp: Expression = contrast + (1 - contrast) * d**self.penalty
+        self.mass: Expression = ufl.conditional(ufl.gt(d, 0.1), d, 6e5 * d**6 - 5e6 * d**7)
+        self.parameters = {name: self.constant(value) for name, value in parameters.items()}
+
+    def constant(self, value: ArrayLike) -> Expression:
+        """A number that can change from run to run without compiling the form again."""
+        return dolfinx.fem.Constant(self.mesh, np.array(value, dtype=float))
+
+    def parameter(self, name: str, default: ArrayLike | None = None) -> Expression:
+        """The random parameter of this name, or ``default`` where the problem has none."""
+        if name not in self.parameters and default is None:
+            raise InputError(
+                f"a form uses the parameter {name!r}, which no uncertainty sets. "
+                + checks.suggestion(name, self.parameters)
+            )
+        return self.parameters[name] if name in self.parameters else self.constant(default)  # type: ignore[arg-type]
+
+    def ds(self, where: Where) -> ufl.Measure:
+        """The measure of the boundary facets in a region."""
+        domain, kind = self._domain, dolfinx.fem.IntegralType.exterior_facet
+        facets = domain.facets_in(where)
+        domain.require("ds", where, facets >= 0, "boundary facet")
+        entities = dolfinx.fem.compute_integration_domains(kind, self.mesh.topology, facets)
+        # All measures of one form must share one list.
+        self._boundaries.append((len(self._boundaries) + 1, entities))
+        return ufl.ds(len(self._boundaries), domain=self.mesh, subdomain_data=self._boundaries)
+
+    def inside(self, where: Where) -> Expression:
+        """1 in the cells of a region, and 0 elsewhere."""
+        cells = self._domain.cells_in(where)
+        self._domain.require("inside", where, cells, "cell centre")
+        indicator = dolfinx.fem.Function(self._domain.cellwise)
+        self._domain.fill(indicator, cells)
+        return indicator
+
+
+def mass_law(density: Array) -> tuple[Array, Array]:
+    """`Context.mass` and its slope."""
+    d, d5, light = density, density**5, density <= 0.1
+    return np.where(light, d5 * d * (6e5 - 5e6 * d), d), np.where(
+        light, d5 * (3.6e6 - 3.5e7 * d), 1
+    )
+
+
+def simp_law(density: Array, penalty: float, contrast: float) -> tuple[Array, Array]:
+    """`Context.simp` and its slope."""
+    power = (1 - contrast) * density ** (penalty - 1)
+    return contrast + power * density, penalty * power
+
+
+def parameters_in(form: ufl.Form | None, c: Context) -> list[str]:
+    """The random parameters that a form depends on."""
+    used = {id(constant) for constant in (form.constants() if form is not None else ())}
+    return [name for name, constant in c.parameters.items() if id(constant) in used]
+
+
+def depends_on_design(form: ufl.Form | None, c: Context) -> bool:
+    if form is None:
+        return False
+    return any(t is c.density or t is c.penalty for t in (*form.coefficients(), *form.constants()))
+
+
+def set_parameters(c: Context, values: Mapping[str, ArrayLike]) -> None:
+    for name, constant in c.parameters.items():
+        constant.value[...] = values[name]

@@ -1,0 +1,106 @@
+"""A matrix that is a sum of fixed cell matrices, each times one number."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .. import parallel
+from ..arrays import Array
+from .base import Context, Expression, depends_on_design, parameters_in
+from .space import StateSpace
+
+ROUNDING = 1e-11
+
+
+def cell_matrices(
+    bilinear: Callable[[Expression, Expression, Context], ufl.Form],
+    factor: str,
+    space: StateSpace,
+    context: Context,
+) -> Array | None:
+    """Each cell's matrix at a ``factor`` (``simp`` or ``mass``) of 1, taken from the form.
+
+    None unless the form is proportional to that factor, depends on the design and the scenario in
+    no other way, and is symmetric and positive semidefinite in every cell.
+    """
+    domain = space.domain
+    # On a discontinuous space, the assembled matrix has one separate block per cell.
+    broken = dolfinx.fem.functionspace(domain.mesh, ("DG", 1, space.shape))
+    scale, c = dolfinx.fem.Function(domain.cellwise), copy.copy(context)
+    setattr(c, factor, scale)
+    form = bilinear(ufl.TrialFunction(broken), ufl.TestFunction(broken), c)
+    if depends_on_design(form, c) or parameters_in(form, c):
+        return None
+    compiled = domain.groups.compile(form)
+    dofs = broken.dofmap.list[: len(domain.centres)]
+    (cells, corners), width = dofs.shape, space.width
+
+    def blocks(factors: Array) -> Array:
+        domain.fill(scale, factors)
+        rows = dolfinx.fem.assemble_matrix(compiled).data.reshape(-1, corners, width, width)
+        columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
+        found = rows[dofs[:, :, None], columns[:, None, :]].swapaxes(2, 3)
+        return found.reshape(cells, corners * width, corners * width) / factors[:, None, None]
+
+    matrices = blocks(np.ones(cells))
+    noise = ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+
+    def equals(others: Array) -> bool:
+        return bool(np.all(np.abs(matrices - others) <= noise))
+
+    proportional = equals(blocks(np.random.default_rng(0).uniform(0.01, 0.9, cells)))
+    valid = proportional and equals(matrices.swapaxes(1, 2))
+    if equals(matrices[:1]):  # a regular mesh
+        matrices, noise = matrices[:1].copy(), noise[:1]
+    valid = valid and bool(np.all(np.linalg.eigvalsh(matrices) >= -100 * noise[:, 0]))
+    return matrices if parallel.everywhere(domain.comm, valid) else None
+
+
+class CellwiseMatrix:
+    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity."""
+
+    def __init__(self, matrices: Array, space: StateSpace) -> None:
+        self.matrices, self.space = matrices, space
+        domain, index = space.domain, PETSc.IntType
+        local = np.arange(len(domain.nodes), dtype=np.int32)
+        numbers = space.dofs_of(domain.nodal.dofmap.index_map.local_to_global(local)).astype(index)
+        held = numbers[: space.size][~space.free]
+        # In the global numbering. PETSc skips the -1 of a fixed unknown.
+        self.cell_dofs = dofs = np.where(space.fixed, -1, numbers).astype(index)[space.cell_dofs]
+        count = dofs.shape[1]
+        rows = np.concatenate([np.repeat(dofs, count, axis=1).ravel(), held])
+        columns = np.concatenate([np.tile(dofs, count).ravel(), held])
+
+        self.petsc: Any = domain.groups.keep(PETSc.Mat().create(space.comm))
+        self.petsc.setSizes(((space.size, None), (space.size, None)), bsize=space.width)
+        self.petsc.setType("aij")
+        self.petsc.setPreallocationCOO(rows, columns)
+        # On the scale of the other rows, for the sake of iterative solvers
+        largest = parallel.reduce(space.comm, matrices.max(initial=0), MPI.MAX)
+        self._values = np.full(len(rows), largest)
+        self._cell_values = self._values[: dofs.size * count].reshape(len(dofs), count, count)
+        self._given, self._product = map(domain.groups.keep, self.petsc.createVecs())
+
+    def assemble(self, factors: Array) -> Any:
+        np.multiply(factors[:, None, None], self.matrices, out=self._cell_values)
+        self.petsc.setValuesCOO(self._values, PETSc.InsertMode.INSERT_VALUES)
+        self.petsc.setOption(PETSc.Mat.Option.SPD, True)  # PETSc forgets it with the old values
+        return self.petsc
+
+    def times(self, owned: Array) -> Array:
+        self._given.array[:] = owned
+        self.petsc.mult(self._given, self._product)
+        return self._product.array_r.copy()
+
+    def energies(self, local: np.ndarray) -> np.ndarray:
+        """uᵀ A u of each cell at factor 1, for a real or complex local vector."""
+        u = local[self.space.cell_dofs]
+        if len(self.matrices) == 1:
+            return np.einsum("ci,ci->c", u @ self.matrices[0], u)
+        return np.einsum("ci,ci->c", np.einsum("cij,cj->ci", self.matrices, u), u)

@@ -1,0 +1,53 @@
+"""The fast path for compliance: no assembly of forms, no adjoint, many loads per solve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Array
+from ..domain.case import Case
+from .base import simp_law
+from .cellwise import CellwiseMatrix
+from .forms import Forms
+from .model import Model
+from .solver import LinearSolver, SolverSettings
+
+
+class ComplianceModel(Model):
+    monotone = True
+
+    def __init__(self, forms: Forms, stiffness: CellwiseMatrix, settings: SolverSettings) -> None:
+        self.forms, self.space, self.stiffness = forms, forms.space, stiffness
+        self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
+
+    def simp(self, density: Array, penalty: float) -> tuple[Array, Array]:
+        return simp_law(density, penalty, self.forms.physics.contrast)
+
+    def assemble(self, density: Array, penalty: float, case: Case) -> Any:
+        self._factorized = None
+        return self.stiffness.assemble(self.simp(density, penalty)[0])
+
+    def loads(self, case: Case) -> Array:
+        return self.forms.loads(case) * self.space.free
+
+    def solve(
+        self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
+    ) -> tuple[Array, list[Array]]:
+        self.factorize(density, penalty, cases[0], ())
+        loads = np.array([self.loads(case) for case in cases])
+        rows = loads.reshape(len(cases) * len(self.space.load_cases), self.space.size)
+        states = self.solver.solve(rows).reshape(loads.shape)
+        responses = parallel.reduce(self.space.comm, np.einsum("kli,kli->k", loads, states))
+        if not gradient:
+            return responses, []
+        slope = self.simp(density, penalty)[1]
+        return responses, [
+            -slope * sum(self.stiffness.energies(self.space.local(u)) for u in of_case)
+            for of_case in states
+        ]
+
+    def state(self, density: Array, penalty: float, case: Case) -> Array:
+        self.factorize(density, penalty, case, ())
+        return self.solver.solve(self.loads(case))

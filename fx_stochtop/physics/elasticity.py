@@ -1,0 +1,77 @@
+"""Linear elasticity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import ufl
+
+from .. import checks
+from ..errors import InputError
+from .base import Context, Expression, Physics
+
+
+@dataclass(kw_only=True)
+class Solid(Physics):
+    """An isotropic material. ``plane`` and ``thickness`` matter in 2D only."""
+
+    young: float = 1.0
+    poisson: float = 0.3
+    plane: str = "stress"
+    thickness: float = 1.0
+    contrast: float = 1e-9
+
+    field = "displacement"
+
+    def __post_init__(self) -> None:
+        self.young = checks.number("young", self.young, above=0)
+        self.poisson = checks.number("poisson", self.poisson, above=-1, below=0.5)
+        checks.choice("plane", self.plane, ("stress", "strain"))
+        self.thickness = checks.number("thickness", self.thickness, above=0)
+        self.contrast = checks.number("contrast", self.contrast, above=0, below=1)
+
+    def components(self, dim: int) -> int:
+        return dim
+
+    def depth(self, dim: int) -> float:
+        return self.thickness if dim == 2 else 1.0
+
+    def stiffness(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        dim, nu = len(u), self.poisson
+        shear = self.young * self.depth(dim) / (2 * (1 + nu))
+        lame = 2 * shear * nu / (1 - nu if dim == 2 and self.plane == "stress" else 1 - 2 * nu)
+        strain = ufl.sym(ufl.grad(u))
+        stress = c.constant(2 * shear) * strain + c.constant(lame) * ufl.div(u) * ufl.Identity(dim)
+        # Degree 2 is the usual 2 × 2 Gauss rule, and exact on parallelograms and simplices.
+        return c.simp * ufl.inner(stress, ufl.grad(v)) * c.dx(degree=2)
+
+
+@dataclass(kw_only=True)
+class Elasticity(Solid):
+    """Static elasticity with SIMP stiffness. The response is the compliance.
+
+    Attributes:
+        body_force: A force per volume that acts everywhere, whatever the design.
+        self_weight: A force per volume of material, which follows the design.
+    """
+
+    body_force: Sequence[float] | None = None
+    self_weight: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.body_force is not None:
+            self.body_force = checks.vector("body_force", self.body_force, (2, 3))
+        if self.self_weight is not None:
+            self.self_weight = checks.vector("self_weight", self.self_weight, (2, 3))
+
+    def bilinear(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        return self.stiffness(u, v, c)
+
+    def linear(self, v: Expression, c: Context) -> ufl.Form | None:
+        terms = []
+        for name, amount in (("body_force", 1), ("self_weight", c.mass)):
+            if (force := getattr(self, name)) is not None:
+                if len(force) != len(v):
+                    raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
+                terms.append(amount * ufl.dot(c.constant(force), v))
+        return c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2) if terms else None

@@ -1,0 +1,62 @@
+"""The damped steady state under a harmonic load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import ufl
+
+from .. import checks
+from .base import Context, Expression
+from .elasticity import Solid
+
+
+@dataclass(kw_only=True)
+class Harmonic(Solid):
+    """``((1 + iη) K + iω (αM + βK) - ω² M) u = F``. The response is ``|F·u|``.
+
+    Attributes:
+        mass_density: Mass per volume of solid.
+        loss_factor: η.
+        rayleigh: α and β.
+        frequency: The angular frequency ω, unless an uncertainty sets it.
+        direct: Factorize the block system at each frequency, instead of K once for all.
+    """
+
+    mass_density: float = 1.0
+    loss_factor: float = 0.0
+    rayleigh: Sequence[float] = (0.0, 0.0)
+    frequency: float = 0.0
+    direct: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.mass_density = checks.number("mass_density", self.mass_density, above=0)
+        self.loss_factor = checks.number("loss_factor", self.loss_factor, least=0)
+        self.rayleigh = checks.vector("rayleigh", self.rayleigh, [2], least=0)
+        self.frequency = checks.number("frequency", self.frequency, least=0)
+        checks.instance("direct", self.direct, bool)
+
+    def inertia(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        density = c.constant(self.mass_density * self.depth(len(u)))
+        return density * c.mass * ufl.dot(u, v) * c.dx(degree=2)
+
+    def factors(self, omega: Expression) -> tuple[Expression, Expression, Expression, Expression]:
+        """The real and imaginary factors of K, then those of M."""
+        alpha, beta = self.rayleigh
+        return 1.0, self.loss_factor + beta * omega, -(omega**2), alpha * omega
+
+    def bilinear(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        """``(A + iB) u = F`` as the real symmetric system ``[[A, -B], [-B, -A]]``."""
+        k_re, k_im, m_re, m_im = self.factors(c.parameter("frequency", self.frequency))
+        (u_re, u_im), (v_re, v_im) = _parts(u), _parts(v)
+        return (
+            self.stiffness(k_re * u_re - k_im * u_im, v_re, c)
+            + self.inertia(m_re * u_re - m_im * u_im, v_re, c)
+            - self.stiffness(k_im * u_re + k_re * u_im, v_im, c)
+            - self.inertia(m_im * u_re + m_re * u_im, v_im, c)
+        )
+
+
+def _parts(w: Expression) -> tuple[Expression, Expression]:
+    entries = [w[i] for i in range(len(w))]
+    return ufl.as_vector(entries[: len(w) // 2]), ufl.as_vector(entries[len(w) // 2 :])

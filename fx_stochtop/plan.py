@@ -1,0 +1,158 @@
+"""Everything that is settled before the first iteration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from . import checks, parallel
+from .analysis import Analysis
+from .arrays import Array
+from .design.parametrization import Parametrization, filter_radius
+from .design.schedule import Schedule
+from .errors import InputError
+from .limits import Budget, box_neighbours
+from .method.memory import Coverage
+from .method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
+from .method.settings import PRESETS
+from .problem import Problem, shares_one_matrix, with_preset
+from .sequences import PAPER_RUN
+from .tables import read_observations
+from .uncertainty.space import ScenarioSpace
+
+
+@dataclass
+class Plan:
+    """A problem that has passed every check, built, with no setting left open.
+
+    Attributes:
+        scenarios: What the optimization sees: the nominal one alone, if it is deterministic.
+    """
+
+    problem: Problem
+    analysis: Analysis
+    design: Parametrization
+    scenarios: ScenarioSpace
+    sampler: Sampler
+    iterations: int
+    batch: int
+    memory: int
+    move: Schedule
+    seed: int
+
+    def draw(self, count: int, drawn: int, coverage: Coverage | None, weights: Array) -> Array:
+        symmetry = self.problem.symmetry
+        request = Request(
+            count,
+            drawn,
+            self.seed,
+            self.scenarios,
+            coverage,
+            lambda samples: self.scenarios.distances(samples, weights),
+            self.problem.objective,
+            symmetry is not None and symmetry.gradient and symmetry.distance,
+        )
+        samples, shape = (
+            np.asarray(self.sampler(request), float),
+            (count, len(self.scenarios.names)),
+        )
+        if samples.shape != shape or not np.isfinite(samples).all():
+            raise InputError(f"sampling: the sampler must return finite numbers of shape {shape}")
+        return np.asarray(self.analysis.comm.bcast(samples))
+
+    def distance_weights(self) -> Array:
+        """The user's, or a multiple of the paper's f √m / (the span of the scenarios)."""
+        method, count = self.problem.method, len(self.scenarios.factors)
+        if method.distance_weight is not None and count:
+            given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
+            return np.broadcast_to(given, count) * method.distance_scale
+        drawn = None
+        if isinstance(self.sampler, Listed):
+            drawn = self.sampler.samples
+        elif method.preset == "paper" and isinstance(
+            self.sampler, Distribution | Uniform | Oversample
+        ):
+            drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
+        scale = method.distance_scale * PRESETS[method.preset].distance_scale
+        reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)
+        return np.asarray(scale * reach / self.scenarios.spans(drawn))
+
+
+def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
+    problem = with_preset(checks.instance("problem", problem, Problem))
+    method = problem.method
+    assert method.iterations and method.batch and method.memory
+    assert method.move is not None and method.seed is not None
+    iterations, batch, memory = method.iterations, method.batch, method.memory
+    random = bool(problem.uncertainties) and not method.deterministic
+    enumerated = random and isinstance(method.sampling, All)
+
+    def design_bytes(neighbours: float) -> dict[str, float]:
+        samples = min(memory, iterations * batch)
+        return budget.design_bytes(neighbours, samples, min(samples, iterations))
+
+    budget = Budget.of(problem, comm)
+    shared = design_bytes(box_neighbours(problem))
+    tasks = 1 if shares_one_matrix(problem) else comm.size if enumerated else batch
+    groups = budget.groups(groups, tasks, sum(shared.values()))
+    budget.check(groups, shared)
+
+    analysis = Analysis(problem, comm, groups)
+    scenarios = analysis.scenarios if random else ScenarioSpace([], analysis.domain)
+    if enumerated:
+        if len(scenarios.points) < scenarios.count:
+            raise InputError(f"sampling 'all' cannot solve {scenarios.count:,} scenarios each time")
+        batch = memory = scenarios.count
+        problem = replace(problem, method=replace(method, batch=batch, memory=memory))
+    budget.check(groups, design_bytes(max(box_neighbours(problem), _neighbours(analysis))))
+    design = Parametrization(
+        problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
+    )
+    analysis.check_symmetry()
+
+    sampler = method.sampling if random else All()
+    if not isinstance(sampler, Sampler):
+        sampler = _listed(problem, scenarios, iterations * batch, comm)
+    return Plan(
+        problem,
+        analysis,
+        design,
+        scenarios,
+        sampler,
+        iterations,
+        batch,
+        memory,
+        method.move,
+        method.seed,
+    )
+
+
+def _neighbours(analysis: Analysis) -> float:
+    """The filter's neighbours per cell, from a few of them."""
+    cells, radius = analysis.cells, filter_radius(analysis.problem.design, analysis.domain)
+    probes = parallel.concatenate(cells.comm, cells.centres[:: 1 + cells.count // 100])
+    counts = KDTree(cells.centres).query_ball_point(probes, radius, return_length=True)
+    return parallel.total(cells.comm, counts.mean())
+
+
+def _listed(problem: Problem, scenarios: ScenarioSpace, needed: int, comm: MPI.Comm) -> Listed:
+    assert problem.method.samples is not None
+    samples, counts = read_observations(problem.method.samples, scenarios.names, comm)
+    if np.any(counts != 1):
+        raise InputError("method: samples are a sequence, so they cannot have counts")
+    if len(samples) < needed:
+        raise InputError(
+            f"method: samples has {len(samples):,} rows, and iterations × batch needs {needed:,}"
+        )
+    lower = np.concatenate([f.scenarios.points.min(axis=0) for f in scenarios.factors])
+    upper = np.concatenate([f.scenarios.points.max(axis=0) for f in scenarios.factors])
+    outside = (
+        np.abs(2 * samples - lower - upper) > 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
+    ).any(axis=1)
+    if outside.any():
+        raise InputError(
+            f"method: row {outside.argmax() + 1} of samples, {samples[outside][0].tolist()}, lies "
+            f"outside the scenarios, which run from {lower.tolist()} to {upper.tolist()}"
+        )
+    return Listed(samples)

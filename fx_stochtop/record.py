@@ -1,0 +1,53 @@
+"""The history of a run: a row of numbers per iteration."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .design.parametrization import Material
+from .evaluate import statistics
+from .plan import Plan
+
+Row = dict[str, float]
+COLUMNS = (
+    *("iteration", "mean", "objective", "volume", "greyness", "beta", "eta", "penalty"),
+    *("samples", "weighted", "factorizations", "seconds", "evaluated"),
+)
+
+
+class Recorder:
+    """Keeps the history, with counts and times that go on from an earlier part of the run."""
+
+    def __init__(self, plan: Plan, history: list[Row]) -> None:
+        self._plan, self._history = plan, history
+        before = history[-1] if history else {"factorizations": 0, "seconds": 0}
+        self._uncounted = plan.analysis.factorizations() - before["factorizations"]
+        self._started = time.perf_counter() - before["seconds"]
+
+    def record(self, material: Material, mean: float, objective: float, weights: Array) -> None:
+        analysis, iteration = self._plan.analysis, len(self._history) + 1
+        density, factorizations = material.density, analysis.factorizations()
+        row: dict[str, Any] = {
+            "iteration": iteration,
+            "mean": mean,
+            "objective": objective,
+            "volume": analysis.cells.mean(density),
+            "greyness": analysis.cells.mean(4 * density * (1 - density)),
+            "beta": material.projection.beta,
+            "eta": material.projection.eta,
+            "penalty": material.penalty,
+            "samples": iteration * self._plan.batch,
+            "weighted": np.count_nonzero(weights),
+            "factorizations": factorizations - self._uncounted,
+            "seconds": time.perf_counter() - self._started,
+            "evaluated": np.nan,
+        }
+        every = self._plan.problem.method.exact_every
+        if every and (iteration == 1 or iteration % every == 0):
+            evaluation = statistics(analysis, material)
+            row["evaluated"] = evaluation.mean
+            self._uncounted += analysis.factorizations() - factorizations
+            self._started += evaluation.seconds
+        self._history.append({name: float(value) for name, value in row.items()})

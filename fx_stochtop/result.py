@@ -1,0 +1,126 @@
+"""What an optimization and an evaluation give back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import checks
+from .arrays import Array
+from .design.projection import Projection
+from .method.risk import CVaR
+from .problem import Problem
+
+
+@dataclass(kw_only=True)
+class Statistics:
+    """A design's response over the scenarios.
+
+    Attributes:
+        exact: Whether every scenario was solved. Otherwise ``points`` are independent draws.
+        coordinates: For each uncertainty, the names of its columns in ``points``.
+        points: The solved scenarios, a row each, with ``probabilities`` and ``responses``.
+        objective: The problem's risk measure of these responses.
+    """
+
+    exact: bool
+    coordinates: list[list[str]]
+    points: Array = field(repr=False)
+    probabilities: Array = field(repr=False)
+    responses: Array = field(repr=False)
+    objective: float
+    seconds: float
+
+    @property
+    def names(self) -> list[str]:
+        return [name for names in self.coordinates for name in names]
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.responses)
+
+    @property
+    def mean(self) -> float:
+        return float(self.probabilities @ self.responses)
+
+    @property
+    def std(self) -> float:
+        return float(np.sqrt(self.probabilities @ (self.responses - self.mean) ** 2))
+
+    @property
+    def max(self) -> float:
+        return float(self.responses.max())
+
+    @property
+    def worst(self) -> dict[str, float]:
+        """The scenario of the largest response. Of mirror images, the first."""
+        first = np.argmax(self.responses >= self.max - 1e-9 * abs(self.max))
+        return dict(zip(self.names, self.points[first].tolist(), strict=True))
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """For sampled scenarios, the 95 % confidence interval of the mean."""
+        if self.exact:
+            return None
+        from scipy.special import stdtrit
+
+        freedom = self.scenarios - 1
+        half = float(stdtrit(freedom, 0.975) * self.std / np.sqrt(freedom))
+        return self.mean - half, self.mean + half
+
+    def quantile(self, level: float) -> float:
+        level = checks.number("level", level, least=0, most=1)
+        return float(
+            np.quantile(self.responses, level, weights=self.probabilities, method="inverted_cdf")
+        )
+
+    def cvar(self, level: float = 0.95) -> float:
+        return CVaR(level)(self.responses, self.probabilities)[0]
+
+
+@dataclass(kw_only=True)
+class Result:
+    """The last design that was analysed. Its arrays hold every cell, in stored order.
+
+    Attributes:
+        problem: With the preset filled in. None for a loaded result whose problem holds Python
+            code.
+        x: The design variables; ``filtered`` has them after the filter.
+        centres: Where each cell lies.
+        history: A column per quantity, with a row per iteration.
+        statistics: The evaluation, if `run` made one.
+    """
+
+    problem: Problem | None = field(repr=False)
+    x: Array = field(repr=False)
+    filtered: Array = field(repr=False)
+    centres: Array = field(repr=False)
+    beta: float
+    eta: float
+    penalty: float
+    history: dict[str, Array] = field(repr=False)
+    statistics: Statistics | None = None
+
+    @property
+    def density(self) -> Array:
+        return Projection(self.beta, self.eta)(self.filtered)
+
+    @property
+    def iterations(self) -> int:
+        return int(self.history["iteration"][-1])
+
+    @property
+    def estimate(self) -> float:
+        """The method's own estimate of the mean response."""
+        return float(self.history["mean"][-1])
+
+    @property
+    def volume(self) -> float:
+        return float(self.history["volume"][-1])
+
+    @property
+    def samples(self) -> int:
+        return int(self.history["samples"][-1])
+
+    @property
+    def factorizations(self) -> int:
+        return int(self.history["factorizations"][-1])

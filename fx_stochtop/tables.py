@@ -1,0 +1,109 @@
+"""The one reader of users' tables: text as spreadsheets save it, ``.npy`` and ``.mat``."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from . import parallel
+from .arrays import Array
+from .errors import InputError
+from .text import read_text
+from .text_table import WEIGHT_NAMES, parse_table
+
+Data = str | os.PathLike[str] | Array | Sequence[Any]
+
+
+def as_data(name: str, data: Data) -> Path | Array:
+    """An absolute path, or an array."""
+    if isinstance(data, str | os.PathLike):
+        return Path(data).absolute()
+    try:
+        return np.array(data, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a file's path, or an array of numbers") from None
+
+
+def read_observations(data: Data, names: Sequence[str], comm: MPI.Comm) -> tuple[Array, Array]:
+    """On every rank: the named columns, and each row's count or probability (1 without any)."""
+    return parallel.on_root(comm, lambda: read_table(data, names))
+
+
+def read_table(data: Data, names: Sequence[str]) -> tuple[Array, Array]:
+    source = as_data("data", data)
+    try:
+        if not isinstance(source, Path):
+            table = source
+        elif source.suffix.lower() == ".npy":
+            table = read_npy(source)
+        elif source.suffix.lower() == ".mat":
+            table = _from_variables(_read_mat(source), names)
+        else:
+            table = parse_table(read_text(source), names)
+        return _split(table, names)
+    except InputError as error:
+        raise InputError(f"{source if isinstance(source, Path) else 'data'}: {error}") from None
+
+
+def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:
+    """Whether this is a file like the paper's ``Data.mat``, whose ``r`` counts nodes from 1."""
+    if not isinstance(data, Path) or data.suffix.lower() != ".mat":
+        return False
+    try:
+        return parallel.on_root(comm, lambda: "r" in _read_mat(data))
+    except InputError:
+        return False  # reading it as a table gives the full message
+
+
+def read_npy(path: Path) -> Array:
+    try:
+        return np.asarray(np.load(path, allow_pickle=False)).astype(float, casting="same_kind")
+    except (OSError, ValueError, EOFError, TypeError) as error:
+        raise InputError(f"it cannot be read as a NumPy array of real numbers: {error}") from None
+
+
+def _read_mat(path: Path) -> dict[str, Array]:
+    from scipy.io import loadmat
+
+    try:
+        variables = loadmat(str(path))
+    except NotImplementedError:
+        raise InputError("it is a MATLAB 7.3 file. Save it again with save(..., '-v7')") from None
+    except Exception as error:  # a damaged file can raise nearly anything
+        raise InputError(f"it cannot be read as a MATLAB file: {error}") from None
+    arrays = {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
+    return {name: a.astype(float) for name, a in arrays.items() if a.dtype.kind in "fiu"}
+
+
+def _from_variables(variables: dict[str, Array], names: Sequence[str]) -> Array:
+    if all(name in variables for name in names):
+        wanted = [*names, *[name for name in WEIGHT_NAMES if name in variables][:1]]
+        if len({variables[name].size for name in wanted}) > 1:
+            raise InputError(f"its variables {', '.join(wanted)} differ in length")
+        return np.column_stack([variables[name].ravel() for name in wanted])
+    if len(variables) != 1:
+        found = ", ".join(variables) or "no numbers"
+        raise InputError(
+            f"it needs one variable, or those named {', '.join(names)}; it has {found}"
+        )
+    (table,) = variables.values()
+    return table.ravel() if len(names) == 1 and 1 in table.shape else table
+
+
+def _split(table: Array, names: Sequence[str]) -> tuple[Array, Array]:
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or not len(table) or table.shape[1] - len(names) not in (0, 1):
+        raise InputError(
+            f"it needs rows of {', '.join(names)} and perhaps a count, but has shape {table.shape}"
+        )
+    weights = table[:, -1] if table.shape[1] > len(names) else np.ones(len(table))
+    for wrong, what in (
+        (~np.isfinite(table).all(axis=1), "is not finite"),
+        (weights < 0, "has a negative count or probability"),
+    ):
+        if wrong.any():
+            raise InputError(f"data row {wrong.argmax() + 1} {what}: {table[wrong][0].tolist()}")
+    return table[:, : len(names)], weights

@@ -1,0 +1,1 @@
+"""What is random: scenario sets, and their effect on the physics."""

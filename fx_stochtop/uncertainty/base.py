@@ -1,0 +1,105 @@
+"""What an uncertainty must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..errors import InputError
+
+MOST_POINTS = 2_000_000
+
+
+class Scenarios:
+    """The quadrature points of one uncertainty, a row each, and their probabilities.
+
+    Probabilities are normalized, and equal by default. Repeated points are merged, impossible ones
+    are left out, and the rest is sorted.
+    """
+
+    def __init__(
+        self, names: Sequence[str], points: ArrayLike, probabilities: ArrayLike | None = None
+    ) -> None:
+        self.names = (names,) if isinstance(names, str) else tuple(names)
+        rows = np.asarray(points, dtype=float)
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        weights = np.ones(len(rows)) if probabilities is None else np.asarray(probabilities, float)
+        if rows.shape[1:] != (len(self.names),) or weights.shape != rows.shape[:1]:
+            raise InputError("scenarios need a column per name, and a probability per point")
+        if not (np.isfinite(rows).all() and np.isfinite(weights).all()):
+            raise InputError("scenarios and their probabilities must be finite")
+        if np.any(weights < 0):
+            raise InputError(f"probabilities cannot be negative, and one is {weights.min():g}")
+        if not weights.any():
+            raise InputError("there is no scenario with a probability above zero")
+        self.points, merged = np.unique(rows[weights > 0], axis=0, return_inverse=True)
+        self.probabilities = np.bincount(merged.ravel(), weights[weights > 0]) / weights.sum()
+        check_point_count(len(self.points))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def at(self, uniform: Array) -> Array:
+        """The points that rows of numbers in [0, 1) stand for, by the inverse distribution.
+
+        Each coordinate is drawn given those before it, so evenly spread rows stay evenly spread.
+        """
+        edges = np.concatenate([[0], np.cumsum(self.probabilities)])
+        first, end = np.zeros(len(uniform), dtype=int), np.full(len(uniform), len(self))
+        new = np.zeros(len(self), dtype=bool)
+        for column, u in zip(self.points.T, uniform.T, strict=True):
+            new |= np.diff(column, prepend=np.nan) != 0
+            starts = np.append(np.flatnonzero(new), len(self))
+            hit = np.searchsorted(edges, edges[first] + u * (edges[end] - edges[first]), "right")
+            block = np.searchsorted(starts, np.clip(hit - 1, first, end - 1), "right")
+            first, end = starts[block - 1], starts[block]
+        return self.points[first]
+
+
+def check_point_count(count: float) -> None:
+    if count > MOST_POINTS:
+        raise InputError(
+            f"it has {count:,.0f} scenarios, above the limit of {MOST_POINTS:,}. Space them wider"
+        )
+
+
+class Uncertainty(ABC):
+    """One random parameter, independent of all others.
+
+    Attributes:
+        changes_matrix: False promises that all scenarios can share one factorization. It only
+            guides the planning: the solver checks for itself.
+    """
+
+    changes_matrix: ClassVar[bool] = True
+
+    @abstractmethod
+    def scenarios(self, domain: Domain) -> Scenarios:
+        """The quadrature points. They must be the same on every rank."""
+
+    @abstractmethod
+    def apply(self, point: Array, case: Case) -> None:
+        """Change the case to this scenario."""
+
+    def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
+        """Change the case to the one that a deterministic design assumes: nearest to the mean."""
+        gaps = self.distance((scenarios.probabilities @ scenarios.points)[None], scenarios.points)[
+            0
+        ]
+        self.apply(scenarios.points[np.argmax(gaps <= gaps.min() + 1e-9 * gaps.max())], case)
+
+    def distance(self, samples: Array, points: Array) -> Array:
+        """How unlike each sample (a row of the result) is to each point."""
+        return np.asarray(cdist(samples, points))
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        """The scenarios as seen in the mirror that reverses a coordinate."""
+        raise InputError(
+            f"symmetry: {type(self).__name__} has no method mirror. Add it, or set distance = false"
+        )

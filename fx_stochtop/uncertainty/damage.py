@@ -1,0 +1,124 @@
+"""A hole at a random place."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import checks, parallel
+from ..arrays import Array, Mask
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..domain.region import Region, Where, as_region
+from ..errors import InputError, warn
+from ..tables import Data, as_data, read_observations
+from .base import Scenarios, Uncertainty, check_point_count
+
+
+@dataclass
+class Damage(Uncertainty):
+    """A square or cube of side ``size`` loses ``severity`` of density. Its lower corner is random.
+
+    Attributes:
+        within: The region that the whole hole stays in.
+        step: The spacing of the corners. By default one cell on a box, else a quarter of the size.
+        data: The corners themselves, in place of ``within`` and ``step``.
+    """
+
+    size: float
+    within: Where = field(default_factory=Region)
+    severity: float = 1.0
+    step: float | None = None
+    data: Data | None = None
+
+    def __post_init__(self) -> None:
+        self.size = checks.number("size", self.size, above=0)
+        self.within = as_region("within", self.within)
+        self.severity = checks.number("severity", self.severity, least=0, most=1)
+        if self.step is not None:
+            self.step = checks.number("step", self.step, above=0)
+        if self.data is not None:
+            self.data = as_data("data", self.data)
+            if self.step is not None or self.within != Region():
+                raise InputError("data lists the holes, so within and step cannot be given too")
+
+    def scenarios(self, domain: Domain) -> Scenarios:
+        names = checks.AXES[: domain.dim]
+        if self.data is not None:
+            listed = Scenarios(names, *read_observations(self.data, names, domain.comm))
+            missed = ~self._hit(domain, listed.points, domain.centres)
+            if missed.any():
+                raise InputError(f"the hole at {listed.points[missed][0].tolist()} holds no cell")
+            return listed
+
+        region = as_region("within", self.within)
+        allowed = domain.cells_in(region)
+        domain.require("within", region, allowed, "cell centre")
+        corners = self._grid(domain, region)
+        valid = self._hit(domain, corners, domain.centres[allowed])
+        if not valid.any():
+            raise InputError(f"size {self.size:g} is so small that no hole holds a cell's centre")
+        valid &= ~self._hit(domain, corners, domain.centres[~allowed])
+        if not valid.any():
+            raise InputError(f"a hole of size {self.size:g} is larger than its region {region}")
+        return Scenarios(names, corners[valid])
+
+    def apply(self, point: Array, case: Case) -> None:
+        lower, upper = self.bounds(point, case.domain)
+        inside = np.ones(len(case.domain.centres), dtype=bool)
+        for along, low, high in zip(case.domain.centres.T, lower, upper, strict=True):
+            inside &= (along >= low) & (along < high)
+        case.weaken(self.severity * inside)
+
+    def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
+        """The nominal part is undamaged."""
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        images = points.copy()
+        images[:, axis] = domain.lower[axis] + domain.upper[axis] - self.size - points[:, axis]
+        return images
+
+    def bounds(self, corners: Array, domain: Domain) -> tuple[Array, Array]:
+        """A hole holds the centres with lower <= centre < upper, whatever the rounding."""
+        return corners - domain.tolerance, corners + self.size - domain.tolerance
+
+    def warn_of_cuts(self, corners: Array, domain: Domain, loaded: Mask) -> None:
+        """A hole that removes all material at a load makes the mean enormous."""
+        if self.severity < 1:
+            return
+        # A hole that holds the middle of a node's cells takes at least most of them.
+        sums = [
+            domain.nodal_sum(values) for values in (*domain.centres.T, 1.0 + 0 * domain.volumes)
+        ]
+        middles = (np.column_stack(sums[:-1]) / sums[-1][:, None])[: len(loaded)][loaded]
+        cuts = self._hit(domain, corners, middles).any()
+        low, high = self.bounds(corners, domain)
+        spans = (low <= domain.lower) & (high >= domain.upper - 2 * domain.tolerance)
+        severs = np.any(spans.sum(axis=1) >= domain.dim - 1)
+        if cuts or severs:
+            warn(
+                "some holes can cut off a load, and will dominate the result whatever the design. "
+                "Keep them away with `within`, make them smaller, or lower their severity"
+            )
+
+    def _grid(self, domain: Domain, region: Region) -> Array:
+        lower, upper = region.bounds(domain.dim)
+        lower, upper = np.maximum(lower, domain.lower), np.minimum(upper, domain.upper)
+        if self.step is None and domain.box is not None:
+            step = domain.box.spacing
+            lower = np.ceil((lower - domain.tolerance) / step) * step
+        else:
+            step = np.full(domain.dim, self.step or self.size / 4)
+        counts = np.floor((upper - lower - self.size + domain.tolerance) / step) + 1
+        if counts.min() < 1:
+            room = " × ".join(f"{length:g}" for length in upper - lower)
+            raise InputError(f"a hole of size {self.size:g} is larger than its region ({room})")
+        check_point_count(math.prod(counts))
+        return lower + np.indices(counts.astype(int).tolist()).reshape(domain.dim, -1).T * step
+
+    def _hit(self, domain: Domain, corners: Array, centres: Array) -> Mask:
+        """Which holes hold one of these centres, on any rank."""
+        middles = np.mean(self.bounds(corners, domain), axis=0)
+        gaps = KDTree(centres).query(middles, p=np.inf, distance_upper_bound=self.size)[0]
+        return parallel.reduce(domain.comm, gaps < self.size / 2) > 0

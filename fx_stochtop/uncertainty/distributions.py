@@ -1,0 +1,53 @@
+"""``scipy.stats`` distributions, to and from the tables of a problem file."""
+
+import math
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+
+
+def as_distribution(value: Any) -> Any:
+    """A frozen distribution, or one from a table such as ``{name = "norm", scale = 10}``."""
+    if isinstance(value, dict):
+        from scipy import stats  # slow to import
+
+        families = stats.rv_continuous | stats.rv_discrete
+        known = {
+            name: family for name, family in vars(stats).items() if isinstance(family, families)
+        }
+        arguments = dict(value)
+        name = arguments.pop("name", None)
+        if not isinstance(name, str) or name not in known:
+            guess = checks.suggestion(name, known).partition("Known")[0]
+            raise InputError(
+                f"distribution needs the name of one in scipy.stats, not {name!r}. {guess}"
+            )
+        for key, argument in arguments.items():
+            checks.choice("distribution: the key", key, _argument_names(known[name]))
+            checks.number(f"distribution: {key}", argument)
+        try:
+            value = known[name](**arguments)
+        except TypeError:
+            needed = ", ".join(_argument_names(known[name]))
+            raise InputError(f"distribution {name} takes {needed}") from None
+    if not (hasattr(value, "ppf") and hasattr(value, "cdf")):
+        raise InputError(
+            "distribution must be a frozen scipy.stats distribution, such as norm(0, 1)"
+        )
+    if not math.isfinite(value.ppf(0.5)):
+        raise InputError("distribution has an argument out of range, such as a negative scale")
+    return value
+
+
+def distribution_table(distribution: Any) -> dict[str, Any] | None:
+    """The table that gives this distribution back, if there is one."""
+    family = getattr(distribution, "dist", None)
+    if family is None or not type(family).__module__.startswith("scipy.stats._"):
+        return None
+    arguments = dict(zip(_argument_names(family), distribution.args, strict=False))
+    return {"name": family.name, **arguments, **distribution.kwds}
+
+
+def _argument_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]

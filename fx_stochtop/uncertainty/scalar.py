@@ -1,0 +1,168 @@
+"""Uncertainties that are one number: a frequency, a load's direction or size, an etching error."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..errors import InputError
+from ..tables import Data, as_data, read_observations
+from .base import MOST_POINTS, Scenarios, Uncertainty
+from .distributions import as_distribution
+
+
+@dataclass(kw_only=True)
+class Scalar(Uncertainty):
+    """A random number, given by one of ``range``, ``distribution`` and ``data``.
+
+    Attributes:
+        range: Uniform on ``(low, high)``: ``points`` evenly spaced values, the ends included.
+        distribution: A frozen ``scipy.stats`` distribution: the middles of ``points`` equally
+            likely intervals.
+        data: Observed values, as an array or a table's path.
+        nominal: The value that a deterministic design assumes. By default, nearest to the mean.
+    """
+
+    range: Any = None
+    distribution: Any = None
+    data: Data | None = None
+    points: int = 101
+    nominal: float | None = None
+
+    limits: ClassVar[dict[str, float]] = {}
+
+    def __post_init__(self) -> None:
+        if sum(given is not None for given in (self.range, self.distribution, self.data)) != 1:
+            raise InputError("give exactly one of range, distribution and data")
+        if self.range is not None:
+            self.range = checks.interval("range", self.range)
+        if self.distribution is not None:
+            self.distribution = as_distribution(self.distribution)
+        if self.data is not None:
+            self.data = as_data("data", self.data)
+        self.points = checks.integer("points", self.points, least=2, most=MOST_POINTS)
+        if self.nominal is not None:
+            self.nominal = checks.number("nominal", self.nominal, **self.limits)
+
+    @property
+    def label(self) -> str:
+        raise NotImplementedError
+
+    def scenarios(self, domain: Domain) -> Scenarios:
+        names = [self.label]
+        if self.data is not None:
+            found = Scenarios(names, *read_observations(self.data, names, domain.comm))
+        elif self.range is not None:
+            found = Scenarios(names, np.linspace(self.range[0], self.range[1], self.points))
+        else:
+            middles = (np.arange(self.points) + 0.5) / self.points
+            found = Scenarios(names, self.distribution.ppf(middles))
+        checks.vector(f"every {self.label}", found.points[[0, -1], 0], None, **self.limits)
+        return found
+
+    def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
+        if self.nominal is None:
+            super().apply_nominal(scenarios, case)
+        else:
+            self.apply(np.array([self.nominal]), case)
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        return points
+
+
+@dataclass
+class Parameter(Scalar):
+    """A number that your own forms read with ``c.parameter(name)``."""
+
+    name: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("name", self.name, str)
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    def apply(self, point: Array, case: Case) -> None:
+        case.parameters[self.name] = point[0]
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        """Only the forms know what the number means."""
+        return Uncertainty.mirror(self, points, axis, domain)
+
+
+@dataclass(kw_only=True)
+class Frequency(Scalar):
+    """The angular frequency of a harmonic load."""
+
+    label = "frequency"
+    limits: ClassVar = {"least": 0}
+    changes_matrix = False
+
+    def apply(self, point: Array, case: Case) -> None:
+        case.parameters["frequency"] = point[0]
+
+
+@dataclass(kw_only=True)
+class Etching(Scalar):
+    """A shift of the projection's threshold. Above 0 the part comes out thinner, below thicker."""
+
+    points: int = 21
+
+    label = "shift"
+    limits: ClassVar = {"above": -1, "below": 1}
+
+    def apply(self, point: Array, case: Case) -> None:
+        case.threshold_shift += point[0]
+
+
+@dataclass(kw_only=True)
+class LoadSize(Scalar):
+    """A factor on every load, or on those whose name is ``load``."""
+
+    load: str | None = None
+
+    label = "factor"
+    changes_matrix = False
+
+    def apply(self, point: Array, case: Case) -> None:
+        case.transform_loads(point[0], self.load)
+
+
+@dataclass(kw_only=True)
+class LoadDirection(Scalar):
+    """Turns every load, or those whose name is ``load``, anticlockwise by an angle in degrees.
+
+    Attributes:
+        about: The axis of the turn. In 2D it is z.
+    """
+
+    load: str | None = None
+    about: str = "z"
+
+    label = "angle"
+    changes_matrix = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("about", self.about, checks.AXES)
+
+    def apply(self, point: Array, case: Case) -> None:
+        dim, axis = case.domain.dim, checks.AXES.index(self.about)
+        if dim == 2 and axis != 2:
+            raise InputError("about must be 'z' in 2D")
+        cos, sin = np.cos(np.radians(point[0])), np.sin(np.radians(point[0]))
+        plane, turn = [(axis + 1) % 3, (axis + 2) % 3], np.eye(dim)
+        turn[np.ix_(plane, plane)] = [[cos, -sin], [sin, cos]]
+        case.transform_loads(turn, self.load)
+
+    def distance(self, samples: Array, points: Array) -> Array:
+        return np.abs((samples - points.T + 180) % 360 - 180)
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        return points if checks.AXES[axis] == self.about else -points

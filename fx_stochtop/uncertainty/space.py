@@ -1,0 +1,140 @@
+"""All uncertainties of a problem together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..errors import InputError
+from ..sequences import halton
+from .base import Scenarios, Uncertainty
+
+MOST_QUADRATURE_POINTS = 20_000
+
+
+@dataclass(eq=False)
+class Factor:
+    """One uncertainty, and its columns in a sample."""
+
+    uncertainty: Uncertainty
+    scenarios: Scenarios
+    columns: slice
+
+
+class ScenarioSpace:
+    """The product of independent uncertainties. A sample is a row with the columns of them all.
+
+    Attributes:
+        count: The number of scenarios.
+        points: The quadrature points: every scenario, or an even selection if they are too many.
+    """
+
+    def __init__(
+        self, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axis: int | None = None
+    ) -> None:
+        self._domain, self._mirror_axis = domain, mirror_axis
+        self.factors: list[Factor] = []
+        self.names: list[str] = []
+        for number, uncertainty in enumerate(uncertainties, 1):
+            try:
+                scenarios = uncertainty.scenarios(domain)
+            except InputError as error:
+                raise InputError(f"uncertainty {number}: {error}") from None
+            columns = slice(len(self.names), len(self.names) + len(scenarios.names))
+            self.factors.append(Factor(uncertainty, scenarios, columns))
+            repeated = set(scenarios.names) & set(self.names)
+            self.names += [name + str(number) * bool(repeated) for name in scenarios.names]
+        self.count = math.prod(len(factor.scenarios) for factor in self.factors)
+
+        if self.count <= MOST_QUADRATURE_POINTS:
+            self.points, self.probabilities = self.enumerate()
+        else:
+            self.points = self.at(halton(len(self.names), 0, MOST_QUADRATURE_POINTS, seed=0))
+            self.probabilities = np.full(len(self.points), 1 / len(self.points))
+        self.mirror(self.points[:1])  # so that an uncertainty without one is refused now
+
+    def enumerate(self) -> tuple[Array, Array]:
+        """Every scenario and its probability. The last uncertainty varies fastest."""
+        points, probabilities = np.zeros((1, 0)), np.ones(1)
+        for scenarios in (factor.scenarios for factor in self.factors):
+            before = np.repeat(points, len(scenarios), axis=0)
+            points = np.hstack([before, np.tile(scenarios.points, (len(points), 1))])
+            probabilities = np.outer(probabilities, scenarios.probabilities).ravel()
+        return points, probabilities
+
+    def at(self, uniform: Array, evenly: bool = False, folded: bool = False) -> Array:
+        """The samples that rows of numbers in [0, 1) stand for.
+
+        Args:
+            evenly: As if all scenarios were equally likely.
+            folded: From the half of the scenarios that the mirror leaves.
+        """
+        samples = np.empty_like(uniform)
+        folded = folded and self._mirror_axis is not None
+        for factor in self.factors:
+            names, points = factor.scenarios.names, factor.scenarios.points
+            weights = None if evenly else factor.scenarios.probabilities
+            if folded:
+                images = self._images(factor, points)
+                moves = (images - points).sum(axis=1, keepdims=True)
+                noise = 1e-9 * np.abs(points).max()
+                # The upper half goes to its images, and those that are scenarios to these.
+                points = np.where(moves < -noise, _snapped(images, points, noise), points)
+                folded = not np.any(np.abs(moves) > noise)  # one factor halves the product
+            unchanged = weights is not None and points is factor.scenarios.points
+            scenarios = factor.scenarios if unchanged else Scenarios(names, points, weights)
+            samples[:, factor.columns] = scenarios.at(uniform[:, factor.columns])
+        return samples
+
+    def apply(self, sample: Array, case: Case) -> None:
+        for factor in self.factors:
+            factor.uncertainty.apply(sample[factor.columns], case)
+
+    def apply_nominal(self, case: Case) -> None:
+        for factor in self.factors:
+            factor.uncertainty.apply_nominal(factor.scenarios, case)
+
+    def mirror(self, samples: Array) -> Array:
+        if self._mirror_axis is None or not self.factors:
+            return samples
+        return np.hstack([self._images(f, samples[:, f.columns]) for f in self.factors])
+
+    def spans(self, samples: Array | None = None) -> Array:
+        """For each uncertainty, the largest distance from a sample (or scenario) to a scenario."""
+        spans = []
+        for factor in self.factors:
+            points = factor.scenarios.points[:: 1 + len(factor.scenarios) // MOST_QUADRATURE_POINTS]
+            ends = points[np.concatenate([points.argmin(axis=0), points.argmax(axis=0), [-1]])]
+            rows = ends if samples is None else np.unique(samples[:, factor.columns], axis=0)
+            chunks = np.array_split(rows, 1 + len(rows) // 64)
+            spans.append(max(factor.uncertainty.distance(c, points).max() for c in chunks) or 1.0)
+        return np.array(spans)
+
+    def distances(self, samples: Array, weights: Array) -> Array:
+        """The weighted distance of each sample, or of its mirror image, to each point."""
+
+        def direct(rows: Array) -> Array:
+            total = np.zeros((len(rows), len(self.points)))
+            for f, weight in zip(self.factors, weights, strict=True):
+                total += weight * f.uncertainty.distance(
+                    rows[:, f.columns], self.points[:, f.columns]
+                )
+            return total
+
+        if self._mirror_axis is None:
+            return direct(samples)
+        return np.minimum(direct(samples), direct(self.mirror(samples)))
+
+    def _images(self, factor: Factor, points: Array) -> Array:
+        assert self._mirror_axis is not None
+        return factor.uncertainty.mirror(points, self._mirror_axis, self._domain)
+
+
+def _snapped(images: Array, points: Array, noise: float) -> Array:
+    gaps, nearest = KDTree(points).query(images)
+    return np.where((gaps <= noise)[:, None], points[nearest], images)

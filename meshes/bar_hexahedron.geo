@@ -1,0 +1,8 @@
+// A 4 x 1 x 1 bar of unstructured hexahedra.
+SetFactory("OpenCASCADE");
+Box(1) = {0, 0, 0, 4, 1, 1};
+Physical Surface("left", 1) = {1};
+Physical Surface("right", 2) = {2};
+Physical Volume("bar", 3) = {1};
+MeshSize{:} = 2;
+Mesh.SubdivisionAlgorithm = 2;

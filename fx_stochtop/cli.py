@@ -9,7 +9,8 @@ from mpi4py import MPI
 
 from . import flags, parallel
 from .evaluate import evaluate
-from .io import render, shape, stored
+from .io import render, stored
+from .io.export import export
 from .io.pictures import draw_report
 from .io.problem_file import read_problem
 from .io.progress import describe_statistics
@@ -94,5 +95,5 @@ def _plot(args: argparse.Namespace) -> None:
 
 def _export(args: argparse.Namespace) -> None:
     parallel.on_root(
-        MPI.COMM_WORLD, lambda: shape.export(args.result, args.file, args.threshold, args.thickness)
+        MPI.COMM_WORLD, lambda: export(args.result, args.file, args.threshold, args.thickness)
     )

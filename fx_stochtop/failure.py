@@ -45,6 +45,7 @@ def install() -> None:
         if len(failed) < world.size:
             # The others may wait in a collective call, so they cannot be asked to leave.
             time.sleep(0.2 if world.rank == min(failed) else 2 * GRACE_SECONDS)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
             world.Abort(status)
         sys.exit(status)
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 from . import failure
 from .errors import SetupError
@@ -17,6 +18,7 @@ def start() -> None:
     failure.install()
     _limit_threads()
     _share_cores()
+    warnings.filterwarnings("ignore", "suspicious MPI execution")  # refused below, just once
     try:
         # DOLFINx's wheel finds libmpi only if mpi4py has loaded it.
         from mpi4py import MPI  # noqa: I001
@@ -53,7 +55,6 @@ def _limit_threads() -> None:
 
 def _share_cores() -> None:
     """With more ranks than cores, make a waiting MPICH rank sleep instead of spin."""
-    os.environ.setdefault("MPIR_CVAR_SUPPRESS_ABORT_MESSAGE", "1")
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     pinned = "HYDRA_BINDING" in os.environ or (cores == 1 and (os.cpu_count() or 1) > 1)
     if int(os.environ.get("MPI_LOCALNRANKS", "1")) > (os.cpu_count() or 1 if pinned else cores):

@@ -60,7 +60,8 @@ def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:
 
 def read_npy(path: Path) -> Array:
     try:
-        return np.asarray(np.load(path, allow_pickle=False)).astype(float, casting="same_kind")
+        with path.open("rb") as file:
+            return np.lib.format.read_array(file).astype(float, casting="same_kind")
     except (OSError, ValueError, EOFError, TypeError) as error:
         raise InputError(f"it cannot be read as a NumPy array of real numbers: {error}") from None
 

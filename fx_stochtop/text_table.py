@@ -50,7 +50,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _key(cell: str) -> str:
     """A column's name without its unit, as in ``X (mm)``."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", cell.lstrip("#% ")).casefold()
+    return re.sub(r"\s*[(\[].*[)\]]$", "", cell).casefold()
 
 
 def _below_header(
@@ -59,7 +59,7 @@ def _below_header(
     wanted = [_key(name) for name in names]
     for index, (number, line) in enumerate(lines[:100]):
         for delimiter in sorted(DELIMITERS, key=lambda mark: mark not in line.strip(" ")):
-            keys = [_key(cell) for cell in _cells(line, delimiter)]
+            keys = [_key(cell) for cell in _cells(line.lstrip("#% "), delimiter)]
             if not set(wanted) <= set(keys):
                 continue
             rows = [(n, _cells(text, delimiter)) for n, text in lines[index + 1 :]]
@@ -82,9 +82,10 @@ def _below_header(
 def _without_header(
     lines: list[tuple[int, str]], names: Sequence[str]
 ) -> tuple[list[Row], dict[str, int]]:
-    last = lines[-1][1].strip()
-    marks = [mark for mark in DELIMITERS if mark in last] or [";"]
-    delimiter = " " if marks == [",", " "] and re.search(r"\d,\d+ +[-\d]", last) else marks[0]
+    between = r'\d[ "]*{}[ "]*[-+.\d]'  # two numbers
+    tail = "\n".join(line.strip() for _, line in lines[-20:])
+    marks = [mark for mark in DELIMITERS if re.search(between.format(re.escape(mark)), tail)]
+    delimiter = " " if marks == [",", " "] else (marks or [";"])[0]
     rows = [(n, _cells(text, delimiter)) for n, text in lines]
     first = next((i for i, (_, cells) in enumerate(rows) if _starts_like_data(cells)), len(rows))
     titles, rows = rows[:first], rows[first:]
@@ -109,7 +110,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _starts_like_data(cells: list[str]) -> bool:
-    return bool(cells) and bool(NOT_A_TITLE.fullmatch(cells[0]) or _is_data(cells))
+    return bool(NOT_A_TITLE.fullmatch(" ".join(cells[:1]).partition(" ")[0]) or _is_data(cells))
 
 
 def _has_decimal_commas(rows: list[Row]) -> bool:

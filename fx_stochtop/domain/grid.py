@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..arrays import Array, Indices
 
 # Files, VTK and `Grid` list a cell's corners around its faces; DOLFINx lists them as a tensor
@@ -13,6 +15,17 @@ CORNER_ORDER = {
     "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6],
 }
 CELL_DIMENSION = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+FACES = {
+    "tetrahedron": [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]],
+    "hexahedron": [
+        [0, 3, 2, 1],
+        [4, 5, 6, 7],
+        [0, 1, 5, 4],
+        [1, 2, 6, 5],
+        [2, 3, 7, 6],
+        [3, 0, 4, 7],
+    ],
+}
 
 
 @dataclass
@@ -31,3 +44,9 @@ class Grid:
     points: Array
     cells: Indices
     tags: list[Tag] = field(default_factory=list)
+
+
+def unshared(entities: Indices) -> Indices:
+    """The rows whose set of points occurs once: of all cells' faces, those on the boundary."""
+    _, first, counts = np.unique(np.sort(entities), axis=0, return_index=True, return_counts=True)
+    return first[counts == 1]

@@ -9,23 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..domain.grid import CELL_DIMENSION, Grid
+from ..domain.grid import CELL_DIMENSION, FACES, Grid, unshared
 from ..errors import warn
 from ..result import Result, Statistics
 from ..uncertainty.damage import Damage
 from .hdf5 import replacing
+from .surface import normals
 
-FACES = {
-    "tetrahedron": [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]],
-    "hexahedron": [
-        [0, 3, 2, 1],
-        [4, 5, 6, 7],
-        [0, 1, 5, 4],
-        [1, 2, 6, 5],
-        [2, 3, 7, 6],
-        [3, 0, 4, 7],
-    ],
-}
 BLUE, RED = "#1f5fa8", "#d62728"
 
 
@@ -109,10 +99,9 @@ def _draw_solid(axes: Any, grid: Grid, density: Array) -> None:
 
     solid = grid.cells[density >= min(0.5, float(density.max()))]
     faces = np.concatenate(solid[:, FACES[grid.cell_type]])
-    _, first, counts = np.unique(np.sort(faces), axis=0, return_index=True, return_counts=True)
-    polygons = grid.points[faces[first[counts == 1]]]
-    normals = np.cross(polygons[:, 1] - polygons[:, 0], polygons[:, 2] - polygons[:, 0])
-    light = np.abs(normals @ [0.25, -0.55, 0.8]) / np.linalg.norm(normals, axis=1)
+    polygons = grid.points[faces[unshared(faces)]]
+    across = normals(polygons)
+    light = np.abs(across @ [0.25, -0.55, 0.8]) / np.linalg.norm(across, axis=1)
     colours = np.clip((0.35 + 0.75 * light[:, None]) * [0.55, 0.7, 0.9], 0, 1)
     axes.add_collection3d(
         Poly3DCollection(polygons, facecolors=colours, edgecolors=colours, lw=0.3)

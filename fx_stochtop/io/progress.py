@@ -24,7 +24,9 @@ class Progress:
         self._bar = None
         if _on_terminal():
             layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
-            self._bar = tqdm(total=total, initial=done, file=sys.stdout, bar_format=layout)
+            self._bar = tqdm(
+                total=total, initial=done, file=sys.stdout, bar_format=layout, ncols=80, nrows=24
+            )
 
     def show(self, row: Row) -> None:
         iteration, now = int(row["iteration"]), time.monotonic()

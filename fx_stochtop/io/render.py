@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..domain.grid import CELL_DIMENSION, Grid
 from ..errors import InputError
 from .evolution import read_frames
+from .export import as_pyvista, check_target, import_pyvista
 from .hdf5 import replacing
-from .shape import as_pyvista, check_target, import_pyvista
 from .stored import load_design
 
 

@@ -113,7 +113,8 @@ class Runner:
         self.say(describe_result(result))
         if abs(result.volume - (target := problem.design.volume_fraction)) > 0.01 * target:
             warn(
-                f"the volume ended at {result.volume:.4f}, not {target:g}: the move limit kept it out of reach. Try more --iterations or a larger --move"
+                f"the volume ended at {result.volume:.4f}, not {target:g}: the move limit kept it "
+                "out of reach. Try more --iterations or a larger --move"
             )
         on_root(lambda: draw_design(path / "design.png", grid, result.density))
         if self.exact:

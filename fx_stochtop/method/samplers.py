@@ -127,7 +127,9 @@ class Adaptive(Sampler):
             return samples
 
         gaps = np.vstack([coverage.gaps, request.distances(samples[~aimed])]).min(axis=0)
-        stakes = np.abs(coverage.responses)
+        # A large response matters more, and so does one that the risk measure dwells on.
+        emphasis = request.risk(coverage.responses, scenarios.probabilities)[1]
+        stakes = np.abs(coverage.responses) * (4 + emphasis / scenarios.probabilities)
         for index in np.flatnonzero(aimed):
             doubt = gaps * stakes
             # The first of nearly equal points, so that rounding does not decide

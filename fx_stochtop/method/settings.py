@@ -32,11 +32,11 @@ PRESETS = {
         batch=4,
         batch_on_one_matrix=16,
         memory=1000,
-        move=Ramp(0.05, 0.005),
+        move=Ramp(0.1, 0.005),
         beta=Ramp(2, 16, over=0.8),
         sampling=Adaptive(),
         seed=0,
-        distance_scale=2,
+        distance_scale=4,
     ),
     "paper": Preset(
         iterations=1500,

@@ -47,11 +47,11 @@ class LinearSolver:
         self._blocks: dict[int, tuple[Any, Any]] = {}
         self._ksp: Any = None
         if settings.iterative:
-            self._options: dict[str, Any] = dict(ITERATIVE)
+            self.options: dict[str, Any] = dict(ITERATIVE)
             matrix.setNearNullSpace(self._rigid_modes())
         else:
-            self._options = _direct(symmetric, space)
-        self._options.update({key.lstrip("-"): value for key, value in settings.options.items()})
+            self.options = _direct(symmetric, space)
+        self.options.update({key.lstrip("-"): value for key, value in settings.options.items()})
 
     def factorize(self) -> None:
         self.factorizations += 1
@@ -61,7 +61,7 @@ class LinearSolver:
             else:
                 self._ksp.getPC().setUp()  # KSP.setUp() would keep the old factors
             pc = self._ksp.getPC()
-            if not pc.getFailedReason():
+            if parallel.everywhere(self.space.comm, not pc.getFailedReason()):  # ranks differ
                 return
             if pc.getFactorSolverType() != "mumps":
                 raise RunError(f"the factorization failed (PETSc reason {pc.getFailedReason()})")
@@ -70,7 +70,7 @@ class LinearSolver:
             if code not in WORKSPACE_ERRORS or extra >= MOST_EXTRA_WORKSPACE:
                 cause = MUMPS_CAUSES.get(code, "see INFOG(1) in the MUMPS manual")
                 raise RunError(f"the factorization failed with MUMPS error {code}: {cause}")
-            self._options["mat_mumps_icntl_14"] = max(40, 2 * extra)
+            self.options["mat_mumps_icntl_14"] = max(40, 2 * extra)
             self._ksp.destroy()
             self._ksp = None
 
@@ -112,9 +112,11 @@ class LinearSolver:
         return np.array(unknown.getDenseArray().T, order="C")
 
     def _set_up(self) -> None:
+        if not PETSc.Options().hasName("options_left"):
+            PETSc.Options()["options_left"] = False  # or PETSc lists our unused defaults at exit
         prefix = next(_prefixes)
         database: Any = PETSc.Options(prefix)
-        for key, value in self._options.items():
+        for key, value in self.options.items():
             database[key] = value
         self._ksp = self._keep(PETSc.KSP().create(self.space.comm))
         self._ksp.setOptionsPrefix(prefix)
@@ -129,7 +131,7 @@ class LinearSolver:
             raise RunError(f"PETSc cannot set up the solver: {cause}") from None
         for key in self.settings.options:
             # Monitors and viewers are read only when they are due.
-            if "view" not in key and not database.used(key.lstrip("-")):
+            if "view" not in key and not database.used(prefix + key.lstrip("-")):
                 warn(f"petsc_options: PETSc has not used {key!r}")
 
     def _rigid_modes(self) -> Any:

@@ -1,0 +1,151 @@
+"""Each shortcut equals the plain way, and is taken only where it is valid."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import ufl
+from helpers import CELL_TYPES, FEATURES, WORLD, advected, beam, random_density, shaken
+from numpy.testing import assert_allclose
+
+import fx_stochtop as fx
+from fx_stochtop.analysis import Analysis
+from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.projection import Projection
+from fx_stochtop.physics import choose, krylov
+from fx_stochtop.physics.compliance import ComplianceModel
+from fx_stochtop.physics.general import GeneralModel
+from fx_stochtop.sweep import damage_sweep
+
+
+def material(analysis, beta=2):
+    cells = analysis.cells
+    return Material(random_density(cells.count)[cells.block], Projection(beta, 0.5), 3.0)
+
+
+def solve(problem, count=6):
+    """Responses and gradients in some scenarios, the model, and its factorizations."""
+    with Analysis(problem, WORLD, 1) as analysis:
+        points = analysis.scenarios.points
+        found = analysis.solve(material(analysis), points[:: max(1, len(points) // count)])
+        return found[0], np.hstack(WORLD.allgather(np.array(found[1]))), analysis.model
+
+
+def assert_same(found, expected, tolerance=1e-8):
+    assert_allclose(found[0], expected[0], rtol=tolerance)
+    for gradient, reference in zip(found[1], expected[1], strict=True):
+        assert_allclose(gradient, reference, rtol=0, atol=tolerance * abs(reference).max())
+
+
+@pytest.mark.filterwarnings("ignore:some holes")
+@pytest.mark.parametrize(
+    "name", ["damage", "partial damage", "damage and loads", "load cases", "3D box", *CELL_TYPES]
+)
+def test_sweep_equals_plain_solves(name):
+    for groups in {1, WORLD.size}:
+        with Analysis(FEATURES[name], WORLD, groups) as analysis:
+            design = material(analysis)
+            plain = analysis.responses(design, analysis.scenarios.points)
+            assert_allclose(damage_sweep(analysis, design, force=True), plain, rtol=1e-8)
+
+
+def test_sweep_is_exact_on_a_design_with_voids():
+    method = fx.Method(iterations=30)
+    problem = beam(mesh=fx.Box((48, 18), (16, 6)), design=fx.Design(), method=method)
+    problem.uncertainties = [fx.Damage(2, within={"x": (0, 14)}, step=1)]
+    result = fx.optimize(problem)
+    assert result.density.min() < 1e-6
+    with Analysis(problem, WORLD, WORLD.size) as analysis:
+        design = Material(result.density[analysis.cells.block], Projection(0, 0.5), 3.0)
+        plain = analysis.responses(design, analysis.scenarios.points)
+        assert_allclose(damage_sweep(analysis, design), plain, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        FEATURES["self-weight"],
+        FEATURES["settlement"],
+        beam(uncertainties=[fx.Damage(2, {"x": (0, 14)}), fx.Etching(range=(-0.1, 0.1))]),
+        beam(uncertainties=[fx.Damage(2, {"x": (0, 6)}), fx.Damage(2, {"x": (8, 14)})]),
+    ],
+)
+def test_no_sweep_where_it_would_be_wrong(problem):
+    with Analysis(problem, WORLD, 1) as analysis:
+        assert damage_sweep(analysis, material(analysis), force=True) is None
+
+
+@pytest.mark.parametrize("name", ["damage", "load cases", "heat", "tetrahedron"])
+def test_cell_matrices_equal_assembly(name, monkeypatch):
+    fast = solve(FEATURES[name])
+    monkeypatch.setattr(choose, "MOST_CELL_ENTRIES", 0)
+    general = solve(FEATURES[name])
+    assert isinstance(fast[2], ComplianceModel) and isinstance(general[2], GeneralModel)
+    assert_same(fast, general)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda u, v, c: u * v,  # not proportional to the design
+        lambda u, v, c: c.simp**2 * u * v,
+        lambda u, v, c: c.simp * c.density * u * v,
+        lambda u, v, c: c.simp * u.dx(0) * v,  # not symmetric
+        lambda u, v, c: -c.simp * 0.1 * u * v,  # not definite
+    ],
+)
+def test_forms_that_only_look_like_compliance(term):
+    class Odd(fx.Heat):
+        def bilinear(self, u, v, c):
+            return (c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) + term(u, v, c)) * c.dx
+
+    problem = beam(physics=Odd(), loads=[fx.Load({"x": 16}, 1)], uncertainties=[])
+    assert isinstance(solve(problem)[2], GeneralModel)
+    assert fx.taylor_test(problem) > 1.9
+
+
+@pytest.mark.parametrize("damping", [{}, {"loss_factor": 0, "rayleigh": (0.02, 0.3)}])
+def test_one_factorization_serves_all_frequencies(damping):
+    fast, direct = solve(shaken(**damping)), solve(shaken(direct=True, **damping))
+    assert_same(fast, direct)
+    assert (fast[2].factorizations, direct[2].factorizations) == (1, 6)
+
+
+def test_a_basis_that_fails_its_residual_check_gives_way(monkeypatch):
+    monkeypatch.setattr(krylov, "LARGEST_BASIS", 2)
+    fast = solve(shaken())
+    assert fast[2].factorizations > 1
+    assert_same(fast, solve(shaken(direct=True)))
+
+
+def test_random_loads_share_a_factorization():
+    result = fx.optimize(FEATURES["load position"])
+    assert (result.samples, result.factorizations) == (6 * 16, 6)
+    assert fx.optimize(advected()).factorizations > 6
+
+
+@pytest.mark.parametrize("name", ["3D box", "heat", "self-weight"])
+def test_iterative_equals_direct(name):
+    iterative = replace(FEATURES[name], method=fx.Method(solver="iterative"))
+    assert_same(solve(iterative), solve(FEATURES[name]), 1e-6)
+
+
+def test_no_convergence_is_an_error():
+    method = fx.Method(solver="iterative", petsc_options={"ksp_max_it": 2})
+    with pytest.raises(fx.RunError, match="did not converge in 2 steps"):
+        fx.optimize(replace(FEATURES["3D box"], method=method))
+
+
+def test_a_workspace_error_is_retried():
+    problem = replace(shaken(direct=True), mesh=fx.Box((64, 24), (16, 6)))
+    tight = replace(problem, method=fx.Method(petsc_options={"mat_mumps_icntl_14": -95}))
+    found = solve(tight, count=2)
+    assert found[2].solver.options["mat_mumps_icntl_14"] >= 40
+    assert_same(found, solve(problem, count=2))
+
+
+def test_petsc_options_reach_the_solver():
+    method = fx.Method(iterations=1, petsc_options={"pc_type": "lu", "mat_mumps_icntl_99x": 1})
+    with pytest.warns(fx.ProblemWarning, match="mat_mumps_icntl_99x") as caught:
+        fx.optimize(beam(method=method))
+    assert len(caught) == 1

@@ -1,0 +1,207 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import DATA, FEATURES, WORLD, Advection, advected, beam, history, on_root, summary
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import fx_stochtop as fx
+
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+QUICK = {"quiet": True, "exact": False}
+
+
+def paper(iterations, problem=None, **method):
+    """Its schedules do not depend on the run's length."""
+    method = fx.Method(preset="paper", iterations=iterations, **method)
+    return replace(problem or beam(), method=method)
+
+
+def test_the_folder_holds_what_the_run_returned(folder, capsys):
+    result = fx.run(beam(name="beam"))
+    out = folder / "results" / "beam"
+    assert ("results/beam" in capsys.readouterr().out) == (WORLD.rank == 0)
+    stored, figures = fx.load(out), summary(out)
+    assert_array_equal(stored.density, result.density)
+    assert_array_equal(stored.statistics.responses, result.statistics.responses)
+    assert_array_equal(history(out)["mean"], result.history["mean"])
+    assert history(out).dtype.names[:4] == ("iteration", "mean", "objective", "volume")
+    assert stored.problem == result.problem
+    assert [figures[k] for k in ("format", "iterations", "samples", "ranks")] == [
+        1,
+        6,
+        24,
+        WORLD.size,
+    ]
+    assert (
+        figures["exact"]["mean"] == result.statistics.mean and figures["exact"]["scenarios"] == 65
+    )
+    assert figures["settings"]["method"]["seed"] == 0
+    for picture in ("design.png", "report.png"):
+        assert (out / picture).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["damage and loads", "harmonic", "heat", "tetrahedron"])
+def test_a_stored_problem_evaluates_alike_after_a_move(name, folder):
+    problem = FEATURES[name]
+    size = fx.LoadSize(distribution=stats.lognorm(0.1), points=2)
+    result = fx.run(replace(problem, uncertainties=[*problem.uncertainties, size]), "a", quiet=True)
+    on_root(lambda: Path("a").rename("b"))
+    assert (folder / "b" / "report.png").exists()
+    assert fx.evaluate(fx.load("b")).mean == pytest.approx(result.statistics.mean, rel=1e-10)
+
+
+def test_a_problem_with_code_must_be_passed_again(folder):
+    result = fx.run(advected(), "out", quiet=True)
+    with pytest.raises(fx.InputError, match="holds Python code"):
+        fx.evaluate(fx.load("out"))
+    assert fx.evaluate(fx.load("out"), advected()).mean == pytest.approx(result.statistics.mean)
+
+
+def test_no_run_is_lost(folder):
+    first = fx.run(paper(2), **QUICK)
+    fx.run(paper(3), **QUICK)
+    assert [fx.load(f"results/problem{n}").iterations for n in ("", "-2")] == [2, 3]
+    with pytest.raises(fx.InputError, match="holds a run"):
+        fx.run(paper(1), "results/problem")
+    for broken in (beam(loads=[]), paper(1, petsc_options={"pc_type": "magic"})):
+        with pytest.raises(fx.InputError):
+            fx.run(broken, "results/problem", overwrite=True)
+    assert_array_equal(fx.load("results/problem").x, first.x)
+    on_root(Path("results/problem/notes.txt").touch)
+    assert fx.run(paper(1), "results/problem", overwrite=True, **QUICK).iterations == 1
+    assert Path("results/problem/notes.txt").exists()
+
+
+def test_a_folder_that_cannot_be_written(folder):
+    on_root(Path("file").touch)
+    with pytest.raises(fx.InputError, match="file/out cannot be written"):
+        fx.run(beam(), "file/out")
+
+
+def test_users_text_stays_text(folder):
+    from xml.etree import ElementTree
+
+    text = '../<b>&"$\\x^$ é'
+    loads = [fx.Load({"x": 16}, (0, 1), case=text)]
+
+    class Formula(fx.LoadSize):
+        label = "=1+1,$\\x$"
+
+    fx.run(
+        beam(name=text, loads=loads, uncertainties=[Formula(range=(1, 2), points=3)]), quiet=True
+    )
+    (out,) = Path("results").iterdir()
+    names = [
+        field.get("Name") for field in ElementTree.parse(out / "design.xdmf").iter("Attribute")
+    ]
+    assert names == ["density", f"displacement ({text})"]
+    assert (out / "scenarios.csv").read_text().startswith('"\'=1+1,$\\x$",probability')
+    assert summary(out)["name"] == text and (out / "report.png").exists()
+    assert fx.load(out).statistics.names == [Formula.label]
+
+
+@pytest.mark.parametrize(
+    "method", [{"memory": 3}, {"batch": 3, "sampling": "adaptive", "memory": 8}, {"memory": 1}]
+)
+def test_an_extended_run_is_the_uninterrupted_one(method, folder):
+    whole = fx.run(paper(9, **method), "whole", **QUICK)
+    fx.run(paper(4, **method), "parts", **QUICK)
+    parts = fx.run(paper(9, **method), "parts", resume=True, **QUICK)
+    assert_array_equal(parts.x, whole.x)
+    for column in ("iteration", "mean", "factorizations"):
+        assert_array_equal(history("parts")[column], history("whole")[column])
+    with h5py.File("parts/evolution.h5") as found, h5py.File("whole/evolution.h5") as expected:
+        for iteration in range(1, 10):
+            assert_array_equal(found[f"density/{iteration}"], expected[f"density/{iteration}"])
+
+
+def test_an_extension_keeps_the_schedules_at_their_ends(folder):
+    fx.run(beam(), **QUICK)
+    longer = fx.run(beam(method=fx.Method(iterations=20)), resume=True, **QUICK)
+    assert np.all(longer.history["beta"][5:] == 16) and longer.iterations == 20
+
+
+def test_a_changed_problem_is_refused_by_name(folder):
+    def deck():
+        return paper(2, beam(uncertainties=[fx.LoadPosition({"y": 6}, (0, 1), data="x.csv")]))
+
+    on_root(lambda: Path("x.csv").write_text("x\n3\n5\n"))
+    fx.run(deck(), "out", **QUICK)
+    changed = replace(deck(), design=fx.Design(filter_radius=1.6, volume_fraction=0.5))
+    with pytest.raises(fx.InputError, match=r"design\.volume_fraction was 0\.4 and is 0\.5"):
+        fx.run(changed, "out", resume=True)
+    on_root(lambda: Path("x.csv").write_text("x\n3\n6\n"))
+    with pytest.raises(fx.InputError, match=r"uncertainty 1\.data has other contents"):
+        fx.run(deck(), "out", resume=True)
+
+
+def test_changed_code_is_refused_too(folder, monkeypatch):
+    fx.run(advected(), "out", **QUICK)
+    assert fx.run(advected(), "out", resume=True, **QUICK).iterations == 6
+    with pytest.raises(fx.InputError, match=r"physics\.speed was 0\.2"):
+        fx.run(advected(physics=Advection(0.3)), "out", resume=True)
+    monkeypatch.setattr(Advection, "contrast", 0.1)
+    with pytest.raises(fx.InputError, match="code gives other responses"):
+        fx.run(advected(), "out", resume=True)
+
+
+def stored_problem(iterations):
+    problem = fx.read_problem(DATA / "format-1.toml")
+    return replace(problem, method=replace(problem.method, iterations=iterations))
+
+
+def test_format_1_opens_and_resumes(folder):
+    old = fx.load(DATA / "format-1")
+    assert old.iterations == 4
+    assert_allclose(fx.evaluate(old).responses, old.statistics.responses, rtol=1e-9)
+    on_root(lambda: shutil.copytree(DATA / "format-1", "out"))
+    resumed = fx.run(stored_problem(8), "out", resume=True, **QUICK)
+    assert_allclose(resumed.x, fx.optimize(stored_problem(8)).x, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["design.h5", "checkpoint.h5", "summary.json", "scenarios.csv"])
+@pytest.mark.parametrize("harm", ["truncated", "foreign"])
+def test_a_damaged_file_is_named(name, harm, folder):
+    def spoil():
+        file = shutil.copytree(DATA / "format-1", folder / "out") / name
+        if harm == "truncated":
+            file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+        else:
+            h5py.File(file, "w").close()
+
+    on_root(spoil)
+    with pytest.raises(fx.InputError, match=name):
+        fx.load("out")
+        fx.run(stored_problem(8), "out", resume=True)
+
+
+def test_a_newer_format_asks_for_an_upgrade(folder):
+    def bump():
+        with h5py.File(
+            shutil.copytree(DATA / "format-1", folder / "out") / "design.h5", "r+"
+        ) as file:
+            file.attrs["format"] = 99
+
+    on_root(bump)
+    with pytest.raises(fx.InputError, match="format 99"):
+        fx.load("out")
+
+
+def test_an_ensemble(folder):
+    median = fx.run(paper(4, runs=3, seed=7, exact_every=2), "out", quiet=True)
+    means = [summary(f"out/seed-{seed}")["exact"]["mean"] for seed in (7, 8, 9)]
+    bands = history("out", "ensemble.csv")
+    assert len(set(means)) == 3 and bands["iteration"].tolist() == [1, 2, 4]
+    assert bands["q50"][-1] == median.statistics.mean == np.median(means)
+    assert bands["q10"][0] == pytest.approx(bands["q90"][0])  # all start alike
+
+
+def test_a_poor_estimate_is_pointed_out(folder):
+    blind = paper(3, samples=[[12, 2]] * 3)
+    with pytest.warns(fx.ProblemWarning, match="differ by more than 10%.*--preset adaptive"):
+        fx.run(blind, quiet=True)

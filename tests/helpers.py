@@ -1,0 +1,187 @@
+"""Small problems, and ways to start programs."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import fx_stochtop as fx
+
+# isort: split
+import ufl
+from mpi4py import MPI
+
+WORLD = MPI.COMM_WORLD
+ROOT = Path(__file__).parents[1]
+DATA, DEMOS, MESHES = ROOT / "tests" / "data", ROOT / "demos", ROOT / "meshes"
+CELL_TYPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
+COMMAND = ["-m", "fx_stochtop"]
+# Tests run side by side, so even two ranks may have to share a core.
+ENVIRONMENT = {
+    **os.environ,
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
+}
+
+
+def command_line(arguments, ranks=1):
+    mpirun = [Path(sys.executable).with_name("mpirun"), "-n", ranks] if ranks > 1 else []
+    return [str(part) for part in (*mpirun, sys.executable, *arguments)]
+
+
+def python(*arguments, ranks=1, status=0, timeout=240, **options):
+    options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, **options}
+    done = subprocess.run(
+        command_line(arguments, ranks), capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert done.returncode == status, done.stdout[-6000:] + done.stderr[-3000:]
+    return done
+
+
+def summary(folder):
+    return json.loads((Path(folder) / "summary.json").read_text(encoding="utf-8"))
+
+
+def history(folder, name="history.csv"):
+    return np.genfromtxt(Path(folder) / name, delimiter=",", names=True, ndmin=1)
+
+
+def on_root(work):
+    """Change files on one rank, between the others' reads."""
+    WORLD.barrier()
+    if WORLD.rank == 0:
+        work()
+    WORLD.barrier()
+
+
+def random_density(count, seed=0):
+    return np.random.default_rng(seed).uniform(0.05, 1, count)
+
+
+def beam(**changes):
+    """A cantilever of 16 × 6 cells with a random hole."""
+    parts = {
+        "mesh": fx.Box((16, 6)),
+        "supports": [fx.Support({"x": 0})],
+        "loads": [fx.Load({"x": 16, "y": 3}, (0, -1))],
+        "uncertainties": [fx.Damage(2, within={"x": (0, 14)})],
+        "design": fx.Design(filter_radius=1.6),
+        "method": fx.Method(iterations=6),
+    }
+    return fx.Problem(**parts | changes)
+
+
+def bar(cell_type, **changes):
+    """A 4 × 1 (× 1) cantilever on an unstructured mesh."""
+    force = (0, -1) if cell_type in CELL_TYPES[:2] else (0, -1, 0.3)
+    parts = {
+        "mesh": fx.MeshFile(MESHES / f"bar_{cell_type}.msh"),
+        "supports": [fx.Support({"tag": "left"})],
+        "loads": [fx.Load({"tag": "right"}, force)],
+        "uncertainties": [fx.Damage(0.5, within={"x": (0, 3)}, severity=0.8, step=0.5)],
+        "design": fx.Design(filter_radius=0.7),
+    }
+    return beam(**parts | changes)
+
+
+def shaken(**physics):
+    return beam(
+        physics=fx.Harmonic(**{"mass_density": 0.01, "loss_factor": 0.1, **physics}),
+        uncertainties=[fx.Frequency(range=(0, 0.5), points=12)],
+    )
+
+
+class Advection(fx.Physics):
+    """Unsymmetric, with the design in every form, and a Robin boundary."""
+
+    contrast = 0.05
+
+    def __init__(self, speed=0.2):
+        self.speed = speed
+
+    def bilinear(self, u, v, c):
+        angle = c.parameter("angle")
+        flow = c.constant(self.speed) * ufl.as_vector([ufl.cos(angle), ufl.sin(angle)])
+        inner = c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) + ufl.dot(flow, ufl.grad(u)) * v
+        return inner * c.dx + 0.1 * u * v * c.ds({"y": 6})
+
+    def linear(self, v, c):
+        return (1 + c.density) * c.inside({"x": (8, 16)}) * v * c.dx
+
+    def response(self, u, c):
+        return (2 - c.density) * u**2 * c.dx + u * c.ds({"x": 16})
+
+
+def advected(**changes):
+    parts = {
+        "physics": Advection(),
+        "supports": [fx.Support({"x": 0}, value=3)],
+        "loads": [],
+        "uncertainties": [fx.Parameter("angle", range=(-1, 1), points=7)],
+    }
+    return beam(**parts | changes)
+
+
+class Softening(fx.Uncertainty):
+    """A user's uncertainty: a vertical band loses density."""
+
+    def scenarios(self, domain):
+        return fx.Scenarios(["band"], [2, 6, 10], [3, 2, 1])
+
+    def apply(self, point, case):
+        case.weaken(0.2 * (abs(case.domain.centres[:, 0] - point[0]) < 2))
+
+
+class MeanPlusDeviation(fx.Risk):
+    def __call__(self, responses, probabilities):
+        mean = probabilities @ responses
+        deviation = np.sqrt(probabilities @ (responses - mean) ** 2)
+        return mean + deviation, probabilities * (1 + (responses - mean) / (deviation or 1))
+
+
+def _features():
+    deck = fx.LoadPosition({"y": 6}, (0, -1))
+    turn = fx.LoadDirection(range=(-40, 40), points=5)
+    cases = [fx.Load({"x": 16}, (1, 0), case="pull"), fx.Load({"y": 6}, (0, -1), case="snow")]
+    hole = fx.Damage(2, within={"x": (0, 14), "y": (0, 5)}, step=3)
+    passive = [fx.Passive({"y": (5, 6)}, 1), fx.Passive({"x": (6, 8), "y": (2, 4)}, 0)]
+    truncated = fx.Design(filter_radius=2.2, filter_boundary="truncate", projection="none")
+    moving = fx.Design(filter_radius=1.6, projection="volume-preserving")
+    spot = fx.LoadPosition({"x": (8, 16)}, 1, radius=2.5)
+    return {
+        "damage": beam(),
+        "partial damage": beam(uncertainties=[fx.Damage(3, severity=0.2)], design=truncated),
+        "passive": beam(passive=passive, design=moving, objective=fx.PNorm(4)),
+        "symmetric": beam(symmetry=fx.Symmetry("y"), objective=fx.CVaR(0.5)),
+        "load position": beam(loads=[], uncertainties=[deck]),
+        "damage and loads": beam(uncertainties=[turn, hole, fx.LoadSize(data=[1, 2, 2])]),
+        "load cases": beam(
+            loads=cases, physics=fx.Elasticity(plane="strain", body_force=(0, -0.01))
+        ),
+        "self-weight": beam(physics=fx.Elasticity(self_weight=(0, -0.05)), uncertainties=[hole]),
+        "settlement": beam(
+            supports=[fx.Support({"x": 0}), fx.Support({"x": 16, "y": 0}, ["y"], -5)],
+            uncertainties=[hole],
+        ),
+        "etching": beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=5)]),
+        "harmonic": shaken(),
+        "harmonic, direct": shaken(direct=True, rayleigh=(0.02, 0.3)),
+        "heat": beam(physics=fx.Heat(source=0.01), loads=[], uncertainties=[spot]),
+        "own PDE": advected(),
+        "own uncertainty and risk": beam(
+            uncertainties=[Softening()], objective=MeanPlusDeviation()
+        ),
+        "3D box": beam(
+            mesh=fx.Box((6, 3, 3), (16, 6, 6)),
+            loads=[fx.Load({"x": 16}, (0, 0, -1))],
+            uncertainties=[fx.Damage(4, within={"x": (0, 13)})],
+            design=fx.Design(filter_radius=4),
+        ),
+        **{cell_type: bar(cell_type) for cell_type in CELL_TYPES},
+    }
+
+
+FEATURES = _features()

@@ -1,0 +1,36 @@
+import argparse
+import os
+import sys
+
+from . import own_studies, paper_studies
+from .report import PICTURES, publish
+from .runs import ROOT, execute
+
+STUDIES = {
+    "ensemble": paper_studies.ensemble,  # the longest run starts first
+    "load": paper_studies.load,
+    "clamp": paper_studies.clamp,
+    "beam": paper_studies.beam,
+    "dynamic": paper_studies.dynamic,
+    "adaptive": own_studies.adaptive,
+    "demos": own_studies.demos,
+}
+
+parser = argparse.ArgumentParser(description="Run studies, and rewrite docs/validation.md.")
+parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)} (default: all)")
+parser.add_argument("--reuse", action="store_true", help="keep the runs that have finished")
+args = parser.parse_args()
+if unknown := set(args.studies) - set(STUDIES):
+    parser.error(f"there is no study {', '.join(unknown)}")
+
+os.chdir(ROOT)
+PICTURES.mkdir(exist_ok=True)
+studies = {name: STUDIES[name]() for name in args.studies or STUDIES}
+execute([run for study in studies.values() for run in next(study)], args.reuse)
+missed = False
+for name, study in studies.items():
+    table = next(study)
+    publish(name, table)
+    print(f"\n{name}\n\n{table.markdown()}")
+    missed |= not all(table.checks.values())
+sys.exit(missed)

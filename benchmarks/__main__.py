@@ -23,7 +23,7 @@ DEMO = [ROOT / "demos" / "clamp.py", "--no-exact", "--quiet", "--overwrite", "--
 
 
 def iteration() -> Rows:
-    subprocess.run(python(*DEMO, "--iterations", 1), check=True)  # compiles the forms
+    subprocess.run(python(*DEMO, "--iterations", 5), check=True)  # compiles the forms
     total, bare, _ = against_bare(*DEMO)
     yield "Bare MUMPS factorization and solve", f"{1e3 * bare:.1f} ms"
     yield "`clamp.py --no-exact`, whole process, per iteration", f"{total / 1500 / bare:.2f} × bare"
@@ -153,16 +153,19 @@ def harmonic() -> Rows:
 
 
 def solid() -> Rows:
+    def ratio(first: float, second: float, unit: str) -> str:
+        return f"{first / second:.2f} × ({first:.2f} and {second:.2f} {unit})"
+
     for side in (18, 40):
         direct, iterative = (probe("solid", side, solver) for solver in ("direct", "iterative"))
         what = f"3D, {direct['unknowns']:,} unknowns, iterative against direct"
         yield (
             f"{what}: time",
-            f"{iterative['seconds'] / direct['seconds']:.2f} × ({iterative['seconds']:.1f} and {direct['seconds']:.1f} s)",
+            ratio(iterative["seconds"], direct["seconds"], "s"),
         )
         yield (
             f"{what}: peak memory",
-            f"{iterative['peak'] / direct['peak']:.2f} × ({iterative['peak'] / 1e9:.2f} and {direct['peak'] / 1e9:.2f} GB)",
+            ratio(iterative["peak"] / 1e9, direct["peak"] / 1e9, "GB"),
         )
         yield (
             f"{what}: relative difference",

@@ -8,7 +8,7 @@ from .paper_studies import Study
 from .report import PICTURES, Table, draw_designs, number
 from .runs import Run
 
-SEEDS = range(1, 6)  # the preset was tuned on 101 to 106
+SEEDS = range(1, 6)  # the preset was tuned on 101 to 104
 CLAMP = "clamp.py --preset adaptive --batch 4 --iterations 125"
 # The command; the paper's figure; the targets for the median and for every seed
 ADAPTIVE = {
@@ -51,7 +51,8 @@ def adaptive() -> Study:
             sound = grey <= 0.13 and all(abs(result.volume - 0.4) < 1e-6 for result in results)
             met = np.median(means) <= median and means.max() <= every and sound
             table.checks[
-                f"{name}: median at most {median}, every seed at most {every}, at volume 0.4 and greyness at most 0.13"
+                f"{name}: median at most {median}, every seed at most {every}, "
+                f"at volume 0.4 and greyness at most 0.13"
             ] = met
             table.checks[f"{name}: the estimate is within 5 % at the median"] = error <= 0.05
 
@@ -63,7 +64,10 @@ def adaptive() -> Study:
     for column, what in enumerate(("CVaR(0.95)", "worst case")):
         ours, theirs = (number(np.median(rows[:, column])) for rows in (of_cvar, of_mean))
         wins = np.sum(of_cvar[:, column] < of_mean[:, column])
-        text = f"with `--cvar 0.95` the symmetric clamp's {what} is lower: {ours} against {theirs} at the median, and lower for {wins} of 5 seeds"
+        text = (
+            f"with `--cvar 0.95` the symmetric clamp's {what} is lower: {ours} against "
+            f"{theirs} at the median, and lower for {wins} of 5 seeds"
+        )
         table.checks[text] = np.median(of_cvar[:, column]) < np.median(of_mean[:, column])
     pictures = {"Clamp, mean": runs["Clamp, symmetric"][0], "Clamp, CVaR(0.95)": safe[0]}
     draw_designs(

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..domain.grid import Grid
 from ..errors import InputError
 from .hdf5 import create_stored, open_stored, write_error
-from .xdmf import Field, load_grid, store_grid, write_xdmf
+from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
 
 FRAMES = 100
 
@@ -32,16 +32,20 @@ class Evolution:
     def __init__(self, folder: Path, grid: Grid, done: int, iterations: int) -> None:
         self._heavy, self._light = folder / "evolution.h5", folder / "evolution.xdmf"
         self._grid = grid
-        self._written: list[int] = []
+        kept = []
         with suppress(InputError), open_stored(self._heavy, "evolution"):
-            self._written = [n for n in _listed(self._light) if n <= done]
-        self._describe()
+            kept = [n for n in _listed(self._light) if n <= done]
+        self._steps = [self._step(iteration) for iteration in kept]
+        if kept:
+            write_xdmf(self._light, self._steps)
+        else:
+            self._light.unlink(missing_ok=True)
 
         reserved = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         reserved.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         with create_stored(self._heavy, "evolution") as new:
             store_grid(new, grid)
-            for iteration in self._written:
+            for iteration in kept:
                 with open_stored(self._heavy, "evolution") as old:
                     new[f"density/{iteration}"] = old[f"density/{iteration}"][:]
             self._offsets = {
@@ -59,16 +63,12 @@ class Evolution:
                 file.write(density.astype("<f8").tobytes())
         except OSError as error:
             raise write_error(self._heavy, error) from None
-        self._written.append(iteration)
-        self._describe()
+        self._steps.append(self._step(iteration))
+        write_xdmf(self._light, self._steps)
 
-    def _describe(self) -> None:
-        shape = (len(self._grid.cells),)
-        steps = {n: {"density": Field(f"density/{n}", shape)} for n in self._written}
-        if steps:
-            write_xdmf(self._light, self._grid, steps)
-        else:
-            self._light.unlink(missing_ok=True)
+    def _step(self, iteration: int) -> str:
+        density = Field(f"density/{iteration}", (len(self._grid.cells),))
+        return step_xml(self._light, self._grid, iteration, {"density": density})
 
 
 def read_frames(folder: Path) -> Iterator[tuple[int, Grid, Array]]:

@@ -21,7 +21,7 @@ from .csv_files import write_csv
 from .description import holds_code
 from .hdf5 import FORMAT, check_format, create_stored, open_stored, write_text
 from .problem_file import build_problem
-from .xdmf import Field, in_space, load_grid, store_grid, write_xdmf
+from .xdmf import Field, in_space, load_grid, step_xml, store_grid, write_xdmf
 
 ARRAYS = ("x", "filtered", "centres")
 NUMBERS = ("beta", "eta", "penalty")
@@ -52,7 +52,8 @@ def write_design(
             fields[name] = Field(f"state/{number}", values.shape, "Node")
             file[f"state/{number}"] = values
             file[f"state/{number}"].attrs["name"] = name.replace("\0", " ")
-    write_xdmf(folder / "design.xdmf", grid, {result.iterations: fields})
+    path = folder / "design.xdmf"
+    write_xdmf(path, [step_xml(path, grid, result.iterations, fields)])
 
 
 def write_summary(

@@ -5,7 +5,7 @@ is one grid that spells out its topology, geometry and attributes.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -41,8 +41,8 @@ def in_space(vectors: np.ndarray) -> np.ndarray:
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
-def write_xdmf(path: Path, grid: Grid, steps: Mapping[int, Mapping[str, Field]]) -> None:
-    """Describe the fields of each step, which lie in the HDF5 file of the same name."""
+def step_xml(path: Path, grid: Grid, iteration: int, fields: Mapping[str, Field]) -> str:
+    """One time step, whose data lie in the HDF5 file beside ``path``."""
 
     def data(parent: Element, dataset: str, shape: tuple[int, ...], kind: str = "Float") -> None:
         size = " ".join(map(str, shape))
@@ -50,21 +50,23 @@ def write_xdmf(path: Path, grid: Grid, steps: Mapping[int, Mapping[str, Field]])
         item.set("Precision", "8")  # or readers round to single precision
         item.text = f"{path.stem}.h5:/{dataset}"
 
-    root = Element("Xdmf", Version="3.0")
-    series = SubElement(SubElement(root, "Domain"), "Grid", Name=path.stem)
-    series.attrib |= {"GridType": "Collection", "CollectionType": "Temporal"}
-    for iteration, fields in steps.items():
-        step = SubElement(series, "Grid", Name=path.stem, GridType="Uniform")
-        SubElement(step, "Time", Value=str(iteration))
-        topology = SubElement(step, "Topology", TopologyType=grid.cell_type.capitalize())
-        topology.set("NumberOfElements", str(len(grid.cells)))
-        data(topology, "mesh/cells", grid.cells.shape, "Int")
-        data(SubElement(step, "Geometry", GeometryType="XYZ"), "mesh/points", (len(grid.points), 3))
-        for name, field in fields.items():
-            kind = {(): "Scalar", (3,): "Vector"}[field.shape[1:]]
-            legal = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)
-            attribute = SubElement(step, "Attribute", Name=legal, AttributeType=kind)
-            attribute.set("Center", field.centre)
-            data(attribute, field.dataset, field.shape)
-    ElementTree.indent(root)
-    write_text(path, ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n")
+    step = Element("Grid", Name=path.stem, GridType="Uniform")
+    SubElement(step, "Time", Value=str(iteration))
+    topology = SubElement(step, "Topology", TopologyType=grid.cell_type.capitalize())
+    topology.set("NumberOfElements", str(len(grid.cells)))
+    data(topology, "mesh/cells", grid.cells.shape, "Int")
+    data(SubElement(step, "Geometry", GeometryType="XYZ"), "mesh/points", (len(grid.points), 3))
+    for name, field in fields.items():
+        kind = {(): "Scalar", (3,): "Vector"}[field.shape[1:]]
+        legal = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)
+        attribute = SubElement(step, "Attribute", Name=legal, AttributeType=kind)
+        attribute.set("Center", field.centre)
+        data(attribute, field.dataset, field.shape)
+    ElementTree.indent(step)
+    return ElementTree.tostring(step, encoding="unicode")
+
+
+def write_xdmf(path: Path, steps: Iterable[str]) -> None:
+    opening = '<Xdmf Version="3.0"><Domain><Grid GridType="Collection" CollectionType="Temporal">'
+    lines = ['<?xml version="1.0" encoding="utf-8"?>', opening, *steps, "</Grid></Domain></Xdmf>"]
+    write_text(path, "\n".join(lines) + "\n")

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from ..arrays import Array, Mask
 
 FARTHEST = 300.0  # exp() of this stays finite, and drives every cell to its move limit
-VOLUME_TOLERANCE = 1e-13
+VOLUME_TOLERANCE = 1e-12
 
 
 def update(
@@ -38,7 +38,8 @@ def update(
         value = excess(candidate(scale))
         return value if abs(value) > VOLUME_TOLERANCE else 0.0  # an exact zero ends the search
 
-    near, step = guess, 0.05
+    near = guess
+    step = 50 * abs(residual(near))  # typically a little more than is needed
     while residual(near):
         far = float(np.clip(near - np.sign(residual(near)) * step, -FARTHEST, FARTHEST))
         if far == near:

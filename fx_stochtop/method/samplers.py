@@ -122,6 +122,9 @@ class Adaptive(Sampler):
         samples = np.empty((request.count, dim))
         uniform = halton(dim, 0, int(numbers[-1]) + 1, request.seed)
         uniform = uniform[numbers if coverage is None else numbers // 2]
+        # Denser towards the ends of each range, like Chebyshev points. The worst cases often lie
+        # there, and a design that meets them late can no longer grow the members that they need.
+        uniform = np.sin(np.pi / 2 * uniform) ** 2
         samples[~aimed] = scenarios.at(uniform[~aimed], evenly=True, folded=request.symmetric)
         if coverage is None:
             return samples

@@ -145,10 +145,13 @@ class LinearSolver:
 
 
 def _direct(symmetric: bool, space: StateSpace) -> dict[str, Any]:
-    return {
+    options: dict[str, Any] = {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "mumps",
-        # Minimum degree beats MUMPS's own choice (7) on 2D meshes, but gives ranks little to share.
-        "mat_mumps_icntl_7": 0 if space.domain.dim == 2 and space.comm.size == 1 else 7,
     }
+    # In 2D, PORD needs a fifth fewer operations than MUMPS's own choice. On a graph of a few
+    # nodes it ends the process.
+    if space.domain.dim == 2 and space.domain.cell_count >= 1000:
+        options["mat_mumps_icntl_7"] = 4
+    return options

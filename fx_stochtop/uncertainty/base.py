@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..errors import InputError
@@ -50,16 +51,21 @@ class Scenarios:
 
         Each coordinate is drawn given those before it, so evenly spread rows stay evenly spread.
         """
-        edges = np.concatenate([[0], np.cumsum(self.probabilities)])
+        edges, blocks = self._ladder
         first, end = np.zeros(len(uniform), dtype=int), np.full(len(uniform), len(self))
-        new = np.zeros(len(self), dtype=bool)
-        for column, u in zip(self.points.T, uniform.T, strict=True):
-            new |= np.diff(column, prepend=np.nan) != 0
-            starts = np.append(np.flatnonzero(new), len(self))
+        for starts, u in zip(blocks, uniform.T, strict=True):
             hit = np.searchsorted(edges, edges[first] + u * (edges[end] - edges[first]), "right")
             block = np.searchsorted(starts, np.clip(hit - 1, first, end - 1), "right")
             first, end = starts[block - 1], starts[block]
         return self.points[first]
+
+    @cached_property
+    def _ladder(self) -> tuple[Array, list[Indices]]:
+        """The cumulative probabilities, and the rows where the first 1, 2, ... columns change."""
+        changed = np.diff(self.points, axis=0, prepend=np.nan) != 0
+        news = np.logical_or.accumulate(changed, axis=1).T
+        edges = np.append(0, np.cumsum(self.probabilities))
+        return edges, [np.append(np.flatnonzero(new), len(self)) for new in news]
 
 
 def check_point_count(count: float) -> None:

@@ -1,7 +1,7 @@
 """All uncertainties of a problem together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +40,7 @@ class ScenarioSpace:
         self._domain, self._mirror_axis = domain, mirror_axis
         self.factors: list[Factor] = []
         self.names: list[str] = []
+        self._variants: dict[tuple[bool, bool], list[Scenarios]] = {}
         for number, uncertainty in enumerate(uncertainties, 1):
             try:
                 scenarios = uncertainty.scenarios(domain)
@@ -74,22 +75,24 @@ class ScenarioSpace:
             evenly: As if all scenarios were equally likely.
             folded: From the half of the scenarios that the mirror leaves.
         """
+        key = (evenly, folded and self._mirror_axis is not None)
+        if key not in self._variants:
+            self._variants[key] = list(self._variant(*key))
         samples = np.empty_like(uniform)
-        folded = folded and self._mirror_axis is not None
-        for factor in self.factors:
-            names, points = factor.scenarios.names, factor.scenarios.points
-            weights = None if evenly else factor.scenarios.probabilities
-            if folded:
-                images = self._images(factor, points)
-                moves = (images - points).sum(axis=1, keepdims=True)
-                noise = 1e-9 * np.abs(points).max()
-                # The upper half goes to its images, and those that are scenarios to these.
-                points = np.where(moves < -noise, _snapped(images, points, noise), points)
-                folded = not np.any(np.abs(moves) > noise)  # one factor halves the product
-            unchanged = weights is not None and points is factor.scenarios.points
-            scenarios = factor.scenarios if unchanged else Scenarios(names, points, weights)
+        for factor, scenarios in zip(self.factors, self._variants[key], strict=True):
             samples[:, factor.columns] = scenarios.at(uniform[:, factor.columns])
         return samples
+
+    def _variant(self, evenly: bool, folded: bool) -> Iterator[Scenarios]:
+        for factor in self.factors:
+            points = factor.scenarios.points
+            if folded:
+                images, noise = self._images(factor, points), 1e-9 * np.abs(points).max()
+                moves = (images - points).sum(axis=1, keepdims=True)
+                points = np.where(moves < -noise, _snapped(images, points, noise), points)
+                folded = not np.any(np.abs(moves) > noise)  # one factor halves the product
+            weights = None if evenly else factor.scenarios.probabilities
+            yield Scenarios(factor.scenarios.names, points, weights)
 
     def apply(self, sample: Array, case: Case) -> None:
         for factor in self.factors:
@@ -136,5 +139,6 @@ class ScenarioSpace:
 
 
 def _snapped(images: Array, points: Array, noise: float) -> Array:
+    """An image that is a scenario, but for rounding, becomes that scenario."""
     gaps, nearest = KDTree(points).query(images)
     return np.where((gaps <= noise)[:, None], points[nearest], images)

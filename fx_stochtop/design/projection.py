@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ..arrays import Array
 
@@ -15,21 +16,21 @@ class Projection:
     eta: float
 
     def __call__(self, filtered: Array) -> Array:
+        """(tanh βη + tanh β(v - η)) / (tanh βη + tanh β(1 - η)), by the cheaper logistic."""
         if self.beta == 0:
             return filtered
-        step = np.tanh(self.beta * self.eta) + np.tanh(self.beta * (filtered - self.eta))
-        return np.clip(step / self._height, 0, 1)
+        low, high = self._logistic(0.0), self._logistic(1.0)
+        return np.minimum((self._logistic(filtered) - low) / (high - low), 1)
 
     def slope(self, filtered: Array) -> Array:
         if self.beta == 0:
             return np.ones_like(filtered)
-        # sech², in a form that neither overflows nor cancels to zero
-        decay = np.exp(-2 * self.beta * np.abs(filtered - self.eta))
-        return 4 * self.beta / self._height * decay / (1 + decay) ** 2
+        decay = np.exp(-2 * self.beta * np.abs(filtered - self.eta))  # cannot overflow
+        height = self._logistic(1.0) - self._logistic(0.0)
+        return 2 * self.beta / height * decay / (1 + decay) ** 2
 
     def shifted(self, shift: float) -> "Projection":
         return Projection(self.beta, min(1.0, max(0.0, self.eta + shift)))
 
-    @property
-    def _height(self) -> float:
-        return float(np.tanh(self.beta * self.eta) + np.tanh(self.beta * (1 - self.eta)))
+    def _logistic(self, filtered: Array | float) -> Array:
+        return np.asarray(expit(2 * self.beta * (filtered - self.eta)))

@@ -1,9 +1,14 @@
-"""The fast path for harmonic loads: every frequency from one real factorization of K."""
+"""The fast path for harmonic loads: every frequency from one real factorization.
+
+That of K + σM, with a small σ. On K alone, a loose island of mass would move a billion times more
+than the rest, and the basis would lose as many digits. Below, K stands for the shifted matrix.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
 from .. import parallel
 from ..arrays import Array
@@ -17,6 +22,7 @@ from .solver import LinearSolver, SolverSettings
 
 RESIDUAL = 1e-11  # relative to the load, in the norm of K⁻¹
 LARGEST_BASIS = 120
+SHIFT = 1e-3  # relative to the square of the solid's lowest axial frequency, roughly
 
 
 class KrylovBasis:
@@ -84,6 +90,8 @@ class KrylovModel(Model):
         self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
         self._bases: dict[int, KrylovBasis] = {}
         self._fallbacks = 0
+        length = (self.space.domain.upper - self.space.domain.lower).max()
+        self._shift = SHIFT * physics.young / (physics.mass_density * length**2)
 
     @property
     def factorizations(self) -> int:
@@ -91,9 +99,13 @@ class KrylovModel(Model):
 
     def assemble(self, density: Array, penalty: float, case: Case) -> Any:
         self._factorized = None
-        self._bases.clear()
-        self._mass.assemble(mass_law(density)[0])
         return self._stiffness.assemble(simp_law(density, penalty, self.physics.contrast)[0])
+
+    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
+        self._bases.clear()
+        matrix, mass = self.assemble(density, penalty, case), self._mass.assemble(mass_law(density)[0])
+        matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
 
     def loads(self, case: Case) -> Array:
         return self.space.forces(case) * self.space.free
@@ -114,7 +126,7 @@ class KrylovModel(Model):
             slope: Array = np.zeros(len(density))
             for load_case, load in enumerate(self.loads(case)):
                 basis = self._basis(load_case, load)
-                y = basis.coordinates(of_k, of_m)
+                y = basis.coordinates(of_k, of_m - self._shift * of_k)
                 if y is None:
                     self._fallbacks += 1
                     response, slopes = self._direct.solve(density, penalty, [case], gradient)

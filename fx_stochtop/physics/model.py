@@ -55,7 +55,10 @@ class Model(ABC):
         same = self._factorized is not None and np.array_equal(inputs, self._factorized)
         if parallel.everywhere(self.space.comm, same):
             return False
-        self.assemble(density, penalty, case)
+        self._fill_solver(density, penalty, case)
         self.solver.factorize()
         self._factorized = inputs
         return True
+
+    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
+        self.assemble(density, penalty, case)

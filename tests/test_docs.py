@@ -1,0 +1,80 @@
+"""Runs the code in the docs."""
+
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import pyvista
+from helpers import COMMAND, ENVIRONMENT, ROOT, python, summary
+
+import fx_stochtop as fx
+from fx_stochtop.io import problem_file
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+def run_script(page, ranks=1):
+    Path("script.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    return python("script.py", ranks=ranks)
+
+
+def test_readme(folder):
+    done = run_script("README.md")
+    assert not done.stderr
+    assert str(summary("results/cantilever")["exact"]["mean"]) in done.stdout
+
+
+def test_your_pde(folder):
+    said = run_script("docs/your-pde.md").stdout
+    before, after = re.search(r"worst case: (\S+) before, and (\S+)", said).groups()
+    assert float(after) < float(before)
+    assert "deflection" in pyvista.read("results/membrane/design.xdmf").point_data
+
+
+def test_matlab(folder):
+    run_script("docs/python.md")
+    assert summary("results/topS140")["exact"]["scenarios"] == 41
+
+
+def test_problem_file(folder):
+    Path("a.toml").write_text(blocks("docs/problem-file.md", "toml")[0])
+    assert not python(*COMMAND, "run", "a.toml").stderr
+    assert summary("results/deck")["volume"] == pytest.approx(0.35)
+
+
+def test_your_part(folder):
+    for language in ("geo", "toml"):
+        Path(f"plate.{language}").write_text(blocks("docs/your-part.md", language)[0])
+    activated = {**ENVIRONMENT, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    script = "\n".join(blocks("docs/your-part.md", "sh"))
+    subprocess.run(["sh", "-ec", script], env=activated, stdin=subprocess.DEVNULL, check=True)
+    assert summary("results/plate")["exact"]["mean"] < summary("results/nominal")["exact"]["mean"]
+    part = pyvista.read("plate.stl")
+    assert part.is_manifold and part.volume == pytest.approx(0.45 * 0.0158 * 0.005, rel=0.05)
+
+
+def test_every_name_key_and_flag_is_documented():
+    names, keys, flags = map(text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"])
+    assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
+    kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | problem_file.RISKS
+    classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
+    fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
+    assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
+    offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}
+    assert [flag for flag in offered if flag not in flags] == []
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", text(page)):
+            assert (page.parent / target).exists(), (page, target)

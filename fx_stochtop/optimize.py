@@ -63,6 +63,7 @@ def optimize(
 def iterate(plan: Plan, state: State) -> Iterator[Material]:
     """Advance the state to the plan's last iteration, and yield each design once it is analysed."""
     design, scenarios, memory = plan.design, plan.scenarios, state.memory
+    distances = partial(scenarios.distances, state.distance_weights)
     recorder = Recorder(plan, state.history)
     for iteration in range(len(state.history) + 1, plan.iterations + 1):
         material = design.material(state.x, iteration, state.horizon)
@@ -72,10 +73,7 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         responses, gradients = plan.analysis.solve(material, samples)
         memory.add(iteration, material.density, samples, responses, gradients)
 
-        weights, state.coverage = memory.weigh(
-            lambda stored: scenarios.distances(stored, state.distance_weights),
-            scenarios.probabilities,
-        )
+        weights, state.coverage = memory.weigh(distances, scenarios.points, scenarios.probabilities)
         mean = float(weights @ memory.responses)
         objective, slopes = plan.problem.objective(memory.responses, weights)
         gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)

@@ -49,7 +49,7 @@ class Plan:
             self.seed,
             self.scenarios,
             coverage,
-            lambda samples: self.scenarios.distances(samples, weights),
+            lambda samples: self.scenarios.distances(weights, samples, self.scenarios.points),
             self.problem.objective,
             symmetry is not None and symmetry.gradient and symmetry.distance,
         )

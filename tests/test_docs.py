@@ -64,7 +64,9 @@ def test_your_part(folder):
 
 
 def test_every_name_key_and_flag_is_documented():
-    names, keys, flags = map(text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"])
+    names, keys, flags = map(
+        text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"]
+    )
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
     kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | problem_file.RISKS
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]

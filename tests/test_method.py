@@ -22,10 +22,10 @@ def test_weights_equal_a_search_of_everything(random, batch, capacity, move):
     metric, points = random.uniform(0.5, 1.5, 20), random.random((30, 2))
     probabilities, density = random.dirichlet(np.ones(30)), random.random(20)
     memory, designs = Memory(WORLD, metric, 2), {}
-    for iteration in range(1, 25):
+    for iteration in range(1, 40):
         density = designs[iteration] = density + move * random.normal(size=20)
         memory.add(iteration, density, random.random((batch, 2)), np.ones(batch), [density] * batch)
-        weights, _ = memory.weigh(lambda samples: cdist(samples, points), probabilities)
+        weights, _ = memory.weigh(cdist, points, probabilities)
 
         away = [np.sqrt(metric @ (designs[born] - density) ** 2) for born in memory.born]
         winners = (np.array(away)[:, None] + cdist(memory.samples, points)).argmin(axis=0)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from .. import parallel
 from ..arrays import Array, Indices
 
-FIRST_LOOK = 24  # the newest samples, which bound how far away a winner can be
+FIRST_LOOK = 24  # the newest samples, which rule out most of the others
 CHUNK = 8
 TIE = 1e-11  # relative to the distances; per place in the memory
 
@@ -64,41 +64,39 @@ class Memory:
         self.gradients += gradients
 
     def weigh(
-        self, distances: Callable[[Array], Array], probabilities: Array
+        self, distances: Callable[[Array, Array], Array], points: Array, probabilities: Array
     ) -> tuple[Array, Coverage]:
         """Each point gives its probability to the sample nearest in design and scenario.
 
-        ``distances`` gives a row of distances to the points for each of some samples.
+        ``distances`` is a metric: it gives a row for each of its first rows, against the second.
         """
-        gaps = np.full(len(probabilities), np.inf)
-        winners = np.zeros(len(probabilities), dtype=np.intp)
         # The older sample wins a tie, by a margin that rounding cannot overturn.
-        tie = TIE * distances(self.samples[-1:]).max()
-
-        def compete(rivals: Indices) -> None:
-            rivals = rivals[np.argsort(self.design_distances(rivals), kind="stable")]
-            for start in range(0, len(rivals), CHUNK):
-                chunk = rivals[start : start + CHUNK]
-                if self.bounds[chunk[0]] > gaps.max():
-                    return
-                for index, row in zip(chunk, distances(self.samples[chunk]), strict=True):
-                    row += self.bounds[index] + tie * index
-                    np.putmask(winners, row < gaps, index)
-                    np.minimum(gaps, row, out=gaps)
-
+        tie = TIE * distances(self.samples[-1:], points).max()
         older = max(0, len(self) - FIRST_LOOK)
-        compete(np.arange(older, len(self)))
-        compete(np.flatnonzero(self.bounds[:older] <= gaps.max()))
+        newest = np.arange(older, len(self))
+        self._measure(newest)
+        # A sample that loses at its own scenario loses everywhere, by the triangle inequality.
+        costs = self.bounds[newest, None] + distances(self.samples[newest], self.samples)
+        limits = costs.min(axis=0) + tie * len(self)
+        self._measure(np.flatnonzero(self.bounds[:older] <= limits[:older]))
+        rivals = np.flatnonzero(self.bounds <= limits)
+
+        gaps = np.full(len(points), np.inf)
+        winners = np.zeros(len(points), dtype=np.intp)
+        for chunk in np.array_split(rivals, 1 + len(rivals) // CHUNK):
+            for index, row in zip(chunk, distances(self.samples[chunk], points), strict=True):
+                row += self.bounds[index] + tie * index
+                np.putmask(winners, row < gaps, index)
+                np.minimum(gaps, row, out=gaps)
         weights = np.bincount(winners, probabilities, minlength=len(self))
         return weights, Coverage(gaps, self.responses[winners])
 
-    def design_distances(self, indices: Indices) -> Array:
-        """From these samples' designs to the newest. They become the samples' bounds."""
+    def _measure(self, indices: Indices) -> None:
+        """Make these samples' bounds exact."""
         assert self.latest is not None
         iterations, which = np.unique(self.born[indices], return_inverse=True)
         norms = self._norms([self.designs[born] for born in iterations], self.latest)
         self.bounds[indices] = norms[which]
-        return self.bounds[indices]
 
     def combine(self, factors: Array) -> Array:
         gradient = np.zeros_like(self._scale)

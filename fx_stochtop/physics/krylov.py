@@ -20,7 +20,7 @@ from .harmonic import Harmonic
 from .model import Model
 from .solver import LinearSolver, SolverSettings
 
-RESIDUAL = 1e-11  # relative to the load, in the norm of K⁻¹
+RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
 LARGEST_BASIS = 120
 SHIFT = 1e-3  # relative to the square of the solid's lowest axial frequency, roughly
 
@@ -103,7 +103,10 @@ class KrylovModel(Model):
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self._bases.clear()
-        matrix, mass = self.assemble(density, penalty, case), self._mass.assemble(mass_law(density)[0])
+        matrix, mass = (
+            self.assemble(density, penalty, case),
+            self._mass.assemble(mass_law(density)[0]),
+        )
         matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
 

@@ -101,7 +101,7 @@ class Uncertainty(ABC):
         self.apply(scenarios.points[np.argmax(gaps <= gaps.min() + 1e-9 * gaps.max())], case)
 
     def distance(self, samples: Array, points: Array) -> Array:
-        """How unlike each sample (a row of the result) is to each point."""
+        """How unlike each sample (a row of the result) is to each point. It must be a metric."""
         return np.asarray(cdist(samples, points))
 
     def mirror(self, points: Array, axis: int, domain: Domain) -> Array:

@@ -118,15 +118,13 @@ class ScenarioSpace:
             spans.append(max(factor.uncertainty.distance(c, points).max() for c in chunks) or 1.0)
         return np.array(spans)
 
-    def distances(self, samples: Array, weights: Array) -> Array:
-        """The weighted distance of each sample, or of its mirror image, to each point."""
+    def distances(self, weights: Array, samples: Array, others: Array) -> Array:
+        """The weighted distance of each sample, or of its mirror image, to each other one."""
 
         def direct(rows: Array) -> Array:
-            total = np.zeros((len(rows), len(self.points)))
+            total = np.zeros((len(rows), len(others)))
             for f, weight in zip(self.factors, weights, strict=True):
-                total += weight * f.uncertainty.distance(
-                    rows[:, f.columns], self.points[:, f.columns]
-                )
+                total += weight * f.uncertainty.distance(rows[:, f.columns], others[:, f.columns])
             return total
 
         if self._mirror_axis is None:

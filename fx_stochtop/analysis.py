@@ -18,6 +18,7 @@ from .domain.groups import Groups
 from .errors import InputError, RunError
 from .physics.boundary import constraints, nodal_forces
 from .physics.choose import build_model
+from .physics.harmonic import Harmonic
 from .physics.solver import SolverSettings
 from .physics.space import StateSpace
 from .physics.well_posed import check_mirror_image, check_supports
@@ -112,10 +113,7 @@ class Analysis:
         if self.groups.index > 0:
             return {}
         states = self.model.state(_perturbed(on_mesh, case)[0], material.penalty, case)
-        width = self._space.width
-        parts = round(parallel.total(domain.comm, states.shape[1])) // round(
-            parallel.total(domain.comm, self._space.size)
-        )
+        width, parts = self._space.width, 2 if isinstance(self.problem.physics, Harmonic) else 1
         fields = {}
         for state, load_case in zip(states, self._space.load_cases, strict=True):
             nodal = domain.gather_nodes(state.reshape(domain.owned_nodes, parts, width))

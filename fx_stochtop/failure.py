@@ -16,6 +16,7 @@ GRACE_SECONDS = 3.0
 def install() -> None:
     """Take over the reporting of uncaught exceptions, and of this package's warnings."""
     show_traceback, show_warning = sys.excepthook, warnings.showwarning
+    said: set[str] = set()
 
     def on_exception(
         kind: type[BaseException], error: BaseException, trace: TracebackType | None
@@ -52,7 +53,8 @@ def install() -> None:
     def on_warning(message: Warning | str, category: type[Warning], *args: Any, **kw: Any) -> None:
         if not issubclass(category, ProblemWarning):
             show_warning(message, category, *args, **kw)
-        elif (world := _world()) is None or world.rank == 0:
+        elif str(message) not in said and ((world := _world()) is None or world.rank == 0):
+            said.add(str(message))
             print(f"warning: {message}", file=sys.stderr, flush=True)
 
     sys.excepthook, warnings.showwarning = on_exception, on_warning

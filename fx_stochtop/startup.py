@@ -18,18 +18,17 @@ def start() -> None:
     failure.install()
     _limit_threads()
     _share_cores()
-    warnings.filterwarnings("ignore", "suspicious MPI execution")  # refused below, just once
     try:
-        # DOLFINx's wheel finds libmpi only if mpi4py has loaded it.
-        from mpi4py import MPI  # noqa: I001
+        _start_mpi()  # DOLFINx's wheel finds libmpi only if mpi4py has loaded it
         import dolfinx
         from petsc4py import PETSc
+    except SetupError:
+        raise
     except (ImportError, RuntimeError) as error:
         raise SetupError(
             f"DOLFINx with PETSc cannot be imported ({error}). {HOW_TO_INSTALL}"
         ) from error
     check_build(dolfinx.__version__, PETSc.ScalarType.__name__)
-    _check_launcher(MPI.COMM_WORLD.size, MPI.get_vendor()[0])
 
 
 def check_build(version: str, scalar: str) -> None:
@@ -62,10 +61,23 @@ def _share_cores() -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "32")
 
 
-def _check_launcher(size: int, vendor: str) -> None:
-    launched = int(os.environ.get("OMPI_COMM_WORLD_SIZE") or os.environ.get("PMI_SIZE") or 1)
-    if launched > 1 and size == 1:
+def _start_mpi() -> None:
+    """Refuse another MPI's launcher, which would start unrelated serial copies."""
+    import mpi4py
+
+    warnings.filterwarnings("ignore", "suspicious MPI execution")  # said below, just once
+    by_open_mpi = "OMPI_COMM_WORLD_SIZE" in os.environ
+    deferred = by_open_mpi and "mpi4py.MPI" not in sys.modules
+    if deferred:  # under that launcher, MPICH would abort as it starts
+        mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    vendor = MPI.get_vendor()[0]
+    foreign = by_open_mpi and vendor != "Open MPI"
+    if deferred and not foreign:
+        MPI.Init_thread()
+    if foreign or int(os.environ.get("PMI_SIZE", 1)) > 1 == MPI.COMM_WORLD.size:
         raise SetupError(
-            f"this mpirun belongs to another MPI than Python's ({vendor}), so it started "
-            f"{launched} unrelated copies. Activate the environment and use its own mpirun."
+            f"this mpirun belongs to another MPI than Python's ({vendor}), and would start "
+            "unrelated copies. Activate the environment and use its own mpirun."
         )

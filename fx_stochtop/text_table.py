@@ -152,6 +152,7 @@ def _numbers(rows: list[Row], columns: dict[str, int]) -> Array:
             cell = cells[index] if index < len(cells) else ""
             if not NUMBER.fullmatch(cell):
                 found = f"{cell!r}, which is not a finite number" if cell else "no value"
+                found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
                 raise InputError(f"line {number}: the column {name.strip()} has {found}")
             if name in COUNT_NAMES and GROUPED.fullmatch(cell):
                 raise InputError(

@@ -105,7 +105,15 @@ def test_a_memory_cap_is_respected(folder):
 
 def test_another_mpis_launcher_is_refused():
     foreign = {**ENVIRONMENT, "OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
-    assert_one_message(python(DEMOS / "clamp.py", env=foreign, status=1), "4 unrelated copies")
+    assert_one_message(python(DEMOS / "clamp.py", env=foreign, status=1), "unrelated copies")
+
+
+@pytest.mark.skipif(not shutil.which("mpirun.openmpi"), reason="Open MPI is not installed")
+def test_open_mpis_own_launcher_is_refused():
+    launcher = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
+    command = [*launcher, *command_line([DEMOS / "clamp.py"])]
+    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 1 and done.stderr.count("unrelated copies") == 1
 
 
 def test_without_dolfinx():

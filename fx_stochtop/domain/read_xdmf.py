@@ -16,6 +16,7 @@ from ..text import decode
 from .grid import CELL_DIMENSION, CORNER_ORDER, Tag
 
 DIMENSION = {"polyvertex": 0, "polyline": 1, **CELL_DIMENSION}
+MOST_TAGS = 1000  # an attribute with more values is a field
 
 
 def read_xdmf(path: Path) -> tuple[Array, dict[str, Indices], list[Tag]]:
@@ -44,10 +45,12 @@ def read_xdmf(path: Path) -> tuple[Array, dict[str, Indices], list[Tag]]:
             blocks = {kind: entities}
         for attribute in grid.findall("Attribute[@Center='Cell']"):
             values = _data(path, attribute).ravel()
-            if len(values) == len(entities) and (values == np.round(values)).all():
+            labels = np.unique(values)
+            whole = len(labels) <= MOST_TAGS and (labels == np.round(labels)).all()
+            if whole and len(values) == len(entities):
                 tags += [
                     Tag(int(value), "", DIMENSION[kind], entities[values == value])
-                    for value in np.unique(values)
+                    for value in labels
                 ]
     return points, blocks, tags
 

@@ -42,8 +42,8 @@ class Description:
     def store_inputs(self, folder: Path) -> None:
         for name, source in self._inputs.items():
             if not (folder / name).exists():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 with replacing(folder / name) as partial:
+                    partial.parent.mkdir(parents=True, exist_ok=True)
                     partial.write_bytes(
                         source if isinstance(source, bytes) else source.read_bytes()
                     )

@@ -32,7 +32,7 @@ def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
     """The convergence and, for each uncertainty, where the design is weak."""
     statistics = result.statistics
     coordinates = statistics.coordinates if statistics else []
-    with _figure(path, 9, 3.3 * (1 + len(coordinates))) as figure:
+    with _figure(path, 9, 3.6 * (1 + len(coordinates))) as figure:
         figure.suptitle(_plain(name))
         panels = figure.subplots(1 + len(coordinates), squeeze=False)[:, 0]
         _draw_convergence(panels[0], result)
@@ -177,5 +177,6 @@ def _draw_map(axes: Any, statistics: Statistics, index: int, grid: Grid, result:
     area = np.clip(1.5e4 / len(points), 3, 50)
     dots = axes.scatter(*points.T, c=worst, s=area, lw=0, cmap="plasma", norm=_scale(worst))
     axes.figure.colorbar(dots, label="worst response")
+    axes.set_anchor("C")
     _mark_worst(axes, peak[0], peak[1], statistics)
     axes.set(xlabel=names[0], ylabel=names[1])

@@ -1,7 +1,7 @@
 """Picks the fastest model whose assumptions the forms meet."""
 
 from ..domain.case import Case
-from ..errors import InputError
+from ..errors import InputError, warn
 from .base import Physics
 from .cellwise import CellwiseMatrix, cell_matrices
 from .compliance import ComplianceModel
@@ -39,6 +39,8 @@ def _harmonic(
 ) -> Model:
     if settings.iterative:
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
+    if "frequency" in nominal.parameters and not (physics.loss_factor or any(physics.rayleigh)):
+        warn("without loss_factor or rayleigh damping, the response at a resonance is unbounded")
     forms = Forms(physics, space.doubled(), nominal)
     direct = BlockHarmonicModel(forms, settings)
     standard = type(physics).bilinear is Harmonic.bilinear and forms.linear is None

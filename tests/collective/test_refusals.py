@@ -122,6 +122,7 @@ def test_nan_never_reaches_a_design():
     [
         ("under one cell", beam(design=fx.Design(filter_radius=0.9))),
         ("cut off a load", beam(uncertainties=[fx.Damage(2)])),
+        ("at a resonance", shaken(loss_factor=0)),
         ("cut off a load", beam(uncertainties=[fx.Damage(6, {"x": (0, 12)})])),
     ],
 )

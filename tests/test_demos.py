@@ -1,0 +1,82 @@
+"""Every demo, small and on two ranks.
+
+The figures pin today's results. That they are right follows from the reference cases, the closed
+forms and the Taylor tests.
+"""
+
+import numpy as np
+import pytest
+from helpers import COMMAND, DATA, DEMOS, history, python, summary
+from numpy.testing import assert_allclose
+from scipy import io
+
+import fx_stochtop as fx
+
+SMALL = "--nelx 30 --nely 12 --iterations 12"
+# The command, and its final estimate, exact mean and number of scenarios
+RUNS = {
+    f"clamp.py {SMALL}": (14.0847421, 13.8705542, 182),
+    f"clamp.py {SMALL} --deterministic": (10.2538643, 13.8187836, 182),
+    f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (9.95279068, 9.12074002, 182),
+    f"beam.py {SMALL} --sampling oversample": (1447.17266, 1307.12393, 225),
+    f"beam.py {SMALL} --sampling grid": (1468.18252, 1351.01961, 60),
+    f"load_position.py {SMALL} --sampling uniform": (43.5326873, 38.0637746, 31),
+    f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
+    f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
+    f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),
+    "heat.py --nelx 20 --nely 20 --iterations 12": (27.5328349, 24.3054515, 221),
+    "bracket.toml --iterations 3 --preset paper": (11.3529521, 10.4849036, 16527),
+    "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
+        1582.47035,
+        1396.16483,
+        63,
+    ),
+    "custom_pde.py --nelx 20 --nely 20 --iterations 5 --preset paper": (
+        52.1811177,
+        51.8925236,
+        101,
+    ),
+}
+
+
+def run(command, out, ranks=2):
+    file, *flags = command.split()
+    program = [*COMMAND, "run"] if file.endswith(".toml") else []
+    python(*program, DEMOS / file, *flags, "--out", out, ranks=ranks)
+    found = summary(out)
+    return found["estimate"], found["exact"]["mean"], found["exact"]["scenarios"]
+
+
+@pytest.mark.parametrize("command", RUNS)
+def test_demo(command, folder):
+    assert run(command, "out") == pytest.approx(RUNS[command], rel=1e-6)
+
+
+def test_the_clamp_demo_is_the_papers_run(folder):
+    python(DEMOS / "clamp.py", "--iterations", 20, "--no-exact", ranks=4)
+    published = history(DATA / "cases" / "paper-clamp", "expected_history.csv")["mean"]
+    assert_allclose(history("results/clamp")["mean"], published[:20], rtol=1e-6)
+
+
+def test_a_frozen_design_stays(folder):
+    _, mean, _ = run(f"clamp.py {SMALL}", "a", ranks=1)
+    estimate, again, _ = run(f"clamp.py {SMALL} --frozen a --iterations 300 --seed 1", "b")
+    assert again == pytest.approx(mean, rel=1e-9) and estimate == pytest.approx(mean, rel=0.01)
+
+
+def test_the_custom_pde_is_short():
+    assert len((DEMOS / "custom_pde.py").read_text().splitlines()) <= 60
+
+
+@pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+def test_matlab_functions(folder):
+    # The first estimate depends on the run's length, as in MATLAB, but not the starting design.
+    clamp = fx.topS140(180, 45, 0.4, 3, 3.2, 2, "N", 0.5, 2, 0.01, 1, 1, quiet=True)
+    assert clamp.statistics.mean == pytest.approx(51.06269673515, rel=1e-10)
+    assert clamp.problem.method.samples.tolist() == [[131, 19]]  # rand gives 0.8147, 0.9058
+
+    case = DATA / "cases" / "load-position"
+    io.savemat("Data.mat", {"r": np.loadtxt(case / "positions.csv", skiprows=1) + 1})
+    deck = fx.topS140_load(40, 12, 0.4, 3, 2.4, 2, "N", 0.5, 2, 0.02, 1, 8, "uniform", quiet=True)
+    expected = fx.evaluate(deck, fx.read_problem(case / "problem.toml"))
+    assert deck.statistics.mean == pytest.approx(expected.mean, rel=1e-10)

@@ -101,3 +101,4 @@ def test_schedules():
     steps, ramp = fx.Steps(start=2, step=1, every=50, stop=4), fx.Ramp(2, 8, over=0.5)
     assert [steps.at(n, 1500) for n in (1, 50, 51, 101, 999)] == [2, 2, 3, 4, 4]
     assert [ramp.at(n, 101) for n in (1, 26, 51, 500)] == pytest.approx([2, 4, 8, 8])
+    assert [fx.Ramp(8, 1, pace=2).at(n, 3) for n in (1, 2, 3, 4)] == pytest.approx([8, 4, 2, 2])

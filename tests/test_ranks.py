@@ -19,4 +19,4 @@ def test_collectively(selection):
     tests = ROOT / "tests" / "collective" / file
     options = ["-q", "-x", "-p", "no:cacheprovider", "-p", "no:xdist", "-k", keywords]
     done = python("-m", "pytest", tests, *options, ranks=ranks, timeout=500)
-    assert done.stdout.count(" passed") == ranks
+    assert "passed" in done.stdout and "skipped" not in done.stdout

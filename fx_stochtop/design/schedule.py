@@ -1,5 +1,6 @@
 """Settings that change over the iterations."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,20 +29,30 @@ class Steps:
 
 @dataclass
 class Ramp:
-    """Goes geometrically from ``start`` to ``stop``, over the fraction ``over`` of the run."""
+    """Goes geometrically from ``start`` to ``stop``, over the fraction ``over`` of the run.
+
+    It changes by at most the factor ``pace`` per iteration, so a short run ends before ``stop``.
+    """
 
     start: float
     stop: float
     over: float = 1.0
+    pace: float | None = None
 
     def __post_init__(self) -> None:
         self.start = checks.number("start", self.start, above=0)
         self.stop = checks.number("stop", self.stop, above=0)
         self.over = checks.number("over", self.over, above=0, most=1)
+        if self.pace is not None:
+            self.pace = checks.number("pace", self.pace, above=1)
 
     def at(self, iteration: int, horizon: int) -> float:
-        progress = (iteration - 1) / max(1, self.over * (horizon - 1))
-        return self.stop if progress >= 1 else self.start * (self.stop / self.start) ** progress
+        span, stop = max(1, self.over * (horizon - 1)), self.stop
+        change = math.log(stop / self.start)
+        if self.pace is not None and abs(change) > (most := span * math.log(self.pace)):
+            stop = self.start * math.exp(math.copysign(most, change))
+        progress = (iteration - 1) / span
+        return stop if progress >= 1 else self.start * (stop / self.start) ** progress
 
 
 Schedule = float | Steps | Ramp

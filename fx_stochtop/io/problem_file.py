@@ -119,6 +119,8 @@ def _with_paths(table: Any, folder: Path) -> Any:
 def _hint(text: str, message: str) -> str:
     if any(quote in text for quote in "“”‘’„"):
         return '. It has curly quotes: use plain ones (")'
+    if "\u00a0" in text:
+        return ". It has non-breaking spaces: use plain ones"
     if "\\" in text and ("hex" in message or "nescaped" in message):
         return ". Write paths with / or in 'single quotes'"
     return ""

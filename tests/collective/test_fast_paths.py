@@ -153,9 +153,9 @@ def test_petsc_options_reach_the_solver():
 
 def test_a_loose_island_of_mass_costs_no_accuracy():
     density = np.ones((48, 18))
-    density[10:30, 4:14], density[14:26, 7:11] = 0, 1
+    density[10:30, 4:14], density[14:26, 7:11] = 0.003, 1
     found = [
         fx.evaluate(density, replace(shaken(direct=direct), mesh=fx.Box((48, 18), (16, 6))))
         for direct in (False, True)
     ]
-    assert_allclose(found[0].responses, found[1].responses, rtol=1e-8)
+    assert_allclose(found[0].responses, found[1].responses, rtol=3e-10)

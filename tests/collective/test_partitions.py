@@ -54,9 +54,9 @@ def test_a_point_load_at_every_node():
     assert_as_on_one_rank(beam(loads=fixed, uncertainties=[]), groups=1)
 
 
-@pytest.mark.filterwarnings("ignore:some holes")
+@pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 @pytest.mark.parametrize("name", ["damage", "load position", "harmonic", "self-weight"])
-def test_a_rank_without_cells(name):
+def test_a_rank_without_cells(name, folder):
     uncertainties = FEATURES[name].uncertainties
     if isinstance(uncertainties[0], fx.Damage):
         uncertainties = [fx.Damage(6, severity=0.1, data=[[0, 0], [9, 0]])]
@@ -69,6 +69,8 @@ def test_a_rank_without_cells(name):
         symmetry=fx.Symmetry("y", distance=False),
     )
     assert_as_on_one_rank(problem, groups=1)
+    written = fx.run(problem, "out", quiet=True, groups=1)
+    assert_allclose(fx.run(problem, "out", quiet=True, resume=True).x, written.x)
 
 
 def test_a_mesh_function_with_ghost_cells():

@@ -123,7 +123,7 @@ def test_an_extended_run_is_the_uninterrupted_one(method, folder):
 def test_an_extension_keeps_the_schedules_at_their_ends(folder):
     fx.run(beam(), **QUICK)
     longer = fx.run(beam(method=fx.Method(iterations=20)), resume=True, **QUICK)
-    assert np.all(longer.history["beta"][5:] == 32) and longer.iterations == 20
+    assert longer.history["beta"][4:] == pytest.approx(2 * 1.05**4) and longer.iterations == 20
 
 
 def test_a_changed_problem_is_refused_by_name(folder):

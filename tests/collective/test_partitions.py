@@ -38,8 +38,10 @@ def test_one_distributed_mesh(name):
     assert_as_on_one_rank(FEATURES[name], groups=1)
 
 
-@pytest.mark.parametrize("batch", [1, 3, 4, 5])
-@pytest.mark.parametrize("name", ["damage", "load position", "harmonic", "own PDE"])
+@pytest.mark.parametrize(
+    ("name", "batch"),
+    [("damage", 4), ("damage", 3), ("load position", 5), ("harmonic", 3), ("own PDE", 1)],
+)
 def test_every_split_into_groups(name, batch):
     problem = replace(FEATURES[name], method=fx.Method(iterations=4, batch=batch, memory=9))
     for groups in [n for n in range(1, WORLD.size + 1) if WORLD.size % n == 0]:

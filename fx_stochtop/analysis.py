@@ -93,17 +93,14 @@ class Analysis:
     def solve(self, material: Material, samples: Array) -> tuple[Array, list[Array]]:
         """Each sample's response, and its gradient with respect to this rank's filtered design."""
         responses, own = self._solve(material, samples, gradient=True)
-        shares = [
-            range(len(samples))[self.groups.share(len(samples), g)]
-            for g in range(self.groups.count)
-        ]
+        shares = [self.groups.share(len(samples), group) for group in range(self.groups.count)]
         gradients: dict[int, Array] = {}
         for turn in range(max(map(len, shares))):
-            rows = self.cells.from_meshes(own[turn] if turn < len(own) else self.domain.volumes)
-            # Copies, so that a forgotten sample frees its memory
-            gradients |= {
-                s[turn]: row.copy() for s, row in zip(shares, rows, strict=True) if turn < len(s)
-            }
+            padding = self.domain.volumes  # from a group that has no sample left
+            rows = self.cells.from_meshes(own[turn] if turn < len(own) else padding)
+            for share, row in zip(shares, rows, strict=True):
+                if turn < len(share):
+                    gradients[share[turn]] = row.copy()  # so that evicting it frees its memory
         return responses, [gradients[index] for index in range(len(samples))]
 
     def nominal_fields(self, material: Material) -> dict[str, Array]:
@@ -135,10 +132,10 @@ class Analysis:
         self, material: Material, samples: Array, gradient: bool
     ) -> tuple[Array, list[Array]]:
         """All responses, and the gradients of this group's share on its own mesh."""
-        material, share = self.on_mesh(material), self.groups.share(len(samples))
+        material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)
         responses: Array = np.zeros(len(samples))
         gradients, done = [], share.start
-        for cases in self._runs_of_one_material(samples[share]):
+        for cases in self._runs_of_one_material(samples[share.start : share.stop]):
             density, slope = _perturbed(material, cases[0])
             values, slopes = self.model.solve(density, material.penalty, cases, gradient)
             gradients += [slope * by_density for by_density in slopes]
@@ -187,6 +184,5 @@ def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:
     projection = material.projection.shifted(case.threshold_shift)
     density = projection(material.filtered) - case.loss
     # Where a loss has taken everything, more material changes nothing.
-    return np.maximum(0, density), projection.slope(material.filtered) * (
-        (density > 0) | (case.loss == 0)
-    )
+    responsive = (density > 0) | (case.loss == 0)
+    return np.maximum(0, density), projection.slope(material.filtered) * responsive

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -72,7 +73,7 @@ def evaluate(
         raise InputError(f"the design has {len(values):,} cells, but the mesh {budget.cells:,}")
     groups = budget.groups(groups, comm.size if problem.uncertainties else 1)
     budget.check(groups, {})
-    with Analysis(problem, comm, groups) as analysis:
+    with Analysis(replace(problem, symmetry=None), comm, groups) as analysis:
         block, tolerance = analysis.cells.block, 10 * analysis.domain.tolerance
         if isinstance(design, Result):
             centres = design.centres[block]

@@ -75,7 +75,7 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
 
         weights, state.coverage = memory.weigh(distances, scenarios.points, scenarios.probabilities)
         mean = float(weights @ memory.responses)
-        objective, slopes = plan.problem.objective(memory.responses, weights)
+        objective, slopes = plan.risk(memory.responses, weights)
         gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)
         memory.evict(weights, room=plan.memory - plan.batch)
 

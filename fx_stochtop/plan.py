@@ -11,7 +11,7 @@ from .analysis import Analysis
 from .arrays import Array
 from .design.parametrization import Parametrization, filter_radius
 from .design.schedule import Schedule
-from .errors import InputError
+from .errors import InputError, RunError
 from .limits import Budget, box_neighbours
 from .method.memory import Coverage
 from .method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
@@ -53,13 +53,17 @@ class Plan:
             self.problem.objective,
             symmetry is not None and symmetry.gradient and symmetry.distance,
         )
-        samples, shape = (
-            np.asarray(self.sampler(request), float),
-            (count, len(self.scenarios.names)),
-        )
+        samples = np.asarray(self.sampler(request), float)
+        shape = (count, len(self.scenarios.names))
         if samples.shape != shape or not np.isfinite(samples).all():
             raise InputError(f"sampling: the sampler must return finite numbers of shape {shape}")
         return np.asarray(self.analysis.comm.bcast(samples))
+
+    def risk(self, responses: Array, weights: Array) -> tuple[float, Array]:
+        value, slopes = self.problem.objective(responses, weights)
+        if np.shape(slopes) != responses.shape or not np.isfinite(np.append(slopes, value)).all():
+            raise RunError("the objective must return a finite value, and a slope per response")
+        return value, np.asarray(slopes)
 
     def distance_weights(self) -> Array:
         """The user's, or a multiple of the paper's f √m / (the span of the scenarios)."""
@@ -67,12 +71,10 @@ class Plan:
         if method.distance_weight is not None and count:
             given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
             return np.broadcast_to(given, count) * method.distance_scale
-        drawn = None
+        drawn, independent = None, isinstance(self.sampler, Distribution | Uniform | Oversample)
         if isinstance(self.sampler, Listed):
             drawn = self.sampler.samples
-        elif method.preset == "paper" and isinstance(
-            self.sampler, Distribution | Uniform | Oversample
-        ):
+        elif method.preset == "paper" and independent:
             drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
         scale = method.distance_scale * PRESETS[method.preset].distance_scale
         reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)

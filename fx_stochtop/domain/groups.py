@@ -26,10 +26,8 @@ class Groups:
         self.comm = MPI.Intracomm(world.Split(self.index, world.rank))
         self._objects: list[Any] = []
 
-    def share(self, count: int, group: int | None = None) -> slice:
-        """A group's part of ``count`` tasks."""
-        group = self.index if group is None else group
-        return slice(-(-count * group // self.count), -(-count * (group + 1) // self.count))
+    def share(self, tasks: int, group: int) -> range:
+        return range(-(-tasks * group // self.count), -(-tasks * (group + 1) // self.count))
 
     def compile(self, form: ufl.Form) -> Any:
         """Collective over the world, because groups would race in the compiler's cache."""

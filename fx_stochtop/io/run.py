@@ -52,11 +52,9 @@ def run(
     checks.instance("problem", problem, Problem)
     folder = Folder(problem.name, None if out is None else Path(out), resume, overwrite)
     runner = Runner(exact, quiet, groups, comm)
-    return (
-        runner.single(problem, folder)
-        if problem.method.runs == 1
-        else runner.ensemble(problem, folder)
-    )
+    if problem.method.runs > 1:
+        return runner.ensemble(problem, folder)
+    return runner.single(problem, folder)
 
 
 @dataclass
@@ -92,9 +90,9 @@ class Runner:
             self.say(
                 f"{problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios.count:,} "
                 f"scenarios, batch {plan.batch}, ranks {comm.size}, groups {analysis.groups.count}"
-                + f", resuming after iteration {done}"
-                * folder.resume
             )
+            if folder.resume:
+                self.say(f"resuming after iteration {done}")
             grid = analysis.domain.gather_grid()
             signal = follow(steps, done, plan, state, path, grid, checkpoint, self.quiet)
             result = result_of(plan, state)
@@ -111,11 +109,7 @@ class Runner:
                 signal,
             )
         self.say(describe_result(result))
-        if abs(result.volume - (target := problem.design.volume_fraction)) > 0.01 * target:
-            warn(
-                f"the volume ended at {result.volume:.4f}, not {target:g}: the move limit kept it "
-                "out of reach. Try more --iterations or a larger --move"
-            )
+        _warn_of_the_volume(result.volume, problem.design.volume_fraction)
         on_root(lambda: draw_design(path / "design.png", grid, result.density))
         if self.exact:
             result.statistics = statistics = evaluate(result, groups=self.groups, comm=comm)
@@ -145,6 +139,14 @@ class Runner:
         self.say(parallel.on_root(self.comm, lambda: write_ensemble(path, problem.name, results)))
         ranked = sorted(results.values(), key=lambda r: r.statistics.mean if r.statistics else 0)
         return ranked[(len(ranked) - 1) // 2]
+
+
+def _warn_of_the_volume(volume: float, target: float) -> None:
+    if abs(volume - target) > 0.01 * target:
+        warn(
+            f"the volume ended at {volume:.4f}, not {target:g}: the move limit kept it out of "
+            "reach. Try more --iterations or a larger --move"
+        )
 
 
 def _warn_of_a_gap(result: Result, statistics: Statistics, problem: Problem) -> None:

@@ -1,6 +1,7 @@
 """``scipy.stats`` distributions, to and from the tables of a problem file."""
 
 import math
+import sys
 from typing import Any
 
 from .. import checks
@@ -43,7 +44,8 @@ def as_distribution(value: Any) -> Any:
 def distribution_table(distribution: Any) -> dict[str, Any] | None:
     """The table that gives this distribution back, if there is one."""
     family = getattr(distribution, "dist", None)
-    if family is None or not type(family).__module__.startswith("scipy.stats._"):
+    named = getattr(sys.modules.get("scipy.stats"), str(getattr(family, "name", "")), None)
+    if named is None or type(named) is not type(family):
         return None
     arguments = dict(zip(_argument_names(family), distribution.args, strict=False))
     return {"name": family.name, **arguments, **distribution.kwds}

@@ -109,6 +109,25 @@ def test_real_units_give_the_same_design():
     assert_allclose(design(0.2, 210e9, 5e3), design(16, 1, 1), atol=1e-7)
 
 
+def test_real_units_give_the_same_design_on_a_graded_mesh():
+    def design(unit, young):
+        def mesh(comm):
+            made = bar("triangle").mesh.build(comm).mesh
+            made.geometry.x[:] *= unit
+            return made
+
+        problem = beam(
+            mesh=mesh,
+            physics=fx.Elasticity(young=young),
+            loads=[fx.Load({"x": 4 * unit}, (0, -1))],
+            uncertainties=[fx.Damage(0.5 * unit, {"x": (0, 3 * unit)}, severity=0.8)],
+            design=fx.Design(filter_radius=0.5 * unit),
+        )
+        return fx.optimize(problem).density
+
+    assert_allclose(design(0.05, 210e9), design(1, 1), atol=1e-7)
+
+
 def test_oversampling_pins_every_nth_sample():
     sampler = fx.Oversample(every={"x": 3, "y": 2})
     pinned = samples(beam(method=fx.Method(sampling=sampler)), 12)

@@ -116,6 +116,13 @@ def test_nan_never_reaches_a_design():
     with pytest.raises(fx.RunError, match="not finite"):
         fx.optimize(heated(Imaginary()))
 
+    class Undefined(fx.Risk):
+        def __call__(self, responses, probabilities):
+            return 1.0, np.nan * probabilities
+
+    with pytest.raises(fx.RunError, match="objective must return a finite value"):
+        fx.optimize(beam(objective=Undefined()))
+
 
 @pytest.mark.parametrize(
     ("message", "problem"),

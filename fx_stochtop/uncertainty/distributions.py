@@ -43,7 +43,7 @@ def as_distribution(value: Any) -> Any:
 
 def distribution_table(distribution: Any) -> dict[str, Any] | None:
     """The table that gives this distribution back, if there is one."""
-    family = getattr(distribution, "dist", None)
+    family: Any = getattr(distribution, "dist", None)
     named = getattr(sys.modules.get("scipy.stats"), str(getattr(family, "name", "")), None)
     if named is None or type(named) is not type(family):
         return None

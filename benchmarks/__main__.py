@@ -59,22 +59,19 @@ def sweep() -> Rows:
 def ranks() -> Rows:
     def measure(counts: list[int], *flags: object) -> dict[int, np.ndarray]:
         """Seconds of the whole process, and of its loop."""
-        times = dict.fromkeys(counts, 0)
-        for _ in range(2):
-            for n in counts:
-                command = python(*DEMO, *flags, ranks=n)
-                whole = seconds(
-                    partial(subprocess.run, command, stdin=subprocess.DEVNULL, check=True)
-                )
-                summary = json.loads(Path(scratch.name, "summary.json").read_text())
-                times[n] = times[n] + np.array([whole, summary["seconds"]["optimize"]])
-        return times
+        times = []
+        for n in [1, *counts, 1]:  # one rank before and after, against drift
+            command = python(*DEMO, *flags, ranks=n)
+            whole = seconds(partial(subprocess.run, command, stdin=subprocess.DEVNULL, check=True))
+            summary = json.loads(Path(scratch.name, "summary.json").read_text())
+            times.append(np.array([whole, summary["seconds"]["optimize"]]))
+        return {1: (times[0] + times[-1]) / 2, **dict(zip(counts, times[1:-1], strict=True))}
 
     both = "{:.2f} × (loop alone {:.2f} ×)".format
-    times = measure([1, 2, 4], "--batch", 4, "--iterations", 250)
-    yield "`--batch 4 --iterations 250`, speed on 2 ranks against 1", both(*times[1] / times[2])
+    times = measure([2, 4], "--batch", 4, "--iterations", 400)
+    yield "`--batch 4 --iterations 400`, speed on 2 ranks against 1", both(*times[1] / times[2])
     yield "The same on 4 ranks", both(*times[1] / times[4])
-    times = measure([1, 4], "--iterations", 300)
+    times = measure([4], "--iterations", 300)
     yield "`--iterations 300` (batch 1), time on 4 ranks against 1", both(*times[4] / times[1])
 
 

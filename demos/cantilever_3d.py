@@ -2,8 +2,8 @@
 
 import fx_stochtop as fx
 
-parser = fx.command_line(__doc__, nelx=32, nely=12, iterations=100)
-parser.add_argument("--nelz", type=int, default=12, help="cells along z, which points up")
+parser = fx.command_line(__doc__, nelx=28, nely=10, iterations=80)
+parser.add_argument("--nelz", type=int, default=10, help="cells along z, which points up")
 args = parser.parse_args()
 
 length, width, height = args.nelx, args.nely, args.nelz

@@ -17,14 +17,14 @@ SMALL = "--nelx 30 --nely 12 --iterations 12"
 RUNS = {
     f"clamp.py {SMALL}": (14.0847421, 13.8705542, 182),
     f"clamp.py {SMALL} --deterministic": (10.2538643, 13.8187836, 182),
-    f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (11.0384046, 10.3294386, 182),
+    f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (12.0028513, 11.0624406, 182),
     f"beam.py {SMALL} --sampling oversample": (1447.17266, 1307.12393, 225),
     f"beam.py {SMALL} --sampling grid": (1468.18252, 1351.01961, 60),
     f"load_position.py {SMALL} --sampling uniform": (43.5326873, 38.0637746, 31),
     f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
     f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),
-    "heat.py --nelx 20 --nely 20 --iterations 12": (16.2788245, 15.2164554, 221),
+    "heat.py --nelx 20 --nely 20 --iterations 12": (16.9101076, 15.3855307, 221),
     "bracket.toml --iterations 3 --preset paper": (11.3529521, 10.4849036, 16527),
     "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
         1582.47035,

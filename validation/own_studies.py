@@ -8,7 +8,7 @@ from .paper_studies import Study
 from .report import PICTURES, Table, draw_designs, number
 from .runs import Run
 
-SEEDS = range(1, 6)  # the preset was tuned on 101 to 104
+SEEDS = range(11, 16)  # the preset was tuned on 1 to 5 and 101 to 106
 CLAMP = "clamp.py --preset adaptive --batch 4 --iterations 125"
 # The command; the paper's figure; the targets for the median and for every seed
 ADAPTIVE = {
@@ -29,7 +29,7 @@ def adaptive() -> Study:
     safe = _seeded("cvar", CLAMP + " --symmetric --cvar 0.95")
     yield [*safe, *(run for seeds in runs.values() for run in seeds)]
 
-    columns = ("Problem", "Factorizations", "Paper, at 1,500", "Median", "Seeds 1 to 5")
+    columns = ("Problem", "Factorizations", "Paper, at 1,500", "Median", "Seeds 11 to 15")
     table = Table(
         columns=(*columns, "Estimate's error, median", "Greyness, most", "Command in `demos/`")
     )

@@ -117,14 +117,18 @@ class Adaptive(Sampler):
     def __call__(self, request: Request) -> Array:
         scenarios, coverage = request.scenarios, request.coverage
         numbers = request.drawn + np.arange(request.count)
-        aimed = (numbers % 2 == 1) & (coverage is not None)
         dim = len(scenarios.names)
+        corners = 2**dim if dim <= 3 else 0
+        aimed = (numbers % 2 == 1) & (numbers >= corners) & (coverage is not None)
         samples = np.empty((request.count, dim))
         uniform = halton(dim, 0, int(numbers[-1]) + 1, request.seed)
         uniform = uniform[numbers if coverage is None else numbers // 2]
-        # Denser towards the ends of each range, like Chebyshev points. The worst cases often lie
-        # there, and a design that meets them late can no longer grow the members that they need.
+        # The worst cases often lie at the ends of the ranges, and a design that meets them late
+        # can no longer grow the members that they need. So the corners come first, and the other
+        # points crowd towards the ends like Chebyshev points.
         uniform = np.sin(np.pi / 2 * uniform) ** 2
+        first = numbers < corners
+        uniform[first] = numbers[first, None] >> np.arange(dim) & 1
         samples[~aimed] = scenarios.at(uniform[~aimed], evenly=True, folded=request.symmetric)
         if coverage is None:
             return samples

@@ -36,7 +36,7 @@ PRESETS = {
         beta=Ramp(2, 32, over=0.8, pace=1.05),
         sampling=Adaptive(),
         seed=0,
-        distance_scale=4,
+        distance_scale=6,
     ),
     "paper": Preset(
         iterations=1500,

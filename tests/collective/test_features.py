@@ -136,6 +136,10 @@ def test_oversampling_pins_every_nth_sample():
     assert_allclose(pinned, free)
 
 
+def test_adaptive_samples_start_at_the_corners():
+    assert samples(beam(), 4).tolist() == [[0, 0], [12, 0], [0, 4], [12, 4]]
+
+
 def test_draws_follow_the_data_or_ignore_it():
     deck = [fx.LoadPosition({"y": 6}, (0, -1), data=[[4, 90], [9.2, 9], [8.9, 1]])]
     for sampling, share in (("distribution", 0.9), ("uniform", 0.5)):

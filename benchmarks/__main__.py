@@ -77,7 +77,7 @@ def ranks() -> Rows:
 
 def size() -> Rows:
     before, large, after = (
-        probe("phases", *shape, 100) for shape in [(180, 45), (570, 142), (180, 45)]
+        probe("phases", *shape, 40) for shape in [(180, 45), (570, 142), (180, 45)]
     )
     small = {
         **before,

@@ -165,14 +165,14 @@ def test_a_signal_leaves_a_checkpoint(ranks, number, uninterrupted, folder):
     assert process.communicate(timeout=60)[1].count("--resume") == 1
     assert process.returncode != 0
     stopped = fx.load("out").iterations
-    assert stopped == len(history("out")) < 150
+    assert stopped == len(history("out")) < 60
     assert f"after iteration {stopped}" in python(*LONG, "--out", "out", "--resume").stdout
     if ranks == 1:
         assert_array_equal(fx.load("out").x, uninterrupted.x)
     assert_allclose(history("out")["mean"][:40], uninterrupted.history["mean"][:40], rtol=1e-7)
 
 
-@pytest.mark.parametrize("rows", [2, 61, 150])
+@pytest.mark.parametrize("rows", [2, 31, 60])
 def test_a_kill_loses_only_time(rows, uninterrupted, folder):
     process = start(rows)
     process.send_signal(signal.SIGSTOP)
@@ -187,7 +187,7 @@ def test_a_kill_loses_only_time(rows, uninterrupted, folder):
 
 def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
     process = start(2)
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (500_000, 500_000))
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (450_000, 450_000))
     message = process.communicate(timeout=60)[1]
     assert process.returncode == 1 and message.count("\n") == 1
     assert "cannot write out/checkpoint.h5" in message

@@ -13,7 +13,7 @@ Study = Iterator[list[Run] | Table]
 
 
 def clamp() -> Study:
-    reference = Run("clamp", "clamp.py --exact-every 150")
+    reference = Run("clamp", "clamp.py --exact-every 300")
     nominal = Run("clamp-deterministic", "clamp.py --deterministic")
     gradient = Run("clamp-gradient", "clamp.py --symmetric gradient")
     both = Run("clamp-symmetric", "clamp.py --symmetric")
@@ -130,7 +130,7 @@ def beam() -> Study:
 
 
 def load() -> Study:
-    short = "load_position.py --sampling all --preset adaptive --iterations 100"
+    short = "load_position.py --sampling all --preset adaptive --iterations 50"
     runs = {
         "From the data": Run("load-distribution", "load_position.py --sampling distribution"),
         "Uniform": Run("load-uniform", "load_position.py --sampling uniform"),
@@ -153,9 +153,9 @@ def load() -> Study:
 
 def dynamic() -> Study:
     runs = {
-        "Static": Run("dynamic-static", "dynamic.py --static"),
-        "P = 1": Run("dynamic-1", "dynamic.py --pnorm 1"),
-        "P = 10": Run("dynamic-10", "dynamic.py --pnorm 10"),
+        "Static": Run("dynamic-static", "dynamic.py --iterations 800 --static"),
+        "P = 1": Run("dynamic-1", "dynamic.py --iterations 800 --pnorm 1"),
+        "P = 10": Run("dynamic-10", "dynamic.py --iterations 800 --pnorm 10"),
     }
     yield list(runs.values())
 

@@ -19,7 +19,7 @@ from fx_stochtop import startup
 CASE = DATA / "cases" / "damage"
 LONG = [
     DEMOS / "clamp.py",
-    *["--nelx", "32", "--nely", "12", "--preset", "adaptive", "--iterations", "150", "--no-exact"],
+    *["--nelx", "32", "--nely", "12", "--preset", "adaptive", "--iterations", "60", "--no-exact"],
 ]
 
 

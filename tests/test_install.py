@@ -17,7 +17,7 @@ def call(*command, cwd):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_runs_a_problem_file_on_two_ranks(source, tmp_path):
     call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    url = f"git+{ROOT.as_uri()}"
+    url = "git+" + ROOT.as_uri().replace("///", "//localhost/")  # older pips want a host
     if source == "wheel":
         call("env/bin/pip", "wheel", "--quiet", "--no-deps", url, cwd=tmp_path)
         url = next(tmp_path.glob("*.whl")).as_uri()

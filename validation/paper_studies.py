@@ -155,7 +155,7 @@ def dynamic() -> Study:
     runs = {
         "Static": Run("dynamic-static", "dynamic.py --iterations 800 --static"),
         "P = 1": Run("dynamic-1", "dynamic.py --iterations 800 --pnorm 1"),
-        "P = 10": Run("dynamic-10", "dynamic.py --iterations 800 --pnorm 10"),
+        "P = 10": Run("dynamic-10", "dynamic.py --pnorm 10"),
     }
     yield list(runs.values())
 

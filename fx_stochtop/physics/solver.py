@@ -24,6 +24,11 @@ ITERATIVE = {
     "pc_gamg_threshold": 0.01,
     "pc_gamg_reuse_interpolation": False,  # the design changes the matrix too much
     "mg_levels_pc_type": "jacobi",
+    # At high contrast GAMG underestimates the largest eigenvalue, and turns indefinite.
+    "pc_gamg_use_sa_esteig": False,
+    "mg_levels_esteig_ksp_type": "cg",
+    "mg_levels_esteig_ksp_max_it": 20,
+    "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.2",
 }
 _prefixes = (f"stochtop{number}_" for number in itertools.count())
 

@@ -130,6 +130,18 @@ def test_iterative_equals_direct(name):
     assert_same(solve(iterative), solve(FEATURES[name]), 1e-6)
 
 
+def test_iterative_converges_on_a_lattice_in_a_void():
+    centres = np.indices((36, 18, 18)).reshape(3, -1).T + 0.5
+    density = Projection(8, 0.6)((1 + np.sort(np.cos(4 * np.pi * centres / 18))[:, 1]) / 2)
+    problem = beam(
+        mesh=fx.Box((36, 18, 18)),
+        loads=[fx.Load({"x": 36, "z": (0, 2)}, (0, 0, -1))],
+        uncertainties=[],
+    )
+    iterative = replace(problem, method=fx.Method(solver="iterative"))
+    assert fx.evaluate(density, iterative).mean == pytest.approx(fx.evaluate(density, problem).mean)
+
+
 def test_no_convergence_is_an_error():
     method = fx.Method(solver="iterative", petsc_options={"ksp_max_it": 2})
     with pytest.raises(fx.RunError, match="did not converge in 2 steps"):

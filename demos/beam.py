@@ -33,7 +33,10 @@ problem = fx.Problem(
     design=fx.Design(volume_fraction=0.4, filter_radius=3.2),
     symmetry=fx.Symmetry("y"),
     method=fx.Method(
-        sampling=samplers.get(args.sampling), move=0.0025 if args.preset == "paper" else None
+        sampling=samplers.get(args.sampling),
+        move=0.0025 if args.preset == "paper" else None,
+        # The grid's holes are separate cases: a neighbour's sample should not stand in for one.
+        distance_scale=10 if args.sampling == "grid" else 1,
     ),
 )
 fx.main(problem, args)

@@ -19,7 +19,7 @@ RUNS = {
     f"clamp.py {SMALL} --deterministic": (10.2538643, 13.8187836, 182),
     f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (12.0028513, 11.0624406, 182),
     f"beam.py {SMALL} --sampling oversample": (1447.17266, 1307.12393, 225),
-    f"beam.py {SMALL} --sampling grid": (1468.18252, 1351.01961, 60),
+    f"beam.py {SMALL} --sampling grid": (1482.82503, 1351.06268, 60),
     f"load_position.py {SMALL} --sampling uniform": (43.5326873, 38.0637746, 31),
     f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),

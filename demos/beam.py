@@ -23,7 +23,7 @@ if args.sampling == "grid":
     corners = [(x, y) for layer in (0, 1) for x in xs[layer::2] for y in ys[layer::2]]
     damage = fx.Damage(size=hole, data=np.round(corners))
 
-samplers = {"uniform": "uniform", "oversample": fx.Oversample(every={"x": 15, "y": 10})}
+samplers = {"uniform": "distribution", "oversample": fx.Oversample(every={"x": 15, "y": 10})}
 problem = fx.Problem(
     name="beam",
     mesh=fx.Box((width, height)),

@@ -71,10 +71,10 @@ class Plan:
         if method.distance_weight is not None and count:
             given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
             return np.broadcast_to(given, count) * method.distance_scale
-        drawn, independent = None, isinstance(self.sampler, Distribution | Uniform | Oversample)
+        drawn, foreseeable = None, isinstance(self.sampler, Distribution | Uniform | Oversample)
         if isinstance(self.sampler, Listed):
             drawn = self.sampler.samples
-        elif method.preset == "paper" and independent:
+        elif method.preset == "paper" and foreseeable:
             drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
         scale = method.distance_scale * PRESETS[method.preset].distance_scale
         reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)

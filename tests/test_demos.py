@@ -20,7 +20,7 @@ RUNS = {
     f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (12.0028513, 11.0624406, 182),
     f"beam.py {SMALL} --sampling oversample": (1447.17266, 1307.12393, 225),
     f"beam.py {SMALL} --sampling grid": (1482.82503, 1351.06268, 60),
-    f"load_position.py {SMALL} --sampling uniform": (43.5326873, 38.0637746, 31),
+    f"load_position.py {SMALL} --sampling uniform": (45.6202207, 36.6936479, 31),
     f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
     f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),

@@ -67,10 +67,15 @@ class Distribution(Sampler):
 
 @dataclass
 class Uniform(Sampler):
-    """Independent draws, with every scenario as likely as any other."""
+    """Evenly spread over the scenarios, whatever their probabilities.
+
+    Independent draws would leave stretches unvisited for long enough to lose their members.
+    """
 
     def __call__(self, request: Request) -> Array:
-        return request.scenarios.at(request.uniform(), evenly=True)
+        dim = len(request.scenarios.names)
+        spread = halton(dim, request.drawn, request.count, request.seed)
+        return request.scenarios.at(spread, evenly=True)
 
 
 @dataclass

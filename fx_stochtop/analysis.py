@@ -15,13 +15,15 @@ from .domain.case import Case
 from .domain.cells import Cells
 from .domain.domain import Domain
 from .domain.groups import Groups
+from .domain.joints import warn_of_joints
+from .domain.selection import select_nodes
 from .errors import InputError, RunError
-from .physics.boundary import constraints, nodal_forces
+from .physics.boundary import Boundary
 from .physics.choose import build_model
 from .physics.harmonic import Harmonic
 from .physics.solver import SolverSettings
 from .physics.space import StateSpace
-from .physics.well_posed import check_mirror_image, check_supports
+from .physics.well_posed import check_loads, check_supports
 from .problem import Problem, mesh_source
 from .uncertainty.damage import Damage
 from .uncertainty.load_position import LoadPosition
@@ -48,10 +50,10 @@ class Analysis:
                 raise InputError(
                     f"uncertainty {number}: the loads of this physics have no direction"
                 )
-        fixed, prescribed = constraints(problem.supports, domain, width)
-        self._forces = nodal_forces(problem.loads, domain, fixed)
+        warn_of_joints(domain)
+        self.boundary = boundary = Boundary(problem.supports, problem.loads, domain, width)
         named = dict.fromkeys(load.case for load in problem.loads if load.case is not None)
-        space = StateSpace(domain, fixed, prescribed, [*named] or [None])
+        space = StateSpace(domain, boundary.fixed, boundary.values, [*named] or [None])
 
         symmetry, axis = problem.symmetry, None
         if symmetry is not None and symmetry.distance:
@@ -59,13 +61,21 @@ class Analysis:
                 checks.choice("symmetry: the axis", symmetry.axis, checks.AXES[: domain.dim])
             )
         self.scenarios = ScenarioSpace(problem.uncertainties, domain, axis)
+        self.selections = boundary.selections | {
+            f"uncertainty {number}": select_nodes(uncertainty.where, domain)
+            for number, uncertainty in enumerate(problem.uncertainties, 1)
+            if isinstance(uncertainty, LoadPosition)
+        }
         settings = SolverSettings(
             problem.method.solver == "iterative", problem.method.petsc_options
         )
         self.model = build_model(problem.physics, space, self.case(None), settings)
         check_supports(self.model, self.case(None))
-        self._check_loads()
-        self._space, self._mirror_axis = space, axis
+        self.loaded = loaded = check_loads(self.model, map(self.case, self.scenarios.few()))
+        for factor in self.scenarios.factors:
+            if isinstance(factor.uncertainty, Damage):
+                factor.uncertainty.warn_of_cuts(factor.scenarios.points, domain, loaded)
+        self._space = space
 
     def __enter__(self) -> Self:
         return self
@@ -74,13 +84,9 @@ class Analysis:
         if error is None:  # after an error on one rank alone, a collective call would hang
             self.groups.close()
 
-    def check_symmetry(self) -> None:
-        if self._mirror_axis is not None:
-            check_mirror_image(self._space, Case(self.domain, self._forces), self._mirror_axis)
-
     def case(self, sample: Array | None) -> Case:
         """The case of a sample. One without columns, like None, means the nominal case."""
-        case = Case(self.domain, list(self._forces))
+        case = Case(self.domain, list(self.boundary.forces))
         if sample is None or not len(sample):
             self.scenarios.apply_nominal(case)
         else:
@@ -88,6 +94,7 @@ class Analysis:
         return case
 
     def responses(self, material: Material, samples: Array) -> Array:
+        self.model.guard.arm()
         return self._solve(material, samples, gradient=False)[0]
 
     def solve(self, material: Material, samples: Array) -> tuple[Array, list[Array]]:
@@ -128,6 +135,19 @@ class Analysis:
         leader = self.domain.comm.rank == 0
         return round(parallel.total(self.comm, self.model.factorizations * leader))
 
+    def check_residuals(self) -> None:
+        """Fail on all ranks if any group's guard has seen a state that misses the equation."""
+        if excess := float(parallel.reduce(self.comm, self.model.guard.excess, MPI.MAX)):
+            fault = (
+                f"a state does not solve its equation: the residual is {excess:.2g} of the loads"
+            )
+            if self.problem.method.petsc_options:
+                raise InputError(f"{fault}. Make petsc_options stricter, or leave them out")
+            raise RunError(
+                f"{fault}. The matrix may be singular, or nearly so: look for parts that can "
+                "move freely, and try a larger contrast or solver = 'direct'"
+            )
+
     def _solve(
         self, material: Material, samples: Array, gradient: bool
     ) -> tuple[Array, list[Array]]:
@@ -144,6 +164,7 @@ class Analysis:
         for index, values in enumerate(gradients, share.start):
             responses[index] += 0 if np.isfinite(values).all() else np.nan
         responses = parallel.reduce(self.comm, responses)
+        self.check_residuals()
         if not np.isfinite(responses).all():
             sample = samples[np.isfinite(responses).argmin()]
             raise RunError(
@@ -159,24 +180,6 @@ class Analysis:
             cuts = 1 + np.flatnonzero(parallel.reduce(self.domain.comm, changes) if changes else [])
             for first, end in zip([0, *cuts], [*cuts, len(cases)], strict=True):
                 yield cases[first:end]
-
-    def _check_loads(self) -> None:
-        space, points = self.model.space, self.scenarios.points
-        self.model.assemble(np.ones(len(self.domain.centres)), 1.0, self.case(None))
-        forced, working = np.zeros(space.size, dtype=bool), np.zeros(space.size, dtype=bool)
-        for sample in points[np.unique(np.linspace(0, len(points) - 1, 17).astype(int))]:
-            case = self.case(sample)
-            forced |= space.forces(case).any(axis=0)
-            working |= self.model.loads(case).any(axis=0)
-        if space.homogeneous and not self.domain.count(working & space.free):
-            where = (
-                "act only on fixed degrees of freedom" if self.domain.count(forced) else "are zero"
-            )
-            raise InputError(f"load: nothing loads the part: there are no loads, or they {where}")
-        loaded = (forced & space.free).reshape(-1, space.width).any(axis=1)
-        for factor in self.scenarios.factors:
-            if isinstance(factor.uncertainty, Damage):
-                factor.uncertainty.warn_of_cuts(factor.scenarios.points, self.domain, loaded)
 
 
 def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:

@@ -3,12 +3,15 @@
 import dataclasses
 import difflib
 import math
+import os
 from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .arrays import Array
+from .errors import InputError, naming
 
 AXES = ("x", "y", "z")
 
@@ -68,6 +71,20 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     return ends[0], ends[-1]
 
 
+def path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {value!r}")
+    return Path(value).absolute()
+
+
+def fractions(name: str, value: Any) -> Array:
+    """A flat array of numbers from 0 to 1. What rounding has put outside is put back."""
+    values = np.ravel(value)
+    if values.dtype.kind not in "fiub" or not np.all(np.abs(values - 0.5) <= 0.5 + 1e-12):
+        raise InputError(f"{name} must be an array of numbers between 0 and 1")
+    return np.clip(values.astype(float), 0, 1)
+
+
 def instance[T](name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
         words: dict[type, str] = {bool: "true or false", str: "text", dict: "a table"}
@@ -76,6 +93,13 @@ def instance[T](name: str, value: Any, kind: type[T]) -> T:
 
 
 def choice(name: str, value: Any, known: Collection[str]) -> str:
+    """One of our own words, in any letter case."""
+    spellings = {word.casefold(): word for word in known}
+    return key(name, spellings.get(str(value).strip().casefold(), value), known)
+
+
+def key(name: str, value: Any, known: Collection[str]) -> str:
+    """One of the known names, to the letter."""
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name} {value!r} is unknown. {suggestion(value, known)}")
     return value
@@ -93,15 +117,14 @@ def construct[T](name: str, kind: type[T], table: Any) -> T:
         return table
     instance(name, table, dict)
     fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    try:
-        for key in table:
-            choice("the key", key, fields)
-        for key, field in fields.items():
-            if key not in table and field.default is field.default_factory is dataclasses.MISSING:
-                raise InputError(f"the key {key!r} is missing")
+    with naming(name):
+        for given in table:
+            key("the key", given, fields)
+        for field in fields.values():
+            required = field.default is field.default_factory is dataclasses.MISSING
+            if required and field.name not in table:
+                raise InputError(f"the key {field.name!r} is missing")
         return kind(**table)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def construct_kind[T](

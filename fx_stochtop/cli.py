@@ -1,7 +1,6 @@
 """The ``fx-stochtop`` command."""
 
 import argparse
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from mpi4py import MPI
 
 from . import flags, parallel
 from .evaluate import evaluate
-from .io import render, stored
+from .io import render, stored, strict_json
 from .io.export import export
 from .io.pictures import draw_report
 from .io.problem_file import read_problem
@@ -57,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("result", type=Path, metavar="RESULT")
     add("file", type=Path, metavar="FILE")
     add("--threshold", type=float, default=0.5, help="the density of the surface")
-    add("--thickness", type=float, help="of a 2D design (default: a tenth of its shorter side)")
+    add("--thickness", type=float, help="of a 2D design (default: that of its physics)")
 
     args = parser.parse_args(argv)
     args.action(args)
@@ -77,7 +76,8 @@ def _evaluate(args: argparse.Namespace) -> None:
 
     def report() -> None:
         figures = {"exact": statistics.exact, **stored.figures(statistics)}
-        print(json.dumps(figures, indent=2) if args.json else describe_statistics(statistics))
+        text = strict_json.dumps(figures, 2) if args.json else describe_statistics(statistics)
+        print(text, flush=True)
         # This completes a run that skipped its evaluation. Any other stays as it is.
         own = (args.problem, args.penal, args.samples, result.statistics) == (None,) * 4
         if own and result.problem is not None and (folder / "summary.json").exists():
@@ -94,6 +94,7 @@ def _plot(args: argparse.Namespace) -> None:
 
 
 def _export(args: argparse.Namespace) -> None:
-    parallel.on_root(
-        MPI.COMM_WORLD, lambda: export(args.result, args.file, args.threshold, args.thickness)
-    )
+    def write() -> None:
+        print(export(args.result, args.file, args.threshold, args.thickness), flush=True)
+
+    parallel.on_root(MPI.COMM_WORLD, write)

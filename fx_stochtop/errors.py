@@ -1,6 +1,8 @@
 """The errors and warnings that users are meant to read."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Error(Exception):
@@ -37,3 +39,12 @@ class ProblemWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, ProblemWarning, stacklevel=2)
+
+
+@contextmanager
+def naming(culprit: object) -> Iterator[None]:
+    """Puts what is at fault, such as a file or "load 2", before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}") from None

@@ -55,10 +55,8 @@ def evaluate(
         values, projection = design.filtered, Projection(design.beta, design.eta)
         last_penalty = design.penalty
     else:
-        values, projection = np.ravel(design).astype(float), Projection(0, 0.5)
+        values, projection = checks.fractions("a density", design), Projection(0, 0.5)
         last_penalty = value_at(problem.design.penalty, 10**9, 1)
-        if not np.all((values >= 0) & (values <= 1)):
-            raise InputError("a density must lie between 0 and 1")
     penalty = checks.number(
         "penalty", last_penalty if penalty is None else penalty, least=1, most=100
     )

@@ -1,7 +1,9 @@
 """Turns an uncaught exception, on one rank or on all, into one message and an exit status."""
 
 import os
+import signal
 import sys
+import threading
 import time
 import warnings
 from types import TracebackType
@@ -13,6 +15,31 @@ FAILURE_TAG = 32123
 GRACE_SECONDS = 3.0
 
 
+class Terminated(BaseException):
+    """SIGTERM has arrived. Like Ctrl-C, it passes ``except Exception``."""
+
+
+SIGNALS: dict[type, int] = {
+    KeyboardInterrupt: signal.SIGINT,
+    BrokenPipeError: signal.SIGPIPE,
+    Terminated: signal.SIGTERM,
+}
+
+
+def reclaim_signals() -> None:
+    """Take the signals that are no crash back from PETSc, which answers them with its banner."""
+
+    def terminate(number: int, frame: Any) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for number in (signal.SIGPIPE, signal.SIGHUP, signal.SIGQUIT, signal.SIGTERM):
+        before = signal.getsignal(number) or signal.SIG_DFL  # Python does not see PETSc's handler
+        unclaimed = number == signal.SIGTERM and before == signal.SIG_DFL
+        signal.signal(number, terminate if unclaimed else before)
+
+
 def install() -> None:
     """Take over the reporting of uncaught exceptions, and of this package's warnings."""
     show_traceback, show_warning = sys.excepthook, warnings.showwarning
@@ -22,6 +49,8 @@ def install() -> None:
         kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
         def report() -> None:
+            if kind in (BrokenPipeError, Terminated):
+                return  # whoever caused it knows
             if isinstance(error, Error | MemoryError | KeyboardInterrupt):
                 print(f"fx-stochtop: {str(error) or kind.__name__}", file=sys.stderr)
             else:
@@ -30,7 +59,9 @@ def install() -> None:
 
         if hasattr(sys, "ps1") or sys.flags.inspect:
             return show_traceback(kind, error, trace)
-        status = 130 if isinstance(error, KeyboardInterrupt) else 1
+        if kind is BrokenPipeError:
+            _silence(1)  # or Python's last flush would fail too
+        status = 128 + SIGNALS[kind] if kind in SIGNALS else 1
         status = error.status if isinstance(error, Error) else status
         world = _world()
         if world is None:
@@ -46,7 +77,7 @@ def install() -> None:
         if len(failed) < world.size:
             # The others may wait in a collective call, so they cannot be asked to leave.
             time.sleep(0.2 if world.rank == min(failed) else 2 * GRACE_SECONDS)
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own
+            _silence(2)  # MPI would add a message of its own
             world.Abort(status)
         sys.exit(status)
 
@@ -60,6 +91,10 @@ def install() -> None:
     sys.excepthook, warnings.showwarning = on_exception, on_warning
 
 
+def _silence(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
 def _world() -> Any:
     """The world communicator, if MPI runs with several ranks."""
     mpi = sys.modules.get("mpi4py.MPI")
@@ -68,7 +103,8 @@ def _world() -> Any:
 
 
 def _launcher_rank() -> int:
-    return int(os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or 0)
+    names = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+    return int(next((os.environ[name] for name in names if name in os.environ), 0))
 
 
 def _failed_ranks(world: Any) -> set[int]:

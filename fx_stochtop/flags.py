@@ -42,6 +42,11 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see --help)")
 
+    def _get_value(self, action: argparse.Action, text: str) -> Any:
+        """Reads a choice in any letter case."""
+        spellings = {str(choice).casefold(): str(choice) for choice in action.choices or ()}
+        return super()._get_value(action, spellings.get(text.casefold(), text))
+
     def _print_message(self, message: str, file: Any = None) -> None:
         if MPI.COMM_WORLD.rank == 0:
             super()._print_message(message, file)

@@ -76,7 +76,7 @@ def topS140_load(
     ``type`` is ``"distribution"``, ``"uniform"`` or ``"all"``.
     """
     settings, mesh = dict(locals()), Box((nelx, nely))
-    checks.choice("type", type, ("distribution", "uniform", "all"))
+    type = checks.choice("type", type, ("distribution", "uniform", "all"))
     problem = Problem(
         name="topS140_load",
         mesh=mesh,

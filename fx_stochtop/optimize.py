@@ -15,7 +15,7 @@ from .method import oc
 from .method.memory import Coverage, Memory
 from .plan import Plan, make_plan
 from .problem import Problem
-from .record import COLUMNS, Recorder, Row
+from .record import COLUMNS, Recorder, Row, warn_if_unsettled
 from .result import Result
 
 
@@ -62,8 +62,7 @@ def optimize(
 
 def iterate(plan: Plan, state: State) -> Iterator[Material]:
     """Advance the state to the plan's last iteration, and yield each design once it is analysed."""
-    design, scenarios, memory = plan.design, plan.scenarios, state.memory
-    distances = partial(scenarios.distances, state.distance_weights)
+    design, memory = plan.design, state.memory
     recorder = Recorder(plan, state.history)
     for iteration in range(len(state.history) + 1, plan.iterations + 1):
         material = design.material(state.x, iteration, state.horizon)
@@ -73,7 +72,7 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         responses, gradients = plan.analysis.solve(material, samples)
         memory.add(iteration, material.density, samples, responses, gradients)
 
-        weights, state.coverage = memory.weigh(distances, scenarios.points, scenarios.probabilities)
+        weights, state.coverage = weigh(plan, state)
         mean = float(weights @ memory.responses)
         objective, slopes = plan.risk(memory.responses, weights)
         gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)
@@ -91,6 +90,13 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         )
         recorder.record(material, mean, objective, weights)
         yield material
+    warn_if_unsettled(state.history)
+
+
+def weigh(plan: Plan, state: State) -> tuple[Array, Coverage]:
+    scenarios = plan.scenarios
+    distances = partial(scenarios.distances, state.distance_weights)
+    return state.memory.weigh(distances, scenarios.points, scenarios.probabilities)
 
 
 def initial_state(plan: Plan) -> State:

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
-from . import checks, parallel
+from . import checks, parallel, probes
 from .analysis import Analysis
 from .arrays import Array
 from .design.parametrization import Parametrization, filter_radius
@@ -111,7 +111,13 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
     )
-    analysis.check_symmetry()
+    probes.warn_of_loads_on_voids(analysis, design.void)
+    if method.deterministic:
+        probes.check_nominal_loads(analysis)
+    if analysis.scenarios.mirror_axis is not None:
+        probes.check_mirror_image(analysis, analysis.scenarios.mirror_axis)
+    probes.check_response(analysis, scenarios)
+    analysis.model.guard.arm()
 
     sampler = method.sampling if random else All()
     if not isinstance(sampler, Sampler):

@@ -8,7 +8,7 @@ from . import checks
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
-from .errors import InputError
+from .errors import InputError, warn
 from .method.risk import Mean, Risk
 from .method.settings import PRESETS, Method
 from .physics.base import Physics
@@ -72,7 +72,12 @@ class Problem:
         names = [load.name for load in loads if load.name is not None]  # type: ignore[attr-defined]
         for number, uncertainty in enumerate(self.uncertainties, 1):
             if isinstance(uncertainty, LoadDirection | LoadSize) and uncertainty.load is not None:
-                checks.choice(f"uncertainty {number}: the load", uncertainty.load, names)
+                checks.key(f"uncertainty {number}: the load", uncertainty.load, names)
+            if isinstance(uncertainty, LoadDirection | LoadSize) and not loads:
+                warn(
+                    f"uncertainty {number} changes nothing: it acts on loads and load positions, "
+                    "and not on a body force, a source or a form of your own"
+                )
             if isinstance(uncertainty, Etching) and self.design.projection == "none":
                 raise InputError(f"uncertainty {number}: etching needs a projection, not 'none'")
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Array
 from .design.parametrization import Material
+from .errors import warn
 from .evaluate import statistics
 from .plan import Plan
 
@@ -15,6 +16,9 @@ COLUMNS = (
     *("iteration", "mean", "objective", "volume", "greyness", "beta", "eta", "penalty"),
     *("samples", "weighted", "factorizations", "seconds", "evaluated"),
 )
+LAST_ROWS = 20
+FLIPPING = 0.6  # the share of steps that turn back
+LARGE_STEP = 0.02  # of the objective, in one iteration
 
 
 class Recorder:
@@ -51,3 +55,22 @@ class Recorder:
             self._uncounted += analysis.factorizations() - factorizations
             self._started += evaluation.seconds
         self._history.append({name: float(value) for name, value in row.items()})
+
+
+def warn_if_unsettled(history: list[Row]) -> None:
+    """Of an objective that keeps jumping up and down.
+
+    Samples make it do that too, but not the greyness, which depends on the design alone.
+    """
+    if len(history) < LAST_ROWS:
+        return
+    last = np.array([[row["objective"], row["greyness"]] for row in history[-LAST_ROWS:]])
+    values, steps = last[:, 0], np.diff(last, axis=0)
+    flipping = np.mean(steps[1:] * steps[:-1] < 0, axis=0).min() >= FLIPPING
+    if flipping and np.median(np.abs(steps[:, 0])) > LARGE_STEP * np.abs(values).mean():
+        warn(
+            f"the design has not settled: in its last {LAST_ROWS} iterations the objective flips "
+            f"between {values.min():.6g} and {values.max():.6g}, and the result is just the last "
+            "of them. Try a smaller --move, or a lower final beta. Where more material can raise "
+            "the response, as under self-weight, the update may not converge at all"
+        )

@@ -29,6 +29,7 @@ def start() -> None:
             f"DOLFINx with PETSc cannot be imported ({error}). {HOW_TO_INSTALL}"
         ) from error
     check_build(dolfinx.__version__, PETSc.ScalarType.__name__)
+    failure.reclaim_signals()
 
 
 def check_build(version: str, scalar: str) -> None:
@@ -80,4 +81,10 @@ def _start_mpi() -> None:
         raise SetupError(
             f"this mpirun belongs to another MPI than Python's ({vendor}), and would start "
             "unrelated copies. Activate the environment and use its own mpirun."
+        )
+    if int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > MPI.COMM_WORLD.size:
+        raise SetupError(
+            "srun has started unrelated copies, because its tasks cannot reach each other. Use "
+            "`srun --mpi=pmi2`, or the environment's own mpirun. In an interactive shell of "
+            "srun's, unset SLURM_STEP_NUM_TASKS."
         )

@@ -9,6 +9,7 @@ from .analysis import Analysis
 from .arrays import Array
 from .design.parametrization import Material
 from .domain.case import Case
+from .errors import warn
 from .physics.compliance import ComplianceModel
 from .physics.condensation import Condensation
 from .uncertainty.damage import Damage
@@ -17,6 +18,7 @@ from .uncertainty.damage import Damage
 MOST_CELL_ENTRIES = 40_000_000
 MOST_FRONT = 5000
 MOST_LOAD_ENTRIES = 40_000_000
+AGREEMENT = 1e-4  # with a plain solve
 
 
 def damage_sweep(analysis: Analysis, material: Material, force: bool = False) -> Array | None:
@@ -64,7 +66,18 @@ def damage_sweep(analysis: Analysis, material: Material, force: bool = False) ->
     responses = np.einsum("hil,il->hl", works @ coordinates, coordinates)
     responses = responses.reshape(len(own), others, len(space.load_cases)).sum(axis=2)
     responses = parallel.concatenate(analysis.comm, responses)
-    return np.moveaxis(responses.reshape(shape.pop(place), *shape), 0, place).ravel()
+    responses = np.moveaxis(responses.reshape(shape.pop(place), *shape), 0, place).ravel()
+    return responses if _agrees_with_plain_solves(analysis, material, responses) else None
+
+
+def _agrees_with_plain_solves(analysis: Analysis, material: Material, responses: Array) -> bool:
+    """In a typical scenario: where a hole cuts off a load, rounding takes many digits."""
+    typical = np.argsort(responses)[[len(responses) // 2]]
+    plain = analysis.responses(material, analysis.scenarios.enumerate()[0][typical])
+    if np.allclose(responses[typical], plain, AGREEMENT, 0):
+        return True
+    warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
+    return False
 
 
 def _compress(loads: Array) -> tuple[Array, Array]:

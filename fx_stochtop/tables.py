@@ -1,5 +1,6 @@
-"""The one reader of users' tables: text as spreadsheets save it, ``.npy`` and ``.mat``."""
+"""The one reader of users' tables: text as spreadsheets save it, ``.xlsx``, ``.npy``, ``.mat``."""
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +11,14 @@ from mpi4py import MPI
 
 from . import parallel
 from .arrays import Array
-from .errors import InputError
-from .text import read_text
+from .errors import InputError, naming
+from .text import decode, read_bytes
 from .text_table import WEIGHT_NAMES, parse_table
+from .workbook import parse_workbook
 
 Data = str | os.PathLike[str] | Array | Sequence[Any]
+MOST_TEXT_BYTES = 200_000_000
+MOST_ARRAY_BYTES = 2_000_000_000
 
 
 def as_data(name: str, data: Data) -> Path | Array:
@@ -34,18 +38,20 @@ def read_observations(data: Data, names: Sequence[str], comm: MPI.Comm) -> tuple
 
 def read_table(data: Data, names: Sequence[str]) -> tuple[Array, Array]:
     source = as_data("data", data)
-    try:
+    with naming(source if isinstance(source, Path) else "data"):
         if not isinstance(source, Path):
             table = source
         elif source.suffix.lower() == ".npy":
             table = read_npy(source)
         elif source.suffix.lower() == ".mat":
-            table = _from_variables(_read_mat(source), names)
+            table = _from_variables(*_read_mat(source), names)
+        elif source.suffix.lower() in (".xlsx", ".xlsm"):
+            table = parse_workbook(read_bytes(source, MOST_TEXT_BYTES), names)
+        elif source.suffix.lower() in (".xls", ".ods", ".numbers"):
+            raise InputError("save this spreadsheet as .xlsx or .csv")
         else:
-            table = parse_table(read_text(source), names)
+            table = parse_table(decode(read_bytes(source, MOST_TEXT_BYTES)), names)
         return _split(table, names)
-    except InputError as error:
-        raise InputError(f"{source if isinstance(source, Path) else 'data'}: {error}") from None
 
 
 def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:
@@ -53,40 +59,53 @@ def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:
     if not isinstance(data, Path) or data.suffix.lower() != ".mat":
         return False
     try:
-        return parallel.on_root(comm, lambda: "r" in _read_mat(data))
+        return parallel.on_root(comm, lambda: "r" in _read_mat(data)[0])
     except InputError:
         return False  # reading it as a table gives the full message
 
 
 def read_npy(path: Path) -> Array:
+    file = io.BytesIO(read_bytes(path, MOST_ARRAY_BYTES))
     try:
-        with path.open("rb") as file:
-            return np.lib.format.read_array(file).astype(float, casting="same_kind")
-    except (OSError, ValueError, EOFError, TypeError) as error:
+        return np.lib.format.read_array(file).astype(float, casting="same_kind")
+    except (ValueError, EOFError, TypeError, MemoryError) as error:
         raise InputError(f"it cannot be read as a NumPy array of real numbers: {error}") from None
 
 
-def _read_mat(path: Path) -> dict[str, Array]:
+def _read_mat(path: Path) -> tuple[dict[str, Array], bool]:
+    """The arrays of numbers, and whether there is also something that might hold the data."""
     from scipy.io import loadmat
 
+    file = io.BytesIO(read_bytes(path, MOST_ARRAY_BYTES))
     try:
-        variables = loadmat(str(path))
+        loaded = loadmat(file)
     except NotImplementedError:
         raise InputError("it is a MATLAB 7.3 file. Save it again with save(..., '-v7')") from None
     except Exception as error:  # a damaged file can raise nearly anything
         raise InputError(f"it cannot be read as a MATLAB file: {error}") from None
-    arrays = {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
-    return {name: a.astype(float) for name, a in arrays.items() if a.dtype.kind in "fiu"}
+    # SciPy's own entries start with underscores. One holds the raw bytes of all objects.
+    variables = {name: value for name, value in loaded.items() if not name.startswith("__")}
+    arrays = {
+        name: value.astype(float)
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+    }
+    return arrays, "__function_workspace__" in loaded or not arrays
 
 
-def _from_variables(variables: dict[str, Array], names: Sequence[str]) -> Array:
+def _from_variables(variables: dict[str, Array], opaque: bool, names: Sequence[str]) -> Array:
     if all(name in variables for name in names):
         wanted = [*names, *[name for name in WEIGHT_NAMES if name in variables][:1]]
         if len({variables[name].size for name in wanted}) > 1:
             raise InputError(f"its variables {', '.join(wanted)} differ in length")
         return np.column_stack([variables[name].ravel() for name in wanted])
+    if opaque:
+        raise InputError(
+            "MATLAB's tables, strings, structs and cells cannot be read. Save a plain array of "
+            "numbers: a = table2array(t); save('data.mat', 'a', '-v7')"
+        )
     if len(variables) != 1:
-        found = ", ".join(variables) or "no numbers"
+        found = ", ".join(variables)
         raise InputError(
             f"it needs one variable, or those named {', '.join(names)}; it has {found}"
         )

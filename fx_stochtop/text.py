@@ -1,7 +1,11 @@
-"""Decodes text files as editors and spreadsheets save them."""
+"""Reads files of a limited size, and decodes text as editors and spreadsheets save it."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import h5py
 
 from .errors import InputError
 
@@ -27,8 +31,24 @@ def decode(content: bytes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, most: int) -> bytes:
     try:
-        return decode(path.read_bytes())
+        check_size(path.stat().st_size, most)
+        with path.open("rb") as file:
+            content = file.read() if path.is_file() else file.read(most + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
+    check_size(len(content), most)
+    return content
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """To read. Given the path, HDF5 would clash with whoever else has the file open."""
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:
+        yield file
+
+
+def check_size(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"it holds {size / 1e6:,.0f} MB, above the limit of {most / 1e6:,.0f} MB")

@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError, warn
+from .totals import check_totals
 
 COUNT_NAMES = ("count", "counts")
 WEIGHT_NAMES = (*COUNT_NAMES, "probability", "probabilities", "weight", "weights")
@@ -19,21 +20,37 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 NOT_A_TITLE = re.compile(r"[+-]?([.,]?[0-9]\S*|nan|inf)|#[A-Z/0]+[!?]?", re.IGNORECASE)
+SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[-–%°]|[μumcdkMG]?(m|N|Hz|W|g|s)|in(ch)?|ft|lbf?|deg(rees?)?|[Gg]rad"
+    r"|(rad|1)(/s)?|rpm|pcs\.?|counts?"
+)
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
 def parse_table(text: str, names: Sequence[str]) -> Array:
     """The named columns, and after them the count or probability if the table has one."""
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    text = re.sub("[\u200b\ufeff]", "", text)
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,"')]
+    lines = _lines(text)
     if not lines:
         raise InputError("it is empty")
     rows, columns = _below_header(lines, names) or _without_header(lines, names)
     if not rows:
         raise InputError("it has a header, but no rows")
-    return _numbers(rows, columns)
+    table = _numbers(rows, columns)
+    check_totals(rows, list(columns.values()), table)
+    return table
+
+
+def has_header(text: str, names: Sequence[str]) -> bool:
+    return _below_header(_lines(text), names) is not None
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Those that are not empty, with their numbers."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    text = re.sub("[\u200b\ufeff]", "", text)
+    return [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,"')]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -63,6 +80,8 @@ def _below_header(
             if not set(wanted) <= set(keys):
                 continue
             rows = [(n, _cells(text, delimiter)) for n, text in lines[index + 1 :]]
+            if rows and _is_units(rows[0][1]):
+                del rows[0]
             if delimiter == " " and len(keys) > 1 and not (rows and _is_data(rows[0][1])):
                 continue  # a title that mentions the column
             if delimiter == " " and rows and len(rows[0][1]) != len(keys):
@@ -109,6 +128,13 @@ def _is_data(cells: list[str]) -> bool:
     return any(cells) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row has a unit and no number. A count's unit may be written as 1."""
+    numbers = [cell for cell in cells if cell != "1" and NOT_A_TITLE.fullmatch(cell)]
+    units = [cell for cell in cells if cell != "1" and UNIT.fullmatch(cell)]
+    return bool(units) and set(numbers) <= set(units) and cells[0] != "1"
+
+
 def _starts_like_data(cells: list[str]) -> bool:
     return bool(NOT_A_TITLE.fullmatch(" ".join(cells[:1]).partition(" ")[0]) or _is_data(cells))
 
@@ -150,6 +176,8 @@ def _numbers(rows: list[Row], columns: dict[str, int]) -> Array:
     for row, (number, cells) in zip(table, rows, strict=True):
         for place, (name, index) in enumerate(columns.items()):
             cell = cells[index] if index < len(cells) else ""
+            if SPACED.fullmatch(cell):
+                cell = re.sub("[ '’]", "", cell)
             if not NUMBER.fullmatch(cell):
                 found = f"{cell!r}, which is not a finite number" if cell else "no value"
                 found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))

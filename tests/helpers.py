@@ -4,11 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import gmsh
 import numpy as np
 
 import fx_stochtop as fx
+from fx_stochtop.problem import mesh_source
 
 # isort: split
 import ufl
@@ -55,6 +58,37 @@ def on_root(work):
     if WORLD.rank == 0:
         work()
     WORLD.barrier()
+
+
+def solid_response(**parts):
+    problem = fx.Problem(**parts)
+    return fx.evaluate(np.ones(mesh_source(problem).extent(WORLD).cells), problem)
+
+
+@contextmanager
+def mesher():
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    try:
+        yield gmsh
+    finally:
+        gmsh.finalize()
+
+
+def meshed(script, file="part.msh", **options):
+    """The mesh of a gmsh script, in the working folder."""
+
+    def write():
+        Path("part.geo").write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
+        with mesher():
+            gmsh.open("part.geo")
+            for name, value in options.items():
+                gmsh.option.setNumber(f"Mesh.{name}", value)
+            gmsh.model.mesh.generate(3)
+            gmsh.write(file)
+
+    on_root(write)
+    return fx.MeshFile(file)
 
 
 def random_density(count, seed=0):

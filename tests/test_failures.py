@@ -108,6 +108,26 @@ def test_another_mpis_launcher_is_refused():
     assert_one_message(python(DEMOS / "clamp.py", env=foreign, status=1), "unrelated copies")
 
 
+def test_srun_without_a_way_to_its_other_tasks_is_refused():
+    alone = {**ENVIRONMENT, "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    assert_one_message(python(DEMOS / "clamp.py", env=alone, status=1), "unrelated copies")
+
+
+def test_a_closed_pipe_ends_quietly(folder):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command_line(LONG), **pipes) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_sigterm_outside_the_loop_ends_quietly(ranks):
+    body = "import fx_stochtop, os, time; os.kill(os.getpid(), 15); time.sleep(60)"
+    done = python("-c", body, ranks=ranks, status=143)
+    assert done.stdout + done.stderr == ""
+
+
 @pytest.mark.skipif(not shutil.which("mpirun.openmpi"), reason="Open MPI is not installed")
 def test_open_mpis_own_launcher_is_refused():
     launcher = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", "2"]

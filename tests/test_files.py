@@ -3,15 +3,17 @@
 import re
 import shutil
 
-import gmsh
 import numpy as np
+import openpyxl
 import pytest
-from helpers import CELL_TYPES, DATA, MESHES, WORLD, bar
+from helpers import CELL_TYPES, DATA, MESHES, WORLD, bar, mesher
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import io
 
 import fx_stochtop as fx
+from fx_stochtop.domain.mesh_files import read_grid
 from fx_stochtop.tables import read_table
 from fx_stochtop.text import decode
 from fx_stochtop.text_table import parse_table
@@ -74,6 +76,10 @@ def test_any_bytes_give_a_table_or_a_clear_error(content):
         ("1,5\n2\n3,25", [[1.5], [2], [3.25]]),
         ("0,64\n1,150\n2,7", [[0, 64], [1, 150], [2, 7]]),
         ('x,count\n"1,5",3', [[1.5, 3]]),
+        ("x;count\nmm;-\n2;1 250\n3;1'000", [[2, 1250], [3, 1000]]),
+        ("x count\n[m] [1]\n2 3", [[2, 3]]),
+        ("x,count\nmm,1\n2,1\u202f250", [[2, 1250]]),
+        ("load,x\nmin,1\nmean,2\nmax,4", [[1], [2], [4]]),
         ("sep=;\ncount;x\n3;1,5", [[1.5, 3]]),
         ("# x probability\n1  0.25\n2  0.75", [[1, 0.25], [2, 0.75]]),
     ],
@@ -91,6 +97,11 @@ def test_tables_that_take_a_second_look(text, expected):
         ("x,count\n1,5,3", "line 2 has 3 cells"),
         ("x,count\n1,2\n3,", "line 3: the column count has no value"),
         ("x,count\n1,2\nTotal,2", "line 3: the column x has 'Total'"),
+        ("day,x,count\nMo,20,700\nTu,41.5,739\nTotal,61.5,1439", "line 4 is labelled 'Total'"),
+        ("day,x,count\nMo,20,700\nTu,41.5,739\n合計,61.5,1439", "line 4 holds the sums"),
+        ("x,count\n20,700\n41.5,739\n61.5,1439", "line 4 holds the sums"),
+        ("day,x\nMo,20\nTu,41\nAverage,30.5", "line 4 is labelled 'Average'"),
+        ("x\nn/a\n1", "line 2: the column x has 'n/a'"),
         ("y\n1\n2", "needs a header with the columns x"),
         ("x,x\n1,2", "not clear which columns"),
         ("x\n", "no rows"),
@@ -98,9 +109,66 @@ def test_tables_that_take_a_second_look(text, expected):
     ],
 )
 def test_tables_that_are_refused(text, message, tmp_path):
-    (tmp_path / "a.csv").write_text(text)
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
     with pytest.raises(fx.InputError, match=r"a\.csv: .*" + message):
         read_table(tmp_path / "a.csv", ["x"])
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook(tmp_path):
+    rows = [
+        [],
+        [None, "Rig 2"],
+        [None, "X (mm)", "Count"],
+        [None, 0.1 + 0.2, 1.125],
+        [],
+        [None, "2", 3],
+    ]
+    file = workbook(tmp_path / "a.XLSX", notes=[["see data"]], data=rows)
+    values, weights = read_table(file, ["x"])
+    assert_allclose(values.ravel(), [0.3, 2], rtol=1e-15)
+    assert weights.tolist() == [1.125, 3]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ({"a": [["x"], [1], ["#DIV/0!"]]}, "sheet 'a': line 3"),
+        ({"a": [["x"], [1], ["=A2+1"]]}, "line 3: the column x has '=A2"),
+        ({"a": [["x"], [1]], "b": [["x"], [2]]}, "2 of these have one: 'a', 'b'"),
+    ],
+)
+def test_workbooks_that_are_refused(sheets, message, tmp_path):
+    with pytest.raises(fx.InputError, match=message):
+        read_table(workbook(tmp_path / "a.xlsx", **sheets), ["x"])
+
+
+def test_a_matlab_object_is_not_read_as_numbers(tmp_path):
+    """MATLAB puts the bytes of its objects into an array without a name."""
+    io.savemat(file := tmp_path / "a.mat", {"w": np.arange(16, dtype=np.uint8)})
+    named, nameless = b"\x01\x00\x01\x00w\x00\x00\x00", b"\x01" + bytes(7)
+    file.write_bytes(file.read_bytes().replace(named, nameless))
+    assert "__function_workspace__" in io.loadmat(file)
+    with pytest.raises(fx.InputError, match="table2array"):
+        read_table(file, ["x"])
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.npy", "a.mat", "a.xlsx", "a.msh", "a.xdmf", "a.toml"])
+def test_every_reader_has_a_size_limit(name, tmp_path):
+    with (tmp_path / name).open("wb") as file:
+        file.truncate(5 * 10**9)  # sparse, so it takes no room
+    readers = {".msh": read_grid, ".xdmf": read_grid, ".toml": fx.read_problem}
+    with pytest.raises(fx.InputError, match="5,000 MB, above the limit"):
+        readers.get(name[1:], lambda path: read_table(path, ["x"]))(tmp_path / name)
 
 
 def test_a_column_that_might_be_a_count_is_pointed_out():
@@ -108,7 +176,7 @@ def test_a_column_that_might_be_a_count_is_pointed_out():
         parse_table("x,n\n1,5", ["x"])
 
 
-@pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.csv"])
+@pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.csv", "a.xlsx"])
 def test_missing_and_damaged_data(name, tmp_path):
     for _ in range(2):
         with pytest.raises(fx.InputError, match=name):
@@ -153,12 +221,10 @@ def test_mistakes_in_a_problem_file(old, new, message, tmp_path):
         fx.read_problem(tmp_path / "p.toml")
 
 
-@pytest.fixture
-def mesher():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh
-    gmsh.finalize()
+@pytest.fixture(name="mesher")
+def open_mesher():
+    with mesher() as session:
+        yield session
 
 
 def estimate(cell_type, file=None, **changes):
@@ -212,7 +278,6 @@ def test_xdmf_as_dolfinx_writes_it(cell_type, tmp_path):
     ("script", "message"),
     [
         ("Recombine Surface{1};", "mixed cell types"),
-        ("Mesh.ElementOrder = 2;", "first-order"),
         ('Physical Curve("edge") = {1};', "no surface or volume cells"),
         ("Rotate {{1, 0, 0}, {0, 0, 0}, 1} { Surface{1, 2}; }", "x-y plane"),
         ("", "one of the mesh's 2 separate parts"),

@@ -5,13 +5,14 @@ import os
 import pty
 import shutil
 import subprocess
+import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
-from helpers import CELL_TYPES, COMMAND, DATA, ENVIRONMENT, bar, command_line, python, summary
+from helpers import CELL_TYPES, COMMAND, DATA, ENVIRONMENT, bar, beam, command_line, python, summary
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
@@ -178,6 +179,24 @@ def test_export(result, folder):
     assert set(pyvista.read("part.vtu").array_names) == {"density", "displacement"}
     with pytest.raises(fx.InputError, match=r"Known: \.stl, \.vtu"):
         cli.main(["export", str(result), "part.step"])
+
+
+def test_an_stl_in_pieces_is_pointed_out(folder):
+    x = np.ones((9, 5, 5))
+    x[1:4, 1:4, 1:4] = 0  # a cavity is no piece
+
+    def export():
+        design = fx.Design(filter_radius=0.5, initial=x, projection="none")
+        parts = {"loads": [fx.Load({"x": 9}, (0, 0, 1))], "method": fx.Method(iterations=1)}
+        problem = beam(mesh=fx.Box(x.shape), design=design, uncertainties=[], **parts)
+        fx.run(problem, "out", quiet=True, exact=False, overwrite=True)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            cli.main(["export", "out", "part.stl"])
+        return " ".join(str(warning.message) for warning in said)
+
+    assert "pieces" not in export()
+    x[5:7] = 0
+    assert "in 2 separate pieces" in export()
 
 
 @pytest.mark.parametrize("cell_type", CELL_TYPES)

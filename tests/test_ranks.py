@@ -9,6 +9,11 @@ SELECTIONS = {
     "3-partitions": (3, "test_partitions.py", "not every_split"),
     "3-physics": (3, "", "closed_forms or gradients or fast_paths"),
     "3-others": (3, "", "reference_cases or features or refusals"),
+    "3-inputs": (
+        3,
+        "",
+        "test_faults or mesh_files or test_loads or test_symmetry or distributions",
+    ),
     "4-groups": (4, "test_partitions.py", "every_split"),
 }
 

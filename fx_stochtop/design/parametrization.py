@@ -11,7 +11,7 @@ from .. import parallel
 from ..arrays import Array, Mask
 from ..domain.cells import Cells
 from ..domain.domain import Domain
-from ..errors import InputError
+from ..errors import InputError, warn
 from .filter import Filter
 from .projection import Projection
 from .schedule import value_at
@@ -55,6 +55,7 @@ class Parametrization:
         if overlap := round(parallel.total(cells.comm, np.sum(self._solid & void))):
             raise InputError(f"passive: solid and void regions overlap in {overlap:,} cells")
         self._start = self._uniform_value()
+        self.void = void
 
         self._mirror = None
         if symmetry is not None:
@@ -69,6 +70,10 @@ class Parametrization:
             raise InputError(
                 f"initial has {len(design.initial):,} values, but the mesh {cells.count:,} cells"
             )
+        if self._mirror is not None:
+            start = self.start()
+            if cells.mean(np.abs(start - self._mirror(start))) > 0.01:
+                warn("initial is not symmetric, and a symmetric gradient does not make it so")
         reflect = domain.box is not None and design.filter_boundary != "truncate"
         self._filter = Filter(domain, cells, filter_radius(design, domain), reflect)
 

@@ -18,7 +18,7 @@ class Projection:
     def __call__(self, filtered: Array) -> Array:
         """(tanh βη + tanh β(v - η)) / (tanh βη + tanh β(1 - η)), by the cheaper logistic."""
         if self.beta == 0:
-            return filtered
+            return np.clip(filtered, 0, 1)  # the filter's rounding can pass the ends
         low, high = self._logistic(0.0), self._logistic(1.0)
         return np.minimum((self._logistic(filtered) - low) / (high - low), 1)
 

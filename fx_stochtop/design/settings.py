@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import checks
 from ..arrays import Array
 from ..domain.region import Where, as_region
@@ -56,14 +54,13 @@ class Design:
         if self.filter_radius is not None:
             self.filter_radius = checks.number("filter_radius", self.filter_radius, above=0)
         if self.filter_boundary is not None:
-            checks.choice("filter_boundary", self.filter_boundary, ("mirror", "truncate"))
+            self.filter_boundary = checks.choice(
+                "filter_boundary", self.filter_boundary, ("mirror", "truncate")
+            )
         self.penalty = as_schedule("penalty", self.penalty, least=1, most=100)
-        checks.choice("projection", self.projection, PROJECTIONS)
+        self.projection = checks.choice("projection", self.projection, PROJECTIONS)
         self.eta = checks.number("eta", self.eta, least=0, most=1)
         if self.beta is not None:
             self.beta = as_schedule("beta", self.beta, above=0, most=1024)
         if self.initial is not None:
-            x = np.asarray(self.initial)
-            if x.dtype.kind not in "fiub" or not np.all((x >= 0) & (x <= 1)):
-                raise InputError("initial must be an array of numbers from 0 to 1")
-            self.initial = x.astype(float).ravel()
+            self.initial = checks.fractions("initial", self.initial)

@@ -26,7 +26,7 @@ class Symmetry:
     distance: bool = True
 
     def __post_init__(self) -> None:
-        checks.choice("axis", self.axis, checks.AXES)
+        self.axis = checks.choice("axis", self.axis, checks.AXES)
         checks.instance("gradient", self.gradient, bool)
         checks.instance("distance", self.distance, bool)
 

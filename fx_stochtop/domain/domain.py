@@ -8,10 +8,11 @@ from mpi4py import MPI
 from .. import parallel
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
-from .grid import CORNER_ORDER, Grid, Tag
+from .grid import CORNER_ORDER, Grid, Tag, labels
 from .groups import Groups
 from .mesh import Box, MeshSource
 from .region import Region, Where, as_region
+from .tags import Tags
 
 
 class Domain:
@@ -31,7 +32,7 @@ class Domain:
         self.mesh = mesh = numbered.mesh
         self.dim = mesh.topology.dim
         self.cell_type = mesh.topology.cell_name()
-        self._tags = numbered.tags
+        self._tags = Tags(numbered.tags, self.dim)
         self._points_of: dict[str, Array] = {}
 
         cell_map = mesh.topology.index_map(self.dim)
@@ -56,10 +57,10 @@ class Domain:
             raise InputError("the mesh has a cell without volume")
         self.lower = parallel.reduce(self.comm, self.nodes.min(axis=0, initial=np.inf), MPI.MIN)
         self.upper = parallel.reduce(self.comm, self.nodes.max(axis=0, initial=-np.inf), MPI.MAX)
-        self.tolerance = 1e-7 * float((self.upper - self.lower).max())
         self.nodal_volumes = self.nodal_sum(self.volumes) / self.cell_nodes.shape[1]
         volume = parallel.total(self.comm, self.volumes.sum())
         self.cell_size = float((volume / self.cell_count) ** (1 / self.dim))
+        self.tolerance = max(1e-7 * float((self.upper - self.lower).max()), self._rounding())
 
     def cell_integrals(self, form: dolfinx.fem.Form) -> Array:
         """Assemble a form whose test function is constant in each cell."""
@@ -78,8 +79,12 @@ class Domain:
 
     def nodal_sum(self, values: Array) -> Array:
         """For each node, ghosts included, the sum of one value per cell around it."""
+        return self.sum_at(self.cell_nodes, values[:, None])
+
+    def sum_at(self, nodes: Indices, values: Array) -> Array:
+        """For each node, ghosts included, the sum of the values that all ranks give it."""
         sums = dolfinx.fem.Function(self.nodal).x
-        np.add.at(sums.array, self.cell_nodes, values[:, None])
+        np.add.at(sums.array, nodes, values)
         sums.scatter_reverse(dolfinx.la.InsertMode.add)
         sums.scatter_forward()
         return np.asarray(sums.array, dtype=float)
@@ -92,7 +97,7 @@ class Domain:
         region = as_region("where", where)
         inside = region.contains(self.centres, self.tolerance)
         if region.tag is not None:
-            inside &= self._listed(self.cell_nodes, self._tagged(region.tag), self.dim)
+            inside &= self._listed(self.cell_nodes, self._tags.of_cells(region.tag))
         return inside
 
     def nodes_in(self, where: Where) -> Mask:
@@ -100,21 +105,34 @@ class Domain:
         region = as_region("where", where)
         inside = region.contains(self.nodes, self.tolerance)
         if region.tag is not None:
-            ids = np.concatenate([tag.entities.ravel() for tag in self._outermost(region.tag)])
+            ids = np.concatenate([tag.entities.ravel() for tag in self._tags.of_nodes(region.tag)])
             inside &= np.isin(self.node_ids, ids)
         return inside
 
     def facets_in(self, where: Where) -> Indices:
         """The owned boundary facets that lie wholly in the region."""
-        region = as_region("where", where)
-        self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
-        facets = dolfinx.mesh.exterior_facet_indices(self.mesh.topology)
-        points = dolfinx.mesh.entities_to_geometry(self.mesh, self.dim - 1, facets)
-        nodes = self._node_of_point[points]
+        facets = self.entities_in(where, self.dim - 1)[0]
+        return facets[self.on_boundary(facets)]
+
+    def entities_in(self, where: Where, dim: int) -> tuple[Indices, Indices]:
+        """The owned entities of a dimension that lie wholly in the region, and their nodes."""
+        region, topology = as_region("where", where), self.mesh.topology
+        topology.create_entities(dim)
+        topology.create_connectivity(dim, self.dim)
+        entities = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
+        nodes = self._node_of_point[dolfinx.mesh.entities_to_geometry(self.mesh, dim, entities)]
         inside = self.nodes_in(region)[nodes].all(axis=1)
-        if region.tag is not None and (tags := self._outermost(region.tag))[0].dim == self.dim - 1:
-            inside &= self._listed(nodes, tags, self.dim - 1)
-        return facets[inside]
+        if region.tag is not None and dim >= self.dimension_of(region.tag):
+            # The nodes of a group may also span entities that are not in it.
+            tags = [tag for tag in self._tags.of_nodes(region.tag) if tag.dim == dim]
+            inside[inside] = self._listed(nodes[inside], tags)
+        return entities[inside], nodes[inside]
+
+    def dimension_of(self, tag: str | int) -> int:
+        return max(group.dim for group in self._tags.of_nodes(tag))
+
+    def on_boundary(self, facets: Indices) -> Mask:
+        return np.isin(facets, dolfinx.mesh.exterior_facet_indices(self.mesh.topology))
 
     def points_in(self, region: Region) -> Array:
         """The coordinates of all the region's nodes, on every rank, sorted by x, y and z."""
@@ -152,26 +170,18 @@ class Domain:
         all_ids, all_values = (np.concatenate(part) for part in zip(*parts, strict=True))
         return all_values[np.argsort(all_ids)]
 
-    def _tagged(self, key: str | int) -> list[Tag]:
-        tags = [tag for tag in self._tags if key in (tag.number, tag.name)]
-        if not tags:
-            known = {f"{t.name!r} ({t.number})" if t.name else str(t.number) for t in self._tags}
-            raise InputError(
-                f"the tag {key!r} is unknown. The mesh has: {', '.join(sorted(known)) or 'no tags'}"
-            )
-        return tags
-
-    def _outermost(self, key: str | int) -> list[Tag]:
-        """The tags that a support or a load means. gmsh numbers each dimension on its own."""
-        tags = self._tagged(key)
-        tags = [tag for tag in tags if tag.dim < self.dim] or tags
-        if len({tag.dim for tag in tags}) > 1:
-            raise InputError(f"the tag {key!r} marks groups of several dimensions: name them apart")
-        return tags
-
-    def _listed(self, nodes: Indices, tags: list[Tag], dim: int) -> Mask:
+    def _listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
         """Which rows of nodes are entities of these tags."""
-        listed = [tag.entities for tag in tags if tag.dim == dim]
-        rows = np.sort(np.concatenate([self.node_ids[nodes], *listed]), axis=1)
-        labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-        return np.isin(labels[: len(nodes)], labels[len(nodes) :])
+        listed = [tag.entities for tag in tags if tag.entities.shape[1] == nodes.shape[1]]
+        numbers = labels(np.concatenate([self.node_ids[nodes], *listed]))
+        return np.isin(numbers[: len(nodes)], numbers[len(nodes) :])
+
+    def _rounding(self) -> float:
+        """How far off the nodes may be, if they were once stored in single precision."""
+        single = np.array_equal(self.nodes, self.nodes.astype(np.float32))
+        if self.box is not None or not parallel.everywhere(self.comm, single):
+            return 0.0
+        error = np.finfo(np.float32).eps * np.abs([self.lower, self.upper]).max()
+        # Whole numbers far from the origin look the same, and must stay apart.
+        smallest = parallel.reduce(self.comm, self.volumes.min(initial=np.inf), MPI.MIN)
+        return float(min(error, 0.1 * smallest ** (1 / self.dim)))

@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from .. import checks, parallel
 from ..arrays import Array, Indices
-from ..errors import InputError
+from ..errors import InputError, warn
 from .grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
 from .mesh_files import read_grid
 
@@ -81,18 +81,25 @@ class Box:
 
 @dataclass
 class MeshFile:
-    """A gmsh ``.msh`` file or an XDMF file. Cells keep the order of the file."""
+    """A gmsh ``.msh`` file or an XDMF file. Cells keep the order of the file.
+
+    Attributes:
+        tag_files: Further files with groups of this mesh, such as the facets' own XDMF file.
+    """
 
     file: str | os.PathLike[str]
+    tag_files: Sequence[str | os.PathLike[str]] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.file, str | os.PathLike):
-            raise InputError(f"file must be a path, not {self.file!r}")
-        self.file = Path(self.file).absolute()
+        self.file = checks.path("file", self.file)
+        if self.tag_files is not None:
+            one = isinstance(self.tag_files, str | os.PathLike)
+            files = checks.items("tag_files", [self.tag_files] if one else self.tag_files)
+            self.tag_files = tuple(checks.path("each of tag_files", file) for file in files)
 
     @cached_property
     def _grid(self) -> Grid:
-        return read_grid(Path(self.file))
+        return read_grid(Path(self.file), [Path(file) for file in self.tag_files or ()])
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
         return parallel.on_root(
@@ -105,6 +112,8 @@ class MeshFile:
             return replace(self._grid, points=self._grid.points[:0], cells=self._grid.cells[:0])
 
         empty = parallel.on_root(comm, outline)
+        if empty.curved:
+            _warn_of_curved_cells()
         return _distribute(comm, self._grid if comm.rank == 0 else empty)
 
 
@@ -134,13 +143,14 @@ class MeshFunction:
         mesh = checks.instance("the mesh function's result", self.function(comm), dolfinx.mesh.Mesh)
         if mesh.comm.size != comm.size:
             raise InputError("the mesh function must build on the communicator that it is given")
-        flat = CELL_DIMENSION.get(mesh.topology.cell_name()) == mesh.geometry.dim
-        if not flat or mesh.geometry.cmaps[0].degree != 1:
+        if CELL_DIMENSION.get(mesh.topology.cell_name()) != mesh.geometry.dim:
             raise InputError(
-                "the mesh function must give first-order triangles or quadrilaterals in 2D, or "
-                "tetrahedra or hexahedra in 3D"
+                "the mesh function must give triangles or quadrilaterals in 2D, or tetrahedra or "
+                "hexahedra in 3D"
             )
-        return mesh
+        if curved := mesh.geometry.cmaps[0].degree > 1:
+            _warn_of_curved_cells()
+        return _on_corners(comm, mesh) if curved or mesh.geometry.x.dtype != float else mesh
 
 
 MeshSource = Box | MeshFile | MeshFunction
@@ -154,6 +164,27 @@ def _distribute(comm: MPI.Intracomm, part: Grid) -> NumberedMesh:
     mesh = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, part.points)
     cell_ids = np.array(mesh.topology.original_cell_index)
     return NumberedMesh(mesh, cell_ids, np.array(mesh.geometry.input_global_indices), part.tags)
+
+
+def _on_corners(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
+    """The same cells, of first order and in double precision."""
+    cell_type, geometry, point_map = (
+        mesh.topology.cell_name(),
+        mesh.geometry,
+        mesh.geometry.index_map(),
+    )
+    owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    corners = geometry.dofmaps[0][:owned, CORNER_ORDER[cell_type]]
+    cells = point_map.local_to_global(corners.ravel()).reshape(corners.shape)
+    points = geometry.x[: point_map.size_local, : geometry.dim].astype(float)
+    return _distribute(comm, Grid(cell_type, points, cells)).mesh
+
+
+def _warn_of_curved_cells() -> None:
+    warn(
+        "the mesh is of second order or higher, and only its corner nodes are used. First-order "
+        "cells are stiffer, so it may need to be finer"
+    )
 
 
 def _ranks_by_position(comm: MPI.Comm, owned: np.ndarray) -> Indices:

@@ -14,9 +14,10 @@ from ..design.parametrization import Material
 from ..design.projection import Projection
 from ..errors import InputError
 from ..method.memory import Coverage
-from ..optimize import State, initial_state
+from ..optimize import State, initial_state, weigh
 from ..plan import Plan
 from ..record import COLUMNS
+from . import strict_json
 from .description import changes, holds_code
 from .hdf5 import create_stored, open_stored
 
@@ -29,7 +30,9 @@ class Checkpoint:
     def __init__(self, path: Path, plan: Plan, tables: dict[str, Any]) -> None:
         self.path, self._plan, self._tables = path, plan, tables
         self._cells = plan.analysis.cells
-        self._fingerprints = _fingerprints(plan) if holds_code(tables) else {}
+        self._fingerprints = (
+            _fingerprints(plan, plan.analysis.scenarios.points) if holds_code(tables) else {}
+        )
 
     def save(self, state: State) -> None:
         memory, count = state.memory, self._cells.count
@@ -59,6 +62,7 @@ class Checkpoint:
                 with create_stored(self.path, "checkpoint") as file:
                     file["problem"] = json.dumps(self._tables)
                     file.attrs.update(horizon=state.horizon, multiplier=state.multiplier)
+                    file.attrs["tails"] = True
                     file.update(small)
                     file["history"].attrs["columns"] = COLUMNS
                     sets = {
@@ -76,10 +80,14 @@ class Checkpoint:
     def load(self) -> State:
         state, block = initial_state(self._plan), self._cells.block
         with open_stored(self.path, "checkpoint") as file:
-            found = list(changes(json.loads(file["problem"][()]), self._tables))
-            for name, values in self._fingerprints.items():
-                if not found and not _agree(file[f"fingerprints/{name}"][:], values):
-                    found.append(f"its Python code gives other {name}")
+            found = list(changes(strict_json.loads(file["problem"][()]), self._tables))
+            # Without this mark, a distribution had equally likely points.
+            factors = self._plan.analysis.scenarios.factors
+            other_points = "tails" not in file.attrs and any(
+                getattr(factor.uncertainty, "distribution", None) is not None for factor in factors
+            )
+            if self._fingerprints and not found:
+                found = self._other_fingerprints(file["fingerprints"], other_points)[:1]
             if found:
                 raise InputError(
                     f"cannot resume {self.path.parent}, because the problem has changed: "
@@ -108,18 +116,28 @@ class Checkpoint:
             iterations = np.unique(memory.born).tolist()
             memory.designs = dict(zip(iterations, rows("memory/designs"), strict=True))
             (memory.latest,) = rows("memory/latest")
+        if other_points:  # the samples stay valid, and only their weights change
+            state.coverage = weigh(self._plan, state)[1] if len(memory) else None
         return state
 
+    def _other_fingerprints(self, stored: Any, other_points: bool) -> list[str]:
+        own = self._fingerprints
+        if other_points:
+            own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
+            del own["scenarios"]
+        differing = [name for name, values in own.items() if not _agree(stored[name][:], values)]
+        return [f"its Python code gives other {name}" for name in differing]
 
-def _fingerprints(plan: Plan) -> dict[str, Array]:
+
+def _fingerprints(plan: Plan, points: Array) -> dict[str, Array]:
     """Code cannot be compared, but what it computes can."""
-    analysis, cells, points = plan.analysis, plan.analysis.cells, plan.analysis.scenarios.points
+    analysis, cells, scenarios = plan.analysis, plan.analysis.cells, plan.analysis.scenarios
     pattern = 0.6 + 0.3 * np.sin(np.arange(cells.block.start, cells.block.stop))
     probe = Material(pattern, Projection(1, 0.5), 3.0)
     return {
         "cells": np.array([cells.count, *(cells.mean(pattern * x) for x in cells.centres.T)]),
         "passive regions": np.array([cells.mean(pattern * plan.design.active)]),
-        "scenarios": np.column_stack([points, analysis.scenarios.probabilities]),
+        "scenarios": np.column_stack([scenarios.points, scenarios.probabilities]),
         "responses": analysis.responses(probe, points[[len(points) // 3]]),
     }
 

@@ -14,6 +14,7 @@ from ..domain.mesh_files import companions
 from ..method.samplers import SAMPLERS
 from ..problem import Problem
 from ..uncertainty.distributions import distribution_table
+from . import strict_json
 from .hdf5 import replacing
 from .problem_file import LISTS, PHYSICS, RISKS, UNCERTAINTIES
 
@@ -37,7 +38,7 @@ class Description:
         self._inputs: dict[str, Path | bytes] = {}
         keys = {attribute: key for key, attribute in LISTS.items()}
         tables = {keys.get(name, name): table for name, table in self._table(problem).items()}
-        self.tables: dict[str, Any] = json.loads(json.dumps(tables))
+        self.tables: dict[str, Any] = strict_json.loads(json.dumps(tables))
 
     def store_inputs(self, folder: Path) -> None:
         for name, source in self._inputs.items():
@@ -75,7 +76,9 @@ class Description:
     def _input(self, key: str, source: Path | np.ndarray) -> str:
         files: dict[str, Path | bytes]
         if isinstance(source, Path):
-            files = {key + source.suffix.lower(): source, **{f.name: f for f in companions(source)}}
+            # A tag's key may hold the name of its file.
+            name = source.name if key == "tag_files" else key + source.suffix.lower()
+            files = {name: source, **companions(source)}
         else:
             np.save(buffer := io.BytesIO(), source)
             files = {f"{key}.npy": buffer.getvalue()}

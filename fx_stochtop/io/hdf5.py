@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 
 from ..errors import Error, InputError, RunError
+from ..text import open_hdf5
 
 FORMAT = 1
 
@@ -54,7 +55,7 @@ def open_stored(path: Path, content: str) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path} does not exist")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             if file.attrs.get("content") != f"fx_stochtop {content}":
                 raise InputError(f"{path} is not a {content} file of fx_stochtop")
             check_format(path, file.attrs["format"])

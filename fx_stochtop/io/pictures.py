@@ -86,7 +86,7 @@ def _scale(values: Array) -> str:
 def _draw_cells(axes: Any, grid: Grid, density: Array, darkest: float = 1.0) -> None:
     from matplotlib.collections import PolyCollection
 
-    greys = np.repeat(1 - darkest * (0.04 + 0.96 * density[:, None]), 3, axis=1)
+    greys = np.repeat(1 - darkest * (0.04 + 0.96 * density.clip(0, 1)[:, None]), 3, axis=1)
     polygons = grid.points[grid.cells, :2]
     axes.add_collection(PolyCollection(polygons, facecolors=greys, lw=0, antialiased=False))  # type: ignore[arg-type]
     axes.margins(0)

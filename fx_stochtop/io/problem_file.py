@@ -9,7 +9,7 @@ from .. import checks
 from ..design.settings import Design, Passive
 from ..design.symmetry import Symmetry
 from ..domain.mesh import Box, MeshFile
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..method.risk import CVaR, Mean, PNorm, Risk
 from ..method.settings import Method
 from ..physics.base import Physics
@@ -19,7 +19,7 @@ from ..physics.harmonic import Harmonic
 from ..physics.heat import Heat
 from ..problem import Problem
 from ..tables import read_npy
-from ..text import read_text
+from ..text import decode, read_bytes
 from ..uncertainty.base import Uncertainty
 from ..uncertainty.damage import Damage
 from ..uncertainty.load_position import LoadPosition
@@ -45,26 +45,25 @@ LISTS = {
     "uncertainty": "uncertainties",
 }
 KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
-PATH_KEYS = ("file", "data", "samples", "initial")
+PATH_KEYS = ("file", "tag_files", "data", "samples", "initial")
+MOST_BYTES = 50_000_000
 
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
     """The problem in a TOML file. Paths in it are relative to the file."""
     path = Path(path)
-    try:
-        text = read_text(path)
+    with naming(path):
+        text = decode(read_bytes(path, MOST_BYTES))
         try:
             tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
         return build_problem({"name": path.stem, **tables}, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
     for key in tables:
-        checks.choice("the key", key, KEYS)
+        checks.key("the key", key, KEYS)
     if "mesh" not in tables:
         raise InputError("the table [mesh] is missing")
     tables = {key: _with_paths(value, folder) for key, value in tables.items()}
@@ -76,13 +75,13 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
 
     mesh = checks.instance("mesh", tables["mesh"], dict)
     for key in mesh:
-        checks.choice("mesh: the key", key, ("cells", "size", "file"))
-    if "file" in mesh and len(mesh) > 1:
+        checks.key("mesh: the key", key, ("cells", "size", "file", "tag_files"))
+    if mesh.keys() & {"file", "tag_files"} and mesh.keys() & {"cells", "size"}:
         raise InputError("mesh: give file, or cells and size, not both")
     symmetry = tables.get("symmetry")
     return Problem(
         name=tables["name"],
-        mesh=checks.construct("mesh", MeshFile if "file" in mesh else Box, mesh),  # type: ignore[arg-type]
+        mesh=checks.construct("mesh", Box if mesh.keys() <= {"cells", "size"} else MeshFile, mesh),  # type: ignore[arg-type]
         physics=checks.construct_kind("physics", PHYSICS, tables.get("physics", {}), "elasticity"),
         supports=[checks.construct(name, Support, table) for name, table in entries("support")],
         loads=[checks.construct(name, Load, table) for name, table in entries("load")],
@@ -104,12 +103,17 @@ def _with_paths(table: Any, folder: Path) -> Any:
     if not isinstance(table, dict):
         return table
     table = dict(table)
-    for key in PATH_KEYS:
-        if isinstance(table.get(key), str):
-            table[key] = folder / table[key].replace("\\", "/")
+
+    def located(value: Any) -> Any:
+        if isinstance(value, list):
+            return [located(entry) for entry in value]
+        return folder / value.replace("\\", "/") if isinstance(value, str) else value
+
+    table |= {key: located(table[key]) for key in PATH_KEYS if key in table}
     if isinstance(initial := table.get("initial"), Path):
         if initial.suffix == ".npy":
-            table["initial"] = read_npy(initial)
+            with naming(initial):
+                table["initial"] = read_npy(initial)
         else:
             with open_stored(initial / "design.h5", "design") as stored:
                 table["initial"] = stored["x"][:]

@@ -3,11 +3,13 @@
 import os
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
+from ..domain.selection import Selection
 from ..record import Row
 from ..result import Result, Statistics
 
@@ -47,6 +49,12 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def describe_selections(selections: Mapping[str, Selection]) -> str:
+    width = max(map(len, selections), default=0)
+    lines = [f"  {what:{width}}  {selection}" for what, selection in selections.items()]
+    return "\n".join(["Supports and loads act on", *lines]) if lines else ""
 
 
 def describe_result(result: Result) -> str:

@@ -1,7 +1,7 @@
 """A whole run: optimize, store, evaluate, draw."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -22,7 +22,7 @@ from .description import Description
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
 from .pictures import draw_design, draw_report
-from .progress import describe_result, describe_statistics
+from .progress import describe_result, describe_selections, describe_statistics
 from .watch import follow
 
 TOLERATED_GAP = 0.1
@@ -65,7 +65,7 @@ class Runner:
     comm: MPI.Intracomm
 
     def say(self, text: str) -> None:
-        if self.comm.rank == 0 and not self.quiet:
+        if text and self.comm.rank == 0 and not self.quiet:
             print(text, flush=True)
 
     def single(self, problem: Problem, folder: Folder) -> Result:
@@ -97,17 +97,20 @@ class Runner:
             signal = follow(steps, done, plan, state, path, grid, checkpoint, self.quiet)
             result = result_of(plan, state)
             fields = analysis.nominal_fields(last_material(plan, state))
-            groups = analysis.groups.count
+            groups, selections = analysis.groups.count, analysis.selections
         del plan, state, steps, checkpoint, analysis  # the evaluation may need their memory
 
         on_root(lambda: stored.write_design(path, result, description.tables, grid, fields))
-        on_root(lambda: stored.write_summary(path, result, description.tables, comm.size, groups))
+        facts: dict[str, object] = {"ranks": comm.size, "groups": groups}
+        facts |= {"selections": {what: asdict(found) for what, found in selections.items()}}
+        on_root(lambda: stored.write_summary(path, result, description.tables, facts))
         if signal:
             raise StoppedError(
                 f"stopped after iteration {result.iterations}. To go on, repeat the command with "
                 f"--resume --out {path}",
                 signal,
             )
+        self.say(describe_selections(selections))
         self.say(describe_result(result))
         _warn_of_the_volume(result.volume, problem.design.volume_fraction)
         on_root(lambda: draw_design(path / "design.png", grid, result.density))

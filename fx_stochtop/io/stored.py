@@ -16,7 +16,9 @@ from petsc4py import PETSc
 from ..arrays import Array
 from ..domain.grid import Grid
 from ..errors import InputError
+from ..physics.elasticity import stated_thickness
 from ..result import Result, Statistics
+from . import strict_json
 from .csv_files import write_csv
 from .description import holds_code
 from .hdf5 import FORMAT, check_format, create_stored, open_stored, write_text
@@ -47,6 +49,8 @@ def write_design(
         file["problem"] = json.dumps(tables)
         file.update({name: getattr(result, name) for name in (*ARRAYS, "density")})
         file.attrs.update({name: getattr(result, name) for name in NUMBERS})
+        if result.problem and (thickness := stated_thickness(result.problem.physics)):
+            file.attrs["thickness"] = thickness
         file.create_group("history", track_order=True).update(result.history)
         for number, (name, values) in enumerate(nodal.items()):
             fields[name] = Field(f"state/{number}", values.shape, "Node")
@@ -57,7 +61,7 @@ def write_design(
 
 
 def write_summary(
-    folder: Path, result: Result, tables: dict[str, Any], ranks: int, groups: int
+    folder: Path, result: Result, tables: dict[str, Any], facts: dict[str, Any]
 ) -> None:
     summary = {
         "format": FORMAT,
@@ -70,8 +74,7 @@ def write_summary(
         "exact": None,
         "sampled": None,
         "seconds": {"optimize": result.history["seconds"][-1], "evaluate": None},
-        "ranks": ranks,
-        "groups": groups,
+        **facts,
         "settings": tables,
         "versions": {
             "fx_stochtop": version(),
@@ -104,14 +107,14 @@ def figures(statistics: Statistics) -> dict[str, Any]:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+    write_text(path, strict_json.dumps(content, indent=2) + "\n")
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """The result that `run` stored in a folder."""
     folder = Path(folder)
     with open_stored(design_file(folder), "design") as file:
-        tables = json.loads(file["problem"][()])
+        tables = strict_json.loads(file["problem"][()])
         result = Result(
             problem=None if holds_code(tables) else build_problem(tables, folder),
             history={name: column[:] for name, column in file["history"].items()},
@@ -126,6 +129,14 @@ def load(folder: str | os.PathLike[str]) -> Result:
 def load_design(folder: Path) -> tuple[Grid, Array]:
     with open_stored(design_file(folder), "design") as file:
         return load_grid(file), file["density"][:]
+
+
+def load_thickness(folder: Path) -> float | None:
+    """That of the problem's physics, if it states one."""
+    with open_stored(design_file(folder), "design") as file:
+        listed = strict_json.loads(file["problem"][()])["physics"].get("thickness", 1)
+        # The listed settings have 1 where none is stated, and not every file has the attribute.
+        return file.attrs.get("thickness", None if listed == 1 else listed)
 
 
 def design_file(folder: Path) -> Path:
@@ -146,7 +157,7 @@ def version() -> str:
 def _read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
     try:
-        summary: dict[str, Any] = json.loads(path.read_bytes())
+        summary: dict[str, Any] = strict_json.loads(path.read_bytes())
         stored_format = int(summary["format"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not a summary: {error!r}") from None

@@ -8,13 +8,13 @@ the same two ends, so it is the same to the last bit.
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..domain.grid import CELL_DIMENSION, FACES, Grid, unshared
+from ..domain.grid import CELL_DIMENSION, FACES, Grid, connected, unshared
 from ..errors import InputError
 
 CLEARANCE = 5e-3  # between a node's density and the threshold: a cut through a node would pinch
 
 
-def surface(grid: Grid, density: Array, threshold: float, thickness: float | None = None) -> Array:
+def surface(grid: Grid, density: Array, threshold: float, thickness: float) -> Array:
     """An array of triangles × corners × coordinates. A 2D design is extruded along z."""
     corners = grid.cells.ravel()
     nodal = np.bincount(corners, np.repeat(density, grid.cells.shape[1])) / np.bincount(corners)
@@ -26,13 +26,22 @@ def surface(grid: Grid, density: Array, threshold: float, thickness: float | Non
 
     if CELL_DIMENSION[grid.cell_type] == 2:
         caps = _facing(_clip(nodes[simplices]), np.array([0, 0, 1.0]))
-        return _extrude(caps, thickness or np.ptp(grid.points[:, :2], axis=0).min() / 10)
+        return _extrude(caps, thickness)
     faces = simplices[:, FACES["tetrahedron"]].reshape(-1, 3)
     outer = unshared(faces)
     walls, middles = nodes[faces[outer]], nodes[simplices[outer // 4], :3].mean(axis=1)
     walls = _facing(walls, walls[:, 0, :3] - middles)
     crossed = np.ptp(np.sign(level)[simplices], axis=1) > 0
     return np.concatenate([_clip(walls), _level_set(nodes[simplices[crossed]])])
+
+
+def piece_volumes(triangles: Array) -> Array:
+    """What each outer shell of a surface encloses. Those of cavities face inwards."""
+    points, numbers = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    corners = numbers.reshape(-1, 3)
+    shells = connected(corners, len(points))[corners[:, 0]]
+    volumes = np.bincount(shells, np.linalg.det(triangles - points[0])) / 6
+    return volumes[volumes > 0]
 
 
 def _simplices(grid: Grid, nodes: Array) -> tuple[Array, Indices]:

@@ -36,7 +36,11 @@ class PNorm(Risk):
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         responses = np.where(probabilities > 0, responses, 0)
         if responses.min() < 0:
-            raise RunError(f"a P-norm needs positive responses, and one is {responses.min():g}")
+            raise RunError(
+                f"a P-norm needs positive responses, and one is {responses.min():g}. Use the mean "
+                "or CVaR, or shift the response: measure temperatures from the coldest support, "
+                "so that its value is 0"
+            )
         scaled = responses / (responses.max() or 1)  # so that no power overflows
         norm = float(probabilities @ scaled**self.p) ** (1 / self.p)
         return norm * responses.max(), probabilities * (scaled / (norm or 1)) ** (self.p - 1)

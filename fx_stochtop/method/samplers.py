@@ -19,6 +19,7 @@ class ScenarioSet(Protocol):
     names: list[str]
     points: Array
     probabilities: Array
+    attention: Array
 
     def at(self, uniform: Array, evenly: bool = False, folded: bool = False) -> Array: ...
 
@@ -92,7 +93,7 @@ class Oversample(Sampler):
         names, uniform = request.scenarios.names, request.uniform().copy()
         numbers = request.drawn + np.arange(request.count)
         for name, period in self.every.items():
-            column = names.index(checks.choice("sampling: the coordinate", name, names))
+            column = names.index(checks.key("sampling: the coordinate", name, names))
             uniform[numbers % period == 0, column] = 0
         return request.scenarios.at(uniform)
 
@@ -142,6 +143,7 @@ class Adaptive(Sampler):
         # A large response matters more, and so does one that the risk measure dwells on.
         emphasis = request.risk(coverage.responses, scenarios.probabilities)[1]
         stakes = np.abs(coverage.responses) * (4 + emphasis / scenarios.probabilities)
+        stakes *= scenarios.attention
         for index in np.flatnonzero(aimed):
             doubt = gaps * stakes
             # The first of nearly equal points, so that rounding does not decide

@@ -89,7 +89,7 @@ class Method:
     petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        checks.choice("preset", self.preset, PRESETS)
+        self.preset = checks.choice("preset", self.preset, PRESETS)
         most = {"iterations": 10_000_000, "batch": MOST_SAMPLES_HELD, "memory": MOST_SAMPLES_HELD}
         for name in ("iterations", "batch", "memory", "exact_every"):
             if (value := getattr(self, name)) is not None:
@@ -112,7 +112,7 @@ class Method:
             self.distance_weight = checks.vector("distance_weight", self.distance_weight, above=0)
         self.distance_scale = checks.number("distance_scale", self.distance_scale, above=0)
         checks.instance("deterministic", self.deterministic, bool)
-        checks.choice("solver", self.solver, ("direct", "iterative"))
+        self.solver = checks.choice("solver", self.solver, ("direct", "iterative"))
         for key, value in checks.instance("petsc_options", self.petsc_options, dict).items():
             if not isinstance(key, str) or not isinstance(value, str | int | float | None):
                 raise InputError(f"petsc_options: {key!r} must be text, a number, true or false")

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import ufl
 
-from .. import checks, parallel
-from ..arrays import Array, Mask
+from .. import checks
 from ..domain.case import Force
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
-from ..errors import InputError
-from .base import Context
+from ..domain.selection import Selection, select_held, select_loaded
+from ..errors import InputError, naming, warn
 
 
 @dataclass
@@ -33,7 +31,7 @@ class Support:
 
 @dataclass
 class Load:
-    """A total ``force``, spread evenly over the region's boundary facets, or on its only node.
+    """A total ``force``, spread evenly over the region's facets, else its edges, else its nodes.
 
     Attributes:
         case: Loads of different cases act one at a time, and their responses add up. A load
@@ -56,46 +54,41 @@ class Load:
                 checks.instance(key, getattr(self, key), str)
 
 
-def constraints(supports: Sequence[Support], domain: Domain, components: int) -> tuple[Mask, Array]:
-    """Which components of which nodes are fixed, and to what."""
-    fixed = np.zeros((len(domain.nodes), components), dtype=bool)
-    values = np.zeros(fixed.shape)
-    for number, support in enumerate(supports, 1):
-        nodes = domain.nodes_in(support.where)
-        domain.require(f"support {number}", support.where, nodes, "node")
-        known = checks.AXES[:components]
-        named = [checks.choice(f"support {number}: fix", n, known) for n in support.fix or ()]
-        columns = [known.index(name) for name in named] or list(range(components))
-        value = checks.vector(f"support {number}: value", support.value, {1, len(columns)})
-        held = np.ix_(np.flatnonzero(nodes), columns)
-        fixed[held], values[held] = True, value
-    return fixed, values
+class Boundary:
+    """The supports and loads on one mesh.
 
+    Attributes:
+        fixed: Which components of which nodes are held, and ``values`` at what.
+        selections: What each support and load acts on.
+    """
 
-def nodal_forces(loads: Sequence[Load], domain: Domain, fixed: Mask) -> list[Force]:
-    forces = []
-    for number, load in enumerate(loads, 1):
-        what = f"load {number}"
-        vector = np.array(checks.vector(f"{what}: force", load.force, [fixed.shape[1]]))
-        shares = _shares(what, load.where, domain)
-        if not domain.count((np.outer(shares, vector) != 0) & ~fixed[: len(shares)]):
+    def __init__(
+        self, supports: Sequence[Support], loads: Sequence[Load], domain: Domain, components: int
+    ) -> None:
+        self._domain, self._components = domain, components
+        self.fixed = np.zeros((len(domain.nodes), components), dtype=bool)
+        self.values = np.zeros(self.fixed.shape)
+        self.selections: dict[str, Selection] = {}
+        for number, support in enumerate(supports, 1):
+            self._hold(f"support {number}", support)
+        self.forces = [self._spread(f"load {n}", load) for n, load in enumerate(loads, 1)]
+
+    def _hold(self, what: str, support: Support) -> None:
+        with naming(what):
+            self.selections[what] = select_held(support.where, self._domain)
+            known = checks.AXES[: self._components]
+            named = [known.index(checks.choice("fix", axis, known)) for axis in support.fix or ()]
+            columns = named or list(range(self._components))
+            value = checks.vector("value", support.value, {1, len(columns)})
+        held = np.ix_(np.flatnonzero(self._domain.nodes_in(support.where)), columns)
+        if self._domain.count(self.fixed[held] & (self.values[held] != value)):
+            warn(f"{what} shares nodes with an earlier support, and replaces its other value there")
+        self.fixed[held], self.values[held] = True, value
+
+    def _spread(self, what: str, load: Load) -> Force:
+        with naming(what):
+            vector = np.array(checks.vector("force", load.force, [self._components]))
+            self.selections[what], shares = select_loaded(load.where, self._domain)
+        if not self._domain.count((np.outer(shares, vector) != 0) & ~self.fixed[: len(shares)]):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does no work")
-        forces.append(Force(shares, vector, load.name, load.case))
-    return forces
-
-
-def _shares(what: str, where: Where, domain: Domain) -> Array:
-    nodes = domain.nodes_in(where)[: domain.owned_nodes]
-    domain.require(what, where, nodes, "node")
-    if domain.count(nodes) == 1:
-        return nodes.astype(float)
-    if not domain.count(domain.facets_in(where) >= 0):
-        raise InputError(
-            f"{what}: the region {where} holds {domain.count(nodes)} nodes but no boundary facet. "
-            "A load needs boundary facets, or exactly one node"
-        )
-    form = ufl.TestFunction(domain.nodal) * Context(domain, 0, {}).ds(where)
-    areas = domain.nodal_integrals(domain.groups.compile(form))
-    # Rounding leaves traces on the other nodes of the facets' cells.
-    areas *= nodes
-    return areas / parallel.total(domain.comm, areas.sum())
+        return Force(shares, vector, load.name, load.case)

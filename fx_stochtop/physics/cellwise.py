@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
+from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 from .. import parallel
 from ..arrays import Array
@@ -35,31 +36,36 @@ def cell_matrices(
     scale, c = dolfinx.fem.Function(domain.cellwise), copy.copy(context)
     setattr(c, factor, scale)
     form = bilinear(ufl.TrialFunction(broken), ufl.TestFunction(broken), c)
-    if depends_on_design(form, c) or parameters_in(form, c):
+    if depends_on_design(form, c) or parameters_in(form, c) or not _is_linear_in(scale, form):
         return None
-    compiled = domain.groups.compile(form)
     dofs = broken.dofmap.list[: len(domain.centres)]
     (cells, corners), width = dofs.shape, space.width
-
-    def blocks(factors: Array) -> Array:
-        domain.fill(scale, factors)
-        rows = dolfinx.fem.assemble_matrix(compiled).data.reshape(-1, corners, width, width)
-        columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
-        found = rows[dofs[:, :, None], columns[:, None, :]].swapaxes(2, 3)
-        return found.reshape(cells, corners * width, corners * width) / factors[:, None, None]
-
-    matrices = blocks(np.ones(cells))
+    domain.fill(scale, np.ones(cells))
+    entries = dolfinx.fem.assemble_matrix(domain.groups.compile(form)).data
+    columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
+    blocks = entries.reshape(-1, corners, width, width)[dofs[:, :, None], columns[:, None, :]]
+    matrices = blocks.swapaxes(2, 3).reshape(cells, corners * width, corners * width)
     noise = ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
 
     def equals(others: Array) -> bool:
         return bool(np.all(np.abs(matrices - others) <= noise))
 
-    proportional = equals(blocks(np.random.default_rng(0).uniform(0.01, 0.9, cells)))
-    valid = proportional and equals(matrices.swapaxes(1, 2))
+    valid = equals(matrices.swapaxes(1, 2))
     if equals(matrices[:1]):  # a regular mesh
         matrices, noise = matrices[:1].copy(), noise[:1]
     valid = valid and bool(np.all(np.linalg.eigvalsh(matrices) >= -100 * noise[:, 0]))
     return matrices if parallel.everywhere(domain.comm, valid) else None
+
+
+def _is_linear_in(factor: Expression, form: ufl.Form) -> bool:
+    """For every value of the factor: UFL checks it as it does a trial function."""
+    third = ufl.Argument(factor.ufl_function_space(), 2)
+    trilinear = ufl.replace(ufl.algorithms.expand_derivatives(form), {factor: third})
+    try:
+        check_form_arity(trilinear, (*form.arguments(), third))
+    except ArityMismatch:
+        return False
+    return True
 
 
 class CellwiseMatrix:

@@ -11,6 +11,7 @@ from ..domain.case import Case
 from .base import simp_law
 from .cellwise import CellwiseMatrix
 from .forms import Forms
+from .guard import Guard
 from .model import Model
 from .solver import LinearSolver, SolverSettings
 
@@ -21,6 +22,7 @@ class ComplianceModel(Model):
     def __init__(self, forms: Forms, stiffness: CellwiseMatrix, settings: SolverSettings) -> None:
         self.forms, self.space, self.stiffness = forms, forms.space, stiffness
         self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
+        self.guard = Guard(forms, always=bool(settings.options))
 
     def simp(self, density: Array, penalty: float) -> tuple[Array, Array]:
         return simp_law(density, penalty, self.forms.physics.contrast)
@@ -39,6 +41,8 @@ class ComplianceModel(Model):
         loads = np.array([self.loads(case) for case in cases])
         rows = loads.reshape(len(cases) * len(self.space.load_cases), self.space.size)
         states = self.solver.solve(rows).reshape(loads.shape)
+        for case, of_case in zip(cases, states, strict=True):
+            self.guard.check(density, penalty, case, of_case)
         responses = parallel.reduce(self.space.comm, np.einsum("kli,kli->k", loads, states))
         if not gradient:
             return responses, []

@@ -10,6 +10,10 @@ from ..errors import InputError
 from .base import Context, Expression, Physics
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given by the user."""
+
+
 @dataclass(kw_only=True)
 class Solid(Physics):
     """An isotropic material. ``plane`` and ``thickness`` matter in 2D only."""
@@ -17,7 +21,7 @@ class Solid(Physics):
     young: float = 1.0
     poisson: float = 0.3
     plane: str = "stress"
-    thickness: float = 1.0
+    thickness: float = _Unstated(1)
     contrast: float = 1e-9
 
     field = "displacement"
@@ -25,8 +29,9 @@ class Solid(Physics):
     def __post_init__(self) -> None:
         self.young = checks.number("young", self.young, above=0)
         self.poisson = checks.number("poisson", self.poisson, above=-1, below=0.5)
-        checks.choice("plane", self.plane, ("stress", "strain"))
-        self.thickness = checks.number("thickness", self.thickness, above=0)
+        self.plane = checks.choice("plane", self.plane, ("stress", "strain"))
+        if not isinstance(self.thickness, _Unstated):
+            self.thickness = checks.number("thickness", self.thickness, above=0)
         self.contrast = checks.number("contrast", self.contrast, above=0, below=1)
 
     def components(self, dim: int) -> int:
@@ -75,3 +80,9 @@ class Elasticity(Solid):
                     raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
                 terms.append(amount * ufl.dot(c.constant(force), v))
         return c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2) if terms else None
+
+
+def stated_thickness(physics: Physics) -> float | None:
+    if isinstance(physics, Solid) and not isinstance(physics.thickness, _Unstated):
+        return physics.thickness
+    return None

@@ -31,12 +31,24 @@ class Forms:
                 f"{type(physics).__name__} uses it"
             )
         self._linear = None if self.linear is None else space.domain.groups.compile(self.linear)
+        self._action = space.domain.groups.compile(ufl.action(self.bilinear, self.state))
 
     @property
     def is_compliance(self) -> bool:
         """Whether the response is the work of loads that do not depend on the design."""
         fixed_loads = self.space.homogeneous and not depends_on_design(self.linear, self.context)
         return self.response is None and fixed_loads
+
+    def prepare(self, density: Array, penalty: float, case: Case) -> None:
+        """Put a design and a scenario into the forms."""
+        self.space.domain.fill(self.context.density, density)
+        self.context.penalty.value[...] = penalty
+        set_parameters(self.context, case.parameters)
+
+    def action(self, local: Array) -> Array:
+        """The owned entries of a(u, ·), for a local vector u, with no matrix."""
+        self.state.x.array[:] = local
+        return self.space.domain.nodal_integrals(self._action)
 
     def loads(self, case: Case) -> Array:
         """The owned right-hand side of each load case."""

@@ -88,6 +88,7 @@ class KrylovModel(Model):
         self.physics, self.space = physics, stiffness.space
         self._stiffness, self._mass, self._direct = stiffness, mass, direct
         self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
+        self.forms, self.guard = direct.forms, direct.guard
         self._bases: dict[int, KrylovBasis] = {}
         self._fallbacks = 0
         length = (self.space.domain.upper - self.space.domain.lower).max()
@@ -117,33 +118,48 @@ class KrylovModel(Model):
         self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
-        k_slope = simp_law(density, penalty, self.physics.contrast)[1]
-        m_slope = mass_law(density)[1]
+        laws = simp_law(density, penalty, self.physics.contrast)[1], mass_law(density)[1]
         responses = np.zeros(len(cases))
         gradients: list[Array] = []
         for index, case in enumerate(cases):
-            k_re, k_im, m_re, m_im = self.physics.factors(
-                case.parameters.get("frequency", self.physics.frequency)
-            )
-            of_k, of_m = complex(k_re, k_im), complex(m_re, m_im)
-            slope: Array = np.zeros(len(density))
-            for load_case, load in enumerate(self.loads(case)):
-                basis = self._basis(load_case, load)
-                y = basis.coordinates(of_k, of_m - self._shift * of_k)
-                if y is None:
-                    self._fallbacks += 1
-                    response, slopes = self._direct.solve(density, penalty, [case], gradient)
-                    responses[index], slope = response[0], sum(slopes, 0 * slope)
-                    break
-                work = basis.load_norm * y[:1].sum()
-                responses[index] += abs(work)
-                if gradient:
-                    u = y.real @ basis.vectors + 1j * (y.imag @ basis.vectors)
-                    change = of_k * k_slope * self._stiffness.energies(u)
-                    change += of_m * m_slope * self._mass.energies(u)
-                    slope -= np.real(change * np.exp(-1j * np.angle(work)))
-            gradients += [slope] * gradient
+            of_k, of_m = self._factors(case)
+            bases = [self._basis(*numbered) for numbered in enumerate(self.loads(case))]
+            found = [basis.coordinates(of_k, of_m - self._shift * of_k) for basis in bases]
+            solved = [(b, y) for b, y in zip(bases, found, strict=True) if y is not None]
+            if len(solved) < len(bases):
+                self._fallbacks += 1
+                (responses[index],), slopes = self._direct.solve(density, penalty, [case], gradient)
+                gradients += slopes
+                continue
+            works = [basis.load_norm * y[:1].sum() for basis, y in solved]
+            responses[index] = np.abs(works).sum()
+            if not (gradient or self.guard.due):
+                continue
+            states = [y.real @ b.vectors + 1j * (y.imag @ b.vectors) for b, y in solved]
+            self.guard.check(density, penalty, case, np.array([*map(self._in_parts, states)]))
+            if gradient:
+                gradients.append(self._slope(states, works, of_k * laws[0], of_m * laws[1]))
         return responses, gradients
+
+    def _factors(self, case: Case) -> tuple[complex, complex]:
+        omega = case.parameters.get("frequency", self.physics.frequency)
+        k_re, k_im, m_re, m_im = self.physics.factors(omega)
+        return complex(k_re, k_im), complex(m_re, m_im)
+
+    def _slope(
+        self, states: list[np.ndarray], works: list[complex], of_k: np.ndarray, of_m: np.ndarray
+    ) -> Array:
+        """Of the sum of |F·u|, given the slopes of each cell's factors of K and M."""
+        slope = np.zeros(len(of_k))
+        for u, work in zip(states, works, strict=True):
+            change = of_k * self._stiffness.energies(u) + of_m * self._mass.energies(u)
+            slope -= np.real(change * np.exp(-1j * np.angle(work)))
+        return slope
+
+    def _in_parts(self, local: np.ndarray) -> Array:
+        """A complex state as the block system has it."""
+        nodal = local[: self.space.size].reshape(-1, self.space.width)
+        return np.hstack([nodal.real, nodal.imag]).ravel()
 
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         return self._direct.state(density, penalty, case)

@@ -9,6 +9,8 @@ import numpy as np
 from .. import parallel
 from ..arrays import Array
 from ..domain.case import Case
+from .forms import Forms
+from .guard import Guard
 from .solver import LinearSolver
 from .space import StateSpace
 
@@ -17,11 +19,14 @@ class Model(ABC):
     """Responses and their gradients, on one group's mesh.
 
     Attributes:
+        guard: Gets every state that `solve` works with.
         monotone: More material never raises the response.
     """
 
     space: StateSpace
+    forms: Forms
     solver: LinearSolver
+    guard: Guard
     monotone = False
     _factorized: Array | None = None
 

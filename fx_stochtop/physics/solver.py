@@ -16,6 +16,8 @@ from .space import StateSpace
 WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 MOST_EXTRA_WORKSPACE = 5000  # per cent
 MUMPS_CAUSES = {-6: "the matrix is singular", -10: "the matrix is singular", -13: "out of memory"}
+# Others can be exact, depending on their own options. The guard judges those by their residuals.
+APPROXIMATE = ("none", "jacobi", "pbjacobi", "sor", "icc", "ilu", "gamg", "hypre", "mg")
 ITERATIVE = {
     "ksp_type": "cg",
     "ksp_rtol": 1e-10,
@@ -56,7 +58,11 @@ class LinearSolver:
             matrix.setNearNullSpace(self._rigid_modes())
         else:
             self.options = _direct(symmetric, space)
-        self.options.update({key.lstrip("-"): value for key, value in settings.options.items()})
+        given = {key.lstrip("-"): value for key, value in settings.options.items()}
+        if "ksp_rtol" in given and given.get("ksp_type", self.options["ksp_type"]) == "cg":
+            # Measured behind the preconditioner, a loose tolerance would promise next to nothing.
+            self.options["ksp_norm_type"] = "unpreconditioned"
+        self.options |= given
 
     def factorize(self) -> None:
         self.factorizations += 1
@@ -134,6 +140,13 @@ class LinearSolver:
             if self.settings.options:
                 raise InputError(f"PETSc refuses petsc_options: {cause}") from None
             raise RunError(f"PETSc cannot set up the solver: {cause}") from None
+        preconditioner = self._ksp.getPC().getType()
+        if self._ksp.getType() == "preonly" and preconditioner in APPROXIMATE:
+            raise InputError(
+                f"petsc_options: pc_type {preconditioner!r} only approximates the solution, and "
+                "ksp_type 'preonly', as in solver 'direct', applies it just once. Use solver "
+                "'iterative', or set another ksp_type"
+            )
         for key in self.settings.options:
             # Monitors and viewers are read only when they are due.
             if "view" not in key and not database.used(prefix + key.lstrip("-")):

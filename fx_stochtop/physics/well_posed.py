@@ -1,18 +1,17 @@
 """Refuses supports and loads with which the state equation makes no sense."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import dolfinx
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .. import checks, parallel
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.grid import connected
 from ..errors import InputError
 from .model import Model
 from .space import StateSpace
@@ -28,22 +27,25 @@ def check_supports(model: Model, nominal: Case) -> None:
             raise InputError(f"support: the supports leave {name} free. Add or widen a support")
 
 
-def check_mirror_image(space: StateSpace, nominal: Case, axis: int) -> None:
-    """Supports and fixed loads must be balanced about the middle, or a mirrored sample is wrong."""
-    domain = space.domain
-    along = domain.nodes[: domain.owned_nodes, axis]
-    offsets = (2 * along - domain.lower[axis] - domain.upper[axis]) / (domain.upper - domain.lower)[
-        axis
-    ]
-    fields = {"supports": 1.0 * ~space.free, "loads": np.abs(space.forces(nominal)).sum(axis=0)}
-    for name, values in fields.items():
-        nodal = values.reshape(-1, space.width)
-        sums = parallel.reduce(space.comm, [offsets**k @ nodal for k in (0, 1, 3)])
-        if np.abs(sums[1:]).max() > 1e-6 * sums[0].max():
-            raise InputError(
-                f"symmetry: the {name} are not symmetric in {checks.AXES[axis]}, so a sample "
-                "cannot stand for its mirror image. Set distance = false"
-            )
+def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
+    """Something must drive the state in one of the cases. Returns the owned nodes with a force."""
+    space = model.forms.space
+    forced, working = np.zeros((2, space.size), dtype=bool)
+    for case in cases:
+        model.forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
+        forced |= space.forces(case).any(axis=0)
+        working |= model.forms.loads(case).any(axis=0)
+    moved = not space.homogeneous
+    if not space.domain.count(working & space.free) and (not moved or model.forms.response is None):
+        fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
+        advice = (
+            ". A support's value moves it, but the response is the work of the loads. State the "
+            "force instead, or give the physics a response of its own"
+        )
+        raise InputError(
+            f"load: nothing loads the part: there are no loads, or they {fault}" + advice * moved
+        )
+    return np.asarray((forced & space.free).reshape(-1, space.width).any(axis=1))
 
 
 def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
@@ -82,19 +84,12 @@ def _costs_nothing(matrix: Any, motion: Array) -> bool:
 
 def _connected_parts(domain: Domain) -> tuple[Indices, int]:
     """The part that each owned node belongs to, and the number of parts."""
-
-    def components(pairs: np.ndarray, size: int) -> tuple[int, Indices]:
-        graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
-        return connected_components(graph, directed=False) if size else (0, np.zeros(0, int))
-
-    cells = domain.cell_nodes
-    edges = np.column_stack([np.repeat(cells[:, 0], cells.shape[1]), cells.ravel()])
-    count, labels = components(edges, len(domain.nodes))
-    counts = domain.comm.allgather(count)
+    labels = connected(domain.cell_nodes, len(domain.nodes))
+    counts = domain.comm.allgather(labels.max(initial=-1) + 1)
     labels = labels + sum(counts[: domain.comm.rank])
     owners = dolfinx.fem.Function(domain.nodal).x
     owners.array[:] = labels
     owners.scatter_forward()
     links = np.unique(np.column_stack([labels, owners.array.astype(int)]), axis=0)
-    count, merged = components(parallel.concatenate(domain.comm, links), sum(counts))
-    return merged[labels[: domain.owned_nodes]], count
+    merged = connected(parallel.concatenate(domain.comm, links), sum(counts))
+    return merged[labels[: domain.owned_nodes]], int(merged.max()) + 1

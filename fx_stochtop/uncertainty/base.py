@@ -15,6 +15,7 @@ from ..domain.domain import Domain
 from ..errors import InputError
 
 MOST_POINTS = 2_000_000
+BULK = 0.03  # a normal density falls to this share of its peak at the outermost 0.5 %
 
 
 class Scenarios:
@@ -22,7 +23,12 @@ class Scenarios:
 
     Probabilities are normalized, and equal by default. Repeated points are merged, impossible ones
     are left out, and the rest is sorted.
+
+    Attributes:
+        thin_tails: Whether the points reach so far that the outermost hardly matter.
     """
+
+    thin_tails = False
 
     def __init__(
         self, names: Sequence[str], points: ArrayLike, probabilities: ArrayLike | None = None
@@ -45,6 +51,18 @@ class Scenarios:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def attention(self) -> Array:
+        """How much a sampler should care for each point, up to 1. Rare ones count fully."""
+        weights = self.probabilities if self.thin_tails else np.ones(len(self))
+        return weights / weights.max()
+
+    @property
+    def bulk(self) -> Array:
+        """The points that set the scale of distances."""
+        inner = self.points[self.attention >= BULK]
+        return inner if len(inner) > 1 else self.points
 
     def at(self, uniform: Array) -> Array:
         """The points that rows of numbers in [0, 1) stand for, by the inverse distribution.

@@ -4,6 +4,8 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..errors import InputError
 
@@ -19,14 +21,18 @@ def as_distribution(value: Any) -> Any:
         }
         arguments = dict(value)
         name = arguments.pop("name", None)
+        name = str(name).lower() if str(name).lower() in known else name
         if not isinstance(name, str) or name not in known:
             guess = checks.suggestion(name, known).partition("Known")[0]
             raise InputError(
                 f"distribution needs the name of one in scipy.stats, not {name!r}. {guess}"
             )
         for key, argument in arguments.items():
-            checks.choice("distribution: the key", key, _argument_names(known[name]))
-            checks.number(f"distribution: {key}", argument)
+            checks.key("distribution: the key", key, _argument_names(known[name]))
+            if str(argument) in ("inf", "-inf"):  # an open end, which JSON holds as text
+                arguments[key] = float(argument)
+            else:
+                checks.number(f"distribution: {key}", argument)
         try:
             value = known[name](**arguments)
         except TypeError:
@@ -36,9 +42,15 @@ def as_distribution(value: Any) -> Any:
         raise InputError(
             "distribution must be a frozen scipy.stats distribution, such as norm(0, 1)"
         )
+    if np.ndim(value.ppf(0.5)):
+        raise InputError("distribution must be of one number, but its arguments are arrays")
     if not math.isfinite(value.ppf(0.5)):
         raise InputError("distribution has an argument out of range, such as a negative scale")
     return value
+
+
+def is_discrete(distribution: Any) -> bool:
+    return hasattr(distribution, "pmf")
 
 
 def distribution_table(distribution: Any) -> dict[str, Any] | None:

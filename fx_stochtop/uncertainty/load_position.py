@@ -12,10 +12,12 @@ from ..arrays import Array, Indices
 from ..domain.case import Case, Force
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..tables import Data, as_data, holds_node_numbers, read_observations
 from .base import Scenarios, Uncertainty
-from .distributions import as_distribution
+from .distributions import as_distribution, is_discrete
+
+LEAST_KEPT = 0.95  # of a distribution's probability, for its cut to the region to pass in silence
 
 
 @dataclass
@@ -59,9 +61,7 @@ class LoadPosition(Uncertainty):
         if self.distribution is not None:
             if len(axes) > 1:
                 raise InputError("distribution needs a region that runs along one axis. Use data")
-            along = points[:, 0]
-            edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])
-            return Scenarios(names, points, np.diff(self.distribution.cdf(edges)))
+            return Scenarios(names, points, self._probabilities(points[:, 0], domain))
         if self.data is None:
             return Scenarios(names, points)
         if holds_node_numbers(self.data, domain.comm):
@@ -90,9 +90,26 @@ class LoadPosition(Uncertainty):
     def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
         nodes, axes = self._nodes(domain)
         twice_the_middle = domain.lower[axis] + domain.upper[axis]
-        if axis not in axes and abs(2 * nodes[0, axis] - twice_the_middle) > domain.tolerance:
-            raise InputError("symmetry: the load's positions all lie on one side of the mirror")
+        along = np.sort(nodes[:, axis])
+        if np.abs(along + along[::-1] - twice_the_middle).max() > 10 * domain.tolerance:
+            raise InputError(
+                f"symmetry: the load's region {self.where} is not symmetric, so some positions "
+                "have no mirror image. Widen it, or set distance = false"
+            )
         return np.where(axes == axis, twice_the_middle - points, points)
+
+    def _probabilities(self, along: Array, domain: Domain) -> Array:
+        """Each node takes the probability that is nearest to it."""
+        edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])
+        if is_discrete(self.distribution):  # a mass may sit right on an edge
+            edges += domain.tolerance * np.append(np.full(len(along), -1), 1)
+        shares = np.diff(self.distribution.cdf(edges))
+        if 0 < shares.sum() < LEAST_KEPT:
+            warn(
+                f"{1 - shares.sum():.0%} of a load position's distribution lies outside its region "
+                f"{self.where}. That part is left out, and the rest is scaled up"
+            )
+        return np.asarray(shares)
 
     def _nodes(self, domain: Domain) -> tuple[Array, Indices]:
         nodes = domain.points_in(as_region("where", self.where))

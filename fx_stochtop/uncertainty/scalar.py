@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..tables import Data, as_data, read_observations
 from .base import MOST_POINTS, Scenarios, Uncertainty
 from .distributions import as_distribution
+from .quadrature import middles, quadrature
 
 
 @dataclass(kw_only=True)
@@ -21,8 +22,8 @@ class Scalar(Uncertainty):
 
     Attributes:
         range: Uniform on ``(low, high)``: ``points`` evenly spaced values, the ends included.
-        distribution: A frozen ``scipy.stats`` distribution: the middles of ``points`` equally
-            likely intervals.
+        distribution: A frozen ``scipy.stats`` distribution: its masses if it is discrete, and
+            else ``points`` values that resolve its tails.
         data: Observed values, as an array or a table's path.
         nominal: The value that a deterministic design assumes. By default, nearest to the mean.
     """
@@ -59,10 +60,21 @@ class Scalar(Uncertainty):
         elif self.range is not None:
             found = Scenarios(names, np.linspace(self.range[0], self.range[1], self.points))
         else:
-            middles = (np.arange(self.points) + 0.5) / self.points
-            found = Scenarios(names, self.distribution.ppf(middles))
-        checks.vector(f"every {self.label}", found.points[[0, -1], 0], None, **self.limits)
+            found = self._distributed()
+        self._check_range(found.points[:, 0])
         return found
+
+    def _distributed(self) -> Scenarios:
+        self._check_range(middles(self.distribution, self.points).points)  # a far tail is cut off
+        low = self.limits.get("least", self.limits.get("above", -np.inf))
+        high = self.limits.get("most", self.limits.get("below", np.inf))
+        rule = quadrature(self.label, self.distribution, self.points, low, high)
+        found = Scenarios([self.label], rule.points, rule.weights)
+        found.thin_tails = bool(np.ptp(rule.weights))
+        return found
+
+    def _check_range(self, values: Array) -> None:
+        checks.vector(f"every {self.label}", values[[0, -1]], None, **self.limits)
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         if self.nominal is None:
@@ -150,7 +162,7 @@ class LoadDirection(Scalar):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("about", self.about, checks.AXES)
+        self.about = checks.choice("about", self.about, checks.AXES)
 
     def apply(self, point: Array, case: Case) -> None:
         dim, axis = case.domain.dim, checks.AXES.index(self.about)

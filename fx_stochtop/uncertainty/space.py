@@ -1,7 +1,7 @@
 """All uncertainties of a problem together."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..sequences import halton
 from .base import Scenarios, Uncertainty
 
 MOST_QUADRATURE_POINTS = 20_000
+FEW = 17
 
 
 @dataclass(eq=False)
@@ -37,15 +38,13 @@ class ScenarioSpace:
     def __init__(
         self, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axis: int | None = None
     ) -> None:
-        self._domain, self._mirror_axis = domain, mirror_axis
+        self._domain, self.mirror_axis = domain, mirror_axis
         self.factors: list[Factor] = []
         self.names: list[str] = []
         self._variants: dict[tuple[bool, bool], list[Scenarios]] = {}
         for number, uncertainty in enumerate(uncertainties, 1):
-            try:
+            with naming(f"uncertainty {number}"):
                 scenarios = uncertainty.scenarios(domain)
-            except InputError as error:
-                raise InputError(f"uncertainty {number}: {error}") from None
             columns = slice(len(self.names), len(self.names) + len(scenarios.names))
             self.factors.append(Factor(uncertainty, scenarios, columns))
             repeated = set(scenarios.names) & set(self.names)
@@ -54,28 +53,34 @@ class ScenarioSpace:
 
         if self.count <= MOST_QUADRATURE_POINTS:
             self.points, self.probabilities = self.enumerate()
+            self.attention = _product(factor.scenarios.attention for factor in self.factors)
         else:
             self.points = self.at(halton(len(self.names), 0, MOST_QUADRATURE_POINTS, seed=0))
             self.probabilities = np.full(len(self.points), 1 / len(self.points))
+            self.attention = np.ones(len(self.points))
         self.mirror(self.points[:1])  # so that an uncertainty without one is refused now
+        self._check_parameters()
+
+    def few(self) -> Array:
+        """Some points from the first to the last, for checks."""
+        return self.points[np.unique(np.linspace(0, len(self.points) - 1, FEW).astype(int))]
 
     def enumerate(self) -> tuple[Array, Array]:
         """Every scenario and its probability. The last uncertainty varies fastest."""
-        points, probabilities = np.zeros((1, 0)), np.ones(1)
+        points = np.zeros((1, 0))
         for scenarios in (factor.scenarios for factor in self.factors):
             before = np.repeat(points, len(scenarios), axis=0)
             points = np.hstack([before, np.tile(scenarios.points, (len(points), 1))])
-            probabilities = np.outer(probabilities, scenarios.probabilities).ravel()
-        return points, probabilities
+        return points, _product(factor.scenarios.probabilities for factor in self.factors)
 
     def at(self, uniform: Array, evenly: bool = False, folded: bool = False) -> Array:
         """The samples that rows of numbers in [0, 1) stand for.
 
         Args:
-            evenly: As if all scenarios were equally likely.
+            evenly: As if all scenarios were equally likely, but for thin tails.
             folded: From the half of the scenarios that the mirror leaves.
         """
-        key = (evenly, folded and self._mirror_axis is not None)
+        key = (evenly, folded and self.mirror_axis is not None)
         if key not in self._variants:
             self._variants[key] = list(self._variant(*key))
         samples = np.empty_like(uniform)
@@ -91,7 +96,7 @@ class ScenarioSpace:
                 moves = (images - points).sum(axis=1, keepdims=True)
                 points = np.where(moves < -noise, _snapped(images, points, noise), points)
                 folded = not np.any(np.abs(moves) > noise)  # one factor halves the product
-            weights = None if evenly else factor.scenarios.probabilities
+            weights = factor.scenarios.attention if evenly else factor.scenarios.probabilities
             yield Scenarios(factor.scenarios.names, points, weights)
 
     def apply(self, sample: Array, case: Case) -> None:
@@ -103,7 +108,7 @@ class ScenarioSpace:
             factor.uncertainty.apply_nominal(factor.scenarios, case)
 
     def mirror(self, samples: Array) -> Array:
-        if self._mirror_axis is None or not self.factors:
+        if self.mirror_axis is None or not self.factors:
             return samples
         return np.hstack([self._images(f, samples[:, f.columns]) for f in self.factors])
 
@@ -111,7 +116,7 @@ class ScenarioSpace:
         """For each uncertainty, the largest distance from a sample (or scenario) to a scenario."""
         spans = []
         for factor in self.factors:
-            points = factor.scenarios.points[:: 1 + len(factor.scenarios) // MOST_QUADRATURE_POINTS]
+            points = factor.scenarios.bulk[:: 1 + len(factor.scenarios) // MOST_QUADRATURE_POINTS]
             ends = points[np.concatenate([points.argmin(axis=0), points.argmax(axis=0), [-1]])]
             rows = ends if samples is None else np.unique(samples[:, factor.columns], axis=0)
             chunks = np.array_split(rows, 1 + len(rows) // 64)
@@ -127,13 +132,34 @@ class ScenarioSpace:
                 total += weight * f.uncertainty.distance(rows[:, f.columns], others[:, f.columns])
             return total
 
-        if self._mirror_axis is None:
+        if self.mirror_axis is None:
             return direct(samples)
         return np.minimum(direct(samples), direct(self.mirror(samples)))
 
+    def _check_parameters(self) -> None:
+        """The forms are built for the nominal case, and hold one value of each parameter."""
+        taken: set[str] = set()
+        for number, factor in enumerate(self.factors, 1):
+            nominal, other = Case(self._domain, []), Case(self._domain, [])
+            factor.uncertainty.apply_nominal(factor.scenarios, nominal)
+            factor.uncertainty.apply(factor.scenarios.points[-1], other)
+            with naming(f"uncertainty {number}"):
+                for name in nominal.parameters.keys() ^ other.parameters.keys():
+                    raise InputError(f"{name!r} must be set in every scenario, the nominal one too")
+                for name in taken & nominal.parameters.keys():
+                    raise InputError(f"an earlier uncertainty sets the parameter {name!r} too")
+            taken |= nominal.parameters.keys()
+
     def _images(self, factor: Factor, points: Array) -> Array:
-        assert self._mirror_axis is not None
-        return factor.uncertainty.mirror(points, self._mirror_axis, self._domain)
+        assert self.mirror_axis is not None
+        return factor.uncertainty.mirror(points, self.mirror_axis, self._domain)
+
+
+def _product(weights: Iterable[Array]) -> Array:
+    product: Array = np.ones(1)
+    for factor in weights:
+        product = np.outer(product, factor).ravel()
+    return product
 
 
 def _snapped(images: Array, points: Array, noise: float) -> Array:

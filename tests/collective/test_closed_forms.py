@@ -3,16 +3,9 @@
 import numpy as np
 import pytest
 import ufl
-from helpers import CELL_TYPES, MESHES, WORLD
+from helpers import CELL_TYPES, MESHES, solid_response
 
 import fx_stochtop as fx
-from fx_stochtop.problem import mesh_source
-
-
-def solid_response(**parts):
-    problem = fx.Problem(**parts)
-    cells = mesh_source(problem).extent(WORLD).cells
-    return fx.evaluate(np.ones(cells), problem)
 
 
 def rollers(dim):

@@ -1,19 +1,30 @@
 """Each shortcut equals the plain way, and is taken only where it is valid."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import ufl
-from helpers import CELL_TYPES, FEATURES, WORLD, advected, beam, random_density, shaken
+from helpers import (
+    CELL_TYPES,
+    FEATURES,
+    WORLD,
+    advected,
+    beam,
+    random_density,
+    shaken,
+    solid_response,
+)
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis import Analysis
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
-from fx_stochtop.physics import choose, krylov
+from fx_stochtop.physics import cellwise, choose, krylov
 from fx_stochtop.physics.compliance import ComplianceModel
+from fx_stochtop.physics.condensation import Condensation
 from fx_stochtop.physics.general import GeneralModel
 from fx_stochtop.sweep import damage_sweep
 
@@ -88,6 +99,8 @@ def test_cell_matrices_equal_assembly(name, monkeypatch):
     "term",
     [
         lambda u, v, c: u * v,  # not proportional to the design
+        lambda u, v, c: ufl.max_value(c.simp, 1e-6) * u * v,
+        lambda u, v, c: ufl.conditional(abs(c.simp - 0.5) < 1e-9, 2, 1) * c.simp * u * v,
         lambda u, v, c: c.simp**2 * u * v,
         lambda u, v, c: c.simp * c.density * u * v,
         lambda u, v, c: c.simp * u.dx(0) * v,  # not symmetric
@@ -171,3 +184,60 @@ def test_a_loose_island_of_mass_costs_no_accuracy():
         for direct in (False, True)
     ]
     assert_allclose(found[0].responses, found[1].responses, rtol=3e-10)
+
+
+class Floored(fx.Elasticity):
+    def bilinear(self, u, v, c):
+        floored = copy.copy(c)
+        floored.simp = ufl.max_value(c.simp, 1e-3)
+        return self.stiffness(u, v, floored)
+
+
+def test_a_floor_under_simp_holds():
+    found = fx.evaluate(np.zeros(96), beam(physics=Floored(), uncertainties=[]))
+    assert found.mean == pytest.approx(1e3 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean)
+
+
+def test_the_guard_catches_a_shortcut_that_does_not_apply(monkeypatch):
+    monkeypatch.setattr(cellwise, "_is_linear_in", lambda factor, form: True)
+    with pytest.raises(fx.RunError, match="does not solve its equation"):
+        fx.evaluate(np.zeros(96), beam(physics=Floored(), uncertainties=[]))
+
+
+def test_the_guard_sees_the_frequency_basis(monkeypatch):
+    monkeypatch.setattr(krylov, "RESIDUAL", 10)
+    with pytest.raises(fx.RunError, match="does not solve its equation"):
+        fx.evaluate(np.ones(96), replace(shaken(), uncertainties=[fx.Frequency(data=[0.3])]))
+
+
+def test_a_wrong_sweep_gives_way_to_plain_solves(monkeypatch):
+    sweep = Condensation.sweep
+    monkeypatch.setattr(Condensation, "sweep", lambda *arguments: 1.01 * sweep(*arguments))
+    with Analysis(beam(), WORLD, 1) as analysis, pytest.warns(fx.ProblemWarning, match="sweep"):
+        assert damage_sweep(analysis, material(analysis), force=True) is None
+
+
+def test_the_guard_lets_a_load_hang_on_voids():
+    density = np.ones((16, 6))
+    density[6:9] = 0
+    assert fx.evaluate(density, beam(uncertainties=[])).mean > 1e9
+
+
+@pytest.mark.parametrize(
+    "options", [{"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-6}, {"pc_type": "lu"}]
+)
+def test_other_solvers_that_solve_are_welcome(options):
+    parts = {"supports": [fx.Support({"x": 0})], "loads": [fx.Load({"x": 16}, (0, -1))]}
+    found = solid_response(mesh=fx.Box((16, 8)), method=fx.Method(petsc_options=options), **parts)
+    assert found.mean == pytest.approx(37.45, abs=0.005)
+
+
+def test_a_matrix_that_is_symmetric_at_some_designs_only():
+    class Seeping(fx.Heat):
+        def bilinear(self, u, v, c):
+            seepage = ufl.conditional(c.density < 0.15, 0.01, 0) * u.dx(0) * v
+            return super().bilinear(u, v, c) + seepage * c.dx
+
+    problem = beam(physics=Seeping(), loads=[fx.Load({"x": 16}, 1)], uncertainties=[])
+    by_lu = replace(problem, method=fx.Method(petsc_options={"pc_type": "lu"}))
+    assert_same(solve(problem), solve(by_lu))

@@ -1,7 +1,8 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from helpers import FEATURES, beam, shaken
+from helpers import FEATURES, WORLD, Advection, MeanPlusDeviation, beam, shaken
 
 import fx_stochtop as fx
 
@@ -25,3 +26,67 @@ def test_a_wrong_gradient_is_caught():
 
     with pytest.raises(AssertionError, match="gradient is wrong"):
         fx.taylor_test(replace(beam(), objective=SlightlyWrong()))
+
+
+def test_harmonic_with_a_moved_support():
+    problem = replace(shaken(), supports=[fx.Support({"x": 0}, value=(0, 50))])
+    assert fx.taylor_test(problem) > 1.9
+
+
+class Excited(fx.Harmonic):
+    """A load that follows the design, and lags behind the others."""
+
+    def linear(self, v, c):
+        return 0.05 * c.density * (v[1] + 2 * v[3]) * c.dx
+
+
+def random_problem(random):
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    damping = {"mass_density": 0.01, "loss_factor": 0.1, "frequency": 0.1}
+    physics = pick(
+        fx.Elasticity(plane=pick("stress", "strain")),
+        fx.Elasticity(self_weight=(0.02, -0.05), body_force=pick(None, (0.01, 0))),
+        fx.Harmonic(direct=pick(False, True), rayleigh=(0.02, 0.3), **damping),
+        Excited(**damping),
+        fx.Heat(source=pick(0, 0.01)),
+        Advection(),
+    )
+    width = physics.components(2)
+
+    def vector():
+        return random.uniform(0.5, 1.5, width).tolist()
+
+    supports = [fx.Support({"x": 0}, value=pick(0, 0, vector()))]
+    supports += pick([], [fx.Support({"x": 12, "y": 0}, ["x"], pick(0, 3))])
+    places = [{"x": 16}, {"x": 8}, {"x": 16, "y": 3}, {"x": (4, 9), "y": (4, 6)}]
+    loads = [
+        fx.Load(pick(*places), vector(), case=pick(None, "a", "b"), name=f"load {number}")
+        for number in range(pick(1, 2, 3))
+    ]
+    possible = [
+        fx.Damage(3, {"x": (0, 14)}, severity=0.2),
+        fx.Etching(range=(-0.1, 0.1)),
+        fx.LoadSize(distribution={"name": "lognorm", "s": 0.3}, load=pick(None, "load 0")),
+        fx.LoadPosition({"y": 6}, vector(), radius=pick(0, 2.5)),
+        *[fx.LoadDirection(range=(-90, 90))] * (width == 2),
+        *[fx.Frequency(range=(0, 0.3))] * isinstance(physics, fx.Harmonic),
+    ]
+    uncertainties = [u for u in possible if random.random() < 0.4]
+    uncertainties += [fx.Parameter("angle", range=(-1, 1))] * isinstance(physics, Advection)
+    return beam(
+        physics=physics,
+        supports=supports,
+        loads=loads,
+        uncertainties=uncertainties,
+        passive=pick([], [fx.Passive({"y": (5, 6)}, 1)]),
+        objective=pick(
+            fx.Mean(), fx.CVaR(0.1), MeanPlusDeviation() if uncertainties else fx.Mean()
+        ),
+    )
+
+
+@pytest.mark.parametrize("seed", range(40 if WORLD.size == 1 else 12))
+def test_random_combinations(seed):
+    assert fx.taylor_test(random_problem(np.random.default_rng(seed)), seed=seed) > 1.9

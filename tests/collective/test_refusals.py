@@ -5,7 +5,17 @@ import warnings
 import numpy as np
 import pytest
 import ufl
-from helpers import WORLD, Softening, advected, bar, beam, shaken
+from helpers import (
+    WORLD,
+    Softening,
+    advected,
+    bar,
+    beam,
+    meshed,
+    random_density,
+    shaken,
+    solid_response,
+)
 
 import fx_stochtop as fx
 
@@ -20,6 +30,20 @@ class Forgetful(fx.Heat):
 class Imaginary(fx.Heat):
     def response(self, u, c):
         return ufl.sqrt(-1 - u**2) * c.dx
+
+
+class AtTheWall(fx.Heat):
+    def response(self, u, c):
+        return (u + 1) * c.ds({"x": 0})
+
+
+class Gust(fx.Parameter):
+    def apply_nominal(self, scenarios, case):
+        pass
+
+
+def with_options(solver="direct", **options):
+    return beam(method=fx.Method(solver=solver, petsc_options=options))
 
 
 def heated(physics):
@@ -41,7 +65,9 @@ REFUSED = {
     "cannot be negative": lambda: fx.Scenarios(["a"], [1, 2], [1.5, -0.5]),
     "negative scale": lambda: fx.LoadSize(distribution={"name": "norm", "scale": -1}),
     "exactly one of range": lambda: fx.Frequency(),
-    "support 1: the region {x = 17} is empty": lambda: beam(supports=[fx.Support({"x": 17})]),
+    "support 1: where: the region {x = 17} is empty": lambda: beam(
+        supports=[fx.Support({"x": 17})]
+    ),
     "passive 1: the region .* is empty": lambda: beam(passive=[fx.Passive({"y": 6}, 1)]),
     "has a z, but the mesh is 2D": lambda: beam(supports=[fx.Support({"z": 0})]),
     "rigid-body": lambda: beam(supports=[]),
@@ -50,7 +76,18 @@ REFUSED = {
     "rigid-body rotation": lambda: bar("hexahedron", supports=[fx.Support({"x": 0, "y": 0})]),
     "level of the state": lambda: beam(physics=fx.Heat(source=1), supports=[], loads=[]),
     "nothing loads the part": lambda: beam(loads=[]),
-    "no boundary facet": lambda: beam(loads=[fx.Load({"x": 8}, (0, 1))]),
+    "pc_type 'gamg' only approximates": lambda: with_options(pc_type="gamg"),
+    "pc_type 'jacobi' only approximates": lambda: with_options(pc_type="jacobi"),
+    "does not solve its equation.*petsc_options": lambda: with_options(pc_type="bjacobi"),
+    "does not solve its equation.*stricter": lambda: with_options("iterative", ksp_rtol=0.1),
+    "sets the parameter 'frequency' too": lambda: beam(
+        physics=shaken().physics, uncertainties=[*shaken().uncertainties] * 2
+    ),
+    "the nominal one too": lambda: advected(uncertainties=[Gust("angle", range=(0, 1))]),
+    "in the nominal scenario": lambda: beam(
+        uncertainties=[fx.LoadSize(range=(-1, 1))], method=fx.Method(deterministic=True)
+    ),
+    "whatever the design": lambda: heated(AtTheWall()),
     "load 1 acts only on fixed": lambda: beam(loads=[fx.Load({"x": 0}, (0, 1))]),
     "act only on fixed": lambda: beam(loads=[], uncertainties=[fx.LoadPosition({"x": 0}, (0, 1))]),
     "force must have 2 entries": lambda: beam(loads=[fx.Load({"x": 16}, (0, 1, 0))]),
@@ -129,6 +166,15 @@ def test_nan_never_reaches_a_design():
     [
         ("under one cell", beam(design=fx.Design(filter_radius=0.9))),
         ("cut off a load", beam(uncertainties=[fx.Damage(2)])),
+        (
+            "replaces its other",
+            beam(supports=[fx.Support({"x": 0}), fx.Support({"y": 0}, value=1)]),
+        ),
+        ("passive voids", beam(passive=[fx.Passive({"x": (15, 16), "y": (2, 4)}, 0)])),
+        (
+            "initial is not symmetric",
+            beam(symmetry=fx.Symmetry("y"), design=fx.Design(initial=random_density(96))),
+        ),
         ("at a resonance", shaken(loss_factor=0)),
         ("cut off a load", beam(uncertainties=[fx.Damage(6, {"x": (0, 12)})])),
     ],
@@ -142,3 +188,32 @@ def test_a_sound_problem_gets_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert fx.optimize(beam()).iterations == 6
+
+
+def test_an_uncertainty_without_a_load_to_act_on():
+    with pytest.warns(fx.ProblemWarning, match="uncertainty 1 changes nothing"):
+        beam(loads=[], uncertainties=[fx.LoadSize(range=(1, 2))])
+
+
+def test_a_hinge_that_swings_freely_gives_no_number(folder):
+    squares = "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 1, 0, 1, 1}; Coherence;"
+    parts = {"mesh": meshed(squares), "loads": [fx.Load({"x": 2}, (0, -1))]}
+    with (
+        pytest.warns(fx.ProblemWarning, match=r"single nodes.*\(1, 1\)"),
+        pytest.raises(fx.RunError, match="singular"),
+    ):
+        solid_response(supports=[fx.Support({"x": 0})], **parts)
+
+
+def test_choices_in_any_letter_case():
+    assert fx.Design(projection="Fixed", filter_boundary="MIRROR") == fx.Design(
+        filter_boundary="mirror"
+    )
+    assert fx.Method(preset="Paper", solver="Direct", sampling="All") == fx.Method(
+        preset="paper", solver="direct", sampling="all"
+    )
+    assert fx.Elasticity(plane="Strain").plane == "strain"
+    assert fx.Support({}, ["X"]).fix == ("x",) and fx.Symmetry("Y").axis == "y"
+    assert fx.LoadDirection(about="Z", distribution={"name": "Norm"}).about == "z"
+    flags = fx.command_line().parse_args(["--preset", "Paper", "--ftBC", "n"])
+    assert (flags.preset, flags.ftBC) == ("paper", "N")

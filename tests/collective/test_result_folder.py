@@ -205,3 +205,8 @@ def test_a_poor_estimate_is_pointed_out(folder):
     blind = paper(3, samples=[[12, 2]] * 3)
     with pytest.warns(fx.ProblemWarning, match="differ by more than 10%.*--preset adaptive"):
         fx.run(blind, quiet=True)
+
+
+def test_a_result_that_is_open_elsewhere_loads():
+    with h5py.File(DATA / "format-1" / "design.h5"):
+        assert fx.load(DATA / "format-1").iterations == 4

@@ -1,0 +1,115 @@
+"""What a support or a load acts on: the entities of the highest dimension that its region means."""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from .. import parallel
+from ..arrays import Array, Indices
+from ..errors import warn
+from .domain import Domain
+from .grid import SHAPES
+from .region import Region, Where, as_region
+
+
+@dataclass
+class Selection:
+    """For the user to check.
+
+    Attributes:
+        kind: ``"cell"``, ``"face"``, ``"edge"`` or ``"node"``, of which there are ``count``.
+        size: Their volume, area or length. Nodes have none.
+    """
+
+    kind: str
+    count: int
+    size: float | None
+    centre: list[float]
+    nodes: int
+
+    def __str__(self) -> str:
+        centre = ", ".join(f"{coordinate:.6g}" for coordinate in self.centre)
+        text = f"{self.count:,} {self.kind}" + "s" * (self.count > 1)
+        if self.size is not None:
+            solid = "volume" if len(self.centre) == 3 else "area"
+            measure = {"cell": solid, "face": "area", "edge": "length"}[self.kind]
+            text += f" ({self.nodes:,} nodes), {measure} {self.size:.6g}"
+        return f"{text}, centre ({centre})"
+
+
+def select_nodes(where: Where, domain: Domain) -> Selection:
+    return _measure(*_highest(as_region("where", where), domain, 0), domain)[0]
+
+
+def select_held(where: Where, domain: Domain) -> Selection:
+    """A support holds all the region's nodes. This says what they make up."""
+    region = as_region("where", where)
+    dim, nodes = _highest(region, domain, domain.dim)
+    held = domain.count(domain.nodes_in(region)[: domain.owned_nodes])
+    return _measure(dim, nodes, domain, held)[0]
+
+
+def select_loaded(where: Where, domain: Domain) -> tuple[Selection, Array]:
+    """What a load is spread over evenly, and the share of it that each owned node takes."""
+    region = as_region("where", where)
+    dim, nodes = _highest(region, domain, domain.dim - (region.tag is None))
+    if dim == domain.dim - 1 and region.tag is None:
+        outer = domain.on_boundary(domain.entities_in(region, dim)[0])
+        if domain.count(outer) and domain.count(~outer):
+            if not _is_flat(domain.points_in(region), domain.tolerance):
+                nodes = nodes[outer]  # a box around a hole or an end means the surface there
+            else:
+                warn(
+                    f"a load's region {region} runs along the boundary and on through the part, "
+                    "and all of it is loaded. Narrow it if you mean the boundary alone"
+                )
+    return _measure(dim, nodes, domain)
+
+
+def _highest(region: Region, domain: Domain, most: int) -> tuple[int, Indices]:
+    """The highest dimension, up to ``most``, that has entities in the region, and their nodes."""
+    owned = domain.nodes_in(region)[: domain.owned_nodes]
+    domain.require("where", region, owned, "node")
+    if region.tag is not None:
+        most = min(most, domain.dimension_of(region.tag))
+    for dim in range(most if domain.count(owned) > 1 else 0, 0, -1):
+        nodes = domain.entities_in(region, dim)[1]
+        if parallel.total(domain.comm, len(nodes)):
+            return dim, nodes
+    return 0, np.flatnonzero(owned)[:, None]
+
+
+def _measure(
+    dim: int, nodes: Indices, domain: Domain, node_count: int | None = None
+) -> tuple[Selection, Array]:
+    integrals = _basis_integrals(dim, domain.nodes[nodes]) if dim else np.ones(nodes.shape)
+    weights = domain.sum_at(nodes, integrals)[: domain.owned_nodes]
+    size = parallel.total(domain.comm, weights.sum())
+    centre = parallel.reduce(domain.comm, weights @ domain.nodes[: domain.owned_nodes]) / size
+    selection = Selection(
+        kind="cell" if dim == domain.dim else ("node", "edge", "face")[dim],
+        count=round(parallel.total(domain.comm, len(nodes))),
+        size=size if dim else None,
+        centre=np.where(np.abs(centre) > domain.tolerance, centre, 0).tolist(),
+        nodes=node_count or domain.count(weights > 0),
+    )
+    return selection, weights / size
+
+
+def _basis_integrals(dim: int, corners: Array) -> Array:
+    """∫φᵢ over each entity, for the hat function of each corner. UFL has no measure for edges."""
+    shape = basix.CellType[SHAPES[dim, corners.shape[1]]]
+    points, weights = basix.make_quadrature(shape, 3)
+    element = basix.create_element(basix.ElementFamily.P, shape, 1)
+    table = np.asarray(element.tabulate(1, np.asarray(points)))[..., 0]
+    tangents = np.einsum("dqc,ecx->eqdx", table[1:], corners - corners[:, :1])
+    stretches = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3))))
+    return np.asarray((stretches * weights) @ table[0])
+
+
+def _is_flat(points: Array, tolerance: float) -> bool:
+    """Whether the points lie in one plane or, in 2D, on one line."""
+    offsets = points - points.mean(axis=0)
+    normal = np.linalg.svd(offsets, full_matrices=False)[2][-1]
+    return bool(np.abs(offsets @ normal).max() <= 2 * tolerance)

@@ -1,0 +1,134 @@
+"""Points and probabilities that stand for a ``scipy.stats`` distribution, tails included.
+
+A compliance grows with the square of a load, so a rule is judged by the mean and the CVaR(0.99) of
+the square. Tails are laid out by normal scores: z stands for the quantile at Φ(z).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
+
+from ..arrays import Array
+from ..errors import warn
+from .distributions import is_discrete
+
+TOLERATED_ERROR = 0.02
+TAIL = 0.01  # of the probability, for the CVaR
+NEGLIGIBLE = 2e-4  # of the spread, and left beyond each end of a rule
+FINE_SCORES = np.linspace(-8, 8, 321)  # the reference; Φ(-8) is near the rounding of 1
+USUAL_POINTS = 101
+MOST_GAUSS_POINTS = 10  # with more, Gauss's rule would waste them far out
+MOST_MASSES = 20_000
+LEAST_MASS = 1e-14
+
+
+@dataclass
+class Rule:
+    points: Array
+    weights: Array
+
+    def figures(self) -> Array:
+        """The mean of the square, and the mean of its largest ``TAIL``."""
+        order = np.argsort(-np.abs(self.points))
+        squares, weights = self.points[order] ** 2, self.weights[order] / self.weights.sum()
+        in_tail = np.diff(np.minimum(np.cumsum(weights), TAIL), prepend=0)
+        return np.array([weights @ squares, in_tail @ squares / TAIL])
+
+    def errors(self, reference: "Rule") -> Array:
+        return np.abs(self.figures() / reference.figures() - 1)
+
+
+def middles(distribution: Any, count: int) -> Rule:
+    """Of equally likely intervals."""
+    return Rule(distribution.ppf((np.arange(count) + 0.5) / count), np.ones(count))
+
+
+def quadrature(label: str, distribution: Any, count: int, low: float, high: float) -> Rule:
+    """A discrete distribution's masses. Else ``count`` points between ``low`` and ``high``."""
+    if is_discrete(distribution) and (masses := _masses(distribution)) is not None:
+        return masses
+    quantiles = _Quantiles(distribution, low, high)
+    if quantiles.lost > TAIL / 10:
+        warn(f"{quantiles.lost:.2%} of the distribution of {label} is out of range, and left out")
+    fine = quantiles.trapezoids(FINE_SCORES)
+    bounded = np.isfinite(distribution.ppf([0, 1])).all() and not quantiles.lost
+    if bounded and middles(distribution, USUAL_POINTS).errors(fine).max() <= TOLERATED_ERROR:
+        rule = middles(distribution, count)
+        error = rule.errors(fine)[0]
+    else:
+        first, last = _reach(fine)
+        if count <= MOST_GAUSS_POINTS:
+            scores, weights = hermegauss(count)
+            rule = Rule(quantiles.at(scores), weights)
+        else:
+            rule = quantiles.trapezoids(np.linspace(first, last, count))
+        error = rule.errors(fine).max() if max(-first, last) < FINE_SCORES[-2] else np.inf
+
+    if error == np.inf:
+        warn(
+            f"the distribution of {label} has a tail that no points can resolve, so the results "
+            "depend on where it is cut off. Use a bounded distribution"
+        )
+    elif error > TOLERATED_ERROR:
+        warn(
+            f"{count} points do not resolve the distribution of {label} and its tails: a mean or "
+            f"a CVaR(0.99) may be {error:.0%} off. Raise `points`"
+        )
+    return rule
+
+
+class _Quantiles:
+    """Of a distribution that is cut to a range, which takes the probability ``lost``."""
+
+    def __init__(self, distribution: Any, low: float, high: float) -> None:
+        self._ppf = distribution.ppf
+        self._isf = getattr(distribution, "isf", lambda above: distribution.ppf(1 - above))
+        self._below = float(distribution.cdf(np.nextafter(low, -np.inf))) if low > -np.inf else 0.0
+        self._above = 1 - float(distribution.cdf(high)) if high < np.inf else 0.0
+        self.lost = self._below + self._above
+        self._range = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
+
+    def at(self, scores: Array) -> Array:
+        beyond, lower = (1 - self.lost) * ndtr(-np.abs(scores)), scores < 0
+        values = np.empty(len(scores))
+        values[lower] = self._ppf(self._below + beyond[lower])
+        values[~lower] = self._isf(self._above + beyond[~lower])
+        return np.clip(values, *self._range)
+
+    def trapezoids(self, scores: Array) -> Rule:
+        """On evenly spaced scores, this rule converges faster than any power of their number."""
+        with np.errstate(all="ignore"):
+            values = self.at(scores)
+        known = np.abs(values) < 1e150  # far out, SciPy may give up
+        weights = np.exp(-(scores**2) / 2)
+        return Rule(np.interp(scores, scores[known], values[known]), weights)
+
+
+def _reach(fine: Rule) -> tuple[float, float]:
+    """The scores beyond which the spread about the median is negligible."""
+    spread = fine.weights * (fine.points - fine.points[len(fine.points) // 2]) ** 2
+    first, last = (
+        FINE_SCORES[np.argmax(np.cumsum(part) > NEGLIGIBLE * spread.sum() / 2)]
+        for part in (spread, spread[::-1])
+    )
+    least = 3.5  # leaves out 0.02 % of the probability
+    return min(first, -least), max(-last, least)
+
+
+def _masses(distribution: Any) -> Rule | None:
+    """None if they are too many."""
+    family = getattr(distribution, "dist", distribution)
+    if hasattr(family, "xk"):  # listed values, which need not be whole numbers
+        return Rule(family.xk + (distribution.support()[0] - family.xk[0]), family.pk)
+    median = float(distribution.ppf(0.5))
+    if (
+        distribution.cdf(median - MOST_MASSES / 2) + distribution.sf(median + MOST_MASSES / 2)
+        > 1e-12
+    ):
+        return None
+    values = median + np.arange(-MOST_MASSES // 2, MOST_MASSES // 2 + 1)
+    masses = distribution.pmf(values)
+    return Rule(values[masses > LEAST_MASS], masses[masses > LEAST_MASS])

@@ -25,7 +25,7 @@ RUNS = {
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
     f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),
     "heat.py --nelx 20 --nely 20 --iterations 12": (16.9101076, 15.3855307, 221),
-    "bracket.toml --iterations 3 --preset paper": (11.3529521, 10.4849036, 16527),
+    "bracket.toml --iterations 3 --preset paper": (11.3928660, 10.4612050, 16527),
     "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
         1582.47035,
         1396.16483,

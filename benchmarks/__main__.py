@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import Analysis
+from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
 

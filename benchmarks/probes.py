@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import Analysis
+from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import Material, Parametrization
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.method import oc
 from fx_stochtop.method.memory import Memory
-from fx_stochtop.physics.cellwise import CellwiseMatrix
-from fx_stochtop.physics.solver import LinearSolver
+from fx_stochtop.solvers.cellwise import CellwiseMatrix
+from fx_stochtop.solvers.linear import LinearSolver
 
 from .tools import MPI, clamp, peak_bytes, resident_bytes, seconds
 

@@ -1,9 +1,10 @@
 """Topology optimization under uncertainty on FEniCSx."""
 
-from . import startup
+from .common import startup
 
 startup.start()
 
+from .common.errors import InputError, ProblemWarning, RunError
 from .design.schedule import Ramp, Steps
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
@@ -11,12 +12,8 @@ from .domain.case import Case
 from .domain.domain import Domain
 from .domain.mesh import Box, MeshFile
 from .domain.region import Region
-from .errors import InputError, ProblemWarning, RunError
 from .evaluate import evaluate
 from .flags import command_line, main
-from .io.problem_file import read_problem
-from .io.run import run
-from .io.stored import load
 from .matlab import topS140, topS140_load
 from .method.risk import CVaR, Mean, PNorm, Risk
 from .method.samplers import Oversample, Request, Sampler
@@ -29,6 +26,9 @@ from .physics.harmonic import Harmonic
 from .physics.heat import Heat
 from .problem import Problem
 from .result import Result, Statistics
+from .runner.run import run
+from .storage.problem_file import read_problem
+from .storage.results import load
 from .taylor import taylor_test
 from .uncertainty.base import Scenarios, Uncertainty
 from .uncertainty.damage import Damage

@@ -6,20 +6,22 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from . import flags, parallel
+from . import flags
+from .common import parallel
 from .evaluate import evaluate
-from .io import render, stored, strict_json
-from .io.export import export
-from .io.pictures import draw_report
-from .io.problem_file import read_problem
-from .io.progress import describe_statistics
+from .runner.progress import describe_statistics
+from .storage import results, strict_json
+from .storage.problem_file import read_problem
+from .views import render
+from .views.export import export
+from .views.pictures import draw_report
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = flags.Parser(
         prog="fx-stochtop", description="Topology optimization under uncertainty."
     )
-    parser.add_argument("--version", action="version", version=stored.version())
+    parser.add_argument("--version", action="version", version=results.version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser("run", help="optimize the problem in a TOML file")
@@ -63,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _evaluate(args: argparse.Namespace) -> None:
-    result, folder = stored.load(args.result), args.result
+    result, folder = results.load(args.result), args.result
     problem = None if args.problem is None else read_problem(args.problem)
     statistics = evaluate(
         result,
@@ -75,15 +77,15 @@ def _evaluate(args: argparse.Namespace) -> None:
     )
 
     def report() -> None:
-        figures = {"exact": statistics.exact, **stored.figures(statistics)}
+        figures = {"exact": statistics.exact, **results.figures(statistics)}
         text = strict_json.dumps(figures, 2) if args.json else describe_statistics(statistics)
         print(text, flush=True)
         # This completes a run that skipped its evaluation. Any other stays as it is.
         own = (args.problem, args.penal, args.samples, result.statistics) == (None,) * 4
         if own and result.problem is not None and (folder / "summary.json").exists():
             result.statistics = statistics
-            stored.add_statistics(folder, statistics)
-            grid = stored.load_design(folder)[0]
+            results.add_statistics(folder, statistics)
+            grid = results.load_design(folder)[0]
             draw_report(folder / "report.png", result.problem.name, grid, result)
 
     parallel.on_root(MPI.COMM_WORLD, report)

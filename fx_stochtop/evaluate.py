@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from . import checks, parallel
-from .analysis import Analysis
-from .arrays import Array
+from .analysis.analysis import Analysis
+from .analysis.budget import Budget
+from .analysis.sweep import damage_sweep
+from .common import checks, parallel
+from .common.arrays import Array
+from .common.errors import InputError
 from .design.parametrization import Material
 from .design.projection import Projection
 from .design.schedule import value_at
-from .errors import InputError
-from .limits import Budget
 from .problem import Problem
 from .result import Result, Statistics
-from .sweep import damage_sweep
 from .uncertainty.base import MOST_POINTS
 from .uncertainty.scalar import Etching
 

@@ -6,16 +6,16 @@ from typing import Any, NoReturn
 
 from mpi4py import MPI
 
-from . import checks
+from .common import checks
+from .common.errors import InputError
 from .design.schedule import Ramp, Steps
 from .domain.mesh import Box
-from .errors import InputError
-from .io.run import run
-from .io.stored import load
 from .method.risk import CVaR, PNorm
 from .method.settings import PRESETS
 from .problem import Problem
 from .result import Result
+from .runner.run import run
+from .storage.results import load
 
 PROJECTIONS = {1: "none", 2: "fixed", 3: "volume-preserving"}
 BOUNDARIES = {"N": "mirror", "D": "truncate"}

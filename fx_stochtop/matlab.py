@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from .common import checks
+from .common.sequences import independent
 from .design.schedule import Steps
 from .design.settings import Design, Passive
 from .domain.mesh import Box
 from .flags import with_flags
-from .io.run import run
 from .method.settings import PRESETS, Method
 from .physics.boundary import Load, Support
 from .problem import Problem
 from .result import Result
-from .sequences import independent
+from .runner.run import run
 from .uncertainty.damage import Damage
 from .uncertainty.load_position import LoadPosition
 

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from . import parallel
-from .arrays import Array
+from .analysis.plan import Plan, make_plan
+from .common import parallel
+from .common.arrays import Array
 from .design.parametrization import Material
 from .design.schedule import value_at
 from .method import oc
 from .method.memory import Coverage, Memory
-from .plan import Plan, make_plan
 from .problem import Problem
 from .record import COLUMNS, Recorder, Row, warn_if_unsettled
 from .result import Result

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from . import checks
+from .common import checks
+from .common.errors import InputError, warn
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
-from .errors import InputError, warn
 from .method.risk import Mean, Risk
 from .method.settings import PRESETS, Method
 from .physics.base import Physics

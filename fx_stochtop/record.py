@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .analysis.plan import Plan
+from .common.arrays import Array
+from .common.errors import warn
 from .design.parametrization import Material
-from .errors import warn
 from .evaluate import statistics
-from .plan import Plan
 
 Row = dict[str, float]
 COLUMNS = (

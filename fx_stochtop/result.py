@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from . import checks
-from .arrays import Array
+from .common import checks
+from .common.arrays import Array
 from .design.projection import Projection
 from .method.risk import CVaR
 from .problem import Problem

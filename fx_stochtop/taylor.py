@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from . import parallel
-from .arrays import Array
+from .analysis.plan import make_plan
+from .common import parallel
+from .common.arrays import Array
 from .design.parametrization import Material
 from .method.settings import Method
-from .plan import make_plan
 from .problem import Problem
 
 STEPS = 0.02 / 2 ** np.arange(5)

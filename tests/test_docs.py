@@ -12,7 +12,7 @@ import pyvista
 from helpers import COMMAND, ENVIRONMENT, ROOT, python, summary
 
 import fx_stochtop as fx
-from fx_stochtop.io import problem_file
+from fx_stochtop.storage import problem_file
 
 
 def text(page):

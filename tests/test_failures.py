@@ -14,7 +14,7 @@ from helpers import COMMAND, DATA, DEMOS, ENVIRONMENT, ROOT, command_line, histo
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
-from fx_stochtop import startup
+from fx_stochtop.common import startup
 
 CASE = DATA / "cases" / "damage"
 LONG = [

@@ -13,10 +13,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io
 
 import fx_stochtop as fx
-from fx_stochtop.domain.mesh_files import read_grid
-from fx_stochtop.tables import read_table
-from fx_stochtop.text import decode
-from fx_stochtop.text_table import parse_table
+from fx_stochtop.readers.files import decode
+from fx_stochtop.readers.mesh_files import read_grid
+from fx_stochtop.readers.tables import read_table
+from fx_stochtop.readers.text_table import parse_table
 
 # isort: split
 import dolfinx

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.method import oc
 from fx_stochtop.method.memory import Memory
-from fx_stochtop.plan import make_plan
 
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -18,8 +18,8 @@ from PIL import Image
 
 import fx_stochtop as fx
 from fx_stochtop import cli
-from fx_stochtop.domain.mesh_files import read_grid
-from fx_stochtop.io.surface import surface
+from fx_stochtop.readers.mesh_files import read_grid
+from fx_stochtop.views.surface import surface
 
 CASE = DATA / "cases" / "damage" / "problem.toml"
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")

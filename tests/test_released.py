@@ -15,8 +15,8 @@ from helpers import DATA, DEMOS, beam
 
 import fx_stochtop as fx
 from fx_stochtop import cli
-from fx_stochtop.io import problem_file
 from fx_stochtop.method.samplers import SAMPLERS
+from fx_stochtop.storage import problem_file
 
 LIST = DATA / "released.txt"
 

@@ -5,11 +5,11 @@ from petsc4py import PETSc
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from .. import parallel
-from ..arrays import Array, Indices
+from ..common import parallel
+from ..common.arrays import Array, Indices
+from ..common.errors import warn
 from ..domain.cells import Cells
 from ..domain.domain import Domain
-from ..errors import warn
 
 ROWS_AT_ONCE = 4096  # bounds the memory of the neighbour search
 

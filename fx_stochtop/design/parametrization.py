@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from .. import parallel
-from ..arrays import Array, Mask
+from ..common import parallel
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError, warn
 from ..domain.cells import Cells
 from ..domain.domain import Domain
-from ..errors import InputError, warn
 from .filter import Filter
 from .projection import Projection
 from .schedule import value_at

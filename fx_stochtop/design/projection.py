@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array
+from ..common.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .. import checks
-from ..arrays import Array
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.region import Where, as_region
-from ..errors import InputError
 from .schedule import Schedule, as_schedule
 
 PROJECTIONS = ("none", "fixed", "volume-preserving")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .. import checks, parallel
-from ..arrays import Array
+from ..common import checks, parallel
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.cells import Cells, Exchange
 from ..domain.domain import Domain
-from ..errors import InputError
 
 
 @dataclass

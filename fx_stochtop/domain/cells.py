@@ -3,8 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
-from .. import parallel
-from ..arrays import Array, Indices
+from ..common import parallel
+from ..common.arrays import Array, Indices
 from .domain import Domain
 
 

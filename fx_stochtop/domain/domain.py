@@ -5,10 +5,10 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from .. import parallel
-from ..arrays import Array, Indices, Mask
-from ..errors import InputError
-from .grid import CORNER_ORDER, Grid, Tag, labels
+from ..common import parallel
+from ..common.arrays import Array, Indices, Mask
+from ..common.errors import InputError
+from ..readers.grid import CORNER_ORDER, Grid, Tag, labels
 from .groups import Groups
 from .mesh import Box, MeshSource
 from .region import Region, Where, as_region

@@ -6,8 +6,8 @@ import dolfinx
 import ufl
 from mpi4py import MPI
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
 
 
 def check_group_count(count: int, ranks: int) -> int:

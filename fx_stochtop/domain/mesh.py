@@ -13,11 +13,11 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from .. import checks, parallel
-from ..arrays import Array, Indices
-from ..errors import InputError, warn
-from .grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
-from .mesh_files import read_grid
+from ..common import checks, parallel
+from ..common.arrays import Array, Indices
+from ..common.errors import InputError, warn
+from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
+from ..readers.mesh_files import read_grid
 
 
 @dataclass

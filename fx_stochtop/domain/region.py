@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, Mask
-from ..errors import InputError
+from ..common import checks
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError
 
 
 @dataclass

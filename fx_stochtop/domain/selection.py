@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import basix
 import numpy as np
 
-from .. import parallel
-from ..arrays import Array, Indices
-from ..errors import warn
+from ..common import parallel
+from ..common.arrays import Array, Indices
+from ..common.errors import warn
+from ..readers.grid import SHAPES
 from .domain import Domain
-from .grid import SHAPES
 from .region import Region, Where, as_region
 
 

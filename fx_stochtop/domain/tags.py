@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import InputError, warn
-from .grid import Tag, labels
+from ..common.errors import InputError, warn
+from ..readers.grid import Tag, labels
 
 DIMENSION_WORDS = ("point", "curve", "surface", "volume")
 MOST_LISTED = 30

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from .. import parallel
-from ..arrays import Array, Indices
+from ..common import parallel
+from ..common.arrays import Array, Indices
 
 FIRST_LOOK = 24  # the newest samples, which rule out most of the others
 CHUNK = 8

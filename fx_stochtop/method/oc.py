@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from ..arrays import Array, Mask
+from ..common.arrays import Array, Mask
 
 FARTHEST = 300.0  # exp() of this stays finite, and drives every cell to its move limit
 VOLUME_TOLERANCE = 1e-12

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..errors import RunError
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import RunError
 
 
 class Risk(ABC):

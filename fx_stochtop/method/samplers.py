@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..sequences import halton, independent
+from ..common import checks
+from ..common.arrays import Array
+from ..common.sequences import halton, independent
 from .memory import Coverage
 from .risk import Risk
 

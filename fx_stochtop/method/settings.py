@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checks
+from ..common import checks
+from ..common.errors import InputError
 from ..design.schedule import Ramp, Schedule, Steps, as_schedule
-from ..errors import InputError
-from ..tables import Data, as_data
+from ..readers.tables import Data, as_data
 from .samplers import SAMPLERS, Adaptive, Distribution, Sampler
 
 MOST_SAMPLES_HELD = 100_000

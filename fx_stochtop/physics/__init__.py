@@ -1,1 +1,1 @@
-"""State equations as UFL forms, their solution and their gradients."""
+"""What a user states about the PDE: forms, supports and loads."""

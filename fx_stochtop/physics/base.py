@@ -9,11 +9,11 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.region import Where
-from ..errors import InputError
 
 Expression = Any  # UFL's operators carry no type annotations
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
+from ..common.errors import InputError, naming, warn
 from ..domain.case import Force
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
 from ..domain.selection import Selection, select_held, select_loaded
-from ..errors import InputError, naming, warn
 
 
 @dataclass

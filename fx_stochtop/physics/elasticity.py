@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import ufl
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
 from .base import Context, Expression, Physics
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import ufl
 
-from .. import checks
+from ..common import checks
 from .base import Context, Expression
 from .elasticity import Solid
 

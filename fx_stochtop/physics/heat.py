@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import ufl
 
-from .. import checks
+from ..common import checks
 from .base import Context, Expression, Physics
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, Indices
+from ..common.arrays import Array, Indices
+from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..errors import InputError
 
 MOST_POINTS = 2_000_000
 BULK = 0.03  # a normal density falls to this share of its peak at the outermost 0.5 %

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import KDTree
 
-from .. import checks, parallel
-from ..arrays import Array, Mask
+from ..common import checks, parallel
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.region import Region, Where, as_region
-from ..errors import InputError, warn
-from ..tables import Data, as_data, read_observations
+from ..readers.tables import Data, as_data, read_observations
 from .base import Scenarios, Uncertainty, check_point_count
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .. import checks, parallel
-from ..arrays import Array, Indices
+from ..common import checks, parallel
+from ..common.arrays import Array, Indices
+from ..common.errors import InputError, warn
 from ..domain.case import Case, Force
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
-from ..errors import InputError, warn
-from ..tables import Data, as_data, holds_node_numbers, read_observations
+from ..readers.tables import Data, as_data, holds_node_numbers, read_observations
 from .base import Scenarios, Uncertainty
 from .distributions import as_distribution, is_discrete
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
-from ..arrays import Array
-from ..errors import warn
+from ..common.arrays import Array
+from ..common.errors import warn
 from .distributions import is_discrete
 
 TOLERATED_ERROR = 0.02

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..errors import InputError
-from ..tables import Data, as_data, read_observations
+from ..readers.tables import Data, as_data, read_observations
 from .base import MOST_POINTS, Scenarios, Uncertainty
 from .distributions import as_distribution
 from .quadrature import middles, quadrature

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.errors import InputError, naming
+from ..common.sequences import halton
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..errors import InputError, naming
-from ..sequences import halton
 from .base import Scenarios, Uncertainty
 
 MOST_QUADRATURE_POINTS = 20_000

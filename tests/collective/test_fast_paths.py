@@ -19,14 +19,14 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import Analysis
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.analysis.sweep import damage_sweep
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
-from fx_stochtop.physics import cellwise, choose, krylov
-from fx_stochtop.physics.compliance import ComplianceModel
-from fx_stochtop.physics.condensation import Condensation
-from fx_stochtop.physics.general import GeneralModel
-from fx_stochtop.sweep import damage_sweep
+from fx_stochtop.solvers import cellwise, choose, frequencies
+from fx_stochtop.solvers.compliance import ComplianceModel
+from fx_stochtop.solvers.condensation import Condensation
+from fx_stochtop.solvers.general import GeneralModel
 
 
 def material(analysis, beta=2):
@@ -125,7 +125,7 @@ def test_one_factorization_serves_all_frequencies(damping):
 
 
 def test_a_basis_that_fails_its_residual_check_gives_way(monkeypatch):
-    monkeypatch.setattr(krylov, "LARGEST_BASIS", 2)
+    monkeypatch.setattr(frequencies, "LARGEST_BASIS", 2)
     fast = solve(shaken())
     assert fast[2].factorizations > 1
     assert_same(fast, solve(shaken(direct=True)))
@@ -205,7 +205,7 @@ def test_the_guard_catches_a_shortcut_that_does_not_apply(monkeypatch):
 
 
 def test_the_guard_sees_the_frequency_basis(monkeypatch):
-    monkeypatch.setattr(krylov, "RESIDUAL", 10)
+    monkeypatch.setattr(frequencies, "RESIDUAL", 10)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
         fx.evaluate(np.ones(96), replace(shaken(), uncertainties=[fx.Frequency(data=[0.3])]))
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import io, stats
 
 import fx_stochtop as fx
-from fx_stochtop.plan import make_plan
+from fx_stochtop.analysis.plan import make_plan
 
 
 def scenarios(problem):

@@ -6,7 +6,7 @@ from helpers import WORLD, beam, meshed, summary
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import Analysis
+from fx_stochtop.analysis.analysis import Analysis
 
 CUBE = """Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {1, 0, 0, 1, 1, 1}; Coherence; MeshSize{:} = 2;
 Physical Volume("first") = {1}; Physical Volume("second") = {2};

@@ -1,0 +1,1 @@
+"""A problem, built on a communicator and checked."""

@@ -1,0 +1,141 @@
+"""Estimates what a run needs, and refuses what cannot fit before anything large is built."""
+
+import math
+import os
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..common import parallel
+from ..common.errors import InputError
+from ..design.parametrization import DEFAULT_RADIUS
+from ..domain.groups import check_group_count
+from ..domain.mesh import Box
+from ..physics.harmonic import Harmonic
+from ..problem import Problem, mesh_source
+from ..readers.grid import CELL_DIMENSION, CORNER_ORDER
+from ..solvers.choose import MOST_CELL_ENTRIES
+
+MOST_CELLS = 200_000_000
+MOST_NEIGHBOURS = 20_000
+MOST_ENTRIES_PER_RANK = 2**31 - 1  # of a PETSc matrix with 32-bit indices
+
+
+@dataclass
+class Budget:
+    """Bytes that each group needs for itself, and bytes that all ranks share."""
+
+    comm: MPI.Intracomm
+    cells: int
+    per_group: float
+    available: float  # per rank
+
+    @classmethod
+    def of(cls, problem: Problem, comm: MPI.Intracomm) -> "Budget":
+        extent = mesh_source(problem).extent(comm)
+        if extent.cells > MOST_CELLS:
+            raise InputError(f"mesh: {extent.cells:,} cells are above the limit of {MOST_CELLS:,}")
+        dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
+        width = physics.components(dim) * (
+            2 if isinstance(physics, Harmonic) and physics.direct else 1
+        )
+        unknowns = extent.points * width
+        entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
+        matrix = unknowns * 3**dim * width
+        if problem.method.solver == "iterative":
+            solver = 30.0 * matrix
+        elif dim == 2:  # nested dissection
+            solver = 25.0 * width * unknowns * math.log2(unknowns) + 16 * matrix
+        else:
+            solver = 45.0 * width * unknowns ** (4 / 3) + 16 * matrix
+        assembly = 50 * entries if entries <= MOST_CELL_ENTRIES * comm.size else 16 * matrix
+        return cls(comm, extent.cells, 600 * extent.cells + assembly + solver, _available(comm))
+
+    def groups(self, wanted: int | None, tasks: int, shared: float = 0) -> int:
+        """As many groups as there are tasks at once, as far as the ranks and the memory allow."""
+        ranks = self.comm.size
+        if wanted is not None:
+            return check_group_count(wanted, ranks)
+        counts = [n for n in range(2, min(ranks, tasks) + 1) if ranks % n == 0]
+        room = 0.8 * self.available * ranks - shared
+        return max([n for n in counts if n * self.per_group <= room], default=1)
+
+    def design_bytes(self, neighbours: float, samples: int, designs: int) -> dict[str, float]:
+        if (
+            neighbours > MOST_NEIGHBOURS
+            or neighbours * self.cells > MOST_ENTRIES_PER_RANK * self.comm.size
+        ):
+            raise InputError(
+                f"filter_radius takes in about {neighbours:,.0f} neighbours of each of "
+                f"{self.cells:,} cells. The limits are {MOST_NEIGHBOURS:,} per cell, and 2³¹ in "
+                "all per rank. Is the radius in the mesh's unit of length?"
+            )
+        return {
+            "the filter (filter_radius)": 40.0 * self.cells * min(neighbours, self.cells),
+            f"{samples:,} samples (memory)": 8.0 * self.cells * (samples + designs),
+        }
+
+    def check(self, groups: int, shared: dict[str, float]) -> None:
+        solver = f"the mesh of {self.cells:,} cells and its solver"
+        parts = {solver + f" in {groups} groups" * (groups > 1): groups * self.per_group, **shared}
+        needed, available = sum(parts.values()), self.available * self.comm.size
+        if needed > available:
+            listing = "; ".join(f"{_gb(size)} for {name}" for name, size in parts.items())
+            raise InputError(
+                f"this needs about {_gb(needed)} of memory, and {_gb(available)} are available: "
+                + listing
+            )
+
+
+def box_neighbours(problem: Problem) -> float:
+    """The filter's neighbours per cell, or 1 where that takes the built mesh to tell."""
+    if not isinstance(problem.mesh, Box):
+        return 1.0
+    cell, dim = float(problem.mesh.spacing.prod()), len(problem.mesh.cells)
+    radius = problem.design.filter_radius or DEFAULT_RADIUS * cell ** (1 / dim)
+    return (math.pi if dim == 2 else 4 / 3 * math.pi) * min(radius, 1e90) ** dim / cell
+
+
+def _gb(size: float) -> str:
+    return f"{size / 1e9:,.{1 if size >= 1e9 else 3}f} GB"
+
+
+def _available(comm: MPI.Intracomm) -> float:
+    """The least that any rank may still take: by the machine, its cgroup and its own limits."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = node.size
+    node.Free()
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    machine = min(_field("/proc/meminfo", "MemAvailable:") or installed, *_cgroup_limits())
+    room = [machine / neighbours]
+    for limit, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+        if (cap := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+            room.append(max(0, cap - _field("/proc/self/status", used)))
+    return float(parallel.reduce(comm, min(room), MPI.MIN))
+
+
+def _cgroup_limits() -> list[float]:
+    """Batch systems and containers set these, on the process's own group or one above it."""
+    files = []
+    for line in _read("/proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers in ("", "memory"):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            groups = (Path(path), *Path(path).parents)
+            files += [f"/sys/fs/cgroup/{controllers}{group}/{name}" for group in groups]
+    return [math.inf, *(int(text) for text in map(_read, files) if text.strip().isdigit())]
+
+
+def _field(file: str, key: str) -> int:
+    """A size in kB from a /proc file, in bytes. 0 where there is none."""
+    lines = [line for line in _read(file).splitlines() if line.startswith(key)]
+    return 1024 * int(lines[0].split()[1]) if lines else 0
+
+
+def _read(file: str) -> str:
+    try:
+        return Path(file).read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,167 @@
+"""Everything that is settled before the first iteration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from ..common import checks, parallel
+from ..common.arrays import Array
+from ..common.errors import InputError, RunError
+from ..common.sequences import PAPER_RUN
+from ..design.parametrization import Parametrization, filter_radius
+from ..design.schedule import Schedule
+from ..method.memory import Coverage
+from ..method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
+from ..method.settings import PRESETS
+from ..problem import Problem, shares_one_matrix, with_preset
+from ..readers.tables import read_observations
+from ..uncertainty.space import ScenarioSpace
+from . import probes
+from .analysis import Analysis
+from .budget import Budget, box_neighbours
+
+
+@dataclass
+class Plan:
+    """A problem that has passed every check, built, with no setting left open.
+
+    Attributes:
+        scenarios: What the optimization sees: the nominal one alone, if it is deterministic.
+    """
+
+    problem: Problem
+    analysis: Analysis
+    design: Parametrization
+    scenarios: ScenarioSpace
+    sampler: Sampler
+    iterations: int
+    batch: int
+    memory: int
+    move: Schedule
+    seed: int
+
+    def draw(self, count: int, drawn: int, coverage: Coverage | None, weights: Array) -> Array:
+        symmetry = self.problem.symmetry
+        request = Request(
+            count,
+            drawn,
+            self.seed,
+            self.scenarios,
+            coverage,
+            lambda samples: self.scenarios.distances(weights, samples, self.scenarios.points),
+            self.problem.objective,
+            symmetry is not None and symmetry.gradient and symmetry.distance,
+        )
+        samples = np.asarray(self.sampler(request), float)
+        shape = (count, len(self.scenarios.names))
+        if samples.shape != shape or not np.isfinite(samples).all():
+            raise InputError(f"sampling: the sampler must return finite numbers of shape {shape}")
+        return np.asarray(self.analysis.comm.bcast(samples))
+
+    def risk(self, responses: Array, weights: Array) -> tuple[float, Array]:
+        value, slopes = self.problem.objective(responses, weights)
+        if np.shape(slopes) != responses.shape or not np.isfinite(np.append(slopes, value)).all():
+            raise RunError("the objective must return a finite value, and a slope per response")
+        return value, np.asarray(slopes)
+
+    def distance_weights(self) -> Array:
+        """The user's, or a multiple of the paper's f √m / (the span of the scenarios)."""
+        method, count = self.problem.method, len(self.scenarios.factors)
+        if method.distance_weight is not None and count:
+            given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
+            return np.broadcast_to(given, count) * method.distance_scale
+        drawn, foreseeable = None, isinstance(self.sampler, Distribution | Uniform | Oversample)
+        if isinstance(self.sampler, Listed):
+            drawn = self.sampler.samples
+        elif method.preset == "paper" and foreseeable:
+            drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
+        scale = method.distance_scale * PRESETS[method.preset].distance_scale
+        reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)
+        return np.asarray(scale * reach / self.scenarios.spans(drawn))
+
+
+def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
+    problem = with_preset(checks.instance("problem", problem, Problem))
+    method = problem.method
+    assert method.iterations and method.batch and method.memory
+    assert method.move is not None and method.seed is not None
+    iterations, batch, memory = method.iterations, method.batch, method.memory
+    random = bool(problem.uncertainties) and not method.deterministic
+    enumerated = random and isinstance(method.sampling, All)
+
+    def design_bytes(neighbours: float) -> dict[str, float]:
+        samples = min(memory, iterations * batch)
+        return budget.design_bytes(neighbours, samples, min(samples, iterations))
+
+    budget = Budget.of(problem, comm)
+    shared = design_bytes(box_neighbours(problem))
+    tasks = 1 if shares_one_matrix(problem) else comm.size if enumerated else batch
+    groups = budget.groups(groups, tasks, sum(shared.values()))
+    budget.check(groups, shared)
+
+    analysis = Analysis(problem, comm, groups)
+    scenarios = analysis.scenarios if random else ScenarioSpace([], analysis.domain)
+    if enumerated:
+        if len(scenarios.points) < scenarios.count:
+            raise InputError(f"sampling 'all' cannot solve {scenarios.count:,} scenarios each time")
+        batch = memory = scenarios.count
+        problem = replace(problem, method=replace(method, batch=batch, memory=memory))
+    budget.check(groups, design_bytes(max(box_neighbours(problem), _neighbours(analysis))))
+    design = Parametrization(
+        problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
+    )
+    probes.warn_of_loads_on_voids(analysis, design.void)
+    if method.deterministic:
+        probes.check_nominal_loads(analysis)
+    if analysis.scenarios.mirror_axis is not None:
+        probes.check_mirror_image(analysis, analysis.scenarios.mirror_axis)
+    probes.check_response(analysis, scenarios)
+    analysis.model.guard.arm()
+
+    sampler = method.sampling if random else All()
+    if not isinstance(sampler, Sampler):
+        sampler = _listed(problem, scenarios, iterations * batch, comm)
+    return Plan(
+        problem,
+        analysis,
+        design,
+        scenarios,
+        sampler,
+        iterations,
+        batch,
+        memory,
+        method.move,
+        method.seed,
+    )
+
+
+def _neighbours(analysis: Analysis) -> float:
+    """The filter's neighbours per cell, from a few of them."""
+    cells, radius = analysis.cells, filter_radius(analysis.problem.design, analysis.domain)
+    probes = parallel.concatenate(cells.comm, cells.centres[:: 1 + cells.count // 100])
+    counts = KDTree(cells.centres).query_ball_point(probes, radius, return_length=True)
+    return parallel.total(cells.comm, counts.mean())
+
+
+def _listed(problem: Problem, scenarios: ScenarioSpace, needed: int, comm: MPI.Comm) -> Listed:
+    assert problem.method.samples is not None
+    samples, counts = read_observations(problem.method.samples, scenarios.names, comm)
+    if np.any(counts != 1):
+        raise InputError("method: samples are a sequence, so they cannot have counts")
+    if len(samples) < needed:
+        raise InputError(
+            f"method: samples has {len(samples):,} rows, and iterations × batch needs {needed:,}"
+        )
+    lower = np.concatenate([f.scenarios.points.min(axis=0) for f in scenarios.factors])
+    upper = np.concatenate([f.scenarios.points.max(axis=0) for f in scenarios.factors])
+    outside = (
+        np.abs(2 * samples - lower - upper) > 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
+    ).any(axis=1)
+    if outside.any():
+        raise InputError(
+            f"method: row {outside.argmax() + 1} of samples, {samples[outside][0].tolist()}, lies "
+            f"outside the scenarios, which run from {lower.tolist()} to {upper.tolist()}"
+        )
+    return Listed(samples)

@@ -1,0 +1,115 @@
+"""Tries a problem on made-up designs, and refuses it if optimizing it would mean nothing."""
+
+import numpy as np
+
+from ..common import checks, parallel
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError, RunError, warn
+from ..common.sequences import halton
+from ..design.parametrization import Material
+from ..design.projection import Projection
+from ..domain.domain import Domain
+from ..uncertainty.space import ScenarioSpace
+from .analysis import Analysis
+from .well_posed import check_loads
+
+PROBES = 3  # scenarios
+PENALTY = 3.0
+MIRROR_TOLERANCE = 1e-4  # a mesh counts as symmetric within its own, smaller one
+FLAT = 1e-11  # the gradient's sum over the response, below which it is rounding
+
+
+def check_nominal_loads(analysis: Analysis) -> None:
+    try:
+        check_loads(analysis.model, [analysis.case(None)])
+    except InputError as error:
+        raise InputError(
+            f"{error} in the nominal scenario, which deterministic optimizes for. Set `nominal`"
+        ) from None
+
+
+def warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
+    domain = analysis.domain
+    carried = (
+        domain.nodal_sum(analysis.cells.to_mesh((~void).astype(float)))[: domain.owned_nodes] > 0
+    )
+    if domain.count(analysis.loaded & ~carried):
+        warn(
+            "a load acts where all cells are passive voids, so that no design can carry it. Move "
+            "the load, or shrink the void"
+        )
+
+
+def check_mirror_image(analysis: Analysis, axis: int) -> None:
+    """Mirroring both the design and the scenario must keep the response.
+
+    That tests supports, loads and forms at once. Holes are left out, since cells round them.
+    """
+    domain, scenarios = analysis.domain, analysis.scenarios
+    places = _places(domain.centres, domain)
+    images = np.where(np.arange(domain.dim) == axis, 1 - places, places)
+    samples = _samples(scenarios)
+    here, there = (
+        analysis.model.solve(_lopsided(at), PENALTY, [*map(analysis.case, rows)], False)[0]
+        for at, rows in ((places, samples), (images, scenarios.mirror(samples)))
+    )
+    analysis.check_residuals()
+    same = np.abs(here - there).max() <= MIRROR_TOLERANCE * np.abs(here).max()
+    if not parallel.everywhere(analysis.comm, same):
+        culprit = "loads or forms" if _supports_are_balanced(analysis, axis) else "supports"
+        raise InputError(
+            f"symmetry: the {culprit} are not symmetric in {checks.AXES[axis]}, so a sample cannot "
+            "stand for its mirror image. A mirrored load must equal plus or minus itself. Remove "
+            "the symmetry, or set distance = false"
+        )
+
+
+def check_response(analysis: Analysis, scenarios: ScenarioSpace) -> None:
+    """It must depend on the design, and suit the objective. A plain compliance always does."""
+    forms, samples = analysis.model.forms, _samples(scenarios)
+    if forms.is_compliance:
+        return
+    density = _lopsided(_places(analysis.cells.centres, analysis.domain))
+    responses, gradients = analysis.solve(_as_material(density), samples)
+    if parallel.total(analysis.comm, np.abs(gradients).sum()) <= FLAT * np.abs(responses).sum():
+        raise InputError(
+            f"the response is {responses[0]:g} whatever the design, so there is nothing to "
+            "optimize. Check that it is measured where the loads move the state"
+        )
+    if forms.response is None and not forms.space.homogeneous:
+        # The work falls as the part gets better, towards what the supports' values give.
+        responses = analysis.responses(_as_material(np.ones_like(density)), samples)
+    if responses.max() < 0 or (forms.response is None and responses.min() < 0):
+        try:
+            analysis.problem.objective(responses, np.full(len(samples), 1 / len(samples)))
+        except RunError as error:
+            raise InputError(f"objective: {error}") from None
+
+
+def _samples(scenarios: ScenarioSpace) -> Array:
+    if not scenarios.factors:
+        return scenarios.points
+    return scenarios.at(halton(len(scenarios.names), 0, PROBES, seed=0), evenly=True)
+
+
+def _places(points: Array, domain: Domain) -> Array:
+    """From 0 to 1 along each axis."""
+    return (points - domain.lower) / (domain.upper - domain.lower)
+
+
+def _lopsided(places: Array) -> Array:
+    """A density with no symmetry."""
+    return 0.65 + 0.35 * np.sin(0.3 + places @ [4.0, 3.1, 2.3][: places.shape[1]])
+
+
+def _as_material(density: Array) -> Material:
+    return Material(density, Projection(0, 0.5), PENALTY)
+
+
+def _supports_are_balanced(analysis: Analysis, axis: int) -> bool:
+    """Whether the odd moments of the held nodes about the middle vanish."""
+    domain = analysis.domain
+    offsets = 2 * _places(domain.nodes[: domain.owned_nodes], domain)[:, axis] - 1
+    held = analysis.boundary.fixed[: domain.owned_nodes]
+    count, *moments = parallel.reduce(domain.comm, [offsets**k @ held for k in (0, 1, 3)])
+    return bool(np.abs(moments).max() <= 1e-6 * count.max())

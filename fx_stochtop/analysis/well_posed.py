@@ -1,0 +1,95 @@
+"""Refuses supports and loads with which the state equation makes no sense."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from ..common import checks, parallel
+from ..common.arrays import Array, Indices, Mask
+from ..common.errors import InputError
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..readers.grid import connected
+from ..solvers.model import Model
+from ..solvers.space import StateSpace
+
+
+def check_supports(model: Model, nominal: Case) -> None:
+    """A motion of one connected part that no support stops must at least cost energy."""
+    space, matrix = model.space, None
+    for motion, name in _unstopped_motions(space):
+        if matrix is None:
+            matrix = model.assemble(np.ones(len(space.domain.centres)), 1.0, nominal)
+        if _costs_nothing(matrix, motion):
+            raise InputError(f"support: the supports leave {name} free. Add or widen a support")
+
+
+def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
+    """Something must drive the state in one of the cases. Returns the owned nodes with a force."""
+    space = model.forms.space
+    forced, working = np.zeros((2, space.size), dtype=bool)
+    for case in cases:
+        model.forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
+        forced |= space.forces(case).any(axis=0)
+        working |= model.forms.loads(case).any(axis=0)
+    moved = not space.homogeneous
+    if not space.domain.count(working & space.free) and (not moved or model.forms.response is None):
+        fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
+        advice = (
+            ". A support's value moves it, but the response is the work of the loads. State the "
+            "force instead, or give the physics a response of its own"
+        )
+        raise InputError(
+            f"load: nothing loads the part: there are no loads, or they {fault}" + advice * moved
+        )
+    return np.asarray((forced & space.free).reshape(-1, space.width).any(axis=1))
+
+
+def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
+    domain, modes = space.domain, space.rigid_modes()[:, : space.size]
+    parts, count = _connected_parts(domain)
+    for part in range(count):
+        own = modes * np.repeat(parts == part, space.width)
+        held = own[:, ~space.free]
+        values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
+        for weights in vectors.T[values <= 1e-13 * values.max()]:
+            main = int(np.abs(weights).argmax())
+            if space.width != domain.dim:
+                name = "the level of the state"
+            elif np.abs(weights[domain.dim :]).max() > 1e-6:
+                name = "a rigid-body rotation"
+            else:
+                name = f"a rigid-body translation along {checks.AXES[main]}"
+            yield (
+                weights @ own,
+                name + f" of one of the mesh's {count} separate parts" * (count > 1),
+            )
+
+
+def _costs_nothing(matrix: Any, motion: Array) -> bool:
+    given, product = matrix.createVecs()
+    matrix.getDiagonal(product)
+    product.array[:] *= motion
+    scale = product.norm(PETSc.NormType.INFINITY)
+    given.array[:] = motion
+    matrix.mult(given, product)
+    free = product.norm(PETSc.NormType.INFINITY) <= 1e-11 * scale
+    given.destroy()
+    product.destroy()
+    return bool(free)
+
+
+def _connected_parts(domain: Domain) -> tuple[Indices, int]:
+    """The part that each owned node belongs to, and the number of parts."""
+    labels = connected(domain.cell_nodes, len(domain.nodes))
+    counts = domain.comm.allgather(labels.max(initial=-1) + 1)
+    labels = labels + sum(counts[: domain.comm.rank])
+    owners = dolfinx.fem.Function(domain.nodal).x
+    owners.array[:] = labels
+    owners.scatter_forward()
+    links = np.unique(np.column_stack([labels, owners.array.astype(int)]), axis=0)
+    merged = connected(parallel.concatenate(domain.comm, links), sum(counts))
+    return merged[labels[: domain.owned_nodes]], int(merged.max()) + 1

@@ -1,1 +1,0 @@
-"""Problem files, result folders, pictures and export."""

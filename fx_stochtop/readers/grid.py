@@ -1,0 +1,118 @@
+"""A mesh as plain arrays: what files hold, and what DOLFINx is built from."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..common.arrays import Array, Indices
+
+# Files, VTK and `Grid` list a cell's corners around its faces; DOLFINx lists them as a tensor
+# product. Each permutation is its own inverse.
+CORNER_ORDER = {
+    "triangle": [0, 1, 2],
+    "quadrilateral": [0, 1, 3, 2],
+    "tetrahedron": [0, 1, 2, 3],
+    "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6],
+}
+CELL_DIMENSION = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+# Whatever a file may hold, by its dimension and its number of corners
+SHAPES = {
+    (0, 1): "point",
+    (1, 2): "interval",
+    (2, 3): "triangle",
+    (2, 4): "quadrilateral",
+    (3, 4): "tetrahedron",
+    (3, 5): "pyramid",
+    (3, 6): "prism",
+    (3, 8): "hexahedron",
+}
+FACES = {
+    "triangle": [[0, 1], [1, 2], [2, 0]],
+    "quadrilateral": [[0, 1], [1, 2], [2, 3], [3, 0]],
+    "tetrahedron": [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]],
+    "hexahedron": [
+        [0, 3, 2, 1],
+        [4, 5, 6, 7],
+        [0, 1, 5, 4],
+        [1, 2, 6, 5],
+        [2, 3, 7, 6],
+        [3, 0, 4, 7],
+    ],
+}
+
+
+@dataclass
+class Tag:
+    """A numbered, and perhaps named, group of mesh entities, each a row of point indices.
+
+    Attributes:
+        source: What tells it from other groups of its number: a file, a grid, an attribute.
+        strays: How many more entities its file lists, which are not part of the mesh.
+    """
+
+    number: int
+    name: str
+    dim: int
+    entities: Indices
+    source: tuple[str, ...] = ()
+    strays: int = 0
+
+
+@dataclass
+class Block:
+    """Entities of one shape, by their corners. ``curved`` ones have further nodes in the file."""
+
+    dim: int
+    entities: Indices
+    curved: bool = False
+
+    @property
+    def shape(self) -> str:
+        return SHAPES.get((self.dim, self.entities.shape[1]), "polygon")
+
+
+@dataclass
+class Contents:
+    """All that a mesh file holds, unchecked."""
+
+    points: Array
+    blocks: list[Block]
+    tags: list[Tag]
+
+
+@dataclass
+class Grid:
+    cell_type: str
+    points: Array
+    cells: Indices
+    tags: list[Tag] = field(default_factory=list)
+    curved: bool = False
+
+
+def labels(entities: Indices) -> Indices:
+    """A number for each row, which it shares with the rows that have the same set of points."""
+    rows = np.sort(entities, axis=1)
+    order = np.lexsort(rows.T)
+    found = np.empty(len(rows), dtype=np.intp)
+    found[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
+    return found
+
+
+def distinct(entities: Indices) -> Indices:
+    """The first row with each set of points, in their order."""
+    return entities[np.sort(np.unique(labels(entities), return_index=True)[1])]
+
+
+def unshared(entities: Indices) -> Indices:
+    """The rows whose set of points occurs once: of all cells' faces, those on the boundary."""
+    numbers = labels(entities)
+    return np.flatnonzero(np.bincount(numbers)[numbers] == 1)
+
+
+def connected(links: Indices, count: int) -> Indices:
+    """For each of ``count`` things, the number of its piece. A row of ``links`` joins things."""
+    pairs = (np.repeat(links[:, 0], links.shape[1]), links.ravel())
+    graph = sparse.coo_array((np.ones(links.size, dtype=bool), pairs), shape=(count, count))
+    return connected_components(graph, directed=False)[1] if count else np.zeros(0, dtype=int)

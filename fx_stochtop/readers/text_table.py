@@ -1,0 +1,197 @@
+"""Finds the header, the delimiter and the decimal mark of a table in text.
+
+Below the header every row is read or refused. What cannot be told from the file is never guessed.
+"""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError, warn
+from .totals import check_totals
+
+COUNT_NAMES = ("count", "counts")
+WEIGHT_NAMES = (*COUNT_NAMES, "probability", "probabilities", "weight", "weights")
+DELIMITERS = ("\t", ";", "|", ",", " ")
+NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+NOT_A_TITLE = re.compile(r"[+-]?([.,]?[0-9]\S*|nan|inf)|#[A-Z/0]+[!?]?", re.IGNORECASE)
+SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[-–%°]|[μumcdkMG]?(m|N|Hz|W|g|s)|in(ch)?|ft|lbf?|deg(rees?)?|[Gg]rad"
+    r"|(rad|1)(/s)?|rpm|pcs\.?|counts?"
+)
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+def parse_table(text: str, names: Sequence[str]) -> Array:
+    """The named columns, and after them the count or probability if the table has one."""
+    lines = _lines(text)
+    if not lines:
+        raise InputError("it is empty")
+    rows, columns = _below_header(lines, names) or _without_header(lines, names)
+    if not rows:
+        raise InputError("it has a header, but no rows")
+    table = _numbers(rows, columns)
+    check_totals(rows, list(columns.values()), table)
+    return table
+
+
+def has_header(text: str, names: Sequence[str]) -> bool:
+    return _below_header(_lines(text), names) is not None
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Those that are not empty, with their numbers."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    text = re.sub("[\u200b\ufeff]", "", text)
+    return [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,"')]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.strip() if delimiter == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _key(cell: str) -> str:
+    """A column's name without its unit, as in ``X (mm)``."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", cell).casefold()
+
+
+def _below_header(
+    lines: list[tuple[int, str]], names: Sequence[str]
+) -> tuple[list[Row], dict[str, int]] | None:
+    wanted = [_key(name) for name in names]
+    for index, (number, line) in enumerate(lines[:100]):
+        for delimiter in sorted(DELIMITERS, key=lambda mark: mark not in line.strip(" ")):
+            keys = [_key(cell) for cell in _cells(line.lstrip("#% "), delimiter)]
+            if not set(wanted) <= set(keys):
+                continue
+            rows = [(n, _cells(text, delimiter)) for n, text in lines[index + 1 :]]
+            if rows and _is_units(rows[0][1]):
+                del rows[0]
+            if delimiter == " " and len(keys) > 1 and not (rows and _is_data(rows[0][1])):
+                continue  # a title that mentions the column
+            if delimiter == " " and rows and len(rows[0][1]) != len(keys):
+                continue
+            for above, text in lines[:index]:
+                if _is_data(_cells(text, delimiter)):
+                    raise InputError(f"line {above} has numbers above the header in line {number}")
+            weights = [key for key in keys if key in WEIGHT_NAMES and key not in wanted]
+            if len(weights) > 1 or any(keys.count(key) > 1 for key in wanted):
+                raise InputError(f"line {number}: it is not clear which columns to use: {line!r}")
+            _check_widths(rows, len(keys), delimiter)
+            _warn_of_unused(rows, keys, [*wanted, *weights], bool(weights))
+            return rows, {key: keys.index(key) for key in (*wanted, *weights)}
+    return None
+
+
+def _without_header(
+    lines: list[tuple[int, str]], names: Sequence[str]
+) -> tuple[list[Row], dict[str, int]]:
+    between = r'\d[ "]*{}[ "]*[-+.\d]'  # two numbers
+    tail = "\n".join(line.strip() for _, line in lines[-20:])
+    marks = [mark for mark in DELIMITERS if re.search(between.format(re.escape(mark)), tail)]
+    delimiter = " " if marks == [",", " "] else (marks or [";"])[0]
+    rows = [(n, _cells(text, delimiter)) for n, text in lines]
+    first = next((i for i, (_, cells) in enumerate(rows) if _starts_like_data(cells)), len(rows))
+    titles, rows = rows[:first], rows[first:]
+    if rows and len(names) == 1 and delimiter == "," and _has_decimal_commas(rows):
+        rows = [(n, [",".join(cells)]) for n, cells in rows]
+    width = max((len(cells) for _, cells in rows), default=0)
+    if titles and len(titles[-1][1]) == width and (width > 1 or _key(titles[-1][1][0]) in "xyz"):
+        width = 0  # a header, with other names
+    if width - len(names) not in (0, 1):
+        number, cells = (titles[-1:] or rows)[0]
+        raise InputError(
+            f"it needs a header with the columns {', '.join(names)} (and perhaps count), but line "
+            f"{number} is {delimiter.join(cells)!r}"
+        )
+    if titles:
+        warn(f"a table has no column {names[0]!r}: all above line {rows[0][0]} is taken as a title")
+    return rows, {name: index for index, name in enumerate([*names, "weight "][:width])}
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(cells) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row has a unit and no number. A count's unit may be written as 1."""
+    numbers = [cell for cell in cells if cell != "1" and NOT_A_TITLE.fullmatch(cell)]
+    units = [cell for cell in cells if cell != "1" and UNIT.fullmatch(cell)]
+    return bool(units) and set(numbers) <= set(units) and cells[0] != "1"
+
+
+def _starts_like_data(cells: list[str]) -> bool:
+    return bool(NOT_A_TITLE.fullmatch(" ".join(cells[:1]).partition(" ")[0]) or _is_data(cells))
+
+
+def _has_decimal_commas(rows: list[Row]) -> bool:
+    """Whether ``3,25`` in a table without a header is a number, or a value and its count."""
+    if any(len(cells) > 2 or "." in "".join(cells) for _, cells in rows):
+        return False
+    tails = [cells[1] for _, cells in rows if len(cells) == 2]
+    if len(tails) < len(rows) or any(re.match("0[0-9]", tail) for tail in tails):
+        return True
+    # Decimals come in a fixed number of places, or without trailing zeros.
+    if len(set(map(len, tails))) > 1 and any(tail.endswith("0") for tail in tails):
+        return False
+    raise InputError(
+        f"line {rows[0][0]}: {','.join(rows[0][1])!r} can be a number with a decimal comma, or a "
+        "value and its count. Add a header line"
+    )
+
+
+def _check_widths(rows: list[Row], width: int, delimiter: str) -> None:
+    for number, cells in rows:
+        if len(cells) > width:
+            hint = ". With decimal commas, separate the columns by ';'" * (delimiter == ",")
+            raise InputError(f"line {number} has {len(cells)} cells, but the header {width}{hint}")
+
+
+def _warn_of_unused(rows: list[Row], keys: list[str], used: list[str], weighted: bool) -> None:
+    """A column of numbers might be a count under another name."""
+    first = dict(zip(keys, rows[0][1] if rows else [], strict=False))
+    unused = [key for key, cell in first.items() if key not in used and NUMBER.fullmatch(cell)]
+    if unused and not weighted:
+        warn(f"a table's column {unused[0]!r} is not used. If it weighs the rows, name it 'count'")
+
+
+def _numbers(rows: list[Row], columns: dict[str, int]) -> Array:
+    table = np.empty((len(rows), len(columns)))
+    marks: dict[str, tuple[int, str]] = {}
+    for row, (number, cells) in zip(table, rows, strict=True):
+        for place, (name, index) in enumerate(columns.items()):
+            cell = cells[index] if index < len(cells) else ""
+            if SPACED.fullmatch(cell):
+                cell = re.sub("[ '’]", "", cell)
+            if not NUMBER.fullmatch(cell):
+                found = f"{cell!r}, which is not a finite number" if cell else "no value"
+                found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
+                raise InputError(f"line {number}: the column {name.strip()} has {found}")
+            if name in COUNT_NAMES and GROUPED.fullmatch(cell):
+                raise InputError(
+                    f"line {number}: the count {cell!r} can be a fraction or in the thousands. "
+                    "Write it without a thousands separator"
+                )
+            marks.update({mark: (number, cell) for mark in ".," if mark in cell})
+            row[place] = float(cell.replace(",", "."))
+    if len(marks) > 1:
+        raise InputError(
+            "it mixes decimal points (line {}: {!r}) and commas (line {}: {!r}). Use one, and no "
+            "thousands separator".format(*marks["."], *marks[","])
+        )
+    return table

@@ -1,0 +1,171 @@
+"""The fast path for harmonic loads: every frequency from one real factorization.
+
+That of K + σM, with a small σ. On K alone, a loose island of mass would move a billion times more
+than the rest, and the basis would lose as many digits. Below, K stands for the shifted matrix.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..domain.case import Case
+from ..physics.base import mass_law, simp_law
+from ..physics.harmonic import Harmonic
+from .cellwise import CellwiseMatrix
+from .general import BlockHarmonicModel
+from .linear import LinearSolver, SolverSettings
+from .model import Model
+
+RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
+LARGEST_BASIS = 120
+SHIFT = 1e-3  # relative to the square of the solid's lowest axial frequency, roughly
+
+
+class KrylovBasis:
+    """K⁻¹F, (K⁻¹M) K⁻¹F, ..., orthonormal in K and grown on demand."""
+
+    def __init__(
+        self, load: Array, stiffness: CellwiseMatrix, mass: CellwiseMatrix, solver: LinearSolver
+    ) -> None:
+        self.load, self._stiffness, self._mass, self._solver = load, stiffness, mass, solver
+        self._space = space = stiffness.space
+        self.vectors = np.zeros((0, len(space.fixed)))  # local
+        self._k_vectors = np.zeros((0, space.size))
+        self._projected_mass = np.zeros((0, 0))
+        self._propose(load)
+        self.load_norm = self._next_norm
+
+    def coordinates(self, of_k: complex, of_m: complex) -> np.ndarray | None:
+        """The solution of (of_k K + of_m M) u = F in the basis. None if it needs too many."""
+        if self.load_norm == 0:
+            return np.zeros(0, dtype=complex)
+        while True:
+            if size := len(self.vectors):
+                identity = np.eye(size)
+                matrix = of_k * identity + of_m * self._projected_mass
+                y = np.linalg.solve(matrix, self.load_norm * identity[0])
+                # The residual is a multiple of K times the next vector, so its norm is known.
+                if abs(of_m * y[-1]) * self._next_norm <= RESIDUAL * self.load_norm:
+                    return y
+            if size == LARGEST_BASIS:
+                return None
+            self._grow()
+
+    def _grow(self) -> None:
+        space, vector = self._space, self._next / self._next_norm
+        self.vectors = np.vstack([self.vectors, space.local(vector)])
+        self._k_vectors = np.vstack([self._k_vectors, self._k_next / self._next_norm])
+        inertia = self._mass.times(vector)
+        self._projected_mass = np.pad(self._projected_mass, (0, 1))
+        row = parallel.reduce(space.comm, self.vectors[:, : space.size] @ inertia)
+        self._projected_mass[-1], self._projected_mass[:, -1] = row, row
+        self._propose(inertia)
+
+    def _propose(self, load: Array) -> None:
+        space, vector = self._space, self._solver.solve(load[None])[0]
+        for _ in range(2):  # once is not enough in floating point
+            overlaps = parallel.reduce(space.comm, self._k_vectors @ vector)
+            vector -= overlaps @ self.vectors[:, : space.size]
+        self._next, self._k_next = vector, self._stiffness.times(vector)
+        self._next_norm = np.sqrt(max(0.0, parallel.total(space.comm, vector @ self._k_next)))
+
+
+class KrylovModel(Model):
+    """Falls back on the block system at a frequency that the basis does not reach."""
+
+    def __init__(
+        self,
+        physics: Harmonic,
+        stiffness: CellwiseMatrix,
+        mass: CellwiseMatrix,
+        direct: BlockHarmonicModel,
+        settings: SolverSettings,
+    ) -> None:
+        self.physics, self.space = physics, stiffness.space
+        self._stiffness, self._mass, self._direct = stiffness, mass, direct
+        self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
+        self.forms, self.guard = direct.forms, direct.guard
+        self._bases: dict[int, KrylovBasis] = {}
+        self._fallbacks = 0
+        length = (self.space.domain.upper - self.space.domain.lower).max()
+        self._shift = SHIFT * physics.young / (physics.mass_density * length**2)
+
+    @property
+    def factorizations(self) -> int:
+        return self.solver.factorizations + self._fallbacks
+
+    def assemble(self, density: Array, penalty: float, case: Case) -> Any:
+        self._factorized = None
+        return self._stiffness.assemble(simp_law(density, penalty, self.physics.contrast)[0])
+
+    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
+        self._bases.clear()
+        matrix, mass = (
+            self.assemble(density, penalty, case),
+            self._mass.assemble(mass_law(density)[0]),
+        )
+        matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+
+    def loads(self, case: Case) -> Array:
+        return self.space.forces(case) * self.space.free
+
+    def solve(
+        self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
+    ) -> tuple[Array, list[Array]]:
+        self.factorize(density, penalty, cases[0], ())
+        laws = simp_law(density, penalty, self.physics.contrast)[1], mass_law(density)[1]
+        responses = np.zeros(len(cases))
+        gradients: list[Array] = []
+        for index, case in enumerate(cases):
+            of_k, of_m = self._factors(case)
+            bases = [self._basis(*numbered) for numbered in enumerate(self.loads(case))]
+            found = [basis.coordinates(of_k, of_m - self._shift * of_k) for basis in bases]
+            solved = [(b, y) for b, y in zip(bases, found, strict=True) if y is not None]
+            if len(solved) < len(bases):
+                self._fallbacks += 1
+                (responses[index],), slopes = self._direct.solve(density, penalty, [case], gradient)
+                gradients += slopes
+                continue
+            works = [basis.load_norm * y[:1].sum() for basis, y in solved]
+            responses[index] = np.abs(works).sum()
+            if not (gradient or self.guard.due):
+                continue
+            states = [y.real @ b.vectors + 1j * (y.imag @ b.vectors) for b, y in solved]
+            self.guard.check(density, penalty, case, np.array([*map(self._in_parts, states)]))
+            if gradient:
+                gradients.append(self._slope(states, works, of_k * laws[0], of_m * laws[1]))
+        return responses, gradients
+
+    def _factors(self, case: Case) -> tuple[complex, complex]:
+        omega = case.parameters.get("frequency", self.physics.frequency)
+        k_re, k_im, m_re, m_im = self.physics.factors(omega)
+        return complex(k_re, k_im), complex(m_re, m_im)
+
+    def _slope(
+        self, states: list[np.ndarray], works: list[complex], of_k: np.ndarray, of_m: np.ndarray
+    ) -> Array:
+        """Of the sum of |F·u|, given the slopes of each cell's factors of K and M."""
+        slope = np.zeros(len(of_k))
+        for u, work in zip(states, works, strict=True):
+            change = of_k * self._stiffness.energies(u) + of_m * self._mass.energies(u)
+            slope -= np.real(change * np.exp(-1j * np.angle(work)))
+        return slope
+
+    def _in_parts(self, local: np.ndarray) -> Array:
+        """A complex state as the block system has it."""
+        nodal = local[: self.space.size].reshape(-1, self.space.width)
+        return np.hstack([nodal.real, nodal.imag]).ravel()
+
+    def state(self, density: Array, penalty: float, case: Case) -> Array:
+        return self._direct.state(density, penalty, case)
+
+    def _basis(self, load_case: int, load: Array) -> KrylovBasis:
+        known = load_case in self._bases and np.array_equal(self._bases[load_case].load, load)
+        if not parallel.everywhere(self.space.comm, known):
+            self._bases[load_case] = KrylovBasis(load, self._stiffness, self._mass, self.solver)
+        return self._bases[load_case]

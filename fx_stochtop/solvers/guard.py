@@ -1,0 +1,56 @@
+"""Holds states against the UFL forms themselves, whichever solver or shortcut gave them."""
+
+import numpy as np
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..domain.case import Case
+from .forms import Forms
+
+FIRST_CASES = 3
+# Relative to the loads. The compliance is then typically right to the square of this.
+TOLERATED = 1e-3
+# Of the terms that cancel in a residual. They are huge where a load hangs on voids.
+ROUNDING = 1e-13
+MEANINGLESS = 0.3  # no rounding excuses this
+
+
+class Guard:
+    """Collective over one group.
+
+    Attributes:
+        excess: The largest relative residual that was too large, or 0.
+    """
+
+    def __init__(self, forms: Forms, always: bool) -> None:
+        self._forms, self._always = forms, always
+        self._remaining, self.excess = FIRST_CASES, 0.0
+
+    def arm(self) -> None:
+        self._remaining = FIRST_CASES
+
+    @property
+    def due(self) -> bool:
+        return self._always or self._remaining > 0
+
+    def check(self, density: Array, penalty: float, case: Case, states: Array) -> None:
+        """If it is due. ``states`` has the owned state of each load case."""
+        if not self.due:
+            return
+        self._remaining -= 1
+        forms, space = self._forms, self._forms.space
+        forms.prepare(density, penalty, case)
+        lifting = 0 if space.homogeneous else forms.action(space.prescribed)
+        for state, load in zip(states, forms.loads(case), strict=True):
+            driving = self._norm(load - lifting)
+            residual = self._norm(load - forms.action(space.local(state)))
+            if residual <= TOLERATED * driving:
+                continue
+            signs = np.random.default_rng(0).choice([-1, 1], len(state))  # so that nothing cancels
+            rounding = ROUNDING * self._norm(forms.action(space.local(signs * state)))
+            if residual > min(rounding, MEANINGLESS * driving or np.inf):
+                self.excess = max(self.excess, residual / (driving or residual))
+
+    def _norm(self, owned: Array) -> float:
+        space = self._forms.space
+        return float(np.sqrt(parallel.total(space.comm, np.square(owned[space.free]).sum())))

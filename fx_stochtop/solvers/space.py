@@ -1,0 +1,76 @@
+"""The unknowns of a state equation."""
+
+from collections.abc import Sequence
+
+import dolfinx
+import numpy as np
+
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError
+from ..domain.case import Case
+from ..domain.domain import Domain
+
+
+class StateSpace:
+    """``width`` unknowns at each node of the domain, some of them fixed.
+
+    A vector is either *owned* (``size`` entries) or *local* (ghosts follow).
+    """
+
+    def __init__(
+        self, domain: Domain, fixed: Mask, prescribed: Array, load_cases: Sequence[str | None]
+    ) -> None:
+        self.domain, self.comm = domain, domain.comm
+        self.width = fixed.shape[1]
+        self.shape = () if self.width == 1 else (self.width,)
+        self.functions = dolfinx.fem.functionspace(domain.mesh, ("Lagrange", 1, self.shape))
+        assert np.array_equal(self.functions.dofmap.list, domain.nodal.dofmap.list)
+        self.size = domain.owned_nodes * self.width
+        self.fixed, self.prescribed = fixed.ravel(), prescribed.ravel()
+        self.free = ~self.fixed[: self.size]
+        self.homogeneous = not domain.count(self.prescribed != 0)
+        self.load_cases = load_cases
+        self.cell_dofs = self.dofs_of(domain.cell_nodes).astype(np.intp)
+        self._buffer = dolfinx.fem.Function(self.functions).x
+
+    def dofs_of(self, nodes: np.ndarray) -> np.ndarray:
+        """The unknowns of some nodes, with those of each row of nodes in one row."""
+        dofs = nodes[..., None] * self.width + np.arange(self.width)
+        return dofs.reshape(*nodes.shape[:-1], nodes.shape[-1] * self.width)
+
+    def doubled(self) -> "StateSpace":
+        """Room for a real and an imaginary part."""
+        fixed, real = (a.reshape(-1, self.width) for a in (self.fixed, self.prescribed))
+        return StateSpace(
+            self.domain, np.tile(fixed, 2), np.hstack([real, 0 * real]), self.load_cases
+        )
+
+    def local(self, owned: Array) -> Array:
+        self._buffer.array[: self.size] = owned
+        self._buffer.scatter_forward()
+        return np.array(self._buffer.array, dtype=float)
+
+    def forces(self, case: Case) -> Array:
+        """The owned force vector of each load case."""
+        vectors = np.zeros((len(self.load_cases), self.domain.owned_nodes, self.width))
+        for force in case.acting_forces():
+            if len(force.vector) > self.width:
+                raise InputError(f"a force has {len(force.vector)} entries, not {self.width}")
+            nodes = np.flatnonzero(force.shares)
+            for vector, name in zip(vectors, self.load_cases, strict=True):
+                if force.load_case in (None, name):
+                    vector[nodes, : len(force.vector)] += np.outer(
+                        force.shares[nodes], force.vector
+                    )
+        return vectors.reshape(len(self.load_cases), self.size)
+
+    def rigid_modes(self) -> Array:
+        """Local vectors, a row each: constants, and rotations if the state can be a motion."""
+        domain = self.domain
+        x = (domain.nodes - (domain.lower + domain.upper) / 2) / (domain.upper - domain.lower).max()
+        modes = [np.tile(unit, (len(x), 1)) for unit in np.eye(self.width)]
+        if self.width == domain.dim:
+            for i, j in [(0, 1)] if domain.dim == 2 else [(1, 2), (2, 0), (0, 1)]:
+                modes.append(np.zeros_like(x))
+                modes[-1][:, i], modes[-1][:, j] = -x[:, j], x[:, i]
+        return np.reshape(modes, (len(modes), len(x) * self.width))

@@ -1,0 +1,130 @@
+"""Problem files: TOML that maps one to one on the Python objects."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..common import checks
+from ..common.errors import InputError, naming
+from ..design.settings import Design, Passive
+from ..design.symmetry import Symmetry
+from ..domain.mesh import Box, MeshFile
+from ..method.risk import CVaR, Mean, PNorm, Risk
+from ..method.settings import Method
+from ..physics.base import Physics
+from ..physics.boundary import Load, Support
+from ..physics.elasticity import Elasticity
+from ..physics.harmonic import Harmonic
+from ..physics.heat import Heat
+from ..problem import Problem
+from ..readers.files import decode, read_bytes
+from ..readers.tables import read_npy
+from ..uncertainty.base import Uncertainty
+from ..uncertainty.damage import Damage
+from ..uncertainty.load_position import LoadPosition
+from ..uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Parameter
+from .files import open_stored
+
+PHYSICS: dict[str, type[Physics]] = {"elasticity": Elasticity, "harmonic": Harmonic, "heat": Heat}
+RISKS: dict[str, type[Risk]] = {"mean": Mean, "pnorm": PNorm, "cvar": CVaR}
+UNCERTAINTIES: dict[str, type[Uncertainty]] = {
+    "damage": Damage,
+    "load-position": LoadPosition,
+    "load-direction": LoadDirection,
+    "load-size": LoadSize,
+    "frequency": Frequency,
+    "etching": Etching,
+    "parameter": Parameter,
+}
+# A file's key for each list of a `Problem`
+LISTS = {
+    "support": "supports",
+    "load": "loads",
+    "passive": "passive",
+    "uncertainty": "uncertainties",
+}
+KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
+PATH_KEYS = ("file", "tag_files", "data", "samples", "initial")
+MOST_BYTES = 50_000_000
+
+
+def read_problem(path: str | os.PathLike[str]) -> Problem:
+    """The problem in a TOML file. Paths in it are relative to the file."""
+    path = Path(path)
+    with naming(path):
+        text = decode(read_bytes(path, MOST_BYTES))
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
+        return build_problem({"name": path.stem, **tables}, path.parent)
+
+
+def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
+    for key in tables:
+        checks.key("the key", key, KEYS)
+    if "mesh" not in tables:
+        raise InputError("the table [mesh] is missing")
+    tables = {key: _with_paths(value, folder) for key, value in tables.items()}
+
+    def entries(key: str) -> list[tuple[str, Any]]:
+        if not isinstance(tables.get(key, []), list):
+            raise InputError(f"{key} is a list: write [[{key}]], with double brackets")
+        return [(f"{key} {number}", table) for number, table in enumerate(tables.get(key, []), 1)]
+
+    mesh = checks.instance("mesh", tables["mesh"], dict)
+    for key in mesh:
+        checks.key("mesh: the key", key, ("cells", "size", "file", "tag_files"))
+    if mesh.keys() & {"file", "tag_files"} and mesh.keys() & {"cells", "size"}:
+        raise InputError("mesh: give file, or cells and size, not both")
+    symmetry = tables.get("symmetry")
+    return Problem(
+        name=tables["name"],
+        mesh=checks.construct("mesh", Box if mesh.keys() <= {"cells", "size"} else MeshFile, mesh),  # type: ignore[arg-type]
+        physics=checks.construct_kind("physics", PHYSICS, tables.get("physics", {}), "elasticity"),
+        supports=[checks.construct(name, Support, table) for name, table in entries("support")],
+        loads=[checks.construct(name, Load, table) for name, table in entries("load")],
+        passive=[checks.construct(name, Passive, table) for name, table in entries("passive")],
+        uncertainties=[
+            checks.construct_kind(name, UNCERTAINTIES, table)
+            for name, table in entries("uncertainty")
+        ],
+        design=checks.construct("design", Design, tables.get("design", {})),
+        symmetry=None if symmetry is None else checks.construct("symmetry", Symmetry, symmetry),
+        objective=checks.construct_kind("objective", RISKS, tables.get("objective", {}), "mean"),
+        method=checks.construct("method", Method, tables.get("method", {})),
+    )
+
+
+def _with_paths(table: Any, folder: Path) -> Any:
+    if isinstance(table, list):
+        return [_with_paths(entry, folder) for entry in table]
+    if not isinstance(table, dict):
+        return table
+    table = dict(table)
+
+    def located(value: Any) -> Any:
+        if isinstance(value, list):
+            return [located(entry) for entry in value]
+        return folder / value.replace("\\", "/") if isinstance(value, str) else value
+
+    table |= {key: located(table[key]) for key in PATH_KEYS if key in table}
+    if isinstance(initial := table.get("initial"), Path):
+        if initial.suffix == ".npy":
+            with naming(initial):
+                table["initial"] = read_npy(initial)
+        else:
+            with open_stored(initial / "design.h5", "design") as stored:
+                table["initial"] = stored["x"][:]
+    return table
+
+
+def _hint(text: str, message: str) -> str:
+    if any(quote in text for quote in "“”‘’„"):
+        return '. It has curly quotes: use plain ones (")'
+    if "\u00a0" in text:
+        return ". It has non-breaking spaces: use plain ones"
+    if "\\" in text and ("hex" in message or "nescaped" in message):
+        return ". Write paths with / or in 'single quotes'"
+    return ""

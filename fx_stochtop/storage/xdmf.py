@@ -1,0 +1,72 @@
+"""XDMF that ParaView's readers and PyVista all open.
+
+DOLFINx's own files reach the mesh through ``xi:include``, which they do not. Here each time step
+is one grid that spells out its topology, geometry and attributes.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import h5py
+import numpy as np
+
+from ..readers.grid import Grid
+from .files import write_text
+
+
+@dataclass
+class Field:
+    dataset: str
+    shape: tuple[int, ...]
+    centre: str = "Cell"
+
+
+def store_grid(file: h5py.File, grid: Grid) -> None:
+    file["mesh/points"] = in_space(grid.points)
+    file["mesh/cells"] = grid.cells.astype(np.int64)
+    file["mesh"].attrs["cell_type"] = grid.cell_type
+
+
+def load_grid(file: h5py.File) -> Grid:
+    """With three coordinates per point."""
+    return Grid(file["mesh"].attrs["cell_type"], file["mesh/points"][:], file["mesh/cells"][:])
+
+
+def in_space(vectors: np.ndarray) -> np.ndarray:
+    """With three components, as ParaView needs them to warp."""
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def step_xml(path: Path, grid: Grid, iteration: int, fields: Mapping[str, Field]) -> str:
+    """One time step, whose data lie in the HDF5 file beside ``path``."""
+
+    def data(parent: Element, dataset: str, shape: tuple[int, ...], kind: str = "Float") -> None:
+        size = " ".join(map(str, shape))
+        item = SubElement(parent, "DataItem", Dimensions=size, NumberType=kind, Format="HDF")
+        item.set("Precision", "8")  # or readers round to single precision
+        item.text = f"{path.stem}.h5:/{dataset}"
+
+    step = Element("Grid", Name=path.stem, GridType="Uniform")
+    SubElement(step, "Time", Value=str(iteration))
+    topology = SubElement(step, "Topology", TopologyType=grid.cell_type.capitalize())
+    topology.set("NumberOfElements", str(len(grid.cells)))
+    data(topology, "mesh/cells", grid.cells.shape, "Int")
+    data(SubElement(step, "Geometry", GeometryType="XYZ"), "mesh/points", (len(grid.points), 3))
+    for name, field in fields.items():
+        kind = {(): "Scalar", (3,): "Vector"}[field.shape[1:]]
+        legal = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)
+        attribute = SubElement(step, "Attribute", Name=legal, AttributeType=kind)
+        attribute.set("Center", field.centre)
+        data(attribute, field.dataset, field.shape)
+    ElementTree.indent(step)
+    return ElementTree.tostring(step, encoding="unicode")
+
+
+def write_xdmf(path: Path, steps: Iterable[str]) -> None:
+    opening = '<Xdmf Version="3.0"><Domain><Grid GridType="Collection" CollectionType="Temporal">'
+    lines = ['<?xml version="1.0" encoding="utf-8"?>', opening, *steps, "</Grid></Domain></Xdmf>"]
+    write_text(path, "\n".join(lines) + "\n")

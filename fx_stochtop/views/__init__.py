@@ -1,0 +1,1 @@
+"""Pictures, surfaces and files for other programs."""

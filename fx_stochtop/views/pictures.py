@@ -1,0 +1,182 @@
+"""The pictures of a result folder. Matplotlib draws them, so they need no OpenGL."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import warn
+from ..readers.grid import CELL_DIMENSION, FACES, Grid, unshared
+from ..result import Result, Statistics
+from ..storage.files import replacing
+from ..uncertainty.damage import Damage
+from .surface import normals
+
+BLUE, RED = "#1f5fa8", "#d62728"
+
+
+def draw_design(path: Path, grid: Grid, density: Array) -> None:
+    flat = CELL_DIMENSION[grid.cell_type] == 2
+    width, height = np.ptp(grid.points, axis=0)[:2]
+    with _figure(path, 9, np.clip(9 * height / width, 1, 7) if flat else 5.5) as figure:
+        axes = figure.add_subplot(projection=None if flat else "3d")
+        (_draw_cells if flat else _draw_solid)(axes, grid, density)
+        axes.set_axis_off()
+
+
+def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
+    """The convergence and, for each uncertainty, where the design is weak."""
+    statistics = result.statistics
+    coordinates = statistics.coordinates if statistics else []
+    with _figure(path, 9, 3.6 * (1 + len(coordinates))) as figure:
+        figure.suptitle(_plain(name))
+        panels = figure.subplots(1 + len(coordinates), squeeze=False)[:, 0]
+        _draw_convergence(panels[0], result)
+        for index, axes in enumerate(panels[1:]):
+            assert statistics is not None
+            if len(coordinates[index]) == 1:
+                _draw_curve(axes, statistics, index)
+            else:
+                _draw_map(axes, statistics, index, grid, result)
+
+
+def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> None:
+    with _figure(path, 7, 4) as figure:
+        axes = figure.subplots()
+        # A single column of quantiles still needs some width.
+        at = iterations if len(iterations) > 1 else iterations + np.array([-0.5, 0.5])
+        low, lower, median, upper, high = np.broadcast_to(bands, (5, len(at)))
+        axes.fill_between(at, low, high, color=BLUE, alpha=0.2, lw=0, label="10 to 90 %")
+        axes.fill_between(at, lower, upper, color=BLUE, alpha=0.4, lw=0, label="25 to 75 %")
+        axes.plot(at, median, color=BLUE, label="median")
+        axes.set(
+            xlabel="iteration", ylabel="evaluated mean", title=_plain(title), yscale=_scale(bands)
+        )
+        axes.legend()
+
+
+@contextmanager
+def _figure(path: Path, width: float, height: float) -> Iterator[Any]:
+    """A picture that cannot be drawn must never cost a result."""
+    from matplotlib.figure import Figure
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            yield (figure := Figure(figsize=(width, height), layout="constrained"))
+            with replacing(path) as partial:
+                figure.savefig(partial, format="png", dpi=130)
+    except Exception as error:
+        warn(f"{path} could not be drawn: {error}")
+
+
+def _plain(text: str) -> str:
+    """Users' text is not mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _scale(values: Array) -> str:
+    return "log" if values.min() > 0 and values.max() > 8 * values.min() else "linear"
+
+
+def _draw_cells(axes: Any, grid: Grid, density: Array, darkest: float = 1.0) -> None:
+    from matplotlib.collections import PolyCollection
+
+    greys = np.repeat(1 - darkest * (0.04 + 0.96 * density.clip(0, 1)[:, None]), 3, axis=1)
+    polygons = grid.points[grid.cells, :2]
+    axes.add_collection(PolyCollection(polygons, facecolors=greys, lw=0, antialiased=False))  # type: ignore[arg-type]
+    axes.margins(0)
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+
+
+def _draw_solid(axes: Any, grid: Grid, density: Array) -> None:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    solid = grid.cells[density >= min(0.5, float(density.max()))]
+    faces = np.concatenate(solid[:, FACES[grid.cell_type]])
+    polygons = grid.points[faces[unshared(faces)]]
+    across = normals(polygons)
+    light = np.abs(across @ [0.25, -0.55, 0.8]) / np.linalg.norm(across, axis=1)
+    colours = np.clip((0.35 + 0.75 * light[:, None]) * [0.55, 0.7, 0.9], 0, 1)
+    axes.add_collection3d(
+        Poly3DCollection(polygons, facecolors=colours, edgecolors=colours, lw=0.3)
+    )
+    lower, upper = grid.points.min(axis=0), grid.points.max(axis=0)
+    axes.set(**{f"{axis}lim": ends for axis, *ends in zip("xyz", lower, upper, strict=True)})
+    axes.set_box_aspect(upper - lower, zoom=1.1)
+
+
+def _draw_convergence(axes: Any, result: Result) -> None:
+    history = result.history
+    iterations, evaluated = history["iteration"], history["evaluated"].copy()
+    axes.plot(iterations, history["mean"], color=BLUE, label="estimated mean")
+    if not np.allclose(history["objective"], history["mean"], rtol=1e-9, atol=0):
+        axes.plot(iterations, history["objective"], color="#e08214", label="estimated objective")
+    if result.statistics is not None:
+        evaluated[-1] = result.statistics.mean
+    if np.isfinite(evaluated).any():
+        sampled = result.statistics is not None and not result.statistics.exact
+        axes.plot(iterations, evaluated, "k.", label="sampled mean" if sampled else "exact mean")
+    axes.set(xlabel="iteration", ylabel="response", yscale=_scale(history["mean"]))
+    axes.legend()
+
+
+def _profile(statistics: Statistics, index: int) -> tuple[list[str], Array, Array, Array]:
+    """One uncertainty's first two coordinates, with the mean and worst response over the rest."""
+    names = statistics.coordinates[index][:2]
+    first = sum(map(len, statistics.coordinates[:index]))
+    points, which = np.unique(
+        statistics.points[:, first : first + len(names)], axis=0, return_inverse=True
+    )
+    which, weights = which.ravel(), statistics.probabilities
+    worst = np.full(len(points), -np.inf)
+    np.maximum.at(worst, which, statistics.responses)
+    mean = np.bincount(which, weights * statistics.responses) / np.bincount(which, weights)
+    return [_plain(name) for name in names], points, mean, worst
+
+
+def _mark_worst(axes: Any, x: float, y: float, statistics: Statistics) -> None:
+    where = ", ".join(f"{name} = {value:.4g}" for name, value in statistics.worst.items())
+    axes.plot(x, y, "X", color=RED, markeredgecolor="white", markersize=11, clip_on=False)
+    axes.set_title(_plain(f"worst: {statistics.max:.5g} at {where}"), fontsize=10, color=RED)
+
+
+def _draw_curve(axes: Any, statistics: Statistics, index: int) -> None:
+    (name,), points, mean, worst = _profile(statistics, index)
+    axes.plot(points, mean, color=BLUE, label="mean")
+    if not np.allclose(mean, worst, rtol=1e-9, atol=0):
+        axes.plot(
+            points, worst, color=BLUE, linestyle=":", label="worst of the other uncertainties"
+        )
+        axes.legend()
+    _mark_worst(
+        axes, statistics.worst[statistics.coordinates[index][0]], statistics.max, statistics
+    )
+    axes.set(xlabel=name, ylabel="response", yscale=_scale(np.append(mean, worst)))
+
+
+def _draw_map(axes: Any, statistics: Statistics, index: int, grid: Grid, result: Result) -> None:
+    from matplotlib.patches import Rectangle
+
+    names, points, _, worst = _profile(statistics, index)
+    peak = np.array([statistics.worst[name] for name in statistics.coordinates[index][:2]])
+    if [name[:1] for name in names] == ["x", "y"] and CELL_DIMENSION[grid.cell_type] == 2:
+        _draw_cells(axes, grid, result.density, darkest=0.45)
+    uncertainty = result.problem.uncertainties[index] if result.problem else None
+    if isinstance(uncertainty, Damage):
+        size = uncertainty.size
+        axes.add_patch(Rectangle((peak[0], peak[1]), size, size, fill=False, color=RED, zorder=3))
+        points, peak = points + size / 2, peak + size / 2
+        names = [f"{name} of the hole's centre" for name in names]
+        axes.set_aspect("equal")
+    area = np.clip(1.5e4 / len(points), 3, 50)
+    dots = axes.scatter(*points.T, c=worst, s=area, lw=0, cmap="plasma", norm=_scale(worst))
+    axes.figure.colorbar(dots, label="worst response")
+    axes.set_anchor("C")
+    _mark_worst(axes, peak[0], peak[1], statistics)
+    axes.set(xlabel=names[0], ylabel=names[1])

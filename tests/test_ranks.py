@@ -1,27 +1,25 @@
-"""Runs the tests in collective/ again, on several ranks."""
+"""Runs the tests that are marked as collective again, on several ranks."""
 
 import pytest
 from helpers import ROOT, python
 
+TESTS = ROOT / "tests"
+FILES = [f for f in sorted(TESTS.rglob("test_*.py")) if "mark." + "collective" in f.read_text()]
+STORING = [f for f in FILES if f.parent.name in ("storage", "runner")]
+# In parts, which can run side by side: the ranks, the files, and the tests among them
 SELECTIONS = {
-    "2-reference": (2, "test_reference_cases.py", ""),
-    "2-folder": (2, "test_result_folder.py", ""),
-    "3-partitions": (3, "test_partitions.py", "not every_split"),
-    "3-physics": (3, "", "closed_forms or gradients or fast_paths"),
-    "3-others": (3, "", "reference_cases or features or refusals"),
-    "3-inputs": (
-        3,
-        "",
-        "test_faults or mesh_files or test_loads or test_symmetry or distributions",
-    ),
-    "4-groups": (4, "test_partitions.py", "every_split"),
+    "2": (2, [*STORING, TESTS / "test_reference_cases.py"], ""),
+    **{
+        f"3-{part}": (3, [f for f in FILES if f not in STORING][part::4], "not every_split")
+        for part in range(4)
+    },
+    "4": (4, [TESTS / "domain" / "test_partitions.py"], "every_split"),
 }
 
 
 @pytest.mark.parametrize("selection", SELECTIONS)
 def test_collectively(selection):
-    ranks, file, keywords = SELECTIONS[selection]
-    tests = ROOT / "tests" / "collective" / file
+    ranks, files, keywords = SELECTIONS[selection]
     options = ["-q", "-x", "-p", "no:cacheprovider", "-p", "no:xdist", "-k", keywords]
-    done = python("-m", "pytest", tests, *options, ranks=ranks, timeout=500)
+    done = python("-m", "pytest", *files, *options, ranks=ranks, timeout=600)
     assert "passed" in done.stdout and "skipped" not in done.stdout

@@ -5,6 +5,8 @@ from helpers import beam
 
 import fx_stochtop as fx
 
+pytestmark = pytest.mark.collective
+
 HOLE = fx.Damage(2, {"y": (0, 5)})
 ENDS = [{"x": 4, "y": 6}, {"x": 12, "y": 6}]
 

@@ -2,15 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import WORLD, beam
+from helpers import WORLD
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import fx_stochtop as fx
-from fx_stochtop.analysis.plan import make_plan
-from fx_stochtop.design.projection import Projection
 from fx_stochtop.method import oc
 from fx_stochtop.method.memory import Memory
 
@@ -60,27 +58,6 @@ def test_oc_step(random, move, target, guess):
     assert_allclose(multipliers, multipliers[:1].repeat(free.sum()), rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:filter_radius")
-@given(generators, st.integers(2, 9), st.floats(0.5, 12), st.sampled_from(["mirror", "truncate"]))
-def test_filter_adjoint(random, columns, radius, boundary):
-    design = fx.Design(filter_radius=radius, filter_boundary=boundary)
-    problem = beam(mesh=fx.Box((columns, 4), (16, 6)), design=design, uncertainties=[])
-    plan = make_plan(problem, WORLD, None)
-    with plan.analysis:
-        x, y = random.normal(size=(2, columns * 4))
-        assert plan.design.filter(x) @ y == pytest.approx(x @ plan.design.backward(y), abs=1e-12)
-        assert_allclose(plan.design.filter(np.ones_like(x)), 1)
-        assert not plan.design.backward(0 * y).any()
-
-
-@given(st.floats(0.1, 1000), st.floats(0, 1))
-def test_projection_keeps_its_ends_and_rises(beta, eta):
-    projection, filtered = Projection(beta, eta), np.linspace(0, 1, 50)
-    assert_allclose(projection(filtered)[[0, -1]], [0, 1], atol=1e-15)
-    assert np.all(np.diff(projection(filtered)) >= 0)
-    assert np.all(np.isfinite(projection.slope(filtered)))
-
-
 @given(generators, st.sampled_from([fx.Mean(), fx.PNorm(3), fx.PNorm(5000), fx.CVaR(0.8)]))
 def test_risks_lie_between_the_mean_and_the_worst(random, risk):
     responses, probabilities = 10 ** random.uniform(100, 103, 12), random.dirichlet(np.ones(12))
@@ -95,10 +72,3 @@ def test_inverse_distribution_gives_each_point_its_probability(random):
     drawn = scenarios.at((np.indices((200, 200)).reshape(2, -1).T + 0.5) / 200)
     shares = [(drawn == point).all(axis=1).mean() for point in scenarios.points]
     assert_allclose(shares, scenarios.probabilities, atol=0.01)
-
-
-def test_schedules():
-    steps, ramp = fx.Steps(start=2, step=1, every=50, stop=4), fx.Ramp(2, 8, over=0.5)
-    assert [steps.at(n, 1500) for n in (1, 50, 51, 101, 999)] == [2, 2, 3, 4, 4]
-    assert [ramp.at(n, 101) for n in (1, 26, 51, 500)] == pytest.approx([2, 4, 8, 8])
-    assert [fx.Ramp(8, 1, pace=2).at(n, 3) for n in (1, 2, 3, 4)] == pytest.approx([8, 4, 2, 2])

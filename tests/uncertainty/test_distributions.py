@@ -14,6 +14,8 @@ from scipy import stats
 
 import fx_stochtop as fx
 
+pytestmark = pytest.mark.collective
+
 
 def statistics(uncertainty):
     return fx.evaluate(np.ones(96), beam(uncertainties=[uncertainty]))

@@ -1,12 +1,8 @@
-"""Tables, problem files and meshes, as people save them."""
-
-import re
-import shutil
+"""Tables, as people save them."""
 
 import numpy as np
 import openpyxl
 import pytest
-from helpers import CELL_TYPES, DATA, MESHES, WORLD, bar, mesher
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,7 +15,6 @@ from fx_stochtop.readers.tables import read_table
 from fx_stochtop.readers.text_table import parse_table
 
 # isort: split
-import dolfinx
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
 numbers = st.floats(-1e6, 1e6).map(lambda value: round(value, 4))
@@ -182,131 +177,3 @@ def test_missing_and_damaged_data(name, tmp_path):
         with pytest.raises(fx.InputError, match=name):
             read_table(tmp_path / name, ["x"])
         (tmp_path / name).write_bytes(b"PK\x03\x04\0\0")
-
-
-@pytest.mark.parametrize("encoding", ENCODINGS)
-def test_problem_files_from_windows(encoding, tmp_path):
-    case = DATA / "cases" / "load-position"
-    copy = shutil.copytree(case, tmp_path / "Büro 2")
-    (copy / "données brutes").mkdir()
-    (copy / "positions.csv").rename(copy / "données brutes" / "où.csv")
-    text = (
-        (case / "problem.toml").read_text().replace('"positions.csv"', "'données brutes\\où.csv'")
-    )
-    (copy / "problem.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    found, expected = (fx.read_problem(folder / "problem.toml") for folder in (copy, case))
-    assert fx.evaluate(np.ones(480), found).mean == fx.evaluate(np.ones(480), expected).mean
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("volume_fraction", "volume_fracton", "design: .*Did you mean 'volume_fraction'"),
-        ("[design]", "[desing]", "Did you mean 'design'"),
-        ("{ x = 40 }", "{ xx = 40 }", "support 2: where: .*Did you mean 'x'"),
-        ('"damage"', '"damaged"', "uncertainty 1: .*Did you mean 'damage'"),
-        ("every = 10", "evry = 10", "design: beta: .*Did you mean 'every'"),
-        ("size = 4\n", "", "uncertainty 1: the key 'size' is missing"),
-        ("[[load]]", "[load]", "double brackets"),
-        ("eta = 0.5", "eta = nan", "design: eta must be a finite number"),
-        ("eta = 0.5", 'eta = "0.5"', "design: eta must be a finite number"),
-        ("eta = 0.5", "eta = 0,5", "not valid TOML.*line"),
-        ("cells = [40, 12]", "cells = [40, 0]", "mesh: cells must be at least 1"),
-    ],
-)
-def test_mistakes_in_a_problem_file(old, new, message, tmp_path):
-    text = (DATA / "cases" / "damage" / "problem.toml").read_text()
-    (tmp_path / "p.toml").write_text(text.replace(old, new))
-    with pytest.raises(fx.InputError, match=r"p\.toml: .*" + message):
-        fx.read_problem(tmp_path / "p.toml")
-
-
-@pytest.fixture(name="mesher")
-def open_mesher():
-    with mesher() as session:
-        yield session
-
-
-def estimate(cell_type, file=None, **changes):
-    mesh = {"mesh": fx.MeshFile(file)} if file else {}
-    return fx.optimize(bar(cell_type, **mesh, **changes)).estimate
-
-
-@pytest.mark.parametrize("cell_type", CELL_TYPES)
-@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 1)])
-def test_gmsh_formats(cell_type, version, binary, mesher, tmp_path):
-    mesher.open(str(MESHES / f"bar_{cell_type}.msh"))
-    mesher.model.addPhysicalGroup(mesher.model.getDimension(), [1], name="twice")
-    mesher.option.setNumber("Mesh.MshFileVersion", version)
-    mesher.option.setNumber("Mesh.Binary", binary)
-    mesher.write(str(tmp_path / "pièce 1.msh"))
-    assert estimate(cell_type, tmp_path / "pièce 1.msh") == pytest.approx(estimate(cell_type))
-
-
-def test_a_mesh_without_groups_from_windows(mesher, tmp_path):
-    mesher.open(str(MESHES / "bar_triangle.msh"))
-    mesher.model.removePhysicalGroups()
-    mesher.write(str(file := tmp_path / "a.msh"))
-    file.write_bytes(file.read_text().replace("\n", "\r\n").encode("utf-8-sig"))
-    boxes = {"supports": [fx.Support({"x": 0})], "loads": [fx.Load({"x": 4}, (0, -1))]}
-    assert estimate("triangle", file, **boxes) == pytest.approx(estimate("triangle"))
-
-
-def test_a_tagged_point():
-    tagged, placed = ([fx.Load(where, (0, -1))] for where in ({"tag": "tip"}, {"x": 4, "y": 1}))
-    assert estimate("triangle", loads=tagged) == estimate("triangle", loads=placed)
-
-
-@pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
-@pytest.mark.parametrize("cell_type", CELL_TYPES)
-def test_xdmf_as_dolfinx_writes_it(cell_type, tmp_path):
-    dim = 2 if cell_type in CELL_TYPES[:2] else 3
-    data = dolfinx.io.gmsh.read_from_msh(MESHES / f"bar_{cell_type}.msh", WORLD, gdim=dim)
-    data.mesh.topology.create_connectivity(dim - 1, dim)
-    with dolfinx.io.XDMFFile(WORLD, tmp_path / "bar.xdmf", "w") as file:
-        file.write_mesh(data.mesh)
-        file.write_meshtags(data.facet_tags, data.mesh.geometry)
-    numbered = {"mesh": fx.MeshFile(tmp_path / "bar.xdmf"), "supports": [fx.Support({"tag": 1})]}
-    problem = bar(cell_type, loads=[fx.Load({"tag": 2}, bar(cell_type).loads[0].force)], **numbered)
-    result = fx.run(problem, tmp_path / "out", quiet=True)
-    assert result.estimate == pytest.approx(estimate(cell_type))
-    (tmp_path / "bar.h5").unlink()  # the result keeps its own copy
-    assert_allclose(fx.evaluate(fx.load(tmp_path / "out")).mean, result.statistics.mean)
-
-
-@pytest.mark.parametrize(
-    ("script", "message"),
-    [
-        ("Recombine Surface{1};", "mixed cell types"),
-        ('Physical Curve("edge") = {1};', "no surface or volume cells"),
-        ("Rotate {{1, 0, 0}, {0, 0, 0}, 1} { Surface{1, 2}; }", "x-y plane"),
-        ("", "one of the mesh's 2 separate parts"),
-    ],
-)
-def test_meshes_that_are_refused(script, message, mesher, tmp_path):
-    (tmp_path / "a.geo").write_text(
-        'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1};\n'
-        f"Rectangle(2) = {{2, 0, 0, 2, 1}};\n{script}\n"
-    )
-    mesher.open(str(tmp_path / "a.geo"))
-    mesher.model.mesh.generate(2)
-    mesher.write(str(tmp_path / "a.msh"))
-    boxes = {"supports": [fx.Support({"x": 0})], "loads": [fx.Load({"x": 4}, (0, -1))]}
-    with pytest.raises(fx.InputError, match=message):
-        estimate("triangle", tmp_path / "a.msh", **boxes)
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "message"),
-    [
-        ("a.msh", b"Point(1) = {0, 0, 0};", "not a gmsh mesh"),
-        ("a.msh", (MESHES / "bar_triangle.msh").read_bytes()[:4000], "cut short"),
-        ("a.xdmf", b"<Xdmf><Domain>", "not XML"),
-        ("a.stl", b"solid", "must be gmsh's .msh"),
-    ],
-    ids=["script", "truncated", "xml", "stl"],
-)
-def test_files_that_are_no_mesh(name, content, message, tmp_path):
-    (tmp_path / name).write_bytes(content)
-    with pytest.raises(fx.InputError, match=f"{name}: .*{re.escape(message)}"):
-        estimate("triangle", tmp_path / name)

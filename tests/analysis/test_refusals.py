@@ -19,6 +19,8 @@ from helpers import (
 
 import fx_stochtop as fx
 
+pytestmark = pytest.mark.collective
+
 DECK = {"where": {"y": 6}, "force": (0, -1)}
 
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
 
+pytestmark = pytest.mark.collective
+
 CUBE = """Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {1, 0, 0, 1, 1, 1}; Coherence; MeshSize{:} = 2;
 Physical Volume("first") = {1}; Physical Volume("second") = {2};
 e = 1e-3;

@@ -13,7 +13,10 @@ import fx_stochtop as fx
 import dolfinx
 from mpi4py import MPI
 
-pytestmark = pytest.mark.skipif(WORLD.size == 1, reason="test_ranks.py runs this under mpirun")
+pytestmark = [
+    pytest.mark.collective,
+    pytest.mark.skipif(WORLD.size == 1, reason="test_ranks.py runs this under mpirun"),
+]
 
 
 def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):

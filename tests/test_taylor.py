@@ -6,6 +6,8 @@ from helpers import FEATURES, WORLD, Advection, MeanPlusDeviation, beam, shaken
 
 import fx_stochtop as fx
 
+pytestmark = pytest.mark.collective
+
 
 @pytest.mark.parametrize("name", FEATURES)
 def test_second_order(name):

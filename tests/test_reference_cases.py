@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 
+pytestmark = pytest.mark.collective
+
 SMALL = ["damage", "small-memory", "no-projection", "moving-threshold", "load-position"]
 
 

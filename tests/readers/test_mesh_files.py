@@ -13,6 +13,8 @@ import fx_stochtop as fx
 # isort: split
 import dolfinx
 
+pytestmark = pytest.mark.collective
+
 PLATE = """Rectangle(1) = {0, 0, 0, 4, 1}; MeshSize{:} = 0.4;
 Physical Surface("plate", 1) = {1}; Physical Curve("wall", 1) = {4}; Physical Curve("end", 2) = {2};
 """

@@ -28,6 +28,8 @@ from fx_stochtop.solvers.compliance import ComplianceModel
 from fx_stochtop.solvers.condensation import Condensation
 from fx_stochtop.solvers.general import GeneralModel
 
+pytestmark = pytest.mark.collective
+
 
 def material(analysis, beta=2):
     cells = analysis.cells

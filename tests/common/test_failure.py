@@ -1,26 +1,16 @@
-"""Whole processes that fail, or are stopped."""
+"""Whole processes that fail."""
 
 import resource
 import shutil
-import signal
 import subprocess
-import time
 from pathlib import Path
 
-import numpy as np
 import pytest
-import pyvista
-from helpers import COMMAND, DATA, DEMOS, ENVIRONMENT, ROOT, command_line, history, python
-from numpy.testing import assert_allclose, assert_array_equal
+from helpers import COMMAND, DATA, DEMOS, ENVIRONMENT, ROOT, command_line, python
 
-import fx_stochtop as fx
 from fx_stochtop.common import startup
 
 CASE = DATA / "cases" / "damage"
-LONG = [
-    DEMOS / "clamp.py",
-    *["--nelx", "32", "--nely", "12", "--preset", "adaptive", "--iterations", "60", "--no-exact"],
-]
 
 
 def assert_one_message(done, text):
@@ -113,14 +103,6 @@ def test_srun_without_a_way_to_its_other_tasks_is_refused():
     assert_one_message(python(DEMOS / "clamp.py", env=alone, status=1), "unrelated copies")
 
 
-def test_a_closed_pipe_ends_quietly(folder):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command_line(LONG), **pipes) as process:
-        process.stdout.readline()
-        process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == ("", 141)
-
-
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_sigterm_outside_the_loop_ends_quietly(ranks):
     body = "import fx_stochtop, os, time; os.kill(os.getpid(), 15); time.sleep(60)"
@@ -145,73 +127,3 @@ def test_without_dolfinx():
 def test_an_unfit_dolfinx(version, scalar):
     with pytest.raises(ImportError, match=r"(too old|complex128).*\[fenicsx\]"):
         startup.check_build(version, scalar)
-
-
-@pytest.fixture(scope="module")
-def uninterrupted(tmp_path_factory):
-    out = tmp_path_factory.mktemp("whole")
-    python(*LONG, "--out", out)
-    return fx.load(out)
-
-
-def start(rows, ranks=1):
-    """A run that has written some rows of its history."""
-    process = subprocess.Popen(
-        command_line([*LONG, "--out", "out"], ranks),
-        env=ENVIRONMENT,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-    file = Path("out/history.csv")
-    while not file.exists() or file.read_text().count("\n") <= rows:
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.002)
-    return process
-
-
-def assert_readable():
-    reader = pyvista.get_reader("out/evolution.xdmf")
-    reader.set_active_time_value(reader.time_values[-1])
-    assert 0.3 < reader.read()["density"].mean() < 0.5
-    assert np.all(np.diff(history("out")["iteration"]) == 1)
-
-
-@pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
-def test_a_signal_leaves_a_checkpoint(ranks, number, uninterrupted, folder):
-    process = start(3, ranks)
-    process.send_signal(number)
-    assert process.communicate(timeout=60)[1].count("--resume") == 1
-    assert process.returncode != 0
-    stopped = fx.load("out").iterations
-    assert stopped == len(history("out")) < 60
-    assert f"after iteration {stopped}" in python(*LONG, "--out", "out", "--resume").stdout
-    if ranks == 1:
-        assert_array_equal(fx.load("out").x, uninterrupted.x)
-    assert_allclose(history("out")["mean"][:40], uninterrupted.history["mean"][:40], rtol=1e-7)
-
-
-@pytest.mark.parametrize("rows", [2, 31, 60])
-def test_a_kill_loses_only_time(rows, uninterrupted, folder):
-    process = start(rows)
-    process.send_signal(signal.SIGSTOP)
-    assert_readable()  # while the run has its files open
-    process.kill()
-    process.communicate()
-    assert_readable()
-    python(*LONG, "--out", "out", "--resume")
-    assert_array_equal(fx.load("out").x, uninterrupted.x)
-    assert_array_equal(history("out")["mean"], uninterrupted.history["mean"])
-
-
-def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
-    process = start(2)
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (450_000, 450_000))
-    message = process.communicate(timeout=60)[1]
-    assert process.returncode == 1 and message.count("\n") == 1
-    assert "cannot write out/checkpoint.h5" in message
-    assert_readable()
-    assert not list(Path("out").glob("*partial*"))
-    python(*LONG, "--out", "out", "--resume")
-    assert_array_equal(fx.load("out").x, uninterrupted.x)

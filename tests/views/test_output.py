@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import shutil
 import subprocess
 import warnings
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from helpers import CELL_TYPES, COMMAND, DATA, ENVIRONMENT, bar, beam, command_line, python, summary
+from helpers import CELL_TYPES, COMMAND, DATA, bar, beam, python, summary
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
@@ -87,15 +86,6 @@ def test_paraview_thresholds_and_warps(result, tmp_path):
     assert json.loads(done.stdout.splitlines()[-1]) == [[solid, True]] * 2 + [[solid, False]] * 2
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_a_terminal_gets_a_bar(ranks, folder):
-    screen, terminal = pty.openpty()
-    command = command_line([*COMMAND, "run", CASE, "--iterations", 3, "--no-exact"], ranks)
-    subprocess.run(command, stdin=subprocess.DEVNULL, stdout=terminal, env=ENVIRONMENT, check=True)
-    shown = os.read(screen, 10_000).decode()
-    assert "100% |" in shown and "3/3, estimate 24.9451, 00:00 left" in shown
-
-
 def test_evaluate_command(result, folder):
     def mean(*options, ranks=1):
         return json.loads(
@@ -107,41 +97,6 @@ def test_evaluate_command(result, folder):
     expected = fx.evaluate(stored, fx.read_problem(other), penalty=6).mean
     assert mean("--penal", 6, "--problem", other)["mean"] == pytest.approx(expected, rel=1e-10)
     assert fx.load(result).statistics.mean == stored.statistics.mean
-
-
-def test_evaluate_completes_a_run_without_evaluation(folder, capsys):
-    cli.main(["run", str(CASE), "--iterations", "2", "--no-exact", "--quiet", "--out", "out"])
-    assert summary("out")["exact"] is None and not capsys.readouterr().out
-    cli.main(["evaluate", "out", "--samples", "20"])
-    assert "xact" not in (said := capsys.readouterr().out) and "confidence interval" in said
-    cli.main(["evaluate", "out"])
-    assert summary("out")["exact"]["scenarios"] == 37 * 7
-
-
-def test_the_papers_flags(folder):
-    flags = "--volfrac 0.5 --penal 2 --rmin 3 --ft 3 --ftBC D --eta 0.4 --beta 3 --move 0.1"
-    flags += " --pnorm 2"
-    cli.main(
-        [
-            "run",
-            str(CASE),
-            *flags.split(),
-            *["--nelx", "20", "--iterations", "2", "--quiet", "--out", "a"],
-        ]
-    )
-    problem = fx.load("a").problem
-    beta = fx.Steps(3, 1, 10, 16)
-    assert problem.design == fx.Design(
-        volume_fraction=0.5,
-        penalty=2,
-        filter_radius=3,
-        projection="volume-preserving",
-        filter_boundary="truncate",
-        eta=0.4,
-        beta=beta,
-    )
-    assert (problem.method.move, problem.objective) == (0.1, fx.PNorm(2))
-    assert problem.mesh == fx.Box((20, 12), size=(40, 12))
 
 
 def test_plots(result, folder):

@@ -12,7 +12,7 @@ from helpers import DATA, WORLD, on_root
 import fx_stochtop as fx
 from fx_stochtop import cli
 
-pytestmark = pytest.mark.filterwarnings("ignore:the volume ended")
+pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the volume ended")]
 
 
 def fault(name):

@@ -1,0 +1,59 @@
+"""What a whole run does with its folder, and what it says."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import beam, history, on_root, summary
+from numpy.testing import assert_array_equal
+
+import fx_stochtop as fx
+
+pytestmark = [
+    pytest.mark.collective,
+    pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
+]
+QUICK = {"quiet": True, "exact": False}
+
+
+def paper(iterations, problem=None, **method):
+    """Its schedules do not depend on the run's length."""
+    method = fx.Method(preset="paper", iterations=iterations, **method)
+    return replace(problem or beam(), method=method)
+
+
+def test_no_run_is_lost(folder):
+    first = fx.run(paper(2), **QUICK)
+    fx.run(paper(3), **QUICK)
+    assert [fx.load(f"results/problem{n}").iterations for n in ("", "-2")] == [2, 3]
+    with pytest.raises(fx.InputError, match="holds a run"):
+        fx.run(paper(1), "results/problem")
+    for broken in (beam(loads=[]), paper(1, petsc_options={"pc_type": "magic"})):
+        with pytest.raises(fx.InputError):
+            fx.run(broken, "results/problem", overwrite=True)
+    assert_array_equal(fx.load("results/problem").x, first.x)
+    on_root(Path("results/problem/notes.txt").touch)
+    assert fx.run(paper(1), "results/problem", overwrite=True, **QUICK).iterations == 1
+    assert Path("results/problem/notes.txt").exists()
+
+
+def test_a_folder_that_cannot_be_written(folder):
+    on_root(Path("file").touch)
+    with pytest.raises(fx.InputError, match="file/out cannot be written"):
+        fx.run(beam(), "file/out")
+
+
+def test_an_ensemble(folder):
+    median = fx.run(paper(4, runs=3, seed=7, exact_every=2), "out", quiet=True)
+    means = [summary(f"out/seed-{seed}")["exact"]["mean"] for seed in (7, 8, 9)]
+    bands = history("out", "ensemble.csv")
+    assert len(set(means)) == 3 and bands["iteration"].tolist() == [1, 2, 4]
+    assert bands["q50"][-1] == median.statistics.mean == np.median(means)
+    assert bands["q10"][0] == pytest.approx(bands["q90"][0])  # all start alike
+
+
+def test_a_poor_estimate_is_pointed_out(folder):
+    blind = paper(3, samples=[[12, 2]] * 3)
+    with pytest.warns(fx.ProblemWarning, match="differ by more than 10%.*--preset adaptive"):
+        fx.run(blind, quiet=True)

@@ -1,7 +1,11 @@
 # Every target first builds .venv, and runs inside it.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup demo test test-install bench validate
+# The tests that start no process and draw little
+QUICK = tests/analysis tests/design tests/method tests/physics tests/readers/test_tables.py \
+	$(addprefix tests/test_,evaluate.py layout.py optimize.py reference_cases.py released.py taylor.py)
+
+.PHONY: setup demo lint quick test test-install bench validate
 
 setup: .venv/installed
 
@@ -12,10 +16,15 @@ setup: .venv/installed
 demo: setup
 	.venv/bin/mpirun -n 4 python demos/clamp.py
 
-test: setup
+lint: setup
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+quick: lint
+	.venv/bin/pytest -q -n 2 --dist worksteal $(QUICK)
+
+test: lint
 	.venv/bin/pytest -n 2 --dist worksteal
 
 test-install: setup

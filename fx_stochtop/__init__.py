@@ -19,7 +19,7 @@ from .method.risk import CVaR, Mean, PNorm, Risk
 from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
 from .optimize import optimize
-from .physics.base import Context, Physics
+from .physics.base import Context, Pencil, Physics
 from .physics.boundary import Load, Support
 from .physics.elasticity import Elasticity
 from .physics.harmonic import Harmonic
@@ -60,6 +60,7 @@ __all__ = [
     "PNorm",
     "Parameter",
     "Passive",
+    "Pencil",
     "Physics",
     "Problem",
     "ProblemWarning",

@@ -19,7 +19,6 @@ from .design.schedule import value_at
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS
-from .uncertainty.scalar import Etching
 
 MOST_SCENARIOS = 200_000
 MOST_MATRICES = 10_000
@@ -63,8 +62,6 @@ def evaluate(
     if samples is not None:
         checks.integer("samples", samples, least=2, most=MOST_POINTS)
     checks.integer("seed", seed, least=0)
-    if projection.beta == 0 and any(isinstance(u, Etching) for u in problem.uncertainties):
-        raise InputError("etching moves the projection's threshold, and this design has none")
 
     budget = Budget.of(problem, comm)
     if len(values) != budget.cells:

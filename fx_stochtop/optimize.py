@@ -18,6 +18,8 @@ from .problem import Problem
 from .record import COLUMNS, Recorder, Row, warn_if_unsettled
 from .result import Result
 
+LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
+
 
 @dataclass
 class State:
@@ -82,7 +84,7 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         state.x, state.multiplier = oc.update(
             state.x,
             design.active,
-            benefit=np.maximum(0 if plan.analysis.model.monotone else 1e-10, -gradient),
+            benefit=np.maximum(0 if plan.analysis.model.monotone else LEAST_BENEFIT, -gradient),
             cost=design.volume_gradient(material),
             move=value_at(plan.move, iteration, state.horizon),
             excess=partial(design.excess_volume, material.projection),

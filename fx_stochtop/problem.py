@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .common import checks
-from .common.errors import InputError, warn
+from .common.errors import InputError, naming
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
@@ -15,8 +15,6 @@ from .physics.base import Physics
 from .physics.boundary import Load, Support
 from .physics.elasticity import Elasticity
 from .uncertainty.base import Uncertainty
-from .uncertainty.load_position import LoadPosition
-from .uncertainty.scalar import Etching, LoadDirection, LoadSize
 
 
 @dataclass(kw_only=True)
@@ -68,18 +66,9 @@ class Problem:
         if self.symmetry is not None:
             checks.instance("symmetry", self.symmetry, Symmetry)
 
-        loads = [*self.loads, *(u for u in self.uncertainties if isinstance(u, LoadPosition))]
-        names = [load.name for load in loads if load.name is not None]  # type: ignore[attr-defined]
         for number, uncertainty in enumerate(self.uncertainties, 1):
-            if isinstance(uncertainty, LoadDirection | LoadSize) and uncertainty.load is not None:
-                checks.key(f"uncertainty {number}: the load", uncertainty.load, names)
-            if isinstance(uncertainty, LoadDirection | LoadSize) and not loads:
-                warn(
-                    f"uncertainty {number} changes nothing: it acts on loads and load positions, "
-                    "and not on a body force, a source or a form of your own"
-                )
-            if isinstance(uncertainty, Etching) and self.design.projection == "none":
-                raise InputError(f"uncertainty {number}: etching needs a projection, not 'none'")
+            with naming(f"uncertainty {number}"):
+                uncertainty.check_problem(self)
 
 
 def mesh_source(problem: Problem) -> MeshSource:

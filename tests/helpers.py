@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import gmsh
@@ -21,6 +22,8 @@ WORLD = MPI.COMM_WORLD
 ROOT = Path(__file__).parents[1]
 DATA, DEMOS, MESHES = ROOT / "tests" / "data", ROOT / "demos", ROOT / "meshes"
 CELL_TYPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
+QUICK = {"quiet": True, "exact": False}
 COMMAND = ["-m", "fx_stochtop"]
 # Tests run side by side, so even two ranks may have to share a core.
 ENVIRONMENT = {
@@ -106,6 +109,12 @@ def beam(**changes):
         "method": fx.Method(iterations=6),
     }
     return fx.Problem(**parts | changes)
+
+
+def paper(iterations, problem=None, **method):
+    """Its schedules do not depend on the run's length."""
+    method = fx.Method(preset="paper", iterations=iterations, **method)
+    return replace(problem or beam(), method=method)
 
 
 def bar(cell_type, **changes):

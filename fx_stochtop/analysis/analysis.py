@@ -16,16 +16,11 @@ from ..domain.case import Case
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
-from ..domain.selection import select_nodes
 from ..physics.boundary import Boundary
-from ..physics.harmonic import Harmonic
 from ..problem import Problem, mesh_source
 from ..solvers.choose import build_model
 from ..solvers.linear import SolverSettings
 from ..solvers.space import StateSpace
-from ..uncertainty.damage import Damage
-from ..uncertainty.load_position import LoadPosition
-from ..uncertainty.scalar import LoadDirection
 from ..uncertainty.space import ScenarioSpace
 from .joints import warn_of_joints
 from .well_posed import check_loads, check_supports
@@ -34,55 +29,41 @@ CASES_AT_ONCE = 32
 
 
 class Analysis:
-    """Collective over ``comm``. Use it in a ``with`` block, which frees its PETSc objects."""
+    """Collective over ``comm``. A ``with`` block, or `close`, frees its PETSc objects."""
 
     def __init__(self, problem: Problem, comm: MPI.Intracomm, groups: int) -> None:
         self.problem, self.comm = problem, comm
         self.groups = Groups(comm, groups)
         self.domain = domain = Domain(mesh_source(problem), self.groups)
         self.cells = Cells(domain)
-
-        width = problem.physics.components(domain.dim)
-        for number, uncertainty in enumerate(problem.uncertainties, 1):
-            if isinstance(uncertainty, LoadPosition):
-                checks.vector(f"uncertainty {number}: force", uncertainty.force, [width])
-            if isinstance(uncertainty, LoadDirection) and width != domain.dim:
-                raise InputError(
-                    f"uncertainty {number}: the loads of this physics have no direction"
-                )
         warn_of_joints(domain)
-        self.boundary = boundary = Boundary(problem.supports, problem.loads, domain, width)
-        named = dict.fromkeys(load.case for load in problem.loads if load.case is not None)
-        space = StateSpace(domain, boundary.fixed, boundary.values, [*named] or [None])
 
-        symmetry, axis = problem.symmetry, None
-        if symmetry is not None and symmetry.distance:
-            axis = checks.AXES.index(
-                checks.choice("symmetry: the axis", symmetry.axis, checks.AXES[: domain.dim])
-            )
+        self._components = problem.physics.components(domain.dim)
+        self.boundary = boundary = Boundary(
+            problem.supports, problem.loads, domain, self._components
+        )
+        axis = problem.symmetry.axis_of_samples(domain.dim) if problem.symmetry else None
         self.scenarios = ScenarioSpace(problem.uncertainties, domain, axis)
-        self.selections = boundary.selections | {
-            f"uncertainty {number}": select_nodes(uncertainty.where, domain)
-            for number, uncertainty in enumerate(problem.uncertainties, 1)
-            if isinstance(uncertainty, LoadPosition)
-        }
+        self.selections = boundary.selections | self.scenarios.selections()
+
+        space = StateSpace(domain, boundary.fixed, boundary.values, boundary.load_cases)
         settings = SolverSettings(
             problem.method.solver == "iterative", problem.method.petsc_options
         )
         self.model = build_model(problem.physics, space, self.case(None), settings)
         check_supports(self.model, self.case(None))
-        self.loaded = loaded = check_loads(self.model, map(self.case, self.scenarios.few()))
-        for factor in self.scenarios.factors:
-            if isinstance(factor.uncertainty, Damage):
-                factor.uncertainty.warn_of_cuts(factor.scenarios.points, domain, loaded)
-        self._space = space
+        self.loaded = check_loads(self.model, map(self.case, self.scenarios.few()))
+        self.scenarios.check(self.loaded)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         if error is None:  # after an error on one rank alone, a collective call would hang
-            self.groups.close()
+            self.close()
+
+    def close(self) -> None:
+        self.groups.close()
 
     def case(self, sample: Array | None) -> Case:
         """The case of a sample. One without columns, like None, means the nominal case."""
@@ -91,39 +72,32 @@ class Analysis:
             self.scenarios.apply_nominal(case)
         else:
             self.scenarios.apply(sample, case)
+        for force in case.forces[len(self.boundary.forces) :]:
+            checks.items("uncertainty: force", force.vector, [self._components])
         return case
 
     def responses(self, material: Material, samples: Array) -> Array:
         self.model.guard.arm()
-        return self._solve(material, samples, gradient=False)[0]
+        own, _ = self._solve_share(material, samples, gradient=False)
+        return self._all_responses(samples, own)
 
     def solve(self, material: Material, samples: Array) -> tuple[Array, list[Array]]:
         """Each sample's response, and its gradient with respect to this rank's filtered design."""
-        responses, own = self._solve(material, samples, gradient=True)
-        shares = [self.groups.share(len(samples), group) for group in range(self.groups.count)]
-        gradients: dict[int, Array] = {}
-        for turn in range(max(map(len, shares))):
-            padding = self.domain.volumes  # from a group that has no sample left
-            rows = self.cells.from_meshes(own[turn] if turn < len(own) else padding)
-            for share, row in zip(shares, rows, strict=True):
-                if turn < len(share):
-                    gradients[share[turn]] = row.copy()  # so that evicting it frees its memory
-        return responses, [gradients[index] for index in range(len(samples))]
+        own, gradients = self._solve_share(material, samples, gradient=True)
+        own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
+        return self._all_responses(samples, own), self._all_gradients(samples, gradients)
 
     def nominal_fields(self, material: Material) -> dict[str, Array]:
         """On rank 0, the nominal state at all nodes, by name."""
-        case, domain = self.case(None), self.domain
-        on_mesh = self.on_mesh(material)
+        case, on_mesh, space = self.case(None), self.on_mesh(material), self.model.forms.space
         if self.groups.index > 0:
             return {}
         states = self.model.state(_perturbed(on_mesh, case)[0], material.penalty, case)
-        width, parts = self._space.width, 2 if isinstance(self.problem.physics, Harmonic) else 1
         fields = {}
-        for state, load_case in zip(states, self._space.load_cases, strict=True):
-            nodal = domain.gather_nodes(state.reshape(domain.owned_nodes, parts, width))
-            for part, suffix in zip(range(parts), ("", "_imaginary"), strict=False):
-                name = self.problem.physics.field + suffix
-                fields[name if load_case is None else f"{name} ({load_case})"] = nodal[:, part]
+        for state, load_case in zip(states, space.load_cases, strict=True):
+            nodal = self.domain.gather_nodes(state.reshape(-1, space.width))
+            for name, values in self.problem.physics.name_fields(nodal).items():
+                fields[name if load_case is None else f"{name} ({load_case})"] = values
         return fields
 
     def on_mesh(self, material: Material) -> Material:
@@ -148,21 +122,25 @@ class Analysis:
                 "move freely, and try a larger contrast or solver = 'direct'"
             )
 
-    def _solve(
+    def _solve_share(
         self, material: Material, samples: Array, gradient: bool
     ) -> tuple[Array, list[Array]]:
-        """All responses, and the gradients of this group's share on its own mesh."""
+        """The responses of this group's share of the samples, and their gradients on its mesh."""
         material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)
-        responses: Array = np.zeros(len(samples))
-        gradients, done = [], share.start
-        for cases in self._runs_of_one_material(samples[share.start : share.stop]):
+        responses: list[float] = []
+        gradients: list[Array] = []
+        for cases in self._runs_of_one_material(samples[share]):
             density, slope = _perturbed(material, cases[0])
-            values, slopes = self.model.solve(density, material.penalty, cases, gradient)
-            gradients += [slope * by_density for by_density in slopes]
-            responses[done : done + len(cases)] = values * (self.domain.comm.rank == 0)
-            done += len(cases)
-        for index, values in enumerate(gradients, share.start):
-            responses[index] += 0 if np.isfinite(values).all() else np.nan
+            values, by_density = self.model.solve(density, material.penalty, cases, gradient)
+            responses.extend(values)
+            gradients.extend(slope * row for row in by_density)
+        return np.array(responses), gradients
+
+    def _all_responses(self, samples: Array, own: Array) -> Array:
+        """From every group's own. A NaN on any rank is an error on all."""
+        responses = np.zeros(len(samples))
+        is_leader = self.domain.comm.rank == 0
+        responses[self.groups.share(len(samples), self.groups.index)] = own * is_leader
         responses = parallel.reduce(self.comm, responses)
         self.check_residuals()
         if not np.isfinite(responses).all():
@@ -171,7 +149,19 @@ class Analysis:
                 "the response or its gradient is not finite in the scenario "
                 f"{dict(zip(self.scenarios.names, sample.tolist(), strict=False)) or 'nominal'}"
             )
-        return responses, gradients
+        return responses
+
+    def _all_gradients(self, samples: Array, own: list[Array]) -> list[Array]:
+        """On this rank's block. In each turn, every group sends one gradient from its mesh."""
+        shares = [self.groups.share(len(samples), group) for group in range(self.groups.count)]
+        gradients: dict[int, Array] = {}
+        for turn in range(max(map(len, shares))):
+            padding = self.domain.volumes  # from a group that has no sample left
+            rows = self.cells.from_meshes(own[turn] if turn < len(own) else padding)
+            for share, row in zip(shares, rows, strict=True):
+                if turn < len(share):
+                    gradients[share[turn]] = row.copy()  # so that evicting it frees its memory
+        return [gradients[index] for index in range(len(samples))]
 
     def _runs_of_one_material(self, samples: Array) -> Iterator[list[Case]]:
         for start in range(0, len(samples), CASES_AT_ONCE):
@@ -184,6 +174,8 @@ class Analysis:
 
 def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:
     """The case's density, and its derivative with respect to the filtered design."""
+    if case.threshold_shift and not material.projection.beta:
+        raise InputError("etching moves the projection's threshold, and this design has none")
     projection = material.projection.shifted(case.threshold_shift)
     density = projection(material.filtered) - case.loss
     # Where a loss has taken everything, more material changes nothing.

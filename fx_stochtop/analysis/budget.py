@@ -13,7 +13,6 @@ from ..common.errors import InputError
 from ..design.parametrization import DEFAULT_RADIUS
 from ..domain.groups import check_group_count
 from ..domain.mesh import Box
-from ..physics.harmonic import Harmonic
 from ..problem import Problem, mesh_source
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER
 from ..solvers.choose import MOST_CELL_ENTRIES
@@ -38,9 +37,8 @@ class Budget:
         if extent.cells > MOST_CELLS:
             raise InputError(f"mesh: {extent.cells:,} cells are above the limit of {MOST_CELLS:,}")
         dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
-        width = physics.components(dim) * (
-            2 if isinstance(physics, Harmonic) and physics.direct else 1
-        )
+        in_blocks = physics.complex_state and physics.as_pencil() is None
+        width = physics.components(dim) * (2 if in_blocks else 1)
         unknowns = extent.points * width
         entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
         matrix = unknowns * 3**dim * width

@@ -84,57 +84,61 @@ class Plan:
 
 def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
     problem = with_preset(checks.instance("problem", problem, Problem))
-    method = problem.method
-    assert method.iterations and method.batch and method.memory
-    assert method.move is not None and method.seed is not None
-    iterations, batch, memory = method.iterations, method.batch, method.memory
-    random = bool(problem.uncertainties) and not method.deterministic
-    enumerated = random and isinstance(method.sampling, All)
-
-    def design_bytes(neighbours: float) -> dict[str, float]:
-        samples = min(memory, iterations * batch)
-        return budget.design_bytes(neighbours, samples, min(samples, iterations))
-
     budget = Budget.of(problem, comm)
-    shared = design_bytes(box_neighbours(problem))
-    tasks = 1 if shares_one_matrix(problem) else comm.size if enumerated else batch
-    groups = budget.groups(groups, tasks, sum(shared.values()))
-    budget.check(groups, shared)
-
+    groups = _choose_groups(problem, budget, groups)
     analysis = Analysis(problem, comm, groups)
-    scenarios = analysis.scenarios if random else ScenarioSpace([], analysis.domain)
-    if enumerated:
-        if len(scenarios.points) < scenarios.count:
-            raise InputError(f"sampling 'all' cannot solve {scenarios.count:,} scenarios each time")
-        batch = memory = scenarios.count
-        problem = replace(problem, method=replace(method, batch=batch, memory=memory))
-    budget.check(groups, design_bytes(max(box_neighbours(problem), _neighbours(analysis))))
+
+    scenarios = analysis.scenarios if _is_random(problem) else ScenarioSpace([], analysis.domain)
+    if _solves_all(problem):
+        problem = _with_batch_of_all(problem, scenarios)
+    neighbours = max(box_neighbours(problem), _neighbours(analysis))
+    budget.check(groups, _design_bytes(problem, budget, neighbours))
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
     )
-    probes.warn_of_loads_on_voids(analysis, design.void)
-    if method.deterministic:
-        probes.check_nominal_loads(analysis)
-    if analysis.scenarios.mirror_axis is not None:
-        probes.check_mirror_image(analysis, analysis.scenarios.mirror_axis)
-    probes.check_response(analysis, scenarios)
-    analysis.model.guard.arm()
+    probes.check(analysis, scenarios, design.void)
 
-    sampler = method.sampling if random else All()
+    method = problem.method
+    assert method.iterations and method.batch and method.memory
+    assert method.move is not None and method.seed is not None
+    sampler = method.sampling if _is_random(problem) else All()
     if not isinstance(sampler, Sampler):
-        sampler = _listed(problem, scenarios, iterations * batch, comm)
-    return Plan(
-        problem,
-        analysis,
-        design,
-        scenarios,
-        sampler,
-        iterations,
-        batch,
-        memory,
-        method.move,
-        method.seed,
+        sampler = _listed(problem, scenarios, method.iterations * method.batch, comm)
+    numbers = method.iterations, method.batch, method.memory, method.move, method.seed
+    return Plan(problem, analysis, design, scenarios, sampler, *numbers)
+
+
+def _is_random(problem: Problem) -> bool:
+    return bool(problem.uncertainties) and not problem.method.deterministic
+
+
+def _solves_all(problem: Problem) -> bool:
+    return _is_random(problem) and isinstance(problem.method.sampling, All)
+
+
+def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
+    """Also refuses what cannot fit, before the mesh is built."""
+    at_once = budget.comm.size if _solves_all(problem) else problem.method.batch or 1
+    shared = _design_bytes(problem, budget, box_neighbours(problem))
+    groups = budget.groups(
+        wanted, 1 if shares_one_matrix(problem) else at_once, sum(shared.values())
     )
+    budget.check(groups, shared)
+    return groups
+
+
+def _design_bytes(problem: Problem, budget: Budget, neighbours: float) -> dict[str, float]:
+    method = problem.method
+    assert method.iterations and method.batch and method.memory
+    samples = min(method.memory, method.iterations * method.batch)
+    return budget.design_bytes(neighbours, samples, designs=min(samples, method.iterations))
+
+
+def _with_batch_of_all(problem: Problem, scenarios: ScenarioSpace) -> Problem:
+    count = scenarios.count
+    if len(scenarios.points) < count:
+        raise InputError(f"sampling 'all' cannot solve {count:,} scenarios each time")
+    return replace(problem, method=replace(problem.method, batch=count, memory=count))
 
 
 def _neighbours(analysis: Analysis) -> float:

@@ -19,7 +19,18 @@ MIRROR_TOLERANCE = 1e-4  # a mesh counts as symmetric within its own, smaller on
 FLAT = 1e-11  # the gradient's sum over the response, below which it is rounding
 
 
-def check_nominal_loads(analysis: Analysis) -> None:
+def check(analysis: Analysis, scenarios: ScenarioSpace, void: Mask) -> None:
+    """``scenarios`` are those that the optimization sees, and ``void`` has its passive voids."""
+    _warn_of_loads_on_voids(analysis, void)
+    if analysis.problem.method.deterministic:
+        _check_nominal_loads(analysis)
+    if analysis.scenarios.mirror_axis is not None:
+        _check_mirror_image(analysis, analysis.scenarios.mirror_axis)
+    _check_response(analysis, scenarios)
+    analysis.model.guard.arm()  # for the real designs
+
+
+def _check_nominal_loads(analysis: Analysis) -> None:
     try:
         check_loads(analysis.model, [analysis.case(None)])
     except InputError as error:
@@ -28,7 +39,7 @@ def check_nominal_loads(analysis: Analysis) -> None:
         ) from None
 
 
-def warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
+def _warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
     domain = analysis.domain
     carried = (
         domain.nodal_sum(analysis.cells.to_mesh((~void).astype(float)))[: domain.owned_nodes] > 0
@@ -40,7 +51,7 @@ def warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
         )
 
 
-def check_mirror_image(analysis: Analysis, axis: int) -> None:
+def _check_mirror_image(analysis: Analysis, axis: int) -> None:
     """Mirroring both the design and the scenario must keep the response.
 
     That tests supports, loads and forms at once. Holes are left out, since cells round them.
@@ -64,7 +75,7 @@ def check_mirror_image(analysis: Analysis, axis: int) -> None:
         )
 
 
-def check_response(analysis: Analysis, scenarios: ScenarioSpace) -> None:
+def _check_response(analysis: Analysis, scenarios: ScenarioSpace) -> None:
     """It must depend on the design, and suit the objective. A plain compliance always does."""
     forms, samples = analysis.model.forms, _samples(scenarios)
     if forms.is_compliance:
@@ -103,7 +114,7 @@ def _lopsided(places: Array) -> Array:
 
 
 def _as_material(density: Array) -> Material:
-    return Material(density, Projection(0, 0.5), PENALTY)
+    return Material(density, Projection(1, 0.5), PENALTY)
 
 
 def _supports_are_balanced(analysis: Analysis, axis: int) -> bool:

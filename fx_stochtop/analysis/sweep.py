@@ -1,6 +1,7 @@
 """Decides whether condensation beats plain solves for an exact evaluation, and runs it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ..design.parametrization import Material
 from ..domain.case import Case
 from ..solvers.compliance import ComplianceModel
 from ..solvers.condensation import Condensation
-from ..uncertainty.damage import Damage
 from .analysis import Analysis
 
 # Each rank holds the whole mesh's cell matrices, dense fronts and every load.
@@ -21,53 +21,75 @@ MOST_LOAD_ENTRIES = 40_000_000
 AGREEMENT = 1e-4  # with a plain solve
 
 
+class Holes(NamedTuple):
+    lower: Array
+    upper: Array
+    severity: float
+
+
 def damage_sweep(analysis: Analysis, material: Material, force: bool = False) -> Array | None:
     """Every scenario's response, or None where the sweep does not apply or would be slower."""
-    model, domain, factors = analysis.model, analysis.domain, analysis.scenarios.factors
-    holes = [f for f in factors if type(f.uncertainty).apply is Damage.apply]
-    if not isinstance(model, ComplianceModel) or len(holes) != 1:
+    model, factors = analysis.model, analysis.scenarios.factors
+    offered = [f.uncertainty.as_holes(f.scenarios.points, analysis.domain) for f in factors]
+    found = [(place, Holes(*boxes)) for place, boxes in enumerate(offered) if boxes is not None]
+    if not isinstance(model, ComplianceModel) or len(found) != 1:
         return None
-    damage, corners = holes[0].uncertainty, holes[0].scenarios.points
-    assert isinstance(damage, Damage)
-    shape, place = [len(f.scenarios) for f in factors], factors.index(holes[0])
-    space, others = model.space, analysis.scenarios.count // len(corners)
-    unknowns = round(parallel.total(domain.comm, space.size))
-    if others * len(space.load_cases) * unknowns > MOST_LOAD_ENTRIES:
+    ((place, holes),) = found
+    if (loads := _loads(analysis, place, holes)) is None:
+        return None
+    basis, coordinates = _compress(loads)
+    others = analysis.scenarios.count // len(holes.lower)
+    if not (force or _pays(analysis, holes, len(basis), basis.shape[1], others)):
         return None
 
-    points = analysis.scenarios.enumerate()[0].reshape(*shape, -1)
+    works = _own_works(analysis, model, material, holes, basis)
+    responses = np.einsum("hil,il->hl", works @ coordinates, coordinates)
+    responses = responses.reshape(len(works), others, len(model.space.load_cases)).sum(axis=2)
+    responses = parallel.concatenate(analysis.comm, responses)
+    shape = [len(factor.scenarios) for factor in factors]
+    responses = np.moveaxis(responses.reshape(shape.pop(place), *shape), 0, place).ravel()
+    return responses if _agrees_with_plain_solves(analysis, material, responses) else None
+
+
+def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
+    """A column for each load case in each scenario of the other uncertainties.
+
+    None if they are too many, or if more than the hole changes the material.
+    """
+    domain, space, scenarios = analysis.domain, analysis.model.space, analysis.scenarios
+    others = scenarios.count // len(holes.lower)
+    if others * len(space.load_cases) * parallel.total(domain.comm, space.size) > MOST_LOAD_ENTRIES:
+        return None
+    first_hole = Case(domain, [])
+    inside = (domain.centres >= holes.lower[0]) & (domain.centres < holes.upper[0])
+    first_hole.weaken(holes.severity * inside.all(axis=1))
+    points = scenarios.enumerate()[0].reshape(*(len(f.scenarios) for f in scenarios.factors), -1)
     loads, plain = [], True
-    for sample in points.take(0, axis=place).reshape(others, -1):
-        case, hole = analysis.case(sample), Case(domain, [])
-        damage.apply(corners[0], hole)
-        plain &= case.has_material_of(hole)
-        loads.append(model.loads(case))
+    for case in map(analysis.case, points.take(0, axis=place).reshape(others, -1)):
+        plain &= case.has_material_of(first_hole)
+        loads.append(analysis.model.loads(case))
     if not parallel.everywhere(analysis.comm, plain):
         return None
-    columns = parallel.concatenate(domain.comm, np.concatenate(loads).T)
-    basis, coordinates = _compress(columns)
-    if not (force or _pays(analysis, damage, corners, unknowns, basis.shape[1], others)):
-        return None
+    return parallel.concatenate(domain.comm, np.concatenate(loads).T)
 
+
+def _own_works(
+    analysis: Analysis, model: ComplianceModel, material: Material, holes: Holes, loads: Array
+) -> Array:
+    """Fᵀ K⁻¹ F for this rank's share of the holes."""
+    domain, matrices = analysis.domain, model.stiffness.matrices
     density = analysis.on_mesh(material).density
-    matrices = model.stiffness.matrices
     parts = (
         np.broadcast_to(matrices, (len(density), *matrices.shape[1:])),
         model.stiffness.cell_dofs,
         domain.centres,
         model.simp(density, material.penalty)[0],
-        model.simp(np.maximum(0, density - damage.severity), material.penalty)[0],
+        model.simp(np.maximum(0, density - holes.severity), material.penalty)[0],
     )
     matrices, dofs, centres, intact, damaged = (parallel.concatenate(domain.comm, p) for p in parts)
-    own = np.array_split(corners, analysis.comm.size)[analysis.comm.rank]
-    works = Condensation(matrices, dofs, centres, basis, intact, damaged).sweep(
-        *damage.bounds(own, domain)
-    )
-    responses = np.einsum("hil,il->hl", works @ coordinates, coordinates)
-    responses = responses.reshape(len(own), others, len(space.load_cases)).sum(axis=2)
-    responses = parallel.concatenate(analysis.comm, responses)
-    responses = np.moveaxis(responses.reshape(shape.pop(place), *shape), 0, place).ravel()
-    return responses if _agrees_with_plain_solves(analysis, material, responses) else None
+    own = np.array_split(np.arange(len(holes.lower)), analysis.comm.size)[analysis.comm.rank]
+    condensation = Condensation(matrices, dofs, centres, loads, intact, damaged)
+    return condensation.sweep(holes.lower[own], holes.upper[own])
 
 
 def _agrees_with_plain_solves(analysis: Analysis, material: Material, responses: Array) -> bool:
@@ -89,12 +111,10 @@ def _compress(loads: Array) -> tuple[Array, Array]:
     return basis, basis[rows].T @ loads[rows]
 
 
-def _pays(
-    analysis: Analysis, damage: Damage, corners: Array, unknowns: int, loads: int, others: int
-) -> bool:
+def _pays(analysis: Analysis, holes: Holes, unknowns: int, loads: int, others: int) -> bool:
     """Compares rough costs in seconds on one core. Only their ratio matters."""
     domain, space = analysis.domain, analysis.model.space
-    dim, nodes = domain.dim, unknowns / space.width
+    dim, nodes, count = domain.dim, unknowns / space.width, len(holes.lower)
     spacing = domain.cell_size * (domain.cell_count / nodes) ** (1 / dim)
 
     def surface(sides: Array) -> float:
@@ -102,17 +122,13 @@ def _pays(
         counts = sides / spacing + 1
         return float(2 * space.width * (counts.prod() / counts).sum())
 
-    front = 2 * surface(np.full(dim, damage.size)) + loads
+    front = 2 * surface((holes.upper - holes.lower).max(axis=0)) + loads
     widest = surface(domain.upper - domain.lower) / 2 + front
     entries = domain.cell_count * space.cell_dofs.shape[1] ** 2
-    if (
-        widest > MOST_FRONT
-        or entries > MOST_CELL_ENTRIES
-        or len(corners) * loads**2 > MOST_LOAD_ENTRIES
-    ):
+    if widest > MOST_FRONT or entries > MOST_CELL_ENTRIES or count * loads**2 > MOST_LOAD_ENTRIES:
         return False
     per_hole = 3e-4 + 6e-9 * front**2 + 2e-11 * front**3
-    start = (1 + math.log2(len(corners))) * (6e-6 * domain.cell_count + 1e-11 * widest**3)
+    start = (1 + math.log2(count)) * (6e-6 * domain.cell_count + 1e-11 * widest**3)
     flops = 25 * space.width * unknowns**1.5 if dim == 2 else 4 * space.width * unknowns**2
     per_solve = 4e-4 + 8e-7 * unknowns + flops / 2e10 + others * (1e-4 + 1.5e-7 * unknowns)
-    return bool(start + len(corners) * per_hole < len(corners) * per_solve)
+    return bool(start + count * per_hole < count * per_solve)

@@ -76,6 +76,7 @@ class Parametrization:
                 warn("initial is not symmetric, and a symmetric gradient does not make it so")
         reflect = domain.box is not None and design.filter_boundary != "truncate"
         self._filter = Filter(domain, cells, filter_radius(design, domain), reflect)
+        self._last: tuple[Array, Array] = np.full(1, np.nan), np.zeros(0)
 
     def start(self) -> Array:
         initial = self.design.initial
@@ -83,7 +84,10 @@ class Parametrization:
         return np.where(self.active, x, self._solid)
 
     def filter(self, x: Array) -> Array:
-        return np.where(self.active, self._filter(x), self._solid)
+        """The update's search ends by filtering the next design, so the last result is kept."""
+        if not parallel.everywhere(self.cells.comm, np.array_equal(x, self._last[0])):
+            self._last = x.copy(), np.where(self.active, self._filter(x), self._solid)
+        return self._last[1]
 
     def material(self, x: Array, iteration: int, horizon: int) -> Material:
         design, filtered = self.design, self.filter(x)

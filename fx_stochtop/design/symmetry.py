@@ -30,14 +30,18 @@ class Symmetry:
         checks.instance("gradient", self.gradient, bool)
         checks.instance("distance", self.distance, bool)
 
+    def axis_of_samples(self, dim: int) -> int | None:
+        """The number of the axis in which samples are mirrored, if they are."""
+        if checks.AXES.index(self.axis) >= dim:
+            raise InputError("symmetry: the axis is z, but the mesh is 2D")
+        return checks.AXES.index(self.axis) if self.distance else None
+
 
 class Mirror:
     """Maps a field of cells to its mirror image."""
 
     def __init__(self, symmetry: Symmetry, domain: Domain, cells: Cells) -> None:
         self.axis = checks.AXES.index(symmetry.axis)
-        if self.axis >= domain.dim:
-            raise InputError("symmetry: the axis is z, but the mesh is 2D")
         middle = (domain.lower + domain.upper)[self.axis] / 2
         images = cells.centres.copy()
         images[:, self.axis] = 2 * middle - images[:, self.axis]

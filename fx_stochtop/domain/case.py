@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from .domain import Domain
 
 
@@ -48,6 +49,8 @@ class Case:
         """The forces after all transforms, whichever uncertainty came first."""
         forces = self.forces
         for matrix, name in self.transforms:
+            if matrix.ndim and any(len(f.vector) != matrix.shape[-1] for f in forces):
+                raise InputError("uncertainty: the loads of this physics have no direction to turn")
             forces = [
                 replace(f, vector=np.dot(matrix, f.vector)) if name in (None, f.name) else f
                 for f in forces

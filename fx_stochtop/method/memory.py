@@ -10,7 +10,8 @@ from ..common import parallel
 from ..common.arrays import Array, Indices
 
 FIRST_LOOK = 24  # the newest samples, which rule out most of the others
-CHUNK = 8
+CHUNK = 8  # samples whose distances to all points are held at once
+EQUAL_WEIGHTS = 1e-8  # as in the paper
 TIE = 1e-11  # relative to the distances; per place in the memory
 
 
@@ -72,24 +73,30 @@ class Memory:
         """
         # The older sample wins a tie, by a margin that rounding cannot overturn.
         tie = TIE * distances(self.samples[-1:], points).max()
-        older = max(0, len(self) - FIRST_LOOK)
-        newest = np.arange(older, len(self))
-        self._measure(newest)
-        # A sample that loses at its own scenario loses everywhere, by the triangle inequality.
-        costs = self.bounds[newest, None] + distances(self.samples[newest], self.samples)
-        limits = costs.min(axis=0) + tie * len(self)
-        self._measure(np.flatnonzero(self.bounds[:older] <= limits[:older]))
-        rivals = np.flatnonzero(self.bounds <= limits)
-
         gaps = np.full(len(points), np.inf)
         winners = np.zeros(len(points), dtype=np.intp)
+        rivals = self._rivals(distances, margin=tie * len(self))
         for chunk in np.array_split(rivals, 1 + len(rivals) // CHUNK):
-            for index, row in zip(chunk, distances(self.samples[chunk], points), strict=True):
-                row += self.bounds[index] + tie * index
-                np.putmask(winners, row < gaps, index)
-                np.minimum(gaps, row, out=gaps)
+            for index, costs in zip(chunk, distances(self.samples[chunk], points), strict=True):
+                costs += self.bounds[index] + tie * index
+                np.putmask(winners, costs < gaps, index)
+                np.minimum(gaps, costs, out=gaps)
         weights = np.bincount(winners, probabilities, minlength=len(self))
         return weights, Coverage(gaps, self.responses[winners])
+
+    def _rivals(self, distances: Callable[[Array, Array], Array], margin: float) -> Indices:
+        """The samples that may win a point. Their bounds are made exact.
+
+        One that loses to a newer sample even at its own scenario loses everywhere, by the triangle
+        inequality.
+        """
+        first_new = max(0, len(self) - FIRST_LOOK)
+        newest = np.arange(first_new, len(self))
+        self._measure(newest)
+        offers = self.bounds[newest, None] + distances(self.samples[newest], self.samples)
+        to_beat = offers.min(axis=0) + margin
+        self._measure(np.flatnonzero(self.bounds[:first_new] <= to_beat[:first_new]))
+        return np.flatnonzero(self.bounds <= to_beat)
 
     def _measure(self, indices: Indices) -> None:
         """Make these samples' bounds exact."""
@@ -109,7 +116,7 @@ class Memory:
         surplus = len(self) - room
         if surplus <= 0:
             return
-        limit = np.partition(weights, surplus - 1)[surplus - 1] + 1e-8
+        limit = np.partition(weights, surplus - 1)[surplus - 1] + EQUAL_WEIGHTS
         keep = np.delete(np.arange(len(self)), np.flatnonzero(weights <= limit)[:surplus])
         self.samples, self.responses = self.samples[keep], self.responses[keep]
         self.born, self.bounds = self.born[keep], self.bounds[keep]

@@ -1,7 +1,8 @@
 """What a state equation must provide, and what it may use."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import dolfinx
@@ -12,10 +13,28 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.region import Where
 
 Expression = Any  # UFL's operators carry no type annotations
+
+
+@dataclass
+class Pencil:
+    """A complex system ``(k K + m M) u = F`` in which scenarios change only the numbers k and m.
+
+    Attributes:
+        stiffness: The real form of K, proportional to ``c.simp``.
+        inertia: That of M, proportional to ``c.mass``.
+        factors: k and m, for the parameters of a scenario.
+        speed: Roughly that of waves in the solid.
+    """
+
+    stiffness: Callable[[Expression, Expression, "Context"], ufl.Form]
+    inertia: Callable[[Expression, Expression, "Context"], ufl.Form]
+    factors: Callable[[Mapping[str, ArrayLike]], tuple[complex, complex]]
+    speed: float
 
 
 class Physics(ABC):
@@ -24,10 +43,15 @@ class Physics(ABC):
     Attributes:
         field: The state's name in the results.
         contrast: The value of ``simp`` in a void, relative to a solid.
+        complex_state: In the forms, a node's components are followed by their imaginary parts,
+            and the response is by default ``|F·u|``. The imaginary rows are negated.
+        stated_thickness: How thick a 2D part is exported, if the user has said.
     """
 
     field = "u"
     contrast = 1e-9
+    complex_state = False
+    stated_thickness: float | None = None
 
     def components(self, dim: int) -> int:
         """How many unknowns each node has."""
@@ -43,6 +67,20 @@ class Physics(ABC):
     def response(self, u: Expression, c: "Context") -> ufl.Form | None:
         """The functional to minimize. None means the compliance: all loads times the state."""
         return None
+
+    def as_pencil(self) -> Pencil | None:
+        """``bilinear`` of a complex state again, so that one factorization serves all scenarios."""
+        return None
+
+    def check_case(self, nominal: Case) -> None:  # noqa: B027
+        """Raise an `InputError` or warn, before the forms are built."""
+
+    def name_fields(self, state: Array) -> dict[str, Array]:
+        """What the results show of a state, which has a row per node."""
+        if not self.complex_state:
+            return {self.field: state}
+        real, imaginary = np.hsplit(state, 2)
+        return {self.field: real, f"{self.field}_imaginary": imaginary}
 
 
 class Context:

@@ -72,6 +72,8 @@ class Boundary:
         for number, support in enumerate(supports, 1):
             self._hold(f"support {number}", support)
         self.forces = [self._spread(f"load {n}", load) for n, load in enumerate(loads, 1)]
+        named = dict.fromkeys(load.case for load in loads if load.case is not None)
+        self.load_cases: list[str | None] = [*named] or [None]
 
     def _hold(self, what: str, support: Support) -> None:
         with naming(what):

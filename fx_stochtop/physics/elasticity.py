@@ -30,9 +30,13 @@ class Solid(Physics):
         self.young = checks.number("young", self.young, above=0)
         self.poisson = checks.number("poisson", self.poisson, above=-1, below=0.5)
         self.plane = checks.choice("plane", self.plane, ("stress", "strain"))
-        if not isinstance(self.thickness, _Unstated):
+        if self.stated_thickness is not None:
             self.thickness = checks.number("thickness", self.thickness, above=0)
         self.contrast = checks.number("contrast", self.contrast, above=0, below=1)
+
+    @property
+    def stated_thickness(self) -> float | None:  # type: ignore[override]
+        return None if isinstance(self.thickness, _Unstated) else self.thickness
 
     def components(self, dim: int) -> int:
         return dim
@@ -80,9 +84,3 @@ class Elasticity(Solid):
                     raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
                 terms.append(amount * ufl.dot(c.constant(force), v))
         return c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2) if terms else None
-
-
-def stated_thickness(physics: Physics) -> float | None:
-    if isinstance(physics, Solid) and not isinstance(physics.thickness, _Unstated):
-        return physics.thickness
-    return None

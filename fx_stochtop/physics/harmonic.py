@@ -1,12 +1,15 @@
 """The damped steady state under a harmonic load."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import ufl
+from numpy.typing import ArrayLike
 
 from ..common import checks
-from .base import Context, Expression
+from ..common.errors import warn
+from ..domain.case import Case
+from .base import Context, Expression, Pencil
 from .elasticity import Solid
 
 
@@ -27,6 +30,8 @@ class Harmonic(Solid):
     rayleigh: Sequence[float] = (0.0, 0.0)
     frequency: float = 0.0
     direct: bool = False
+
+    complex_state = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,6 +60,23 @@ class Harmonic(Solid):
             - self.stiffness(k_im * u_re + k_re * u_im, v_im, c)
             - self.inertia(m_im * u_re + m_re * u_im, v_im, c)
         )
+
+    def as_pencil(self) -> Pencil | None:
+        def factors(parameters: Mapping[str, ArrayLike]) -> tuple[complex, complex]:
+            k_re, k_im, m_re, m_im = self.factors(parameters.get("frequency", self.frequency))
+            return complex(k_re, k_im), complex(m_re, m_im)
+
+        if self.direct or type(self).bilinear is not Harmonic.bilinear:
+            return None
+        return Pencil(
+            self.stiffness, self.inertia, factors, (self.young / self.mass_density) ** 0.5
+        )
+
+    def check_case(self, nominal: Case) -> None:
+        if "frequency" in nominal.parameters and not (self.loss_factor or any(self.rayleigh)):
+            warn(
+                "without loss_factor or rayleigh damping, the response at a resonance is unbounded"
+            )
 
 
 def _parts(w: Expression) -> tuple[Expression, Expression]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ..analysis.plan import Plan
 from ..domain.selection import Selection
 from ..record import Row
 from ..result import Result, Statistics
@@ -49,6 +50,14 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def describe_plan(plan: Plan, done: int) -> str:
+    analysis = plan.analysis
+    return (
+        f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios.count:,} "
+        f"scenarios, batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
+    ) + f"\nresuming after iteration {done}" * (done > 0)
 
 
 def describe_selections(selections: Mapping[str, Selection]) -> str:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from mpi4py import MPI
@@ -11,8 +11,10 @@ from mpi4py import MPI
 from ..analysis.plan import make_plan
 from ..common import checks, parallel
 from ..common.errors import InputError, StoppedError, warn
-from ..evaluate import evaluate
+from ..design.parametrization import Material
+from ..evaluate import evaluate, statistics
 from ..method.samplers import Adaptive
+from ..method.settings import Method
 from ..optimize import initial_state, iterate, last_material, result_of
 from ..problem import Problem, with_preset
 from ..result import Result, Statistics
@@ -22,7 +24,7 @@ from ..storage.description import Description
 from ..views.pictures import draw_design, draw_report
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
-from .progress import describe_result, describe_selections, describe_statistics
+from .progress import describe_plan, describe_result, describe_selections, describe_statistics
 from .watch import follow
 
 TOLERATED_GAP = 0.1
@@ -51,14 +53,15 @@ def run(
     """
     checks.instance("problem", problem, Problem)
     folder = Folder(problem.name, None if out is None else Path(out), resume, overwrite)
-    runner = Runner(exact, quiet, groups, comm)
+    options = Options(exact, quiet, groups, comm)
     if problem.method.runs > 1:
-        return runner.ensemble(problem, folder)
-    return runner.single(problem, folder)
+        return _ensemble(problem, folder, options)
+    parallel.on_root(comm, folder.check)
+    return Run(problem, options).into(folder)
 
 
 @dataclass
-class Runner:
+class Options:
     exact: bool
     quiet: bool
     groups: int | None
@@ -68,80 +71,109 @@ class Runner:
         if text and self.comm.rank == 0 and not self.quiet:
             print(text, flush=True)
 
-    def single(self, problem: Problem, folder: Folder) -> Result:
-        comm, on_root = self.comm, partial(parallel.on_root, self.comm)
-        path = on_root(folder.check)
-        plan = make_plan(problem, comm, self.groups)
-        with plan.analysis as analysis:
-            description = Description(plan.problem)
-            checkpoint = Checkpoint(path / "checkpoint.h5", plan, description.tables)
-            state = checkpoint.load() if folder.resume else initial_state(plan)
-            if len(state.history) > plan.iterations:
-                raise InputError(
-                    f"iterations is {plan.iterations}, but {path} has done {len(state.history)}"
-                )
-            # One iteration comes first, so that a run that cannot work replaces no old one.
-            done, steps = len(state.history), iterate(plan, state)
-            steps = chain(list(islice(steps, 0 if folder.resume else 1)), steps)
 
-            path = on_root(folder.prepare)
-            checkpoint.path = path / "checkpoint.h5"
-            on_root(lambda: description.store_inputs(path))
-            self.say(
-                f"{problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios.count:,} "
-                f"scenarios, batch {plan.batch}, ranks {comm.size}, groups {analysis.groups.count}"
-            )
-            if folder.resume:
-                self.say(f"resuming after iteration {done}")
-            grid = analysis.domain.gather_grid()
-            signal = follow(steps, done, plan, state, path, grid, checkpoint, self.quiet)
-            result = result_of(plan, state)
-            fields = analysis.nominal_fields(last_material(plan, state))
-            groups, selections = analysis.groups.count, analysis.selections
-        del plan, state, steps, checkpoint, analysis  # the evaluation may need their memory
+class Run:
+    """One seed. Making it plans the run, which checks all input and touches no file."""
 
-        on_root(lambda: results.write_design(path, result, description.tables, grid, fields))
-        facts: dict[str, object] = {"ranks": comm.size, "groups": groups}
-        facts |= {"selections": {what: asdict(found) for what, found in selections.items()}}
-        on_root(lambda: results.write_summary(path, result, description.tables, facts))
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._options, self._on_root = options, partial(parallel.on_root, options.comm)
+        self._plan = make_plan(problem, options.comm, options.groups)
+        self._description = Description(self._plan.problem)
+        self._grid = self._plan.analysis.domain.gather_grid()
+        self._name = problem.name
+
+    def into(self, folder: Folder) -> Result:
+        result, material, signal = self._optimize(folder)
+        self._store(result, material)
         if signal:
+            self._plan.analysis.close()
             raise StoppedError(
                 f"stopped after iteration {result.iterations}. To go on, repeat the command with "
-                f"--resume --out {path}",
+                f"--resume --out {self._path}",
                 signal,
             )
-        self.say(describe_selections(selections))
-        self.say(describe_result(result))
-        _warn_of_the_volume(result.volume, problem.design.volume_fraction)
-        on_root(lambda: draw_design(path / "design.png", grid, result.density))
-        if self.exact:
-            result.statistics = statistics = evaluate(result, groups=self.groups, comm=comm)
-            on_root(lambda: results.add_statistics(path, statistics))
-            self.say(describe_statistics(statistics))
-            _warn_of_a_gap(result, statistics, problem)
-        on_root(lambda: draw_report(path / "report.png", problem.name, grid, result))
-        self.say(f"The results are in {path}. Open design.xdmf in ParaView, or see report.png.")
+        self._present(result)
+        self._evaluate(result, material)
+        self._draw(result)
         return result
 
-    def ensemble(self, problem: Problem, folder: Folder) -> Result:
-        if not self.exact:
-            raise InputError("runs compares exact means, so it cannot go with --no-exact")
-        parallel.on_root(self.comm, folder.check)
-        plan = make_plan(problem, self.comm, self.groups)
-        with plan.analysis:
-            seeds = range(plan.seed, plan.seed + problem.method.runs)
-        path = parallel.on_root(self.comm, folder.prepare)
-        parallel.on_root(self.comm, lambda: write_ensemble(path, problem.name, {}))
+    def _optimize(self, folder: Folder) -> tuple[Result, Material, int]:
+        """Also returns the signal that stopped it, or 0. The memory of samples ends here."""
+        plan, path = self._plan, self._on_root(folder.check)
+        checkpoint = Checkpoint(path / "checkpoint.h5", plan, self._description.tables)
+        state = checkpoint.load() if folder.resume else initial_state(plan)
+        if (done := len(state.history)) > plan.iterations:
+            raise InputError(f"iterations is {plan.iterations}, but {path} has done {done}")
+        steps = iterate(plan, state)
+        if not folder.resume:  # one step first, so that a run that cannot work replaces no old one
+            steps = chain([next(steps)], steps)
 
-        results = {}
-        for seed in seeds:
-            member = replace(problem, method=replace(problem.method, seed=seed, runs=1))
-            out = path / f"seed-{seed}"
-            resume = folder.resume and parallel.on_root(self.comm, partial(holds_run, out))
-            results[seed] = self.single(member, Folder(problem.name, out, resume, folder.overwrite))
-        self.say(parallel.on_root(self.comm, lambda: write_ensemble(path, problem.name, results)))
-        ranked = sorted(results.values(), key=lambda r: r.statistics.mean if r.statistics else 0)
-        return ranked[(len(ranked) - 1) // 2]
+        self._path = path = self._on_root(folder.prepare)
+        checkpoint.path = path / "checkpoint.h5"
+        self._on_root(lambda: self._description.store_inputs(path))
+        self._options.say(describe_plan(plan, done))
+        signal = follow(steps, done, plan, state, path, self._grid, checkpoint, self._options.quiet)
+        return result_of(plan, state), last_material(plan, state), signal
+
+    def _store(self, result: Result, material: Material) -> None:
+        analysis, path, tables = self._plan.analysis, self._path, self._description.tables
+        fields = analysis.nominal_fields(material)
+        facts = {
+            "ranks": analysis.comm.size,
+            "groups": analysis.groups.count,
+            "selections": {what: asdict(found) for what, found in analysis.selections.items()},
+        }
+        self._on_root(lambda: results.write_design(path, result, tables, self._grid, fields))
+        self._on_root(lambda: results.write_summary(path, result, tables, facts))
+
+    def _present(self, result: Result) -> None:
+        """What the user can look at during a long evaluation."""
+        self._options.say(describe_selections(self._plan.analysis.selections))
+        self._options.say(describe_result(result))
+        _warn_of_the_volume(result.volume, self._plan.problem.design.volume_fraction)
+        self._on_root(lambda: draw_design(self._path / "design.png", self._grid, result.density))
+
+    def _evaluate(self, result: Result, material: Material) -> None:
+        """On the optimization's own analysis, unless more groups could share the scenarios."""
+        options, method = self._options, self._plan.problem.method
+        with self._plan.analysis as analysis:
+            settled = options.groups or analysis.groups.count == options.comm.size
+            if options.exact and (settled or analysis.scenarios.count == 1):
+                result.statistics = statistics(analysis, material)
+        del self._plan, analysis  # a new one needs their memory
+        if not options.exact:
+            return
+        found = result.statistics or evaluate(result, comm=options.comm)
+        result.statistics = found
+        self._on_root(lambda: results.add_statistics(self._path, found))
+        options.say(describe_statistics(found))
+        _warn_of_a_gap(result, found, method)
+
+    def _draw(self, result: Result) -> None:
+        path = self._path
+        self._on_root(lambda: draw_report(path / "report.png", self._name, self._grid, result))
+        self._options.say(
+            f"The results are in {path}. Open design.xdmf in ParaView, or see report.png."
+        )
+
+
+def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
+    if not options.exact:
+        raise InputError("runs compares exact means, so it cannot go with --no-exact")
+    on_root, first = partial(parallel.on_root, options.comm), with_preset(problem).method.seed or 0
+    path = on_root(folder.check)
+    members: dict[int, Result] = {}
+    for seed in range(first, first + problem.method.runs):
+        member = Run(replace(problem, method=replace(problem.method, seed=seed, runs=1)), options)
+        if not members:  # only now is the input known to be sound
+            path = on_root(folder.prepare)
+            on_root(partial(write_ensemble, path, problem.name, {}))
+        out = path / f"seed-{seed}"
+        resume = folder.resume and on_root(partial(holds_run, out))
+        members[seed] = member.into(Folder(problem.name, out, resume, folder.overwrite))
+    options.say(on_root(lambda: write_ensemble(path, problem.name, members)))
+    ranked = sorted(members.values(), key=lambda r: r.statistics.mean if r.statistics else 0)
+    return ranked[(len(ranked) - 1) // 2]
 
 
 def _warn_of_the_volume(volume: float, target: float) -> None:
@@ -152,8 +184,7 @@ def _warn_of_the_volume(volume: float, target: float) -> None:
         )
 
 
-def _warn_of_a_gap(result: Result, statistics: Statistics, problem: Problem) -> None:
-    method = with_preset(problem).method
+def _warn_of_a_gap(result: Result, statistics: Statistics, method: Method) -> None:
     gap = abs(result.estimate - statistics.mean)
     if gap > TOLERATED_GAP * abs(statistics.mean) and not method.deterministic:
         advice = "more --iterations or a larger --batch"

@@ -1,9 +1,8 @@
 """Picks the fastest model whose assumptions the forms meet."""
 
-from ..common.errors import InputError, warn
+from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import Physics
-from ..physics.harmonic import Harmonic
 from .cellwise import CellwiseMatrix, cell_matrices
 from .compliance import ComplianceModel
 from .forms import Forms
@@ -21,8 +20,9 @@ MOST_CELL_ENTRIES = 25_000_000
 def build_model(
     physics: Physics, space: StateSpace, nominal: Case, settings: SolverSettings
 ) -> Model:
-    if isinstance(physics, Harmonic):
-        return _harmonic(physics, space, nominal, settings)
+    physics.check_case(nominal)
+    if physics.complex_state:
+        return _complex_model(physics, space, nominal, settings)
     forms = Forms(physics, space, nominal)
     entries = space.domain.cell_count * space.cell_dofs.shape[1] ** 2
     if forms.is_compliance and entries <= MOST_CELL_ENTRIES * space.comm.size:
@@ -34,22 +34,19 @@ def build_model(
     return model
 
 
-def _harmonic(
-    physics: Harmonic, space: StateSpace, nominal: Case, settings: SolverSettings
+def _complex_model(
+    physics: Physics, space: StateSpace, nominal: Case, settings: SolverSettings
 ) -> Model:
     if settings.iterative:
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
-    if "frequency" in nominal.parameters and not (physics.loss_factor or any(physics.rayleigh)):
-        warn("without loss_factor or rayleigh damping, the response at a resonance is unbounded")
     forms = Forms(physics, space.doubled(), nominal)
-    direct = BlockHarmonicModel(forms, settings)
-    standard = type(physics).bilinear is Harmonic.bilinear and forms.linear is None
-    if physics.direct or not standard or not forms.is_compliance:
+    direct, pencil = BlockHarmonicModel(forms, settings), physics.as_pencil()
+    if pencil is None or forms.linear is not None or not forms.is_compliance:
         return direct
-    stiffness = cell_matrices(physics.stiffness, "simp", space, forms.context)
-    mass = cell_matrices(physics.inertia, "mass", space, forms.context)
+    stiffness = cell_matrices(pencil.stiffness, "simp", space, forms.context)
+    mass = cell_matrices(pencil.inertia, "mass", space, forms.context)
     if stiffness is None or mass is None:
         return direct
     return KrylovModel(
-        physics, CellwiseMatrix(stiffness, space), CellwiseMatrix(mass, space), direct, settings
+        pencil, CellwiseMatrix(stiffness, space), CellwiseMatrix(mass, space), direct, settings
     )

@@ -39,8 +39,7 @@ class ComplianceModel(Model):
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         loads = np.array([self.loads(case) for case in cases])
-        rows = loads.reshape(len(cases) * len(self.space.load_cases), self.space.size)
-        states = self.solver.solve(rows).reshape(loads.shape)
+        states = self.states_under(loads)
         for case, of_case in zip(cases, states, strict=True):
             self.guard.check(density, penalty, case, of_case)
         responses = parallel.reduce(self.space.comm, np.einsum("kli,kli->k", loads, states))
@@ -54,4 +53,4 @@ class ComplianceModel(Model):
 
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         self.factorize(density, penalty, case, ())
-        return self.solver.solve(self.loads(case))
+        return self.states_under(self.loads(case)[None])[0]

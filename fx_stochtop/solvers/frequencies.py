@@ -13,8 +13,7 @@ from petsc4py import PETSc
 from ..common import parallel
 from ..common.arrays import Array
 from ..domain.case import Case
-from ..physics.base import mass_law, simp_law
-from ..physics.harmonic import Harmonic
+from ..physics.base import Pencil, mass_law, simp_law
 from .cellwise import CellwiseMatrix
 from .general import BlockHarmonicModel
 from .linear import LinearSolver, SolverSettings
@@ -55,6 +54,10 @@ class KrylovBasis:
                 return None
             self._grow()
 
+    def expand(self, y: np.ndarray) -> np.ndarray:
+        """The local vector with these coordinates."""
+        return y.real @ self.vectors + 1j * (y.imag @ self.vectors)
+
     def _grow(self) -> None:
         space, vector = self._space, self._next / self._next_norm
         self.vectors = np.vstack([self.vectors, space.local(vector)])
@@ -74,25 +77,28 @@ class KrylovBasis:
         self._next_norm = np.sqrt(max(0.0, parallel.total(space.comm, vector @ self._k_next)))
 
 
+Solution = tuple[KrylovBasis, np.ndarray]  # and the coordinates in it
+
+
 class KrylovModel(Model):
     """Falls back on the block system at a frequency that the basis does not reach."""
 
     def __init__(
         self,
-        physics: Harmonic,
+        pencil: Pencil,
         stiffness: CellwiseMatrix,
         mass: CellwiseMatrix,
         direct: BlockHarmonicModel,
         settings: SolverSettings,
     ) -> None:
-        self.physics, self.space = physics, stiffness.space
+        self._pencil, self.space = pencil, stiffness.space
         self._stiffness, self._mass, self._direct = stiffness, mass, direct
         self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
         self.forms, self.guard = direct.forms, direct.guard
         self._bases: dict[int, KrylovBasis] = {}
         self._fallbacks = 0
         length = (self.space.domain.upper - self.space.domain.lower).max()
-        self._shift = SHIFT * physics.young / (physics.mass_density * length**2)
+        self._shift = SHIFT * (pencil.speed / length) ** 2
 
     @property
     def factorizations(self) -> int:
@@ -100,7 +106,7 @@ class KrylovModel(Model):
 
     def assemble(self, density: Array, penalty: float, case: Case) -> Any:
         self._factorized = None
-        return self._stiffness.assemble(simp_law(density, penalty, self.physics.contrast)[0])
+        return self._stiffness.assemble(simp_law(density, penalty, self.forms.physics.contrast)[0])
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self._bases.clear()
@@ -118,33 +124,42 @@ class KrylovModel(Model):
         self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
-        laws = simp_law(density, penalty, self.physics.contrast)[1], mass_law(density)[1]
+        k_slope = simp_law(density, penalty, self.forms.physics.contrast)[1]
+        m_slope = mass_law(density)[1]
         responses = np.zeros(len(cases))
         gradients: list[Array] = []
         for index, case in enumerate(cases):
-            of_k, of_m = self._factors(case)
-            bases = [self._basis(*numbered) for numbered in enumerate(self.loads(case))]
-            found = [basis.coordinates(of_k, of_m - self._shift * of_k) for basis in bases]
-            solved = [(b, y) for b, y in zip(bases, found, strict=True) if y is not None]
-            if len(solved) < len(bases):
+            if (solutions := self._project(case)) is None:
                 self._fallbacks += 1
                 (responses[index],), slopes = self._direct.solve(density, penalty, [case], gradient)
                 gradients += slopes
                 continue
-            works = [basis.load_norm * y[:1].sum() for basis, y in solved]
+            works = [basis.load_norm * y[:1].sum() for basis, y in solutions]
             responses[index] = np.abs(works).sum()
-            if not (gradient or self.guard.due):
-                continue
-            states = [y.real @ b.vectors + 1j * (y.imag @ b.vectors) for b, y in solved]
-            self.guard.check(density, penalty, case, np.array([*map(self._in_parts, states)]))
+            if self.guard.due:
+                self.guard.check(density, penalty, case, self._in_parts(solutions))
             if gradient:
-                gradients.append(self._slope(states, works, of_k * laws[0], of_m * laws[1]))
+                of_k, of_m = self._pencil.factors(case.parameters)
+                states = [basis.expand(y) for basis, y in solutions]
+                gradients.append(self._slope(states, works, of_k * k_slope, of_m * m_slope))
         return responses, gradients
 
-    def _factors(self, case: Case) -> tuple[complex, complex]:
-        omega = case.parameters.get("frequency", self.physics.frequency)
-        k_re, k_im, m_re, m_im = self.physics.factors(omega)
-        return complex(k_re, k_im), complex(m_re, m_im)
+    def state(self, density: Array, penalty: float, case: Case) -> Array:
+        self.factorize(density, penalty, case, ())
+        if (solutions := self._project(case)) is None:
+            return self._direct.state(density, penalty, case)
+        return self._in_parts(solutions)
+
+    def _project(self, case: Case) -> list[Solution] | None:
+        """The solution of each load case, unless a basis falls short."""
+        of_k, of_m = self._pencil.factors(case.parameters)
+        solutions = []
+        for load_case, load in enumerate(self.loads(case)):
+            basis = self._basis(load_case, load)
+            if (y := basis.coordinates(of_k, of_m - self._shift * of_k)) is None:
+                return None
+            solutions.append((basis, y))
+        return solutions
 
     def _slope(
         self, states: list[np.ndarray], works: list[complex], of_k: np.ndarray, of_m: np.ndarray
@@ -156,13 +171,11 @@ class KrylovModel(Model):
             slope -= np.real(change * np.exp(-1j * np.angle(work)))
         return slope
 
-    def _in_parts(self, local: np.ndarray) -> Array:
-        """A complex state as the block system has it."""
-        nodal = local[: self.space.size].reshape(-1, self.space.width)
-        return np.hstack([nodal.real, nodal.imag]).ravel()
-
-    def state(self, density: Array, penalty: float, case: Case) -> Array:
-        return self._direct.state(density, penalty, case)
+    def _in_parts(self, solutions: list[Solution]) -> Array:
+        """The owned states as the block system has them."""
+        states = np.array([basis.expand(y)[: self.space.size] for basis, y in solutions])
+        nodal = states.reshape(len(states), self.space.domain.owned_nodes, self.space.width)
+        return np.dstack([nodal.real, nodal.imag]).reshape(len(states), 2 * self.space.size)
 
     def _basis(self, load_case: int, load: Array) -> KrylovBasis:
         known = load_case in self._bases and np.array_equal(self._bases[load_case].load, load)

@@ -125,7 +125,7 @@ class GeneralModel(Model):
         loads = self.loads(case)
         if not space.homogeneous:
             loads -= self.forms.action(space.prescribed)
-        return self.solver.solve(loads * space.free) + space.prescribed[: space.size]
+        return self.states_under(loads[None] * space.free)[0] + space.prescribed[: space.size]
 
     def _respond(self, state: Array, load: Array) -> tuple[float, Array]:
         """J and ∂J/∂u. The forms are left at this state."""

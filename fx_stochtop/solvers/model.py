@@ -29,6 +29,7 @@ class Model(ABC):
     guard: Guard
     monotone = False
     _factorized: Array | None = None
+    _solved: tuple[Array, Array] | None = None  # the last case's loads and states
 
     @abstractmethod
     def assemble(self, density: Array, penalty: float, case: Case) -> Any:
@@ -52,18 +53,27 @@ class Model(ABC):
     def factorizations(self) -> int:
         return self.solver.factorizations
 
-    def factorize(self, density: Array, penalty: float, case: Case, names: Sequence[str]) -> bool:
-        """Factorize anew, unless all that the matrix depends on is as before. True if it did."""
+    def factorize(self, density: Array, penalty: float, case: Case, names: Sequence[str]) -> None:
+        """Factorize anew, unless all that the matrix depends on is as before."""
         inputs = np.concatenate(
             [density, [penalty], *(np.ravel(case.parameters[n]) for n in names)]
         )
         same = self._factorized is not None and np.array_equal(inputs, self._factorized)
         if parallel.everywhere(self.space.comm, same):
-            return False
+            return
         self._fill_solver(density, penalty, case)
         self.solver.factorize()
-        self._factorized = inputs
-        return True
+        self._factorized, self._solved = inputs, None
+
+    def states_under(self, loads: Array) -> Array:
+        """For loads by case and load case. The last case is not solved again on the same matrix."""
+        known = self._solved is not None and np.array_equal(self._solved[0], loads)
+        if self._solved is not None and parallel.everywhere(self.space.comm, known):
+            return self._solved[1]
+        rows = loads.reshape(len(loads) * len(self.space.load_cases), self.space.size)
+        states = self.solver.solve(rows).reshape(loads.shape)
+        self._solved = loads[-1:].copy(), states[-1:].copy()
+        return states
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self.assemble(density, penalty, case)

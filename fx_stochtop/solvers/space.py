@@ -6,7 +6,6 @@ import dolfinx
 import numpy as np
 
 from ..common.arrays import Array, Mask
-from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
 
@@ -54,8 +53,6 @@ class StateSpace:
         """The owned force vector of each load case."""
         vectors = np.zeros((len(self.load_cases), self.domain.owned_nodes, self.width))
         for force in case.acting_forces():
-            if len(force.vector) > self.width:
-                raise InputError(f"a force has {len(force.vector)} entries, not {self.width}")
             nodes = np.flatnonzero(force.shares)
             for vector, name in zip(vectors, self.load_cases, strict=True):
                 if force.load_case in (None, name):

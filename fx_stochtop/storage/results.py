@@ -15,7 +15,6 @@ from petsc4py import PETSc
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..physics.elasticity import stated_thickness
 from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
@@ -49,7 +48,7 @@ def write_design(
         file["problem"] = json.dumps(tables)
         file.update({name: getattr(result, name) for name in (*ARRAYS, "density")})
         file.attrs.update({name: getattr(result, name) for name in NUMBERS})
-        if result.problem and (thickness := stated_thickness(result.problem.physics)):
+        if result.problem and (thickness := result.problem.physics.stated_thickness):
             file.attrs["thickness"] = thickness
         file.create_group("history", track_order=True).update(result.history)
         for number, (name, values) in enumerate(nodal.items()):

@@ -3,16 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..common.arrays import Array, Indices
+from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.region import Where
 
 MOST_POINTS = 2_000_000
 BULK = 0.03  # a normal density falls to this share of its peak at the outermost 0.5 %
@@ -113,9 +114,8 @@ class Uncertainty(ABC):
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """Change the case to the one that a deterministic design assumes: nearest to the mean."""
-        gaps = self.distance((scenarios.probabilities @ scenarios.points)[None], scenarios.points)[
-            0
-        ]
+        mean = scenarios.probabilities @ scenarios.points
+        (gaps,) = self.distance(mean[None], scenarios.points)
         self.apply(scenarios.points[np.argmax(gaps <= gaps.min() + 1e-9 * gaps.max())], case)
 
     def distance(self, samples: Array, points: Array) -> Array:
@@ -127,3 +127,24 @@ class Uncertainty(ABC):
         raise InputError(
             f"symmetry: {type(self).__name__} has no method mirror. Add it, or set distance = false"
         )
+
+    def check_problem(self, problem: Any) -> None:  # noqa: B027
+        """Raise an `InputError` or warn, when the `Problem` is stated."""
+
+    def check_scenarios(self, scenarios: Scenarios, domain: Domain, loaded: Mask) -> None:  # noqa: B027
+        """The same, on the mesh. ``loaded`` marks the owned nodes that get a force."""
+
+    def own_loads(self) -> list[tuple[str | None, Where]]:
+        """The name and the region of each load that it adds to the problem's."""
+        return []
+
+    def as_holes(self, points: Array, domain: Domain) -> tuple[Array, Array, float] | None:
+        """`apply` again, if it only weakens a box: the corners, a row per point, and the loss.
+
+        A box holds the centres with lower <= centre < upper. An evaluation can then sweep.
+        """
+        return None
+
+    def outlines(self, points: Array) -> Array | None:
+        """For the report's map: each scenario's polygon, as scenarios × corners × (x, y)."""
+        return None

@@ -83,6 +83,16 @@ class Damage(Uncertainty):
         """A hole holds the centres with lower <= centre < upper, whatever the rounding."""
         return corners - domain.tolerance, corners + self.size - domain.tolerance
 
+    def as_holes(self, points: Array, domain: Domain) -> tuple[Array, Array, float] | None:
+        plain = type(self).apply is Damage.apply
+        return (*self.bounds(points, domain), self.severity) if plain else None
+
+    def outlines(self, points: Array) -> Array:
+        return points[:, None, :2] + self.size * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+
+    def check_scenarios(self, scenarios: Scenarios, domain: Domain, loaded: Mask) -> None:
+        self.warn_of_cuts(scenarios.points, domain, loaded)
+
     def warn_of_cuts(self, corners: Array, domain: Domain, loaded: Mask) -> None:
         """A hole that removes all material at a load makes the mean enormous."""
         if self.severity < 1:

@@ -98,6 +98,9 @@ class LoadPosition(Uncertainty):
             )
         return np.where(axes == axis, twice_the_middle - points, points)
 
+    def own_loads(self) -> list[tuple[str | None, Where]]:
+        return [(self.name, self.where)]
+
     def _probabilities(self, along: Array, domain: Domain) -> Array:
         """Each node takes the probability that is nearest to it."""
         edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.tables import Data, as_data, read_observations
@@ -132,33 +132,52 @@ class Etching(Scalar):
     def apply(self, point: Array, case: Case) -> None:
         case.threshold_shift += point[0]
 
+    def check_problem(self, problem: Any) -> None:
+        if problem.design.projection == "none":
+            raise InputError("etching needs a projection, not 'none'")
+
 
 @dataclass(kw_only=True)
-class LoadSize(Scalar):
-    """A factor on every load, or on those whose name is ``load``."""
+class OfLoads(Scalar):
+    """A number that changes every load, or those whose name is ``load``."""
 
     load: str | None = None
 
-    label = "factor"
     changes_matrix = False
+
+    def check_problem(self, problem: Any) -> None:
+        names = [load.name for load in problem.loads]
+        names += [name for other in problem.uncertainties for name, _ in other.own_loads()]
+        if self.load is not None:
+            checks.key("the load", self.load, [name for name in names if name is not None])
+        if not names:
+            warn(
+                f"a random {self.label} changes nothing here: it acts on loads and load "
+                "positions, and not on a body force, a source or a form of your own"
+            )
+
+
+@dataclass(kw_only=True)
+class LoadSize(OfLoads):
+    """A factor on every load, or on those whose name is ``load``."""
+
+    label = "factor"
 
     def apply(self, point: Array, case: Case) -> None:
         case.transform_loads(point[0], self.load)
 
 
 @dataclass(kw_only=True)
-class LoadDirection(Scalar):
+class LoadDirection(OfLoads):
     """Turns every load, or those whose name is ``load``, anticlockwise by an angle in degrees.
 
     Attributes:
         about: The axis of the turn. In 2D it is z.
     """
 
-    load: str | None = None
     about: str = "z"
 
     label = "angle"
-    changes_matrix = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError, naming
 from ..common.sequences import halton
 from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.selection import Selection, select_nodes
 from .base import Scenarios, Uncertainty
 
 MOST_QUADRATURE_POINTS = 20_000
@@ -64,6 +65,21 @@ class ScenarioSpace:
     def few(self) -> Array:
         """Some points from the first to the last, for checks."""
         return self.points[np.unique(np.linspace(0, len(self.points) - 1, FEW).astype(int))]
+
+    def check(self, loaded: Mask) -> None:
+        for number, factor in enumerate(self.factors, 1):
+            with naming(f"uncertainty {number}"):
+                factor.uncertainty.check_scenarios(factor.scenarios, self._domain, loaded)
+
+    def selections(self) -> dict[str, Selection]:
+        """Where the uncertainties' own loads may act."""
+        return {
+            f"uncertainty {number}" + f".{index + 1}" * (index > 0): select_nodes(
+                where, self._domain
+            )
+            for number, factor in enumerate(self.factors, 1)
+            for index, (_, where) in enumerate(factor.uncertainty.own_loads())
+        }
 
     def enumerate(self) -> tuple[Array, Array]:
         """Every scenario and its probability. The last uncertainty varies fastest."""

@@ -13,7 +13,6 @@ from ..common.errors import warn
 from ..readers.grid import CELL_DIMENSION, FACES, Grid, unshared
 from ..result import Result, Statistics
 from ..storage.files import replacing
-from ..uncertainty.damage import Damage
 from .surface import normals
 
 BLUE, RED = "#1f5fa8", "#d62728"
@@ -30,7 +29,7 @@ def draw_design(path: Path, grid: Grid, density: Array) -> None:
 
 def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
     """The convergence and, for each uncertainty, where the design is weak."""
-    statistics = result.statistics
+    statistics, problem = result.statistics, result.problem
     coordinates = statistics.coordinates if statistics else []
     with _figure(path, 9, 3.6 * (1 + len(coordinates))) as figure:
         figure.suptitle(_plain(name))
@@ -38,10 +37,17 @@ def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
         _draw_convergence(panels[0], result)
         for index, axes in enumerate(panels[1:]):
             assert statistics is not None
-            if len(coordinates[index]) == 1:
-                _draw_curve(axes, statistics, index)
-            else:
-                _draw_map(axes, statistics, index, grid, result)
+            first = sum(map(len, coordinates[:index]))
+            points = statistics.points[:, first : first + len(coordinates[index])]
+            names = [_plain(name) for name in coordinates[index]]
+            outlines = problem.uncertainties[index].outlines(points) if problem else None
+            if outlines is None and len(names) == 1:
+                _draw_curve(axes, statistics, points, names[0])
+                continue
+            on_part = outlines is not None or [name[:1] for name in names[:2]] == ["x", "y"]
+            if on_part and CELL_DIMENSION[grid.cell_type] == 2:
+                _draw_cells(axes, grid, result.density, darkest=0.45)
+            _draw_map(axes, statistics, points[:, :2], names, outlines)
 
 
 def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> None:
@@ -126,18 +132,18 @@ def _draw_convergence(axes: Any, result: Result) -> None:
     axes.legend()
 
 
-def _profile(statistics: Statistics, index: int) -> tuple[list[str], Array, Array, Array]:
-    """One uncertainty's first two coordinates, with the mean and worst response over the rest."""
-    names = statistics.coordinates[index][:2]
-    first = sum(map(len, statistics.coordinates[:index]))
-    points, which = np.unique(
-        statistics.points[:, first : first + len(names)], axis=0, return_inverse=True
-    )
+def _profile(statistics: Statistics, places: Array) -> tuple[Array, Array, Array]:
+    """The distinct places of the scenarios, with the mean and the worst response at each."""
+    points, which = np.unique(places, axis=0, return_inverse=True)
     which, weights = which.ravel(), statistics.probabilities
     worst = np.full(len(points), -np.inf)
     np.maximum.at(worst, which, statistics.responses)
     mean = np.bincount(which, weights * statistics.responses) / np.bincount(which, weights)
-    return [_plain(name) for name in names], points, mean, worst
+    return points, mean, worst
+
+
+def _worst_row(statistics: Statistics) -> int:
+    return int((statistics.points == list(statistics.worst.values())).all(axis=1).argmax())
 
 
 def _mark_worst(axes: Any, x: float, y: float, statistics: Statistics) -> None:
@@ -146,34 +152,26 @@ def _mark_worst(axes: Any, x: float, y: float, statistics: Statistics) -> None:
     axes.set_title(_plain(f"worst: {statistics.max:.5g} at {where}"), fontsize=10, color=RED)
 
 
-def _draw_curve(axes: Any, statistics: Statistics, index: int) -> None:
-    (name,), points, mean, worst = _profile(statistics, index)
+def _draw_curve(axes: Any, statistics: Statistics, places: Array, name: str) -> None:
+    points, mean, worst = _profile(statistics, places)
     axes.plot(points, mean, color=BLUE, label="mean")
     if not np.allclose(mean, worst, rtol=1e-9, atol=0):
         axes.plot(
             points, worst, color=BLUE, linestyle=":", label="worst of the other uncertainties"
         )
         axes.legend()
-    _mark_worst(
-        axes, statistics.worst[statistics.coordinates[index][0]], statistics.max, statistics
-    )
+    _mark_worst(axes, places[_worst_row(statistics), 0], statistics.max, statistics)
     axes.set(xlabel=name, ylabel="response", yscale=_scale(np.append(mean, worst)))
 
 
-def _draw_map(axes: Any, statistics: Statistics, index: int, grid: Grid, result: Result) -> None:
-    from matplotlib.patches import Rectangle
-
-    names, points, _, worst = _profile(statistics, index)
-    peak = np.array([statistics.worst[name] for name in statistics.coordinates[index][:2]])
-    if [name[:1] for name in names] == ["x", "y"] and CELL_DIMENSION[grid.cell_type] == 2:
-        _draw_cells(axes, grid, result.density, darkest=0.45)
-    uncertainty = result.problem.uncertainties[index] if result.problem else None
-    if isinstance(uncertainty, Damage):
-        size = uncertainty.size
-        axes.add_patch(Rectangle((peak[0], peak[1]), size, size, fill=False, color=RED, zorder=3))
-        points, peak = points + size / 2, peak + size / 2
-        names = [f"{name} of the hole's centre" for name in names]
+def _draw_map(
+    axes: Any, statistics: Statistics, places: Array, names: list[str], outlines: Array | None
+) -> None:
+    if outlines is not None:
+        places, names = outlines.mean(axis=1), ["x of the centre", "y of the centre"]
+        axes.fill(*outlines[_worst_row(statistics)].T, fill=False, color=RED, zorder=3)
         axes.set_aspect("equal")
+    (points, _, worst), peak = _profile(statistics, places), places[_worst_row(statistics)]
     area = np.clip(1.5e4 / len(points), 3, 50)
     dots = axes.scatter(*points.T, c=worst, s=area, lw=0, cmap="plasma", norm=_scale(worst))
     axes.figure.colorbar(dots, label="worst response")

@@ -193,7 +193,7 @@ def test_a_sound_problem_gets_no_warning():
 
 
 def test_an_uncertainty_without_a_load_to_act_on():
-    with pytest.warns(fx.ProblemWarning, match="uncertainty 1 changes nothing"):
+    with pytest.warns(fx.ProblemWarning, match="a random factor changes nothing"):
         beam(loads=[], uncertainties=[fx.LoadSize(range=(1, 2))])
 
 

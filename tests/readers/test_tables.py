@@ -3,6 +3,7 @@
 import numpy as np
 import openpyxl
 import pytest
+from helpers import ENCODINGS
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,9 +15,6 @@ from fx_stochtop.readers.mesh_files import read_grid
 from fx_stochtop.readers.tables import read_table
 from fx_stochtop.readers.text_table import parse_table
 
-# isort: split
-
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
 numbers = st.floats(-1e6, 1e6).map(lambda value: round(value, 4))
 
 

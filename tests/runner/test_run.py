@@ -1,26 +1,19 @@
 """What a whole run does with its folder, and what it says."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import beam, history, on_root, summary
+from helpers import QUICK, beam, history, on_root, paper, summary
 from numpy.testing import assert_array_equal
 
 import fx_stochtop as fx
+from fx_stochtop.solvers.linear import LinearSolver
 
 pytestmark = [
     pytest.mark.collective,
     pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
 ]
-QUICK = {"quiet": True, "exact": False}
-
-
-def paper(iterations, problem=None, **method):
-    """Its schedules do not depend on the run's length."""
-    method = fx.Method(preset="paper", iterations=iterations, **method)
-    return replace(problem or beam(), method=method)
 
 
 def test_no_run_is_lost(folder):
@@ -57,3 +50,11 @@ def test_a_poor_estimate_is_pointed_out(folder):
     blind = paper(3, samples=[[12, 2]] * 3)
     with pytest.warns(fx.ProblemWarning, match="differ by more than 10%.*--preset adaptive"):
         fx.run(blind, quiet=True)
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
+    solves, solve = [], LinearSolver.solve
+    monkeypatch.setattr(LinearSolver, "solve", lambda *given: solves.append(1) or solve(*given))
+    fx.run(beam(uncertainties=[], method=fx.Method(iterations=3, solver=solver)), quiet=True)
+    assert len(solves) == 3

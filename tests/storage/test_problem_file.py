@@ -4,13 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA
+from helpers import DATA, ENCODINGS
 
 import fx_stochtop as fx
-
-# isort: split
-
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

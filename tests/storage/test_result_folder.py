@@ -6,7 +6,19 @@ from pathlib import Path
 
 import h5py
 import pytest
-from helpers import DATA, FEATURES, WORLD, Advection, advected, beam, history, on_root, summary
+from helpers import (
+    DATA,
+    FEATURES,
+    QUICK,
+    WORLD,
+    Advection,
+    advected,
+    beam,
+    history,
+    on_root,
+    paper,
+    summary,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -16,13 +28,6 @@ pytestmark = [
     pytest.mark.collective,
     pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
 ]
-QUICK = {"quiet": True, "exact": False}
-
-
-def paper(iterations, problem=None, **method):
-    """Its schedules do not depend on the run's length."""
-    method = fx.Method(preset="paper", iterations=iterations, **method)
-    return replace(problem or beam(), method=method)
 
 
 def test_the_folder_holds_what_the_run_returned(folder, capsys):

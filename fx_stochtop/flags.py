@@ -11,7 +11,7 @@ from .common.errors import InputError
 from .design.schedule import Ramp, Steps
 from .domain.mesh import Box
 from .method.risk import CVaR, PNorm
-from .method.settings import PRESETS
+from .method.settings import SOLVERS, PRESETS
 from .problem import Problem
 from .result import Result
 from .runner.run import run
@@ -82,7 +82,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N")
     add("--runs", type=count, metavar="N", help="an ensemble over N successive seeds")
     add("--groups", type=count, metavar="N", help="groups of ranks that solve at the same time")
-    add("--solver", choices=("direct", "iterative"))
+    add("--solver", choices=SOLVERS)
     add("--deterministic", action="store_const", const=True, help="optimize for the nominal case")
     add("--frozen", metavar="RESULT", help="keep this stored design, and only estimate its mean")
     add("--cvar", type=float, metavar="LEVEL", help="minimize the mean of the worst 1 - LEVEL")

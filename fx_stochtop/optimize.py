@@ -71,7 +71,8 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
 
         drawn = (iteration - 1) * plan.batch
         samples = plan.draw(plan.batch, drawn, state.coverage, state.distance_weights)
-        responses, gradients = plan.analysis.solve(material, samples)
+        rough = plan.problem.method.preset == "adaptive" and iteration < plan.iterations
+        responses, gradients = plan.analysis.solve(material, samples, rough)
         memory.add(iteration, material.density, samples, responses, gradients)
 
         weights, state.coverage = weigh(plan, state)

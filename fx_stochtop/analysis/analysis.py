@@ -19,7 +19,6 @@ from ..domain.groups import Groups
 from ..physics.boundary import Boundary
 from ..problem import Problem, mesh_source
 from ..solvers.choose import build_model
-from ..solvers.linear import SolverSettings
 from ..solvers.space import StateSpace
 from ..uncertainty.space import ScenarioSpace
 from .joints import warn_of_joints
@@ -47,11 +46,9 @@ class Analysis:
         self.selections = boundary.selections | self.scenarios.selections()
 
         space = StateSpace(domain, boundary.fixed, boundary.values, boundary.load_cases)
-        settings = SolverSettings(
-            problem.method.solver == "iterative", problem.method.petsc_options
-        )
-        self.model = build_model(problem.physics, space, self.case(None), settings)
-        check_supports(self.model, self.case(None))
+        solver, options = problem.method.solver, problem.method.petsc_options
+        self.model = build_model(problem.physics, space, self.case(None), solver, options)
+        check_supports(space, self.model.forms, [*map(self.case, self.scenarios.few())])
         self.loaded = check_loads(self.model, map(self.case, self.scenarios.few()))
         self.scenarios.check(self.loaded)
 
@@ -81,9 +78,11 @@ class Analysis:
         own, _ = self._solve_share(material, samples, gradient=False)
         return self._all_responses(samples, own)
 
-    def solve(self, material: Material, samples: Array) -> tuple[Array, list[Array]]:
+    def solve(
+        self, material: Material, samples: Array, rough: bool = False
+    ) -> tuple[Array, list[Array]]:
         """Each sample's response, and its gradient with respect to this rank's filtered design."""
-        own, gradients = self._solve_share(material, samples, gradient=True)
+        own, gradients = self._solve_share(material, samples, gradient=True, rough=rough)
         own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
         return self._all_responses(samples, own), self._all_gradients(samples, gradients)
 
@@ -123,7 +122,7 @@ class Analysis:
             )
 
     def _solve_share(
-        self, material: Material, samples: Array, gradient: bool
+        self, material: Material, samples: Array, gradient: bool, rough: bool = False
     ) -> tuple[Array, list[Array]]:
         """The responses of this group's share of the samples, and their gradients on its mesh."""
         material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)
@@ -131,7 +130,7 @@ class Analysis:
         gradients: list[Array] = []
         for cases in self._runs_of_one_material(samples[share]):
             density, slope = _perturbed(material, cases[0])
-            values, by_density = self.model.solve(density, material.penalty, cases, gradient)
+            values, by_density = self.model.solve(density, material.penalty, cases, gradient, rough)
             responses.extend(values)
             gradients.extend(slope * row for row in by_density)
         return np.array(responses), gradients

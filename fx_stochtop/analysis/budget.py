@@ -42,7 +42,7 @@ class Budget:
         unknowns = extent.points * width
         entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
         matrix = unknowns * 3**dim * width
-        if problem.method.solver == "iterative":
+        if problem.method.solver != "direct":
             solver = 30.0 * matrix
         elif dim == 2:  # nested dissection
             solver = 25.0 * width * unknowns * math.log2(unknowns) + 16 * matrix

@@ -77,11 +77,11 @@ def _own_works(
     analysis: Analysis, model: ComplianceModel, material: Material, holes: Holes, loads: Array
 ) -> Array:
     """Fᵀ K⁻¹ F for this rank's share of the holes."""
-    domain, matrices = analysis.domain, model.stiffness.matrices
+    domain, space, matrices = analysis.domain, model.space, model.cells.matrices
     density = analysis.on_mesh(material).density
     parts = (
         np.broadcast_to(matrices, (len(density), *matrices.shape[1:])),
-        model.stiffness.cell_dofs,
+        np.where(space.fixed, -1, space.numbers())[space.dofs_of(model.cells.corners)],
         domain.centres,
         model.simp(density, material.penalty)[0],
         model.simp(np.maximum(0, density - holes.severity), material.penalty)[0],
@@ -124,8 +124,11 @@ def _pays(analysis: Analysis, holes: Holes, unknowns: int, loads: int, others: i
 
     front = 2 * surface((holes.upper - holes.lower).max(axis=0)) + loads
     widest = surface(domain.upper - domain.lower) / 2 + front
-    entries = domain.cell_count * space.cell_dofs.shape[1] ** 2
-    if widest > MOST_FRONT or entries > MOST_CELL_ENTRIES or count * loads**2 > MOST_LOAD_ENTRIES:
+    if (
+        widest > MOST_FRONT
+        or space.cell_entries > MOST_CELL_ENTRIES
+        or count * loads**2 > MOST_LOAD_ENTRIES
+    ):
         return False
     per_hole = 3e-4 + 6e-9 * front**2 + 2e-11 * front**3
     start = (1 + math.log2(count)) * (6e-6 * domain.cell_count + 1e-11 * widest**3)

@@ -1,11 +1,10 @@
 """Refuses supports and loads with which the state equation makes no sense."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import dolfinx
 import numpy as np
-from petsc4py import PETSc
+from mpi4py import MPI
 
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
@@ -13,18 +12,21 @@ from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.grid import connected
+from ..solvers.forms import Forms
 from ..solvers.model import Model
 from ..solvers.space import StateSpace
 
 
-def check_supports(model: Model, nominal: Case) -> None:
+def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
     """A motion of one connected part that no support stops must at least cost energy."""
-    space, matrix = model.space, None
     for motion, name in _unstopped_motions(space):
-        if matrix is None:
-            matrix = model.assemble(np.ones(len(space.domain.centres)), 1.0, nominal)
-        if _costs_nothing(matrix, motion):
-            raise InputError(f"support: the supports leave {name} free. Add or widen a support")
+        # The forms' space may have imaginary parts too.
+        nodal = np.zeros((space.domain.owned_nodes, forms.space.width))
+        nodal[:, : space.width] = motion.reshape(-1, space.width)
+        for case in cases:
+            forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
+            if _costs_nothing(forms, nodal.ravel()):
+                raise InputError(f"support: the supports leave {name} free. Add or widen a support")
 
 
 def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
@@ -69,17 +71,12 @@ def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
             )
 
 
-def _costs_nothing(matrix: Any, motion: Array) -> bool:
-    given, product = matrix.createVecs()
-    matrix.getDiagonal(product)
-    product.array[:] *= motion
-    scale = product.norm(PETSc.NormType.INFINITY)
-    given.array[:] = motion
-    matrix.mult(given, product)
-    free = product.norm(PETSc.NormType.INFINITY) <= 1e-11 * scale
-    given.destroy()
-    product.destroy()
-    return bool(free)
+def _costs_nothing(forms: Forms, motion: Array) -> bool:
+    """Against the same motion with random signs, in which nothing cancels."""
+    space, signs = forms.space, np.random.default_rng(0).choice([-1, 1], len(motion))
+    forces = [forms.action(space.local(m))[space.free] for m in (motion, signs * motion)]
+    smooth, rough = parallel.reduce(space.comm, np.abs(forces).max(axis=1, initial=0), MPI.MAX)
+    return bool(smooth <= 1e-11 * rough)
 
 
 def _connected_parts(domain: Domain) -> tuple[Indices, int]:

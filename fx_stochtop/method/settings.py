@@ -11,6 +11,7 @@ from ..readers.tables import Data, as_data
 from .samplers import SAMPLERS, Adaptive, Distribution, Sampler
 
 MOST_SAMPLES_HELD = 100_000
+SOLVERS = ("auto", "direct", "iterative")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Method:
         deterministic: Optimize for the nominal scenario alone. Evaluation still sees them all.
         exact_every: Evaluate the design along the way, every so many iterations.
         runs: Repeat the run with successive seeds (`run` only).
-        solver: ``"direct"`` (MUMPS) or ``"iterative"`` (conjugate gradients with GAMG).
+        solver: ``"direct"`` (MUMPS), ``"iterative"`` (conjugate gradients with multigrid), or
+            ``"auto"`` for the faster one.
         petsc_options: Passed to the solver, after its defaults.
     """
 
@@ -85,7 +87,7 @@ class Method:
     deterministic: bool = False
     exact_every: int | None = None
     runs: int = 1
-    solver: str = "direct"
+    solver: str = "auto"
     petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -112,7 +114,7 @@ class Method:
             self.distance_weight = checks.vector("distance_weight", self.distance_weight, above=0)
         self.distance_scale = checks.number("distance_scale", self.distance_scale, above=0)
         checks.instance("deterministic", self.deterministic, bool)
-        self.solver = checks.choice("solver", self.solver, ("direct", "iterative"))
+        self.solver = checks.choice("solver", self.solver, SOLVERS)
         for key, value in checks.instance("petsc_options", self.petsc_options, dict).items():
             if not isinstance(key, str) or not isinstance(value, str | int | float | None):
                 raise InputError(f"petsc_options: {key!r} must be text, a number, true or false")

@@ -1,60 +1,84 @@
-"""A matrix that is a sum of fixed cell matrices, each times one number."""
+"""A form that is a sum of fixed cell matrices, each times one number."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import dolfinx
 import numpy as np
 import ufl
-from mpi4py import MPI
-from petsc4py import PETSc
+from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Indices
+from ..domain.lattice import Lattice
 from ..physics.base import Context, Expression, depends_on_design, parameters_in
 from .space import StateSpace
 
 ROUNDING = 1e-11
+CELLS_AT_ONCE = 4096  # their vectors stay in the cache
+Bilinear = Callable[[Expression, Expression, Context], ufl.Form]
+
+
+@dataclass
+class CellMatrices:
+    """At a factor of 1.
+
+    Attributes:
+        matrices: One for each cell, or one for all.
+        corners: Each cell's nodes, in the order of its matrix.
+        spacing: That of the lattice, if all ranks have one matrix for all cells of a lattice.
+    """
+
+    space: StateSpace
+    matrices: Array
+    corners: Indices
+    spacing: Array | None = None
+
+    def energies(self, local: np.ndarray) -> np.ndarray:
+        """uᵀ A u of each cell, for a real or complex local vector."""
+        nodal = local.reshape(-1, self.space.width)
+        energies = np.empty(len(self.corners), local.dtype)
+        for part in _parts(len(energies)):
+            u = nodal.take(self.corners[part], axis=0).reshape(-1, self.matrices.shape[1])
+            if len(self.matrices) == 1:
+                forces = u @ self.matrices[0]
+            else:
+                forces = np.einsum("cij,cj->ci", self.matrices[part], u)
+            energies[part] = np.einsum("ci,ci->c", forces, u)
+        return energies
 
 
 def cell_matrices(
-    bilinear: Callable[[Expression, Expression, Context], ufl.Form],
-    factor: str,
-    space: StateSpace,
-    context: Context,
-) -> Array | None:
-    """Each cell's matrix at a ``factor`` (``simp`` or ``mass``) of 1, taken from the form.
+    bilinear: Bilinear, factor: str, space: StateSpace, context: Context
+) -> CellMatrices | None:
+    """Taken from the form, where ``factor`` names ``simp`` or ``mass``.
 
     None unless the form is proportional to that factor, depends on the design and the scenario in
     no other way, and is symmetric and positive semidefinite in every cell.
     """
     domain = space.domain
-    # On a discontinuous space, the assembled matrix has one separate block per cell.
-    broken = dolfinx.fem.functionspace(domain.mesh, ("DG", 1, space.shape))
     scale, c = dolfinx.fem.Function(domain.cellwise), copy.copy(context)
+    scale.x.array[:] = 1
     setattr(c, factor, scale)
-    form = bilinear(ufl.TrialFunction(broken), ufl.TestFunction(broken), c)
+
+    def form_on(functions: dolfinx.fem.FunctionSpace) -> ufl.Form:
+        return bilinear(ufl.TrialFunction(functions), ufl.TestFunction(functions), c)
+
+    form = form_on(space.functions)
     if depends_on_design(form, c) or parameters_in(form, c) or not _is_linear_in(scale, form):
         return None
-    dofs = broken.dofmap.list[: len(domain.centres)]
-    (cells, corners), width = dofs.shape, space.width
-    domain.fill(scale, np.ones(cells))
-    entries = dolfinx.fem.assemble_matrix(domain.groups.compile(form)).data
-    columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
-    blocks = entries.reshape(-1, corners, width, width)[dofs[:, :, None], columns[:, None, :]]
-    matrices = blocks.swapaxes(2, 3).reshape(cells, corners * width, corners * width)
-    noise = ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
-
-    def equals(others: Array) -> bool:
-        return bool(np.all(np.abs(matrices - others) <= noise))
-
-    valid = equals(matrices.swapaxes(1, 2))
-    if equals(matrices[:1]):  # a regular mesh
-        matrices, noise = matrices[:1].copy(), noise[:1]
-    valid = valid and bool(np.all(np.linalg.eigvalsh(matrices) >= -100 * noise[:, 0]))
-    return matrices if parallel.everywhere(domain.comm, valid) else None
+    if _is_same_everywhere(form) and (lattice := Lattice.of(domain)) is not None:
+        matrices = _of_first_cell(form, space, lattice.corners)
+        cells = CellMatrices(space, matrices, lattice.corners, lattice.spacing)
+    else:
+        # On a discontinuous space, the assembled matrix has one separate block per cell.
+        broken = dolfinx.fem.functionspace(domain.mesh, ("DG", 1, space.shape))
+        corners = np.ascontiguousarray(domain.cell_nodes)
+        cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), corners)
+    valid = all(_are_energies(cells.matrices[part]) for part in _parts(len(cells.matrices)))
+    return cells if parallel.everywhere(domain.comm, valid) else None
 
 
 def _is_linear_in(factor: Expression, form: ufl.Form) -> bool:
@@ -68,45 +92,46 @@ def _is_linear_in(factor: Expression, form: ufl.Form) -> bool:
     return True
 
 
-class CellwiseMatrix:
-    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity."""
+def _is_same_everywhere(form: ufl.Form) -> bool:
+    """But for its factor, the one coefficient that it must have."""
+    places = {(i.integral_type(), i.subdomain_id()) for i in form.integrals()}
+    plain = len(form.coefficients()) == 1 and not extract_type(form, ufl.classes.GeometricQuantity)
+    return plain and places == {("cell", "everywhere")}
 
-    def __init__(self, matrices: Array, space: StateSpace) -> None:
-        self.matrices, self.space = matrices, space
-        domain, index = space.domain, PETSc.IntType
-        local = np.arange(len(domain.nodes), dtype=np.int32)
-        numbers = space.dofs_of(domain.nodal.dofmap.index_map.local_to_global(local)).astype(index)
-        held = numbers[: space.size][~space.free]
-        # In the global numbering. PETSc skips the -1 of a fixed unknown.
-        self.cell_dofs = dofs = np.where(space.fixed, -1, numbers).astype(index)[space.cell_dofs]
-        count = dofs.shape[1]
-        rows = np.concatenate([np.repeat(dofs, count, axis=1).ravel(), held])
-        columns = np.concatenate([np.tile(dofs, count).ravel(), held])
 
-        self.petsc: Any = domain.groups.keep(PETSc.Mat().create(space.comm))
-        self.petsc.setSizes(((space.size, None), (space.size, None)), bsize=space.width)
-        self.petsc.setType("aij")
-        self.petsc.setPreallocationCOO(rows, columns)
-        # On the scale of the other rows, for the sake of iterative solvers
-        largest = parallel.reduce(space.comm, matrices.max(initial=0), MPI.MAX)
-        self._values = np.full(len(rows), largest)
-        self._cell_values = self._values[: dofs.size * count].reshape(len(dofs), count, count)
-        self._given, self._product = map(domain.groups.keep, self.petsc.createVecs())
+def _of_first_cell(form: ufl.Form, space: StateSpace, corners: Indices) -> Array:
+    first = [(1, np.arange(len(corners[:1]), dtype=np.int32))]
+    form = ufl.Form([i.reconstruct(subdomain_id=1, subdomain_data=first) for i in form.integrals()])
+    matrix = dolfinx.fem.assemble_matrix(space.domain.groups.compile(form))
+    size = corners.shape[1] * space.width
+    blocks = [
+        matrix.to_scipy(ghosted=True).tocsr()[dofs][:, dofs].toarray()
+        for dofs in space.dofs_of(corners[:1])
+    ]
+    return np.reshape(blocks, (-1, size, size))
 
-    def assemble(self, factors: Array) -> Any:
-        np.multiply(factors[:, None, None], self.matrices, out=self._cell_values)
-        self.petsc.setValuesCOO(self._values, PETSc.InsertMode.INSERT_VALUES)
-        self.petsc.setOption(PETSc.Mat.Option.SPD, True)  # PETSc forgets it with the old values
-        return self.petsc
 
-    def times(self, owned: Array) -> Array:
-        self._given.array[:] = owned
-        self.petsc.mult(self._given, self._product)
-        return self._product.array_r.copy()
+def _of_each_cell(form: ufl.Form, broken: dolfinx.fem.FunctionSpace, space: StateSpace) -> Array:
+    dofs = broken.dofmap.list[: len(space.domain.centres)]
+    (cells, corners), width = dofs.shape, space.width
+    entries = dolfinx.fem.assemble_matrix(space.domain.groups.compile(form)).data
+    entries = entries.reshape(-1, corners, width, width)
+    columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
+    matrices = np.empty((cells, corners, width, corners, width))
+    for part in _parts(cells):
+        matrices[part] = entries[dofs[part, :, None], columns[part, None, :]].swapaxes(2, 3)
+    return matrices.reshape(cells, corners * width, corners * width)
 
-    def energies(self, local: np.ndarray) -> np.ndarray:
-        """uᵀ A u of each cell at factor 1, for a real or complex local vector."""
-        u = local[self.space.cell_dofs]
-        if len(self.matrices) == 1:
-            return np.einsum("ci,ci->c", u @ self.matrices[0], u)
-        return np.einsum("ci,ci->c", np.einsum("cij,cj->ci", self.matrices, u), u)
+
+def _are_energies(matrices: Array) -> bool:
+    """Symmetric and positive semidefinite."""
+    noise = ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+    try:
+        np.linalg.cholesky(matrices + (100 * noise + (noise == 0)) * np.eye(matrices.shape[1]))
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.all(np.abs(matrices - matrices.swapaxes(1, 2)) <= noise))
+
+
+def _parts(count: int) -> Iterator[slice]:
+    return (slice(start, start + CELLS_AT_ONCE) for start in range(0, count, CELLS_AT_ONCE))

@@ -5,7 +5,6 @@ than the rest, and the basis would lose as many digits. Below, K stands for the 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,9 +13,10 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..domain.case import Case
 from ..physics.base import Pencil, mass_law, simp_law
-from .cellwise import CellwiseMatrix
+from .assembled import CellwiseMatrix
+from .base import Solver, SolverSettings
 from .general import BlockHarmonicModel
-from .linear import LinearSolver, SolverSettings
+from .linear import LinearSolver
 from .model import Model
 
 RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
@@ -28,7 +28,7 @@ class KrylovBasis:
     """K⁻¹F, (K⁻¹M) K⁻¹F, ..., orthonormal in K and grown on demand."""
 
     def __init__(
-        self, load: Array, stiffness: CellwiseMatrix, mass: CellwiseMatrix, solver: LinearSolver
+        self, load: Array, stiffness: CellwiseMatrix, mass: CellwiseMatrix, solver: Solver
     ) -> None:
         self.load, self._stiffness, self._mass, self._solver = load, stiffness, mass, solver
         self._space = space = stiffness.space
@@ -104,16 +104,10 @@ class KrylovModel(Model):
     def factorizations(self) -> int:
         return self.solver.factorizations + self._fallbacks
 
-    def assemble(self, density: Array, penalty: float, case: Case) -> Any:
-        self._factorized = None
-        return self._stiffness.assemble(simp_law(density, penalty, self.forms.physics.contrast)[0])
-
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self._bases.clear()
-        matrix, mass = (
-            self.assemble(density, penalty, case),
-            self._mass.assemble(mass_law(density)[0]),
-        )
+        simp = simp_law(density, penalty, self.forms.physics.contrast)[0]
+        matrix, mass = self._stiffness.assemble(simp), self._mass.assemble(mass_law(density)[0])
         matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
 
@@ -121,7 +115,12 @@ class KrylovModel(Model):
         return self.space.forces(case) * self.space.free
 
     def solve(
-        self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
+        self,
+        density: Array,
+        penalty: float,
+        cases: Sequence[Case],
+        gradient: bool,
+        rough: bool = False,
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         k_slope = simp_law(density, penalty, self.forms.physics.contrast)[1]
@@ -167,7 +166,7 @@ class KrylovModel(Model):
         """Of the sum of |F·u|, given the slopes of each cell's factors of K and M."""
         slope = np.zeros(len(of_k))
         for u, work in zip(states, works, strict=True):
-            change = of_k * self._stiffness.energies(u) + of_m * self._mass.energies(u)
+            change = of_k * self._stiffness.cells.energies(u) + of_m * self._mass.cells.energies(u)
             slope -= np.real(change * np.exp(-1j * np.angle(work)))
         return slope
 

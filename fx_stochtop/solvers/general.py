@@ -13,10 +13,11 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..domain.case import Case
-from ..physics.base import parameters_in
+from ..physics.base import parameters_in, simp_law
+from .base import Accuracy, CellwiseSolver, Solver, SolverSettings
 from .forms import Forms
 from .guard import Guard
-from .linear import LinearSolver, SolverSettings
+from .linear import LinearSolver
 from .model import Model
 from .space import StateSpace
 
@@ -30,9 +31,8 @@ class GeneralModel(Model):
     Without a form for the response, J is the work of the loads, L(w) + F·w, on a `_worked` state w.
     """
 
-    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
-        self.forms, self.space, self._settings = forms, forms.space, settings
-        self.guard = Guard(forms, always=bool(settings.options))
+    def __init__(self, forms: Forms, guard: Guard, settings: SolverSettings) -> None:
+        self.forms, self.space, self.guard, self._settings = forms, forms.space, guard, settings
         c, a, linear, u = forms.context, forms.bilinear, forms.linear, forms.state
         functions, compile_form = self.space.functions, self.space.domain.groups.compile
         self._z, self._w = z, w = [dolfinx.fem.Function(functions) for _ in range(2)]
@@ -59,7 +59,7 @@ class GeneralModel(Model):
         fixed: Any = [np.flatnonzero(self.space.fixed).astype(np.int32)] * 2
         self._bcs: Any = [dolfinx.fem.dirichletbc(z, fixed, functions)]
         self._matrix_parameters = parameters_in(a, c)
-        self._solvers: dict[bool, LinearSolver] = {}
+        self._solvers: dict[bool, Solver] = {}
         self._symmetric = False
 
     @cached_property
@@ -77,19 +77,13 @@ class GeneralModel(Model):
         steady = self._symmetric and not self._matrix_parameters
         self.monotone = steady and self.forms.is_compliance
 
-    def assemble(self, density: Array, penalty: float, case: Case) -> Any:
-        self._factorized = None
+    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self.forms.prepare(density, penalty, case)
         self._matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._bilinear, self._bcs)
         self._matrix.assemble()
-        return self._matrix
-
-    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         # Each matrix is tested, because a design or a scenario can break the symmetry.
-        self._symmetric = symmetric = _is_symmetric(
-            self.assemble(density, penalty, case), self.space
-        )
+        self._symmetric = symmetric = _is_symmetric(self._matrix, self.space)
         if self._settings.iterative and not symmetric:
             raise InputError("solver 'iterative' needs a symmetric matrix. Use 'direct'")
         if symmetric not in self._solvers:
@@ -102,13 +96,23 @@ class GeneralModel(Model):
         return self.forms.loads(case)
 
     def solve(
-        self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
+        self,
+        density: Array,
+        penalty: float,
+        cases: Sequence[Case],
+        gradient: bool,
+        rough: bool = False,
     ) -> tuple[Array, list[Array]]:
         responses = np.zeros(len(cases))
         gradients: list[Array] = []
+        # Only the work of the loads forgives a rough state.
+        rough = rough and self._response is None and self.space.homogeneous
+        rough = rough and isinstance(self, CellwiseModel) and self.solver.may_be_rough
         for index, case in enumerate(cases):
-            states, slope = self.state(density, penalty, case), np.zeros(len(density))
-            self.guard.check(density, penalty, case, states)
+            states = self.state(density, penalty, case, Accuracy.ROUGH if rough else Accuracy.STATE)
+            if not rough:
+                self.guard.check(density, penalty, case, states)
+            slope = np.zeros(len(density))
             for state, load in zip(states, self.loads(case), strict=True):
                 response, source = self._respond(state, load)
                 responses[index] += response
@@ -118,14 +122,17 @@ class GeneralModel(Model):
                 gradients.append(slope)
         return responses, gradients
 
-    def state(self, density: Array, penalty: float, case: Case) -> Array:
+    def state(
+        self, density: Array, penalty: float, case: Case, accuracy: Accuracy = Accuracy.STATE
+    ) -> Array:
         space = self.space
         self.factorize(density, penalty, case, self._matrix_parameters)
         self.forms.prepare(density, penalty, case)
         loads = self.loads(case)
         if not space.homogeneous:
             loads -= self.forms.action(space.prescribed)
-        return self.states_under(loads[None] * space.free)[0] + space.prescribed[: space.size]
+        states = self.states_under(loads[None] * space.free, accuracy)[0]
+        return states + space.prescribed[: space.size]
 
     def _respond(self, state: Array, load: Array) -> tuple[float, Array]:
         """J and ∂J/∂u. The forms are left at this state."""
@@ -150,12 +157,29 @@ class GeneralModel(Model):
         return self._solve_adjoint(source)
 
     def _solve_adjoint(self, source: Array) -> Array:
-        return self.solver.solve(np.array([source * self.space.free]), not self._symmetric)[0]
+        rows = np.array([source * self.space.free])
+        return self.solver.solve(rows, transpose=not self._symmetric)[0]
 
     def _slope(self, adjoint: Array) -> Array:
         self._z.x.array[:] = self.space.local(adjoint)
         forms = filter(None, (self._gradient, self._explicit_gradient))
         return sum(map(self.space.domain.cell_integrals, forms), 0 * self.space.domain.volumes)
+
+
+class CellwiseModel(GeneralModel):
+    """Any loads and response, with a solver that needs no assembled form."""
+
+    solver: CellwiseSolver
+
+    def __init__(
+        self, forms: Forms, guard: Guard, settings: SolverSettings, solver: CellwiseSolver
+    ) -> None:
+        super().__init__(forms, guard, settings)
+        self.solver = self._solvers[True] = solver
+        self._symmetric = True
+
+    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
+        self.solver.assemble(simp_law(density, penalty, self.forms.physics.contrast)[0])
 
 
 class BlockHarmonicModel(GeneralModel):

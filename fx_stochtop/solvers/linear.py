@@ -1,8 +1,5 @@
-"""The linear solver: MUMPS, or conjugate gradients with GAMG."""
+"""Solves with an assembled matrix: MUMPS, or conjugate gradients with GAMG."""
 
-import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +7,9 @@ from petsc4py import PETSc
 
 from ..common import parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, RunError, warn
+from ..common.errors import InputError, RunError
+from . import ksp
+from .base import Accuracy, Solver, SolverSettings
 from .space import StateSpace
 
 WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
@@ -21,7 +20,7 @@ APPROXIMATE = ("none", "jacobi", "pbjacobi", "sor", "icc", "ilu", "gamg", "hypre
 ITERATIVE = {
     "ksp_type": "cg",
     "ksp_rtol": 1e-10,
-    "ksp_max_it": 2000,
+    "ksp_max_it": ksp.MOST_STEPS,
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.01,
     "pc_gamg_reuse_interpolation": False,  # the design changes the matrix too much
@@ -32,23 +31,15 @@ ITERATIVE = {
     "mg_levels_esteig_ksp_max_it": 20,
     "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.2",
 }
-_prefixes = (f"stochtop{number}_" for number in itertools.count())
 
 
-@dataclass
-class SolverSettings:
-    iterative: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-
-class LinearSolver:
-    """Solves with one PETSc matrix, whose values may change between calls of `factorize`."""
-
+class LinearSolver(Solver):
     def __init__(
         self, matrix: Any, space: StateSpace, settings: SolverSettings, symmetric: bool
     ) -> None:
         self.matrix, self.space, self.settings = matrix, space, settings
-        self.factorizations = 0
+        self.name = "conjugate gradients with GAMG" if settings.iterative else "MUMPS"
+        self.name += " and petsc_options" * bool(settings.options)
         self._keep = space.domain.groups.keep
         self._unknown, self._given = map(self._keep, matrix.createVecs())
         self._blocks: dict[int, tuple[Any, Any]] = {}
@@ -58,7 +49,7 @@ class LinearSolver:
             matrix.setNearNullSpace(self._rigid_modes())
         else:
             self.options = _direct(symmetric, space)
-        given = {key.lstrip("-"): value for key, value in settings.options.items()}
+        given = settings.options
         if "ksp_rtol" in given and given.get("ksp_type", self.options["ksp_type"]) == "cg":
             # Measured behind the preconditioner, a loose tolerance would promise next to nothing.
             self.options["ksp_norm_type"] = "unpreconditioned"
@@ -85,8 +76,9 @@ class LinearSolver:
             self._ksp.destroy()
             self._ksp = None
 
-    def solve(self, rows: Array, transpose: bool = False) -> Array:
-        """The solution for each row of owned right-hand sides."""
+    def solve(
+        self, rows: Array, accuracy: Accuracy = Accuracy.STATE, transpose: bool = False
+    ) -> Array:
         if len(rows) > 1 and not transpose and self._ksp.getType() == "preonly":
             solutions = self._solve_together(rows)
         else:
@@ -98,16 +90,7 @@ class LinearSolver:
     def _solve_one(self, row: Array, transpose: bool) -> Array:
         self._given.array[:] = row
         (self._ksp.solveTranspose if transpose else self._ksp.solve)(self._given, self._unknown)
-        if (reason := self._ksp.getConvergedReason()) < 0:
-            names = {
-                code: name
-                for name, code in vars(PETSc.KSP.ConvergedReason).items()
-                if name.isupper()
-            }
-            raise RunError(
-                f"the linear solver did not converge in {self._ksp.getIterationNumber()} steps "
-                f"({names.get(reason, reason)}). Try solver = 'direct', or a larger contrast"
-            )
+        ksp.check_convergence(self._ksp)
         return self._unknown.array_r.copy()
 
     def _solve_together(self, rows: Array) -> Array:
@@ -123,23 +106,9 @@ class LinearSolver:
         return np.array(unknown.getDenseArray().T, order="C")
 
     def _set_up(self) -> None:
-        if not PETSc.Options().hasName("options_left"):
-            PETSc.Options()["options_left"] = False  # or PETSc lists our unused defaults at exit
-        prefix = next(_prefixes)
-        database: Any = PETSc.Options(prefix)
-        for key, value in self.options.items():
-            database[key] = value
         self._ksp = self._keep(PETSc.KSP().create(self.space.comm))
-        self._ksp.setOptionsPrefix(prefix)
         self._ksp.setOperators(self.matrix)
-        try:
-            self._ksp.setFromOptions()
-            self._ksp.setUp()
-        except PETSc.Error as error:
-            cause = str(error).splitlines()[-1].removeprefix(f"[{PETSc.COMM_WORLD.rank}] ")
-            if self.settings.options:
-                raise InputError(f"PETSc refuses petsc_options: {cause}") from None
-            raise RunError(f"PETSc cannot set up the solver: {cause}") from None
+        ksp.set_up(self._ksp, self.options, self.settings.options)
         preconditioner = self._ksp.getPC().getType()
         if self._ksp.getType() == "preonly" and preconditioner in APPROXIMATE:
             raise InputError(
@@ -147,10 +116,6 @@ class LinearSolver:
                 "ksp_type 'preonly', as in solver 'direct', applies it just once. Use solver "
                 "'iterative', or set another ksp_type"
             )
-        for key in self.settings.options:
-            # Monitors and viewers are read only when they are due.
-            if "view" not in key and not database.used(prefix + key.lstrip("-")):
-                warn(f"petsc_options: PETSc has not used {key!r}")
 
     def _rigid_modes(self) -> Any:
         modes = self.space.rigid_modes()[:, : self.space.size]

@@ -2,16 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..common import parallel
 from ..common.arrays import Array
 from ..domain.case import Case
+from .base import Accuracy, Solver
 from .forms import Forms
 from .guard import Guard
-from .linear import LinearSolver
 from .space import StateSpace
 
 
@@ -25,15 +24,11 @@ class Model(ABC):
 
     space: StateSpace
     forms: Forms
-    solver: LinearSolver
+    solver: Solver
     guard: Guard
     monotone = False
     _factorized: Array | None = None
-    _solved: tuple[Array, Array] | None = None  # the last case's loads and states
-
-    @abstractmethod
-    def assemble(self, density: Array, penalty: float, case: Case) -> Any:
-        """The PETSc matrix, with the rows and columns of fixed unknowns those of the identity."""
+    _solved: tuple[Array, Array, Accuracy] | None = None  # the last case's loads and states
 
     @abstractmethod
     def loads(self, case: Case) -> Array:
@@ -41,9 +36,17 @@ class Model(ABC):
 
     @abstractmethod
     def solve(
-        self, density: Array, penalty: float, cases: Sequence[Case], gradient: bool
+        self,
+        density: Array,
+        penalty: float,
+        cases: Sequence[Case],
+        gradient: bool,
+        rough: bool = False,
     ) -> tuple[Array, list[Array]]:
-        """Each case's response and, if wanted, its gradient with respect to the density."""
+        """Each case's response and, if wanted, its gradient with respect to the density.
+
+        ``rough`` says that they only steer the optimization. The guard then does not see them.
+        """
 
     @abstractmethod
     def state(self, density: Array, penalty: float, case: Case) -> Array:
@@ -65,15 +68,18 @@ class Model(ABC):
         self.solver.factorize()
         self._factorized, self._solved = inputs, None
 
-    def states_under(self, loads: Array) -> Array:
+    def states_under(self, loads: Array, accuracy: Accuracy) -> Array:
         """For loads by case and load case. The last case is not solved again on the same matrix."""
-        known = self._solved is not None and np.array_equal(self._solved[0], loads)
-        if self._solved is not None and parallel.everywhere(self.space.comm, known):
-            return self._solved[1]
+        if self._solved is not None:
+            last_loads, states, reached = self._solved
+            known = reached <= accuracy and np.array_equal(last_loads, loads)
+            if parallel.everywhere(self.space.comm, known):
+                return states
         rows = loads.reshape(len(loads) * len(self.space.load_cases), self.space.size)
-        states = self.solver.solve(rows).reshape(loads.shape)
-        self._solved = loads[-1:].copy(), states[-1:].copy()
+        states = self.solver.solve(rows, accuracy).reshape(loads.shape)
+        self._solved = loads[-1:].copy(), states[-1:].copy(), accuracy
         return states
 
+    @abstractmethod
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
-        self.assemble(density, penalty, case)
+        """Give the solver the matrix, with the identity's rows and columns at fixed unknowns."""

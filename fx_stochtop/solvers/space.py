@@ -29,13 +29,18 @@ class StateSpace:
         self.free = ~self.fixed[: self.size]
         self.homogeneous = not domain.count(self.prescribed != 0)
         self.load_cases = load_cases
-        self.cell_dofs = self.dofs_of(domain.cell_nodes).astype(np.intp)
+        self.cell_entries = domain.cell_count * (domain.cell_nodes.shape[1] * self.width) ** 2
         self._buffer = dolfinx.fem.Function(self.functions).x
 
     def dofs_of(self, nodes: np.ndarray) -> np.ndarray:
         """The unknowns of some nodes, with those of each row of nodes in one row."""
         dofs = nodes[..., None] * self.width + np.arange(self.width)
         return dofs.reshape(*nodes.shape[:-1], nodes.shape[-1] * self.width)
+
+    def numbers(self) -> np.ndarray:
+        """The global number of each local unknown."""
+        local = np.arange(len(self.domain.nodes), dtype=np.int32)
+        return self.dofs_of(self.domain.nodal.dofmap.index_map.local_to_global(local))
 
     def doubled(self) -> "StateSpace":
         """Room for a real and an imaginary part."""

@@ -1,0 +1,58 @@
+"""Cell matrices, added up into a PETSc matrix."""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..common import parallel
+from ..common.arrays import Array
+from .base import CellwiseSolver, SolverSettings
+from .cellwise import CellMatrices
+from .linear import LinearSolver
+
+
+class CellwiseMatrix:
+    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity."""
+
+    def __init__(self, cells: CellMatrices) -> None:
+        self.cells, self.space = cells, cells.space
+        space, keep = cells.space, cells.space.domain.groups.keep
+        numbers = space.numbers().astype(PETSc.IntType)
+        held = numbers[: space.size][~space.free]
+        # PETSc skips the -1 of a fixed unknown.
+        dofs = np.where(space.fixed, -1, numbers)[space.dofs_of(cells.corners)]
+        count = dofs.shape[1]
+        rows = np.concatenate([np.repeat(dofs, count, axis=1).ravel(), held])
+        columns = np.concatenate([np.tile(dofs, count).ravel(), held])
+
+        self.petsc: Any = keep(PETSc.Mat().create(space.comm))
+        self.petsc.setSizes(((space.size, None), (space.size, None)), bsize=space.width)
+        self.petsc.setType("aij")
+        self.petsc.setPreallocationCOO(rows, columns)
+        # On the scale of the other rows, for the sake of iterative solvers
+        largest = parallel.reduce(space.comm, cells.matrices.max(initial=0), MPI.MAX)
+        self._values = np.full(len(rows), largest)
+        self._cell_values = self._values[: dofs.size * count].reshape(len(dofs), count, count)
+        self._given, self._product = map(keep, self.petsc.createVecs())
+
+    def assemble(self, factors: Array) -> Any:
+        np.multiply(factors[:, None, None], self.cells.matrices, out=self._cell_values)
+        self.petsc.setValuesCOO(self._values, PETSc.InsertMode.INSERT_VALUES)
+        self.petsc.setOption(PETSc.Mat.Option.SPD, True)  # PETSc forgets it with the old values
+        return self.petsc
+
+    def times(self, owned: Array) -> Array:
+        self._given.array[:] = owned
+        self.petsc.mult(self._given, self._product)
+        return self._product.array_r.copy()
+
+
+class AssembledSolver(LinearSolver, CellwiseSolver):
+    def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None:
+        self._stiffness = CellwiseMatrix(cells)
+        super().__init__(self._stiffness.petsc, cells.space, settings, symmetric=True)
+
+    def assemble(self, factors: Array) -> None:
+        self._stiffness.assemble(factors)

@@ -1,0 +1,1 @@
+"""Geometric multigrid, for matrices that are sums of cell matrices."""

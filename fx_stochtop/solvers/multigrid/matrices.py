@@ -1,0 +1,167 @@
+"""A rank's partial matrix on each level. Vectors have the axes vector, node and component."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from ...common.arrays import Array, Indices, Mask
+from ...domain.lattice import corner_offsets
+from .grids import Transfer, hat_functions
+from .kernels import Kernels
+
+
+class Matrix(ABC):
+    @abstractmethod
+    def update(self, factors: Array) -> None:
+        """For a new factor of each of the mesh's cells. Finer levels come first."""
+
+    @abstractmethod
+    def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
+        """y -= A x, in single or double precision."""
+
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    @abstractmethod
+    def coarsened(self, transfer: Transfer) -> "Blocks":
+        """Pᵀ A P, without the fixed unknowns."""
+
+
+class EqualCells(Matrix):
+    """Stores no matrix but that of one cell. It has the rows and columns of fixed unknowns too.
+
+    ``corners`` has each cell's nodes in the order of `corner_offsets`, and ``points`` their places.
+    """
+
+    def __init__(
+        self,
+        matrix: Array,
+        corners: Indices,
+        points: Array,
+        spacing: Array,
+        free: Mask,
+        kernels: Kernels,
+    ) -> None:
+        self._matrix, self._corners, self._free, self._kernels = matrix, corners, free, kernels
+        self._positions = np.round(points[corners[:, 0]] / spacing).astype(np.int32)
+        self._spacing = spacing
+
+    def update(self, factors: Array) -> None:
+        self._factors = factors
+        self._single = factors.astype(np.float32), self._matrix.astype(np.float32)
+
+    def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
+        values = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
+        cells = len(self._corners), self._corners, *values
+        self._kernels("subtract_cells", *cells, len(x), x[0].size, x, y)
+
+    def diagonal(self) -> Array:
+        size, width = self._free.shape
+        sums = [np.bincount(nodes, self._factors, size) for nodes in self._corners.T]
+        return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width)
+
+    def coarsened(self, transfer: Transfer) -> "Blocks":
+        """A cell's part in its parent's matrix depends on its place there, and on what is fixed."""
+        ratio = np.round(transfer.spacing / self._spacing).astype(np.int32)
+        parents, places = np.divmod(self._positions, ratio)
+        free = self._free[self._corners].reshape(len(places), len(self._matrix))
+        examples, kinds = _distinct(np.hstack([places > 0, free]))
+        table = np.zeros((len(examples), *self._matrix.shape))
+        for matrix, cell in zip(table, examples, strict=True):
+            weights = hat_functions((places[cell] + corner_offsets(len(ratio))) / ratio)
+            p = free[cell, :, None] * np.kron(weights, np.eye(self._kernels.width))
+            matrix[:] = p.T @ self._matrix @ p
+        corners = transfer.corners_of(parents)
+        _, firstborn, families = np.unique(corners[:, 0], return_index=True, return_inverse=True)
+        everything = np.ones((len(transfer.coarse), self._kernels.width), dtype=bool)
+        return Assembled(table, kinds, families, corners[firstborn], everything, self._kernels)
+
+
+class Blocks(Matrix):
+    """A sparse matrix with a dense block for each pair of neighbouring nodes."""
+
+    def __init__(self, pattern: sparse.csr_array, kernels: Kernels) -> None:
+        self._size, self._kernels = pattern.shape[0], kernels
+        self._starts, self.columns = (a.astype(np.int32) for a in (pattern.indptr, pattern.indices))
+        self.rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(self._starts))
+        self.blocks = np.zeros((pattern.nnz, kernels.width, kernels.width))
+        self._single = self.blocks.astype(np.float32)
+        self._on_diagonal = np.flatnonzero(self.rows == self.columns)
+
+    @abstractmethod
+    def _fill(self, factors: Array) -> None:
+        """Add the entries to ``blocks``."""
+
+    @property
+    def stored(self) -> tuple[np.ndarray, ...]:
+        return self._starts, self.columns, self.blocks
+
+    def update(self, factors: Array) -> None:
+        self.blocks.fill(0)
+        self._fill(factors)
+        self._single[:] = self.blocks
+
+    def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
+        blocks = self._single if x.dtype == np.float32 else self.blocks
+        matrix = self._size, self._starts, self.columns, blocks
+        self._kernels("subtract_blocks", *matrix, len(x), x, y)
+
+    def diagonal(self) -> Array:
+        diagonal = np.zeros((self._size, self._kernels.width))
+        diagonal[self.rows[self._on_diagonal]] = self.blocks[self._on_diagonal].diagonal(0, 1, 2)
+        return diagonal
+
+    def coarsened(self, transfer: Transfer) -> "Blocks":
+        entries = np.ones(len(self.columns)), self.columns, self._starts
+        pattern = sparse.csr_array(entries, (self._size, self._size))
+        return Galerkin(self, transfer, transfer.down @ pattern @ transfer.up, self._kernels)
+
+
+class Assembled(Blocks):
+    """Each of the mesh's cells adds its factor times ``table[kind]`` at its family's corners."""
+
+    def __init__(
+        self,
+        table: Array,
+        kinds: Indices,
+        families: Indices,
+        corners: Indices,
+        free: Mask,
+        kernels: Kernels,
+    ) -> None:
+        size = len(free)
+        pairs = corners[:, :, None].astype(np.int64) * size + corners[:, None, :]
+        pairs, slots = np.unique(pairs, return_inverse=True)
+        entries = np.ones(len(pairs), dtype=bool), np.divmod(pairs, size or 1)
+        super().__init__(sparse.csr_array(entries, (size, size)), kernels)
+        self._table, self._slots = table, slots.astype(np.int32)
+        self._order = np.argsort(families, kind="stable")
+        self._kinds = kinds[self._order].astype(np.int32)
+        self._members = np.append(0, np.bincount(families).cumsum()).astype(np.int32)
+        self._fixed = np.flatnonzero(~(free[self.rows, :, None] & free[self.columns, None, :]))
+
+    def _fill(self, factors: Array) -> None:
+        terms = self._members, self._kinds, factors[self._order], self._table
+        self._kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
+        self.blocks.put(self._fixed, 0)
+
+
+class Galerkin(Blocks):
+    def __init__(
+        self, fine: Blocks, transfer: Transfer, pattern: sparse.csr_array, kernels: Kernels
+    ) -> None:
+        super().__init__(pattern.sorted_indices(), kernels)
+        down, up = ((m.indptr, m.indices, m.data) for m in (transfer.down, transfer.up))
+        self._terms = *down, *fine.stored, *up
+
+    def _fill(self, factors: Array) -> None:
+        scratch = np.empty(self._size, dtype=np.int32)
+        self._kernels("add_product", self._size, scratch, *self._terms, *self.stored)
+
+
+def _distinct(rows: Mask) -> tuple[Indices, Indices]:
+    """The first of each distinct row, and which of those each row equals."""
+    packed = np.packbits(rows, axis=1)
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]

@@ -12,13 +12,14 @@ from .analysis.budget import Budget
 from .analysis.sweep import damage_sweep
 from .common import checks, parallel
 from .common.arrays import Array
-from .common.errors import InputError
+from .common.errors import InputError, warn
 from .design.parametrization import Material
 from .design.projection import Projection
 from .design.schedule import value_at
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS
+from .uncertainty.space import ScenarioSpace
 
 MOST_SCENARIOS = 200_000
 MOST_MATRICES = 10_000
@@ -101,6 +102,8 @@ def statistics(
         order = np.lexsort([np.arange(len(points)), *keys])
         responses = np.empty(len(points))
         responses[order] = analysis.responses(material, points[order])
+    if exact:
+        _warn_of_peaks(scenarios, responses * probabilities)
     return Statistics(
         exact=exact,
         coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
@@ -110,3 +113,20 @@ def statistics(
         objective=analysis.problem.objective(responses, probabilities)[0],
         seconds=time.perf_counter() - started,
     )
+
+
+def _warn_of_peaks(scenarios: ScenarioSpace, terms: Array) -> None:
+    """Of a resonance that is narrower than the spacing of the points. ``terms`` sum to the mean."""
+    terms = np.abs(terms).reshape([len(factor.scenarios) for factor in scenarios.factors])
+    for axis, factor in enumerate(scenarios.factors):
+        if factor.scenarios.continuous:
+            shares = np.moveaxis(terms, axis, 0).reshape(terms.shape[axis], -1).sum(axis=1)
+            curve = shares / factor.scenarios.probabilities
+            low, high = np.sort([curve[:-2], curve[2:]], axis=0)
+            sharp = (curve[1:-1] >= high) & (curve[1:-1] > 2 * low)
+            for index in 1 + np.flatnonzero(sharp & (shares[1:-1] > 0.01 * shares.sum()))[:1]:
+                warn(
+                    f"the response has a peak near {factor.scenarios.names[0]} = "
+                    f"{factor.scenarios.points[index, 0]:g} that the points do not resolve, so the "
+                    "mean and the worst case may be far off. Raise `points`"
+                )

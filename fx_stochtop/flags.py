@@ -11,7 +11,7 @@ from .common.errors import InputError
 from .design.schedule import Ramp, Steps
 from .domain.mesh import Box
 from .method.risk import CVaR, PNorm
-from .method.settings import SOLVERS, PRESETS
+from .method.settings import PRESETS, SOLVERS
 from .problem import Problem
 from .result import Result
 from .runner.run import run

@@ -63,6 +63,8 @@ class Problem:
         }
         for key, kind in parts.items():
             checks.instance(key, getattr(self, key), kind)
+        if self.physics.stated_thickness is not None:
+            checks.number("stated_thickness", self.physics.stated_thickness, above=0)
         if self.symmetry is not None:
             checks.instance("symmetry", self.symmetry, Symmetry)
 

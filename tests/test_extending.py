@@ -75,7 +75,7 @@ class Sound(fx.Physics):
             raise fx.InputError("sound needs a frequency")
 
     def name_fields(self, state):
-        return super().name_fields(state) | {"amplitude": np.hypot(*state.T)[:, None]}
+        return super().name_fields(state) | {"amplitude": np.hypot(*state.T) / abs(state).max()}
 
 
 def sounding(pencil):
@@ -111,11 +111,23 @@ def test_an_uncertainty_draws_itself(folder):
 
 def test_a_users_load_has_a_name_and_a_line_in_the_summary(folder):
     class Wheel(fx.Uncertainty):
-        inner = fx.LoadPosition({"y": 6}, (0, -1), name="wheel")
-        scenarios, apply, own_loads = inner.scenarios, inner.apply, inner.own_loads
+        def scenarios(self, domain):
+            return fx.Scenarios(["wheel"], [4, 12])
+
+        def apply(self, point, case):
+            case.add_load({"x": point[0], "y": 6}, (0, -1), "wheel")
+
+        def own_loads(self):
+            return [("wheel", {"y": 6})]
 
     problem = beam(uncertainties=[Wheel(), fx.LoadSize(data=[1, 2], load="wheel")])
-    fx.run(problem, "out", quiet=True)
+    found = fx.run(problem, "out", quiet=True).statistics
+    problem.uncertainties = [
+        fx.LoadPosition({"y": 6}, (0, -1), data=[4, 12], name="wheel"),
+        problem.uncertainties[1],
+    ]
+    density = fx.load("out").density
+    assert_allclose(found.responses, fx.evaluate(density, problem).responses)
     assert summary("out")["selections"]["uncertainty 1"]["count"] == 17
 
 
@@ -145,3 +157,69 @@ def test_a_shifted_threshold_needs_a_projection():
 
     with pytest.raises(fx.InputError, match="threshold, and this design has none"):
         fx.evaluate(np.ones(96), beam(uncertainties=[Worn()]))
+
+
+def with_method(kind, name, method):
+    return type(kind.__name__, (kind,), {name: method})
+
+
+def test_holes_that_differ_in_one_scenario_are_not_swept():
+    def apply(self, point, case):
+        Slot.apply(self, point + (point == 9), case)
+
+    with Analysis(beam(uncertainties=[with_method(Slot, "apply", apply)()]), WORLD, 1) as analysis:
+        material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
+        with pytest.warns(fx.ProblemWarning, match="Slot.as_holes does not restate"):
+            assert damage_sweep(analysis, material, force=True) is None
+
+
+def test_a_pencil_that_differs_at_high_frequencies_is_refused():
+    def as_pencil(self):
+        def factors(parameters):
+            return 1 + 0.1j, -(min(parameters["frequency"], 0.09) ** 2)
+
+        return fx.Pencil(self.stiffness, self.inertia, factors, speed=1)
+
+    problem = replace(sounding(True), physics=with_method(Sound, "as_pencil", as_pencil)(True))
+    with pytest.raises(fx.InputError, match=r"as_pencil does not restate .*frequency = 0.1"):
+        fx.evaluate(np.ones(96), problem)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "message"),
+    [
+        ("apply", lambda self, point, case: case.weaken(np.ones((2, 1))), "weaken takes"),
+        ("apply", lambda self, point, case: case.transform_loads([[1, 0]]), "square matrix"),
+        ("distance", lambda self, a, b: np.ones(len(b)), "Slot.distance must give"),
+        ("as_holes", lambda self, points, domain: (points, points, 1), "Slot.as_holes must give"),
+    ],
+)
+def test_a_faulty_method_is_named(name, method, message):
+    with pytest.raises(fx.InputError, match=message):
+        fx.evaluate(fx.optimize(beam(uncertainties=[with_method(Slot, name, method)()])))
+
+
+def test_a_mistyped_load_name_is_pointed_out():
+    mistyped = with_method(Slot, "apply", lambda self, p, case: case.transform_loads(2, "whel"))
+    with pytest.warns(fx.ProblemWarning, match="'whel', but no load"):
+        fx.optimize(beam(uncertainties=[mistyped()]))
+
+
+def test_an_uncertainty_may_change_its_point():
+    def apply(self, point, case):
+        Slot.apply(self, point, case)
+        point *= 2
+
+    problems = (beam(uncertainties=[kind()]) for kind in (Slot, with_method(Slot, "apply", apply)))
+    assert_allclose(*(fx.optimize(problem).history["mean"] for problem in problems))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [lambda u: None, lambda u: {"density": u}, lambda u: {"a": u[1:]}, lambda u: {"a": 1j * u}],
+)
+def test_faulty_fields_are_refused_before_the_run(fields, folder):
+    physics = with_method(fx.Elasticity, "name_fields", lambda self, state: fields(state))()
+    with pytest.raises(fx.InputError, match="name_fields"):
+        fx.run(beam(physics=physics), "out", quiet=True)
+    assert not (folder / "out").exists()

@@ -11,6 +11,7 @@ import fx_stochtop as fx
 pytestmark = pytest.mark.collective
 
 
+@pytest.mark.filterwarnings("ignore:symmetry. without gradient")
 def test_a_frozen_design_integrates_exactly_and_sooner_with_the_mirror():
     def errors(symmetry):
         method = fx.Method(move=0, iterations=20, batch=3)

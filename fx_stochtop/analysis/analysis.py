@@ -22,7 +22,7 @@ from ..solvers.choose import build_model
 from ..solvers.space import StateSpace
 from ..uncertainty.space import ScenarioSpace
 from .joints import warn_of_joints
-from .well_posed import check_loads, check_supports
+from .well_posed import check_loads, check_supports, warn_of_unknown_names
 
 CASES_AT_ONCE = 32
 
@@ -48,8 +48,11 @@ class Analysis:
         space = StateSpace(domain, boundary.fixed, boundary.values, boundary.load_cases)
         solver, options = problem.method.solver, problem.method.petsc_options
         self.model = build_model(problem.physics, space, self.case(None), solver, options)
-        check_supports(space, self.model.forms, [*map(self.case, self.scenarios.few())])
-        self.loaded = check_loads(self.model, map(self.case, self.scenarios.few()))
+        cases = [self.case(sample) for sample in self.scenarios.few()]
+        self.model.check_on(cases)
+        check_supports(space, self.model.forms, cases)
+        warn_of_unknown_names(cases)
+        self.loaded = check_loads(self.model, cases)
         self.scenarios.check(self.loaded)
 
     def __enter__(self) -> Self:
@@ -86,18 +89,13 @@ class Analysis:
         own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
         return self._all_responses(samples, own), self._all_gradients(samples, gradients)
 
-    def nominal_fields(self, material: Material) -> dict[str, Array]:
-        """On rank 0, the nominal state at all nodes, by name."""
+    def nominal_states(self, material: Material) -> list[Array]:
+        """On rank 0, the nominal state of each load case, with a row per node of the mesh."""
         case, on_mesh, space = self.case(None), self.on_mesh(material), self.model.forms.space
         if self.groups.index > 0:
-            return {}
+            return []
         states = self.model.state(_perturbed(on_mesh, case)[0], material.penalty, case)
-        fields = {}
-        for state, load_case in zip(states, space.load_cases, strict=True):
-            nodal = self.domain.gather_nodes(state.reshape(-1, space.width))
-            for name, values in self.problem.physics.name_fields(nodal).items():
-                fields[name if load_case is None else f"{name} ({load_case})"] = values
-        return fields
+        return [self.domain.gather_nodes(state.reshape(-1, space.width)) for state in states]
 
     def on_mesh(self, material: Material) -> Material:
         return Material(

@@ -1,7 +1,6 @@
 """Decides whether condensation beats plain solves for an exact evaluation, and runs it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..design.parametrization import Material
 from ..domain.case import Case
 from ..solvers.compliance import ComplianceModel
 from ..solvers.condensation import Condensation
+from ..uncertainty.factor import Factor, Holes
 from .analysis import Analysis
 
 # Each rank holds the whole mesh's cell matrices, dense fronts and every load.
@@ -21,17 +21,11 @@ MOST_LOAD_ENTRIES = 40_000_000
 AGREEMENT = 1e-4  # with a plain solve
 
 
-class Holes(NamedTuple):
-    lower: Array
-    upper: Array
-    severity: float
-
-
 def damage_sweep(analysis: Analysis, material: Material, force: bool = False) -> Array | None:
     """Every scenario's response, or None where the sweep does not apply or would be slower."""
     model, factors = analysis.model, analysis.scenarios.factors
-    offered = [f.uncertainty.as_holes(f.scenarios.points, analysis.domain) for f in factors]
-    found = [(place, Holes(*boxes)) for place, boxes in enumerate(offered) if boxes is not None]
+    offered = [factor.holes(analysis.domain) for factor in factors]
+    found = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
     if not isinstance(model, ComplianceModel) or len(found) != 1:
         return None
     ((place, holes),) = found
@@ -40,6 +34,8 @@ def damage_sweep(analysis: Analysis, material: Material, force: bool = False) ->
     basis, coordinates = _compress(loads)
     others = analysis.scenarios.count // len(holes.lower)
     if not (force or _pays(analysis, holes, len(basis), basis.shape[1], others)):
+        return None
+    if not _are_as_applied(analysis, factors[place], holes):
         return None
 
     works = _own_works(analysis, model, material, holes, basis)
@@ -60,9 +56,7 @@ def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
     others = scenarios.count // len(holes.lower)
     if others * len(space.load_cases) * parallel.total(domain.comm, space.size) > MOST_LOAD_ENTRIES:
         return None
-    first_hole = Case(domain, [])
-    inside = (domain.centres >= holes.lower[0]) & (domain.centres < holes.upper[0])
-    first_hole.weaken(holes.severity * inside.all(axis=1))
+    first_hole = holes.case(0, domain)
     points = scenarios.enumerate()[0].reshape(*(len(f.scenarios) for f in scenarios.factors), -1)
     loads, plain = [], True
     for case in map(analysis.case, points.take(0, axis=place).reshape(others, -1)):
@@ -71,6 +65,21 @@ def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
     if not parallel.everywhere(analysis.comm, plain):
         return None
     return parallel.concatenate(domain.comm, np.concatenate(loads).T)
+
+
+def _are_as_applied(analysis: Analysis, factor: Factor, holes: Holes) -> bool:
+    """Whether each scenario makes its hole, and changes nothing else."""
+    domain, groups, same = analysis.domain, analysis.groups, True
+    for index in groups.share(len(holes.lower), groups.index):
+        factor.apply(factor.scenarios.points[index], case := Case(domain, []))
+        same &= not (case.forces or case.transforms or case.parameters)
+        same &= case.has_material_of(holes.case(index, domain))
+    if not (same := parallel.everywhere(analysis.comm, same)):
+        warn(
+            f"{type(factor.uncertainty).__name__}.as_holes does not restate its apply, so each "
+            "hole is solved on its own"
+        )
+    return same
 
 
 def _own_works(

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.grid import connected
@@ -48,6 +48,12 @@ def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
             f"load: nothing loads the part: there are no loads, or they {fault}" + advice * moved
         )
     return np.asarray((forced & space.free).reshape(-1, space.width).any(axis=1))
+
+
+def warn_of_unknown_names(cases: Sequence[Case]) -> None:
+    known = {None} | {force.name for case in cases for force in case.forces}
+    for name in {name for case in cases for _, name in case.transforms} - known:
+        warn(f"an uncertainty changes the load {name!r}, but no load of that name acts")
 
 
 def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:

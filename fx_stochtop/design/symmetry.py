@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..domain.cells import Cells, Exchange
 from ..domain.domain import Domain
 
@@ -29,6 +29,11 @@ class Symmetry:
         self.axis = checks.choice("axis", self.axis, checks.AXES)
         checks.instance("gradient", self.gradient, bool)
         checks.instance("distance", self.distance, bool)
+        if self.distance and not self.gradient:
+            warn(
+                "symmetry: without gradient the design need not stay symmetric, and a sample then "
+                "misjudges its mirror image. Set gradient = true, or distance = false"
+            )
 
     def axis_of_samples(self, dim: int) -> int | None:
         """The number of the axis in which samples are mirrored, if they are."""

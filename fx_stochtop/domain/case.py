@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.errors import InputError
 from .domain import Domain
+from .region import Where
+from .selection import select_loaded
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,19 @@ class Case:
 
     def weaken(self, loss: ArrayLike) -> None:
         """Take this much density from each cell of ``domain.centres``."""
+        if np.shape(loss) not in ((), (1,), self.domain.volumes.shape):
+            raise InputError(f"weaken takes a number, or one per cell, not shape {np.shape(loss)}")
         self.loss = self.loss + np.asarray(loss, dtype=float)
+
+    def add_load(self, where: Where, force: ArrayLike, name: str | None = None) -> None:
+        """A total force, spread over the region as a `Load`'s is."""
+        shares = select_loaded(where, self.domain)[1]
+        self.forces.append(Force(shares, np.array(force, dtype=float, ndmin=1), name))
 
     def transform_loads(self, matrix: ArrayLike, name: str | None = None) -> None:
         """Multiply every load, or those of one name, by a matrix or a number."""
+        if np.ndim(matrix) and np.shape(matrix) != (len(np.asarray(matrix)),) * 2:
+            raise InputError(f"transform_loads takes a square matrix, not shape {np.shape(matrix)}")
         self.transforms.append((np.asarray(matrix, dtype=float), name))
 
     def acting_forces(self) -> list[Force]:

@@ -55,6 +55,8 @@ class Domain:
         self.volumes = self.cell_integrals(groups.compile(ufl.TestFunction(self.cellwise) * ufl.dx))
         if not parallel.everywhere(self.comm, np.all(self.volumes > 0)):
             raise InputError("the mesh has a cell without volume")
+        if self.box is None and self.cell_nodes.shape[1] == 2**self.dim:
+            self._refuse_tangled_cells()
         self.lower = parallel.reduce(self.comm, self.nodes.min(axis=0, initial=np.inf), MPI.MIN)
         self.upper = parallel.reduce(self.comm, self.nodes.max(axis=0, initial=-np.inf), MPI.MAX)
         self.nodal_volumes = self.nodal_sum(self.volumes) / self.cell_nodes.shape[1]
@@ -98,6 +100,13 @@ class Domain:
         inside = region.contains(self.centres, self.tolerance)
         if region.tag is not None:
             inside &= self._listed(self.cell_nodes, self._tags.of_cells(region.tag))
+        return inside
+
+    def cells_between(self, lower: Array, upper: Array) -> Mask:
+        """The owned cells with lower <= centre < upper."""
+        inside = np.ones(len(self.centres), dtype=bool)
+        for along, low, high in zip(self.centres.T, lower, upper, strict=True):
+            inside &= (along >= low) & (along < high)
         return inside
 
     def nodes_in(self, where: Where) -> Mask:
@@ -175,6 +184,18 @@ class Domain:
         listed = [tag.entities for tag in tags if tag.entities.shape[1] == nodes.shape[1]]
         numbers = labels(np.concatenate([self.node_ids[nodes], *listed]))
         return np.isin(numbers[: len(nodes)], numbers[len(nodes) :])
+
+    def _refuse_tangled_cells(self) -> None:
+        """Like a bow tie, they are inside out at some of their quadrature points."""
+        test, dx = ufl.TestFunction(self.cellwise), ufl.dx(degree=2)
+        sign = ufl.sign(ufl.JacobianDeterminant(self.mesh))
+        signed, plain = (self.cell_integrals(self.groups.compile(f * test * dx)) for f in (sign, 1))
+        tangled = parallel.concatenate(self.comm, self.centres[abs(signed) < (1 - 1e-9) * plain])
+        if len(tangled):
+            raise InputError(
+                f"the mesh has {len(tangled):,} tangled cells, such as at "
+                f"{min(tangled.round(6).tolist())}. List a cell's corners around it, not across"
+            )
 
     def _rounding(self) -> float:
         """How far off the nodes may be, if they were once stored in single precision."""

@@ -18,9 +18,11 @@ MOST_BYTES = 4_000_000_000
 def read_gmsh(path: Path) -> Contents:
     content = _checked(read_bytes(path, MOST_BYTES))
     # In format 2 each element names its own group, but gmsh gives a whole entity the groups of all
-    # its elements. With their two tags swapped, the entities are the groups.
+    # its elements. With their two tags swapped, the entities are the groups, unless gmsh makes new
+    # ones of the partitions.
     swapped = content[:40].split()[1].startswith(b"2")
-    with _session(swapped) as gmsh, tempfile.TemporaryDirectory() as folder:
+    options = {"Mesh.SwitchElementTags": float(swapped), "Mesh.PartitionConvertMsh2": 0}
+    with _session(options) as gmsh, tempfile.TemporaryDirectory() as folder:
         # A copy, because gmsh would also run an options script that lies beside the file.
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(content)
@@ -33,7 +35,7 @@ def read_gmsh(path: Path) -> Contents:
 
 
 @contextmanager
-def _session(swap_tags: bool) -> Iterator[Any]:
+def _session(options: dict[str, float]) -> Iterator[Any]:
     """gmsh with an empty model. A session that the user has open is left as it was."""
     try:
         import gmsh
@@ -49,13 +51,15 @@ def _session(swap_tags: bool) -> Iterator[Any]:
     else:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
         gmsh.option.setNumber("General.Terminal", 0)
-    users_option = gmsh.option.getNumber("Mesh.SwitchElementTags")
-    gmsh.option.setNumber("Mesh.SwitchElementTags", int(swap_tags))
+    users_options = {name: gmsh.option.getNumber(name) for name in options}
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
     gmsh.model.add("fx_stochtop")
     try:
         yield gmsh
     finally:
-        gmsh.option.setNumber("Mesh.SwitchElementTags", users_option)
+        for name, value in users_options.items():
+            gmsh.option.setNumber(name, value)
         gmsh.model.remove()
         if users_session:
             gmsh.model.setCurrent(users_model)

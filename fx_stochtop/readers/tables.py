@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..common import parallel
+from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, naming
+from ..common.errors import InputError, naming, warn
 from .files import decode, read_bytes
 from .text_table import WEIGHT_NAMES, parse_table
+from .totals import warn_of_sums
 from .workbook import parse_workbook
 
 Data = str | os.PathLike[str] | Array | Sequence[Any]
@@ -31,26 +32,28 @@ def as_data(name: str, data: Data) -> Path | Array:
         raise InputError(f"{name} must be a file's path, or an array of numbers") from None
 
 
-def read_observations(data: Data, names: Sequence[str], comm: MPI.Comm) -> tuple[Array, Array]:
+def read_observations(
+    data: Data, names: Sequence[str], comm: MPI.Comm, units: Sequence[str] = ()
+) -> tuple[Array, Array]:
     """On every rank: the named columns, and each row's count or probability (1 without any)."""
-    return parallel.on_root(comm, lambda: read_table(data, names))
+    return parallel.on_root(comm, lambda: read_table(data, names, units))
 
 
-def read_table(data: Data, names: Sequence[str]) -> tuple[Array, Array]:
+def read_table(data: Data, names: Sequence[str], units: Sequence[str] = ()) -> tuple[Array, Array]:
     source = as_data("data", data)
     with naming(source if isinstance(source, Path) else "data"):
         if not isinstance(source, Path):
-            table = source
-        elif source.suffix.lower() == ".npy":
-            table = read_npy(source)
-        elif source.suffix.lower() == ".mat":
-            table = _from_variables(*_read_mat(source), names)
-        elif source.suffix.lower() in (".xlsx", ".xlsm"):
-            table = parse_workbook(read_bytes(source, MOST_TEXT_BYTES), names)
-        elif source.suffix.lower() in (".xls", ".ods", ".numbers"):
+            return _split(source, names)
+        suffix = source.suffix.lower()
+        if suffix in (".xls", ".ods", ".numbers"):
             raise InputError("save this spreadsheet as .xlsx or .csv")
+        if suffix in (".xlsx", ".xlsm"):
+            table = parse_workbook(read_bytes(source, MOST_TEXT_BYTES), names, units)
+        elif suffix in (".npy", ".mat"):
+            table = read_npy(source) if suffix == ".npy" else _from_mat(*_read_mat(source), names)
+            warn_of_sums(np.column_stack(_split(table, names)), range(1, len(table) + 1))
         else:
-            table = parse_table(decode(read_bytes(source, MOST_TEXT_BYTES)), names)
+            table = parse_table(decode(read_bytes(source, MOST_TEXT_BYTES)), names, units)
         return _split(table, names)
 
 
@@ -58,8 +61,13 @@ def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:
     """Whether this is a file like the paper's ``Data.mat``, whose ``r`` counts nodes from 1."""
     if not isinstance(data, Path) or data.suffix.lower() != ".mat":
         return False
+
+    def has_no_positions() -> bool:
+        variables = _read_mat(data)[0]
+        return "r" in variables and not variables.keys() & set(checks.AXES)
+
     try:
-        return parallel.on_root(comm, lambda: "r" in _read_mat(data)[0])
+        return parallel.on_root(comm, has_no_positions)
     except InputError:
         return False  # reading it as a table gives the full message
 
@@ -93,13 +101,10 @@ def _read_mat(path: Path) -> tuple[dict[str, Array], bool]:
     return arrays, "__function_workspace__" in loaded or not arrays
 
 
-def _from_variables(variables: dict[str, Array], opaque: bool, names: Sequence[str]) -> Array:
-    if all(name in variables for name in names):
-        wanted = [*names, *[name for name in WEIGHT_NAMES if name in variables][:1]]
-        if len({variables[name].size for name in wanted}) > 1:
-            raise InputError(f"its variables {', '.join(wanted)} differ in length")
-        return np.column_stack([variables[name].ravel() for name in wanted])
-    if opaque:
+def _from_mat(variables: dict[str, Array], opaque: bool, names: Sequence[str]) -> Array:
+    if len(variables) > 1 and all(name in variables for name in names):
+        return _from_columns(variables, names)
+    if opaque and list(variables) != list(names):
         raise InputError(
             "MATLAB's tables, strings, structs and cells cannot be read. Save a plain array of "
             "numbers: a = table2array(t); save('data.mat', 'a', '-v7')"
@@ -111,6 +116,20 @@ def _from_variables(variables: dict[str, Array], opaque: bool, names: Sequence[s
         )
     (table,) = variables.values()
     return table.ravel() if len(names) == 1 and 1 in table.shape else table
+
+
+def _from_columns(variables: dict[str, Array], names: Sequence[str]) -> Array:
+    others = [name for name in variables if name not in names]
+    weights = [name for name in others if name.casefold() in WEIGHT_NAMES]
+    if len(weights) > 1:
+        raise InputError(f"it is not clear which variable weighs the rows: {', '.join(weights)}")
+    columns, length = [variables[name] for name in (*names, *weights)], variables[names[0]].size
+    if any(column.size != length or max(column.shape) != length for column in columns):
+        raise InputError(f"{', '.join([*names, *weights])} must be vectors of one length")
+    unused = [name for name in others if variables[name].size == length]
+    if unused and not weights:
+        warn(f"the variable {unused[0]!r} is not used. If it weighs the rows, name it 'count'")
+    return np.column_stack([column.ravel() for column in columns])
 
 
 def _split(table: Array, names: Sequence[str]) -> tuple[Array, Array]:

@@ -7,38 +7,49 @@ import csv
 import re
 import unicodedata
 from collections.abc import Sequence
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from ..common.arrays import Array
-from ..common.errors import InputError, warn
+from ..common.errors import InputError, naming, warn
+from .numbers import COUNT_NAMES, NUMBER, SPACED, Row, read_numbers
 from .totals import check_totals
 
-COUNT_NAMES = ("count", "counts")
 WEIGHT_NAMES = (*COUNT_NAMES, "probability", "probabilities", "weight", "weights")
 DELIMITERS = ("\t", ";", "|", ",", " ")
-NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+AMOUNT = re.compile(rf"({NUMBER.pattern}|{SPACED.pattern}) ?%?")
 NOT_A_TITLE = re.compile(r"[+-]?([.,]?[0-9]\S*|nan|inf)|#[A-Z/0]+[!?]?", re.IGNORECASE)
-SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
 UNIT = re.compile(
     r"[(\[].*[)\]]|[-–%°]|[μumcdkMG]?(m|N|Hz|W|g|s)|in(ch)?|ft|lbf?|deg(rees?)?|[Gg]rad"
-    r"|(rad|1)(/s)?|rpm|pcs\.?|counts?"
+    r"|(rad(ian)?s?|1)(/s)?|rpm|pcs\.?|counts?"
 )
 
-Row = tuple[int, list[str]]  # the line's number, and its cells
+
+@dataclass
+class Layout:
+    """``columns`` has the place of each wanted column, and ``units`` what the header says of it."""
+
+    rows: list[Row]
+    columns: dict[str, int]
+    delimiter: str
+    units: dict[str, str] = field(default_factory=dict)
 
 
-def parse_table(text: str, names: Sequence[str]) -> Array:
-    """The named columns, and after them the count or probability if the table has one."""
+def parse_table(text: str, names: Sequence[str], units: Sequence[str] = ()) -> Array:
+    """The named columns, and after them the count or probability if the table has one.
+
+    ``units`` are the spellings of the only unit that the named columns may be stated in.
+    """
     lines = _lines(text)
     if not lines:
         raise InputError("it is empty")
-    rows, columns = _below_header(lines, names) or _without_header(lines, names)
-    if not rows:
+    layout = _below_header(lines, names) or _without_header(lines, names)
+    if not layout.rows:
         raise InputError("it has a header, but no rows")
-    table = _numbers(rows, columns)
-    check_totals(rows, list(columns.values()), table)
+    for name, stated in layout.units.items():
+        if units and stated.casefold() not in ("", "-", "–", *units):
+            raise InputError(f"the column {name} is in {stated!r}. Convert it to {units[0]}")
+    table = read_numbers(layout.rows, layout.columns, layout.delimiter)
+    check_totals(layout.rows, list(layout.columns.values()), table)
     return table
 
 
@@ -70,18 +81,22 @@ def _key(cell: str) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$", "", cell).casefold()
 
 
-def _below_header(
-    lines: list[tuple[int, str]], names: Sequence[str]
-) -> tuple[list[Row], dict[str, int]] | None:
+def _unit(title: str, below: str) -> str:
+    """From the brackets behind a column's name, or else from the row of units."""
+    bracket = re.search(r"[(\[].*", title)
+    return (bracket[0] if bracket else below).strip("()[] ")
+
+
+def _below_header(lines: list[tuple[int, str]], names: Sequence[str]) -> Layout | None:
     wanted = [_key(name) for name in names]
     for index, (number, line) in enumerate(lines[:100]):
         for delimiter in sorted(DELIMITERS, key=lambda mark: mark not in line.strip(" ")):
-            keys = [_key(cell) for cell in _cells(line.lstrip("#% "), delimiter)]
+            titles = _cells(line.lstrip("#% "), delimiter)
+            keys = [_key(title) for title in titles]
             if not set(wanted) <= set(keys):
                 continue
             rows = [(n, _cells(text, delimiter)) for n, text in lines[index + 1 :]]
-            if rows and _is_units(rows[0][1]):
-                del rows[0]
+            units = rows.pop(0)[1] if rows and _is_units(rows[0][1]) else []
             if delimiter == " " and len(keys) > 1 and not (rows and _is_data(rows[0][1])):
                 continue  # a title that mentions the column
             if delimiter == " " and rows and len(rows[0][1]) != len(keys):
@@ -89,18 +104,27 @@ def _below_header(
             for above, text in lines[:index]:
                 if _is_data(_cells(text, delimiter)):
                     raise InputError(f"line {above} has numbers above the header in line {number}")
-            weights = [key for key in keys if key in WEIGHT_NAMES and key not in wanted]
-            if len(weights) > 1 or any(keys.count(key) > 1 for key in wanted):
-                raise InputError(f"line {number}: it is not clear which columns to use: {line!r}")
             _check_widths(rows, len(keys), delimiter)
-            _warn_of_unused(rows, keys, [*wanted, *weights], bool(weights))
-            return rows, {key: keys.index(key) for key in (*wanted, *weights)}
+            with naming(f"line {number}"):
+                columns = _columns(keys, wanted, rows)
+            stated = dict(zip(keys, map(_unit, titles, units + [""] * len(keys)), strict=True))
+            return Layout(rows, columns, delimiter, {key: stated[key] for key in wanted})
     return None
 
 
-def _without_header(
-    lines: list[tuple[int, str]], names: Sequence[str]
-) -> tuple[list[Row], dict[str, int]]:
+def _columns(keys: list[str], wanted: list[str], rows: list[Row]) -> dict[str, int]:
+    weights = [key for key in keys if key in WEIGHT_NAMES and key not in wanted]
+    if len(weights) > 1 or any(keys.count(key) > 1 for key in wanted):
+        raise InputError(f"it is not clear which columns to use: {', '.join(keys)}")
+    # A column of numbers might be a count under another name.
+    first = dict(zip(keys, rows[0][1] if rows else [], strict=False))
+    unused = [key for key, cell in first.items() if key not in wanted and AMOUNT.fullmatch(cell)]
+    if unused and not weights:
+        warn(f"a table's column {unused[0]!r} is not used. If it weighs the rows, name it 'count'")
+    return {key: keys.index(key) for key in (*wanted, *weights)}
+
+
+def _without_header(lines: list[tuple[int, str]], names: Sequence[str]) -> Layout:
     between = r'\d[ "]*{}[ "]*[-+.\d]'  # two numbers
     tail = "\n".join(line.strip() for _, line in lines[-20:])
     marks = [mark for mark in DELIMITERS if re.search(between.format(re.escape(mark)), tail)]
@@ -121,7 +145,8 @@ def _without_header(
         )
     if titles:
         warn(f"a table has no column {names[0]!r}: all above line {rows[0][0]} is taken as a title")
-    return rows, {name: index for index, name in enumerate([*names, "weight "][:width])}
+    columns = {name: index for index, name in enumerate([*names, "weight "][:width])}
+    return Layout(rows, columns, delimiter)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -160,38 +185,3 @@ def _check_widths(rows: list[Row], width: int, delimiter: str) -> None:
         if len(cells) > width:
             hint = ". With decimal commas, separate the columns by ';'" * (delimiter == ",")
             raise InputError(f"line {number} has {len(cells)} cells, but the header {width}{hint}")
-
-
-def _warn_of_unused(rows: list[Row], keys: list[str], used: list[str], weighted: bool) -> None:
-    """A column of numbers might be a count under another name."""
-    first = dict(zip(keys, rows[0][1] if rows else [], strict=False))
-    unused = [key for key, cell in first.items() if key not in used and NUMBER.fullmatch(cell)]
-    if unused and not weighted:
-        warn(f"a table's column {unused[0]!r} is not used. If it weighs the rows, name it 'count'")
-
-
-def _numbers(rows: list[Row], columns: dict[str, int]) -> Array:
-    table = np.empty((len(rows), len(columns)))
-    marks: dict[str, tuple[int, str]] = {}
-    for row, (number, cells) in zip(table, rows, strict=True):
-        for place, (name, index) in enumerate(columns.items()):
-            cell = cells[index] if index < len(cells) else ""
-            if SPACED.fullmatch(cell):
-                cell = re.sub("[ '’]", "", cell)
-            if not NUMBER.fullmatch(cell):
-                found = f"{cell!r}, which is not a finite number" if cell else "no value"
-                found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
-                raise InputError(f"line {number}: the column {name.strip()} has {found}")
-            if name in COUNT_NAMES and GROUPED.fullmatch(cell):
-                raise InputError(
-                    f"line {number}: the count {cell!r} can be a fraction or in the thousands. "
-                    "Write it without a thousands separator"
-                )
-            marks.update({mark: (number, cell) for mark in ".," if mark in cell})
-            row[place] = float(cell.replace(",", "."))
-    if len(marks) > 1:
-        raise InputError(
-            "it mixes decimal points (line {}: {!r}) and commas (line {}: {!r}). Use one, and no "
-            "thousands separator".format(*marks["."], *marks[","])
-        )
-    return table

@@ -1,37 +1,66 @@
 """Finds the rows of a table that sum up the others, and are no observations."""
 
 import re
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
+from .numbers import Row
 
-SUM = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|somme|suma|gesamt\w*|σ)\b.*", re.I)
-MEAN = re.compile(r"(mean|average|avg|mittel\w*|durchschnitt|moyenne|media|ø)\b.*", re.I)
+SUM = re.compile(r"\b((sub)?(totals?|totale|sum|summe|somme|suma)|gesamt\w*|σ)\b", re.I)
+# These may also name an observation, so the number must fit too.
+STATISTICS: dict[str, Callable[[Array], Any]] = {
+    r"mean|average|avg|mittel\w*|durchschnitt|moyenne|media|ø": np.mean,
+    "median": np.median,
+    "min(imum)?": np.min,
+    "max(imum)?": np.max,
+}
+NO_OBSERVATION = re.compile(r"std|st(andar)?d?[. ]*(dev|abw)\w*\.?|variance", re.I)
 ROUNDING = 5e-3  # a spreadsheet may save the digits that it shows
+LAST_ROWS = 4  # a sum may be followed by a mean and the like
 
 
-def check_totals(rows: list[tuple[int, list[str]]], columns: list[int], table: Array) -> None:
-    """``rows`` are line numbers and cells, and ``table`` has the numbers in their ``columns``."""
+def check_totals(rows: list[Row], columns: list[int], table: Array) -> None:
+    """``table`` has the numbers in the rows' ``columns``."""
     for index, (line, cells) in enumerate(rows):
         if len(cells) == len(columns):
             continue
         for label in (cell for place, cell in enumerate(cells) if place not in columns):
-            if SUM.fullmatch(label) or (MEAN.fullmatch(label) and _is_mean(table, index)):
+            if SUM.search(label) or _is_statistic(label, table[:index, 0], table[index, 0]):
                 raise _refusal(line, f"is labelled {label!r}")
 
     # In another language, or without a label, only the numbers tell.
     (line, cells), above = rows[-1], table[:-1]
     terms = np.count_nonzero(above, axis=0).min()
-    if terms >= 2 and np.allclose(table[-1], above.sum(axis=0), rtol=1e-6, atol=0):
-        if len(columns) > 1 or (len(cells) > 1 and terms > 3):
-            raise _refusal(line, "holds the sums of the rows above it")
-        warn(f"line {line} of a table is the sum of those above it. If it is a total, delete it")
+    telling = len(columns) > 1 or (len(cells) > 1 and terms > 3)
+    if telling and terms >= 2 and np.allclose(table[-1], above.sum(axis=0), rtol=1e-6, atol=0):
+        raise _refusal(line, "holds the sums of the rows above it")
+    warn_of_sums(table, [line for line, _ in rows])
 
 
-def _is_mean(table: Array, index: int) -> bool:
-    return index > 1 and bool(np.isclose(table[index, 0], table[:index, 0].mean(), ROUNDING, 0))
+def warn_of_sums(table: Array, numbers: Sequence[int]) -> None:
+    """Of one of the last rows that has about the sum of a column. ``numbers`` name the rows."""
+    for index in range(max(2, len(table) - LAST_ROWS), len(table)):
+        above = table[:index]
+        sums = np.isclose(table[index], above.sum(axis=0), ROUNDING, 0)
+        # Among the first few numbers, that happens by chance.
+        least_terms = 2 if sums.all() and index == len(table) - 1 else 3
+        if np.any(sums & (np.count_nonzero(above, axis=0) >= least_terms)):
+            warn(
+                f"row {numbers[index]} of a table sums up those above. If it is a total, delete it"
+            )
+
+
+def _is_statistic(label: str, above: Array, value: float) -> bool:
+    if len(above) < 2:
+        return False
+    return bool(NO_OBSERVATION.fullmatch(label)) or any(
+        re.match(rf"({words})\b", label, re.I) and np.isclose(value, of(above), ROUNDING, 0)
+        for words, of in STATISTICS.items()
+    )
 
 
 def _refusal(line: int, reason: str) -> InputError:

@@ -15,7 +15,7 @@ from .text_table import has_header, parse_table
 MOST_UNPACKED_BYTES = 500_000_000
 
 
-def parse_workbook(content: bytes, names: Sequence[str]) -> Array:
+def parse_workbook(content: bytes, names: Sequence[str], units: Sequence[str]) -> Array:
     """The table on the only sheet that is not empty, or on the only one with these columns."""
     sheets = {title: text for title, text in _sheets(content).items() if text.strip()}
     if not sheets:
@@ -27,7 +27,7 @@ def parse_workbook(content: bytes, names: Sequence[str]) -> Array:
             f"{len(fitting)} of these have one: {', '.join(map(repr, sheets))}"
         )
     with naming(f"sheet {fitting[0]!r}"):
-        return parse_table(sheets[fitting[0]], names)
+        return parse_table(sheets[fitting[0]], names, units)
 
 
 def _sheets(content: bytes) -> dict[str, str]:

@@ -6,10 +6,12 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from ..analysis.plan import make_plan
 from ..common import checks, parallel
+from ..common.arrays import Array
 from ..common.errors import InputError, StoppedError, warn
 from ..design.parametrization import Material
 from ..evaluate import evaluate, statistics
@@ -21,6 +23,7 @@ from ..result import Result, Statistics
 from ..storage import results
 from ..storage.checkpoint import Checkpoint
 from ..storage.description import Description
+from ..storage.fields import named_fields
 from ..views.pictures import draw_design, draw_report
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
@@ -81,6 +84,10 @@ class Run:
         self._description = Description(self._plan.problem)
         self._grid = self._plan.analysis.domain.gather_grid()
         self._name = problem.name
+        # Now, so that a fault in the physics' names costs no run
+        space = self._plan.analysis.model.forms.space
+        made_up = np.ones((len(space.load_cases), len(self._grid.points), space.width))
+        self._on_root(lambda: bool(self._fields(list(made_up))))
 
     def into(self, folder: Folder) -> Result:
         result, material, signal = self._optimize(folder)
@@ -117,14 +124,22 @@ class Run:
 
     def _store(self, result: Result, material: Material) -> None:
         analysis, path, tables = self._plan.analysis, self._path, self._description.tables
-        fields = analysis.nominal_fields(material)
+        states = analysis.nominal_states(material)
         facts = {
             "ranks": analysis.comm.size,
             "groups": analysis.groups.count,
             "selections": {what: asdict(found) for what, found in analysis.selections.items()},
         }
-        self._on_root(lambda: results.write_design(path, result, tables, self._grid, fields))
-        self._on_root(lambda: results.write_summary(path, result, tables, facts))
+
+        def write() -> None:
+            results.write_design(path, result, tables, self._grid, self._fields(states))
+            results.write_summary(path, result, tables, facts)
+
+        self._on_root(write)
+
+    def _fields(self, states: list[Array]) -> dict[str, Array]:
+        load_cases = self._plan.analysis.boundary.load_cases
+        return named_fields(self._plan.problem.physics, dict(zip(load_cases, states, strict=True)))
 
     def _present(self, result: Result) -> None:
         """What the user can look at during a long evaluation."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common import parallel
+from ..common import checks, parallel
 from ..common.errors import InputError
 from ..domain.case import Case
-from ..physics.base import Physics
+from ..physics.base import Pencil, Physics
 from .assembled import AssembledSolver, CellwiseMatrix
 from .base import SolverSettings
 from .cellwise import cell_matrices
@@ -79,6 +79,7 @@ def _complex_model(
     direct = BlockHarmonicModel(forms, Guard(forms, always=bool(settings.options)), settings)
     if pencil is None or forms.linear is not None or not forms.is_compliance:
         return direct
+    checks.instance("the result of as_pencil", pencil, Pencil)
     stiffness = cell_matrices(pencil.stiffness, "simp", space, forms.context)
     mass = cell_matrices(pencil.inertia, "mass", space, forms.context)
     if stiffness is None or mass is None:

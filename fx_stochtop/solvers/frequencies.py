@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from ..common import parallel
+from ..common import checks, parallel
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import Pencil, mass_law, simp_law
 from .assembled import CellwiseMatrix
@@ -104,6 +105,25 @@ class KrylovModel(Model):
     def factorizations(self) -> int:
         return self.solver.factorizations + self._fallbacks
 
+    def check_on(self, cases: Sequence[Case]) -> None:
+        """The pencil and the form must do the same to a random state, at a random design."""
+        space, forms, random = self.space, self.forms, np.random.default_rng(0)
+        density, x = random.random(len(space.domain.centres)), random.normal(size=space.size)
+        x *= space.free
+        self._stiffness.assemble(simp_law(density, 3, forms.physics.contrast)[0])
+        self._mass.assemble(mass_law(density)[0])
+        k, m = self._stiffness.times(x), self._mass.times(x)
+        for case in cases:
+            factors = checks.items("as_pencil: factors", self._pencil.factors(case.parameters), [2])
+            terms = self._in_parts(np.conj([factors[0] * k, factors[1] * m]))
+            forms.prepare(density, 3, case)
+            action = forms.action(forms.space.local(self._in_parts(x[None])[0]))
+            errors = (action - terms.sum(axis=0))[forms.space.free]
+            error, size = parallel.reduce(space.comm, [np.sum(errors**2), np.sum(terms**2)])
+            if not error <= 1e-22 * size:
+                at = ", ".join(f"{name} = {value!s}" for name, value in case.parameters.items())
+                raise InputError(f"as_pencil does not restate bilinear ({at or 'nominal'})")
+
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self._bases.clear()
         simp = simp_law(density, penalty, self.forms.physics.contrast)[0]
@@ -136,7 +156,7 @@ class KrylovModel(Model):
             works = [basis.load_norm * y[:1].sum() for basis, y in solutions]
             responses[index] = np.abs(works).sum()
             if self.guard.due:
-                self.guard.check(density, penalty, case, self._in_parts(solutions))
+                self.guard.check(density, penalty, case, self._states(solutions))
             if gradient:
                 of_k, of_m = self._pencil.factors(case.parameters)
                 states = [basis.expand(y) for basis, y in solutions]
@@ -147,7 +167,7 @@ class KrylovModel(Model):
         self.factorize(density, penalty, case, ())
         if (solutions := self._project(case)) is None:
             return self._direct.state(density, penalty, case)
-        return self._in_parts(solutions)
+        return self._states(solutions)
 
     def _project(self, case: Case) -> list[Solution] | None:
         """The solution of each load case, unless a basis falls short."""
@@ -170,9 +190,12 @@ class KrylovModel(Model):
             slope -= np.real(change * np.exp(-1j * np.angle(work)))
         return slope
 
-    def _in_parts(self, solutions: list[Solution]) -> Array:
-        """The owned states as the block system has them."""
-        states = np.array([basis.expand(y)[: self.space.size] for basis, y in solutions])
+    def _states(self, solutions: list[Solution]) -> Array:
+        size = self.space.size
+        return self._in_parts(np.array([basis.expand(y)[:size] for basis, y in solutions]))
+
+    def _in_parts(self, states: np.ndarray) -> Array:
+        """Complex owned vectors, as the block system has them."""
         nodal = states.reshape(len(states), self.space.domain.owned_nodes, self.space.width)
         return np.dstack([nodal.real, nodal.imag]).reshape(len(states), 2 * self.space.size)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..domain.case import Case
 from .forms import Forms
 
@@ -42,15 +42,19 @@ class Guard:
         forms.prepare(density, penalty, case)
         lifting = 0 if space.homogeneous else forms.action(space.prescribed)
         for state, load in zip(states, forms.loads(case), strict=True):
-            driving = self._norm(load - lifting)
-            residual = self._norm(load - forms.action(space.local(state)))
-            if residual <= TOLERATED * driving:
+            imbalance = load - forms.action(space.local(state))
+            driving, residual = self._norm(load - lifting), self._norm(imbalance)
+            # Supports that shift the part drive large terms, which cancel and strain nothing.
+            acting = self._norm(load) + self._norm(imbalance, ~space.free)
+            if residual <= TOLERATED * min(driving, acting):
                 continue
             signs = np.random.default_rng(0).choice([-1, 1], len(state))  # so that nothing cancels
             rounding = ROUNDING * self._norm(forms.action(space.local(signs * state)))
             if residual > min(rounding, MEANINGLESS * driving or np.inf):
-                self.excess = max(self.excess, residual / (driving or residual))
+                self.excess = max(self.excess, residual / (min(driving, acting) or residual))
 
-    def _norm(self, owned: Array) -> float:
+    def _norm(self, owned: Array, where: Mask | None = None) -> float:
+        """By default over the free unknowns."""
         space = self._forms.space
-        return float(np.sqrt(parallel.total(space.comm, np.square(owned[space.free]).sum())))
+        entries = owned[space.free if where is None else where]
+        return float(np.sqrt(parallel.total(space.comm, entries @ entries)))

@@ -52,6 +52,9 @@ class Model(ABC):
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         """The owned state of each load case. A harmonic one has imaginary parts after the real."""
 
+    def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
+        """Raise an `InputError` if what the physics has promised fails in one of these."""
+
     @property
     def factorizations(self) -> int:
         return self.solver.factorizations

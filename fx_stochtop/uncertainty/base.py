@@ -27,9 +27,11 @@ class Scenarios:
 
     Attributes:
         thin_tails: Whether the points reach so far that the outermost hardly matter.
+        continuous: Whether they stand for all the values of one number between them.
     """
 
     thin_tails = False
+    continuous = False
 
     def __init__(
         self, names: Sequence[str], points: ArrayLike, probabilities: ArrayLike | None = None
@@ -115,8 +117,9 @@ class Uncertainty(ABC):
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """Change the case to the one that a deterministic design assumes: nearest to the mean."""
         mean = scenarios.probabilities @ scenarios.points
-        (gaps,) = self.distance(mean[None], scenarios.points)
-        self.apply(scenarios.points[np.argmax(gaps <= gaps.min() + 1e-9 * gaps.max())], case)
+        gaps = np.ravel(self.distance(mean[None], scenarios.points.copy()))
+        nearest = np.argmax(gaps <= gaps.min() + 1e-9 * gaps.max())
+        self.apply(scenarios.points[nearest].copy(), case)
 
     def distance(self, samples: Array, points: Array) -> Array:
         """How unlike each sample (a row of the result) is to each point. It must be a metric."""

@@ -65,11 +65,7 @@ class Damage(Uncertainty):
         return Scenarios(names, corners[valid])
 
     def apply(self, point: Array, case: Case) -> None:
-        lower, upper = self.bounds(point, case.domain)
-        inside = np.ones(len(case.domain.centres), dtype=bool)
-        for along, low, high in zip(case.domain.centres.T, lower, upper, strict=True):
-            inside &= (along >= low) & (along < high)
-        case.weaken(self.severity * inside)
+        case.weaken(self.severity * case.domain.cells_between(*self.bounds(point, case.domain)))
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """The nominal part is undamaged."""

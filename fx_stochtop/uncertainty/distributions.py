@@ -40,7 +40,8 @@ def as_distribution(value: Any) -> Any:
             raise InputError(f"distribution {name} takes {needed}") from None
     if not (hasattr(value, "ppf") and hasattr(value, "cdf")):
         raise InputError(
-            "distribution must be a frozen scipy.stats distribution, such as norm(0, 1)"
+            "distribution must be a frozen scipy.stats distribution with ppf and cdf, such as "
+            "norm(0, 1). SciPy's newer classes, such as Normal and Mixture, have no ppf"
         )
     if np.ndim(value.ppf(0.5)):
         raise InputError("distribution must be of one number, but its arguments are arrays")

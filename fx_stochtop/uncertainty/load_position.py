@@ -61,7 +61,7 @@ class LoadPosition(Uncertainty):
         if self.distribution is not None:
             if len(axes) > 1:
                 raise InputError("distribution needs a region that runs along one axis. Use data")
-            return Scenarios(names, points, self._probabilities(points[:, 0], domain))
+            return Scenarios(names, points, self._probabilities(points[:, 0], axes[0], domain))
         if self.data is None:
             return Scenarios(names, points)
         if holds_node_numbers(self.data, domain.comm):
@@ -101,12 +101,18 @@ class LoadPosition(Uncertainty):
     def own_loads(self) -> list[tuple[str | None, Where]]:
         return [(self.name, self.where)]
 
-    def _probabilities(self, along: Array, domain: Domain) -> Array:
-        """Each node takes the probability that is nearest to it."""
-        edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])
-        if is_discrete(self.distribution):  # a mass may sit right on an edge
-            edges += domain.tolerance * np.append(np.full(len(along), -1), 1)
-        shares = np.diff(self.distribution.cdf(edges))
+    def _probabilities(self, along: Array, axis: int, domain: Domain) -> Array:
+        """Each node takes the probability that is nearest to it, but none from a gap."""
+        edges = domain.nodes[domain.entities_in(self.where, 1)[1], axis]
+        starts = parallel.concatenate(domain.comm, edges.min(axis=1))
+        joined = np.isin(along[:-1], starts) | (len(starts) == 0)
+        middles = (along[1:] + along[:-1]) / 2
+        lower = np.append(along[0], np.where(joined, middles, along[1:]))
+        upper = np.append(np.where(joined, middles, along[:-1]), along[-1])
+        if is_discrete(self.distribution):  # a mass may sit right on an end
+            lower -= domain.tolerance
+            upper += np.where(np.append(joined, False), -1, 1) * domain.tolerance
+        shares = self.distribution.cdf(upper) - self.distribution.cdf(lower)
         if 0 < shares.sum() < LEAST_KEPT:
             warn(
                 f"{1 - shares.sum():.0%} of a load position's distribution lies outside its region "

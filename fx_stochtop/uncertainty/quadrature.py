@@ -18,7 +18,7 @@ from .distributions import is_discrete
 TOLERATED_ERROR = 0.02
 TAIL = 0.01  # of the probability, for the CVaR
 NEGLIGIBLE = 2e-4  # of the spread, and left beyond each end of a rule
-FINE_SCORES = np.linspace(-8, 8, 321)  # the reference; Φ(-8) is near the rounding of 1
+FARTHEST = 8.0  # Φ(-8) is near the rounding of 1
 USUAL_POINTS = 101
 MOST_GAUSS_POINTS = 10  # with more, Gauss's rule would waste them far out
 MOST_MASSES = 20_000
@@ -53,7 +53,7 @@ def quadrature(label: str, distribution: Any, count: int, low: float, high: floa
     quantiles = _Quantiles(distribution, low, high)
     if quantiles.lost > TAIL / 10:
         warn(f"{quantiles.lost:.2%} of the distribution of {label} is out of range, and left out")
-    fine = quantiles.trapezoids(FINE_SCORES)
+    fine = quantiles.reference()
     bounded = np.isfinite(distribution.ppf([0, 1])).all() and not quantiles.lost
     if bounded and middles(distribution, USUAL_POINTS).errors(fine).max() <= TOLERATED_ERROR:
         rule = middles(distribution, count)
@@ -65,7 +65,7 @@ def quadrature(label: str, distribution: Any, count: int, low: float, high: floa
             rule = Rule(quantiles.at(scores), weights)
         else:
             rule = quantiles.trapezoids(np.linspace(first, last, count))
-        error = rule.errors(fine).max() if max(-first, last) < FINE_SCORES[-2] else np.inf
+        error = rule.errors(fine).max() if max(-first, last) < 0.99 * FARTHEST else np.inf
 
     if error == np.inf:
         warn(
@@ -98,6 +98,13 @@ class _Quantiles:
         values[~lower] = self._isf(self._above + beyond[~lower])
         return np.clip(values, *self._range)
 
+    def reference(self) -> Rule:
+        """A much finer rule. Between two humps the quantiles jump, and need a finer one still."""
+        fine = self.trapezoids(np.linspace(-FARTHEST, FARTHEST, 321))
+        if Rule(fine.points[::2], fine.weights[::2]).errors(fine)[0] < 1e-4:
+            return fine
+        return self.trapezoids(np.linspace(-FARTHEST, FARTHEST, 4001))
+
     def trapezoids(self, scores: Array) -> Rule:
         """On evenly spaced scores, this rule converges faster than any power of their number."""
         with np.errstate(all="ignore"):
@@ -110,8 +117,9 @@ class _Quantiles:
 def _reach(fine: Rule) -> tuple[float, float]:
     """The scores beyond which the spread about the median is negligible."""
     spread = fine.weights * (fine.points - fine.points[len(fine.points) // 2]) ** 2
+    scores = np.linspace(-FARTHEST, FARTHEST, len(spread))
     first, last = (
-        FINE_SCORES[np.argmax(np.cumsum(part) > NEGLIGIBLE * spread.sum() / 2)]
+        scores[np.argmax(np.cumsum(part) > NEGLIGIBLE * spread.sum() / 2)]
         for part in (spread, spread[::-1])
     )
     least = 3.5  # leaves out 0.02 % of the probability
@@ -129,6 +137,9 @@ def _masses(distribution: Any) -> Rule | None:
         > 1e-12
     ):
         return None
+    # SciPy's pmf is 0 unless value - loc is a whole number to the last bit.
     values = median + np.arange(-MOST_MASSES // 2, MOST_MASSES // 2 + 1)
-    masses = distribution.pmf(values)
+    lower, upper = np.split(np.append(values - 0.5, values[-1] + 0.5), [MOST_MASSES // 2 + 1])
+    below, above = distribution.cdf(lower), distribution.sf(upper)
+    masses = np.concatenate([np.diff(below), [1 - below[-1] - above[0]], -np.diff(above)])
     return Rule(values[masses > LEAST_MASS], masses[masses > LEAST_MASS])

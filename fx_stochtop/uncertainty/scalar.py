@@ -12,8 +12,10 @@ from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.tables import Data, as_data, read_observations
 from .base import MOST_POINTS, Scenarios, Uncertainty
-from .distributions import as_distribution
+from .distributions import as_distribution, is_discrete
 from .quadrature import middles, quadrature
+
+PLAIN = ("a plain number", "1", "x", "×")
 
 
 @dataclass(kw_only=True)
@@ -35,6 +37,7 @@ class Scalar(Uncertainty):
     nominal: float | None = None
 
     limits: ClassVar[dict[str, float]] = {}
+    units: ClassVar[tuple[str, ...]] = ()  # the spellings of its unit, unless that is the user's
 
     def __post_init__(self) -> None:
         if sum(given is not None for given in (self.range, self.distribution, self.data)) != 1:
@@ -56,13 +59,15 @@ class Scalar(Uncertainty):
     def scenarios(self, domain: Domain) -> Scenarios:
         names = [self.label]
         if self.data is not None:
-            found = Scenarios(names, *read_observations(self.data, names, domain.comm))
-        elif self.range is not None:
-            found = Scenarios(names, np.linspace(self.range[0], self.range[1], self.points))
+            found = Scenarios(names, *read_observations(self.data, names, domain.comm, self.units))
         else:
-            found = self._distributed()
+            found = self._distributed() if self.range is None else self._uniform()
+            found.continuous = not is_discrete(self.distribution)
         self._check_range(found.points[:, 0])
         return found
+
+    def _uniform(self) -> Scenarios:
+        return Scenarios([self.label], np.linspace(self.range[0], self.range[1], self.points))
 
     def _distributed(self) -> Scenarios:
         self._check_range(middles(self.distribution, self.points).points)  # a far tail is cut off
@@ -113,6 +118,7 @@ class Frequency(Scalar):
     """The angular frequency of a harmonic load."""
 
     label = "frequency"
+    units = ("rad/s", "1/s", "s-1", "s^-1", "rad s-1", "rad/sec")
     limits: ClassVar = {"least": 0}
     changes_matrix = False
 
@@ -127,6 +133,7 @@ class Etching(Scalar):
     points: int = 21
 
     label = "shift"
+    units = PLAIN
     limits: ClassVar = {"above": -1, "below": 1}
 
     def apply(self, point: Array, case: Case) -> None:
@@ -162,6 +169,7 @@ class LoadSize(OfLoads):
     """A factor on every load, or on those whose name is ``load``."""
 
     label = "factor"
+    units = PLAIN
 
     def apply(self, point: Array, case: Case) -> None:
         case.transform_loads(point[0], self.load)
@@ -178,10 +186,18 @@ class LoadDirection(OfLoads):
     about: str = "z"
 
     label = "angle"
+    units = ("degrees", "degree", "deg", "deg.", "°", "o", "grad")  # º is read as o
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.about = checks.choice("about", self.about, checks.AXES)
+
+    def _uniform(self) -> Scenarios:
+        """Around a full circle both ends are one direction, which must not count twice."""
+        angles = super()._uniform().points
+        weights = np.ones(len(angles))
+        weights[[0, -1]] = 0.5 if np.isclose(np.ptp(angles), 360) else 1
+        return Scenarios([self.label], angles, weights)
 
     def apply(self, point: Array, case: Case) -> None:
         dim, axis = case.domain.dim, checks.AXES.index(self.about)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,18 +13,10 @@ from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.selection import Selection, select_nodes
 from .base import Scenarios, Uncertainty
+from .factor import Factor
 
 MOST_QUADRATURE_POINTS = 20_000
 FEW = 17
-
-
-@dataclass(eq=False)
-class Factor:
-    """One uncertainty, and its columns in a sample."""
-
-    uncertainty: Uncertainty
-    scenarios: Scenarios
-    columns: slice
 
 
 class ScenarioSpace:
@@ -117,7 +108,7 @@ class ScenarioSpace:
 
     def apply(self, sample: Array, case: Case) -> None:
         for factor in self.factors:
-            factor.uncertainty.apply(sample[factor.columns], case)
+            factor.apply(sample[factor.columns], case)
 
     def apply_nominal(self, case: Case) -> None:
         for factor in self.factors:
@@ -136,7 +127,7 @@ class ScenarioSpace:
             ends = points[np.concatenate([points.argmin(axis=0), points.argmax(axis=0), [-1]])]
             rows = ends if samples is None else np.unique(samples[:, factor.columns], axis=0)
             chunks = np.array_split(rows, 1 + len(rows) // 64)
-            spans.append(max(factor.uncertainty.distance(c, points).max() for c in chunks) or 1.0)
+            spans.append(max(factor.distance(c, points).max() for c in chunks) or 1.0)
         return np.array(spans)
 
     def distances(self, weights: Array, samples: Array, others: Array) -> Array:
@@ -145,7 +136,7 @@ class ScenarioSpace:
         def direct(rows: Array) -> Array:
             total = np.zeros((len(rows), len(others)))
             for f, weight in zip(self.factors, weights, strict=True):
-                total += weight * f.uncertainty.distance(rows[:, f.columns], others[:, f.columns])
+                total += weight * f.distance(rows[:, f.columns], others[:, f.columns])
             return total
 
         if self.mirror_axis is None:
@@ -158,7 +149,7 @@ class ScenarioSpace:
         for number, factor in enumerate(self.factors, 1):
             nominal, other = Case(self._domain, []), Case(self._domain, [])
             factor.uncertainty.apply_nominal(factor.scenarios, nominal)
-            factor.uncertainty.apply(factor.scenarios.points[-1], other)
+            factor.apply(factor.scenarios.points[-1], other)
             with naming(f"uncertainty {number}"):
                 for name in nominal.parameters.keys() ^ other.parameters.keys():
                     raise InputError(f"{name!r} must be set in every scenario, the nominal one too")
@@ -168,7 +159,7 @@ class ScenarioSpace:
 
     def _images(self, factor: Factor, points: Array) -> Array:
         assert self.mirror_axis is not None
-        return factor.uncertainty.mirror(points, self.mirror_axis, self._domain)
+        return factor.mirror(points, self.mirror_axis, self._domain)
 
 
 def _product(weights: Iterable[Array]) -> Array:

@@ -40,7 +40,8 @@ def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
             first = sum(map(len, coordinates[:index]))
             points = statistics.points[:, first : first + len(coordinates[index])]
             names = [_plain(name) for name in coordinates[index]]
-            outlines = problem.uncertainties[index].outlines(points) if problem else None
+            outline = problem.uncertainties[index].outlines if problem else None
+            outlines = outline(points.copy()) if callable(outline) else None
             if outlines is None and len(names) == 1:
                 _draw_curve(axes, statistics, points, names[0])
                 continue

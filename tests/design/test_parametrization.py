@@ -38,5 +38,6 @@ def test_passive_cells_stay_and_count():
 def test_a_symmetric_gradient_keeps_the_design_symmetric():
     symmetric = picture(fx.optimize(beam(symmetry=fx.Symmetry("y", distance=False))))
     assert_allclose(symmetric, symmetric[:, ::-1], atol=1e-12)
-    free = picture(fx.optimize(beam(symmetry=fx.Symmetry("y", gradient=False))))
+    with pytest.warns(fx.ProblemWarning, match="need not stay symmetric"):
+        free = picture(fx.optimize(beam(symmetry=fx.Symmetry("y", gradient=False))))
     assert abs(free - free[:, ::-1]).max() > 1e-3

@@ -2,6 +2,7 @@
 
 import re
 
+import meshio
 import pytest
 from helpers import CELL_TYPES, MESHES, WORLD, bar, mesher
 from numpy.testing import assert_allclose
@@ -32,6 +33,22 @@ def test_gmsh_formats(cell_type, version, binary, mesher, tmp_path):
     mesher.option.setNumber("Mesh.Binary", binary)
     mesher.write(str(tmp_path / "pièce 1.msh"))
     assert estimate(cell_type, tmp_path / "pièce 1.msh") == pytest.approx(estimate(cell_type))
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_a_partitioned_mesh(version, mesher, tmp_path):
+    mesher.open(str(MESHES / "bar_triangle.msh"))
+    mesher.model.mesh.partition(3)
+    mesher.option.setNumber("Mesh.MshFileVersion", version)
+    mesher.write(str(tmp_path / "a.msh"))
+    assert estimate("triangle", tmp_path / "a.msh") == pytest.approx(estimate("triangle"))
+
+
+def test_a_tangled_cell(tmp_path):
+    points = [[0, 0], [1, 0], [1, 1], [0, 1.2], [4, 0], [4, 1]]
+    meshio.write_points_cells(tmp_path / "a.xdmf", points, {"quad": [[0, 1, 3, 2], [1, 4, 5, 2]]})
+    with pytest.raises(fx.InputError, match="1 tangled cells"):
+        estimate("quadrilateral", tmp_path / "a.xdmf")
 
 
 def test_a_mesh_without_groups_from_windows(mesher, tmp_path):

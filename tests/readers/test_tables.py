@@ -94,6 +94,12 @@ def test_tables_that_take_a_second_look(text, expected):
         ("day,x,count\nMo,20,700\nTu,41.5,739\n合計,61.5,1439", "line 4 holds the sums"),
         ("x,count\n20,700\n41.5,739\n61.5,1439", "line 4 holds the sums"),
         ("day,x\nMo,20\nTu,41\nAverage,30.5", "line 4 is labelled 'Average'"),
+        ("day,x\nMo,20\nTu,41\nA Total,61", "line 4 is labelled 'A Total'"),
+        ("day,x\nMo,20\nTu,41\nMax,41", "line 4 is labelled 'Max'"),
+        ("day,x\nMo,20\nTu,41\nStd dev,14.8", "line 4 is labelled 'Std dev'"),
+        ('x,count\n"1,250",3', "in the thousands"),
+        ("x\tcount\n950\t1\n1,125\t3", "in the thousands"),
+        ("x;weight\n1;20\n2;1.250", "in the thousands"),
         ("x\nn/a\n1", "line 2: the column x has 'n/a'"),
         ("y\n1\n2", "needs a header with the columns x"),
         ("x,x\n1,2", "not clear which columns"),
@@ -164,9 +170,50 @@ def test_every_reader_has_a_size_limit(name, tmp_path):
         readers.get(name[1:], lambda path: read_table(path, ["x"]))(tmp_path / name)
 
 
-def test_a_column_that_might_be_a_count_is_pointed_out():
-    with pytest.warns(fx.ProblemWarning, match="'n' is not used"):
-        parse_table("x,n\n1,5", ["x"])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        *((f"x,n\n1,{cell}", "'n' is not used") for cell in ("5", "90%", "1 250")),
+        ("x;count\n1.250;1\n2.500;3", "read as a fraction"),
+        ("day,x\na,1.01\nb,2.02\nc,4.04\n合計,7.1", "row 5 of a table sums up"),
+        ("x,count\n1,10\n2,20\n4,40\n0,70", "row 5 of a table sums up"),
+        ("x\n1\n2\n4\n7\n2.33", "row 5 of a table sums up"),
+    ],
+)
+def test_doubts_are_pointed_out(text, message):
+    with pytest.warns(fx.ProblemWarning, match=message):
+        parse_table(text, ["x"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "right", "wrong"),
+    [
+        (fx.LoadDirection, "angle (°)", "angle (rad)"),
+        (fx.LoadDirection, "angle\ndeg", "angle\nrad"),
+        (fx.Frequency, "frequency [rad/s]", "frequency [Hz]"),
+        (fx.LoadSize, "factor [-]", "factor (%)"),
+    ],
+)
+def test_a_stated_unit_must_be_ours(kind, right, wrong):
+    assert parse_table(f"{right}\n2", [kind.label], kind.units).tolist() == [[2]]
+    with pytest.raises(fx.InputError, match="Convert it to"):
+        parse_table(f"{wrong}\n2", [kind.label], kind.units)
+
+
+def test_matlab_variables(tmp_path):
+    def read(**variables):
+        io.savemat(tmp_path / "a.mat", variables)
+        return np.column_stack(read_table(tmp_path / "a.mat", ["x"])).tolist()
+
+    assert read(x=[1, 5], Count=[3, 4]) == read(x=[[1, 3], [5, 4]]) == [[1, 3], [5, 4]]
+    with pytest.warns(fx.ProblemWarning, match="'p' is not used"):
+        read(x=[1, 5], p=[0.9, 0.1])
+    with pytest.warns(fx.ProblemWarning, match="row 3 of a table sums up"):
+        read(x=[1, 5, 6], count=[3, 4, 7])
+    with pytest.raises(fx.InputError, match="which variable weighs"):
+        read(x=[1, 5], count=[3, 4], probability=[0.9, 0.1])
+    with pytest.raises(fx.InputError, match="vectors of one length"):
+        read(x=[[1, 3], [5, 4]], note=1)
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.csv", "a.xlsx"])

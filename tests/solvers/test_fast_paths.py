@@ -206,6 +206,13 @@ def test_the_guard_catches_a_shortcut_that_does_not_apply(monkeypatch):
         fx.evaluate(np.zeros(96), beam(physics=Floored(), uncertainties=[]))
 
 
+def test_the_guard_is_not_fooled_by_a_shifted_support():
+    loose = fx.Method(solver="iterative", petsc_options={"pc_type": "gamg", "ksp_rtol": 1e-3})
+    shifted = beam(supports=[fx.Support({"x": 0}, value=(1000, 0))], uncertainties=[], method=loose)
+    with pytest.raises(fx.InputError, match="does not solve its equation"):
+        fx.evaluate(np.ones(96), shifted)
+
+
 def test_the_guard_sees_the_frequency_basis(monkeypatch):
     monkeypatch.setattr(frequencies, "RESIDUAL", 10)
     with pytest.raises(fx.RunError, match="does not solve its equation"):

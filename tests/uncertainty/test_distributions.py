@@ -55,6 +55,9 @@ def test_tails_are_resolved(distribution):
         (stats.rv_discrete(values=([0.5, 19.5], [0.996, 0.004]))(loc=0.5), 2.596),
         ({"name": "poisson", "mu": 3}, 12),
         (stats.bernoulli(1e-6), 1e-6),
+        (stats.bernoulli(0.5, loc=0.9), 2.21),
+        (stats.poisson(3, loc=0.3), 13.89),
+        (stats.binom(10, 0.3, loc=0.7), 15.79),
     ],
 )
 def test_discrete_distributions_use_their_masses(distribution, mean):
@@ -70,6 +73,40 @@ def test_a_few_points_are_gausss():
 def test_a_tail_that_cannot_be_resolved(distribution):
     with pytest.warns(fx.ProblemWarning, match="no points can resolve"):
         of_the_square(distribution)
+
+
+@pytest.mark.parametrize("rare", [0.003, 0.02, 0.05, 0.11, 0.3])
+def test_two_humps_are_right_or_get_a_warning(rare):
+    humps = stats.rv_histogram(([1 - rare, 0, rare], [1, 2, 19, 20]), density=False)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        mean = of_the_square(humps)[0]
+    assert caught or mean == pytest.approx(humps.moment(2), rel=0.02)
+
+
+def test_a_resonance_between_the_points():
+    def mean(loss_factor, points):
+        tones = fx.Frequency(range=(0, 0.5), points=points)
+        problem = replace(shaken(loss_factor=loss_factor), uncertainties=[tones])
+        return fx.evaluate(np.ones(96), problem).mean
+
+    with pytest.warns(fx.ProblemWarning, match="peak near frequency"):
+        mean(0.001, 101)
+    with warnings.catch_warnings(action="error"):
+        assert mean(0.1, 101) == pytest.approx(mean(0.1, 401), rel=0.01)
+
+
+def test_a_full_circle_has_no_direction_twice():
+    circle = statistics(fx.LoadDirection(range=(0, 360), points=9))
+    assert circle.mean == pytest.approx(statistics(fx.LoadDirection(data=[0, 90])).mean)
+
+
+def test_a_gap_in_the_region_gives_its_probability_to_no_node():
+    def rails(x):
+        return (x[1] > 5.5) & (abs(x[0] - 8) > 3.5)
+
+    with pytest.warns(fx.ProblemWarning, match="50% of a load position's distribution"):
+        found = statistics(fx.LoadPosition(rails, (0, -1), distribution=stats.uniform(0, 16)))
+    assert_allclose(found.probabilities, np.tile([1, 2, 2, 2, 1], 2) / 16)
 
 
 def test_a_bounded_distribution_has_equally_likely_points():

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy.linalg import qr
 
 from ...common import parallel
 from ...common.arrays import Array
 from .. import ksp
 from ..base import Accuracy, CellwiseSolver, SolverSettings
 from ..cellwise import CellMatrices
-from .cycle import build_levels, T
+from .cycle import T, build_levels
 
 LOADS_AT_ONCE = 4
 STEPS = []

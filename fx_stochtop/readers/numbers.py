@@ -1,0 +1,68 @@
+"""Reads the numbers in a table's cells, whatever their decimal mark."""
+
+import re
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError, warn
+
+COUNT_NAMES = ("count", "counts")
+NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Array:
+    texts = {name: [_number(row, name, index) for row in rows] for name, index in columns.items()}
+    marked = [
+        (line, name, cell)
+        for name, cells in texts.items()
+        for (line, _), cell in zip(rows, cells, strict=True)
+        if "." in cell or "," in cell
+    ]
+    marks = {".,"["," in cell]: (line, cell) for line, _, cell in marked}
+    if len(marks) > 1:
+        raise InputError(
+            "it mixes decimal points (line {}: {!r}) and commas (line {}: {!r}). Use one, and no "
+            "thousands separator".format(*marks["."], *marks[","])
+        )
+    if all(GROUPED.fullmatch(cell) for *_, cell in marked):
+        for name, (line, cell) in {name: (line, cell) for line, name, cell in marked}.items():
+            _check_thousands(texts[name], delimiter, f"line {line}: the {name.strip()} {cell!r}")
+    return np.array([[float(c.replace(",", ".")) for c in cells] for cells in texts.values()]).T
+
+
+def _number(row: Row, name: str, index: int) -> str:
+    line, cells = row
+    cell = cells[index] if index < len(cells) else ""
+    if SPACED.fullmatch(cell):
+        cell = re.sub("[ '’]", "", cell)
+    if not NUMBER.fullmatch(cell):
+        found = f"{cell!r}, which is not a finite number" if cell else "no value"
+        found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
+        raise InputError(f"line {line}: the column {name.strip()} has {found}")
+    if name in COUNT_NAMES and GROUPED.fullmatch(cell):
+        raise _doubt(f"line {line}: the count {cell!r}")
+    return cell
+
+
+def _check_thousands(cells: list[str], delimiter: str, example: str) -> None:
+    """For a column in which every mark could be a thousands separator, as in 1.250."""
+    whole = [abs(float(cell)) for cell in cells if not GROUPED.fullmatch(cell)]
+    marked = [cell for cell in cells if GROUPED.fullmatch(cell)]
+    # Whoever writes 1.250 for a fraction writes 2.000 too.
+    padded = bool(whole) and any(cell.endswith("0") for cell in marked)
+    if padded or delimiter in marked[0] or any(100 <= value < 1000 for value in whole):
+        raise _doubt(example)
+    if "," in marked[0] or delimiter == ";":
+        warn(f"a table's {example} is read as a fraction, and not as a number in the thousands")
+
+
+def _doubt(example: str) -> InputError:
+    return InputError(
+        f"{example} can be a fraction or in the thousands. Write it without a thousands "
+        "separator, or with another number of decimals"
+    )

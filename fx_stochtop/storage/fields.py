@@ -1,0 +1,34 @@
+"""What the results show of the states."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import InputError, naming
+from ..physics.base import Physics
+
+
+def named_fields(physics: Physics, states: Mapping[str | None, Array]) -> dict[str, Array]:
+    """From the state of each load case. Each field has a row per node."""
+    fields = {}
+    for load_case, state in states.items():
+        with naming(f"{type(physics).__name__}.name_fields"):
+            named = checks.instance("its result", physics.name_fields(state), dict)
+            for name, values in named.items():
+                title = checks.instance("a name", name, str)
+                title += "" if load_case is None else f" ({load_case})"
+                fields[title] = _checked(title, np.asarray(values), len(state))
+    return fields
+
+
+def _checked(name: str, values: np.ndarray, nodes: int) -> Array:
+    if name == "density":
+        raise InputError("the name 'density' is taken by the design")
+    if values.dtype.kind not in "fiub" or values.shape[:1] != (nodes,) or values.ndim > 2:
+        raise InputError(
+            f"{name!r} must be real numbers in {nodes:,} rows, one per node, but is {values.dtype} "
+            f"of shape {values.shape}"
+        )
+    return values.reshape(nodes, -1).astype(float)

@@ -1,0 +1,70 @@
+"""Calls an uncertainty's methods on points, and checks what comes back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import checks
+from ..common.arrays import Array
+from ..common.errors import InputError, naming
+from ..domain.case import Case
+from ..domain.domain import Domain
+from .base import Scenarios, Uncertainty
+
+
+class Holes(NamedTuple):
+    """A box per scenario, whose cells lose ``severity`` of density."""
+
+    lower: Array
+    upper: Array
+    severity: float
+
+    def case(self, index: int, domain: Domain) -> Case:
+        inside = domain.cells_between(self.lower[index], self.upper[index])
+        return Case(domain, [], loss=self.severity * inside)
+
+
+@dataclass(eq=False)
+class Factor:
+    """One uncertainty, and its columns in a sample. It gets copies, which it may change."""
+
+    uncertainty: Uncertainty
+    scenarios: Scenarios
+    columns: slice
+
+    def apply(self, point: Array, case: Case) -> None:
+        self.uncertainty.apply(point.copy(), case)
+
+    def distance(self, samples: Array, points: Array) -> Array:
+        found = self.uncertainty.distance(samples.copy(), points.copy())
+        return self._checked("distance", found, (len(samples), len(points)))
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        found = self.uncertainty.mirror(points.copy(), axis, domain)
+        return self._checked("mirror", found, points.shape)
+
+    def holes(self, domain: Domain) -> Holes | None:
+        found = self.uncertainty.as_holes(self.scenarios.points.copy(), domain)
+        if found is None:
+            return None
+        with naming(f"{type(self.uncertainty).__name__}.as_holes"):
+            *corners, loss = checks.items("its result", found, [3])
+            loss = checks.number("the loss", loss, least=0)
+        # A box may be open on a side.
+        margin, shape = domain.cell_size, (len(self.scenarios), domain.dim)
+        lower, upper = (
+            self._checked("as_holes", np.nan_to_num(corner, nan=np.nan), shape).clip(
+                domain.lower - margin, domain.upper + margin
+            )
+            for corner in corners
+        )
+        return Holes(lower, upper, loss)
+
+    def _checked(self, method: str, found: Array, shape: tuple[int, ...]) -> Array:
+        if np.shape(found) != shape or not np.isfinite(found).all():
+            raise InputError(
+                f"{type(self.uncertainty).__name__}.{method} must give finite numbers of shape "
+                f"{shape}, and gave shape {np.shape(found)}"
+            )
+        return np.asarray(found)

@@ -1,6 +1,7 @@
 """The ``fx-stochtop`` command."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,8 +9,9 @@ from mpi4py import MPI
 
 from . import flags
 from .common import parallel
-from .evaluate import evaluate
+from .evaluate import Samples, evaluate
 from .runner.progress import describe_statistics
+from .runner.watch import watched_evaluation
 from .storage import results, strict_json
 from .storage.problem_file import read_problem
 from .views import render
@@ -35,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("result", type=Path, metavar="RESULT")
     add("--penal", type=float, help="under another SIMP exponent")
     add("--problem", metavar="FILE", help="under another problem's loads and uncertainty")
-    add("--samples", type=int, metavar="N", help="draw N scenarios instead of solving all")
+    add("--samples", type=count_or_all, metavar="N|all", help="draw N scenarios, or solve all")
     add("--seed", type=int, default=0, metavar="N", help="of those draws")
     add("--groups", type=int, metavar="N", help="groups of ranks that solve at the same time")
     add("--json", action="store_true", help="print the figures as JSON")
@@ -64,24 +66,26 @@ def main(argv: Sequence[str] | None = None) -> None:
     args.action(args)
 
 
+def count_or_all(text: str) -> Samples:
+    return "all" if text.casefold() == "all" else int(text)
+
+
 def _evaluate(args: argparse.Namespace) -> None:
     result, folder = results.load(args.result), args.result
     problem = None if args.problem is None else read_problem(args.problem)
-    statistics = evaluate(
-        result,
-        problem,
-        penalty=args.penal,
-        samples=args.samples,
-        seed=args.seed,
-        groups=args.groups,
-    )
+    choices = {"samples": args.samples, "seed": args.seed, "groups": args.groups}
+    stream = sys.stderr if args.json else sys.stdout
+    with watched_evaluation(MPI.COMM_WORLD, stream, "Nothing has changed") as observe:
+        statistics = evaluate(result, problem, penalty=args.penal, observe=observe, **choices)
 
     def report() -> None:
         figures = {"exact": statistics.exact, **results.figures(statistics)}
-        text = strict_json.dumps(figures, 2) if args.json else describe_statistics(statistics)
-        print(text, flush=True)
-        # This completes a run that skipped its evaluation. Any other stays as it is.
-        own = (args.problem, args.penal, args.samples, result.statistics) == (None,) * 4
+        text = describe_statistics(statistics, asked=args.samples is not None)
+        print(strict_json.dumps(figures, 2) if args.json else text, flush=True)
+        # This completes a run that skipped its evaluation, or drew. Any other stays as it is.
+        stored = result.statistics
+        better = stored is None or (statistics.exact and not stored.exact)
+        own = better and args.problem is args.penal is None and args.samples in (None, "all")
         if own and result.problem is not None and (folder / "summary.json").exists():
             result.statistics = statistics
             results.add_statistics(folder, statistics)

@@ -28,6 +28,7 @@ class State:
     Attributes:
         horizon: The number of iterations that the schedules are laid out for.
         x: The design to analyse next; ``analysed`` is the one before.
+        starts: The last states, if the solver starts from them.
     """
 
     horizon: int
@@ -37,6 +38,7 @@ class State:
     distance_weights: Array
     multiplier: float = 0.0
     coverage: Coverage | None = None
+    starts: Array | None = None
     history: list[Row] = field(default_factory=list)
 
 
@@ -71,15 +73,14 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
 
         drawn = (iteration - 1) * plan.batch
         samples = plan.draw(plan.batch, drawn, state.coverage, state.distance_weights)
-        rough = plan.problem.method.preset == "adaptive" and iteration < plan.iterations
-        responses, gradients = plan.analysis.solve(material, samples, rough)
+        responses, gradients = _solve(plan, state, material, samples)
         memory.add(iteration, material.density, samples, responses, gradients)
 
         weights, state.coverage = weigh(plan, state)
         mean = float(weights @ memory.responses)
         objective, slopes = plan.risk(memory.responses, weights)
         gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)
-        memory.evict(weights, room=plan.memory - plan.batch)
+        memory.evict(weights, room=plan.memory - plan.batch, frugal=plan.preset.frugal)
 
         state.analysed = state.x
         state.x, state.multiplier = oc.update(
@@ -94,6 +95,18 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         recorder.record(material, mean, objective, weights)
         yield material
     warn_if_unsettled(state.history)
+
+
+def _solve(
+    plan: Plan, state: State, material: Material, samples: Array
+) -> tuple[Array, list[Array]]:
+    analysis, iteration = plan.analysis, len(state.history) + 1
+    # The guard gets to see the first states, and the user the last.
+    rough = plan.preset.rough and 1 < iteration < plan.iterations
+    analysis.model.starts = state.starts
+    solved = analysis.solve(material, samples, rough)
+    state.starts = analysis.model.starts if analysis.warm else None
+    return solved
 
 
 def weigh(plan: Plan, state: State) -> tuple[Array, Coverage]:

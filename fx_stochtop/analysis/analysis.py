@@ -17,7 +17,7 @@ from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..physics.boundary import Boundary
-from ..problem import Problem, mesh_source
+from ..problem import Problem, mesh_source, shares_one_matrix
 from ..solvers.choose import build_model
 from ..solvers.space import StateSpace
 from ..uncertainty.space import ScenarioSpace
@@ -54,6 +54,8 @@ class Analysis:
         warn_of_unknown_names(cases)
         self.loaded = check_loads(self.model, cases)
         self.scenarios.check(self.loaded)
+        # Another matrix's state is a poor start, and would make a run depend on its groups.
+        self.warm = groups == 1 and (problem.method.deterministic or shares_one_matrix(problem))
 
     def __enter__(self) -> Self:
         return self
@@ -77,7 +79,6 @@ class Analysis:
         return case
 
     def responses(self, material: Material, samples: Array) -> Array:
-        self.model.guard.arm()
         own, _ = self._solve_share(material, samples, gradient=False)
         return self._all_responses(samples, own)
 
@@ -85,6 +86,7 @@ class Analysis:
         self, material: Material, samples: Array, rough: bool = False
     ) -> tuple[Array, list[Array]]:
         """Each sample's response, and its gradient with respect to this rank's filtered design."""
+        rough = rough and self.model.may_be_rough
         own, gradients = self._solve_share(material, samples, gradient=True, rough=rough)
         own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
         return self._all_responses(samples, own), self._all_gradients(samples, gradients)
@@ -127,6 +129,8 @@ class Analysis:
         responses: list[float] = []
         gradients: list[Array] = []
         for cases in self._runs_of_one_material(samples[share]):
+            if gradient and not self.warm:
+                self.model.starts = None
             density, slope = _perturbed(material, cases[0])
             values, by_density = self.model.solve(density, material.penalty, cases, gradient, rough)
             responses.extend(values)

@@ -3,7 +3,7 @@
 import math
 import os
 import resource
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -12,10 +12,12 @@ from ..common import parallel
 from ..common.errors import InputError
 from ..design.parametrization import DEFAULT_RADIUS
 from ..domain.groups import check_group_count
-from ..domain.mesh import Box
+from ..domain.mesh import Box, Extent
 from ..problem import Problem, mesh_source
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER
-from ..solvers.choose import MOST_CELL_ENTRIES
+from ..solvers.base import Kind
+from ..solvers.choose import MOST_CELL_ENTRIES, may_use_multigrid
+from .analysis import Analysis
 
 MOST_CELLS = 200_000_000
 MOST_NEIGHBOURS = 20_000
@@ -27,29 +29,31 @@ class Budget:
     """Bytes that each group needs for itself, and bytes that all ranks share."""
 
     comm: MPI.Intracomm
-    cells: int
+    extent: Extent
     per_group: float
     available: float  # per rank
 
+    @property
+    def cells(self) -> int:
+        return self.extent.cells
+
     @classmethod
     def of(cls, problem: Problem, comm: MPI.Intracomm) -> "Budget":
-        extent = mesh_source(problem).extent(comm)
+        """For the solver that is likely to be chosen."""
+        extent, method = mesh_source(problem).extent(comm), problem.method
         if extent.cells > MOST_CELLS:
             raise InputError(f"mesh: {extent.cells:,} cells are above the limit of {MOST_CELLS:,}")
-        dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
-        in_blocks = physics.complex_state and physics.as_pencil() is None
-        width = physics.components(dim) * (2 if in_blocks else 1)
-        unknowns = extent.points * width
-        entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
-        matrix = unknowns * 3**dim * width
-        if problem.method.solver != "direct":
-            solver = 30.0 * matrix
-        elif dim == 2:  # nested dissection
-            solver = 25.0 * width * unknowns * math.log2(unknowns) + 16 * matrix
-        else:
-            solver = 45.0 * width * unknowns ** (4 / 3) + 16 * matrix
-        assembly = 50 * entries if entries <= MOST_CELL_ENTRIES * comm.size else 16 * matrix
-        return cls(comm, extent.cells, 600 * extent.cells + assembly + solver, _available(comm))
+        kind = Kind.GAMG if method.solver == "iterative" else Kind.MUMPS
+        solid = CELL_DIMENSION[extent.cell_type] == 3 and not problem.physics.complex_state
+        if may_use_multigrid(method.solver, method.petsc_options) and (solid or kind is Kind.GAMG):
+            kind = Kind.MULTIGRID
+        return cls(comm, extent, _group_bytes(problem, extent, kind, comm.size), _available(comm))
+
+    def with_solver_of(self, analysis: Analysis) -> "Budget":
+        """Which only the forms can tell. It has not yet taken its memory."""
+        kind = analysis.model.settings.kind
+        needed = _group_bytes(analysis.problem, self.extent, kind, self.comm.size)
+        return replace(self, per_group=needed)
 
     def groups(self, wanted: int | None, tasks: int, shared: float = 0) -> int:
         """As many groups as there are tasks at once, as far as the ranks and the memory allow."""
@@ -71,7 +75,7 @@ class Budget:
                 "all per rank. Is the radius in the mesh's unit of length?"
             )
         return {
-            "the filter (filter_radius)": 40.0 * self.cells * min(neighbours, self.cells),
+            "the filter (filter_radius)": 24.0 * self.cells * min(neighbours, self.cells),
             f"{samples:,} samples (memory)": 8.0 * self.cells * (samples + designs),
         }
 
@@ -85,6 +89,25 @@ class Budget:
                 f"this needs about {_gb(needed)} of memory, and {_gb(available)} are available: "
                 + listing
             )
+
+
+def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> float:
+    dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
+    in_blocks = physics.complex_state and physics.as_pencil() is None
+    width = physics.components(dim) * (2 if in_blocks else 1)
+    unknowns, mesh = extent.points * width, 600.0 * extent.cells
+    entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
+    matrix = unknowns * 3**dim * width
+    if kind is Kind.MULTIGRID:
+        stored = 0 if isinstance(problem.mesh, Box) else 20 * entries + 16 * matrix
+        return mesh + 500 * unknowns + stored
+    if kind is Kind.GAMG:
+        solver = 30.0 * matrix
+    elif dim == 2:  # nested dissection
+        solver = 25.0 * width * unknowns * math.log2(unknowns) + 16 * matrix
+    else:
+        solver = 45.0 * width * unknowns ** (4 / 3) + 16 * matrix
+    return mesh + solver + (50 * entries if entries <= MOST_CELL_ENTRIES * ranks else 16 * matrix)
 
 
 def box_neighbours(problem: Problem) -> float:

@@ -14,7 +14,7 @@ from ..design.parametrization import Parametrization, filter_radius
 from ..design.schedule import Schedule
 from ..method.memory import Coverage
 from ..method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
-from ..method.settings import PRESETS
+from ..method.settings import PRESETS, Preset
 from ..problem import Problem, shares_one_matrix, with_preset
 from ..readers.tables import read_observations
 from ..uncertainty.space import ScenarioSpace
@@ -41,6 +41,10 @@ class Plan:
     memory: int
     move: Schedule
     seed: int
+
+    @property
+    def preset(self) -> Preset:
+        return PRESETS[self.problem.method.preset]
 
     def draw(self, count: int, drawn: int, coverage: Coverage | None, weights: Array) -> Array:
         symmetry = self.problem.symmetry
@@ -77,7 +81,7 @@ class Plan:
             drawn = self.sampler.samples
         elif method.preset == "paper" and foreseeable:
             drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
-        scale = method.distance_scale * PRESETS[method.preset].distance_scale
+        scale = method.distance_scale * self.preset.distance_scale
         reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)
         return np.asarray(scale * reach / self.scenarios.spans(drawn))
 
@@ -92,7 +96,7 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
     neighbours = max(box_neighbours(problem), _neighbours(analysis))
-    budget.check(groups, _design_bytes(problem, budget, neighbours))
+    budget.with_solver_of(analysis).check(groups, _design_bytes(problem, budget, neighbours))
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
     )

@@ -1,5 +1,7 @@
 """The convolution filter, as a distributed sparse matrix."""
 
+from typing import Any
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -27,7 +29,7 @@ class Filter:
             centres, sources = _with_images(centres, domain.upper, radius)
         neighbours = KDTree(centres)
 
-        blocks = [sparse.csr_array((0, cells.count))]
+        blocks = []
         for start in range(0, cells.size, ROWS_AT_ONCE):
             rows = KDTree(cells.centres[start : start + ROWS_AT_ONCE])
             pairs = rows.sparse_distance_matrix(neighbours, radius, output_type="ndarray")
@@ -35,19 +37,20 @@ class Filter:
             source = sources[pairs["j"]]
             weights = (radius - pairs["v"]) * volumes[source]
             weights /= np.bincount(pairs["i"], weights)[pairs["i"]]
-            entries = (weights, (pairs["i"], ids[source]))
+            entries = (
+                weights,
+                (pairs["i"].astype(PETSc.IntType), ids[source].astype(PETSc.IntType)),
+            )
             blocks.append(sparse.csr_array(entries, shape=(rows.n, cells.count)))
-        matrix = sparse.vstack(blocks, format="csr")
 
-        if alone := round(parallel.total(cells.comm, np.sum(np.diff(matrix.indptr) == 1))):
+        alone = sum(np.sum(np.diff(block.indptr) == 1) for block in blocks)
+        if alone := round(parallel.total(cells.comm, alone)):
             warn(
                 f"filter_radius {radius:g} is under one cell: {alone:,} of {cells.count:,} cells "
                 "have no neighbour within it. Expect checkerboards"
             )
-        size, index = (cells.size, cells.count), PETSc.IntType
-        csr = (matrix.indptr.astype(index), matrix.indices.astype(index), matrix.data)
         keep = domain.groups.keep
-        self._matrix = keep(PETSc.Mat().createAIJ((size, size), csr=csr, comm=cells.comm))
+        self._matrix = keep(_stacked(blocks, cells))
         self._given, self._result = map(keep, self._matrix.createVecs())
 
     def __call__(self, values: Array) -> Array:
@@ -59,6 +62,22 @@ class Filter:
         self._given.array[:] = values
         self._matrix.multTranspose(self._given, self._result)
         return self._result.array_r.copy()
+
+
+def _stacked(blocks: list[sparse.csr_array], cells: Cells) -> Any:
+    """A PETSc matrix. The list is emptied as that fills, so that no entry is held twice."""
+    counts = [np.zeros((2, 0), PETSc.IntType)]  # in this rank's own columns, and in the others
+    for block in blocks:
+        own = np.diff(block[:, cells.block].indptr)
+        counts.append(np.array([own, np.diff(block.indptr) - own], PETSc.IntType))
+    size, first = (cells.size, cells.count), cells.block.start
+    matrix: Any = PETSc.Mat().createAIJ((size, size), nnz=tuple(np.hstack(counts)), comm=cells.comm)
+    while blocks:
+        block = blocks.pop(0)
+        rows = np.arange(first, first := first + block.shape[0], dtype=PETSc.IntType)
+        matrix.setValuesIJV(block.indptr, block.indices, block.data, rowmap=rows)
+    matrix.assemble()
+    return matrix
 
 
 def _with_images(centres: Array, size: Array, radius: float) -> tuple[Array, Indices]:

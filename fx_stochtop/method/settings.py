@@ -16,6 +16,8 @@ SOLVERS = ("auto", "direct", "iterative")
 
 @dataclass(frozen=True)
 class Preset:
+    """``rough`` allows loose solves, and ``frugal`` forgets samples without weight."""
+
     iterations: int
     batch: int
     batch_on_one_matrix: int
@@ -25,6 +27,8 @@ class Preset:
     sampling: Sampler
     seed: int
     distance_scale: float
+    rough: bool
+    frugal: bool
 
 
 PRESETS = {
@@ -38,6 +42,8 @@ PRESETS = {
         sampling=Adaptive(),
         seed=0,
         distance_scale=6,
+        rough=True,
+        frugal=True,
     ),
     "paper": Preset(
         iterations=1500,
@@ -49,6 +55,8 @@ PRESETS = {
         sampling=Distribution(),
         seed=5489,  # MATLAB's
         distance_scale=1,
+        rough=False,
+        frugal=False,
     ),
 }
 

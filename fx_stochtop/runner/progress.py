@@ -6,12 +6,12 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import TextIO
 
 from tqdm import tqdm
 
 from ..analysis.plan import Plan
 from ..domain.selection import Selection
-from ..record import Row
 from ..result import Result, Statistics
 
 LINES = 30  # per run, when not on a terminal
@@ -19,33 +19,31 @@ LONGEST_SILENCE = 60  # seconds
 
 
 class Progress:
-    """A bar on a terminal, and plain lines elsewhere."""
+    """A bar on a terminal, and plain lines elsewhere. It counts in the ``unit`` given."""
 
-    def __init__(self, done: int, total: int) -> None:
-        self._first, self._total = done, total
-        self._started = self._printed = time.monotonic()
-        self._bar = None
-        if _on_terminal():
-            layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
+    def __init__(self, unit: str, done: int, total: int, stream: TextIO, started: float) -> None:
+        self._unit, self._first, self._total, self._stream = unit, done, total, stream
+        self._started = self._printed = started
+        self._bar, self._done = None, done
+        if _on_terminal(stream):
+            layout = "{percentage:3.0f}% |{bar:20}| {n}/{total}{postfix}, {remaining} left"
             self._bar = tqdm(
-                total=total, initial=done, file=sys.stdout, bar_format=layout, ncols=80, nrows=24
+                total=total, initial=done, file=stream, bar_format=layout, ncols=80, nrows=24
             )
+            self._bar.start_t = self._bar.last_print_t = time.time() - (time.monotonic() - started)
 
-    def show(self, row: Row) -> None:
-        iteration, now = int(row["iteration"]), time.monotonic()
-        estimate = f"estimate {row['mean']:.6g}"
-        due = iteration in (1, self._total) or iteration % -(-self._total // LINES) == 0
+    def show(self, done: int, *notes: str) -> None:
+        now, spacing = time.monotonic(), -(-self._total // LINES)
+        due = done in (1, self._total) or done // spacing > self._done // spacing
         if self._bar is not None:
-            self._bar.set_postfix_str(estimate, refresh=False)
-            self._bar.update()
+            self._bar.set_postfix_str(", ".join(notes), refresh=False)
+            self._bar.update(done - self._done)
         elif due or now - self._printed > LONGEST_SILENCE:
-            left = (now - self._started) * (self._total - iteration) / (iteration - self._first)
-            print(
-                f"iteration {iteration}/{self._total}, {estimate}, volume {row['volume']:.4f}, "
-                f"{tqdm.format_interval(left)} left",
-                flush=True,
-            )
+            left = (now - self._started) * (self._total - done) / (done - self._first)
+            parts = f"{self._unit} {done}/{self._total}", *notes, tqdm.format_interval(left)
+            print(f"{', '.join(parts)} left", file=self._stream, flush=True)
             self._printed = now
+        self._done = done
 
     def close(self) -> None:
         if self._bar is not None:
@@ -57,6 +55,7 @@ def describe_plan(plan: Plan, done: int) -> str:
     return (
         f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios.count:,} "
         f"scenarios, batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
+        f"\nsolver: {analysis.model.settings.kind}"
     ) + f"\nresuming after iteration {done}" * (done > 0)
 
 
@@ -74,7 +73,8 @@ def describe_result(result: Result) -> str:
     )
 
 
-def describe_statistics(statistics: Statistics) -> str:
+def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
+    """``asked`` says that the user wanted draws."""
     count, mean = f"{statistics.scenarios:,}", f"{statistics.mean:.6g}"
     title = f"Exact, over all {count} scenarios" if statistics.scenarios > 1 else "Exact"
     if statistics.interval is not None:
@@ -90,20 +90,24 @@ def describe_statistics(statistics: Statistics) -> str:
         f"  CVaR 0.95 {statistics.cvar(0.95):.6g}",
         f"  worst     {statistics.max:.6g} at {where}",
     ]
+    if not statistics.exact and not asked:
+        lines.append(
+            "Solving all would take long. To do so: fx-stochtop evaluate RESULT --samples all"
+        )
     return "\n".join(lines if statistics.scenarios > 1 else lines[:2])
 
 
-def _on_terminal() -> bool:
+def _on_terminal(stream: TextIO) -> bool:
     """Under MPICH's mpirun a rank writes to a pipe, so look at where the launcher writes."""
     pid = os.getppid()
     with suppress(OSError):
-        while "PMI_RANK" in os.environ and sys.stdout is sys.__stdout__:
+        while "PMI_RANK" in os.environ and stream in (sys.__stdout__, sys.__stderr__):
             name, _, rest = Path(f"/proc/{pid}/stat").read_text().partition("(")[2].rpartition(")")
             if name.startswith(("mpirun", "mpiexec")):
-                return str(Path(f"/proc/{pid}/fd/1").readlink()).startswith(
+                return str(Path(f"/proc/{pid}/fd/{stream.fileno()}").readlink()).startswith(
                     ("/dev/pts/", "/dev/tty")
                 )
             if not name.startswith("hydra"):
                 break
             pid = int(rest.split()[1])
-    return sys.stdout.isatty()
+    return stream.isatty()

@@ -1,6 +1,7 @@
 """A whole run: optimize, store, evaluate, draw."""
 
 import os
+import sys
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import chain
@@ -28,7 +29,7 @@ from ..views.pictures import draw_design, draw_report
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
 from .progress import describe_plan, describe_result, describe_selections, describe_statistics
-from .watch import follow
+from .watch import follow, watched_evaluation
 
 TOLERATED_GAP = 0.1
 
@@ -128,6 +129,7 @@ class Run:
         facts = {
             "ranks": analysis.comm.size,
             "groups": analysis.groups.count,
+            "solver": analysis.model.settings.kind.name.lower(),
             "selections": {what: asdict(found) for what, found in analysis.selections.items()},
         }
 
@@ -151,14 +153,19 @@ class Run:
     def _evaluate(self, result: Result, material: Material) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
         options, method = self._options, self._plan.problem.method
-        with self._plan.analysis as analysis:
-            settled = options.groups or analysis.groups.count == options.comm.size
-            if options.exact and (settled or analysis.scenarios.count == 1):
-                result.statistics = statistics(analysis, material)
-        del self._plan, analysis  # a new one needs their memory
         if not options.exact:
-            return
-        found = result.statistics or evaluate(result, comm=options.comm)
+            return self._plan.analysis.close()
+        advice = (
+            f"The design is safe. To go on, repeat the command with --resume --out {self._path}"
+        )
+        stream = None if options.quiet else sys.stdout
+        with watched_evaluation(options.comm, stream, advice) as observe:
+            with self._plan.analysis as analysis:
+                settled = options.groups or analysis.groups.count == options.comm.size
+                if settled or analysis.scenarios.count == 1:
+                    result.statistics = statistics(analysis, material, observe=observe)
+            del self._plan, analysis  # a new one needs their memory
+            found = result.statistics or evaluate(result, observe=observe, comm=options.comm)
         result.statistics = found
         self._on_root(lambda: results.add_statistics(self._path, found))
         options.say(describe_statistics(found))

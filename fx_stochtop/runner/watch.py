@@ -1,16 +1,20 @@
-"""Follows a run: history, evolution, checkpoints, and the signals that stop it."""
+"""Follows a run and its evaluation: history, evolution, checkpoints, and signals."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from mpi4py import MPI
 
 from ..analysis.plan import Plan
+from ..analysis.work import Observer
 from ..common import parallel
+from ..common.errors import StoppedError
 from ..design.parametrization import Material
 from ..optimize import State
 from ..readers.grid import Grid
@@ -38,7 +42,9 @@ def follow(
     comm = plan.analysis.comm
     history, frames = folder / "history.csv", frame_iterations(plan.iterations)
     evolution: Evolution
-    progress = Progress(done, plan.iterations) if comm.rank == 0 and not quiet else None
+    progress = None
+    if comm.rank == 0 and not quiet:
+        progress = Progress("iteration", done, plan.iterations, sys.stdout, time.monotonic())
 
     def open_files() -> None:
         nonlocal evolution
@@ -54,7 +60,10 @@ def follow(
             if density is not None:
                 evolution.write(iteration, density)
             if progress is not None:
-                progress.show(state.history[-1])
+                row = state.history[-1]
+                progress.show(
+                    iteration, f"estimate {row['mean']:.6g}", f"volume {row['volume']:.4f}"
+                )
 
         parallel.on_root(comm, write)
 
@@ -75,6 +84,28 @@ def follow(
             if progress is not None:
                 progress.close()
         return int(parallel.reduce(comm, max(caught), MPI.MAX))
+
+
+@contextmanager
+def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> Iterator[Observer]:
+    """Its observer shows progress, if that takes a while, and stops all ranks at a signal."""
+    started, progress = time.monotonic(), None
+
+    def observe(done: int, count: int) -> None:
+        nonlocal progress
+        if progress is None and done < count and comm.rank == 0 and stream is not None:
+            progress = Progress("scenario", 0, count, stream, started)
+        if progress is not None:
+            progress.show(done)
+        if (stop := int(parallel.reduce(comm, max(caught), MPI.MAX))) and done < count:
+            raise StoppedError(f"the evaluation was stopped. {advice}", stop)
+
+    with _caught_signals() as caught:
+        try:
+            yield observe
+        finally:
+            if progress is not None:
+                progress.close()
 
 
 class _Timer:

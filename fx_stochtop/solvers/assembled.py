@@ -10,7 +10,7 @@ from ..common import parallel
 from ..common.arrays import Array
 from .base import CellwiseSolver, SolverSettings
 from .cellwise import CellMatrices
-from .linear import LinearSolver
+from .linear import state_solver
 
 
 class CellwiseMatrix:
@@ -49,10 +49,16 @@ class CellwiseMatrix:
         return self._product.array_r.copy()
 
 
-class AssembledSolver(LinearSolver, CellwiseSolver):
+class AssembledSolver(CellwiseSolver):
     def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None:
-        self._stiffness = CellwiseMatrix(cells)
-        super().__init__(self._stiffness.petsc, cells.space, settings, symmetric=True)
+        self.cells, self._matrix = cells, CellwiseMatrix(cells)
+        self._solver = state_solver(self._matrix.petsc, cells.space, settings, symmetric=True)
 
     def assemble(self, factors: Array) -> None:
-        self._stiffness.assemble(factors)
+        self._matrix.assemble(factors)
+
+    def factorize(self) -> None:
+        self._solver.factorize()
+
+    def solve(self, rows: Array, transpose: bool = False) -> Array:
+        return self._solver.solve(rows)

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from enum import Enum
+from dataclasses import dataclass
+from enum import Enum, StrEnum
 from typing import Any
 
 from ..common.arrays import Array
+from .cellwise import CellMatrices
 
 
 class Accuracy(float, Enum):
@@ -20,36 +21,43 @@ class Accuracy(float, Enum):
     STATE = 1e-9
 
 
-@dataclass
+class Kind(StrEnum):
+    MUMPS = "MUMPS"
+    GAMG = "conjugate gradients with GAMG"
+    MULTIGRID = "conjugate gradients with geometric multigrid"
+
+
+@dataclass(frozen=True)
 class SolverSettings:
-    iterative: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    """What was chosen. ``options`` are the user's, for PETSc."""
+
+    kind: Kind
+    options: Mapping[str, Any]
+
+    @property
+    def may_be_rough(self) -> bool:
+        return self.kind is Kind.MULTIGRID and not self.options
 
 
 class Solver(ABC):
-    """Solves with one matrix, whose values may change between calls of `factorize`.
-
-    Attributes:
-        name: For the user.
-        may_be_rough: Whether it heeds `Accuracy.ROUGH`.
-    """
-
-    name: str
-    may_be_rough = False
-    factorizations = 0
+    """Solves with one matrix, whose values may change between calls of `factorize`."""
 
     @abstractmethod
     def factorize(self) -> None: ...
 
     @abstractmethod
-    def solve(
-        self, rows: Array, accuracy: Accuracy = Accuracy.STATE, transpose: bool = False
-    ) -> Array:
+    def solve(self, rows: Array, transpose: bool = False) -> Array:
         """The solution for each row of owned right-hand sides."""
+
+    def solve_from(self, starts: Array, rows: Array, accuracy: Accuracy) -> tuple[Array, Array]:
+        """The same, for a solver that gains by earlier states. Also returns the next ``starts``."""
+        return self.solve(rows), starts
 
 
 class CellwiseSolver(Solver):
     """For a sum of cell matrices."""
+
+    cells: CellMatrices
 
     @abstractmethod
     def assemble(self, factors: Array) -> None:

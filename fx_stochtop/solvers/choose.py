@@ -8,9 +8,10 @@ import numpy as np
 from ..common import checks, parallel
 from ..common.errors import InputError
 from ..domain.case import Case
+from ..domain.domain import Domain
 from ..physics.base import Pencil, Physics
 from .assembled import AssembledSolver, CellwiseMatrix
-from .base import SolverSettings
+from .base import Kind, SolverSettings
 from .cellwise import cell_matrices
 from .compliance import ComplianceModel
 from .forms import Forms
@@ -24,20 +25,21 @@ from .space import StateSpace
 # Per rank. Each entry that MUMPS gets takes about 50 bytes, and beyond this size the solve takes
 # so long that assembling the form costs little.
 MOST_CELL_ENTRIES = 25_000_000
-# Of the part's section in nodes, width × thickness². Above it, multigrid overtakes MUMPS.
-BULKY = 2000
+BULKY = 2000  # above this `bulk`, multigrid overtakes MUMPS
 
 
 def build_model(
     physics: Physics, space: StateSpace, nominal: Case, solver: str, options: Mapping[str, Any]
 ) -> Model:
     physics.check_case(nominal)
-    settings = SolverSettings(solver == "iterative", {k.lstrip("-"): v for k, v in options.items()})
+    options = {key.lstrip("-"): value for key, value in options.items()}
+    settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
     if physics.complex_state:
         return _complex_model(physics, space, nominal, settings)
     forms = Forms(physics, space, nominal)
     guard = Guard(forms, always=bool(options))
-    multigrid = may_use_multigrid(solver, options) and (settings.iterative or _is_bulky(space))
+    bulky = space.domain.dim == 3 and bulk(space.domain) > BULKY
+    multigrid = may_use_multigrid(solver, options) and (solver == "iterative" or bulky)
     assembled = forms.is_compliance and space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size
     cells = None
     if multigrid or assembled:
@@ -46,9 +48,11 @@ def build_model(
         model = GeneralModel(forms, guard, settings)
         model.classify(nominal)
         return model
+    if multigrid:
+        settings = SolverSettings(Kind.MULTIGRID, options)
     linear = (MultigridSolver if multigrid else AssembledSolver)(cells, settings)
     if forms.is_compliance:
-        return ComplianceModel(forms, guard, cells, linear)
+        return ComplianceModel(forms, guard, settings, linear)
     return CellwiseModel(forms, guard, settings, linear)
 
 
@@ -58,22 +62,19 @@ def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:
     return solver != "direct" and all(key.lstrip("-") in for_any_method for key in options)
 
 
-def _is_bulky(space: StateSpace) -> bool:
-    """MUMPS's work per node grows with the section. That of multigrid stays the same."""
-    domain = space.domain
-    if domain.dim == 2:
-        return False
-    nodes = parallel.total(space.comm, domain.owned_nodes)
-    spacing = domain.cell_size * (domain.cell_count / nodes) ** (1 / 3)
-    _, width, length = np.sort(domain.upper - domain.lower) / spacing
+def bulk(domain: Domain) -> float:
+    """Width × thickness² of the part, in nodes. MUMPS's work per node grows with it."""
+    nodes = parallel.total(domain.comm, domain.owned_nodes)
+    spacing = domain.cell_size * (domain.cell_count / nodes) ** (1 / domain.dim)
+    *_, width, length = np.sort(domain.upper - domain.lower) / spacing
     thickness = nodes / (length * width)  # as if a hollow part were pressed flat
-    return bool(width * thickness**2 > BULKY)
+    return float(width * thickness**2)
 
 
 def _complex_model(
     physics: Physics, space: StateSpace, nominal: Case, settings: SolverSettings
 ) -> Model:
-    if settings.iterative:
+    if settings.kind is Kind.GAMG:
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
     forms, pencil = Forms(physics, space.doubled(), nominal), physics.as_pencil()
     direct = BlockHarmonicModel(forms, Guard(forms, always=bool(settings.options)), settings)
@@ -84,4 +85,4 @@ def _complex_model(
     mass = cell_matrices(pencil.inertia, "mass", space, forms.context)
     if stiffness is None or mass is None:
         return direct
-    return KrylovModel(pencil, CellwiseMatrix(stiffness), CellwiseMatrix(mass), direct, settings)
+    return KrylovModel(pencil, CellwiseMatrix(stiffness), CellwiseMatrix(mass), direct)

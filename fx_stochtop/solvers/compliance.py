@@ -8,8 +8,7 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..domain.case import Case
 from ..physics.base import simp_law
-from .base import Accuracy, CellwiseSolver
-from .cellwise import CellMatrices
+from .base import Accuracy, CellwiseSolver, SolverSettings
 from .forms import Forms
 from .guard import Guard
 from .model import Model
@@ -20,10 +19,11 @@ class ComplianceModel(Model):
     monotone = True
 
     def __init__(
-        self, forms: Forms, guard: Guard, cells: CellMatrices, solver: CellwiseSolver
+        self, forms: Forms, guard: Guard, settings: SolverSettings, solver: CellwiseSolver
     ) -> None:
         self.forms, self.space, self.guard = forms, forms.space, guard
-        self.cells, self.solver = cells, solver
+        self.settings, self.solver, self.cells = settings, solver, solver.cells
+        self.may_be_rough = settings.may_be_rough
 
     def simp(self, density: Array, penalty: float) -> tuple[Array, Array]:
         return simp_law(density, penalty, self.forms.physics.contrast)
@@ -43,7 +43,6 @@ class ComplianceModel(Model):
         rough: bool = False,
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
-        rough = rough and self.solver.may_be_rough
         loads = np.array([self.loads(case) for case in cases])
         needed = Accuracy.STATE if gradient else Accuracy.WORK
         states = self.states_under(loads, Accuracy.ROUGH if rough else needed)

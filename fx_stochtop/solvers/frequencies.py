@@ -15,9 +15,9 @@ from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import Pencil, mass_law, simp_law
 from .assembled import CellwiseMatrix
-from .base import Solver, SolverSettings
+from .base import Solver
 from .general import BlockHarmonicModel
-from .linear import LinearSolver
+from .linear import state_solver
 from .model import Model
 
 RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
@@ -90,20 +90,14 @@ class KrylovModel(Model):
         stiffness: CellwiseMatrix,
         mass: CellwiseMatrix,
         direct: BlockHarmonicModel,
-        settings: SolverSettings,
     ) -> None:
         self._pencil, self.space = pencil, stiffness.space
         self._stiffness, self._mass, self._direct = stiffness, mass, direct
-        self.solver = LinearSolver(stiffness.petsc, self.space, settings, symmetric=True)
-        self.forms, self.guard = direct.forms, direct.guard
+        self.solver = state_solver(stiffness.petsc, self.space, direct.settings, symmetric=True)
+        self.forms, self.guard, self.settings = direct.forms, direct.guard, direct.settings
         self._bases: dict[int, KrylovBasis] = {}
-        self._fallbacks = 0
         length = (self.space.domain.upper - self.space.domain.lower).max()
         self._shift = SHIFT * (pencil.speed / length) ** 2
-
-    @property
-    def factorizations(self) -> int:
-        return self.solver.factorizations + self._fallbacks
 
     def check_on(self, cases: Sequence[Case]) -> None:
         """The pencil and the form must do the same to a random state, at a random design."""
@@ -149,7 +143,7 @@ class KrylovModel(Model):
         gradients: list[Array] = []
         for index, case in enumerate(cases):
             if (solutions := self._project(case)) is None:
-                self._fallbacks += 1
+                self.factorizations += 1
                 (responses[index],), slopes = self._direct.solve(density, penalty, [case], gradient)
                 gradients += slopes
                 continue

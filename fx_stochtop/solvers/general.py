@@ -14,10 +14,10 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import parameters_in, simp_law
-from .base import Accuracy, CellwiseSolver, Solver, SolverSettings
+from .base import Accuracy, CellwiseSolver, Kind, Solver, SolverSettings
 from .forms import Forms
 from .guard import Guard
-from .linear import LinearSolver
+from .linear import state_solver
 from .model import Model
 from .space import StateSpace
 
@@ -32,7 +32,7 @@ class GeneralModel(Model):
     """
 
     def __init__(self, forms: Forms, guard: Guard, settings: SolverSettings) -> None:
-        self.forms, self.space, self.guard, self._settings = forms, forms.space, guard, settings
+        self.forms, self.space, self.guard, self.settings = forms, forms.space, guard, settings
         c, a, linear, u = forms.context, forms.bilinear, forms.linear, forms.state
         functions, compile_form = self.space.functions, self.space.domain.groups.compile
         self._z, self._w = z, w = [dolfinx.fem.Function(functions) for _ in range(2)]
@@ -66,10 +66,6 @@ class GeneralModel(Model):
     def _matrix(self) -> Any:
         return self.space.domain.groups.keep(dolfinx.fem.petsc.create_matrix(self._bilinear))
 
-    @property
-    def factorizations(self) -> int:
-        return sum(solver.factorizations for solver in self._solvers.values())
-
     def classify(self, case: Case) -> None:
         """Find out, at a random design, what the update may assume."""
         density = np.random.default_rng(0).uniform(0.2, 1, len(self.space.domain.centres))
@@ -84,11 +80,11 @@ class GeneralModel(Model):
         self._matrix.assemble()
         # Each matrix is tested, because a design or a scenario can break the symmetry.
         self._symmetric = symmetric = _is_symmetric(self._matrix, self.space)
-        if self._settings.iterative and not symmetric:
+        if self.settings.kind is Kind.GAMG and not symmetric:
             raise InputError("solver 'iterative' needs a symmetric matrix. Use 'direct'")
         if symmetric not in self._solvers:
-            self._solvers[symmetric] = LinearSolver(
-                self._matrix, self.space, self._settings, symmetric
+            self._solvers[symmetric] = state_solver(
+                self._matrix, self.space, self.settings, symmetric
             )
         self.solver = self._solvers[symmetric]
 
@@ -105,9 +101,6 @@ class GeneralModel(Model):
     ) -> tuple[Array, list[Array]]:
         responses = np.zeros(len(cases))
         gradients: list[Array] = []
-        # Only the work of the loads forgives a rough state.
-        rough = rough and self._response is None and self.space.homogeneous
-        rough = rough and isinstance(self, CellwiseModel) and self.solver.may_be_rough
         for index, case in enumerate(cases):
             states = self.state(density, penalty, case, Accuracy.ROUGH if rough else Accuracy.STATE)
             if not rough:
@@ -175,8 +168,10 @@ class CellwiseModel(GeneralModel):
         self, forms: Forms, guard: Guard, settings: SolverSettings, solver: CellwiseSolver
     ) -> None:
         super().__init__(forms, guard, settings)
-        self.solver = self._solvers[True] = solver
-        self._symmetric = True
+        self.solver, self._symmetric = solver, True
+        # Only the work of the loads forgives a rough state.
+        is_work = forms.response is None and forms.space.homogeneous
+        self.may_be_rough = is_work and settings.may_be_rough
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self.solver.assemble(simp_law(density, penalty, self.forms.physics.contrast)[0])

@@ -9,6 +9,8 @@ from petsc4py import PETSc
 from ..common.errors import InputError, RunError, warn
 
 MOST_STEPS = 2000
+# For a user's ksp_rtol. Behind the preconditioner, a loose one would promise next to nothing.
+TRUE_RESIDUAL = {"ksp_norm_type": "unpreconditioned"}
 _prefixes = (f"stochtop{number}_" for number in itertools.count())
 
 

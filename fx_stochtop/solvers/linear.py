@@ -1,5 +1,6 @@
 """Solves with an assembled matrix: MUMPS, or conjugate gradients with GAMG."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from petsc4py import PETSc
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError, RunError
+from ..domain.groups import Groups
 from . import ksp
-from .base import Accuracy, Solver, SolverSettings
+from .base import Kind, Solver, SolverSettings
 from .space import StateSpace
 
+PORD, METIS = 4, 5  # orderings; without them, MUMPS makes its own choice
 WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 MOST_EXTRA_WORKSPACE = 5000  # per cent
 MUMPS_CAUSES = {-6: "the matrix is singular", -10: "the matrix is singular", -13: "out of memory"}
@@ -34,36 +37,25 @@ ITERATIVE = {
 
 
 class LinearSolver(Solver):
+    """``options`` are for PETSc, and the user's own replace them."""
+
     def __init__(
-        self, matrix: Any, space: StateSpace, settings: SolverSettings, symmetric: bool
+        self, matrix: Any, groups: Groups, options: Mapping[str, Any], users: Mapping[str, Any]
     ) -> None:
-        self.matrix, self.space, self.settings = matrix, space, settings
-        self.name = "conjugate gradients with GAMG" if settings.iterative else "MUMPS"
-        self.name += " and petsc_options" * bool(settings.options)
-        self._keep = space.domain.groups.keep
+        self._matrix, self._comm, self._keep = matrix, groups.comm, groups.keep
+        self.options, self._users = {**options, **users}, users
         self._unknown, self._given = map(self._keep, matrix.createVecs())
         self._blocks: dict[int, tuple[Any, Any]] = {}
         self._ksp: Any = None
-        if settings.iterative:
-            self.options: dict[str, Any] = dict(ITERATIVE)
-            matrix.setNearNullSpace(self._rigid_modes())
-        else:
-            self.options = _direct(symmetric, space)
-        given = settings.options
-        if "ksp_rtol" in given and given.get("ksp_type", self.options["ksp_type"]) == "cg":
-            # Measured behind the preconditioner, a loose tolerance would promise next to nothing.
-            self.options["ksp_norm_type"] = "unpreconditioned"
-        self.options |= given
 
     def factorize(self) -> None:
-        self.factorizations += 1
         while True:
             if self._ksp is None:
                 self._set_up()
             else:
                 self._ksp.getPC().setUp()  # KSP.setUp() would keep the old factors
             pc = self._ksp.getPC()
-            if parallel.everywhere(self.space.comm, not pc.getFailedReason()):  # ranks differ
+            if parallel.everywhere(self._comm, not pc.getFailedReason()):  # ranks differ
                 return
             if pc.getFactorSolverType() != "mumps":
                 raise RunError(f"the factorization failed (PETSc reason {pc.getFailedReason()})")
@@ -76,14 +68,12 @@ class LinearSolver(Solver):
             self._ksp.destroy()
             self._ksp = None
 
-    def solve(
-        self, rows: Array, accuracy: Accuracy = Accuracy.STATE, transpose: bool = False
-    ) -> Array:
+    def solve(self, rows: Array, transpose: bool = False) -> Array:
         if len(rows) > 1 and not transpose and self._ksp.getType() == "preonly":
             solutions = self._solve_together(rows)
         else:
             solutions = np.array([self._solve_one(row, transpose) for row in rows])
-        if not parallel.everywhere(self.space.comm, np.isfinite(solutions).all()):
+        if not parallel.everywhere(self._comm, np.isfinite(solutions).all()):
             raise RunError("the state is not finite: the matrix is singular, or a form gives NaN")
         return solutions
 
@@ -95,20 +85,20 @@ class LinearSolver(Solver):
 
     def _solve_together(self, rows: Array) -> Array:
         if len(rows) not in self._blocks:
-            sizes = (self.matrix.getSizes()[0], (PETSc.DECIDE, len(rows)))
-            given = self._keep(PETSc.Mat().createDense(sizes, comm=self.space.comm))
+            sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, len(rows)))
+            given = self._keep(PETSc.Mat().createDense(sizes, comm=self._comm))
             given.assemble()
             self._blocks[len(rows)] = given, self._keep(given.duplicate())
         given, unknown = self._blocks[len(rows)]
-        if self.space.size:
+        if rows.size:
             given.getDenseArray()[:] = rows.T
         self._ksp.matSolve(given, unknown)
         return np.array(unknown.getDenseArray().T, order="C")
 
     def _set_up(self) -> None:
-        self._ksp = self._keep(PETSc.KSP().create(self.space.comm))
-        self._ksp.setOperators(self.matrix)
-        ksp.set_up(self._ksp, self.options, self.settings.options)
+        self._ksp = self._keep(PETSc.KSP().create(self._comm))
+        self._ksp.setOperators(self._matrix)
+        ksp.set_up(self._ksp, self.options, self._users)
         preconditioner = self._ksp.getPC().getType()
         if self._ksp.getType() == "preonly" and preconditioner in APPROXIMATE:
             raise InputError(
@@ -117,24 +107,40 @@ class LinearSolver(Solver):
                 "'iterative', or set another ksp_type"
             )
 
-    def _rigid_modes(self) -> Any:
-        modes = self.space.rigid_modes()[:, : self.space.size]
-        gram = parallel.reduce(self.space.comm, modes @ modes.T)
-        vectors = []
-        for mode in np.linalg.solve(np.linalg.cholesky(gram), modes):
-            vectors.append(self._keep(self._given.duplicate()))
-            vectors[-1].array[:] = mode
-        return self._keep(PETSc.NullSpace().create(vectors=vectors, comm=self.space.comm))
+
+def state_solver(
+    matrix: Any, space: StateSpace, settings: SolverSettings, symmetric: bool
+) -> LinearSolver:
+    domain, users = space.domain, settings.options
+    if settings.kind is Kind.GAMG:
+        options = dict(ITERATIVE)
+        matrix.setNearNullSpace(_rigid_modes(matrix, space))
+    else:
+        options = mumps_options(symmetric, domain.dim, domain.cell_count, space.comm.size)
+    if "ksp_rtol" in users and users.get("ksp_type", options["ksp_type"]) == "cg":
+        options |= ksp.TRUE_RESIDUAL
+    return LinearSolver(matrix, domain.groups, options, users)
 
 
-def _direct(symmetric: bool, space: StateSpace) -> dict[str, Any]:
+def mumps_options(symmetric: bool, dim: int, cells: int, ranks: int) -> dict[str, Any]:
     options: dict[str, Any] = {
         "ksp_type": "preonly",
         "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "mumps",
     }
-    # In 2D, PORD needs a fifth fewer operations than MUMPS's own choice. On a graph of a few
-    # nodes it ends the process.
-    if space.domain.dim == 2 and space.domain.cell_count >= 1000:
-        options["mat_mumps_icntl_7"] = 4
+    if cells >= 1000:  # on a graph of a few nodes, PORD ends the process
+        # In 2D, PORD needs the fewest operations, but METIS's tree is balanced between ranks.
+        options["mat_mumps_icntl_7"] = PORD if dim == 2 and ranks == 1 else METIS
+    if dim == 2 or cells < 10_000:
+        options["mat_mumps_icntl_13"] = 1  # the last front is too small for ScaLAPACK
     return options
+
+
+def _rigid_modes(matrix: Any, space: StateSpace) -> Any:
+    keep, modes = space.domain.groups.keep, space.rigid_modes()[:, : space.size]
+    gram = parallel.reduce(space.comm, modes @ modes.T)
+    vectors = []
+    for mode in np.linalg.solve(np.linalg.cholesky(gram), modes):
+        vectors.append(keep(matrix.createVecLeft()))
+        vectors[-1].array[:] = mode
+    return keep(PETSc.NullSpace().create(vectors=vectors, comm=space.comm))

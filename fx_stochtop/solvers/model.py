@@ -8,7 +8,7 @@ import numpy as np
 from ..common import parallel
 from ..common.arrays import Array
 from ..domain.case import Case
-from .base import Accuracy, Solver
+from .base import Accuracy, Solver, SolverSettings
 from .forms import Forms
 from .guard import Guard
 from .space import StateSpace
@@ -20,13 +20,19 @@ class Model(ABC):
     Attributes:
         guard: Gets every state that `solve` works with.
         monotone: More material never raises the response.
+        may_be_rough: Whether `solve` can save time by being ``rough``.
+        starts: Owned states, from which an iterative solver starts its next solve.
     """
 
     space: StateSpace
     forms: Forms
     solver: Solver
+    settings: SolverSettings
     guard: Guard
     monotone = False
+    may_be_rough = False
+    factorizations = 0
+    starts: Array | None = None
     _factorized: Array | None = None
     _solved: tuple[Array, Array, Accuracy] | None = None  # the last case's loads and states
 
@@ -55,10 +61,6 @@ class Model(ABC):
     def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
         """Raise an `InputError` if what the physics has promised fails in one of these."""
 
-    @property
-    def factorizations(self) -> int:
-        return self.solver.factorizations
-
     def factorize(self, density: Array, penalty: float, case: Case, names: Sequence[str]) -> None:
         """Factorize anew, unless all that the matrix depends on is as before."""
         inputs = np.concatenate(
@@ -69,6 +71,7 @@ class Model(ABC):
             return
         self._fill_solver(density, penalty, case)
         self.solver.factorize()
+        self.factorizations += 1
         self._factorized, self._solved = inputs, None
 
     def states_under(self, loads: Array, accuracy: Accuracy) -> Array:
@@ -79,7 +82,9 @@ class Model(ABC):
             if parallel.everywhere(self.space.comm, known):
                 return states
         rows = loads.reshape(len(loads) * len(self.space.load_cases), self.space.size)
-        states = self.solver.solve(rows, accuracy).reshape(loads.shape)
+        starts = rows[:0] if self.starts is None else self.starts
+        states, starts = self.solver.solve_from(starts, rows, accuracy)
+        states, self.starts = states.reshape(loads.shape), starts if len(starts) else None
         self._solved = loads[-1:].copy(), states[-1:].copy(), accuracy
         return states
 

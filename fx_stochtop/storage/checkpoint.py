@@ -50,6 +50,10 @@ class Checkpoint:
             **{f"coverage/{k}": v for k, v in vars(state.coverage).items()},
             **{f"fingerprints/{name}": values for name, values in self._fingerprints.items()},
         }
+        if state.starts is not None:
+            space = self._plan.analysis.model.space
+            nodal = state.starts.reshape(len(state.starts), space.domain.owned_nodes, space.width)
+            small["starts"] = space.domain.gather_nodes(nodal.swapaxes(0, 1))
         # Rank 0 takes one field at a time, so it never holds the whole memory.
         gathered: Iterator[tuple[str, int, Array]] = (
             (name, index, self._cells.gather(row))
@@ -109,6 +113,10 @@ class Checkpoint:
                 dict(zip(columns, row, strict=True)) for row in file["history"][:].tolist()
             ]
             state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
+            if "starts" in file and self._plan.analysis.warm:
+                domain = self._plan.analysis.domain
+                nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
+                state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
             memory = state.memory
             for name in MEMORY_ARRAYS:
                 setattr(memory, name, file[f"memory/{name}"][:])

@@ -91,6 +91,7 @@ def add_statistics(folder: Path, statistics: Statistics) -> None:
     rows = np.column_stack([statistics.points, statistics.probabilities, statistics.responses])
     write_csv(folder / "scenarios.csv", [*statistics.names, "probability", "response"], rows)
     summary = _read_summary(folder)
+    summary |= {"exact": None, "sampled": None}
     summary["exact" if statistics.exact else "sampled"] = figures(statistics)
     summary["seconds"]["evaluate"] = statistics.seconds
     write_json(folder / "summary.json", summary)

@@ -22,7 +22,7 @@ class Holes(NamedTuple):
 
     def case(self, index: int, domain: Domain) -> Case:
         inside = domain.cells_between(self.lower[index], self.upper[index])
-        return Case(domain, [], loss=self.severity * inside)
+        return Case(domain, [], loss=np.where(inside, self.severity, 0.0))
 
 
 @dataclass(eq=False)

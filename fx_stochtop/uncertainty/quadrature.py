@@ -138,7 +138,7 @@ def _masses(distribution: Any) -> Rule | None:
     ):
         return None
     # SciPy's pmf is 0 unless value - loc is a whole number to the last bit.
-    values = median + np.arange(-MOST_MASSES // 2, MOST_MASSES // 2 + 1)
+    values: Array = median + np.arange(-MOST_MASSES // 2, MOST_MASSES // 2 + 1, dtype=float)
     lower, upper = np.split(np.append(values - 0.5, values[-1] + 0.5), [MOST_MASSES // 2 + 1])
     below, above = distribution.cdf(lower), distribution.sf(upper)
     masses = np.concatenate([np.diff(below), [1 - below[-1] - above[0]], -np.diff(above)])

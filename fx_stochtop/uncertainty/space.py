@@ -23,7 +23,7 @@ class ScenarioSpace:
     """The product of independent uncertainties. A sample is a row with the columns of them all.
 
     Attributes:
-        count: The number of scenarios.
+        count: The number of scenarios, which have ``matrices`` different matrices.
         points: The quadrature points: every scenario, or an even selection if they are too many.
     """
 
@@ -42,6 +42,8 @@ class ScenarioSpace:
             repeated = set(scenarios.names) & set(self.names)
             self.names += [name + str(number) * bool(repeated) for name in scenarios.names]
         self.count = math.prod(len(factor.scenarios) for factor in self.factors)
+        costly = [factor for factor in self.factors if factor.uncertainty.changes_matrix]
+        self.matrices = math.prod(len(factor.scenarios) for factor in costly)
 
         if self.count <= MOST_QUADRATURE_POINTS:
             self.points, self.probabilities = self.enumerate()

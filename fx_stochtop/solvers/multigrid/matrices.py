@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...common.arrays import Array, Indices, Mask
 from ...domain.lattice import corner_offsets
+from ..cellwise import CellMatrices
 from .grids import Transfer, hat_functions
 from .kernels import Kernels
 
@@ -29,31 +30,22 @@ class Matrix(ABC):
 
 
 class EqualCells(Matrix):
-    """Stores no matrix but that of one cell. It has the rows and columns of fixed unknowns too.
+    """Stores no matrix but that of one cell. It has the rows and columns of fixed unknowns too."""
 
-    ``corners`` has each cell's nodes in the order of `corner_offsets`, and ``points`` their places.
-    """
-
-    def __init__(
-        self,
-        matrix: Array,
-        corners: Indices,
-        points: Array,
-        spacing: Array,
-        free: Mask,
-        kernels: Kernels,
-    ) -> None:
-        self._matrix, self._corners, self._free, self._kernels = matrix, corners, free, kernels
-        self._positions = np.round(points[corners[:, 0]] / spacing).astype(np.int32)
-        self._spacing = spacing
+    def __init__(self, cells: CellMatrices, points: Array, free: Mask, kernels: Kernels) -> None:
+        assert cells.spacing is not None
+        self._matrix = cells.matrices.sum(axis=0)  # a rank without cells has none
+        self._corners, self._spacing = cells.corners, cells.spacing
+        self._positions = np.round(points[cells.corners[:, 0]] / cells.spacing).astype(np.int32)
+        self._free, self._kernels = free, kernels
 
     def update(self, factors: Array) -> None:
         self._factors = factors
         self._single = factors.astype(np.float32), self._matrix.astype(np.float32)
 
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
-        values = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
-        cells = len(self._corners), self._corners, *values
+        factors, matrix = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
+        cells = len(self._corners), self._corners, factors, matrix
         self._kernels("subtract_cells", *cells, len(x), x[0].size, x, y)
 
     def diagonal(self) -> Array:

@@ -1,5 +1,6 @@
 """PETSc's conjugate gradients around the V-cycle."""
 
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,127 +13,143 @@ from ...common.arrays import Array
 from .. import ksp
 from ..base import Accuracy, CellwiseSolver, SolverSettings
 from ..cellwise import CellMatrices
-from .cycle import T, build_levels
+from ..space import StateSpace
+from .cycle import Level, build_levels
 
 LOADS_AT_ONCE = 4
-STEPS = []
-T.update(keep=4, ksp="cg")
+STARTS = 4
+DEPENDENT = 1e-10  # what a start adds to the others, in energy, if it is to be left out
+OPTIONS = {
+    "ksp_type": "cg",
+    "ksp_norm_type": "natural",
+    "ksp_max_it": ksp.MOST_STEPS,
+    "ksp_initial_guess_nonzero": True,
+}
 
 
 class MultigridSolver(CellwiseSolver):
-    """Several loads are stacked into one system, so that each pass over the mesh serves all."""
+    """Each solve starts from the best combination of the last states.
 
-    name = "multigrid"
+    Attributes:
+        steps: Those of conjugate gradients, so far.
+    """
 
     def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None:
-        self._space = space = cells.space
-        self._options, self.may_be_rough = settings.options, not settings.options
-        self._unit = float(parallel.reduce(space.comm, cells.matrices.max(initial=0), MPI.MAX))
-        self._finest = build_levels(cells, self._unit)
-        self._systems: dict[int, tuple[Any, Any, Any]] = {}
-        self.recent = np.zeros((0, space.size))
+        self.cells, self._space, self._options = cells, cells.space, settings.options
+        # Single precision needs entries and loads near 1, whatever the units.
+        largest = cells.matrices.max(initial=0)
+        self._unit = float(parallel.reduce(self._space.comm, largest, MPI.MAX))
+        self._finest = build_levels(cells)
+        self._stacks: dict[int, Stack] = {}
+        self.steps = 0
 
     def assemble(self, factors: Array) -> None:
         self._factors = factors / self._unit
 
     def factorize(self) -> None:
-        self.factorizations += 1
         self._finest.update(self._factors)
 
-    def solve(
-        self, rows: Array, accuracy: Accuracy = Accuracy.STATE, transpose: bool = False
-    ) -> Array:
-        states = np.zeros_like(rows)
-        sizes = np.sqrt(self._dots(rows, rows))
-        self._tolerance = float(self._options.get("ksp_rtol", accuracy))
-        if accuracy == Accuracy.ROUGH:
-            self._tolerance = T.get("rough", 1e-2)
-        for start in range(0, len(rows), LOADS_AT_ONCE):
-            part = slice(start, start + LOADS_AT_ONCE)
-            states[part] = self._solve(rows[part] / sizes[part, None]) * (
-                sizes[part, None] / self._unit
-            )
-        return states
+    def solve(self, rows: Array, transpose: bool = False) -> Array:
+        return self.solve_from(rows[:0], rows, Accuracy.STATE)[0]
 
-    def _solve(self, loads: Array) -> Array:
-        solver, given, unknown = self._system(len(loads))
-        given.array[:], unknown.array[:] = loads.ravel(), self._start(loads).ravel()
-        solver.solve(given, unknown)
-        ksp.check_convergence(solver)
-        STEPS.append(solver.getIterationNumber())
-        states = unknown.array_r.reshape(loads.shape)
-        states = (
-            states * (self._dots(states, loads) / self._dots(states, self._times(states)))[:, None]
-        )
-        self.recent = np.vstack([self.recent, states])[-T["keep"] :] if T["keep"] else self.recent
-        return states
+    def solve_from(self, starts: Array, rows: Array, accuracy: Accuracy) -> tuple[Array, Array]:
+        sizes = np.sqrt(_dots(self._space, rows, rows))[:, None]
+        states, loaded = np.zeros_like(rows), np.flatnonzero(sizes)
+        for first in range(0, len(loaded), LOADS_AT_ONCE):
+            part = loaded[first : first + LOADS_AT_ONCE]
+            states[part] = self._solve(starts, rows[part] / sizes[part], accuracy)
+            starts = np.vstack([starts, states[part]])[-STARTS:]
+        states *= sizes / self._unit
+        return states, starts
 
-    def _start(self, loads: Array) -> Array:
-        if not len(self.recent):
+    def _solve(self, starts: Array, loads: Array, accuracy: Accuracy) -> Array:
+        if len(loads) not in self._stacks:
+            self._stacks[len(loads)] = Stack(self._finest, self._space, len(loads), self._options)
+        stack = self._stacks[len(loads)]
+        states = stack.solve(loads, self._best_of(starts, stack, loads), accuracy)
+        self.steps += stack.steps
+        # The best multiple of a state has a work that is wrong by the square of its error only.
+        works, energies = (_dots(self._space, states, f) for f in (loads, stack.times(states)))
+        return np.asarray(states * (works / energies)[:, None])
+
+    def _best_of(self, starts: Array, stack: "Stack", loads: Array) -> Array:
+        """Galerkin's solutions in their span."""
+        if not len(starts):
             return np.zeros_like(loads)
-        comm = self._space.comm
-        energies = parallel.reduce(comm, self.recent @ self._times(self.recent).T)
-        works = parallel.reduce(comm, self.recent @ loads.T)
-        return np.linalg.lstsq(energies, works, 1e-10)[0].T @ self.recent
+        energies = parallel.reduce(self._space.comm, starts @ stack.times(starts).T)
+        works = parallel.reduce(self._space.comm, starts @ loads.T)
+        norms = np.sqrt(energies.diagonal())[:, None]
+        mixes = np.linalg.lstsq(energies / norms / norms.T, works / norms, DEPENDENT)[0] / norms
+        return np.asarray(mixes.T @ starts)
 
-    def _system(self, count: int) -> tuple[Any, Any, Any]:
-        if count not in self._systems:
-            space, keep = self._space, self._space.domain.groups.keep
 
-            def rows(vector: Any) -> Array:
-                return vector.array_r.reshape(count, space.size)
+class Stack:
+    """Some loads as one system, so that each pass over the mesh serves them all."""
 
-            def mult(_: Any, x: Any, y: Any) -> None:
-                y.array_w[:] = self._times(rows(x)).ravel()
+    def __init__(
+        self, finest: Level, space: StateSpace, count: int, users: Mapping[str, Any]
+    ) -> None:
+        self._finest, self._space, self._shape = finest, space, (count, space.size)
+        keep, sizes = space.domain.groups.keep, (count * space.size, None)
+        matrix = keep(
+            PETSc.Mat().createPython((sizes, sizes), SimpleNamespace(mult=self._mult), space.comm)
+        )
+        self._given, self._unknown = map(keep, matrix.createVecs())
+        self._ksp: Any = keep(PETSc.KSP().create(space.comm))
+        self._ksp.setOperators(matrix)
+        self._ksp.getPC().setType("python")
+        self._ksp.getPC().setPythonContext(SimpleNamespace(apply=self._apply))
+        own_test = "ksp_rtol" not in users
+        ksp.set_up(
+            self._ksp, {**OPTIONS, **({} if own_test else ksp.TRUE_RESIDUAL), **users}, users
+        )
+        if own_test:
+            self._ksp.setConvergenceTest(self._verdict)
 
-            def apply(_: Any, residual: Any, correction: Any) -> None:
-                correction.array_w[:] = self._cycle(rows(residual)).ravel()
-                self._errors = self._dots(rows(residual), rows(correction))
+    @property
+    def steps(self) -> int:
+        return int(self._ksp.getIterationNumber())
 
-            def converged(_: Any, step: int, norm: float) -> int:
-                works = self._dots(rows(given), rows(unknown))
-                if np.all(np.abs(self._errors) <= self._tolerance**2 * works):
-                    return PETSc.KSP.ConvergedReason.CONVERGED_RTOL
-                return PETSc.KSP.ConvergedReason.ITERATING
+    def solve(self, loads: Array, start: Array, accuracy: Accuracy) -> Array:
+        self._given.array[:], self._unknown.array[:] = loads.ravel(), start.ravel()
+        self._accuracy = accuracy
+        self._ksp.solve(self._given, self._unknown)
+        ksp.check_convergence(self._ksp)
+        return self._rows(self._unknown).copy()
 
-            sizes = (count * space.size, None)
-            matrix = keep(
-                PETSc.Mat().createPython((sizes, sizes), SimpleNamespace(mult=mult), space.comm)
-            )
-            given, unknown = map(keep, matrix.createVecs())
-            solver = keep(PETSc.KSP().create(space.comm))
-            solver.setOperators(matrix)
-            solver.getPC().setType("python")
-            solver.getPC().setPythonContext(SimpleNamespace(apply=apply))
-            options = {
-                "ksp_type": T["ksp"],
-                "ksp_norm_type": "natural",
-                "ksp_max_it": ksp.MOST_STEPS,
-                "ksp_initial_guess_nonzero": True,
-            }
-            if T["ksp"] == "fcg":
-                options["ksp_fcg_mmax"] = 1
-            ksp.set_up(solver, options | dict(self._options), self._options)
-            solver.setConvergenceTest(converged)
-            self._systems[count] = solver, given, unknown
-        return self._systems[count]
-
-    def _times(self, owned: Array) -> Array:
+    def times(self, owned: Array) -> Array:
         nodes = self._finest.nodes
         x = nodes.sum(self._padded(owned, np.float64))
         return -self._owned(nodes.sum(self._finest.residual(np.zeros_like(x), x)))
 
-    def _cycle(self, owned: Array) -> Array:
-        return self._owned(self._finest.cycle(self._padded(owned, np.float32)))
+    def _mult(self, matrix: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self.times(self._rows(x)).ravel()
+
+    def _apply(self, preconditioner: Any, residual: Any, correction: Any) -> None:
+        residuals = self._rows(residual)
+        corrections = self._owned(self._finest.cycle(self._padded(residuals, np.float32)))
+        correction.array_w[:] = corrections.ravel()
+        self._errors = _dots(self._space, residuals, self._rows(correction))
+
+    def _verdict(self, solver: Any, step: int, norm: float) -> int:
+        """Each load on its own: the energy of its error, as the cycle sees it, against its work."""
+        works = _dots(self._space, self._rows(self._given), self._rows(self._unknown))
+        if np.all(np.abs(self._errors) <= self._accuracy**2 * works):
+            return int(PETSc.KSP.ConvergedReason.CONVERGED_RTOL)
+        return int(PETSc.KSP.ConvergedReason.ITERATING)
+
+    def _rows(self, vector: Any) -> Array:
+        return np.reshape(vector.array_r, self._shape)
 
     def _padded(self, owned: Array, real: type) -> np.ndarray:
         """Partial vectors, with zeros at the ghosts."""
-        padded = np.zeros((len(owned), len(self._space.fixed)), real)
+        padded: np.ndarray = np.zeros((len(owned), len(self._space.fixed)), real)
         padded[:, : self._space.size] = owned
         return padded.reshape(len(owned), len(self._finest.nodes), self._space.width)
 
     def _owned(self, whole: np.ndarray) -> Array:
         return whole.reshape(len(whole), len(self._space.fixed))[:, : self._space.size]
 
-    def _dots(self, a: Array, b: Array) -> Array:
-        return parallel.reduce(self._space.comm, np.vecdot(a, b))
+
+def _dots(space: StateSpace, a: Array, b: Array) -> Array:
+    return parallel.reduce(space.comm, np.vecdot(a, b))

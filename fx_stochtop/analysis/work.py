@@ -1,0 +1,60 @@
+"""Counts work before it is done, so that no decision depends on a clock or on the ranks.
+
+The unit is a second on one core of the machine in docs/performance.md, give or take a factor of 2.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..common import parallel
+from ..common.arrays import Indices
+from ..method.settings import PRESETS
+from ..problem import shares_one_matrix, with_preset
+from ..solvers.base import Kind
+from ..solvers.choose import bulk
+from .analysis import Analysis
+
+TURN = 5.0  # between two reports of progress
+ROUGH_SHARE = 0.25  # of an accurate solve
+Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
+
+
+class Work:
+    """``per_matrix`` is that of a factorization, and ``per_solve`` that of all load cases."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, domain, model = analysis, analysis.domain, analysis.model
+        space = model.space
+        unknowns = parallel.total(domain.comm, space.size)
+        simplices = domain.cell_nodes.shape[1] == domain.dim + 1
+        if model.settings.kind is Kind.MUMPS:
+            flops = (18 if domain.dim == 2 else 6) * space.width**2 * unknowns * bulk(domain)
+            per_unknown = (8e-7, 1.5e-7) if domain.dim == 2 else (6e-6, 1e-6)
+        elif model.settings.kind is Kind.GAMG:
+            flops, per_unknown = 0, (2e-5, 8e-5)
+        else:
+            flops, per_unknown = 0, (3e-6, 1e-5) if simplices else (7e-7, 3e-6)
+        self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
+        self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
+
+    def of(self, scenarios: int) -> float:
+        matrices = min(self._analysis.scenarios.matrices, scenarios)
+        return matrices * self.per_matrix + scenarios * self.per_solve
+
+    def of_optimization(self) -> float:
+        problem = with_preset(self._analysis.problem)
+        iterations, batch = problem.method.iterations or 1, problem.method.batch or 1
+        matrices = iterations * (1 if shares_one_matrix(problem) else batch)
+        rough = self._analysis.model.may_be_rough and PRESETS[problem.method.preset].rough
+        solves = iterations * batch * (ROUGH_SHARE if rough else 1)
+        return matrices * self.per_matrix + solves * self.per_solve
+
+
+def in_turns(tasks: int, workers: int, work: float) -> Iterator[Indices]:
+    """The tasks in pieces that take a `TURN`. Split evenly, each gives a worker its next tasks."""
+    shares = np.array_split(np.arange(tasks), workers)
+    turns = min(len(shares[0]), math.ceil(work / workers / TURN))
+    for pieces in zip(*(np.array_split(share, turns) for share in shares), strict=True):
+        yield np.concatenate(pieces)

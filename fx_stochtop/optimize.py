@@ -80,7 +80,7 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
         mean = float(weights @ memory.responses)
         objective, slopes = plan.risk(memory.responses, weights)
         gradient = design.backward(memory.combine(slopes)) / (abs(mean) or 1.0)
-        memory.evict(weights, room=plan.memory - plan.batch, frugal=plan.preset.frugal)
+        memory.evict(weights, room=plan.room(weights))
 
         state.analysed = state.x
         state.x, state.multiplier = oc.update(

@@ -46,6 +46,11 @@ class Plan:
     def preset(self) -> Preset:
         return PRESETS[self.problem.method.preset]
 
+    def room(self, weights: Array) -> int:
+        """How many samples to keep for the next iteration."""
+        useful = np.count_nonzero(weights) + self.preset.spare_batches * self.batch
+        return int(min(self.memory - self.batch, useful))
+
     def draw(self, count: int, drawn: int, coverage: Coverage | None, weights: Array) -> Array:
         symmetry = self.problem.symmetry
         request = Request(
@@ -96,7 +101,9 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
     neighbours = max(box_neighbours(problem), _neighbours(analysis))
-    budget.with_solver_of(analysis).check(groups, _design_bytes(problem, budget, neighbours))
+    budget.with_solver_of(analysis).check(
+        groups, _design_bytes(problem, budget, neighbours, len(scenarios.points))
+    )
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
     )
@@ -123,7 +130,7 @@ def _solves_all(problem: Problem) -> bool:
 def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
     """Also refuses what cannot fit, before the mesh is built."""
     at_once = budget.comm.size if _solves_all(problem) else problem.method.batch or 1
-    shared = _design_bytes(problem, budget, box_neighbours(problem))
+    shared = _design_bytes(problem, budget, box_neighbours(problem), points=1)
     groups = budget.groups(
         wanted, 1 if shares_one_matrix(problem) else at_once, sum(shared.values())
     )
@@ -131,10 +138,14 @@ def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
     return groups
 
 
-def _design_bytes(problem: Problem, budget: Budget, neighbours: float) -> dict[str, float]:
+def _design_bytes(
+    problem: Problem, budget: Budget, neighbours: float, points: int
+) -> dict[str, float]:
+    """Each of the scenarios' ``points`` gives weight to one sample."""
     method = problem.method
     assert method.iterations and method.batch and method.memory
-    samples = min(method.memory, method.iterations * method.batch)
+    useful = points + (PRESETS[method.preset].spare_batches + 1) * method.batch
+    samples = int(min(method.memory, method.iterations * method.batch, useful))
     return budget.design_bytes(neighbours, samples, designs=min(samples, method.iterations))
 
 

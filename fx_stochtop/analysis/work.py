@@ -30,12 +30,12 @@ class Work:
         unknowns = parallel.total(domain.comm, space.size)
         simplices = domain.cell_nodes.shape[1] == domain.dim + 1
         if model.settings.kind is Kind.MUMPS:
-            flops = (18 if domain.dim == 2 else 6) * space.width**2 * unknowns * bulk(domain)
-            per_unknown = (8e-7, 1.5e-7) if domain.dim == 2 else (6e-6, 1e-6)
+            flops = (50 if domain.dim == 2 else 15) * space.width**2 * unknowns * bulk(domain)
+            per_unknown = (8e-7, 1.5e-7) if domain.dim == 2 else (1e-5, 1e-6)
         elif model.settings.kind is Kind.GAMG:
             flops, per_unknown = 0, (2e-5, 8e-5)
         else:
-            flops, per_unknown = 0, (3e-6, 1e-5) if simplices else (7e-7, 3e-6)
+            flops, per_unknown = 0, (2e-6, 2e-5) if simplices else (6e-7, 2.4e-6)
         self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
         self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
 

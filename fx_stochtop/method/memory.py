@@ -111,21 +111,13 @@ class Memory:
             gradient += factors[index] * self.gradients[index]
         return gradient
 
-    def evict(self, weights: Array, room: int, frugal: bool = False) -> None:
-        """Keep at most ``room`` samples: drop the oldest among those of least weight.
-
-        A ``frugal`` memory also drops all without weight. Newer ones have replaced them, and the
-        design moves on.
-        """
-        surplus, kept = len(self) - room, np.full(len(self), True)
-        if surplus > 0:
-            limit = np.partition(weights, surplus - 1)[surplus - 1] + EQUAL_WEIGHTS
-            kept[np.flatnonzero(weights <= limit)[:surplus]] = False
-        if frugal:
-            kept &= weights > 0
-        if kept.all():
+    def evict(self, weights: Array, room: int) -> None:
+        """Keep at most ``room`` samples: drop the oldest among those of least weight."""
+        surplus = len(self) - room
+        if surplus <= 0:
             return
-        keep = np.flatnonzero(kept)
+        limit = np.partition(weights, surplus - 1)[surplus - 1] + EQUAL_WEIGHTS
+        keep = np.delete(np.arange(len(self)), np.flatnonzero(weights <= limit)[:surplus])
         self.samples, self.responses = self.samples[keep], self.responses[keep]
         self.born, self.bounds = self.born[keep], self.bounds[keep]
         self.gradients = [self.gradients[index] for index in keep]

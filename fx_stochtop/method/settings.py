@@ -1,5 +1,6 @@
 """What the user says about the method, and the presets that fill in the rest."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +17,13 @@ SOLVERS = ("auto", "direct", "iterative")
 
 @dataclass(frozen=True)
 class Preset:
-    """``rough`` allows loose solves, and ``frugal`` forgets samples without weight."""
+    """What a user leaves open, and what no key sets.
+
+    Attributes:
+        rough: Whether a stochastic gradient may come from loose solves.
+        spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
+            the design moves on, so only the last few ever win again.
+    """
 
     iterations: int
     batch: int
@@ -28,7 +35,7 @@ class Preset:
     seed: int
     distance_scale: float
     rough: bool
-    frugal: bool
+    spare_batches: float
 
 
 PRESETS = {
@@ -43,7 +50,7 @@ PRESETS = {
         seed=0,
         distance_scale=6,
         rough=True,
-        frugal=True,
+        spare_batches=10,
     ),
     "paper": Preset(
         iterations=1500,
@@ -56,7 +63,7 @@ PRESETS = {
         seed=5489,  # MATLAB's
         distance_scale=1,
         rough=False,
-        frugal=False,
+        spare_batches=math.inf,
     ),
 }
 

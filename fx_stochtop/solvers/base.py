@@ -17,7 +17,7 @@ class Accuracy(float, Enum):
     """
 
     ROUGH = 1e-2  # far below the noise of a stochastic gradient
-    WORK = 1e-6
+    WORK = 1e-5
     STATE = 1e-9
 
 

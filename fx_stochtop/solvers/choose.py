@@ -25,7 +25,8 @@ from .space import StateSpace
 # Per rank. Each entry that MUMPS gets takes about 50 bytes, and beyond this size the solve takes
 # so long that assembling the form costs little.
 MOST_CELL_ENTRIES = 25_000_000
-BULKY = 2000  # above this `bulk`, multigrid overtakes MUMPS
+SMALL_SOLID = 10_000  # unknowns, which MUMPS solves in a fraction of a second
+THIN_WALL = 1000  # in the measure of `bulk`
 
 
 def build_model(
@@ -38,8 +39,8 @@ def build_model(
         return _complex_model(physics, space, nominal, settings)
     forms = Forms(physics, space, nominal)
     guard = Guard(forms, always=bool(options))
-    bulky = space.domain.dim == 3 and bulk(space.domain) > BULKY
-    multigrid = may_use_multigrid(solver, options) and (solver == "iterative" or bulky)
+    wanted = solver == "iterative" or _suits_multigrid(space)
+    multigrid = wanted and may_use_multigrid(solver, options)
     assembled = forms.is_compliance and space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size
     cells = None
     if multigrid or assembled:
@@ -60,6 +61,13 @@ def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:
     """Options that name a method or its parts are meant for an assembled matrix."""
     for_any_method = ("ksp_rtol", "ksp_max_it", "ksp_monitor", "ksp_converged_reason")
     return solver != "direct" and all(key.lstrip("-") in for_any_method for key in options)
+
+
+def _suits_multigrid(space: StateSpace) -> bool:
+    """A thin wall of tetrahedra is cheap to factorize, and no grid follows its bending."""
+    domain = space.domain
+    large = domain.dim == 3 and parallel.total(space.comm, space.size) > SMALL_SOLID
+    return large and (domain.cell_type == "hexahedron" or bulk(domain) > THIN_WALL)
 
 
 def bulk(domain: Domain) -> float:

@@ -14,8 +14,9 @@ from .grids import Nodes, Transfer, coarser
 from .kernels import Kernels
 from .matrices import Assembled, EqualCells, Matrix
 
-FINE_STEPS, COARSE_STEPS = 1, 2  # of smoothing, before and after the coarser level
-WIDE, UNSTRUCTURED_STEPS = 1.0, 1
+# Of smoothing, before and after the coarser level. The finest grid is too dear for two.
+STEPS, STEPS_ON_EQUAL_CELLS = 2, 1
+WIDER = 1.4  # an unstructured mesh counts as a grid of cells this much wider than its own
 LANCZOS_STEPS, MARGIN = 8, 1.1  # they estimate an eigenvalue from below
 # The coarsest level must still see the design's members. With this many unknowns per root of the
 # finest's, factorizing it costs as much as a few cycles.
@@ -108,15 +109,15 @@ def build_levels(cells: CellMatrices) -> Level:
             rest: Level | Coarsest = Coarsest(coarse, below, domain.groups)
         else:
             none = np.zeros((len(below), space.width), dtype=bool)
-            rest = level(coarse, below, none, transfer.spacing, COARSE_STEPS)
+            rest = level(coarse, below, none, transfer.spacing, STEPS)
         return Level(matrix, nodes, fixed, steps, transfer, rest)
 
     if cells.spacing is not None:
         equal = EqualCells(cells, nodes.points, ~fixed, kernels)
-        return level(equal, nodes, fixed, cells.spacing, FINE_STEPS)
+        return level(equal, nodes, fixed, cells.spacing, STEPS_ON_EQUAL_CELLS)
     own = np.arange(len(cells.corners))
     kinds = own % (len(cells.matrices) or 1)
     assembled = Assembled(cells.matrices, kinds, own, cells.corners, ~fixed, kernels)
     sides = np.ptp(domain.nodes[cells.corners], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)
-    return level(assembled, nodes, fixed, WIDE * typical, UNSTRUCTURED_STEPS)
+    return level(assembled, nodes, fixed, WIDER * typical, STEPS)

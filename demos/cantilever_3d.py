@@ -2,20 +2,20 @@
 
 import fx_stochtop as fx
 
-parser = fx.command_line(__doc__, nelx=28, nely=10, iterations=80)
-parser.add_argument("--nelz", type=int, default=10, help="cells along z, which points up")
+parser = fx.command_line(__doc__, nelx=64, nely=32)
+parser.add_argument("--nelz", type=int, default=32, help="cells along z, which points up")
 args = parser.parse_args()
 
 length, width, height = args.nelx, args.nely, args.nelz
-cube = max(1, min(width, height) // 2)
+cube = max(1, min(width, height) // 4)
 
 problem = fx.Problem(
     name="cantilever_3d",
     mesh=fx.Box((length, width, height)),
     supports=[fx.Support({"x": 0})],
     loads=[fx.Load({"x": length, "z": (height // 2 - 1, height // 2 + 1)}, force=(0, 0, -1))],
-    uncertainties=[fx.Damage(size=cube, within={"x": (0, length - 2)}, step=cube / 2)],
-    design=fx.Design(volume_fraction=0.25, filter_radius=1.8),
+    uncertainties=[fx.Damage(size=cube, within={"x": (0, length - 2)}, step=cube * 3 / 4)],
+    design=fx.Design(volume_fraction=0.15, filter_radius=2.2),
     symmetry=fx.Symmetry("y"),
 )
 fx.main(problem, args)

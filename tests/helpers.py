@@ -12,6 +12,7 @@ import gmsh
 import numpy as np
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.sweep import Sweep
 from fx_stochtop.problem import mesh_source
 
 # isort: split
@@ -29,7 +30,7 @@ COMMAND = ["-m", "fx_stochtop"]
 ENVIRONMENT = {
     **os.environ,
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
-    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "512",
 }
 
 
@@ -96,6 +97,11 @@ def meshed(script, file="part.msh", **options):
 
 def random_density(count, seed=0):
     return np.random.default_rng(seed).uniform(0.05, 1, count)
+
+
+def swept(analysis, material):
+    sweep = Sweep.of(analysis)
+    return sweep and sweep.responses(material, lambda done, count: None)
 
 
 def beam(**changes):

@@ -3,6 +3,7 @@
 import os
 import pty
 import subprocess
+import sys
 
 import pytest
 from helpers import COMMAND, DATA, ENVIRONMENT, command_line, summary
@@ -30,6 +31,15 @@ def test_evaluate_completes_a_run_without_evaluation(folder, capsys):
     assert "xact" not in (said := capsys.readouterr().out) and "confidence interval" in said
     cli.main(["evaluate", "out"])
     assert summary("out")["exact"]["scenarios"] == 37 * 7
+
+
+def test_evaluate_all_replaces_draws(folder, monkeypatch):
+    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "MOST_SCENARIOS", 10)
+    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "MOST_DRAWS", 20)
+    cli.main(["run", str(CASE), "--iterations", "2", "--out", "out"])
+    assert (summary("out")["sampled"]["scenarios"], summary("out")["solver"]) == (20, "mumps")
+    cli.main(["evaluate", "out", "--samples", "All"])
+    assert summary("out")["sampled"] is None and fx.load("out").statistics.scenarios == 37 * 7
 
 
 def test_the_papers_flags(folder):

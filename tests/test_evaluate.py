@@ -1,11 +1,16 @@
 """The statistics of a design."""
 
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import beam
+from helpers import beam, random_density
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+from fx_stochtop.analysis import work
+from fx_stochtop.runner.progress import describe_statistics
 
 pytestmark = pytest.mark.collective
 
@@ -41,3 +46,28 @@ def test_too_many_scenarios_are_sampled_and_never_called_exact():
     assert not found.exact and found.scenarios == 1000 and found.names == ["factor", "factor2"]
     assert abs(found.mean - truth) < high - low < 0.12 * truth
     assert fx.optimize(problem).samples == 6 * 16
+
+
+def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
+    problem = beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=150)])
+    result, seen = fx.optimize(problem), []
+    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "PATIENCE", 0)
+    monkeypatch.setattr(work, "TURN", 0.01)
+    drawn = fx.evaluate(result)
+    whole = fx.evaluate(result, samples="all", observe=lambda *counts: seen.append(counts))
+    assert (drawn.exact, drawn.scenarios, whole.exact, whole.scenarios) == (False, 100, True, 150)
+    assert drawn.interval[0] < whole.mean < drawn.interval[1]
+    assert len(seen) > 2 and seen == sorted(set(seen)) and seen[-1] == (150, 150)
+    assert "--samples all" in describe_statistics(drawn)
+    # A longer optimization earns a longer evaluation.
+    longer = fx.evaluate(result, replace(problem, method=fx.Method(iterations=50)))
+    assert longer.exact and list(longer.responses) == list(whole.responses)
+
+
+def test_a_sweep_in_turns(monkeypatch):
+    density, seen = random_density(96), []
+    at_once = fx.evaluate(density, beam())
+    monkeypatch.setattr(work, "TURN", 0.002)
+    in_turns = fx.evaluate(density, beam(), observe=lambda done, count: seen.append(done))
+    assert len(seen) > 2 and seen[-1] == 65
+    assert_allclose(in_turns.responses, at_once.responses, rtol=1e-9)

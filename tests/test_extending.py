@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import pyvista
 import ufl
-from helpers import WORLD, beam, random_density, summary
+from helpers import WORLD, beam, random_density, summary, swept
 from numpy.testing import assert_allclose
 from PIL import Image
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.analysis.sweep import damage_sweep
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
 
@@ -94,7 +93,7 @@ def test_an_uncertainty_is_swept():
     with Analysis(beam(uncertainties=[Slot()]), WORLD, 1) as analysis:
         material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
         plain = analysis.responses(material, analysis.scenarios.points)
-        assert_allclose(damage_sweep(analysis, material, force=True), plain, rtol=1e-8)
+        assert_allclose(swept(analysis, material), plain, rtol=1e-8)
 
 
 def test_an_uncertainty_draws_itself(folder):
@@ -170,7 +169,7 @@ def test_holes_that_differ_in_one_scenario_are_not_swept():
     with Analysis(beam(uncertainties=[with_method(Slot, "apply", apply)()]), WORLD, 1) as analysis:
         material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
         with pytest.warns(fx.ProblemWarning, match="Slot.as_holes does not restate"):
-            assert damage_sweep(analysis, material, force=True) is None
+            assert swept(analysis, material) is None
 
 
 def test_a_pencil_that_differs_at_high_frequencies_is_refused():

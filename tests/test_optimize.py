@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import pytest
-from helpers import FEATURES, bar, beam
+from helpers import FEATURES, WORLD, bar, beam
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.plan import make_plan
+from fx_stochtop.optimize import initial_state, iterate
 
 pytestmark = pytest.mark.collective
 
@@ -86,3 +88,12 @@ def test_regions_by_tag_box_and_predicate_agree():
     expected = mean({"tag": "left"}, {"x": (0, 3)})
     assert mean({"x": 0}, {"tag": "bar", "x": (0, 3)}) == pytest.approx(expected)
     assert mean(lambda x: x[0] < 1e-9, fx.Region(x=(0, 3))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("preset", ["adaptive", "paper"])
+def test_only_the_adaptive_memory_forgets(preset):
+    plan = make_plan(beam(method=fx.Method(preset=preset, iterations=50, batch=4)), WORLD, 1)
+    with plan.analysis:
+        state = initial_state(plan)
+        held = [len(state.memory) for _ in iterate(plan, state)]
+    assert held[-1] == (200 if preset == "paper" else state.history[-1]["weighted"] + 10 * 4)

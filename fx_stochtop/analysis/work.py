@@ -55,6 +55,6 @@ class Work:
 def in_turns(tasks: int, workers: int, work: float) -> Iterator[Indices]:
     """The tasks in pieces that take a `TURN`. Split evenly, each gives a worker its next tasks."""
     shares = np.array_split(np.arange(tasks), workers)
-    turns = min(len(shares[0]), math.ceil(work / workers / TURN))
+    turns = math.ceil(min(len(shares[0]), work / workers / TURN))
     for pieces in zip(*(np.array_split(share, turns) for share in shares), strict=True):
         yield np.concatenate(pieces)

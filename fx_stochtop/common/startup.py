@@ -59,7 +59,7 @@ def _share_cores() -> None:
     pinned = "HYDRA_BINDING" in os.environ or (cores == 1 and (os.cpu_count() or 1) > 1)
     if int(os.environ.get("MPI_LOCALNRANKS", "1")) > (os.cpu_count() or 1 if pinned else cores):
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
-        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "32")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "512")
 
 
 def _start_mpi() -> None:

@@ -27,31 +27,29 @@ class Filter:
         sources: Indices = np.arange(len(ids))
         if mirror:
             centres, sources = _with_images(centres, domain.upper, radius)
-        neighbours = KDTree(centres)
+        neighbours, columns = KDTree(centres), ids[sources].astype(PETSc.IntType)
+        self._matrix = domain.groups.keep(_empty_matrix(cells, centres, columns, radius))
 
-        blocks = []
+        alone = 0
         for start in range(0, cells.size, ROWS_AT_ONCE):
             rows = KDTree(cells.centres[start : start + ROWS_AT_ONCE])
             pairs = rows.sparse_distance_matrix(neighbours, radius, output_type="ndarray")
             pairs = pairs[pairs["v"] < radius * (1 - 1e-12)]
-            source = sources[pairs["j"]]
-            weights = (radius - pairs["v"]) * volumes[source]
+            weights = (radius - pairs["v"]) * volumes[sources[pairs["j"]]]
             weights /= np.bincount(pairs["i"], weights)[pairs["i"]]
-            entries = (
-                weights,
-                (pairs["i"].astype(PETSc.IntType), ids[source].astype(PETSc.IntType)),
-            )
-            blocks.append(sparse.csr_array(entries, shape=(rows.n, cells.count)))
+            places = pairs["i"].astype(PETSc.IntType), columns[pairs["j"]]
+            block = sparse.csr_array((weights, places), shape=(rows.n, cells.count))
+            numbers = np.arange(rows.n, dtype=PETSc.IntType) + cells.block.start + start
+            self._matrix.setValuesIJV(block.indptr, block.indices, block.data, rowmap=numbers)
+            alone += int(np.sum(np.diff(block.indptr) == 1))
+        self._matrix.assemble()
 
-        alone = sum(np.sum(np.diff(block.indptr) == 1) for block in blocks)
         if alone := round(parallel.total(cells.comm, alone)):
             warn(
                 f"filter_radius {radius:g} is under one cell: {alone:,} of {cells.count:,} cells "
                 "have no neighbour within it. Expect checkerboards"
             )
-        keep = domain.groups.keep
-        self._matrix = keep(_stacked(blocks, cells))
-        self._given, self._result = map(keep, self._matrix.createVecs())
+        self._given, self._result = map(domain.groups.keep, self._matrix.createVecs())
 
     def __call__(self, values: Array) -> Array:
         self._given.array[:] = values
@@ -64,20 +62,17 @@ class Filter:
         return self._result.array_r.copy()
 
 
-def _stacked(blocks: list[sparse.csr_array], cells: Cells) -> Any:
-    """A PETSc matrix. The list is emptied as that fills, so that no entry is held twice."""
-    counts = [np.zeros((2, 0), PETSc.IntType)]  # in this rank's own columns, and in the others
-    for block in blocks:
-        own = np.diff(block[:, cells.block].indptr)
-        counts.append(np.array([own, np.diff(block.indptr) - own], PETSc.IntType))
-    size, first = (cells.size, cells.count), cells.block.start
-    matrix: Any = PETSc.Mat().createAIJ((size, size), nnz=tuple(np.hstack(counts)), comm=cells.comm)
-    while blocks:
-        block = blocks.pop(0)
-        rows = np.arange(first, first := first + block.shape[0], dtype=PETSc.IntType)
-        matrix.setValuesIJV(block.indptr, block.indices, block.data, rowmap=rows)
-    matrix.assemble()
-    return matrix
+def _empty_matrix(cells: Cells, centres: Array, columns: np.ndarray, radius: float) -> Any:
+    """With room for each cell's neighbours among these, in this rank's columns and in the rest."""
+    own = (columns >= cells.block.start) & (columns < cells.block.stop)
+    counts = [
+        KDTree(centres[part])
+        .query_ball_point(cells.centres, radius, return_length=True)
+        .clip(0, most)
+        for part, most in ((own, cells.size), (~own, cells.count - cells.size))
+    ]
+    size, room = (cells.size, cells.count), tuple(np.array(counts, PETSc.IntType))
+    return PETSc.Mat().createAIJ((size, size), nnz=room, comm=cells.comm)
 
 
 def _with_images(centres: Array, size: Array, radius: float) -> tuple[Array, Indices]:

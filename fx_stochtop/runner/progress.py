@@ -21,22 +21,22 @@ LONGEST_SILENCE = 60  # seconds
 class Progress:
     """A bar on a terminal, and plain lines elsewhere. It counts in the ``unit`` given."""
 
-    def __init__(self, unit: str, done: int, total: int, stream: TextIO, started: float) -> None:
+    def __init__(self, unit: str, done: int, total: int, stream: TextIO) -> None:
         self._unit, self._first, self._total, self._stream = unit, done, total, stream
-        self._started = self._printed = started
+        self._started = self._printed = time.monotonic()
         self._bar, self._done = None, done
         if _on_terminal(stream):
-            layout = "{percentage:3.0f}% |{bar:20}| {n}/{total}{postfix}, {remaining} left"
+            layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
             self._bar = tqdm(
                 total=total, initial=done, file=stream, bar_format=layout, ncols=80, nrows=24
             )
-            self._bar.start_t = self._bar.last_print_t = time.time() - (time.monotonic() - started)
 
     def show(self, done: int, *notes: str) -> None:
+        """A bar has room for the first note only."""
         now, spacing = time.monotonic(), -(-self._total // LINES)
         due = done in (1, self._total) or done // spacing > self._done // spacing
         if self._bar is not None:
-            self._bar.set_postfix_str(", ".join(notes), refresh=False)
+            self._bar.set_postfix_str("".join(notes[:1]), refresh=False)
             self._bar.update(done - self._done)
         elif due or now - self._printed > LONGEST_SILENCE:
             left = (now - self._started) * (self._total - done) / (done - self._first)

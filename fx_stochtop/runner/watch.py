@@ -44,7 +44,7 @@ def follow(
     evolution: Evolution
     progress = None
     if comm.rank == 0 and not quiet:
-        progress = Progress("iteration", done, plan.iterations, sys.stdout, time.monotonic())
+        progress = Progress("iteration", done, plan.iterations, sys.stdout)
 
     def open_files() -> None:
         nonlocal evolution
@@ -89,14 +89,15 @@ def follow(
 @contextmanager
 def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> Iterator[Observer]:
     """Its observer shows progress, if that takes a while, and stops all ranks at a signal."""
-    started, progress = time.monotonic(), None
+    progress: Progress | None = None
 
     def observe(done: int, count: int) -> None:
         nonlocal progress
-        if progress is None and done < count and comm.rank == 0 and stream is not None:
-            progress = Progress("scenario", 0, count, stream, started)
         if progress is not None:
             progress.show(done)
+        elif done < count and comm.rank == 0 and stream is not None:
+            print(f"evaluating {count:,} scenarios", file=stream, flush=True)
+            progress = Progress("scenario", done, count, stream)
         if (stop := int(parallel.reduce(comm, max(caught), MPI.MAX))) and done < count:
             raise StoppedError(f"the evaluation was stopped. {advice}", stop)
 

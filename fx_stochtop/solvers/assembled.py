@@ -8,37 +8,41 @@ from petsc4py import PETSc
 
 from ..common import parallel
 from ..common.arrays import Array
-from .base import CellwiseSolver, SolverSettings
+from .base import CellwiseSolver, Kind, SolverSettings
 from .cellwise import CellMatrices
 from .linear import state_solver
 
 
 class CellwiseMatrix:
-    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity."""
+    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity.
 
-    def __init__(self, cells: CellMatrices) -> None:
+    With ``upper``, it holds only that triangle, which is all that Cholesky's method reads.
+    """
+
+    def __init__(self, cells: CellMatrices, upper: bool = False) -> None:
         self.cells, self.space = cells, cells.space
         space, keep = cells.space, cells.space.domain.groups.keep
         numbers = space.numbers().astype(PETSc.IntType)
         held = numbers[: space.size][~space.free]
         # PETSc skips the -1 of a fixed unknown.
         dofs = np.where(space.fixed, -1, numbers)[space.dofs_of(cells.corners)]
-        count = dofs.shape[1]
-        rows = np.concatenate([np.repeat(dofs, count, axis=1).ravel(), held])
-        columns = np.concatenate([np.tile(dofs, count).ravel(), held])
+        size = dofs.shape[1]
+        i, j = np.triu_indices(size) if upper else np.indices((size, size)).reshape(2, -1)
+        pairs = np.sort([dofs[:, i], dofs[:, j]], axis=0) if upper else (dofs[:, i], dofs[:, j])
 
         self.petsc: Any = keep(PETSc.Mat().create(space.comm))
         self.petsc.setSizes(((space.size, None), (space.size, None)), bsize=space.width)
         self.petsc.setType("aij")
-        self.petsc.setPreallocationCOO(rows, columns)
+        self.petsc.setPreallocationCOO(*(np.append(part, held) for part in pairs))
         # On the scale of the other rows, for the sake of iterative solvers
         largest = parallel.reduce(space.comm, cells.matrices.max(initial=0), MPI.MAX)
-        self._values = np.full(len(rows), largest)
-        self._cell_values = self._values[: dofs.size * count].reshape(len(dofs), count, count)
+        self._values = np.full(len(dofs) * len(i) + len(held), largest)
+        self._cell_values = self._values[: len(dofs) * len(i)].reshape(len(dofs), len(i))
+        self._entries = np.ascontiguousarray(cells.matrices[:, i, j])
         self._given, self._product = map(keep, self.petsc.createVecs())
 
     def assemble(self, factors: Array) -> Any:
-        np.multiply(factors[:, None, None], self.cells.matrices, out=self._cell_values)
+        np.multiply(factors[:, None], self._entries, out=self._cell_values)
         self.petsc.setValuesCOO(self._values, PETSc.InsertMode.INSERT_VALUES)
         self.petsc.setOption(PETSc.Mat.Option.SPD, True)  # PETSc forgets it with the old values
         return self.petsc
@@ -51,7 +55,8 @@ class CellwiseMatrix:
 
 class AssembledSolver(CellwiseSolver):
     def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None:
-        self.cells, self._matrix = cells, CellwiseMatrix(cells)
+        upper = settings.kind is Kind.MUMPS and not settings.options
+        self.cells, self._matrix = cells, CellwiseMatrix(cells, upper)
         self._solver = state_solver(self._matrix.petsc, cells.space, settings, symmetric=True)
 
     def assemble(self, factors: Array) -> None:

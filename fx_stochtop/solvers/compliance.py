@@ -44,7 +44,7 @@ class ComplianceModel(Model):
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         loads = np.array([self.loads(case) for case in cases])
-        needed = Accuracy.STATE if gradient else Accuracy.WORK
+        needed = Accuracy.STATE if gradient or self.guard.due else Accuracy.WORK
         states = self.states_under(loads, Accuracy.ROUGH if rough else needed)
         if not rough:
             for case, of_case in zip(cases, states, strict=True):

@@ -8,7 +8,8 @@ from helpers import QUICK, beam, history, on_root, paper, summary
 from numpy.testing import assert_array_equal
 
 import fx_stochtop as fx
-from fx_stochtop.solvers.linear import LinearSolver
+from fx_stochtop.solvers.base import Solver
+from fx_stochtop.solvers.multigrid.solver import MultigridSolver
 
 pytestmark = [
     pytest.mark.collective,
@@ -54,7 +55,8 @@ def test_a_poor_estimate_is_pointed_out(folder):
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
-    solves, solve = [], LinearSolver.solve
-    monkeypatch.setattr(LinearSolver, "solve", lambda *given: solves.append(1) or solve(*given))
+    kind = Solver if solver == "direct" else MultigridSolver
+    solves, solve = [], kind.solve_from
+    monkeypatch.setattr(kind, "solve_from", lambda *given: solves.append(1) or solve(*given))
     fx.run(beam(uncertainties=[], method=fx.Method(iterations=3, solver=solver)), quiet=True)
     assert len(solves) == 3

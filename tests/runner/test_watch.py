@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from helpers import DEMOS, ENVIRONMENT, command_line, history, python
+from helpers import DEMOS, ENVIRONMENT, ROOT, command_line, history, python
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
@@ -71,6 +71,26 @@ def test_a_signal_leaves_a_checkpoint(ranks, number, uninterrupted, folder):
     if ranks == 1:
         assert_array_equal(fx.load("out").x, uninterrupted.x)
     assert_allclose(history("out")["mean"][:40], uninterrupted.history["mean"][:40], rtol=1e-7)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_stopped_evaluation_keeps_the_design(ranks, folder):
+    Path("slow.py").write_text(
+        "import sys, fx_stochtop as fx, helpers\n"
+        "sys.modules['fx_stochtop.analysis.work'].TURN = 0.01\n"
+        "etching = fx.Etching(range=(-0.1, 0.1), points=9000)\n"
+        "fx.run(helpers.beam(uncertainties=[etching]), 'out')\n"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    environment = {**ENVIRONMENT, "PYTHONPATH": str(ROOT / "tests")}
+    process = subprocess.Popen(
+        command_line(["slow.py"], ranks), env=environment, text=True, **pipes
+    )
+    assert next(line for line in process.stdout if line.startswith("scenario ")).endswith("left\n")
+    process.send_signal(signal.SIGTERM)
+    assert process.communicate(timeout=60)[1].count("The design is safe") == 1
+    stored = fx.load("out")
+    assert process.returncode and stored.iterations == 6 and stored.statistics is None
 
 
 @pytest.mark.parametrize("rows", [2, 31, 60])

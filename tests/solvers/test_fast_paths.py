@@ -15,15 +15,16 @@ from helpers import (
     random_density,
     shaken,
     solid_response,
+    swept,
 )
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.analysis.sweep import damage_sweep
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers import cellwise, choose, frequencies
+from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.compliance import ComplianceModel
 from fx_stochtop.solvers.condensation import Condensation
 from fx_stochtop.solvers.general import GeneralModel
@@ -59,7 +60,7 @@ def test_sweep_equals_plain_solves(name):
         with Analysis(FEATURES[name], WORLD, groups) as analysis:
             design = material(analysis)
             plain = analysis.responses(design, analysis.scenarios.points)
-            assert_allclose(damage_sweep(analysis, design, force=True), plain, rtol=1e-8)
+            assert_allclose(swept(analysis, design), plain, rtol=1e-8)
 
 
 def test_sweep_is_exact_on_a_design_with_voids():
@@ -71,7 +72,7 @@ def test_sweep_is_exact_on_a_design_with_voids():
     with Analysis(problem, WORLD, WORLD.size) as analysis:
         design = Material(result.density[analysis.cells.block], Projection(0, 0.5), 3.0)
         plain = analysis.responses(design, analysis.scenarios.points)
-        assert_allclose(damage_sweep(analysis, design), plain, rtol=1e-8)
+        assert_allclose(swept(analysis, design), plain, rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_sweep_is_exact_on_a_design_with_voids():
 )
 def test_no_sweep_where_it_would_be_wrong(problem):
     with Analysis(problem, WORLD, 1) as analysis:
-        assert damage_sweep(analysis, material(analysis), force=True) is None
+        assert swept(analysis, material(analysis)) is None
 
 
 @pytest.mark.parametrize("name", ["damage", "load cases", "heat", "tetrahedron"])
@@ -140,21 +141,11 @@ def test_random_loads_share_a_factorization():
 
 
 @pytest.mark.parametrize("name", ["3D box", "heat", "self-weight"])
-def test_iterative_equals_direct(name):
-    iterative = replace(FEATURES[name], method=fx.Method(solver="iterative"))
-    assert_same(solve(iterative), solve(FEATURES[name]), 1e-6)
-
-
-def test_iterative_converges_on_a_lattice_in_a_void():
-    centres = np.indices((36, 18, 18)).reshape(3, -1).T + 0.5
-    density = Projection(8, 0.6)((1 + np.sort(np.cos(4 * np.pi * centres / 18))[:, 1]) / 2)
-    problem = beam(
-        mesh=fx.Box((36, 18, 18)),
-        loads=[fx.Load({"x": 36, "z": (0, 2)}, (0, 0, -1))],
-        uncertainties=[],
-    )
-    iterative = replace(problem, method=fx.Method(solver="iterative"))
-    assert fx.evaluate(density, iterative).mean == pytest.approx(fx.evaluate(density, problem).mean)
+def test_gamg_equals_direct(name):
+    method = fx.Method(solver="iterative", petsc_options={"pc_gamg_threshold": 0.02})
+    found = solve(replace(FEATURES[name], method=method))
+    assert found[2].settings.kind is Kind.GAMG
+    assert_same(found, solve(FEATURES[name]), 1e-6)
 
 
 def test_no_convergence_is_an_error():
@@ -223,7 +214,7 @@ def test_a_wrong_sweep_gives_way_to_plain_solves(monkeypatch):
     sweep = Condensation.sweep
     monkeypatch.setattr(Condensation, "sweep", lambda *arguments: 1.01 * sweep(*arguments))
     with Analysis(beam(), WORLD, 1) as analysis, pytest.warns(fx.ProblemWarning, match="sweep"):
-        assert damage_sweep(analysis, material(analysis), force=True) is None
+        assert swept(analysis, material(analysis)) is None
 
 
 def test_the_guard_lets_a_load_hang_on_voids():

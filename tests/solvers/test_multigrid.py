@@ -1,0 +1,180 @@
+"""Multigrid gives what MUMPS gives, in few steps."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import ufl
+from helpers import FEATURES, WORLD, beam, meshed, random_density
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.projection import Projection
+from fx_stochtop.runner import watch
+from fx_stochtop.solvers.base import Kind
+from fx_stochtop.solvers.multigrid import cycle, kernels
+
+# isort: split
+import basix.ufl
+import dolfinx
+
+pytestmark = [
+    pytest.mark.collective,
+    pytest.mark.filterwarnings("ignore:(some holes|the volume ended|the estimate)"),
+]
+
+
+def using(solver, problem, **method):
+    return replace(problem, method=fx.Method(solver=solver, **method))
+
+
+def solid(cells=(13, 7, 6), size=None, **changes):
+    length = (size or cells)[0]
+    parts = {
+        "mesh": fx.Box(cells, size),
+        "loads": [fx.Load({"x": length, "z": 0}, (0, 0.3, -1))],
+        "uncertainties": [],
+    }
+    return beam(**parts | changes)
+
+
+def voxels(comm):
+    """An L with a hole, away from the origin."""
+    x, y, z = places = np.indices((11, 9, 5)).reshape(3, -1)
+    kept = places.T[((x < 4) | (y < 5)) & ~((x == 7) & (z == 2))]
+    corners = kept[:, None] + np.array(list(np.ndindex(2, 2, 2)))[:, ::-1]
+    points, cells = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
+    own = slice(None if comm.rank == 0 else 0)
+    element = ufl.Mesh(basix.ufl.element("Lagrange", "hexahedron", 1, shape=(3,)))
+    return dolfinx.mesh.create_mesh(comm, cells.reshape(-1, 8)[own], element, points[own] + 2.0)
+
+
+class Graded(fx.Heat):
+    def bilinear(self, u, v, c):
+        return (1 + c.x[0]) * c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) * c.dx
+
+
+HEATED = [fx.Load({"x": 13}, 1)]
+PROBLEMS = {
+    "odd counts": solid(),
+    "long cells": solid(size=(39, 7, 3)),
+    "one cell thick": solid((17, 9, 1)),
+    "one cell": solid((1, 1, 1)),
+    "steel in metres": solid(size=(0.013, 0.007, 0.006), physics=fx.Elasticity(young=2e11)),
+    "rollers": solid(
+        supports=[fx.Support({axis: 0}, [axis]) for axis in "xy"] + [fx.Support({"z": 6}, ["z"])]
+    ),
+    "voxels": beam(
+        mesh=voxels,
+        supports=[fx.Support({"y": 11})],
+        loads=[fx.Load({"x": 13}, (0, -1, 0))],
+        uncertainties=[],
+    ),
+    "heat in 3D": solid(physics=fx.Heat(source=0.1), loads=HEATED),
+    "graded": solid(physics=Graded(), loads=HEATED),
+    "a load of zero": solid(uncertainties=[fx.LoadSize(data=[0, 1, 1e-20, 1e20])]),
+    **{
+        name: FEATURES[name]
+        for name in ("load position", "load cases", "self-weight", "settlement", "triangle")
+    },
+    **{name: FEATURES[name] for name in ("tetrahedron", "hexahedron")},
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_it_equals_mumps(name, monkeypatch):
+    monkeypatch.setattr(cycle, "COARSEST", 2)  # as many levels as on a large mesh
+    found = {}
+    for solver in ("direct", "iterative"):
+        with Analysis(using(solver, PROBLEMS[name]), WORLD, 1) as analysis:
+            density = random_density(analysis.cells.count)[analysis.cells.block]
+            material, samples = Material(density, Projection(2, 0.5), 3.0), analysis.scenarios.few()
+            evaluated = analysis.responses(material, samples[:6])
+            responses, gradients = analysis.solve(material, samples[:6])
+            gradients = np.hstack(WORLD.allgather(np.array(gradients)))
+            found[analysis.model.settings.kind] = evaluated, responses, gradients
+    (evaluated, responses, gradients), (_, exact, slopes) = found[Kind.MULTIGRID], found[Kind.MUMPS]
+    assert_allclose([evaluated, responses], [exact, exact], rtol=1e-7)
+    assert np.all(np.abs(gradients - slopes) <= 1e-6 * np.abs(slopes).max(axis=1, keepdims=True))
+
+
+def test_few_steps_on_a_lattice_in_a_void():
+    centres = np.indices((28, 14, 14)).reshape(3, -1).T + 0.5
+    density = Projection(8, 0.6)((1 + np.sort(np.cos(4 * np.pi * centres / 14))[:, 1]) / 2)
+    problem = solid((28, 14, 14), loads=[fx.Load({"x": 28, "z": (0, 2)}, (0, 0, -1))])
+    few = using("auto", problem, petsc_options={"ksp_max_it": 40})
+    exact = fx.evaluate(density, using("direct", problem)).mean
+    assert fx.evaluate(density, few).mean == pytest.approx(exact, rel=1e-7)
+    with pytest.raises(fx.RunError, match="did not converge in 3 steps"):
+        fx.evaluate(density, using("auto", problem, petsc_options={"ksp_max_it": 3}))
+
+
+def test_a_users_tolerance_bounds_the_true_residual():
+    with pytest.raises(fx.InputError, match=r"the residual is 0\.0"):
+        fx.optimize(using("iterative", solid(), petsc_options={"ksp_rtol": 0.1}))
+    assert fx.optimize(using("iterative", solid(), iterations=2, petsc_options={"ksp_rtol": 1e-3}))
+
+
+def test_the_gradient():
+    assert fx.taylor_test(using("iterative", FEATURES["3D box"])) > 1.9
+
+
+def test_auto_chooses(folder):
+    def kind(problem, **method):
+        with Analysis(using("auto", problem, **method), WORLD, 1) as analysis:
+            return analysis.model.settings.kind
+
+    large, ends = solid((24, 12, 12)), {"loads": [fx.Load({"x": 24}, (0, 0, -1))]}
+    wall = meshed("Box(1) = {0, 0, 0, 24, 12, 0.4};", MeshSizeMax=0.42)
+    assert kind(large) is Kind.MULTIGRID
+    assert kind(large, petsc_options={"mat_mumps_icntl_14": 50}) is Kind.MUMPS
+    assert kind(replace(large, physics=fx.Harmonic())) is Kind.MUMPS
+    assert kind(replace(large, mesh=wall, **ends)) is Kind.MUMPS
+    assert kind(solid()) is kind(beam(mesh=fx.Box((160, 60), (16, 6)))) is Kind.MUMPS
+
+
+def test_rough_solves_steer_and_the_last_is_accurate():
+    rough, exact = (fx.optimize(using(s, solid(), iterations=12)) for s in ("iterative", "direct"))
+    errors = np.abs(rough.history["mean"] / exact.history["mean"] - 1)
+    assert errors[0] < 1e-9 < errors.max() < 0.01
+    assert rough.estimate == pytest.approx(fx.evaluate(rough, using("direct", solid())).mean, 1e-9)
+
+
+def test_the_paper_preset_solves_accurately():
+    problems = (using(s, solid(), preset="paper", iterations=6) for s in ("iterative", "direct"))
+    assert_allclose(*(fx.optimize(problem).history["mean"] for problem in problems), rtol=1e-7)
+
+
+def test_under_damage_groups_and_evaluations_change_nothing():
+    problem = using("iterative", FEATURES["3D box"], iterations=5)
+    watched = using("iterative", problem, iterations=5, exact_every=2)
+    means = fx.optimize(problem, groups=1), fx.optimize(watched, groups=WORLD.size)
+    assert_allclose(*(result.history["mean"] for result in means), rtol=1e-6)
+
+
+@pytest.mark.parametrize("uncertainties", [[], [fx.LoadDirection(range=(-30, 30), points=7)]])
+def test_a_run_resumes_with_its_starts(uncertainties, folder, monkeypatch):
+    problem = using("iterative", solid(uncertainties=uncertainties), iterations=6, exact_every=2)
+    with monkeypatch.context() as patch:
+        patch.setattr(watch, "SHORTEST_GAP", 0)
+        patch.setattr(watch, "CHECKPOINT_SHARE", 1e9)
+        row = watch.append_row
+        patch.setattr(watch, "append_row", lambda file, values: stop_at(4, row, file, values))
+        with pytest.raises(fx.RunError, match="enough"):
+            fx.run(problem, "out", quiet=True)
+    resumed = fx.run(problem, "out", quiet=True, resume=True)
+    assert_array_equal(resumed.x, fx.optimize(using("iterative", problem, iterations=6)).x)
+
+
+def stop_at(iteration, append, file, values):
+    if next(iter(values)) == iteration:
+        raise fx.RunError("enough")
+    append(file, values)
+
+
+def test_without_a_compiler(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(ImportError, match="no-such-compiler failed"):
+        kernels.Kernels(7, 4)("add_weighted", np.zeros(1))

@@ -9,29 +9,35 @@ from typing import Any
 import numpy as np
 
 import fx_stochtop as fx
-from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material, Parametrization
-from fx_stochtop.design.projection import Projection
+from fx_stochtop.analysis.plan import make_plan
+from fx_stochtop.design.parametrization import Parametrization
 from fx_stochtop.method import oc
 from fx_stochtop.method.memory import Memory
-from fx_stochtop.solvers.cellwise import CellwiseMatrix
-from fx_stochtop.solvers.linear import LinearSolver
+from fx_stochtop.optimize import initial_state, iterate
+from fx_stochtop.solvers.assembled import AssembledSolver
+from fx_stochtop.solvers.cellwise import CellMatrices
+from fx_stochtop.solvers.guard import Guard
+from fx_stochtop.solvers.multigrid.solver import MultigridSolver
 
-from .tools import MPI, clamp, peak_bytes, resident_bytes, seconds
+from . import tools
+from .tools import MPI, cantilever, clamp, peak_bytes, resident_bytes
 
+SOLVERS = (AssembledSolver, MultigridSolver)
 PHASES = {
-    "factorization": [(LinearSolver, "factorize")],
-    "solve": [(LinearSolver, "solve")],
-    "assembly": [(CellwiseMatrix, "assemble")],
-    "gradient": [(CellwiseMatrix, "energies"), (Parametrization, "backward")],
+    "assembly": [(solver, "assemble") for solver in SOLVERS],
+    "factorization": [(solver, "factorize") for solver in SOLVERS],
+    "solve": [(solver, "solve_from") for solver in SOLVERS],
+    "guard": [(Guard, "check")],
+    "gradient": [(CellMatrices, "energies"), (Parametrization, "backward")],
     "memory and weights": [(Memory, name) for name in ("add", "weigh", "combine", "evict")],
     "OC update": [(oc, "update")],
 }
 
 
-def phases(nelx: int, nely: int, iterations: int) -> dict[str, Any]:
-    """Seconds per iteration by phase, and the peak memory."""
+def phases(name: str, arguments: list[Any], method: dict[str, Any]) -> dict[str, Any]:
+    """For a problem in `tools`: the seconds per iteration, in all and by phase, and the memory."""
     spent: Counter[str] = Counter()
+    iterations = method["iterations"]
 
     def timed(phase: str, function: Any) -> Any:
         def wrapper(*arguments: Any, **options: Any) -> Any:
@@ -43,11 +49,12 @@ def phases(nelx: int, nely: int, iterations: int) -> dict[str, Any]:
         return wrapper
 
     for phase, places in PHASES.items():
-        for owner, name in places:
-            setattr(owner, name, timed(phase, getattr(owner, name)))
-    result = fx.optimize(clamp(nelx, nely, iterations=iterations))
-    spent["the rest"] = result.history["seconds"][-1] / iterations - spent.total()
-    return {"phases": spent, "peak": peak_bytes()}
+        for owner, step in places:
+            setattr(owner, step, timed(phase, getattr(owner, step)))
+    result = fx.optimize(getattr(tools, name)(*arguments, **method))
+    total = result.history["seconds"][-1] / iterations
+    spent["the rest"] = total - spent.total()
+    return {"phases": spent, "seconds": total, "peak": peak_bytes()}
 
 
 def growth(nelx: int, nely: int, iterations: int, memory: int) -> list[int]:
@@ -58,26 +65,14 @@ def growth(nelx: int, nely: int, iterations: int, memory: int) -> list[int]:
     return np.max(MPI.COMM_WORLD.allgather(sizes), axis=0).tolist()
 
 
-def solid(side: int, solver: str) -> dict[str, float]:
-    """Assembly, set-up and solve of a 3D cantilever with a lattice of solid bars in a void."""
-    problem = fx.Problem(
-        mesh=fx.Box((2 * side, side, side)),
-        supports=[fx.Support({"x": 0})],
-        loads=[fx.Load({"x": 2 * side, "z": (0, 2)}, (0, 0, -1))],
-        method=fx.Method(solver=solver),
-    )
-    with Analysis(problem, MPI.COMM_WORLD, 1) as analysis:
-        nearness = np.sort(np.cos(4 * np.pi * analysis.cells.centres / side), axis=1)[:, 1]
-        material = Material((1 + nearness) / 2, Projection(8, 0.6), 3)
-        found = []
-        time_taken = seconds(lambda: found.append(analysis.responses(material, np.zeros((1, 0)))))
-        unknowns = analysis.model.space.size
-    return {
-        "unknowns": unknowns,
-        "seconds": time_taken,
-        "peak": peak_bytes(),
-        "response": found[0][0],
-    }
+def adaptive(side: int, iterations: int) -> dict[str, float]:
+    """The memory of a whole run under damage."""
+    plan = make_plan(cantilever(side, damaged=True, iterations=iterations), MPI.COMM_WORLD, 1)
+    state, held = initial_state(plan), 0
+    for _ in iterate(plan, state):
+        held = max(held, len(state.memory))
+        print(f"iteration {len(state.history)}, {peak_bytes() / 1e9:.2f} GB", file=sys.stderr)
+    return {"scenarios": plan.scenarios.count, "held": held, "peak": peak_bytes()}
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 ROOT = Path(__file__).parents[1]
+Rows = Iterator[tuple[str, str]]
 
 
 def clamp(nelx: int = 180, nely: int = 45, **method: Any) -> fx.Problem:
@@ -35,6 +36,25 @@ def clamp(nelx: int = 180, nely: int = 45, **method: Any) -> fx.Problem:
         uncertainties=[fx.Damage(round(20 * nely / 45), within={"y": (0, round(40 * nely / 45))})],
         method=fx.Method(preset="paper", **method),
     )
+
+
+def cantilever(side: int = 32, damaged: bool = False, **method: Any) -> fx.Problem:
+    """Twice as long as wide. Without damage, it takes the large steps of a deterministic run."""
+    holes = fx.Damage(side // 4, within={"x": (0, 2 * side - 4)}, step=side // 8)
+    return fx.Problem(
+        mesh=fx.Box((2 * side, side, side)),
+        supports=[fx.Support({"x": 0})],
+        loads=[fx.Load({"x": 2 * side, "z": (0, 1)}, (0, 0, -1))],
+        uncertainties=[holes] * damaged,
+        design=fx.Design(volume_fraction=0.12, filter_radius=2.5),
+        method=fx.Method(move=None if damaged else 0.2, **method),
+    )
+
+
+def by_phase(title: str, *runs: Mapping[str, Any]) -> Rows:
+    for phase in runs[0]["phases"]:
+        times = " and ".join(f"{1e3 * run['phases'][phase]:,.1f}" for run in runs)
+        yield f"Per iteration at {title}: {phase}", f"{times} ms"
 
 
 def bare_solve() -> Callable[[], None]:

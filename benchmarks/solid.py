@@ -16,6 +16,7 @@ import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
+from fx_stochtop.solvers.base import Accuracy
 
 from .tools import MPI, ROOT, Rows, by_phase, cantilever, in_turns, probe, python, seconds
 
@@ -41,7 +42,7 @@ def peer() -> Rows:
         )
         solve = partial(analysis.solve, material, holes)
         response = solve()[0][-1]
-        rough, accurate = (seconds(partial(solve, rough)) / 4 for rough in (True, False))
+        rough, accurate = (seconds(partial(solve, rough)) / 4 for rough in (Accuracy.ROUGH, None))
         theirs, their_response = _pymoto(file)
     yield "A sample of the crisp design with a hole, against pyMOTO", _faster(rough, theirs)
     yield "The same, solved accurately", _faster(accurate, theirs)
@@ -80,7 +81,7 @@ def tetrahedra() -> Rows:
         with Analysis(problem, MPI.COMM_WORLD, 1) as a, Analysis(direct, MPI.COMM_WORLD, 1) as b:
             holes, material = a.scenarios.few()[::3], _material(design)
             works: dict[str, Callable[[], Any]] = {
-                "rough": partial(a.solve, material, holes, rough=True),
+                "rough": partial(a.solve, material, holes, Accuracy.ROUGH),
                 "evaluated": partial(a.responses, material, holes),
                 "direct": partial(b.responses, material, holes),
             }

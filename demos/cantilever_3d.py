@@ -14,7 +14,7 @@ problem = fx.Problem(
     mesh=fx.Box((length, width, height)),
     supports=[fx.Support({"x": 0})],
     loads=[fx.Load({"x": length, "z": (height // 2 - 1, height // 2 + 1)}, force=(0, 0, -1))],
-    uncertainties=[fx.Damage(size=cube, within={"x": (0, length - 2)}, step=cube * 3 / 4)],
+    uncertainties=[fx.Damage(size=cube, within={"x": (0, length - 2)}, step=cube)],
     design=fx.Design(volume_fraction=0.15, filter_radius=2.2),
     symmetry=fx.Symmetry("y"),
 )

@@ -17,8 +17,11 @@ from .method.memory import Coverage, Memory
 from .problem import Problem
 from .record import COLUMNS, Recorder, Row, warn_if_unsettled
 from .result import Result
+from .solvers.base import Accuracy
 
 LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
+AUDIT_EVERY = 10  # iterations
+MISLEADING = 0.02  # the relative error of a rough response
 
 
 @dataclass
@@ -29,6 +32,7 @@ class State:
         horizon: The number of iterations that the schedules are laid out for.
         x: The design to analyse next; ``analysed`` is the one before.
         starts: The last states, if the solver starts from them.
+        misled: Whether a rough solve has been found too rough.
     """
 
     horizon: int
@@ -39,6 +43,7 @@ class State:
     multiplier: float = 0.0
     coverage: Coverage | None = None
     starts: Array | None = None
+    misled: bool = False
     history: list[Row] = field(default_factory=list)
 
 
@@ -100,13 +105,22 @@ def iterate(plan: Plan, state: State) -> Iterator[Material]:
 def _solve(
     plan: Plan, state: State, material: Material, samples: Array
 ) -> tuple[Array, list[Array]]:
+    """Roughly, where that is allowed, and until an audit shows that it misleads."""
     analysis, iteration = plan.analysis, len(state.history) + 1
-    # The guard gets to see the first states, and the user the last.
-    rough = plan.preset.rough and 1 < iteration < plan.iterations
+    solve = partial(analysis.solve, material, samples)
     analysis.model.starts = state.starts
-    solved = analysis.solve(material, samples, rough)
+    # The guard gets to see the first states, and the user the last.
+    if not (plan.preset.rough and analysis.model.may_be_rough and 1 < iteration < plan.iterations):
+        responses, gradients = solve()
+    elif state.misled:
+        responses, gradients = solve(Accuracy.FAIR)
+    else:
+        responses, gradients = rough = solve(Accuracy.ROUGH)
+        if (iteration - 2) % AUDIT_EVERY == 0:
+            responses, gradients = solve(Accuracy.FAIR)
+            state.misled = not np.allclose(rough[0], responses, MISLEADING, 0)
     state.starts = analysis.model.starts if analysis.warm else None
-    return solved
+    return responses, gradients
 
 
 def weigh(plan: Plan, state: State) -> tuple[Array, Coverage]:

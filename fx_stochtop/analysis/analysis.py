@@ -18,6 +18,7 @@ from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..physics.boundary import Boundary
 from ..problem import Problem, mesh_source, shares_one_matrix
+from ..solvers.base import Accuracy
 from ..solvers.choose import build_model
 from ..solvers.space import StateSpace
 from ..uncertainty.space import ScenarioSpace
@@ -83,10 +84,9 @@ class Analysis:
         return self._all_responses(samples, own)
 
     def solve(
-        self, material: Material, samples: Array, rough: bool = False
+        self, material: Material, samples: Array, rough: Accuracy | None = None
     ) -> tuple[Array, list[Array]]:
         """Each sample's response, and its gradient with respect to this rank's filtered design."""
-        rough = rough and self.model.may_be_rough
         own, gradients = self._solve_share(material, samples, gradient=True, rough=rough)
         own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
         return self._all_responses(samples, own), self._all_gradients(samples, gradients)
@@ -122,7 +122,7 @@ class Analysis:
             )
 
     def _solve_share(
-        self, material: Material, samples: Array, gradient: bool, rough: bool = False
+        self, material: Material, samples: Array, gradient: bool, rough: Accuracy | None = None
     ) -> tuple[Array, list[Array]]:
         """The responses of this group's share of the samples, and their gradients on its mesh."""
         material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)

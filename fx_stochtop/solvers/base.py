@@ -11,14 +11,16 @@ from .cellwise import CellMatrices
 
 
 class Accuracy(float, Enum):
-    """The residual that multigrid may leave, in the norm of the energy and relative to the state.
+    """The error that multigrid may leave, in the norm of the energy and relative to the state.
 
-    The work of the loads is right to about the square of it.
+    The work of the loads is right to about the square of it. But the cycle underrates the error
+    of a member that is nearly cut off beside a stiff one, by up to the root of the contrast.
     """
 
-    ROUGH = 1e-2  # far below the noise of a stochastic gradient
-    WORK = 1e-5
-    STATE = 1e-9
+    ROUGH = 1e-2  # far below the noise of a stochastic gradient, unless such a member is loaded
+    FAIR = 1e-5  # tells whether one is
+    WORK = 1e-9  # enough for the work in any case
+    STATE = 1e-14  # for a response in a quiet corner, or a small strain on a large shift
 
 
 class Kind(StrEnum):

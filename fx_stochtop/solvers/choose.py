@@ -19,6 +19,7 @@ from .frequencies import KrylovModel
 from .general import BlockHarmonicModel, CellwiseModel, GeneralModel
 from .guard import Guard
 from .model import Model
+from .multigrid.fallback import MultigridElseMumps
 from .multigrid.solver import MultigridSolver
 from .space import StateSpace
 
@@ -26,6 +27,7 @@ from .space import StateSpace
 # so long that assembling the form costs little.
 MOST_CELL_ENTRIES = 25_000_000
 SMALL_SOLID = 10_000  # unknowns, which MUMPS solves in a fraction of a second
+LARGEST_FALLBACK = 400_000  # unknowns, for which MUMPS takes up to 7 GB
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
@@ -51,7 +53,9 @@ def build_model(
         return model
     if multigrid:
         settings = SolverSettings(Kind.MULTIGRID, options)
-    linear = (MultigridSolver if multigrid else AssembledSolver)(cells, settings)
+        fits = parallel.total(space.comm, space.size) <= LARGEST_FALLBACK
+        kind = MultigridElseMumps if solver == "auto" and fits and not options else MultigridSolver
+    linear = kind(cells, settings) if multigrid else AssembledSolver(cells, settings)
     if forms.is_compliance:
         return ComplianceModel(forms, guard, settings, linear)
     return CellwiseModel(forms, guard, settings, linear)

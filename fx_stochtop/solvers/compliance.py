@@ -40,12 +40,11 @@ class ComplianceModel(Model):
         penalty: float,
         cases: Sequence[Case],
         gradient: bool,
-        rough: bool = False,
+        rough: Accuracy | None = None,
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         loads = np.array([self.loads(case) for case in cases])
-        needed = Accuracy.STATE if gradient or self.guard.due else Accuracy.WORK
-        states = self.states_under(loads, Accuracy.ROUGH if rough else needed)
+        states = self.states_under(loads, rough or Accuracy.WORK)
         if not rough:
             for case, of_case in zip(cases, states, strict=True):
                 self.guard.check(density, penalty, case, of_case)
@@ -60,4 +59,4 @@ class ComplianceModel(Model):
 
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         self.factorize(density, penalty, case, ())
-        return self.states_under(self.loads(case)[None], Accuracy.STATE)[0]
+        return self.states_under(self.loads(case)[None], Accuracy.WORK)[0]

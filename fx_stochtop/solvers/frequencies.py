@@ -15,7 +15,7 @@ from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import Pencil, mass_law, simp_law
 from .assembled import CellwiseMatrix
-from .base import Solver
+from .base import Accuracy, Solver
 from .general import BlockHarmonicModel
 from .linear import state_solver
 from .model import Model
@@ -134,7 +134,7 @@ class KrylovModel(Model):
         penalty: float,
         cases: Sequence[Case],
         gradient: bool,
-        rough: bool = False,
+        rough: Accuracy | None = None,
     ) -> tuple[Array, list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         k_slope = simp_law(density, penalty, self.forms.physics.contrast)[1]

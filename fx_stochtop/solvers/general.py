@@ -61,6 +61,7 @@ class GeneralModel(Model):
         self._matrix_parameters = parameters_in(a, c)
         self._solvers: dict[bool, Solver] = {}
         self._symmetric = False
+        self._is_work = forms.response is None and self.space.homogeneous
 
     @cached_property
     def _matrix(self) -> Any:
@@ -97,12 +98,12 @@ class GeneralModel(Model):
         penalty: float,
         cases: Sequence[Case],
         gradient: bool,
-        rough: bool = False,
+        rough: Accuracy | None = None,
     ) -> tuple[Array, list[Array]]:
         responses = np.zeros(len(cases))
         gradients: list[Array] = []
         for index, case in enumerate(cases):
-            states = self.state(density, penalty, case, Accuracy.ROUGH if rough else Accuracy.STATE)
+            states = self.state(density, penalty, case, rough)
             if not rough:
                 self.guard.check(density, penalty, case, states)
             slope = np.zeros(len(density))
@@ -116,7 +117,7 @@ class GeneralModel(Model):
         return responses, gradients
 
     def state(
-        self, density: Array, penalty: float, case: Case, accuracy: Accuracy = Accuracy.STATE
+        self, density: Array, penalty: float, case: Case, rough: Accuracy | None = None
     ) -> Array:
         space = self.space
         self.factorize(density, penalty, case, self._matrix_parameters)
@@ -124,6 +125,7 @@ class GeneralModel(Model):
         loads = self.loads(case)
         if not space.homogeneous:
             loads -= self.forms.action(space.prescribed)
+        accuracy = rough or (Accuracy.WORK if self._is_work else Accuracy.STATE)
         states = self.states_under(loads[None] * space.free, accuracy)[0]
         return states + space.prescribed[: space.size]
 
@@ -145,7 +147,7 @@ class GeneralModel(Model):
         return state, load
 
     def _adjoint(self, state: Array, source: Array) -> Array:
-        if self._response is None and self._symmetric and self.space.homogeneous:
+        if self._is_work and self._symmetric:
             return state
         return self._solve_adjoint(source)
 
@@ -170,8 +172,7 @@ class CellwiseModel(GeneralModel):
         super().__init__(forms, guard, settings)
         self.solver, self._symmetric = solver, True
         # Only the work of the loads forgives a rough state.
-        is_work = forms.response is None and forms.space.homogeneous
-        self.may_be_rough = is_work and settings.may_be_rough
+        self.may_be_rough = self._is_work and settings.may_be_rough
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self.solver.assemble(simp_law(density, penalty, self.forms.physics.contrast)[0])

@@ -14,6 +14,10 @@ TRUE_RESIDUAL = {"ksp_norm_type": "unpreconditioned"}
 _prefixes = (f"stochtop{number}_" for number in itertools.count())
 
 
+class ConvergenceError(RunError):
+    pass
+
+
 def set_up(ksp: Any, options: Mapping[str, Any], users: Mapping[str, Any]) -> None:
     """``options`` include the user's own."""
     if not PETSc.Options().hasName("options_left"):
@@ -41,7 +45,7 @@ def check_convergence(ksp: Any) -> None:
     if (reason := ksp.getConvergedReason()) < 0:
         reasons = vars(PETSc.KSP.ConvergedReason).items()
         name = next((name for name, code in reasons if name.isupper() and code == reason), reason)
-        raise RunError(
+        raise ConvergenceError(
             f"the linear solver did not converge in {ksp.getIterationNumber()} steps ({name}). "
-            "Try solver = 'direct', or a larger contrast"
+            "Try solver = 'direct' or, if there are voids, a larger contrast"
         )

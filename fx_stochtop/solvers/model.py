@@ -47,11 +47,11 @@ class Model(ABC):
         penalty: float,
         cases: Sequence[Case],
         gradient: bool,
-        rough: bool = False,
+        rough: Accuracy | None = None,
     ) -> tuple[Array, list[Array]]:
         """Each case's response and, if wanted, its gradient with respect to the density.
 
-        ``rough`` says that they only steer the optimization. The guard then does not see them.
+        With a ``rough`` accuracy they only steer the optimization, and the guard skips them.
         """
 
     @abstractmethod

@@ -66,7 +66,7 @@ class Checkpoint:
                 with create_stored(self.path, "checkpoint") as file:
                     file["problem"] = json.dumps(self._tables)
                     file.attrs.update(horizon=state.horizon, multiplier=state.multiplier)
-                    file.attrs["tails"] = True
+                    file.attrs.update(tails=True, misled=state.misled)
                     file.update(small)
                     file["history"].attrs["columns"] = COLUMNS
                     sets = {
@@ -106,6 +106,7 @@ class Checkpoint:
                 int(file.attrs["horizon"]),
                 float(file.attrs["multiplier"]),
             )
+            state.misled = bool(file.attrs.get("misled", False))
             state.x, state.analysed = rows("x")
             state.distance_weights = file["distance_weights"][:]
             columns = list(file["history"].attrs["columns"])

@@ -15,6 +15,7 @@ from fx_stochtop.design.projection import Projection
 from fx_stochtop.runner import watch
 from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.multigrid import cycle, kernels
+from fx_stochtop.solvers.multigrid.solver import OPTIONS
 
 # isort: split
 import basix.ufl
@@ -140,6 +141,61 @@ def test_rough_solves_steer_and_the_last_is_accurate():
     errors = np.abs(rough.history["mean"] / exact.history["mean"] - 1)
     assert errors[0] < 1e-9 < errors.max() < 0.01
     assert rough.estimate == pytest.approx(fx.evaluate(rough, using("direct", solid())).mean, 1e-9)
+
+
+def beside_a_beam(force, **changes):
+    """A bar that shares its coarse cells with a beam, and the design that has both."""
+    density = np.zeros((31, 11, 9))
+    density[:, :5], density[:, 6, 4] = 1, 1
+    loads = [
+        fx.Load({"x": 31, "y": (0, 5)}, (0, 0, -1)),
+        fx.Load({"x": 31, "y": (6, 7), "z": (4, 5)}, (0, 0, -force)),
+    ]
+    frozen = fx.Design(initial=density, projection="none", filter_radius=0.9)
+    return solid(density.shape, loads=loads, design=frozen, **changes), density
+
+
+def test_an_evaluation_sees_that_a_lightly_loaded_bar_is_cut():
+    cuts = fx.Damage(1, data=[[x, 6, 4] for x in (5, 11, 17, 23, 29)])
+    problem, density = beside_a_beam(1e-5, uncertainties=[cuts])
+    found = (fx.evaluate(density, using(s, problem)).responses for s in ("auto", "direct"))
+    assert_allclose(*found, rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:filter_radius")
+def test_an_audit_ends_rough_solves_that_mislead():
+    problem, _ = beside_a_beam(0.01, uncertainties=[fx.Damage(1, data=[[5, 2, 4]])])
+    means = fx.optimize(using("auto", problem, iterations=4, batch=1, move=0)).history["mean"]
+    assert_allclose(means, means[0], rtol=1e-4)
+
+
+def test_a_small_flux_at_a_high_temperature():
+    class Dissipation(fx.Heat):
+        def response(self, u, c):
+            return self.bilinear(u, u, c)
+
+    density = np.ones((13, 7, 6))
+    density[6] = 0
+    ends = [fx.Support({"x": 0}, value=293), fx.Support({"x": 13}, value=294)]
+    problem = using("iterative", solid(physics=Dissipation(contrast=1e-6), supports=ends, loads=[]))
+    assert fx.evaluate(density, problem).mean == pytest.approx(42 / (12 + 1e6), rel=1e-7)
+
+
+def test_auto_falls_back_on_mumps(monkeypatch):
+    monkeypatch.setitem(OPTIONS, "ksp_max_it", 2)
+    problem = solid((24, 12, 12))
+    with pytest.warns(fx.ProblemWarning, match="MUMPS takes over"):
+        found = [fx.optimize(using(s, problem, iterations=2)).estimate for s in ("auto", "direct")]
+    assert found[0] == pytest.approx(found[1], rel=1e-9)
+
+
+def test_an_interrupt_inside_a_solve_stays_one(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cycle.Level, "cycle", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        fx.optimize(using("iterative", solid()))
 
 
 def test_the_paper_preset_solves_accurately():

@@ -44,10 +44,10 @@ class MultigridSolver(CellwiseSolver):
         self.steps = 0
 
     def assemble(self, factors: Array) -> None:
-        self._factors = factors / self._unit
+        self.factors = factors
 
     def factorize(self) -> None:
-        self._finest.update(self._factors)
+        self._finest.update(self.factors / self._unit)
 
     def solve(self, rows: Array, transpose: bool = False) -> Array:
         return self.solve_from(rows[:0], rows, Accuracy.STATE)[0]
@@ -113,7 +113,10 @@ class Stack:
     def solve(self, loads: Array, start: Array, accuracy: Accuracy) -> Array:
         self._given.array[:], self._unknown.array[:] = loads.ravel(), start.ravel()
         self._accuracy = accuracy
-        self._ksp.solve(self._given, self._unknown)
+        try:
+            self._ksp.solve(self._given, self._unknown)
+        except PETSc.Error as error:  # it wraps what interrupts Python, such as Ctrl-C
+            raise error.__cause__ or error from None
         ksp.check_convergence(self._ksp)
         return self._rows(self._unknown).copy()
 

@@ -58,5 +58,5 @@ def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
     kind = Solver if solver == "direct" else MultigridSolver
     solves, solve = [], kind.solve_from
     monkeypatch.setattr(kind, "solve_from", lambda *given: solves.append(1) or solve(*given))
-    fx.run(beam(uncertainties=[], method=fx.Method(iterations=3, solver=solver)), quiet=True)
-    assert len(solves) == 3
+    fx.run(beam(uncertainties=[], method=fx.Method(iterations=2, solver=solver)), quiet=True)
+    assert len(solves) == 2

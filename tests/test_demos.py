@@ -27,9 +27,9 @@ RUNS = {
     "heat.py --nelx 20 --nely 20 --iterations 12": (16.9101076, 15.3855307, 221),
     "bracket.toml --iterations 3 --preset paper": (11.3928660, 10.4612050, 16527),
     "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
-        7593.58717,
-        6280.14214,
-        128,
+        7763.87144,
+        6329.66741,
+        45,
     ),
     "custom_pde.py --nelx 20 --nely 20 --iterations 5 --preset paper": (
         52.1811177,

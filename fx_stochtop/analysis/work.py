@@ -1,6 +1,6 @@
 """Counts work before it is done, so that no decision depends on a clock or on the ranks.
 
-The unit is a second on one core of the machine in docs/performance.md, give or take a factor of 2.
+The unit is a second on one core of the machine in docs/performance.md, give or take a factor of 3.
 """
 
 import math
@@ -17,7 +17,7 @@ from ..solvers.choose import bulk
 from .analysis import Analysis
 
 TURN = 5.0  # between two reports of progress
-ROUGH_SHARE = 0.15  # of an accurate solve
+ROUGH_SHARE = 0.06  # of an accurate solve
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
 
@@ -35,7 +35,7 @@ class Work:
         elif model.settings.kind is Kind.GAMG:
             flops, per_unknown = 0, (2e-5, 8e-5)
         else:
-            flops, per_unknown = 0, (2e-6, 3.5e-5) if simplices else (6e-7, 6e-6)
+            flops, per_unknown = 0, (2e-6, 4e-5) if simplices else (6e-7, 1.8e-5)
         self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
         self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
 

@@ -72,7 +72,10 @@ def _empty_matrix(cells: Cells, centres: Array, columns: np.ndarray, radius: flo
         for part, most in ((own, cells.size), (~own, cells.count - cells.size))
     ]
     size, room = (cells.size, cells.count), tuple(np.array(counts, PETSc.IntType))
-    return PETSc.Mat().createAIJ((size, size), nnz=room, comm=cells.comm)
+    matrix = PETSc.Mat().createAIJ((size, size), nnz=room, comm=cells.comm)
+    # A rank without cells would get another default, and wait for a message that never comes.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return matrix
 
 
 def _with_images(centres: Array, size: Array, radius: float) -> tuple[Array, Indices]:

@@ -2,7 +2,7 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 # The tests that start no process and draw little
-QUICK = tests/analysis tests/design tests/method tests/physics tests/readers/test_tables.py \
+QUICK = tests/analysis tests/design tests/method tests/physics tests/responses tests/readers/test_tables.py \
 	$(addprefix tests/test_,evaluate.py layout.py optimize.py reference_cases.py released.py taylor.py)
 
 .PHONY: setup demo lint quick test test-install bench validate

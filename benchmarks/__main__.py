@@ -1,9 +1,9 @@
 import argparse
 
-from .plane import harmonic, iteration, memory, ranks, size, sweep
+from .plane import harmonic, iteration, memory, mma, ranks, size, sweep
 from .solid import accuracy, million, peer, scaling, tetrahedra
 
-USUAL = (peer, accuracy, scaling, tetrahedra, iteration, sweep, ranks, size, memory, harmonic)
+USUAL = (peer, accuracy, scaling, tetrahedra, iteration, sweep, ranks, size, memory, harmonic, mma)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, million)}
 
 parser = argparse.ArgumentParser(description="Print the tables of docs/performance.md.")

@@ -61,10 +61,27 @@ def sweep() -> Rows:
     )
     with Analysis(problem, MPI.COMM_WORLD, 1) as analysis:
         material = Material(result.density, Projection(0, 0.5), 3)
-        plain = analysis.responses(material, found[0].points[::5])
+        plain = analysis.responses(material, found[0].points[::5])[:, 0]
     yield (
         "Its largest relative difference from plain solves, on every fifth hole",
         f"{np.abs(found[0].responses[::5] / plain - 1).max():.0e}",
+    )
+
+
+def mma() -> Rows:
+    problem = fx.Problem(
+        mesh=fx.Box((30, 10)),
+        supports=[fx.Support({"x": 0})],
+        loads=[fx.Load({"x": 30, "y": 5}, (0, -1))],
+        design=fx.Design(filter_radius=2, filter_boundary="truncate", projection="none"),
+        method=fx.Method(update="mma", move=0.1, iterations=150),
+    )
+    peer = subprocess.run(
+        python("-m", "benchmarks.peer_mma"), cwd=ROOT, capture_output=True, check=True
+    )
+    yield (
+        "A 30 × 10 cantilever by MMA: our compliance, and pyMOTO's",
+        f"{fx.optimize(problem).estimate:.2f} and {float(peer.stdout):.2f}",
     )
 
 
@@ -139,7 +156,8 @@ def harmonic() -> Rows:
     def solve(analysis: Analysis, turns: Iterator[int]) -> None:
         penalty = 3 + 1e-3 * next(turns)  # a new matrix each time
         material = Material(design.filtered, Projection(design.beta, 0.5), penalty)
-        found[analysis] = analysis.solve(material, batch)
+        responses, gradients = analysis.solve(material, batch)
+        found[analysis] = responses, np.vstack(gradients)
 
     with Analysis(problem, MPI.COMM_WORLD, 1) as fast, Analysis(direct, MPI.COMM_WORLD, 1) as slow:
         works = {analysis: partial(solve, analysis, count()) for analysis in (fast, slow)}

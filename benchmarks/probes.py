@@ -11,9 +11,10 @@ import numpy as np
 import fx_stochtop as fx
 from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.design.parametrization import Parametrization
+from fx_stochtop.loop.state import initial_state
 from fx_stochtop.method import oc
 from fx_stochtop.method.memory import Memory
-from fx_stochtop.optimize import initial_state, iterate
+from fx_stochtop.optimize import iterate
 from fx_stochtop.solvers.assembled import AssembledSolver
 from fx_stochtop.solvers.cellwise import CellMatrices
 from fx_stochtop.solvers.guard import Guard
@@ -29,7 +30,7 @@ PHASES = {
     "solve": [(solver, "solve_from") for solver in SOLVERS],
     "guard": [(Guard, "check")],
     "gradient": [(CellMatrices, "energies"), (Parametrization, "backward")],
-    "memory and weights": [(Memory, name) for name in ("add", "weigh", "combine", "evict")],
+    "memory and weights": [(Memory, name) for name in ("add", "nearest", "combine", "evict")],
     "OC update": [(oc, "update")],
 }
 

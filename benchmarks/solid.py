@@ -41,7 +41,7 @@ def peer() -> Rows:
             file := Path(folder, "rows.npy"), [design.density, *design.density * ~inside.all(2)]
         )
         solve = partial(analysis.solve, material, holes)
-        response = solve()[0][-1]
+        response = solve()[0][-1, 0]
         rough, accurate = (seconds(partial(solve, rough)) / 4 for rough in (Accuracy.ROUGH, None))
         theirs, their_response = _pymoto(file)
     yield "A sample of the crisp design with a hole, against pyMOTO", _faster(rough, theirs)

@@ -5,6 +5,7 @@ from .common import startup
 startup.start()
 
 from .common.errors import InputError, ProblemWarning, RunError
+from .constraint import Constraint
 from .design.schedule import Ramp, Steps
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
@@ -15,16 +16,20 @@ from .domain.region import Region
 from .evaluate import evaluate
 from .flags import command_line, main
 from .matlab import topS140, topS140_load
-from .method.risk import CVaR, Mean, PNorm, Risk
+from .method.risk import CVaR, Mean, PNorm, Quantile, Risk, Worst
 from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
 from .optimize import optimize
 from .physics.base import Context, Pencil, Physics
-from .physics.boundary import Load, Support
+from .physics.boundary import Load, Spring, Support
 from .physics.elasticity import Elasticity
 from .physics.harmonic import Harmonic
 from .physics.heat import Heat
 from .problem import Problem
+from .responses.base import Response
+from .responses.nodal import Displacement, Temperature
+from .responses.stress import Stress
+from .responses.totals import Compliance, Volume
 from .result import Result, Statistics
 from .runner.run import run
 from .storage.problem_file import read_problem
@@ -34,14 +39,18 @@ from .uncertainty.base import Scenarios, Uncertainty
 from .uncertainty.damage import Damage
 from .uncertainty.load_position import LoadPosition
 from .uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Parameter
+from .verdict import Verdict
 
 __all__ = [
     "Box",
     "CVaR",
     "Case",
+    "Compliance",
+    "Constraint",
     "Context",
     "Damage",
     "Design",
+    "Displacement",
     "Domain",
     "Elasticity",
     "Etching",
@@ -64,19 +73,27 @@ __all__ = [
     "Physics",
     "Problem",
     "ProblemWarning",
+    "Quantile",
     "Ramp",
     "Region",
     "Request",
+    "Response",
     "Result",
     "Risk",
     "RunError",
     "Sampler",
     "Scenarios",
+    "Spring",
     "Statistics",
     "Steps",
+    "Stress",
     "Support",
     "Symmetry",
+    "Temperature",
     "Uncertainty",
+    "Verdict",
+    "Volume",
+    "Worst",
     "command_line",
     "evaluate",
     "load",

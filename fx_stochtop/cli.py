@@ -8,11 +8,12 @@ from pathlib import Path
 from mpi4py import MPI
 
 from . import flags
+from .analysis.evaluation import Samples
 from .common import parallel
-from .evaluate import Samples, evaluate
-from .runner.progress import describe_statistics
+from .evaluate import evaluate
 from .runner.watch import watched_evaluation
-from .storage import results, strict_json
+from .runner.words import check_limits, describe_evaluation
+from .storage import results, strict_json, summary
 from .storage.problem_file import read_problem
 from .views import render
 from .views.export import export
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = flags.Parser(
         prog="fx-stochtop", description="Topology optimization under uncertainty."
     )
-    parser.add_argument("--version", action="version", version=results.version())
+    parser.add_argument("--version", action="version", version=summary.version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser("run", help="optimize the problem in a TOML file")
@@ -72,15 +73,17 @@ def count_or_all(text: str) -> Samples:
 
 def _evaluate(args: argparse.Namespace) -> None:
     result, folder = results.load(args.result), args.result
-    problem = None if args.problem is None else read_problem(args.problem)
+    problem = result.problem if args.problem is None else read_problem(args.problem)
     choices = {"samples": args.samples, "seed": args.seed, "groups": args.groups}
     stream = sys.stderr if args.json else sys.stdout
     with watched_evaluation(MPI.COMM_WORLD, stream, "Nothing has changed") as observe:
         statistics = evaluate(result, problem, penalty=args.penal, observe=observe, **choices)
 
     def report() -> None:
-        figures = {"exact": statistics.exact, **results.figures(statistics)}
-        text = describe_statistics(statistics, asked=args.samples is not None)
+        figures = {"exact": statistics.exact, **summary.figures(statistics)}
+        figures |= summary.verdicts(statistics)
+        assert problem is not None
+        text = describe_evaluation(problem, statistics, args.samples is not None)
         print(strict_json.dumps(figures, 2) if args.json else text, flush=True)
         # This completes a run that skipped its evaluation, or drew. Any other stays as it is.
         stored = result.statistics
@@ -93,6 +96,7 @@ def _evaluate(args: argparse.Namespace) -> None:
             draw_report(folder / "report.png", result.problem.name, grid, result)
 
     parallel.on_root(MPI.COMM_WORLD, report)
+    check_limits(statistics, optimized=False)
 
 
 def _plot(args: argparse.Namespace) -> None:

@@ -1,33 +1,29 @@
-"""The statistics of a design over all scenarios."""
+"""The statistics of a design over all scenarios, and the verdict on its limits."""
 
-import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
 from .analysis.analysis import Analysis
 from .analysis.budget import Budget
-from .analysis.sweep import Sweep
-from .analysis.work import Observer, Work, in_turns
+from .analysis.evaluation import Evaluation, Outcomes, Samples, nominal_outcomes
+from .analysis.goals import VOLUME
+from .analysis.work import Observer
 from .common import checks, parallel
 from .common.arrays import Array
-from .common.errors import InputError, warn
+from .common.errors import InputError, RunError, warn
 from .design.parametrization import Material
-from .design.projection import Projection
+from .design.projection import Cut, Projection
 from .design.schedule import value_at
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS
 from .uncertainty.space import ScenarioSpace
-
-MOST_SCENARIOS = 200_000
-MOST_MATRICES = 10_000
-FEWEST_DRAWS, MOST_DRAWS = 100, 1000
-PATIENCE = 600.0  # of counted work
-Samples = int | Literal["all"] | None
+from .verdict import first_worst, judge, worst_of
 
 
 def evaluate(
@@ -96,61 +92,65 @@ def statistics(
     seed: int = 0,
     observe: Observer | None = None,
 ) -> Statistics:
-    started, scenarios, work = time.perf_counter(), analysis.scenarios, Work(analysis)
-    observe = observe or (lambda done, count: None)
-    analysis.model.guard.arm()
-    if samples == "all" and scenarios.count > MOST_POINTS:
-        raise InputError(f"samples: {scenarios.count:,} scenarios are more than {MOST_POINTS:,}")
-    few = scenarios.count <= MOST_SCENARIOS and scenarios.matrices <= MOST_MATRICES
-    sweep = Sweep.of(analysis) if samples == "all" or (few and samples is None) else None
-    if sweep is not None and sweep.work >= work.of(scenarios.count):
-        sweep = None
-    if samples is None:
-        whole = work.of(scenarios.count) if sweep is None else sweep.work
-        samples = _affordable(work, scenarios.count, whole if few else math.inf)
-
-    if exact := samples == "all":
-        points, probabilities = scenarios.enumerate()
-    else:
-        uniform = np.random.default_rng(seed).random((int(samples), len(scenarios.names)))
-        points, probabilities = scenarios.at(uniform), np.full(len(uniform), 1 / len(uniform))
-    responses = sweep.responses(material, observe) if exact and sweep is not None else None
-    if responses is None:
-        responses = _solve_each(analysis, material, points, work.of(len(points)), observe)
-    if exact:
-        _warn_of_peaks(scenarios, responses * probabilities)
-    return Statistics(
-        exact=exact,
+    started, scenarios, goals = time.perf_counter(), analysis.scenarios, analysis.goals
+    evaluate_all = partial(Evaluation(analysis, samples), seed=seed, observe=observe)
+    outcomes = evaluate_all(material)
+    if outcomes.exact:
+        for responses in outcomes.table[:, :VOLUME].T:
+            _warn_of_peaks(scenarios, responses * outcomes.probabilities)
+    objective = worst_of(goals.objective, outcomes)
+    found = Statistics(
+        exact=outcomes.exact,
         coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
-        points=points,
-        probabilities=probabilities,
-        responses=responses,
-        objective=analysis.problem.objective(responses, probabilities)[0],
-        seconds=time.perf_counter() - started,
+        points=outcomes.points,
+        probabilities=outcomes.probabilities,
+        responses=outcomes.table[:, objective.column].copy(),
+        objective=objective.value(outcomes.table, outcomes.probabilities),
+        von_mises=analysis.von_mises(material, _worst_point(analysis, outcomes)),
+        seconds=0,
     )
+    if goals.constraints:
+        _add_verdicts(found, analysis, material, outcomes, evaluate_all)
+    found.seconds = time.perf_counter() - started
+    return found
 
 
-def _affordable(work: Work, scenarios: int, whole: float) -> int | Literal["all"]:
-    """How many scenarios to solve, if solving all is this much work."""
-    allowed = max(PATIENCE, work.of_optimization())
-    draws = MOST_DRAWS
-    while draws > FEWEST_DRAWS and work.of(draws) > allowed:
-        draws -= 100
-    return "all" if whole <= allowed or scenarios <= draws else draws
+def _add_verdicts(
+    found: Statistics,
+    analysis: Analysis,
+    material: Material,
+    outcomes: Outcomes,
+    evaluate_all: Callable[[Material], Outcomes],
+) -> None:
+    goals, names = analysis.goals, analysis.scenarios.names
+    limits = list(goals.constraints)
+    if goals.fraction and judge(goals.fraction, outcomes, names).exceeded:
+        limits.append(goals.fraction)
+    nominal = analysis.problem.method.deterministic and bool(names)
+    deciding = nominal_outcomes(analysis, material) if nominal else outcomes
+    found.constraints = verdicts = [judge(limit, deciding, names) for limit in limits]
+    found.limited = outcomes.table[:, [worst_of(limit, outcomes).column for limit in limits]]
+    for verdict, limit in zip(verdicts, limits, strict=True):
+        verdict.over_all = judge(limit, outcomes, names).value if nominal else None
+
+    cut = replace(material, projection=Cut(material.projection.beta, material.projection.eta))
+    try:
+        made = nominal_outcomes(analysis, cut) if nominal else evaluate_all(cut)
+        objective = worst_of(goals.objective, made).value(made.table, made.probabilities)
+    except (RunError, InputError) as error:  # the guard blames petsc_options, if there are any
+        return warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
+    found.cut = {"volume": float(made.table[0, VOLUME]), "objective": objective}
+    for verdict, limit in zip(verdicts, limits, strict=True):
+        verdict.cut = judge(limit, made, names)
 
 
-def _solve_each(
-    analysis: Analysis, material: Material, points: Array, work: float, observe: Observer
-) -> Array:
-    # Scenarios with one matrix follow each other, so that they share its factorization.
-    costly = [factor for factor in analysis.scenarios.factors if factor.uncertainty.changes_matrix]
-    keys = [column for factor in costly for column in points[:, factor.columns].T]
-    order = np.lexsort([np.arange(len(points)), *keys])
-    responses, done = np.empty(len(points)), 0
-    for turn in in_turns(len(points), analysis.groups.count, work):
-        responses[order[turn]] = analysis.responses(material, points[order[turn]])
-        observe(done := done + len(turn), len(points))
-    return responses
+def _worst_point(analysis: Analysis, outcomes: Outcomes) -> Array:
+    """That of the first stress that is stated, or else of the first response."""
+    solved = [goal for goal in analysis.goals.all if goal.column != VOLUME]
+    first = min(solved, key=lambda goal: goal.name != "stress")
+    columns = [goal.column for goal in solved if goal.asker == first.asker]
+    responses = (first.sign * outcomes.table[:, columns]).max(axis=1)
+    return np.asarray(outcomes.points[first_worst(responses)])
 
 
 def _warn_of_peaks(scenarios: ScenarioSpace, terms: Array) -> None:

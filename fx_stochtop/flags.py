@@ -11,10 +11,11 @@ from .common.errors import InputError
 from .design.schedule import Ramp, Steps
 from .domain.mesh import Box
 from .method.risk import CVaR, PNorm
-from .method.settings import PRESETS, SOLVERS
-from .problem import Problem
+from .method.settings import PRESETS, SOLVERS, UPDATES
+from .problem import Problem, preset_of
 from .result import Result
 from .runner.run import run
+from .runner.words import check_limits
 from .storage.results import load
 
 PROJECTIONS = {1: "none", 2: "fixed", 3: "volume-preserving"}
@@ -29,6 +30,7 @@ METHOD_FLAGS = (
     "runs",
     "exact_every",
     "solver",
+    "update",
     "deterministic",
 )
 
@@ -70,7 +72,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="DIR", help="the result folder (default: results/NAME)")
     add("--resume", action="store_true", help="go on from the folder's checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
-    add("--no-exact", action="store_true", help="skip the evaluation at the end")
+    add("--no-exact", action="store_true", help="skip the evaluation, unless there are limits")
     add("--exact-every", type=count, metavar="K", help="also evaluate every K iterations")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
@@ -83,6 +85,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=count, metavar="N", help="an ensemble over N successive seeds")
     add("--groups", type=count, metavar="N", help="groups of ranks that solve at the same time")
     add("--solver", choices=SOLVERS)
+    add("--update", choices=UPDATES, help="optimality criteria, or moving asymptotes")
     add("--deterministic", action="store_const", const=True, help="optimize for the nominal case")
     add("--frozen", metavar="RESULT", help="keep this stored design, and only estimate its mean")
     add("--cvar", type=float, metavar="LEVEL", help="minimize the mean of the worst 1 - LEVEL")
@@ -102,8 +105,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def main(problem: Problem, args: argparse.Namespace) -> Result:
-    """Apply the shared flags to the problem, and `run` it."""
-    return run(
+    """Apply the shared flags to the problem, and `run` it. Outside a limit, exit with status 3."""
+    result = run(
         with_flags(problem, vars(args)),
         args.out,
         exact=not args.no_exact,
@@ -112,11 +115,14 @@ def main(problem: Problem, args: argparse.Namespace) -> Result:
         quiet=args.quiet,
         groups=args.groups,
     )
+    check_limits(result.statistics, optimized=True)
+    return result
 
 
 def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
     given = {name: value for name, value in flags.items() if value is not None}
     method = {name: given[name] for name in METHOD_FLAGS if name in given}
+    problem = replace(problem, method=replace(problem.method, **method))
     names = {
         "volfrac": "volume_fraction",
         "penal": "penalty",
@@ -130,7 +136,7 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
         design["filter_boundary"] = BOUNDARIES[checks.choice("ftBC", given["ftBC"], BOUNDARIES)]
     if "beta" in given:
         design["beta"] = beta = checks.number("beta", given["beta"], above=0)
-        schedule = problem.design.beta or PRESETS[method.get("preset", problem.method.preset)].beta
+        schedule = problem.design.beta or preset_of(problem).beta
         if isinstance(schedule, Steps | Ramp):
             design["beta"] = replace(schedule, start=beta, stop=max(beta, schedule.stop))
     if "frozen" in given:
@@ -145,9 +151,12 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
     if "pnorm" in given and "cvar" in given:
         raise InputError("give --pnorm or --cvar, not both")
     if "pnorm" in given:
-        objective = PNorm(checks.number("pnorm", given["pnorm"], least=1))
+        objective = PNorm(
+            checks.number("pnorm", given["pnorm"], least=1), response=objective.response
+        )
     if "cvar" in given:
-        objective = CVaR(checks.number("cvar", given["cvar"], least=0, below=1))
+        level = checks.number("cvar", given["cvar"], least=0, below=1)
+        objective = CVaR(level, response=objective.response)
 
     mesh = problem.mesh
     if "nelx" in given or "nely" in given:

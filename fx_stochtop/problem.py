@@ -6,15 +6,19 @@ from typing import Any
 
 from .common import checks
 from .common.errors import InputError, naming
+from .constraint import RESPONSES, Constraint
 from .design.settings import Design, Passive
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
 from .method.risk import Mean, Risk
-from .method.settings import PRESETS, Method
+from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
 from .physics.base import Physics
-from .physics.boundary import Load, Support
+from .physics.boundary import Load, Spring, Support
 from .physics.elasticity import Elasticity
+from .responses.base import Response
 from .uncertainty.base import Uncertainty
+
+MOST_CONSTRAINTS = 20
 
 
 @dataclass(kw_only=True)
@@ -24,18 +28,21 @@ class Problem:
     Attributes:
         mesh: A `Box`, a `MeshFile`, or a function from a communicator to a DOLFINx mesh.
         uncertainties: Independent of each other. With none, the problem is deterministic.
+        objective: A risk measure, of the physics' own response or of the one that it names.
         name: Names the result folder, and titles the pictures.
     """
 
     mesh: Box | MeshFile | Callable[[Any], Any]
     physics: Physics = field(default_factory=Elasticity)
     supports: Sequence[Support] = ()
+    springs: Sequence[Spring] = ()
     loads: Sequence[Load] = ()
     passive: Sequence[Passive] = ()
     uncertainties: Sequence[Uncertainty] = ()
     design: Design = field(default_factory=Design)
     symmetry: Symmetry | None = None
     objective: Risk = field(default_factory=Mean)
+    constraints: Sequence[Constraint] = ()
     method: Method = field(default_factory=Method)
     name: str = "problem"
 
@@ -47,9 +54,11 @@ class Problem:
             )
         lists = {
             "supports": Support,
+            "springs": Spring,
             "loads": Load,
             "passive": Passive,
             "uncertainties": Uncertainty,
+            "constraints": Constraint,
         }
         for key, kind in lists.items():
             entries = checks.items(key, getattr(self, key))
@@ -71,6 +80,42 @@ class Problem:
         for number, uncertainty in enumerate(self.uncertainties, 1):
             with naming(f"uncertainty {number}"):
                 uncertainty.check_problem(self)
+        if (response := self.objective.response) is not None:
+            with naming("objective"):
+                self.objective.response = checks.as_kind("response", response, Response, RESPONSES)
+        _check_goals(self)
+
+
+def _check_goals(problem: Problem) -> None:
+    constraints = problem.constraints
+    if len(constraints) > MOST_CONSTRAINTS:
+        raise InputError(
+            f"{len(constraints)} constraints are above the limit of {MOST_CONSTRAINTS}"
+        )
+    if problem.method.update == "oc" and constraints:
+        raise InputError("update 'oc' can hold the volume alone. Constraints need 'mma' or 'auto'")
+    least = max((c.at_least or 0 for c in constraints if _is_volume(c.response)), default=0)
+    if least > 0.99 * problem.design.volume_fraction and not minimizes_volume(problem):
+        raise InputError(
+            f"a volume of at least {least:g} leaves the design no room under the volume_fraction "
+            f"{problem.design.volume_fraction:g}. Make that a few per cent larger"
+        )
+    if minimizes_volume(problem):
+        if all(_is_volume(constraint.response) for constraint in constraints):
+            raise InputError(
+                "objective: the least volume is none at all. Add a constraint on the compliance, "
+                "the stress or another response"
+            )
+        if problem.design.projection == "volume-preserving":
+            raise InputError("projection 'volume-preserving' cannot go with the least volume")
+
+
+def minimizes_volume(problem: Problem) -> bool:
+    return _is_volume(problem.objective.response)
+
+
+def _is_volume(response: object) -> bool:
+    return isinstance(response, Response) and response.of_design
 
 
 def mesh_source(problem: Problem) -> MeshSource:
@@ -82,9 +127,15 @@ def shares_one_matrix(problem: Problem) -> bool:
     return not any(uncertainty.changes_matrix for uncertainty in problem.uncertainties)
 
 
+def preset_of(problem: Problem) -> Preset:
+    responses = [problem.objective.response, *(limit.response for limit in problem.constraints)]
+    fragile = any(isinstance(response, Response) and response.fragile for response in responses)
+    return (FOR_FRAGILE if fragile else PRESETS)[problem.method.preset]
+
+
 def with_preset(problem: Problem) -> Problem:
     """The same problem, with the preset's values where the user gave none."""
-    method, preset = problem.method, PRESETS[problem.method.preset]
+    method, preset = problem.method, preset_of(problem)
     batch = preset.batch_on_one_matrix if shares_one_matrix(problem) else preset.batch
     batch = method.batch or min(batch, method.memory or batch)
     memory = method.memory or max(preset.memory, batch)

@@ -9,17 +9,22 @@ from .common.arrays import Array
 from .design.projection import Projection
 from .method.risk import CVaR
 from .problem import Problem
+from .verdict import Verdict, first_worst
 
 
 @dataclass(kw_only=True)
 class Statistics:
-    """A design's response over the scenarios.
+    """The objective's response of a design over the scenarios, and the verdict on its limits.
 
     Attributes:
         exact: Whether every scenario was solved. Otherwise ``points`` are independent draws.
         coordinates: For each uncertainty, the names of its columns in ``points``.
         points: The solved scenarios, a row each, with ``probabilities`` and ``responses``.
         objective: The problem's risk measure of these responses.
+        constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
+        limited: The response in each scenario, with a column per verdict.
+        cut: With constraints, the ``volume`` and ``objective`` of the design cut at density 0.5.
+        von_mises: Of each cell, in the worst scenario: that of a stress, if any is stated.
     """
 
     exact: bool
@@ -29,6 +34,15 @@ class Statistics:
     responses: Array = field(repr=False)
     objective: float
     seconds: float
+    constraints: list[Verdict] = field(default_factory=list)
+    limited: Array | None = field(default=None, repr=False)
+    cut: dict[str, float] | None = None
+    von_mises: Array | None = field(default=None, repr=False)
+
+    @property
+    def met(self) -> bool:
+        """Whether every limit is."""
+        return all(verdict.met for verdict in self.constraints)
 
     @property
     def names(self) -> list[str]:
@@ -53,8 +67,7 @@ class Statistics:
     @property
     def worst(self) -> dict[str, float]:
         """The scenario of the largest response. Of mirror images, the first."""
-        first = np.argmax(self.responses >= self.max - 1e-9 * abs(self.max))
-        return dict(zip(self.names, self.points[first].tolist(), strict=True))
+        return dict(zip(self.names, self.points[first_worst(self.responses)].tolist(), strict=True))
 
     @property
     def interval(self) -> tuple[float, float] | None:

@@ -5,21 +5,24 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from .analysis.goals import VOLUME, Goal, with_volume
 from .analysis.plan import make_plan
 from .common import parallel
 from .common.arrays import Array
-from .design.parametrization import Material
 from .method.settings import Method
 from .problem import Problem
+from .solvers.model import Task
 
 STEPS = 0.02 / 2 ** np.arange(5)
+SAMPLES = 3
 
 
 def taylor_test(problem: Problem, *, seed: int = 0, comm: MPI.Intracomm = MPI.COMM_WORLD) -> float:
-    """Assert that the objective's gradient is right, through filter, projection, scenario and PDE.
+    """Assert that the gradients of the objective and the constraints are right.
 
     At a random design, in three random scenarios, the error of the linear prediction must fall
-    with the square of the step. Returns the order that was observed.
+    with the square of the step, through filter, projection, scenario and PDE. A maximum over cells
+    or nodes is tested as its smooth stand-in. Returns the lowest order that was observed.
     """
     method = Method(
         preset=problem.method.preset,
@@ -30,27 +33,42 @@ def taylor_test(problem: Problem, *, seed: int = 0, comm: MPI.Intracomm = MPI.CO
     plan = make_plan(replace(problem, symmetry=None, method=method), comm, None)
     with plan.analysis as analysis:
         design, cells, random = plan.design, analysis.cells, np.random.default_rng(seed)
-        samples = plan.scenarios.at(random.random((3, len(plan.scenarios.names))))
+        samples = plan.scenarios.at(random.random((SAMPLES, len(plan.scenarios.names))))
         x = np.where(
             design.active, random.uniform(0.4, 0.8, cells.count)[cells.block], design.start()
         )
         direction = design.active * random.uniform(-0.5, 1, cells.count)[cells.block]
         material = design.material(x, 1, 1)
+        probabilities, task = np.full(SAMPLES, 1 / SAMPLES), Task(smooth=True)
 
-        def risk(responses: Array) -> tuple[float, Array]:
-            return problem.objective(responses, np.full(len(samples), 1 / len(samples)))
+        def table_at(step: float) -> Array:
+            moved = replace(material, filtered=design.filter(x + step * direction))
+            return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
 
-        def moved(step: float) -> Material:
-            return replace(material, filtered=design.filter(x + step * direction))
+        def slope(goal: Goal) -> float:
+            gradient = design.volume_gradient(material)
+            if goal.column != VOLUME:
+                slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
+                gradient = design.backward(slopes @ gradients[:, goal.column])
+            return parallel.total(comm, gradient @ direction)
 
-        responses, gradients = analysis.solve(material, samples)
-        value, slopes = risk(responses)
-        slope = parallel.total(comm, design.backward(slopes @ np.array(gradients)) @ direction)
-        values = np.array([risk(analysis.responses(moved(step), samples))[0] for step in STEPS])
-    errors = np.abs(values - value - STEPS * slope)
+        gradients = np.array(analysis.answer(material, samples, replace(task, gradient=True))[1])
+        tables = [table_at(step) for step in (0, *STEPS)]
+        return min(
+            _order(goal, np.array([goal.value(t, probabilities) for t in tables]), slope(goal))
+            for goal in analysis.goals.all
+            if goal not in analysis.goals.fraction
+        )
+
+
+def _order(goal: Goal, values: Array, slope: float) -> float:
+    """``values`` are those at the design, and after each step."""
+    errors = np.abs(values[1:] - values[0] - STEPS * slope)
     if errors.max() <= 1e-12 * np.abs(values).max():
-        return np.inf  # the objective is linear, and the prediction exact
+        return np.inf  # it is linear, and the prediction exact
     order = float(np.log2(errors[:-1] / errors[1:])[-2:].min())
     if not order > 1.9:
-        raise AssertionError(f"the gradient is wrong: errors {errors} fall with order {order:.2f}")
+        raise AssertionError(
+            f"{goal.asker}: the gradient is wrong: errors {errors} fall with order {order:.2f}"
+        )
     return order

@@ -101,7 +101,9 @@ def random_density(count, seed=0):
 
 def swept(analysis, material):
     sweep = Sweep.of(analysis)
-    return sweep and sweep.responses(material, lambda done, count: None)
+    return sweep and sweep.responses(
+        material, np.arange(analysis.scenarios.count), lambda done, count: None
+    )
 
 
 def beam(**changes):
@@ -191,6 +193,23 @@ class MeanPlusDeviation(fx.Risk):
         return mean + deviation, probabilities * (1 + (responses - mean) / (deviation or 1))
 
 
+class Sag(fx.Response):
+    """A user's response, with the design in it."""
+
+    def functional(self, u, c):
+        return (1 + c.density) * u[1] ** 2 * c.dx
+
+
+def lightest(*constraints, **changes):
+    """The beam of least volume."""
+    parts = {
+        "objective": fx.Mean(response="volume"),
+        "constraints": constraints,
+        "design": fx.Design(volume_fraction=0.7, filter_radius=1.6),
+    }
+    return beam(**parts | changes)
+
+
 def _features():
     deck = fx.LoadPosition({"y": 6}, (0, -1))
     turn = fx.LoadDirection(range=(-40, 40), points=5)
@@ -200,7 +219,32 @@ def _features():
     truncated = fx.Design(filter_radius=2.2, filter_boundary="truncate", projection="none")
     moving = fx.Design(filter_radius=1.6, projection="volume-preserving")
     spot = fx.LoadPosition({"x": (8, 16)}, 1, radius=2.5)
+    tip, spring = {"x": 16}, fx.Spring({"x": 16, "y": (0, 2)}, (0.02, 0.01))
+    limits = [
+        fx.Constraint(fx.Stress(outside={"x": (14, 16)}), at_most=6),
+        fx.Constraint("compliance", at_most=300, risk=fx.Quantile(0.8)),
+        fx.Constraint(fx.Displacement(tip), at_most=400, risk=fx.PNorm(3)),
+        fx.Constraint(fx.Displacement(tip, (0, 1)), at_least=-300, risk=fx.CVaR(0.5)),
+        fx.Constraint(Sag(), at_most=1e6, risk="mean"),
+        fx.Constraint("volume", at_least=0.3),
+    ]
+    hottest = fx.Worst(response=fx.Temperature({"x": (8, 16)}))
     return {
+        "limits": lightest(*limits, loads=cases, springs=[spring], uncertainties=[hole]),
+        "limits, harmonic": replace(shaken(), springs=[spring], constraints=limits[:4]),
+        "stress of load cases": beam(
+            physics=fx.Elasticity(self_weight=(0, -0.05), plane="strain"),
+            loads=cases,
+            objective=fx.Mean(response="stress"),
+        ),
+        "temperature": beam(
+            physics=fx.Heat(source=0.01),
+            supports=[fx.Support({"x": 0}, value=20)],
+            loads=[],
+            uncertainties=[spot],
+            objective=hottest,
+        ),
+        "spring": beam(springs=[spring]),
         "damage": beam(),
         "partial damage": beam(uncertainties=[fx.Damage(3, severity=0.2)], design=truncated),
         "passive": beam(passive=passive, design=moving, objective=fx.PNorm(4)),

@@ -3,13 +3,13 @@
 import os
 import pty
 import subprocess
-import sys
 
 import pytest
 from helpers import COMMAND, DATA, ENVIRONMENT, command_line, summary
 
 import fx_stochtop as fx
 from fx_stochtop import cli
+from fx_stochtop.analysis import evaluation
 
 CASE = DATA / "cases" / "damage" / "problem.toml"
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -34,8 +34,8 @@ def test_evaluate_completes_a_run_without_evaluation(folder, capsys):
 
 
 def test_evaluate_all_replaces_draws(folder, monkeypatch):
-    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "MOST_SCENARIOS", 10)
-    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "MOST_DRAWS", 20)
+    monkeypatch.setattr(evaluation, "MOST_SCENARIOS", 10)
+    monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
     cli.main(["run", str(CASE), "--iterations", "2", "--out", "out"])
     assert (summary("out")["sampled"]["scenarios"], summary("out")["solver"]) == (20, "mumps")
     cli.main(["evaluate", "out", "--samples", "All"])

@@ -4,6 +4,8 @@ The figures pin today's results. That they are right follows from the reference 
 forms and the Taylor tests.
 """
 
+import json
+
 import numpy as np
 import pytest
 from helpers import COMMAND, DATA, DEMOS, history, python, summary
@@ -24,7 +26,7 @@ RUNS = {
     f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
     f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),
-    "heat.py --nelx 20 --nely 20 --iterations 12": (16.9101076, 15.3855307, 221),
+    "heat.py --nelx 20 --nely 20 --iterations 12": (15.3855307, 15.3855307, 221),
     "bracket.toml --iterations 3 --preset paper": (11.3928660, 10.4612050, 16527),
     "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
         7763.87144,
@@ -50,6 +52,27 @@ def run(command, out, ranks=2):
 @pytest.mark.parametrize("command", RUNS)
 def test_demo(command, folder):
     assert run(command, "out") == pytest.approx(RUNS[command], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "volume"),
+    [
+        ("l_bracket.py --iterations 2", 3, 0.4275),
+        ("lightest_clamp.py --nelx 36 --nely 9 --rmin 7 --risk mean --iterations 60", 0, 0.4234),
+    ],
+)
+def test_demo_with_a_limit(command, status, volume, folder):
+    file, *flags = command.split()
+    done = python(DEMOS / file, *flags, "--out", "out", ranks=2, status=status)
+    assert done.stderr.count("outside its limits") == (status == 3)
+    assert summary("out")["volume"] == pytest.approx(volume, rel=0.02)
+    again = python(*COMMAND, "evaluate", "out", "--json", status=status)
+    assert json.loads(again.stdout)["constraints"][0]["met"] == (status == 0)
+
+
+def test_the_inverter_inverts(folder):
+    run("inverter.py --nelx 48 --nely 24 --iterations 120", "out", ranks=1)
+    assert summary("out")["exact"]["max"] < -0.5
 
 
 def test_the_clamp_demo_is_the_papers_run(folder):

@@ -12,6 +12,8 @@ import pyvista
 from helpers import COMMAND, ENVIRONMENT, ROOT, python, summary
 
 import fx_stochtop as fx
+from fx_stochtop.constraint import RESPONSES
+from fx_stochtop.method.risk import RISKS
 from fx_stochtop.storage import problem_file
 
 
@@ -38,6 +40,7 @@ def test_your_pde(folder):
     said = run_script("docs/your-pde.md").stdout
     before, after = re.search(r"worst case: (\S+) before, and (\S+)", said).groups()
     assert float(after) < float(before)
+    assert "within its limit: True" in said
     assert "deflection" in pyvista.read("results/membrane/design.xdmf").point_data
 
 
@@ -63,13 +66,24 @@ def test_your_part(folder):
     assert part.is_manifold and part.volume == pytest.approx(0.45 * 0.0158 * 0.005, rel=0.05)
 
 
+def test_limits(folder):
+    Path("shelf.toml").write_text("\n".join(blocks("docs/limits.md", "toml")))
+    done = python(*COMMAND, "run", "shelf.toml")
+
+    def wording(text):
+        return re.sub(r"-?\d[\d.]*", "0", text)
+
+    assert not done.stderr and wording(blocks("docs/limits.md", "text")[0]) in wording(done.stdout)
+
+
 def test_every_name_key_and_flag_is_documented():
     names, keys, flags = map(
         text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"]
     )
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
-    kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | problem_file.RISKS
+    kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | RISKS | RESPONSES
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
+    classes += [fx.Spring, fx.Constraint]
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
     offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}

@@ -1,6 +1,5 @@
 """The statistics of a design."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +8,8 @@ from helpers import beam, random_density
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import work
-from fx_stochtop.runner.progress import describe_statistics
+from fx_stochtop.analysis import evaluation, work
+from fx_stochtop.runner.words import describe_statistics
 
 pytestmark = pytest.mark.collective
 
@@ -51,7 +50,7 @@ def test_too_many_scenarios_are_sampled_and_never_called_exact():
 def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
     problem = beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=150)])
     result, seen = fx.optimize(problem), []
-    monkeypatch.setattr(sys.modules["fx_stochtop.evaluate"], "PATIENCE", 0)
+    monkeypatch.setattr(evaluation, "PATIENCE", 0)
     monkeypatch.setattr(work, "TURN", 0.01)
     drawn = fx.evaluate(result)
     whole = fx.evaluate(result, samples="all", observe=lambda *counts: seen.append(counts))

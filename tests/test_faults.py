@@ -59,12 +59,25 @@ def test_refused_before_the_run(name, message, folder):
     [
         ("second-order", "only its corner nodes"),
         ("unglued-parts", r"touch without sharing nodes, as at \(10, "),
-        ("self-weight-flips", "has not settled"),
     ],
 )
 def test_warned(name, message):
     with pytest.warns(fx.ProblemWarning, match=message):
         fx.optimize(fault(name))
+
+
+def test_the_arch_settles_unless_optimality_criteria_are_asked_for():
+    problem = fault("self-weight-flips")
+    filled = replace(
+        problem,
+        design=replace(problem.design, volume_fraction=0.26),
+        constraints=[fx.Constraint("volume", at_least=0.25)],
+    )
+    with warnings.catch_warnings(action="error", category=fx.ProblemWarning):
+        assert max(fx.optimize(p).estimate for p in (problem, filled)) <= 146_300
+    problem.method = fx.Method(update="oc")
+    with pytest.warns(fx.ProblemWarning, match="has not settled"):
+        fx.optimize(problem)
 
 
 @pytest.mark.parametrize("name", ["problem", "by-tag"])

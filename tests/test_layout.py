@@ -16,11 +16,13 @@ LAYERS = [
     "runner",
     "views",
     "storage",
-    "optimize record evaluate taylor result",
+    "optimize evaluate taylor result verdict",
+    "loop",
     "analysis",
-    "problem",
+    "problem constraint",
     "method",
     "solvers",
+    "responses",
     "physics uncertainty design",
     "domain",
     "readers",
@@ -49,14 +51,14 @@ def depth(module):
 
 def test_imports_point_down_and_make_no_cycle():
     graph = {module: set(imports(module)) for module in TREES}
-    assert "method.oc" in graph["optimize"]
+    assert "method.oc" in graph["loop.update"]
     assert [(m, used) for m in graph for used in graph[m] if depth(used) < depth(m)] == []
     TopologicalSorter(graph).prepare()
 
 
 def test_the_method_knows_no_finite_elements():
     used = {other for module in TREES if module.startswith("method.") for other in imports(module)}
-    assert not [module for module in used if module.startswith(("solvers", "physics", "domain"))]
+    assert not [m for m in used if m.startswith(("solvers", "responses", "physics", "domain"))]
 
 
 def test_no_folder_is_crowded():
@@ -68,8 +70,8 @@ def test_nothing_asks_for_the_class_of_a_built_in():
     built_in = {
         name
         for name, thing in vars(fx).items()
-        if isinstance(thing, type) and issubclass(thing, fx.Physics | fx.Uncertainty)
-    } - {"Physics", "Uncertainty"}
+        if isinstance(thing, type) and issubclass(thing, fx.Physics | fx.Uncertainty | fx.Response)
+    } - {"Physics", "Uncertainty", "Response"}
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":

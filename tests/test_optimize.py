@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.plan import make_plan
-from fx_stochtop.optimize import initial_state, iterate
+from fx_stochtop.loop.state import initial_state
+from fx_stochtop.optimize import iterate
 
 pytestmark = pytest.mark.collective
 

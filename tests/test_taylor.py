@@ -2,7 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FEATURES, WORLD, Advection, MeanPlusDeviation, beam, shaken
+from helpers import (
+    CELL_TYPES,
+    FEATURES,
+    WORLD,
+    Advection,
+    MeanPlusDeviation,
+    Sag,
+    bar,
+    beam,
+    shaken,
+)
 
 import fx_stochtop as fx
 
@@ -28,6 +38,27 @@ def test_a_wrong_gradient_is_caught():
 
     with pytest.raises(AssertionError, match="gradient is wrong"):
         fx.taylor_test(replace(beam(), objective=SlightlyWrong()))
+
+
+def test_a_wrong_gradient_of_a_constraint_is_caught():
+    class Wrong(Sag):
+        def gauge(self, site):
+            read = super().gauge(site)
+            return lambda solution: read(solution)._replace(by_density=0.0)
+
+    with pytest.raises(AssertionError, match="constraint 1: the gradient is wrong"):
+        fx.taylor_test(beam(constraints=[fx.Constraint(Wrong(), at_most=1)]))
+
+
+@pytest.mark.parametrize("cell_type", CELL_TYPES)
+def test_stress(cell_type):
+    assert 1.9 < fx.taylor_test(bar(cell_type, objective=fx.Mean(response="stress"))) < 2.2
+
+
+def test_a_temperature_whose_coldest_node_is_free():
+    loads = [fx.Load({"x": 16}, 1), fx.Load({"x": 8, "y": 0}, -3)]
+    problem = beam(physics=fx.Heat(), loads=loads, objective=fx.Mean(response="temperature"))
+    assert 1.9 < fx.taylor_test(problem) < 2.2
 
 
 def test_harmonic_with_a_moved_support():

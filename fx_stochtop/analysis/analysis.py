@@ -1,6 +1,8 @@
 """A problem built on a communicator: it answers what a design does in given scenarios."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from types import TracebackType
 from typing import Self
@@ -18,10 +20,13 @@ from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..physics.boundary import Boundary
 from ..problem import Problem, mesh_source, shares_one_matrix
+from ..responses.stress import VonMises, relaxed
 from ..solvers.base import Accuracy
 from ..solvers.choose import build_model
+from ..solvers.model import Task
 from ..solvers.space import StateSpace
 from ..uncertainty.space import ScenarioSpace
+from .goals import Goals
 from .joints import warn_of_joints
 from .well_posed import check_loads, check_supports, warn_of_unknown_names
 
@@ -40,15 +45,20 @@ class Analysis:
 
         self._components = problem.physics.components(domain.dim)
         self.boundary = boundary = Boundary(
-            problem.supports, problem.loads, domain, self._components
+            problem.supports, problem.springs, problem.loads, domain, self._components
         )
         axis = problem.symmetry.axis_of_samples(domain.dim) if problem.symmetry else None
         self.scenarios = ScenarioSpace(problem.uncertainties, domain, axis)
         self.selections = boundary.selections | self.scenarios.selections()
 
-        space = StateSpace(domain, boundary.fixed, boundary.values, boundary.load_cases)
+        self.goals = Goals(problem, boundary.load_cases)
+        space = StateSpace(
+            domain, boundary.fixed, boundary.values, boundary.springs, boundary.load_cases
+        )
         solver, options = problem.method.solver, problem.method.petsc_options
-        self.model = build_model(problem.physics, space, self.case(None), solver, options)
+        self.model = build_model(
+            problem.physics, self.goals.responses, space, self.case(None), solver, options
+        )
         cases = [self.case(sample) for sample in self.scenarios.few()]
         self.model.check_on(cases)
         check_supports(space, self.model.forms, cases)
@@ -79,17 +89,40 @@ class Analysis:
             checks.items("uncertainty: force", force.vector, [self._components])
         return case
 
-    def responses(self, material: Material, samples: Array) -> Array:
-        own, _ = self._solve_share(material, samples, gradient=False)
-        return self._all_responses(samples, own)
+    def responses(self, material: Material, samples: Array, rough: Accuracy | None = None) -> Array:
+        """A row per sample, with the goals' columns."""
+        return self.answer(material, samples, Task(rough=rough))[0]
 
     def solve(
         self, material: Material, samples: Array, rough: Accuracy | None = None
     ) -> tuple[Array, list[Array]]:
-        """Each sample's response, and its gradient with respect to this rank's filtered design."""
-        own, gradients = self._solve_share(material, samples, gradient=True, rough=rough)
-        own[[not np.isfinite(gradient).all() for gradient in gradients]] = np.nan
-        return self._all_responses(samples, own), self._all_gradients(samples, gradients)
+        """Also each sample's gradients, a row per column, by this rank's filtered design."""
+        return self.answer(material, samples, Task(True, rough, material.sharpness))
+
+    def answer(self, material: Material, samples: Array, task: Task) -> tuple[Array, list[Array]]:
+        with self.groups.failing_together():
+            own, gradients = self._solve_share(material, samples, task)
+        for row, gradient in zip(own, gradients, strict=False):
+            row[~np.isfinite(gradient).all(axis=1)] = np.nan
+        responses = self._all_responses(samples, own)
+        return responses, self._all_gradients(samples, gradients) if task.gradient else []
+
+    def von_mises(self, material: Material, sample: Array | None) -> Array | None:
+        """As in `Stress`, for every cell and the worst load case. None without a stress."""
+        if self._von_mises is None:
+            return None
+        case, forms = self.case(sample), self.model.forms
+        density, largest = _perturbed(self.on_mesh(material), case)[0], 0 * self.domain.volumes
+        for state in self.model.state(density, material.penalty, case):
+            forms.prepare(density, material.penalty, case)
+            forms.state.x.array[:] = forms.space.local(state)
+            largest = np.maximum(largest, self._von_mises.in_solid()[0])
+        largest *= relaxed(density, self.problem.physics.contrast)[0]
+        return parallel.concatenate(self.comm, self.cells.from_meshes(largest)[0])
+
+    @cached_property
+    def _von_mises(self) -> VonMises | None:
+        return VonMises.of(self.model.forms.site)
 
     def nominal_states(self, material: Material) -> list[Array]:
         """On rank 0, the nominal state of each load case, with a row per node of the mesh."""
@@ -100,9 +133,7 @@ class Analysis:
         return [self.domain.gather_nodes(state.reshape(-1, space.width)) for state in states]
 
     def on_mesh(self, material: Material) -> Material:
-        return Material(
-            self.cells.to_mesh(material.filtered), material.projection, material.penalty
-        )
+        return replace(material, filtered=self.cells.to_mesh(material.filtered))
 
     def factorizations(self) -> int:
         leader = self.domain.comm.rank == 0
@@ -122,30 +153,30 @@ class Analysis:
             )
 
     def _solve_share(
-        self, material: Material, samples: Array, gradient: bool, rough: Accuracy | None = None
+        self, material: Material, samples: Array, task: Task
     ) -> tuple[Array, list[Array]]:
         """The responses of this group's share of the samples, and their gradients on its mesh."""
         material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)
-        responses: list[float] = []
+        responses: list[Array] = []
         gradients: list[Array] = []
         for cases in self._runs_of_one_material(samples[share]):
-            if gradient and not self.warm:
+            if (task.gradient or task.rough) and not self.warm:
                 self.model.starts = None
             density, slope = _perturbed(material, cases[0])
-            values, by_density = self.model.solve(density, material.penalty, cases, gradient, rough)
-            responses.extend(values)
-            gradients.extend(slope * row for row in by_density)
-        return np.array(responses), gradients
+            values, by_density = self.model.solve(density, material.penalty, cases, task)
+            responses += map(self.goals.row, values)
+            gradients += (slope * self.goals.row(rows) for rows in by_density)
+        return np.reshape(responses, (len(share), len(self.goals.columns))), gradients
 
     def _all_responses(self, samples: Array, own: Array) -> Array:
         """From every group's own. A NaN on any rank is an error on all."""
-        responses = np.zeros(len(samples))
+        responses = np.zeros((len(samples), own.shape[1]))
         is_leader = self.domain.comm.rank == 0
         responses[self.groups.share(len(samples), self.groups.index)] = own * is_leader
         responses = parallel.reduce(self.comm, responses)
         self.check_residuals()
         if not np.isfinite(responses).all():
-            sample = samples[np.isfinite(responses).argmin()]
+            sample = samples[np.isfinite(responses).all(axis=1).argmin()]
             raise RunError(
                 "the response or its gradient is not finite in the scenario "
                 f"{dict(zip(self.scenarios.names, sample.tolist(), strict=False)) or 'nominal'}"
@@ -155,14 +186,16 @@ class Analysis:
     def _all_gradients(self, samples: Array, own: list[Array]) -> list[Array]:
         """On this rank's block. In each turn, every group sends one gradient from its mesh."""
         shares = [self.groups.share(len(samples), group) for group in range(self.groups.count)]
-        gradients: dict[int, Array] = {}
-        for turn in range(max(map(len, shares))):
+        columns = len(self.goals.columns)
+        # An array each, so that evicting a sample frees its memory
+        gradients = [np.empty((columns, self.cells.size)) for _ in samples]
+        for turn, column in np.ndindex(max(map(len, shares)), columns):
             padding = self.domain.volumes  # from a group that has no sample left
-            rows = self.cells.from_meshes(own[turn] if turn < len(own) else padding)
+            rows = self.cells.from_meshes(own[turn][column] if turn < len(own) else padding)
             for share, row in zip(shares, rows, strict=True):
                 if turn < len(share):
-                    gradients[share[turn]] = row.copy()  # so that evicting it frees its memory
-        return [gradients[index] for index in range(len(samples))]
+                    gradients[share[turn]][column] = row
+        return gradients
 
     def _runs_of_one_material(self, samples: Array) -> Iterator[list[Case]]:
         for start in range(0, len(samples), CASES_AT_ONCE):

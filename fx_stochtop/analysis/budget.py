@@ -64,7 +64,7 @@ class Budget:
         room = 0.8 * self.available * ranks - shared
         return max([n for n in counts if n * self.per_group <= room], default=1)
 
-    def design_bytes(self, neighbours: float, samples: int, designs: int) -> dict[str, float]:
+    def design_bytes(self, neighbours: float, samples: int, fields: int) -> dict[str, float]:
         if (
             neighbours > MOST_NEIGHBOURS
             or neighbours * self.cells > MOST_ENTRIES_PER_RANK * self.comm.size
@@ -76,7 +76,7 @@ class Budget:
             )
         return {
             "the filter (filter_radius)": 24.0 * self.cells * min(neighbours, self.cells),
-            f"{samples:,} samples (memory)": 8.0 * self.cells * (samples + designs),
+            f"{samples:,} samples (memory)": 8.0 * self.cells * fields,
         }
 
     def check(self, groups: int, shared: dict[str, float]) -> None:

@@ -1,6 +1,8 @@
 """Everything that is settled before the first iteration."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -8,19 +10,22 @@ from scipy.spatial import KDTree
 
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, RunError
+from ..common.errors import InputError
 from ..common.sequences import PAPER_RUN
-from ..design.parametrization import Parametrization, filter_radius
-from ..design.schedule import Schedule
+from ..design.parametrization import Material, Parametrization, filter_radius
+from ..design.schedule import Schedule, value_at
 from ..method.memory import Coverage
 from ..method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
-from ..method.settings import PRESETS, Preset
-from ..problem import Problem, shares_one_matrix, with_preset
+from ..method.settings import Preset
+from ..problem import Problem, minimizes_volume, preset_of, shares_one_matrix, with_preset
 from ..readers.tables import read_observations
 from ..uncertainty.space import ScenarioSpace
 from . import probes
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
+
+CLOSING = 0.1  # the share of a run with limits that may go to meeting them
+TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not known in advance
 
 
 @dataclass
@@ -44,24 +49,57 @@ class Plan:
 
     @property
     def preset(self) -> Preset:
-        return PRESETS[self.problem.method.preset]
+        return preset_of(self.problem)
+
+    @property
+    def moving_asymptotes(self) -> bool:
+        """Optimality criteria hold one limit, and always use all of the volume."""
+        problem = self.problem
+        if problem.method.update != "auto":
+            return problem.method.update == "mma"
+        as_published = self.preset.always_oc and problem.objective.response is None
+        return bool(problem.constraints) or not (self.analysis.model.monotone or as_published)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether a sample stands fully for its mirror image."""
+        symmetry = self.problem.symmetry
+        return symmetry is not None and symmetry.gradient and symmetry.distance
+
+    @property
+    def reach(self) -> float:
+        """The paper's f √m: the scale of distances between designs."""
+        known = not minimizes_volume(self.problem)
+        fraction = self.problem.design.volume_fraction if known else TYPICAL_FRACTION
+        return float(fraction * np.sqrt(self.analysis.cells.count))
+
+    def material(self, x: Array, iteration: int, horizon: int) -> Material:
+        if self.problem.constraints:
+            iteration = min(iteration, resting(horizon))
+        sharpness = value_at(self.preset.sharpness, iteration, horizon)
+        return replace(self.design.material(x, iteration, horizon), sharpness=sharpness)
 
     def room(self, weights: Array) -> int:
         """How many samples to keep for the next iteration."""
         useful = np.count_nonzero(weights) + self.preset.spare_batches * self.batch
         return int(min(self.memory - self.batch, useful))
 
-    def draw(self, count: int, drawn: int, coverage: Coverage | None, weights: Array) -> Array:
-        symmetry = self.problem.symmetry
+    def draw(
+        self,
+        count: int,
+        drawn: int,
+        coverage: Coverage | None,
+        distances: Callable[[Array, Array], Array],
+    ) -> Array:
         request = Request(
             count,
             drawn,
             self.seed,
             self.scenarios,
             coverage,
-            lambda samples: self.scenarios.distances(weights, samples, self.scenarios.points),
+            lambda samples: distances(samples, self.scenarios.points),
             self.problem.objective,
-            symmetry is not None and symmetry.gradient and symmetry.distance,
+            self.symmetric,
         )
         samples = np.asarray(self.sampler(request), float)
         shape = (count, len(self.scenarios.names))
@@ -69,14 +107,8 @@ class Plan:
             raise InputError(f"sampling: the sampler must return finite numbers of shape {shape}")
         return np.asarray(self.analysis.comm.bcast(samples))
 
-    def risk(self, responses: Array, weights: Array) -> tuple[float, Array]:
-        value, slopes = self.problem.objective(responses, weights)
-        if np.shape(slopes) != responses.shape or not np.isfinite(np.append(slopes, value)).all():
-            raise RunError("the objective must return a finite value, and a slope per response")
-        return value, np.asarray(slopes)
-
     def distance_weights(self) -> Array:
-        """The user's, or a multiple of the paper's f √m / (the span of the scenarios)."""
+        """The user's, or a multiple of the reach over the span of the scenarios."""
         method, count = self.problem.method, len(self.scenarios.factors)
         if method.distance_weight is not None and count:
             given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
@@ -85,10 +117,14 @@ class Plan:
         if isinstance(self.sampler, Listed):
             drawn = self.sampler.samples
         elif method.preset == "paper" and foreseeable:
-            drawn = self.draw(PAPER_RUN, 0, None, np.ones(count))
+            drawn = self.draw(PAPER_RUN, 0, None, partial(self.scenarios.distances, np.ones(count)))
         scale = method.distance_scale * self.preset.distance_scale
-        reach = self.problem.design.volume_fraction * np.sqrt(self.analysis.cells.count)
-        return np.asarray(scale * reach / self.scenarios.spans(drawn))
+        return np.asarray(scale * self.reach / self.scenarios.spans(drawn))
+
+
+def resting(horizon: int) -> int:
+    """The iteration at which schedules come to rest, so that closing designs can be compared."""
+    return horizon - int(CLOSING * horizon)
 
 
 def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
@@ -101,8 +137,9 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
     neighbours = max(box_neighbours(problem), _neighbours(analysis))
+    sizes = len(scenarios.points), len(analysis.goals.columns)
     budget.with_solver_of(analysis).check(
-        groups, _design_bytes(problem, budget, neighbours, len(scenarios.points))
+        groups, _design_bytes(problem, budget, neighbours, *sizes)
     )
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
@@ -130,7 +167,7 @@ def _solves_all(problem: Problem) -> bool:
 def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
     """Also refuses what cannot fit, before the mesh is built."""
     at_once = budget.comm.size if _solves_all(problem) else problem.method.batch or 1
-    shared = _design_bytes(problem, budget, box_neighbours(problem), points=1)
+    shared = _design_bytes(problem, budget, box_neighbours(problem), points=1, columns=1)
     groups = budget.groups(
         wanted, 1 if shares_one_matrix(problem) else at_once, sum(shared.values())
     )
@@ -139,14 +176,15 @@ def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
 
 
 def _design_bytes(
-    problem: Problem, budget: Budget, neighbours: float, points: int
+    problem: Problem, budget: Budget, neighbours: float, points: int, columns: int
 ) -> dict[str, float]:
-    """Each of the scenarios' ``points`` gives weight to one sample."""
+    """Each of the scenarios' ``points`` gives weight to one sample, with a gradient per column."""
     method = problem.method
     assert method.iterations and method.batch and method.memory
-    useful = points + (PRESETS[method.preset].spare_batches + 1) * method.batch
+    useful = points + (preset_of(problem).spare_batches + 1) * method.batch
     samples = int(min(method.memory, method.iterations * method.batch, useful))
-    return budget.design_bytes(neighbours, samples, designs=min(samples, method.iterations))
+    fields = samples * columns + min(samples, method.iterations)  # and their designs
+    return budget.design_bytes(neighbours, samples, fields)
 
 
 def _with_batch_of_all(problem: Problem, scenarios: ScenarioSpace) -> Problem:

@@ -9,8 +9,10 @@ from ..common.sequences import halton
 from ..design.parametrization import Material
 from ..design.projection import Projection
 from ..domain.domain import Domain
+from ..solvers.model import Task
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
+from .goals import VOLUME, Goal
 from .well_posed import check_loads
 
 PROBES = 3  # scenarios
@@ -26,7 +28,7 @@ def check(analysis: Analysis, scenarios: ScenarioSpace, void: Mask) -> None:
         _check_nominal_loads(analysis)
     if analysis.scenarios.mirror_axis is not None:
         _check_mirror_image(analysis, analysis.scenarios.mirror_axis)
-    _check_response(analysis, scenarios)
+    _check_responses(analysis, scenarios)
     analysis.model.guard.arm()  # for the real designs
 
 
@@ -52,7 +54,7 @@ def _warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
 
 
 def _check_mirror_image(analysis: Analysis, axis: int) -> None:
-    """Mirroring both the design and the scenario must keep the response.
+    """Mirroring both the design and the scenario must keep the responses.
 
     That tests supports, loads and forms at once. Holes are left out, since cells round them.
     """
@@ -60,14 +62,19 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
     places = _places(domain.centres, domain)
     images = np.where(np.arange(domain.dim) == axis, 1 - places, places)
     samples = _samples(scenarios)
-    here, there = (
-        analysis.model.solve(_lopsided(at), PENALTY, [*map(analysis.case, rows)], False)[0]
-        for at, rows in ((places, samples), (images, scenarios.mirror(samples)))
-    )
+
+    def responses(at: Array, rows: Array) -> Array:
+        cases = [*map(analysis.case, rows)]
+        values = analysis.model.solve(_lopsided(at), PENALTY, cases, Task(smooth=True))[0]
+        return np.array([*map(analysis.goals.row, values)])
+
+    here, there = responses(places, samples), responses(images, scenarios.mirror(samples))
     analysis.check_residuals()
-    same = np.abs(here - there).max() <= MIRROR_TOLERANCE * np.abs(here).max()
+    same = np.all(np.abs(here - there) <= MIRROR_TOLERANCE * np.abs(here).max(axis=0))
     if not parallel.everywhere(analysis.comm, same):
-        culprit = "loads or forms" if _supports_are_balanced(analysis, axis) else "supports"
+        culprit = (
+            "loads, responses or forms" if _supports_are_balanced(analysis, axis) else "supports"
+        )
         raise InputError(
             f"symmetry: the {culprit} are not symmetric in {checks.AXES[axis]}, so a sample cannot "
             "stand for its mirror image. A mirrored load must equal plus or minus itself. Remove "
@@ -75,26 +82,37 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
         )
 
 
-def _check_response(analysis: Analysis, scenarios: ScenarioSpace) -> None:
-    """It must depend on the design, and suit the objective. A plain compliance always does."""
+def _check_responses(analysis: Analysis, scenarios: ScenarioSpace) -> None:
+    """Each must depend on the design, and suit its risk. A plain compliance always does."""
     forms, samples = analysis.model.forms, _samples(scenarios)
     if forms.is_compliance:
         return
+    goals = [goal for goal in analysis.goals.all if goal.column != VOLUME]
     density = _lopsided(_places(analysis.cells.centres, analysis.domain))
     responses, gradients = analysis.solve(_as_material(density), samples)
-    if parallel.total(analysis.comm, np.abs(gradients).sum()) <= FLAT * np.abs(responses).sum():
-        raise InputError(
-            f"the response is {responses[0]:g} whatever the design, so there is nothing to "
-            "optimize. Check that it is measured where the loads move the state"
-        )
-    if forms.response is None and not forms.space.homogeneous:
+    slopes = parallel.reduce(analysis.comm, np.abs(gradients).sum(axis=(0, 2)))
+    flat = slopes <= FLAT * np.abs(responses).sum(axis=0)
+    for goal in goals:
+        if all(flat[other.column] for other in goals if other.asker == goal.asker):
+            raise InputError(
+                f"{goal.asker}: the {goal.name} is {responses[0, goal.column]:g} whatever the "
+                "design, so there is nothing to optimize. Check that it is measured where the "
+                "loads move the state"
+            )
+    if forms.is_work and not forms.space.homogeneous:
         # The work falls as the part gets better, towards what the supports' values give.
         responses = analysis.responses(_as_material(np.ones_like(density)), samples)
-    if responses.max() < 0 or (forms.response is None and responses.min() < 0):
-        try:
-            analysis.problem.objective(responses, np.full(len(samples), 1 / len(samples)))
-        except RunError as error:
-            raise InputError(f"objective: {error}") from None
+    for goal in goals:
+        column = responses[:, goal.column]
+        if column.max() < 0 or (forms.is_work and column.min() < 0):
+            _check_risk(goal, responses)
+
+
+def _check_risk(goal: Goal, responses: Array) -> None:
+    try:
+        goal.value(responses, np.full(len(responses), 1 / len(responses)))
+    except RunError as error:
+        raise InputError(f"{goal.asker}: {error}") from None
 
 
 def _samples(scenarios: ScenarioSpace) -> Array:

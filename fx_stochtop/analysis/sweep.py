@@ -1,17 +1,18 @@
 """An exact evaluation under damage by condensation: whether it applies, its work, and the run."""
 
 import math
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Indices
 from ..common.errors import warn
 from ..design.parametrization import Material
 from ..domain.case import Case
-from ..solvers.compliance import ComplianceModel
 from ..solvers.condensation import Condensation
+from ..solvers.general import CellwiseModel
 from ..uncertainty.factor import Holes
 from .analysis import Analysis
 from .work import Observer, in_turns
@@ -40,30 +41,33 @@ class Sweep:
     def of(cls, analysis: Analysis) -> Self | None:
         offered = [factor.holes(analysis.domain) for factor in analysis.scenarios.factors]
         found = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
-        if not isinstance(analysis.model, ComplianceModel) or len(found) != 1:
+        model = analysis.model
+        if not (isinstance(model, CellwiseModel) and model.forms.is_compliance and len(found) == 1):
             return None
         loads = _loads(analysis, *found[0])
         return None if loads is None else cls(analysis, *found[0], loads)
 
-    def responses(self, material: Material, observe: Observer) -> Array | None:
-        """Of every scenario. None, after a warning, if a check fails."""
-        if not self._holes_are_as_applied():
+    def responses(self, material: Material, wanted: Indices, observe: Observer) -> Array | None:
+        """Of the scenarios with these numbers. None, after a warning, if a check fails."""
+        if not self._holes_are_as_applied:
             return None
         analysis, holes, comm = self._analysis, self._holes, self._analysis.comm
-        condensation, count = self._condensation(material), len(holes.lower)
-        others, done = analysis.scenarios.count // count, 0
-        responses = np.empty((count, self._coordinates.shape[1]))
-        for turn in in_turns(count, comm.size, self.work):
-            own = np.array_split(turn, comm.size)[comm.rank]
-            works = condensation.sweep(holes.lower[own], holes.upper[own])
-            found = np.einsum("hil,il->hl", works @ self._coordinates, self._coordinates)
-            responses[turn] = parallel.concatenate(comm, found)
-            observe(done := done + len(turn) * others, analysis.scenarios.count)
         shape = [len(factor.scenarios) for factor in analysis.scenarios.factors]
-        summed = responses.reshape(shape.pop(self._place), *shape, -1).sum(axis=-1)
-        ordered = np.moveaxis(summed, 0, self._place).ravel()
-        return ordered if self._agrees_with_a_plain_solve(material, ordered) else None
+        needed = np.unique(np.unravel_index(wanted, shape)[self._place])
+        condensation, done = self._condensation(material), 0
+        works = np.zeros((len(holes.lower), self._coordinates.shape[1]))
+        for turn in in_turns(len(needed), comm.size, self.work):
+            own = needed[np.array_split(turn, comm.size)[comm.rank]]
+            products = condensation.sweep(holes.lower[own], holes.upper[own])
+            found = np.einsum("hil,il->hl", products @ self._coordinates, self._coordinates)
+            works[needed[turn]], done = parallel.concatenate(comm, found), done + len(turn)
+            observe(done * len(wanted) // len(needed), len(wanted))
+        ordered = np.moveaxis(works.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
+        by_load_case = ordered.reshape(analysis.scenarios.count, -1)[wanted].T
+        responses = analysis.goals.row(np.array([by_load_case] * len(analysis.goals.responses))).T
+        return responses if self._agrees_with_a_plain_solve(material, wanted, responses) else None
 
+    @cached_property
     def _holes_are_as_applied(self) -> bool:
         """Whether each scenario makes its hole, and changes nothing else."""
         domain, groups, same = self._analysis.domain, self._analysis.groups, True
@@ -81,7 +85,7 @@ class Sweep:
 
     def _condensation(self, material: Material) -> Condensation:
         domain, model = self._analysis.domain, self._analysis.model
-        assert isinstance(model, ComplianceModel)
+        assert isinstance(model, CellwiseModel)
         space, cells, density = model.space, model.cells, self._analysis.on_mesh(material).density
         parts = (
             np.broadcast_to(cells.matrices, (len(density), *cells.matrices.shape[1:])),
@@ -91,13 +95,16 @@ class Sweep:
             model.simp(np.maximum(0, density - self._holes.severity), material.penalty)[0],
         )
         matrices, dofs, centres, *factors = (parallel.concatenate(domain.comm, p) for p in parts)
-        return Condensation(matrices, dofs, centres, self._basis, *factors)
+        springs = parallel.concatenate(domain.comm, space.springs)
+        return Condensation(matrices, dofs, centres, self._basis, springs, *factors)
 
-    def _agrees_with_a_plain_solve(self, material: Material, responses: Array) -> bool:
+    def _agrees_with_a_plain_solve(
+        self, material: Material, wanted: Indices, responses: Array
+    ) -> bool:
         """In a typical scenario: where a hole cuts off a load, rounding takes many digits."""
-        analysis, typical = self._analysis, np.argsort(responses)[[len(responses) // 2]]
-        plain = analysis.responses(material, analysis.scenarios.enumerate()[0][typical])
-        if np.allclose(responses[typical], plain, AGREEMENT, 0):
+        analysis, typical = self._analysis, np.argsort(responses[:, 0])[[len(responses) // 2]]
+        plain = analysis.responses(material, analysis.scenarios.enumerate()[0][wanted[typical]])
+        if np.isfinite(responses).all() and np.allclose(responses[typical], plain, AGREEMENT, 0):
             return True
         warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
         return False
@@ -133,7 +140,7 @@ def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
     loads, plain = [], True
     for case in map(analysis.case, points.take(0, axis=place).reshape(others, -1)):
         plain &= case.has_material_of(first_hole)
-        loads.append(analysis.model.loads(case))
+        loads.append(analysis.model.forms.loads(case) * space.free)
     if not parallel.everywhere(analysis.comm, plain):
         return None
     return parallel.concatenate(domain.comm, np.concatenate(loads).T)

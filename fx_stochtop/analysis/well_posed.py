@@ -18,7 +18,7 @@ from ..solvers.space import StateSpace
 
 
 def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
-    """A motion of one connected part that no support stops must at least cost energy."""
+    """A motion of one connected part that no support or spring stops must at least cost energy."""
     for motion, name in _unstopped_motions(space):
         # The forms' space may have imaginary parts too.
         nodal = np.zeros((space.domain.owned_nodes, forms.space.width))
@@ -38,7 +38,7 @@ def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
         forced |= space.forces(case).any(axis=0)
         working |= model.forms.loads(case).any(axis=0)
     moved = not space.homogeneous
-    if not space.domain.count(working & space.free) and (not moved or model.forms.response is None):
+    if not space.domain.count(working & space.free) and (not moved or model.forms.is_work):
         fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
         advice = (
             ". A support's value moves it, but the response is the work of the loads. State the "
@@ -61,7 +61,7 @@ def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
     parts, count = _connected_parts(domain)
     for part in range(count):
         own = modes * np.repeat(parts == part, space.width)
-        held = own[:, ~space.free]
+        held = own[:, ~space.free | (space.springs > 0)]
         values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
         for weights in vectors.T[values <= 1e-13 * values.max()]:
             main = int(np.abs(weights).argmax())

@@ -10,14 +10,13 @@ import numpy as np
 
 from ..common import parallel
 from ..common.arrays import Indices
-from ..method.settings import PRESETS
-from ..problem import shares_one_matrix, with_preset
-from ..solvers.base import Kind
+from ..problem import preset_of, shares_one_matrix, with_preset
+from ..solvers.base import Accuracy, Kind
 from ..solvers.choose import bulk
 from .analysis import Analysis
 
 TURN = 5.0  # between two reports of progress
-ROUGH_SHARE = 0.06  # of an accurate solve
+SHARES = {None: 1.0, Accuracy.FAIR: 0.5, Accuracy.ROUGH: 0.06}  # of an accurate solve's work
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
 
@@ -39,16 +38,18 @@ class Work:
         self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
         self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
 
-    def of(self, scenarios: int) -> float:
+    def of(self, scenarios: int, rough: Accuracy | None = None) -> float:
         matrices = min(self._analysis.scenarios.matrices, scenarios)
-        return matrices * self.per_matrix + scenarios * self.per_solve
+        return matrices * self.per_matrix + scenarios * self.per_solve * SHARES[rough]
 
-    def of_optimization(self) -> float:
-        problem = with_preset(self._analysis.problem)
-        iterations, batch = problem.method.iterations or 1, problem.method.batch or 1
+    def of_samples(self, iterations: int | None = None) -> float:
+        """In a run of this length, or of the problem's own."""
+        problem, model = with_preset(self._analysis.problem), self._analysis.model
+        iterations, batch = iterations or problem.method.iterations or 1, problem.method.batch or 1
         matrices = iterations * (1 if shares_one_matrix(problem) else batch)
-        rough = self._analysis.model.may_be_rough and PRESETS[problem.method.preset].rough
-        solves = iterations * batch * (ROUGH_SHARE if rough else 1)
+        share = SHARES[model.roughest if preset_of(problem).rough else None]
+        adjoints = sum(not response.is_work for response in model.forms.responses)
+        solves = iterations * batch * share * (1 + adjoints)
         return matrices * self.per_matrix + solves * self.per_solve
 
 

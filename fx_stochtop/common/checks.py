@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -136,3 +136,12 @@ def construct_kind[T](
     if kind is None:
         raise InputError(f"{name}: the key 'kind' is missing. Known: {', '.join(kinds)}")
     return construct(name, kinds[choice(f"{name}: the kind", kind, kinds)], fields)
+
+
+def as_kind[T](name: str, value: Any, base: type, kinds: Mapping[str, type[T]]) -> T:
+    """An object as it is, or one from the name of its kind, or from a table with a ``kind``."""
+    if isinstance(value, base):
+        return cast(T, value)
+    if not isinstance(value, str | dict):
+        raise InputError(f"{name} must be a name, a table or a {base.__name__}, not {value!r}")
+    return construct_kind(name, kinds, {"kind": value} if isinstance(value, str) else value)

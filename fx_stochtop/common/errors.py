@@ -21,6 +21,12 @@ class RunError(Error, RuntimeError):
     """A run with valid input could not go on."""
 
 
+class LimitError(Error):
+    """A run has ended, and stored its results, but is not proven to stay within its limits."""
+
+    status = 3
+
+
 class SetupError(Error, ImportError):
     """The installation cannot run the package."""
 

@@ -23,11 +23,15 @@ DEFAULT_RADIUS = 3.2  # cells
 
 @dataclass(frozen=True)
 class Material:
-    """A design as the physics needs it. A scenario may still move the projection's threshold."""
+    """A design as the physics needs it. A scenario may still move the projection's threshold.
+
+    ``sharpness`` says how closely the smooth stand-in for a maximum follows it.
+    """
 
     filtered: Array
     projection: Projection
     penalty: float
+    sharpness: float = 4.0
 
     @cached_property
     def density(self) -> Array:
@@ -36,6 +40,12 @@ class Material:
 
 def filter_radius(design: Design, domain: Domain) -> float:
     return design.filter_radius or DEFAULT_RADIUS * domain.cell_size
+
+
+def relative_greyness(greyness: float, volume: float) -> float:
+    """So that a light design does not look crisp for being mostly void."""
+    share = min(volume, 0.5)
+    return greyness / (4 * share * (1 - share) or 1)
 
 
 class Parametrization:
@@ -108,6 +118,13 @@ class Parametrization:
 
     def volume_gradient(self, material: Material) -> Array:
         return self.backward(self.cells.shares * material.projection.slope(material.filtered))
+
+    def greyness(self, material: Material) -> float:
+        return self.cells.mean(4 * material.density * (1 - material.density))
+
+    def greyness_gradient(self, material: Material) -> Array:
+        slopes = material.projection.slope(material.filtered) * (4 - 8 * material.density)
+        return self.backward(self.cells.shares * slopes)
 
     def _uniform_value(self) -> float:
         target = self.design.volume_fraction

@@ -1,6 +1,6 @@
 """The smoothed step that drives a filtered design towards 0 and 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -30,7 +30,14 @@ class Projection:
         return 2 * self.beta / height * decay / (1 + decay) ** 2
 
     def shifted(self, shift: float) -> "Projection":
-        return Projection(self.beta, min(1.0, max(0.0, self.eta + shift)))
+        return replace(self, eta=min(1.0, max(0.0, self.eta + shift)))
 
     def _logistic(self, filtered: Array | float) -> Array:
         return np.asarray(expit(2 * self.beta * (filtered - self.eta)))
+
+
+class Cut(Projection):
+    """The part that gets made: solid where the density is at least a half, and else void."""
+
+    def __call__(self, filtered: Array) -> Array:
+        return (super().__call__(filtered) >= 0.5).astype(float)

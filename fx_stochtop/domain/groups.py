@@ -1,5 +1,7 @@
 """Equal groups of ranks, each of which solves on its own copy of the mesh."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dolfinx
@@ -7,7 +9,7 @@ import ufl
 from mpi4py import MPI
 
 from ..common import checks
-from ..common.errors import InputError
+from ..common.errors import InputError, RunError
 
 
 def check_group_count(count: int, ranks: int) -> int:
@@ -32,6 +34,20 @@ class Groups:
     def compile(self, form: ufl.Form) -> Any:
         """Collective over the world, because groups would race in the compiler's cache."""
         return dolfinx.fem.form(form, jit_comm=self.world, jit_options={"timeout": 60})
+
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """A `RunError` of one group's solver is raised in all, so that they can go on together."""
+        if self.count == 1:
+            yield
+            return
+        failure = None
+        try:
+            yield
+        except RunError as error:
+            failure = error
+        for reported in filter(None, self.world.allgather(failure)):
+            raise reported
 
     def keep[T](self, petsc_object: T) -> T:
         """Destroy this at `close`: the garbage collector cannot do so on all ranks at once."""

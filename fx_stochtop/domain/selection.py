@@ -50,6 +50,11 @@ def select_held(where: Where, domain: Domain) -> Selection:
     return _measure(dim, nodes, domain, held)[0]
 
 
+def select_averaged(where: Where, domain: Domain) -> Array:
+    """Each owned node's share in a mean over the region's cells, else its faces, edges or nodes."""
+    return _measure(*_highest(as_region("where", where), domain, domain.dim), domain)[1]
+
+
 def select_loaded(where: Where, domain: Domain) -> tuple[Selection, Array]:
     """What a load is spread over evenly, and the share of it that each owned node takes."""
     region = as_region("where", where)

@@ -17,24 +17,29 @@ TIE = 1e-11  # relative to the distances; per place in the memory
 
 @dataclass
 class Coverage:
-    """For each quadrature point: how far the sample that stands for it is, and its response."""
+    """For each quadrature point: how far the sample that stands for it is, and its response.
+
+    ``stakes`` says how much an error there matters, to the objective and the limits together.
+    """
 
     gaps: Array
     responses: Array
+    stakes: Array
 
 
 class Memory:
     """Samples, oldest first. Each rank holds the designs and gradients on its own cells only.
 
     Attributes:
+        responses: A row per sample. Its entry in ``gradients`` has a row for each of them.
         born: The iteration of each sample, which is the key of its design in ``designs``.
         bounds: For each sample, at most the distance from its design to the newest.
     """
 
-    def __init__(self, comm: MPI.Comm, metric: Array, columns: int) -> None:
+    def __init__(self, comm: MPI.Comm, metric: Array, coordinates: int, responses: int) -> None:
         self._comm, self._scale = comm, np.sqrt(metric)
-        self.samples = np.zeros((0, columns))
-        self.responses = np.zeros(0)
+        self.samples = np.zeros((0, coordinates))
+        self.responses = np.zeros((0, responses))
         self.born: Indices = np.zeros(0, dtype=np.int64)
         self.bounds = np.zeros(0)
         self.gradients: list[Array] = []
@@ -56,18 +61,31 @@ class Memory:
         if self.latest is None:
             self.bounds[:] = 0
         else:  # the triangle inequality, which spares reading the old designs
-            self.bounds -= self._norms([self.latest], design)[0] * (1 + 1e-12)
+            self.bounds -= self.distance_to(density) * (1 + 1e-12)
         self.latest = self.designs[iteration] = design
         self.samples = np.vstack([self.samples, samples])
-        self.responses = np.append(self.responses, responses)
+        self.responses = np.vstack([self.responses, responses])
         self.born = np.append(self.born, [iteration] * len(samples))
         self.bounds = np.append(self.bounds, np.zeros(len(samples)))
         self.gradients += gradients
 
-    def weigh(
-        self, distances: Callable[[Array, Array], Array], points: Array, probabilities: Array
-    ) -> tuple[Array, Coverage]:
-        """Each point gives its probability to the sample nearest in design and scenario.
+    def distance_to(self, density: Array) -> float:
+        """From the newest design."""
+        assert self.latest is not None
+        return float(self._norms([self.latest], density * self._scale)[0])
+
+    def restate(self, responses: Array) -> None:
+        """Take newer responses for the samples, and scale their gradients along."""
+        alike = responses * self.responses > 0
+        factors = np.divide(responses, self.responses, np.ones(alike.shape), where=alike)
+        for gradient, row in zip(self.gradients, factors, strict=True):
+            gradient *= row[:, None]
+        self.responses = responses
+
+    def nearest(
+        self, distances: Callable[[Array, Array], Array], points: Array
+    ) -> tuple[Indices, Array]:
+        """For each point, the sample that is nearest in design and scenario, and how far it is.
 
         ``distances`` is a metric: it gives a row for each of its first rows, against the second.
         """
@@ -81,8 +99,7 @@ class Memory:
                 costs += self.bounds[index] + tie * index
                 np.putmask(winners, costs < gaps, index)
                 np.minimum(gaps, costs, out=gaps)
-        weights = np.bincount(winners, probabilities, minlength=len(self))
-        return weights, Coverage(gaps, self.responses[winners])
+        return winners, gaps
 
     def _rivals(self, distances: Callable[[Array, Array], Array], margin: float) -> Indices:
         """The samples that may win a point. Their bounds are made exact.
@@ -105,10 +122,10 @@ class Memory:
         norms = self._norms([self.designs[born] for born in iterations], self.latest)
         self.bounds[indices] = norms[which]
 
-    def combine(self, factors: Array) -> Array:
+    def combine(self, factors: Array, column: int) -> Array:
         gradient = np.zeros_like(self._scale)
         for index in np.flatnonzero(factors):
-            gradient += factors[index] * self.gradients[index]
+            gradient += factors[index] * self.gradients[index][column]
         return gradient
 
     def evict(self, weights: Array, room: int) -> None:

@@ -1,23 +1,59 @@
 """Risk measures: one number for a distribution of responses."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import bdtr, softmax
 
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import RunError
+from .confidence import CONFIDENCE, resampled_bound
+
+SPREADS = 5  # caps the scale of a soft maximum, which an offset of the responses would blur
+WINDOW = 0.8  # around a quantile, as a share of its nearer tail
+TAIL_DRAWS = 15  # with fewer beyond its level, the bound of a CVaR is too often too low
 
 
 class Risk(ABC):
+    """Larger responses are worse.
+
+    Attributes:
+        response: What the objective is the risk of. None is the physics' own response.
+        narrow: Whether a few scenarios decide it, which takes more care.
+    """
+
+    response: Any = None
+    narrow = False
+
     @abstractmethod
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         """The measure, and its derivative with respect to each response."""
 
+    def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
+        """The derivative of a smooth stand-in, for a measure whose own one jumps."""
+        return self(responses, probabilities)[1]
+
+    def upper_bound(self, draws: Array) -> float:
+        """From independent draws, with 95 % confidence. Infinite where they prove nothing."""
+        return resampled_bound(lambda c: self(c, np.full(len(c), 1 / len(c)))[0], draws)
+
+    def fewest_draws(self) -> float:
+        """That can give a bound."""
+        return 2
+
+
+@dataclass(kw_only=True)
+class _BuiltIn(Risk):
+    response: Any = None
+
 
 @dataclass
-class Mean(Risk):
+class Mean(_BuiltIn):
     """The expected response."""
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
@@ -25,7 +61,7 @@ class Mean(Risk):
 
 
 @dataclass
-class PNorm(Risk):
+class PNorm(_BuiltIn):
     """``E[c**p] ** (1/p)``: the mean at 1, and the worst case as ``p`` grows."""
 
     p: float
@@ -47,7 +83,7 @@ class PNorm(Risk):
 
 
 @dataclass
-class CVaR(Risk):
+class CVaR(_BuiltIn):
     """The mean of the worst ``1 - level`` of the outcomes."""
 
     level: float = 0.95
@@ -56,7 +92,84 @@ class CVaR(Risk):
         self.level = checks.number("level", self.level, least=0, below=1)
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
-        order, tail = np.argsort(-responses, kind="stable"), 1 - self.level
-        slopes = np.empty_like(probabilities)
-        slopes[order] = np.diff(np.minimum(np.cumsum(probabilities[order]), tail), prepend=0) / tail
+        tail = 1 - self.level
+        slopes = _by_rank(responses, probabilities, lambda worse: np.minimum(worse, tail) / tail)
         return float(slopes @ responses), slopes
+
+    def upper_bound(self, draws: Array) -> float:
+        return super().upper_bound(draws) if len(draws) >= self.fewest_draws() else math.inf
+
+    def fewest_draws(self) -> float:
+        return math.ceil(TAIL_DRAWS / (1 - self.level) - 1e-6)
+
+
+@dataclass
+class Worst(_BuiltIn):
+    """The largest response."""
+
+    narrow = True
+
+    def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
+        worst = np.where(probabilities > 0, responses, -np.inf).argmax()
+        return float(responses[worst]), np.eye(1, len(responses), worst)[0]
+
+    def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
+        """Those of log Σ exp(sharpness × c / scale)."""
+        scale = min(np.abs(responses).max(), SPREADS * np.ptp(responses)) or 1.0
+        return softmax(np.where(probabilities > 0, sharpness * responses / scale, -np.inf))
+
+    def upper_bound(self, draws: Array) -> float:
+        return math.inf
+
+    def fewest_draws(self) -> float:
+        return math.inf
+
+
+@dataclass
+class Quantile(_BuiltIn):
+    """The least value that the response stays at or below with a chance of ``level``."""
+
+    level: float = 0.95
+
+    narrow = True
+
+    def __post_init__(self) -> None:
+        self.level = checks.number("level", self.level, above=0, below=1)
+
+    def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
+        tail = (1 - self.level) * (1 + 1e-9)  # so that 19 of 20 make 0.95, whatever the rounding
+        slopes = _by_rank(responses, probabilities, lambda worse: np.where(worse > tail, 1.0, 0))
+        return float(slopes @ responses), slopes
+
+    def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
+        """Those of a mean of the neighbouring quantiles."""
+        tail, reach = 1 - self.level, WINDOW * min(self.level, 1 - self.level)
+
+        def window(worse: Array) -> Array:
+            return (1 + np.sin(np.pi / 2 * np.clip((worse - tail) / reach, -1, 1))) / 2
+
+        return _by_rank(responses, probabilities, window)
+
+    def upper_bound(self, draws: Array) -> float:
+        """An order statistic: the number of draws below the quantile is binomial."""
+        enough = bdtr(np.arange(len(draws)), len(draws), self.level) >= CONFIDENCE
+        return float(np.sort(draws)[enough.argmax()]) if enough.any() else math.inf
+
+    def fewest_draws(self) -> float:
+        return math.ceil(math.log(1 - CONFIDENCE) / math.log(self.level))
+
+
+def _by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
+    """Each response's weight, given the total ``weight`` of a share of the worst outcomes."""
+    order, slopes = np.argsort(-responses, kind="stable"), np.empty(len(responses))
+    slopes[order] = np.diff(weight(np.cumsum(probabilities[order])), prepend=0)
+    return slopes
+
+
+RISKS: dict[str, type[Risk]] = {
+    "mean": Mean,
+    "worst": Worst,
+    "pnorm": PNorm,
+    "cvar": CVaR,
+    "quantile": Quantile,
+}

@@ -140,16 +140,15 @@ class Adaptive(Sampler):
             return samples
 
         gaps = np.vstack([coverage.gaps, request.distances(samples[~aimed])]).min(axis=0)
-        # A large response matters more, and so does one that the risk measure dwells on.
-        emphasis = request.risk(coverage.responses, scenarios.probabilities)[1]
-        stakes = np.abs(coverage.responses) * (4 + emphasis / scenarios.probabilities)
-        stakes *= scenarios.attention
         for index in np.flatnonzero(aimed):
-            doubt = gaps * stakes
-            # The first of nearly equal points, so that rounding does not decide
-            samples[index] = scenarios.points[np.argmax(doubt >= doubt.max() * (1 - 1e-6))]
+            samples[index] = scenarios.points[first_largest(gaps * coverage.stakes)]
             gaps = np.minimum(gaps, request.distances(samples[index : index + 1])[0])
         return samples
+
+
+def first_largest(values: Array) -> int:
+    """Of nearly equal ones the first, so that rounding does not decide."""
+    return int(np.argmax(values >= values.max() - 1e-6 * abs(values.max())))
 
 
 SAMPLERS: dict[str, type[Sampler]] = {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..common import checks
@@ -13,6 +13,7 @@ from .samplers import SAMPLERS, Adaptive, Distribution, Sampler
 
 MOST_SAMPLES_HELD = 100_000
 SOLVERS = ("auto", "direct", "iterative")
+UPDATES = ("auto", "oc", "mma")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Preset:
     """What a user leaves open, and what no key sets.
 
     Attributes:
+        sharpness: How closely the smooth stand-in for a maximum follows it.
+        surveyed_scale: A factor on distances between scenarios, once a check has seen them all.
+            Its ratios then bridge those distances, and fresh samples are worth more than near ones.
+        checks: Whether a run without limits is evaluated along the way too.
+        edges: Over β, the relative greyness that the edges of members explain.
+        always_oc: Whether optimality criteria also serve where material can do harm.
         rough: Whether a stochastic gradient may come from loose solves.
         spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
             the design moves on, so only the last few ever win again.
@@ -34,8 +41,13 @@ class Preset:
     sampling: Sampler
     seed: int
     distance_scale: float
+    surveyed_scale: float
+    checks: bool
+    always_oc: bool
     rough: bool
     spare_batches: float
+    edges: float = 3.0
+    sharpness: Schedule = field(default_factory=lambda: Ramp(6, 40, over=0.8))
 
 
 PRESETS = {
@@ -49,6 +61,9 @@ PRESETS = {
         sampling=Adaptive(),
         seed=0,
         distance_scale=6,
+        surveyed_scale=0.25,
+        checks=True,
+        always_oc=False,
         rough=True,
         spare_batches=10,
     ),
@@ -62,9 +77,26 @@ PRESETS = {
         sampling=Distribution(),
         seed=5489,  # MATLAB's
         distance_scale=1,
+        surveyed_scale=1,
+        checks=False,
+        always_oc=True,
         rough=False,
         spare_batches=math.inf,
     ),
+}
+# Where a few cells decide a response, a sharp projection makes it jump from step to step, and old
+# samples soon call a part safe that no longer is.
+FOR_FRAGILE = PRESETS | {
+    "adaptive": replace(
+        PRESETS["adaptive"],
+        batch=8,
+        batch_on_one_matrix=8,
+        move=Ramp(0.05, 0.002, pace=1.05),
+        beta=Ramp(1, 16, over=0.8, pace=1.05),
+        edges=2,
+        distance_scale=1.5,
+        surveyed_scale=1,
+    )
 }
 
 
@@ -86,6 +118,7 @@ class Method:
         runs: Repeat the run with successive seeds (`run` only).
         solver: ``"direct"`` (MUMPS), ``"iterative"`` (conjugate gradients with multigrid), or
             ``"auto"`` for the faster one.
+        update: ``"oc"`` (optimality criteria), ``"mma"`` (moving asymptotes), or ``"auto"``.
         petsc_options: Passed to the solver, after its defaults.
     """
 
@@ -103,6 +136,7 @@ class Method:
     exact_every: int | None = None
     runs: int = 1
     solver: str = "auto"
+    update: str = "auto"
     petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -118,9 +152,8 @@ class Method:
         self.runs = checks.integer("runs", self.runs, most=10_000)
         if self.seed is not None:
             self.seed = checks.integer("seed", self.seed, least=0, most=2**32 - self.runs)
-        if self.sampling is not None and not isinstance(self.sampling, Sampler):
-            table = {"kind": self.sampling} if isinstance(self.sampling, str) else self.sampling
-            self.sampling = checks.construct_kind("sampling", SAMPLERS, table)
+        if self.sampling is not None:
+            self.sampling = checks.as_kind("sampling", self.sampling, Sampler, SAMPLERS)
         if self.samples is not None:
             self.samples = as_data("samples", self.samples)
             if self.sampling is not None:
@@ -130,6 +163,7 @@ class Method:
         self.distance_scale = checks.number("distance_scale", self.distance_scale, above=0)
         checks.instance("deterministic", self.deterministic, bool)
         self.solver = checks.choice("solver", self.solver, SOLVERS)
+        self.update = checks.choice("update", self.update, UPDATES)
         for key, value in checks.instance("petsc_options", self.petsc_options, dict).items():
             if not isinstance(key, str) or not isinstance(value, str | int | float | None):
                 raise InputError(f"petsc_options: {key!r} must be text, a number, true or false")

@@ -68,6 +68,10 @@ class Physics(ABC):
         """The functional to minimize. None means the compliance: all loads times the state."""
         return None
 
+    def solid_stress(self, u: Expression, c: "Context") -> Expression | None:
+        """The 3 × 3 stress that a real displacement would cause in solid material, if any."""
+        return None
+
     def as_pencil(self) -> Pencil | None:
         """``bilinear`` of a complex state again, so that one factorization serves all scenarios."""
         return None
@@ -153,6 +157,21 @@ def simp_law(density: Array, penalty: float, contrast: float) -> tuple[Array, Ar
     """`Context.simp` and its slope."""
     power = (1 - contrast) * density ** (penalty - 1)
     return contrast + power * density, penalty * power
+
+
+def real_and_imaginary(w: Expression) -> tuple[Expression, Expression]:
+    """The parts of a complex state."""
+    entries = [w[i] for i in range(len(w))]
+    return ufl.as_vector(entries[: len(w) // 2]), ufl.as_vector(entries[len(w) // 2 :])
+
+
+def checked_form(name: str, form: Any, rank: int) -> ufl.Form:
+    if not isinstance(form, ufl.Form) or len(form.arguments()) != rank:
+        inputs = ("the state u alone", "the test function v", "both u and v")[rank]
+        raise InputError(f"{name} must return a UFL form in {inputs}, such as (...) * c.dx")
+    if any(i.integral_type() not in ("cell", "exterior_facet") for i in form.integrals()):
+        raise InputError(f"{name} may integrate over cells (c.dx) and the boundary (c.ds) only")
+    return form
 
 
 def parameters_in(form: ufl.Form | None, c: Context) -> list[str]:

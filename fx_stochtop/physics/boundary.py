@@ -1,4 +1,4 @@
-"""Supports and loads."""
+"""Supports, springs and loads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,6 +30,20 @@ class Support:
 
 
 @dataclass
+class Spring:
+    """Ties the region to the ground. Each component's total ``stiffness`` is spread like a load."""
+
+    where: Where
+    stiffness: float | Sequence[float]
+
+    def __post_init__(self) -> None:
+        self.where = as_region("where", self.where)
+        self.stiffness = checks.vector("stiffness", self.stiffness, least=0)
+        if not any(self.stiffness):
+            raise InputError("stiffness is zero")
+
+
+@dataclass
 class Load:
     """A total ``force``, spread evenly over the region's facets, else its edges, else its nodes.
 
@@ -55,15 +69,21 @@ class Load:
 
 
 class Boundary:
-    """The supports and loads on one mesh.
+    """The supports, springs and loads on one mesh.
 
     Attributes:
         fixed: Which components of which nodes are held, and ``values`` at what.
-        selections: What each support and load acts on.
+        springs: The stiffness at each component of each owned node.
+        selections: What each of them acts on.
     """
 
     def __init__(
-        self, supports: Sequence[Support], loads: Sequence[Load], domain: Domain, components: int
+        self,
+        supports: Sequence[Support],
+        springs: Sequence[Spring],
+        loads: Sequence[Load],
+        domain: Domain,
+        components: int,
     ) -> None:
         self._domain, self._components = domain, components
         self.fixed = np.zeros((len(domain.nodes), components), dtype=bool)
@@ -71,6 +91,9 @@ class Boundary:
         self.selections: dict[str, Selection] = {}
         for number, support in enumerate(supports, 1):
             self._hold(f"support {number}", support)
+        self.springs = np.zeros((domain.owned_nodes, components))
+        for number, spring in enumerate(springs, 1):
+            self._tie(f"spring {number}", spring)
         self.forces = [self._spread(f"load {n}", load) for n, load in enumerate(loads, 1)]
         named = dict.fromkeys(load.case for load in loads if load.case is not None)
         self.load_cases: list[str | None] = [*named] or [None]
@@ -86,6 +109,15 @@ class Boundary:
         if self._domain.count(self.fixed[held] & (self.values[held] != value)):
             warn(f"{what} shares nodes with an earlier support, and replaces its other value there")
         self.fixed[held], self.values[held] = True, value
+
+    def _tie(self, what: str, spring: Spring) -> None:
+        with naming(what):
+            stiffness = checks.vector("stiffness", spring.stiffness, [self._components])
+            self.selections[what], shares = select_loaded(spring.where, self._domain)
+        added = np.outer(shares, stiffness) * ~self.fixed[: len(shares)]
+        if not self._domain.count(added > 0):
+            raise InputError(f"{what} acts only on fixed degrees of freedom, so it does nothing")
+        self.springs += added
 
     def _spread(self, what: str, load: Load) -> Force:
         with naming(what):

@@ -44,14 +44,30 @@ class Solid(Physics):
     def depth(self, dim: int) -> float:
         return self.thickness if dim == 2 else 1.0
 
-    def stiffness(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+    def hooke(self, u: Expression, c: Context) -> Expression:
+        """The solid's stress, as a 3 × 3 matrix also in 2D."""
         dim, nu = len(u), self.poisson
-        shear = self.young * self.depth(dim) / (2 * (1 + nu))
-        lame = 2 * shear * nu / (1 - nu if dim == 2 and self.plane == "stress" else 1 - 2 * nu)
-        strain = ufl.sym(ufl.grad(u))
-        stress = c.constant(2 * shear) * strain + c.constant(lame) * ufl.div(u) * ufl.Identity(dim)
+        thin = dim == 2 and self.plane == "stress"
+        shear = self.young / (2 * (1 + nu))
+        lame = 2 * shear * nu / (1 - nu if thin else 1 - 2 * nu)
+        pressure = c.constant(lame) * ufl.div(u)
+        s = c.constant(2 * shear) * ufl.sym(ufl.grad(u)) + pressure * ufl.Identity(dim)
+        if dim == 3:
+            return s
+        across = 0 if thin else pressure
+        return ufl.as_matrix([[s[0, 0], s[0, 1], 0], [s[1, 0], s[1, 1], 0], [0, 0, across]])
+
+    def stiffness(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        stress, axes = self.hooke(u, c), range(len(u))
+        work = sum(stress[i, j] * v[i].dx(j) for i in axes for j in axes)
         # Degree 2 is the usual 2 × 2 Gauss rule, and exact on parallelograms and simplices.
-        return c.simp * ufl.inner(stress, ufl.grad(v)) * c.dx(degree=2)
+        return c.constant(self.depth(len(u))) * c.simp * work * c.dx(degree=2)
+
+    def solid_stress(self, u: Expression, c: Context) -> Expression | None:
+        """A subclass with forms of its own may have another law, or a thermal strain."""
+        forms = (getattr(type(self), name) for name in ("stiffness", "bilinear", "linear"))
+        ours = all(form.__module__.startswith(__package__) for form in forms)
+        return self.hooke(u, c) if ours else None
 
 
 @dataclass(kw_only=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.errors import warn
 from ..domain.case import Case
-from .base import Context, Expression, Pencil
+from .base import Context, Expression, Pencil, real_and_imaginary
 from .elasticity import Solid
 
 
@@ -53,7 +53,7 @@ class Harmonic(Solid):
     def bilinear(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
         """``(A + iB) u = F`` as the real symmetric system ``[[A, -B], [-B, -A]]``."""
         k_re, k_im, m_re, m_im = self.factors(c.parameter("frequency", self.frequency))
-        (u_re, u_im), (v_re, v_im) = _parts(u), _parts(v)
+        (u_re, u_im), (v_re, v_im) = real_and_imaginary(u), real_and_imaginary(v)
         return (
             self.stiffness(k_re * u_re - k_im * u_im, v_re, c)
             + self.inertia(m_re * u_re - m_im * u_im, v_re, c)
@@ -77,8 +77,3 @@ class Harmonic(Solid):
             warn(
                 "without loss_factor or rayleigh damping, the response at a resonance is unbounded"
             )
-
-
-def _parts(w: Expression) -> tuple[Expression, Expression]:
-    entries = [w[i] for i in range(len(w))]
-    return ufl.as_vector(entries[: len(w) // 2]), ufl.as_vector(entries[len(w) // 2 :])

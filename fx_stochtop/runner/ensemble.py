@@ -8,7 +8,7 @@ import numpy as np
 from ..result import Result
 from ..storage.csv_files import write_csv
 from ..storage.files import FORMAT
-from ..storage.results import write_json
+from ..storage.summary import write_json
 from ..views.pictures import draw_bands
 
 LEVELS = (10, 25, 50, 75, 90)
@@ -28,9 +28,10 @@ def write_ensemble(folder: Path, name: str, results: Mapping[int, Result]) -> st
     names = [f"q{level}" for level in LEVELS]
     write_csv(folder / "ensemble.csv", ["iteration", *names], np.column_stack([known + 1, bands.T]))
     summary["quantiles"] = dict(zip(names, bands[:, -1], strict=True))
-    write_json(folder / "ensemble.json", summary)
+    missed = [seed for seed, r in results.items() if r.statistics and not r.statistics.met]
+    write_json(folder / "ensemble.json", summary | {"limits_missed": missed})
     draw_bands(folder / "ensemble.png", f"{name}: {len(means)} seeds", known + 1, bands)
     return (
         f"Over {len(means)} seeds, the mean's 10, 50 and 90 % quantiles are {bands[0, -1]:.6g}, "
         f"{bands[2, -1]:.6g} and {bands[4, -1]:.6g}. See {folder / 'ensemble.png'}."
-    )
+    ) + f" These seeds miss a limit: {missed}." * bool(missed)

@@ -13,25 +13,23 @@ from mpi4py import MPI
 from ..analysis.plan import make_plan
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, StoppedError, warn
+from ..common.errors import InputError, StoppedError
 from ..design.parametrization import Material
 from ..evaluate import evaluate, statistics
-from ..method.samplers import Adaptive
-from ..method.settings import Method
-from ..optimize import initial_state, iterate, last_material, result_of
+from ..loop.state import initial_state
+from ..optimize import iterate, last_material, result_of
 from ..problem import Problem, with_preset
-from ..result import Result, Statistics
+from ..result import Result
 from ..storage import results
 from ..storage.checkpoint import Checkpoint
 from ..storage.description import Description
 from ..storage.fields import named_fields
+from ..storage.summary import write_summary
 from ..views.pictures import draw_design, draw_report
+from . import words
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
-from .progress import describe_plan, describe_result, describe_selections, describe_statistics
-from .watch import follow, watched_evaluation
-
-TOLERATED_GAP = 0.1
+from .watch import Watch, watched_evaluation
 
 
 def run(
@@ -47,17 +45,18 @@ def run(
 ) -> Result:
     """Optimize and evaluate, with progress, checkpoints and a result folder.
 
-    With several ``runs``, each seed gets a folder inside it, and the median run is returned.
+    With several ``runs``, each seed gets a folder inside it, and the median run is returned, or
+    one that misses a limit. The verdict is in the result's ``statistics``.
 
     Args:
         out: By default ``results/<name>``, or the next free ``results/<name>-2``.
-        exact: Evaluate the final design over the scenarios.
+        exact: Evaluate the final design over the scenarios. One with constraints always is.
         resume: Go on from the folder's checkpoint, also beyond the end of a finished run.
         overwrite: Replace the run in the folder.
     """
     checks.instance("problem", problem, Problem)
     folder = Folder(problem.name, None if out is None else Path(out), resume, overwrite)
-    options = Options(exact, quiet, groups, comm)
+    options = Options(exact or bool(problem.constraints), quiet, groups, comm)
     if problem.method.runs > 1:
         return _ensemble(problem, folder, options)
     parallel.on_root(comm, folder.check)
@@ -112,30 +111,32 @@ class Run:
         state = checkpoint.load() if folder.resume else initial_state(plan)
         if (done := len(state.history)) > plan.iterations:
             raise InputError(f"iterations is {plan.iterations}, but {path} has done {done}")
-        steps = iterate(plan, state)
+        watch = Watch(plan, state, self._grid, self._options.quiet)
+        steps = iterate(plan, state, watch.observe_check)
         if not folder.resume:  # one step first, so that a run that cannot work replaces no old one
             steps = chain([next(steps)], steps)
 
         self._path = path = self._on_root(folder.prepare)
         checkpoint.path = path / "checkpoint.h5"
         self._on_root(lambda: self._description.store_inputs(path))
-        self._options.say(describe_plan(plan, done))
-        signal = follow(steps, done, plan, state, path, self._grid, checkpoint, self._options.quiet)
+        self._options.say(words.describe_plan(plan, done))
+        signal = watch.follow(steps, path, checkpoint)
         return result_of(plan, state), last_material(plan, state), signal
 
     def _store(self, result: Result, material: Material) -> None:
         analysis, path, tables = self._plan.analysis, self._path, self._description.tables
-        states = analysis.nominal_states(material)
+        states, stress = analysis.nominal_states(material), analysis.von_mises(material, None)
         facts = {
             "ranks": analysis.comm.size,
             "groups": analysis.groups.count,
             "solver": analysis.model.settings.kind.name.lower(),
+            "update": "mma" if self._plan.moving_asymptotes else "oc",
             "selections": {what: asdict(found) for what, found in analysis.selections.items()},
         }
 
         def write() -> None:
-            results.write_design(path, result, tables, self._grid, self._fields(states))
-            results.write_summary(path, result, tables, facts)
+            results.write_design(path, result, tables, self._grid, self._fields(states), stress)
+            write_summary(path, result, tables, facts)
 
         self._on_root(write)
 
@@ -145,14 +146,14 @@ class Run:
 
     def _present(self, result: Result) -> None:
         """What the user can look at during a long evaluation."""
-        self._options.say(describe_selections(self._plan.analysis.selections))
-        self._options.say(describe_result(result))
-        _warn_of_the_volume(result.volume, self._plan.problem.design.volume_fraction)
+        self._options.say(words.describe_selections(self._plan.analysis.selections))
+        self._options.say(words.describe_result(self._plan.problem, result))
+        words.warn_of_the_design(self._plan, result)
         self._on_root(lambda: draw_design(self._path / "design.png", self._grid, result.density))
 
     def _evaluate(self, result: Result, material: Material) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
-        options, method = self._options, self._plan.problem.method
+        options, problem = self._options, self._plan.problem
         if not options.exact:
             return self._plan.analysis.close()
         advice = (
@@ -168,8 +169,8 @@ class Run:
             found = result.statistics or evaluate(result, observe=observe, comm=options.comm)
         result.statistics = found
         self._on_root(lambda: results.add_statistics(self._path, found))
-        options.say(describe_statistics(found))
-        _warn_of_a_gap(result, found, method)
+        options.say(words.describe_evaluation(problem, found))
+        words.warn_of_a_gap(result, found, problem.method)
 
     def _draw(self, result: Result) -> None:
         path = self._path
@@ -195,25 +196,5 @@ def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
         members[seed] = member.into(Folder(problem.name, out, resume, folder.overwrite))
     options.say(on_root(lambda: write_ensemble(path, problem.name, members)))
     ranked = sorted(members.values(), key=lambda r: r.statistics.mean if r.statistics else 0)
-    return ranked[(len(ranked) - 1) // 2]
-
-
-def _warn_of_the_volume(volume: float, target: float) -> None:
-    if abs(volume - target) > 0.01 * target:
-        warn(
-            f"the volume ended at {volume:.4f}, not {target:g}: the move limit kept it out of "
-            "reach. Try more --iterations or a larger --move"
-        )
-
-
-def _warn_of_a_gap(result: Result, statistics: Statistics, method: Method) -> None:
-    gap = abs(result.estimate - statistics.mean)
-    if gap > TOLERATED_GAP * abs(statistics.mean) and not method.deterministic:
-        advice = "more --iterations or a larger --batch"
-        if not isinstance(method.sampling, Adaptive):
-            advice = f"--preset adaptive, {advice}"
-        warn(
-            f"the estimate ({result.estimate:.6g}) and the evaluation ({statistics.mean:.6g}) "
-            f"differ by more than {TOLERATED_GAP:.0%}: the samples missed or overrated some "
-            f"scenarios, and the design may be weak there (see report.png). Try {advice}"
-        )
+    failed = [result for result in ranked if result.statistics and not result.statistics.met]
+    return failed[0] if failed else ranked[(len(ranked) - 1) // 2]

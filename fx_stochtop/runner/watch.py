@@ -16,9 +16,10 @@ from ..analysis.work import Observer
 from ..common import parallel
 from ..common.errors import StoppedError
 from ..design.parametrization import Material
-from ..optimize import State
+from ..loop.record import COLUMNS
+from ..loop.state import State
+from ..problem import minimizes_volume
 from ..readers.grid import Grid
-from ..record import COLUMNS
 from ..storage.checkpoint import Checkpoint
 from ..storage.csv_files import append_row, write_csv
 from ..storage.evolution import Evolution, frame_iterations
@@ -28,62 +29,74 @@ CHECKPOINT_SHARE = 0.02  # of the elapsed time, which leaves room for the last o
 SHORTEST_GAP = 2.0  # seconds between checkpoints
 
 
-def follow(
-    steps: Iterator[Material],
-    done: int,
-    plan: Plan,
-    state: State,
-    folder: Path,
-    grid: Grid,
-    checkpoint: Checkpoint,
-    quiet: bool,
-) -> int:
-    """Take the steps after the first ``done``, to the end or to a signal, and return its number."""
-    comm = plan.analysis.comm
-    history, frames = folder / "history.csv", frame_iterations(plan.iterations)
-    evolution: Evolution
-    progress = None
-    if comm.rank == 0 and not quiet:
-        progress = Progress("iteration", done, plan.iterations, sys.stdout)
+class Watch:
+    """Keeps the files of a run up to date, and shows its progress."""
 
-    def open_files() -> None:
-        nonlocal evolution
-        write_csv(history, COLUMNS, (row.values() for row in state.history[:done]))
-        evolution = Evolution(folder, grid, done, plan.iterations)
+    def __init__(self, plan: Plan, state: State, grid: Grid, quiet: bool) -> None:
+        self._plan, self._state, self._grid, self._comm = plan, state, grid, plan.analysis.comm
+        self._done, self._frames = len(state.history), frame_iterations(plan.iterations)
+        self._silent, self._caught = quiet or self._comm.rank > 0, [0]
+        self._progress: Progress | None = None
 
-    def record(material: Material) -> None:
-        iteration = len(state.history)
-        density = plan.analysis.cells.gather(material.density) if iteration in frames else None
+    def follow(self, steps: Iterator[Material], folder: Path, checkpoint: Checkpoint) -> int:
+        """Take the steps to the end or to a signal, and return its number."""
+        if not self._silent:
+            self._progress = Progress("iteration", self._done, self._plan.iterations, sys.stdout)
+        with _caught_signals() as self._caught:
+            timer = _Timer(checkpoint, self._state)
+            if not self._done:
+                timer.save()  # from here on, whatever is in the folder can be resumed
+            parallel.on_root(self._comm, lambda: self._open_files(folder))
+            try:
+                for material in steps:
+                    self._record(material)
+                    signals = [max(self._caught), timer.is_due()]
+                    stop, due = parallel.reduce(self._comm, signals, MPI.MAX)
+                    if stop or len(self._state.history) == self._plan.iterations or due:
+                        timer.save()
+                    if stop:
+                        break
+            except StoppedError:
+                timer.save()
+            finally:
+                if self._progress is not None:
+                    self._progress.close()
+            return self._signal()
+
+    def observe_check(self, done: int, count: int) -> None:
+        if self._progress is not None and done < count:
+            self._progress.remark(f"checking scenario {done}/{count}")
+        if done < count and (stop := self._signal()):
+            raise StoppedError("a check was stopped", stop)
+
+    def _signal(self) -> int:
+        return int(parallel.reduce(self._comm, max(self._caught), MPI.MAX))
+
+    def _open_files(self, folder: Path) -> None:
+        self._history, rows = folder / "history.csv", self._state.history[: self._done]
+        write_csv(self._history, COLUMNS, (row.values() for row in rows))
+        self._evolution = Evolution(folder, self._grid, self._done, self._plan.iterations)
+
+    def _record(self, material: Material) -> None:
+        problem, iteration, row = (
+            self._plan.problem,
+            len(self._state.history),
+            self._state.history[-1],
+        )
+        shown = iteration in self._frames
+        density = self._plan.analysis.cells.gather(material.density) if shown else None
+        notes = [f"estimate {row['mean']:.6g}"] * (not minimizes_volume(problem))
+        notes += [f"volume {row['volume']:.4f}"]
+        notes += [f"margin {-row['excess']:.1%}"] * bool(problem.constraints)
 
         def write() -> None:
-            append_row(history, state.history[-1].values())
+            append_row(self._history, row.values())
             if density is not None:
-                evolution.write(iteration, density)
-            if progress is not None:
-                row = state.history[-1]
-                progress.show(
-                    iteration, f"estimate {row['mean']:.6g}", f"volume {row['volume']:.4f}"
-                )
+                self._evolution.write(iteration, density)
+            if self._progress is not None:
+                self._progress.show(iteration, *notes)
 
-        parallel.on_root(comm, write)
-
-    with _caught_signals() as caught:
-        timer, stop = _Timer(checkpoint, state), 0.0
-        if not done:
-            timer.save()  # from here on, whatever is in the folder can be resumed
-        parallel.on_root(comm, open_files)
-        try:
-            for material in steps:
-                record(material)
-                stop, due = parallel.reduce(comm, [max(caught), timer.is_due()], MPI.MAX)
-                if stop or len(state.history) == plan.iterations or due:
-                    timer.save()
-                if stop:
-                    break
-        finally:
-            if progress is not None:
-                progress.close()
-        return int(parallel.reduce(comm, max(caught), MPI.MAX))
+        parallel.on_root(self._comm, write)
 
 
 @contextmanager
@@ -130,7 +143,7 @@ class _Timer:
     def _current_size(self) -> float:
         """In numbers per rank, with an allowance for the cost of any file."""
         memory = self._state.memory
-        return 1e6 + (2 + len(memory) + len(memory.designs)) * len(self._state.x)
+        return 1e6 + (2 + memory.responses.size + len(memory.designs)) * len(self._state.x)
 
 
 @contextmanager

@@ -14,16 +14,20 @@ from .linear import state_solver
 
 
 class CellwiseMatrix:
-    """Fills a PETSc matrix from one factor per cell. Fixed unknowns get rows of the identity.
+    """Fills a PETSc matrix from one factor per cell, and the springs.
 
-    With ``upper``, it holds only that triangle, which is all that Cholesky's method reads.
+    Fixed unknowns get rows of the identity. With ``upper``, it holds only that triangle, which is
+    all that Cholesky's method reads.
     """
 
     def __init__(self, cells: CellMatrices, upper: bool = False) -> None:
         self.cells, self.space = cells, cells.space
         space, keep = cells.space, cells.space.domain.groups.keep
         numbers = space.numbers().astype(PETSc.IntType)
-        held = numbers[: space.size][~space.free]
+        # On the scale of the other rows, for the sake of iterative solvers
+        largest = parallel.reduce(space.comm, cells.matrices.max(initial=0), MPI.MAX)
+        diagonal = np.where(space.free, space.springs, largest)
+        held = numbers[: space.size][diagonal != 0]
         # PETSc skips the -1 of a fixed unknown.
         dofs = np.where(space.fixed, -1, numbers)[space.dofs_of(cells.corners)]
         size = dofs.shape[1]
@@ -34,9 +38,7 @@ class CellwiseMatrix:
         self.petsc.setSizes(((space.size, None), (space.size, None)), bsize=space.width)
         self.petsc.setType("aij")
         self.petsc.setPreallocationCOO(*(np.append(part, held) for part in pairs))
-        # On the scale of the other rows, for the sake of iterative solvers
-        largest = parallel.reduce(space.comm, cells.matrices.max(initial=0), MPI.MAX)
-        self._values = np.full(len(dofs) * len(i) + len(held), largest)
+        self._values = np.append(np.zeros(len(dofs) * len(i)), diagonal[diagonal != 0])
         self._cell_values = self._values[: len(dofs) * len(i)].reshape(len(dofs), len(i))
         self._entries = np.ascontiguousarray(cells.matrices[:, i, j])
         self._given, self._product = map(keep, self.petsc.createVecs())

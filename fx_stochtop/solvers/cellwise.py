@@ -36,17 +36,21 @@ class CellMatrices:
     corners: Indices
     spacing: Array | None = None
 
-    def energies(self, local: np.ndarray) -> np.ndarray:
-        """uᵀ A u of each cell, for a real or complex local vector."""
-        nodal = local.reshape(-1, self.space.width)
-        energies = np.empty(len(self.corners), local.dtype)
+    def energies(self, u: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """zᵀ A u of each cell, for real or complex local vectors."""
+
+        def by_cell(local: np.ndarray, part: slice) -> np.ndarray:
+            nodal = local.reshape(-1, self.space.width)
+            return nodal.take(self.corners[part], axis=0).reshape(-1, self.matrices.shape[1])
+
+        energies = np.empty(len(self.corners), u.dtype)
         for part in _parts(len(energies)):
-            u = nodal.take(self.corners[part], axis=0).reshape(-1, self.matrices.shape[1])
+            right = by_cell(u, part)
             if len(self.matrices) == 1:
-                forces = u @ self.matrices[0]
+                forces = right @ self.matrices[0]
             else:
-                forces = np.einsum("cij,cj->ci", self.matrices[part], u)
-            energies[part] = np.einsum("ci,ci->c", forces, u)
+                forces = np.einsum("cij,cj->ci", self.matrices[part], right)
+            energies[part] = np.einsum("ci,ci->c", forces, right if z is u else by_cell(z, part))
         return energies
 
 

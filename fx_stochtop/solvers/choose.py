@@ -13,11 +13,9 @@ from ..physics.base import Pencil, Physics
 from .assembled import AssembledSolver, CellwiseMatrix
 from .base import Kind, SolverSettings
 from .cellwise import cell_matrices
-from .compliance import ComplianceModel
-from .forms import Forms
+from .forms import Forms, Responses
 from .frequencies import KrylovModel
-from .general import BlockHarmonicModel, CellwiseModel, GeneralModel
-from .guard import Guard
+from .general import CellwiseModel, GeneralModel
 from .model import Model
 from .multigrid.fallback import MultigridElseMumps
 from .multigrid.solver import MultigridSolver
@@ -32,23 +30,26 @@ THIN_WALL = 1000  # in the measure of `bulk`
 
 
 def build_model(
-    physics: Physics, space: StateSpace, nominal: Case, solver: str, options: Mapping[str, Any]
+    physics: Physics,
+    responses: Responses,
+    space: StateSpace,
+    nominal: Case,
+    solver: str,
+    options: Mapping[str, Any],
 ) -> Model:
     physics.check_case(nominal)
     options = {key.lstrip("-"): value for key, value in options.items()}
     settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
     if physics.complex_state:
-        return _complex_model(physics, space, nominal, settings)
-    forms = Forms(physics, space, nominal)
-    guard = Guard(forms, always=bool(options))
+        return _complex_model(Forms(physics, responses, space.doubled(), nominal), space, settings)
+    forms = Forms(physics, responses, space, nominal)
     wanted = solver == "iterative" or _suits_multigrid(space)
     multigrid = wanted and may_use_multigrid(solver, options)
-    assembled = forms.is_compliance and space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size
     cells = None
-    if multigrid or assembled:
+    if multigrid or space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size:
         cells = cell_matrices(physics.bilinear, "simp", space, forms.context)
     if cells is None:
-        model = GeneralModel(forms, guard, settings)
+        model = GeneralModel(forms, settings)
         model.classify(nominal)
         return model
     if multigrid:
@@ -56,9 +57,7 @@ def build_model(
         fits = parallel.total(space.comm, space.size) <= LARGEST_FALLBACK
         kind = MultigridElseMumps if solver == "auto" and fits and not options else MultigridSolver
     linear = kind(cells, settings) if multigrid else AssembledSolver(cells, settings)
-    if forms.is_compliance:
-        return ComplianceModel(forms, guard, settings, linear)
-    return CellwiseModel(forms, guard, settings, linear)
+    return CellwiseModel(forms, settings, linear)
 
 
 def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:
@@ -83,14 +82,12 @@ def bulk(domain: Domain) -> float:
     return float(width * thickness**2)
 
 
-def _complex_model(
-    physics: Physics, space: StateSpace, nominal: Case, settings: SolverSettings
-) -> Model:
+def _complex_model(forms: Forms, space: StateSpace, settings: SolverSettings) -> Model:
+    """``space`` is that of the real part."""
     if settings.kind is Kind.GAMG:
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
-    forms, pencil = Forms(physics, space.doubled(), nominal), physics.as_pencil()
-    direct = BlockHarmonicModel(forms, Guard(forms, always=bool(settings.options)), settings)
-    if pencil is None or forms.linear is not None or not forms.is_compliance:
+    direct, pencil = GeneralModel(forms, settings), forms.physics.as_pencil()
+    if pencil is None or forms.linear is not None or space.sprung or not forms.is_compliance:
         return direct
     checks.instance("the result of as_pencil", pencil, Pencil)
     stiffness = cell_matrices(pencil.stiffness, "simp", space, forms.context)

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..common.arrays import Array, Indices, Mask
-from ..common.errors import RunError
 
 CELLS_AT_ONCE = 128
 SLENDERNESS = 3
@@ -37,6 +36,7 @@ class Condensation:
         matrices: The matrix of each cell at factor 1.
         cell_dofs: The unknowns of each cell, with -1 for fixed ones.
         loads: One column per load.
+        springs: The stiffness at each unknown.
         intact: Each cell's factor outside a hole; ``damaged`` has it inside.
     """
 
@@ -44,6 +44,7 @@ class Condensation:
     cell_dofs: Indices
     centres: Array
     loads: Array
+    springs: Array
     intact: Array
     damaged: Array
 
@@ -116,6 +117,7 @@ class Condensation:
         np.add.at(matrix.ravel(), (at[:, :, None] * size + at[:, None, :]).ravel(), blocks.ravel())
         if len(complete):
             matrix[: len(complete), size - self.loads.shape[1] :] += self.loads[complete]
+            matrix[np.diag_indices(len(complete))] += self.springs[complete]
             matrix = _schur_complement(matrix, len(complete))
         return Front(remaining, touches[kept], matrix)
 
@@ -126,8 +128,8 @@ def _inside(axes: Array, lower: Array, upper: Array) -> Mask:
 
 def _schur_complement(matrix: Array, done: int) -> Array:
     factor, failed = lapack.dpotrf(matrix[:done, :done].T, lower=True, clean=False)
-    if failed:
-        raise RunError("the damage sweep met a singular matrix")
+    if failed:  # singular, which the caller sees in the works
+        factor[:] = np.nan
     coupling = blas.dtrsm(1.0, factor, matrix[:done, done:].T, side=1, lower=True, trans_a=1)
     rest = matrix[done:, done:].copy().T
     return np.asarray(blas.dgemm(-1.0, coupling, coupling, 1.0, rest, 0, 1, overwrite_c=True).T)

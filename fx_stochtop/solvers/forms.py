@@ -1,43 +1,73 @@
-"""The UFL forms of a physics on one mesh, checked."""
+"""The UFL forms of a physics and its responses on one mesh, checked."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import dolfinx
 import ufl
 
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, naming
 from ..domain.case import Case
-from ..physics.base import Context, Physics, depends_on_design, parameters_in, set_parameters
+from ..physics.base import (
+    Context,
+    Physics,
+    checked_form,
+    depends_on_design,
+    parameters_in,
+    set_parameters,
+)
+from ..responses.base import Gauge, Response, Site
+from ..responses.totals import Compliance, OfPhysics
 from .space import StateSpace
+
+# By what asks for each, such as "constraint 2". None is the physics' own.
+Responses = Mapping[str, Response | None]
 
 
 class Forms:
-    def __init__(self, physics: Physics, space: StateSpace, nominal: Case) -> None:
+    def __init__(
+        self, physics: Physics, responses: Responses, space: StateSpace, nominal: Case
+    ) -> None:
         self.physics, self.space = physics, space
         self.context = c = Context(space.domain, physics.contrast, nominal.parameters)
         self.state = dolfinx.fem.Function(space.functions)
+        self.site = site = Site(physics, space.domain, self.state, c)
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
-        self.bilinear = _checked("bilinear", physics.bilinear(u, v, c), 2)
-        self.linear = _checked("linear", physics.linear(v, c), 1)
-        self.response = _checked("response", physics.response(self.state, c), 0)
+        self.bilinear = checked_form("bilinear", physics.bilinear(u, v, c), 2)
+        self._action = site.compile(ufl.action(self.bilinear, self.state))
+        self.linear, self._linear = physics.linear(v, c), None
+        if self.linear is not None:
+            self._linear = site.compile(checked_form("linear", self.linear, 1))
 
-        forms = (self.bilinear, self.linear, self.response)
-        if not any(depends_on_design(form, c) for form in forms):
+        own = self._own_response()
+        self.responses = [response or own for response in responses.values()]
+        self.gauges: list[Gauge] = []
+        for asker, response in zip(responses, self.responses, strict=True):
+            with naming(asker):
+                self.gauges.append(response.gauge(site))
+
+        if not any(depends_on_design(form, c) for form in site.forms):
             raise InputError("no form depends on the design: use c.simp or c.density")
-        for name in c.parameters.keys() - {name for f in forms for name in parameters_in(f, c)}:
+        for name in c.parameters.keys() - {n for f in site.forms for n in parameters_in(f, c)}:
             raise InputError(
                 f"the uncertainty sets the parameter {name!r}, but no form of "
                 f"{type(physics).__name__} uses it"
             )
-        self._linear = None if self.linear is None else space.domain.groups.compile(self.linear)
-        self._action = space.domain.groups.compile(ufl.action(self.bilinear, self.state))
+
+    def _own_response(self) -> Response:
+        form = self.physics.response(self.state, self.context)
+        return Compliance() if form is None else OfPhysics(checked_form("response", form, 0))
+
+    @property
+    def is_work(self) -> bool:
+        """Whether every response is the work of the loads."""
+        return all(response.is_work for response in self.responses)
 
     @property
     def is_compliance(self) -> bool:
-        """Whether the response is the work of loads that do not depend on the design."""
+        """The same, for supports at rest and loads that do not depend on the design."""
         fixed_loads = self.space.homogeneous and not depends_on_design(self.linear, self.context)
-        return self.response is None and fixed_loads
+        return self.is_work and fixed_loads
 
     def prepare(self, density: Array, penalty: float, case: Case) -> None:
         """Put a design and a scenario into the forms."""
@@ -46,9 +76,10 @@ class Forms:
         set_parameters(self.context, case.parameters)
 
     def action(self, local: Array) -> Array:
-        """The owned entries of a(u, ·), for a local vector u, with no matrix."""
+        """The owned entries of a(u, ·) and the springs' forces, for a local vector u."""
         self.state.x.array[:] = local
-        return self.space.domain.nodal_integrals(self._action)
+        springs = self.space.springs * local[: self.space.size]
+        return self.space.domain.nodal_integrals(self._action) + springs
 
     def loads(self, case: Case) -> Array:
         """The owned right-hand side of each load case."""
@@ -57,14 +88,3 @@ class Forms:
             set_parameters(self.context, case.parameters)
             loads += self.space.domain.nodal_integrals(self._linear)
         return loads
-
-
-def _checked(name: str, form: Any, rank: int) -> Any:
-    if form is None and rank < 2:
-        return None
-    if not isinstance(form, ufl.Form) or len(form.arguments()) != rank:
-        inputs = ("the state u alone", "the test function v", "both u and v")[rank]
-        raise InputError(f"{name} must return a UFL form in {inputs}, such as (...) * c.dx")
-    if any(i.integral_type() not in ("cell", "exterior_facet") for i in form.integrals()):
-        raise InputError(f"{name} may integrate over cells (c.dx) and the boundary (c.ds) only")
-    return form

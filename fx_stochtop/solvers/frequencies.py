@@ -15,10 +15,10 @@ from ..common.errors import InputError
 from ..domain.case import Case
 from ..physics.base import Pencil, mass_law, simp_law
 from .assembled import CellwiseMatrix
-from .base import Accuracy, Solver
-from .general import BlockHarmonicModel
+from .base import Solver
+from .general import GeneralModel
 from .linear import state_solver
-from .model import Model
+from .model import Model, Task
 
 RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
 LARGEST_BASIS = 120
@@ -82,19 +82,19 @@ Solution = tuple[KrylovBasis, np.ndarray]  # and the coordinates in it
 
 
 class KrylovModel(Model):
-    """Falls back on the block system at a frequency that the basis does not reach."""
+    """For the response |F·u| alone. It falls back on the block system where the basis fails."""
 
     def __init__(
         self,
         pencil: Pencil,
         stiffness: CellwiseMatrix,
         mass: CellwiseMatrix,
-        direct: BlockHarmonicModel,
+        direct: GeneralModel,
     ) -> None:
-        self._pencil, self.space = pencil, stiffness.space
+        super().__init__(direct.forms, direct.settings)
+        self._pencil, self.space, self.guard = pencil, stiffness.space, direct.guard
         self._stiffness, self._mass, self._direct = stiffness, mass, direct
         self.solver = state_solver(stiffness.petsc, self.space, direct.settings, symmetric=True)
-        self.forms, self.guard, self.settings = direct.forms, direct.guard, direct.settings
         self._bases: dict[int, KrylovBasis] = {}
         length = (self.space.domain.upper - self.space.domain.lower).max()
         self._shift = SHIFT * (pencil.speed / length) ** 2
@@ -125,37 +125,32 @@ class KrylovModel(Model):
         matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
 
-    def loads(self, case: Case) -> Array:
-        return self.space.forces(case) * self.space.free
-
     def solve(
-        self,
-        density: Array,
-        penalty: float,
-        cases: Sequence[Case],
-        gradient: bool,
-        rough: Accuracy | None = None,
-    ) -> tuple[Array, list[Array]]:
+        self, density: Array, penalty: float, cases: Sequence[Case], task: Task
+    ) -> tuple[list[Array], list[Array]]:
         self.factorize(density, penalty, cases[0], ())
         k_slope = simp_law(density, penalty, self.forms.physics.contrast)[1]
-        m_slope = mass_law(density)[1]
-        responses = np.zeros(len(cases))
+        m_slope, copies = mass_law(density)[1], len(self.forms.responses)
+        values: list[Array] = []
         gradients: list[Array] = []
-        for index, case in enumerate(cases):
+        for case in cases:
             if (solutions := self._project(case)) is None:
                 self.factorizations += 1
-                (responses[index],), slopes = self._direct.solve(density, penalty, [case], gradient)
-                gradients += slopes
+                found = self._direct.solve(density, penalty, [case], task)
+                values, gradients = values + found[0], gradients + found[1]
                 continue
             works = [basis.load_norm * y[:1].sum() for basis, y in solutions]
-            responses[index] = np.abs(works).sum()
+            values.append(np.array([np.abs(works)] * copies))
             if self.guard.due:
                 self.guard.check(density, penalty, case, self._states(solutions))
-            if gradient:
+            if task.gradient:
                 of_k, of_m = self._pencil.factors(case.parameters)
-                states = [basis.expand(y) for basis, y in solutions]
-                gradients.append(self._slope(states, works, of_k * k_slope, of_m * m_slope))
-        return responses, gradients
+                slopes = [
+                    self._slope(basis.expand(y), work, of_k * k_slope, of_m * m_slope)
+                    for (basis, y), work in zip(solutions, works, strict=True)
+                ]
+                gradients.append(np.array([slopes] * copies))
+        return values, gradients
 
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         self.factorize(density, penalty, case, ())
@@ -167,22 +162,17 @@ class KrylovModel(Model):
         """The solution of each load case, unless a basis falls short."""
         of_k, of_m = self._pencil.factors(case.parameters)
         solutions = []
-        for load_case, load in enumerate(self.loads(case)):
+        for load_case, load in enumerate(self.space.forces(case) * self.space.free):
             basis = self._basis(load_case, load)
             if (y := basis.coordinates(of_k, of_m - self._shift * of_k)) is None:
                 return None
             solutions.append((basis, y))
         return solutions
 
-    def _slope(
-        self, states: list[np.ndarray], works: list[complex], of_k: np.ndarray, of_m: np.ndarray
-    ) -> Array:
-        """Of the sum of |F·u|, given the slopes of each cell's factors of K and M."""
-        slope = np.zeros(len(of_k))
-        for u, work in zip(states, works, strict=True):
-            change = of_k * self._stiffness.cells.energies(u) + of_m * self._mass.cells.energies(u)
-            slope -= np.real(change * np.exp(-1j * np.angle(work)))
-        return slope
+    def _slope(self, u: np.ndarray, work: complex, of_k: np.ndarray, of_m: np.ndarray) -> Array:
+        """Of |F·u|, given the slopes of each cell's factors of K and M."""
+        k, m = (matrix.cells.energies(u, u) for matrix in (self._stiffness, self._mass))
+        return np.asarray(-np.real((of_k * k + of_m * m) * np.exp(-1j * np.angle(work))))
 
     def _states(self, solutions: list[Solution]) -> Array:
         size = self.space.size

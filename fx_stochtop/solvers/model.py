@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,23 @@ from ..domain.case import Case
 from .base import Accuracy, Solver, SolverSettings
 from .forms import Forms
 from .guard import Guard
-from .space import StateSpace
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a solve is to give.
+
+    Attributes:
+        gradient: Also the gradient of each response's smooth stand-in, scaled to the response.
+        rough: A lower accuracy, for numbers that only steer. The guard skips their states.
+        sharpness: How closely a stand-in follows a maximum.
+        smooth: The stand-ins themselves, and their own gradients.
+    """
+
+    gradient: bool = False
+    rough: Accuracy | None = None
+    sharpness: float = 4.0
+    smooth: bool = False
 
 
 class Model(ABC):
@@ -19,39 +36,29 @@ class Model(ABC):
 
     Attributes:
         guard: Gets every state that `solve` works with.
-        monotone: More material never raises the response.
-        may_be_rough: Whether `solve` can save time by being ``rough``.
+        monotone: More material never raises a response.
+        roughest: The lowest accuracy that saves time, and is good enough to steer by.
         starts: Owned states, from which an iterative solver starts its next solve.
     """
 
-    space: StateSpace
-    forms: Forms
     solver: Solver
-    settings: SolverSettings
-    guard: Guard
     monotone = False
-    may_be_rough = False
+    roughest: Accuracy | None = None
     factorizations = 0
     starts: Array | None = None
     _factorized: Array | None = None
-    _solved: tuple[Array, Array, Accuracy] | None = None  # the last case's loads and states
 
-    @abstractmethod
-    def loads(self, case: Case) -> Array:
-        """The owned right-hand side of each load case."""
+    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
+        self.forms, self.space, self.settings = forms, forms.space, settings
+        self.guard = Guard(forms, always=bool(settings.options))
 
     @abstractmethod
     def solve(
-        self,
-        density: Array,
-        penalty: float,
-        cases: Sequence[Case],
-        gradient: bool,
-        rough: Accuracy | None = None,
-    ) -> tuple[Array, list[Array]]:
-        """Each case's response and, if wanted, its gradient with respect to the density.
+        self, density: Array, penalty: float, cases: Sequence[Case], task: Task
+    ) -> tuple[list[Array], list[Array]]:
+        """For each case, the values by response and load case, and maybe their gradients.
 
-        With a ``rough`` accuracy they only steer the optimization, and the guard skips them.
+        Those are with respect to the density, along a third axis.
         """
 
     @abstractmethod
@@ -72,21 +79,7 @@ class Model(ABC):
         self._fill_solver(density, penalty, case)
         self.solver.factorize()
         self.factorizations += 1
-        self._factorized, self._solved = inputs, None
-
-    def states_under(self, loads: Array, accuracy: Accuracy) -> Array:
-        """For loads by case and load case. The last case is not solved again on the same matrix."""
-        if self._solved is not None:
-            last_loads, states, reached = self._solved
-            known = reached <= accuracy and np.array_equal(last_loads, loads)
-            if parallel.everywhere(self.space.comm, known):
-                return states
-        rows = loads.reshape(len(loads) * len(self.space.load_cases), self.space.size)
-        starts = rows[:0] if self.starts is None else self.starts
-        states, starts = self.solver.solve_from(starts, rows, accuracy)
-        states, self.starts = states.reshape(loads.shape), starts if len(starts) else None
-        self._solved = loads[-1:].copy(), states[-1:].copy(), accuracy
-        return states
+        self._factorized = inputs
 
     @abstractmethod
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:

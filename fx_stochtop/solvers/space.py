@@ -14,10 +14,18 @@ class StateSpace:
     """``width`` unknowns at each node of the domain, some of them fixed.
 
     A vector is either *owned* (``size`` entries) or *local* (ghosts follow).
+
+    Attributes:
+        springs: What they add to the matrix's diagonal, as an owned vector.
     """
 
     def __init__(
-        self, domain: Domain, fixed: Mask, prescribed: Array, load_cases: Sequence[str | None]
+        self,
+        domain: Domain,
+        fixed: Mask,
+        prescribed: Array,
+        springs: Array,
+        load_cases: Sequence[str | None],
     ) -> None:
         self.domain, self.comm = domain, domain.comm
         self.width = fixed.shape[1]
@@ -28,6 +36,7 @@ class StateSpace:
         self.fixed, self.prescribed = fixed.ravel(), prescribed.ravel()
         self.free = ~self.fixed[: self.size]
         self.homogeneous = not domain.count(self.prescribed != 0)
+        self.springs, self.sprung = springs.ravel(), bool(domain.count(springs != 0))
         self.load_cases = load_cases
         self.cell_entries = domain.cell_count * (domain.cell_nodes.shape[1] * self.width) ** 2
         self._buffer = dolfinx.fem.Function(self.functions).x
@@ -44,9 +53,14 @@ class StateSpace:
 
     def doubled(self) -> "StateSpace":
         """Room for a real and an imaginary part."""
-        fixed, real = (a.reshape(-1, self.width) for a in (self.fixed, self.prescribed))
+        fixed = self.fixed.reshape(-1, self.width)
+        values, springs = (a.reshape(-1, self.width) for a in (self.prescribed, self.springs))
         return StateSpace(
-            self.domain, np.tile(fixed, 2), np.hstack([real, 0 * real]), self.load_cases
+            self.domain,
+            np.hstack([fixed, fixed]),
+            np.hstack([values, 0 * values]),
+            np.hstack([springs, -springs]),  # the imaginary rows are negated
+            self.load_cases,
         )
 
     def local(self, owned: Array) -> Array:

@@ -14,11 +14,15 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..design.parametrization import Material
 from ..design.projection import Projection
-from ..method.memory import Coverage
-from ..optimize import State, initial_state, weigh
-from ..record import COLUMNS
+from ..loop.estimate import estimate
+from ..loop.record import COLUMNS, UNCHECKED
+from ..loop.state import Candidate, State, initial_state
+from ..method.memory import Coverage, Memory
+from ..method.mma import Asymptotes
+from ..method.survey import Survey
+from ..optimize import last_material
 from . import strict_json
-from .description import changes, holds_code
+from .description import changes, holds_code, upgraded
 from .files import create_stored, open_stored
 
 MEMORY_ARRAYS = ("samples", "responses", "born", "bounds")
@@ -35,25 +39,7 @@ class Checkpoint:
         )
 
     def save(self, state: State) -> None:
-        memory, count = state.memory, self._cells.count
-        assert memory.latest is not None
-        fields = {
-            "x": [state.x, state.analysed],
-            "memory/gradients": memory.gradients,
-            "memory/designs": list(memory.designs.values()),
-            "memory/latest": [memory.latest],
-        }
-        small = {
-            "distance_weights": state.distance_weights,
-            "history": np.reshape([list(r.values()) for r in state.history], (-1, len(COLUMNS))),
-            **{f"memory/{name}": getattr(memory, name) for name in MEMORY_ARRAYS},
-            **{f"coverage/{k}": v for k, v in vars(state.coverage).items()},
-            **{f"fingerprints/{name}": values for name, values in self._fingerprints.items()},
-        }
-        if state.starts is not None:
-            space = self._plan.analysis.model.space
-            nodal = state.starts.reshape(len(state.starts), space.domain.owned_nodes, space.width)
-            small["starts"] = space.domain.gather_nodes(nodal.swapaxes(0, 1))
+        fields, small, count = _fields(state), self._small_arrays(state), self._cells.count
         # Rank 0 takes one field at a time, so it never holds the whole memory.
         gathered: Iterator[tuple[str, int, Array]] = (
             (name, index, self._cells.gather(row))
@@ -82,60 +68,110 @@ class Checkpoint:
         parallel.on_root(self._cells.comm, write)
 
     def load(self) -> State:
-        state, block = initial_state(self._plan), self._cells.block
+        plan = self._plan
         with open_stored(self.path, "checkpoint") as file:
-            found = list(changes(strict_json.loads(file["problem"][()]), self._tables))
-            # Without this mark, a distribution had equally likely points.
-            factors = self._plan.analysis.scenarios.factors
-            other_points = "tails" not in file.attrs and any(
-                getattr(factor.uncertainty, "distribution", None) is not None for factor in factors
-            )
-            if self._fingerprints and not found:
-                found = self._other_fingerprints(file["fingerprints"], other_points)[:1]
-            if found:
-                raise InputError(
-                    f"cannot resume {self.path.parent}, because the problem has changed: "
-                    + "; ".join(found)
-                )
-
-            def rows(name: str) -> list[Array]:
-                dataset = file[name]
-                return [dataset[index, block] for index in range(len(dataset))]
-
-            state.horizon, state.multiplier = (
-                int(file.attrs["horizon"]),
-                float(file.attrs["multiplier"]),
-            )
-            state.misled = bool(file.attrs.get("misled", False))
-            state.x, state.analysed = rows("x")
-            state.distance_weights = file["distance_weights"][:]
-            columns = list(file["history"].attrs["columns"])
-            state.history = [
-                dict(zip(columns, row, strict=True)) for row in file["history"][:].tolist()
-            ]
-            state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
-            if "starts" in file and self._plan.analysis.warm:
-                domain = self._plan.analysis.domain
-                nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
-                state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
-            memory = state.memory
-            for name in MEMORY_ARRAYS:
-                setattr(memory, name, file[f"memory/{name}"][:])
-            memory.gradients = rows("memory/gradients")
-            iterations = np.unique(memory.born).tolist()
-            memory.designs = dict(zip(iterations, rows("memory/designs"), strict=True))
-            (memory.latest,) = rows("memory/latest")
-        if other_points:  # the samples stay valid, and only their weights change
-            state.coverage = weigh(self._plan, state)[1] if len(memory) else None
+            self._refuse_changes(file)
+            state = self._read(file)
+        if state.coverage is None and len(state.memory):  # from format 1, whose samples stay valid
+            state.coverage = estimate(plan, state, last_material(plan, state)).coverage()
         return state
 
-    def _other_fingerprints(self, stored: Any, other_points: bool) -> list[str]:
-        own = self._fingerprints
-        if other_points:
-            own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
-            del own["scenarios"]
-        differing = [name for name, values in own.items() if not _agree(stored[name][:], values)]
-        return [f"its Python code gives other {name}" for name in differing]
+    def _small_arrays(self, state: State) -> dict[str, Any]:
+        small = {
+            "distance_weights": state.distance_weights,
+            "offsets": state.offsets,
+            "history": np.reshape([list(r.values()) for r in state.history], (-1, len(COLUMNS))),
+            **{f"memory/{name}": getattr(state.memory, name) for name in MEMORY_ARRAYS},
+            **{f"coverage/{k}": v for k, v in vars(state.coverage).items()},
+            **{f"fingerprints/{name}": values for name, values in self._fingerprints.items()},
+        }
+        if state.survey is not None:
+            small["survey"] = state.survey.responses
+        if state.best is not None:
+            small |= {f"best/{k}": v for k, v in vars(state.best).items() if k != "x"}
+        if state.starts is not None:
+            space = self._plan.analysis.model.space
+            nodal = state.starts.reshape(len(state.starts), space.domain.owned_nodes, space.width)
+            small["starts"] = space.domain.gather_nodes(nodal.swapaxes(0, 1))
+        return small
+
+    def _read(self, file: Any) -> State:
+        state = initial_state(self._plan)
+        state.horizon = int(file.attrs["horizon"])
+        state.multiplier = float(file.attrs["multiplier"])
+        state.misled = bool(file.attrs.get("misled", False))
+        state.x, state.analysed = self._rows(file["x"])
+        state.distance_weights = file["distance_weights"][:]
+        columns = list(file["history"].attrs["columns"])
+        for values in file["history"][:].tolist():
+            row = UNCHECKED | dict(zip(columns, values, strict=True))
+            state.history.append({name: row[name] for name in COLUMNS})
+        self._read_memory(file["memory"], state.memory)
+        if file.attrs["format"] > 1:
+            state.offsets = file["offsets"][:]
+            state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
+        if "asymptotes" in file:
+            state.asymptotes = Asymptotes(*self._rows(file["asymptotes"]))
+        if "survey" in file:
+            state.survey = Survey(self._plan.scenarios.points, file["survey"][:])
+        if "best" in file:
+            numbers = {k: v[()].item() for k, v in file["best"].items() if k != "x"}
+            state.best = Candidate(self._rows(file["best/x"])[0], **numbers)
+        if "starts" in file and self._plan.analysis.warm:
+            domain = self._plan.analysis.domain
+            nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
+            state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
+        return state
+
+    def _read_memory(self, stored: Any, memory: Memory) -> None:
+        columns, block = memory.responses.shape[1], self._cells.block
+        for name in MEMORY_ARRAYS:
+            setattr(memory, name, stored[name][:])
+        memory.responses = memory.responses.reshape(-1, columns)  # format 1 has a flat list
+        firsts = range(0, len(memory) * columns, columns)
+        memory.gradients = [stored["gradients"][first : first + columns, block] for first in firsts]
+        iterations = np.unique(memory.born).tolist()
+        memory.designs = dict(zip(iterations, self._rows(stored["designs"]), strict=True))
+        (memory.latest,) = self._rows(stored["latest"])
+
+    def _rows(self, dataset: Any) -> list[Array]:
+        return [dataset[index, self._cells.block] for index in range(len(dataset))]
+
+    def _refuse_changes(self, file: Any) -> None:
+        found = list(changes(upgraded(strict_json.loads(file["problem"][()])), self._tables))
+        if self._fingerprints and not found:
+            stored, own = file["fingerprints"], self._fingerprints
+            factors = self._plan.analysis.scenarios.factors
+            distributed = any(getattr(f.uncertainty, "distribution", None) for f in factors)
+            if distributed and "tails" not in file.attrs:  # it had equally likely points
+                own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
+                del own["scenarios"]
+            differing = [
+                name for name, values in own.items() if not _agree(stored[name][:], values)
+            ]
+            found = [f"its Python code gives other {name}" for name in differing[:1]]
+        if found:
+            raise InputError(
+                f"cannot resume {self.path.parent}, because the problem has changed: "
+                + "; ".join(found)
+            )
+
+
+def _fields(state: State) -> dict[str, list[Array]]:
+    """What has a value per cell."""
+    memory = state.memory
+    assert memory.latest is not None
+    fields = {
+        "x": [state.x, state.analysed],
+        "memory/gradients": [row for gradients in memory.gradients for row in gradients],
+        "memory/designs": list(memory.designs.values()),
+        "memory/latest": [memory.latest],
+    }
+    if state.asymptotes is not None:
+        fields["asymptotes"] = [state.asymptotes.widths, state.asymptotes.step]
+    if state.best is not None:
+        fields["best/x"] = [state.best.x]
+    return fields
 
 
 def _fingerprints(plan: Plan, points: Array) -> dict[str, Array]:
@@ -152,4 +188,5 @@ def _fingerprints(plan: Plan, points: Array) -> dict[str, Array]:
 
 
 def _agree(old: Array, new: Array) -> bool:
+    old = old[:, None] if old.ndim < new.ndim else old  # format 1 has one response
     return old.shape == new.shape and np.allclose(old, new, 0, 1e-7 * np.abs(old).max(axis=0))

@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from ..constraint import RESPONSES
+from ..method.risk import RISKS
 from ..method.samplers import SAMPLERS
 from ..problem import Problem
 from ..readers.mesh_files import companions
 from ..uncertainty.distributions import distribution_table
 from . import strict_json
 from .files import replacing
-from .problem_file import LISTS, PHYSICS, RISKS, UNCERTAINTIES
+from .problem_file import LISTS, PHYSICS, UNCERTAINTIES
 
 KINDS = {
     kind: name
-    for kinds in (PHYSICS, RISKS, UNCERTAINTIES, SAMPLERS)
+    for kinds in (PHYSICS, RESPONSES, RISKS, UNCERTAINTIES, SAMPLERS)
     for name, kind in kinds.items()
 }
 CODE = "python"  # marks what a table cannot state
@@ -88,6 +90,12 @@ class Description:
         folder = f"inputs/{digest.hexdigest()[:12]}"
         self._inputs |= {f"{folder}/{name}": content for name, content in files.items()}
         return f"{folder}/{next(iter(files))}"
+
+
+def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
+    """With what format 1 did not have."""
+    method = {"update": "auto", **tables["method"]}
+    return {"spring": [], "constraint": [], **tables, "method": method}
 
 
 def holds_code(tables: Any) -> bool:

@@ -11,7 +11,7 @@ import h5py
 from ..common.errors import Error, InputError, RunError
 from ..readers.files import open_hdf5
 
-FORMAT = 1
+FORMAT = 2
 
 
 @contextmanager

@@ -7,13 +7,14 @@ from typing import Any
 
 from ..common import checks
 from ..common.errors import InputError, naming
+from ..constraint import Constraint
 from ..design.settings import Design, Passive
 from ..design.symmetry import Symmetry
 from ..domain.mesh import Box, MeshFile
-from ..method.risk import CVaR, Mean, PNorm, Risk
+from ..method.risk import RISKS
 from ..method.settings import Method
 from ..physics.base import Physics
-from ..physics.boundary import Load, Support
+from ..physics.boundary import Load, Spring, Support
 from ..physics.elasticity import Elasticity
 from ..physics.harmonic import Harmonic
 from ..physics.heat import Heat
@@ -27,7 +28,6 @@ from ..uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Pa
 from .files import open_stored
 
 PHYSICS: dict[str, type[Physics]] = {"elasticity": Elasticity, "harmonic": Harmonic, "heat": Heat}
-RISKS: dict[str, type[Risk]] = {"mean": Mean, "pnorm": PNorm, "cvar": CVaR}
 UNCERTAINTIES: dict[str, type[Uncertainty]] = {
     "damage": Damage,
     "load-position": LoadPosition,
@@ -40,9 +40,11 @@ UNCERTAINTIES: dict[str, type[Uncertainty]] = {
 # A file's key for each list of a `Problem`
 LISTS = {
     "support": "supports",
+    "spring": "springs",
     "load": "loads",
     "passive": "passive",
     "uncertainty": "uncertainties",
+    "constraint": "constraints",
 }
 KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
 PATH_KEYS = ("file", "tag_files", "data", "samples", "initial")
@@ -73,6 +75,9 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
             raise InputError(f"{key} is a list: write [[{key}]], with double brackets")
         return [(f"{key} {number}", table) for number, table in enumerate(tables.get(key, []), 1)]
 
+    def listed[T](key: str, kind: type[T]) -> list[T]:
+        return [checks.construct(name, kind, table) for name, table in entries(key)]
+
     mesh = checks.instance("mesh", tables["mesh"], dict)
     for key in mesh:
         checks.key("mesh: the key", key, ("cells", "size", "file", "tag_files"))
@@ -83,9 +88,10 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         name=tables["name"],
         mesh=checks.construct("mesh", Box if mesh.keys() <= {"cells", "size"} else MeshFile, mesh),  # type: ignore[arg-type]
         physics=checks.construct_kind("physics", PHYSICS, tables.get("physics", {}), "elasticity"),
-        supports=[checks.construct(name, Support, table) for name, table in entries("support")],
-        loads=[checks.construct(name, Load, table) for name, table in entries("load")],
-        passive=[checks.construct(name, Passive, table) for name, table in entries("passive")],
+        supports=listed("support", Support),
+        springs=listed("spring", Spring),
+        loads=listed("load", Load),
+        passive=listed("passive", Passive),
         uncertainties=[
             checks.construct_kind(name, UNCERTAINTIES, table)
             for name, table in entries("uncertainty")
@@ -93,6 +99,7 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         design=checks.construct("design", Design, tables.get("design", {})),
         symmetry=None if symmetry is None else checks.construct("symmetry", Symmetry, symmetry),
         objective=checks.construct_kind("objective", RISKS, tables.get("objective", {}), "mean"),
+        constraints=listed("constraint", Constraint),
         method=checks.construct("method", Method, tables.get("method", {})),
     )
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError, naming
 from ..common.sequences import halton
 from ..domain.case import Case
@@ -54,6 +55,14 @@ class ScenarioSpace:
             self.attention = np.ones(len(self.points))
         self.mirror(self.points[:1])  # so that an uncertainty without one is refused now
         self._check_parameters()
+
+    @cached_property
+    def weakens(self) -> bool:
+        """Whether scenarios take material away, as damage does."""
+        cases = [Case(self._domain, []) for _ in self.few()]
+        for sample, case in zip(self.few(), cases, strict=True):
+            self.apply(sample, case)
+        return self._domain.count(np.array([np.any(case.loss) for case in cases])) > 0
 
     def few(self) -> Array:
         """Some points from the first to the last, for checks."""
@@ -120,6 +129,13 @@ class ScenarioSpace:
         if self.mirror_axis is None or not self.factors:
             return samples
         return np.hstack([self._images(f, samples[:, f.columns]) for f in self.factors])
+
+    def originals(self, points: Array) -> Indices:
+        """For each point, the first among itself and its mirror image."""
+        scale = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+        gaps, images = KDTree(points / scale).query(self.mirror(points) / scale)
+        own = np.arange(len(points))
+        return np.where(gaps < 1e-9, np.minimum(own, images), own)
 
     def spans(self, samples: Array | None = None) -> Array:
         """For each uncertainty, the largest distance from a sample (or scenario) to a scenario."""

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,27 +29,18 @@ def draw_design(path: Path, grid: Grid, density: Array) -> None:
 
 
 def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
-    """The convergence and, for each uncertainty, where the design is weak."""
-    statistics, problem = result.statistics, result.problem
-    coordinates = statistics.coordinates if statistics else []
-    with _figure(path, 9, 3.6 * (1 + len(coordinates))) as figure:
+    """The convergence, the stress and, for each uncertainty, where the design is weak."""
+    statistics, flat = result.statistics, CELL_DIMENSION[grid.cell_type] == 2
+    stress = statistics.von_mises if statistics and statistics.constraints and flat else None
+    count = 1 + (stress is not None) + len(statistics.coordinates if statistics else [])
+    with _figure(path, 9, 3.6 * count) as figure:
         figure.suptitle(_plain(name))
-        panels = figure.subplots(1 + len(coordinates), squeeze=False)[:, 0]
-        _draw_convergence(panels[0], result)
-        for index, axes in enumerate(panels[1:]):
-            assert statistics is not None
-            first = sum(map(len, coordinates[:index]))
-            points = statistics.points[:, first : first + len(coordinates[index])]
-            names = [_plain(name) for name in coordinates[index]]
-            outline = problem.uncertainties[index].outlines if problem else None
-            outlines = outline(points.copy()) if callable(outline) else None
-            if outlines is None and len(names) == 1:
-                _draw_curve(axes, statistics, points, names[0])
-                continue
-            on_part = outlines is not None or [name[:1] for name in names[:2]] == ["x", "y"]
-            if on_part and CELL_DIMENSION[grid.cell_type] == 2:
-                _draw_cells(axes, grid, result.density, darkest=0.45)
-            _draw_map(axes, statistics, points[:, :2], names, outlines)
+        convergence, *panels = figure.subplots(count, squeeze=False)[:, 0]
+        _draw_convergence(convergence, result)
+        if stress is not None:
+            _draw_stress(panels.pop(0), grid, result.density, stress)
+        for index, axes in enumerate(panels):
+            _draw_uncertainty(axes, grid, result, index)
 
 
 def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> None:
@@ -101,6 +93,18 @@ def _draw_cells(axes: Any, grid: Grid, density: Array, darkest: float = 1.0) -> 
     axes.set_aspect("equal")
 
 
+def _draw_stress(axes: Any, grid: Grid, density: Array, stress: Array) -> None:
+    from matplotlib.collections import PolyCollection
+
+    polygons: Any = grid.points[grid.cells, :2]
+    cells = PolyCollection(polygons, cmap="turbo", clim=(0, None), lw=0, antialiased=False)
+    cells.set_array(np.ma.masked_where(density < 0.1, stress))
+    _draw_cells(axes, grid, density, darkest=0.3)
+    axes.figure.colorbar(axes.add_collection(cells), label="von Mises stress")
+    axes.set_anchor("C")
+    axes.set_title("the worst scenario", fontsize=10)
+
+
 def _draw_solid(axes: Any, grid: Grid, density: Array) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -129,8 +133,41 @@ def _draw_convergence(axes: Any, result: Result) -> None:
     if np.isfinite(evaluated).any():
         sampled = result.statistics is not None and not result.statistics.exact
         axes.plot(iterations, evaluated, "k.", label="sampled mean" if sampled else "exact mean")
-    axes.set(xlabel="iteration", ylabel="response", yscale=_scale(history["mean"]))
+    label = "volume" if np.allclose(history["mean"], history["volume"], 1e-9, 0) else "response"
+    axes.set(xlabel="iteration", ylabel=label, yscale=_scale(history["mean"]))
     axes.legend()
+    if np.isfinite(excess := history.get("excess", np.array([np.nan]))).any():
+        twin = axes.twinx()
+        twin.plot(iterations, -100 * excess, color=RED, lw=0.7)
+        twin.axhline(0, color=RED, lw=0.5, linestyle=":")
+        twin.set_ylim(-30, 30)
+        twin.set_ylabel("least estimated margin, %", color=RED)
+
+
+def _draw_uncertainty(axes: Any, grid: Grid, result: Result, index: int) -> None:
+    assert result.statistics is not None
+    statistics, label = _deciding(result.statistics)
+    first, names = sum(map(len, statistics.coordinates[:index])), statistics.coordinates[index]
+    points, names = statistics.points[:, first : first + len(names)], [*map(_plain, names)]
+    outline = result.problem.uncertainties[index].outlines if result.problem else None
+    outlines = outline(points.copy()) if callable(outline) else None
+    if outlines is None and len(names) == 1:
+        return _draw_curve(axes, statistics, points, names[0], label)
+    on_part = outlines is not None or [name[:1] for name in names[:2]] == ["x", "y"]
+    if on_part and CELL_DIMENSION[grid.cell_type] == 2:
+        _draw_cells(axes, grid, result.density, darkest=0.45)
+    _draw_map(axes, statistics, points[:, :2], names, outlines, label)
+
+
+def _deciding(statistics: Statistics) -> tuple[Statistics, str]:
+    """The responses of the tightest limit that varies, or else the objective's, and their name."""
+    limited, verdicts = statistics.limited, statistics.constraints
+    if limited is None or not np.ptp(limited, axis=0).any():
+        return statistics, "response"
+    column = min(np.flatnonzero(np.ptp(limited, axis=0)), key=lambda at: verdicts[at].margin)
+    sign, word = (1, "") if verdicts[column].side == "at_most" else (-1, "negated ")
+    responses = sign * limited[:, column]
+    return replace(statistics, responses=responses), word + _plain(verdicts[column].response)
 
 
 def _profile(statistics: Statistics, places: Array) -> tuple[Array, Array, Array]:
@@ -153,7 +190,7 @@ def _mark_worst(axes: Any, x: float, y: float, statistics: Statistics) -> None:
     axes.set_title(_plain(f"worst: {statistics.max:.5g} at {where}"), fontsize=10, color=RED)
 
 
-def _draw_curve(axes: Any, statistics: Statistics, places: Array, name: str) -> None:
+def _draw_curve(axes: Any, statistics: Statistics, places: Array, name: str, label: str) -> None:
     points, mean, worst = _profile(statistics, places)
     axes.plot(points, mean, color=BLUE, label="mean")
     if not np.allclose(mean, worst, rtol=1e-9, atol=0):
@@ -162,11 +199,16 @@ def _draw_curve(axes: Any, statistics: Statistics, places: Array, name: str) -> 
         )
         axes.legend()
     _mark_worst(axes, places[_worst_row(statistics), 0], statistics.max, statistics)
-    axes.set(xlabel=name, ylabel="response", yscale=_scale(np.append(mean, worst)))
+    axes.set(xlabel=name, ylabel=label, yscale=_scale(np.append(mean, worst)))
 
 
 def _draw_map(
-    axes: Any, statistics: Statistics, places: Array, names: list[str], outlines: Array | None
+    axes: Any,
+    statistics: Statistics,
+    places: Array,
+    names: list[str],
+    outlines: Array | None,
+    label: str,
 ) -> None:
     if outlines is not None:
         places, names = outlines.mean(axis=1), ["x of the centre", "y of the centre"]
@@ -175,7 +217,7 @@ def _draw_map(
     (points, _, worst), peak = _profile(statistics, places), places[_worst_row(statistics)]
     area = np.clip(1.5e4 / len(points), 3, 50)
     dots = axes.scatter(*points.T, c=worst, s=area, lw=0, cmap="plasma", norm=_scale(worst))
-    axes.figure.colorbar(dots, label="worst response")
+    axes.figure.colorbar(dots, label=f"worst {label}")
     axes.set_anchor("C")
     _mark_worst(axes, peak[0], peak[1], statistics)
     axes.set(xlabel=names[0], ylabel=names[1])

@@ -19,11 +19,13 @@ generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 def test_weights_equal_a_search_of_everything(random, batch, capacity, move):
     metric, points = random.uniform(0.5, 1.5, 20), random.random((30, 2))
     probabilities, density = random.dirichlet(np.ones(30)), random.random(20)
-    memory, designs = Memory(WORLD, metric, 2), {}
+    memory, designs = Memory(WORLD, metric, 2, 1), {}
     for iteration in range(1, 40):
         density = designs[iteration] = density + move * random.normal(size=20)
-        memory.add(iteration, density, random.random((batch, 2)), np.ones(batch), [density] * batch)
-        weights, _ = memory.weigh(cdist, points, probabilities)
+        memory.add(
+            iteration, density, random.random((batch, 2)), np.ones((batch, 1)), [density] * batch
+        )
+        weights = np.bincount(memory.nearest(cdist, points)[0], probabilities, len(memory))
 
         away = [np.sqrt(metric @ (designs[born] - density) ** 2) for born in memory.born]
         winners = (np.array(away)[:, None] + cdist(memory.samples, points)).argmin(axis=0)
@@ -34,7 +36,7 @@ def test_weights_equal_a_search_of_everything(random, batch, capacity, move):
 
 
 def test_eviction_drops_the_oldest_of_the_lightest():
-    memory = Memory(WORLD, np.ones(1), 1)
+    memory = Memory(WORLD, np.ones(1), 1, 1)
     for iteration in range(1, 6):
         memory.add(iteration, np.ones(1), np.zeros((1, 1)), np.ones(1), [np.ones(1)])
     memory.evict(np.array([0.6, 5e-9, 0.4, 1e-9, 0]), room=3)

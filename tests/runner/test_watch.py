@@ -108,7 +108,7 @@ def test_a_kill_loses_only_time(rows, uninterrupted, folder):
 
 def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
     process = start(2)
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (450_000, 450_000))
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (350_000, 350_000))
     message = process.communicate(timeout=60)[1]
     assert process.returncode == 1 and message.count("\n") == 1
     assert "cannot write out/checkpoint.h5" in message

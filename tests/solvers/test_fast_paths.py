@@ -25,9 +25,8 @@ from fx_stochtop.design.parametrization import Material
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers import cellwise, choose, frequencies
 from fx_stochtop.solvers.base import Kind
-from fx_stochtop.solvers.compliance import ComplianceModel
 from fx_stochtop.solvers.condensation import Condensation
-from fx_stochtop.solvers.general import GeneralModel
+from fx_stochtop.solvers.general import CellwiseModel, GeneralModel
 
 pytestmark = pytest.mark.collective
 
@@ -42,7 +41,7 @@ def solve(problem, count=6):
     with Analysis(problem, WORLD, 1) as analysis:
         points = analysis.scenarios.points
         found = analysis.solve(material(analysis), points[:: max(1, len(points) // count)])
-        return found[0], np.hstack(WORLD.allgather(np.array(found[1]))), analysis.model
+        return found[0], np.hstack(WORLD.allgather(np.vstack(found[1]))), analysis.model
 
 
 def assert_same(found, expected, tolerance=1e-8):
@@ -53,7 +52,8 @@ def assert_same(found, expected, tolerance=1e-8):
 
 @pytest.mark.filterwarnings("ignore:some holes")
 @pytest.mark.parametrize(
-    "name", ["damage", "partial damage", "damage and loads", "load cases", "3D box", *CELL_TYPES]
+    "name",
+    ["damage", "partial damage", "damage and loads", "load cases", "3D box", "spring", *CELL_TYPES],
 )
 def test_sweep_equals_plain_solves(name):
     for groups in {1, WORLD.size}:
@@ -80,6 +80,7 @@ def test_sweep_is_exact_on_a_design_with_voids():
     [
         FEATURES["self-weight"],
         FEATURES["settlement"],
+        FEATURES["limits"],
         beam(uncertainties=[fx.Damage(2, {"x": (0, 14)}), fx.Etching(range=(-0.1, 0.1))]),
         beam(uncertainties=[fx.Damage(2, {"x": (0, 6)}), fx.Damage(2, {"x": (8, 14)})]),
     ],
@@ -89,12 +90,14 @@ def test_no_sweep_where_it_would_be_wrong(problem):
         assert swept(analysis, material(analysis)) is None
 
 
-@pytest.mark.parametrize("name", ["damage", "load cases", "heat", "tetrahedron"])
+@pytest.mark.parametrize(
+    "name", ["damage", "load cases", "heat", "tetrahedron", "limits", "self-weight"]
+)
 def test_cell_matrices_equal_assembly(name, monkeypatch):
     fast = solve(FEATURES[name])
     monkeypatch.setattr(choose, "MOST_CELL_ENTRIES", 0)
     general = solve(FEATURES[name])
-    assert isinstance(fast[2], ComplianceModel) and isinstance(general[2], GeneralModel)
+    assert isinstance(fast[2], CellwiseModel) and isinstance(general[2], GeneralModel)
     assert_same(fast, general)
 
 

@@ -73,12 +73,26 @@ PROBLEMS = {
         loads=[fx.Load({"x": 13}, (0, -1, 0))],
         uncertainties=[],
     ),
+    "stress and springs": solid(
+        springs=[fx.Spring({"x": 7, "y": 3, "z": 3}, (50, 0, 0.1)), fx.Spring({"z": 6}, (0, 1, 0))],
+        constraints=[fx.Constraint("stress", 1), fx.Constraint("displacement", 1)],
+    ),
+    "tetrahedra on springs": replace(
+        FEATURES["tetrahedron"], supports=[], springs=[fx.Spring({"tag": "left"}, (3, 2, 1))]
+    ),
     "heat in 3D": solid(physics=fx.Heat(source=0.1), loads=HEATED),
     "graded": solid(physics=Graded(), loads=HEATED),
     "a load of zero": solid(uncertainties=[fx.LoadSize(data=[0, 1, 1e-20, 1e20])]),
     **{
         name: FEATURES[name]
-        for name in ("load position", "load cases", "self-weight", "settlement", "triangle")
+        for name in (
+            "load position",
+            "load cases",
+            "self-weight",
+            "settlement",
+            "triangle",
+            "temperature",
+        )
     },
     **{name: FEATURES[name] for name in ("tetrahedron", "hexahedron")},
 }
@@ -94,7 +108,7 @@ def test_it_equals_mumps(name, monkeypatch):
             material, samples = Material(density, Projection(2, 0.5), 3.0), analysis.scenarios.few()
             evaluated = analysis.responses(material, samples[:6])
             responses, gradients = analysis.solve(material, samples[:6])
-            gradients = np.hstack(WORLD.allgather(np.array(gradients)))
+            gradients = np.hstack(WORLD.allgather(np.vstack(gradients)))
             found[analysis.model.settings.kind] = evaluated, responses, gradients
     (evaluated, responses, gradients), (_, exact, slopes) = found[Kind.MULTIGRID], found[Kind.MUMPS]
     assert_allclose([evaluated, responses], [exact, exact], rtol=1e-7)

@@ -41,7 +41,7 @@ def test_the_folder_holds_what_the_run_returned(folder, capsys):
     assert history(out).dtype.names[:4] == ("iteration", "mean", "objective", "volume")
     assert stored.problem == result.problem
     assert [figures[k] for k in ("format", "iterations", "samples", "ranks")] == [
-        1,
+        2,
         6,
         24,
         WORLD.size,
@@ -87,7 +87,7 @@ def test_users_text_stays_text(folder):
     names = [
         field.get("Name") for field in ElementTree.parse(out / "design.xdmf").iter("Attribute")
     ]
-    assert names == ["density", f"displacement ({text})"]
+    assert names == ["density", "von_mises", "von_mises_worst", f"displacement ({text})"]
     assert (out / "scenarios.csv").read_text().startswith('"\'=1+1,$\\x$",probability')
     assert summary(out)["name"] == text and (out / "report.png").exists()
     assert fx.load(out).statistics.names == [Formula.label]
@@ -150,6 +150,18 @@ def test_format_1_opens_and_resumes(folder):
     on_root(lambda: shutil.copytree(DATA / "format-1", "out"))
     resumed = fx.run(stored_problem(8), "out", resume=True, **QUICK)
     assert_allclose(resumed.x, fx.optimize(stored_problem(8)).x, atol=1e-8)
+
+
+def test_format_2_opens_and_resumes(folder):
+    old, problem = fx.load(DATA / "format-2"), fx.read_problem(DATA / "format-2.toml")
+    again = fx.evaluate(old)
+    assert_allclose(again.limited, old.statistics.limited, rtol=1e-9)
+    assert_allclose(again.von_mises, old.statistics.von_mises, atol=1e-9)
+    assert [verdict.met for verdict in old.statistics.constraints] == [True, True]
+    on_root(lambda: shutil.copytree(DATA / "format-2", "out"))
+    problem.method.iterations += 20
+    resumed = fx.run(problem, "out", resume=True, quiet=True)
+    assert resumed.statistics.met and resumed.volume < 1.02 * old.volume
 
 
 @pytest.mark.parametrize("name", ["design.h5", "checkpoint.h5", "summary.json", "scenarios.csv"])

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from ...common import parallel
@@ -94,12 +95,13 @@ class Level:
         return float(eigvalsh_tridiagonal(alphas, betas[1 : len(alphas)])[-1]) if alphas else 1.0
 
 
-def build_levels(cells: CellMatrices) -> Level:
-    """The finest, which holds the others."""
+def build_levels(cells: CellMatrices, unit: float) -> Level:
+    """The finest, which holds the others. Its factors are to be divided by ``unit``."""
     space, domain = cells.space, cells.space.domain
     kernels, extent = Kernels(space.width, cells.corners.shape[1]), domain.upper - domain.lower
     nodes = Nodes(space.comm, domain.node_ids, domain.nodes - domain.lower)
     fixed = space.fixed.reshape(-1, space.width)
+    springs = np.pad(space.springs / unit, (0, fixed.size - space.size)).reshape(fixed.shape)
     most = min(COARSEST * math.sqrt(nodes.count * space.width), LARGEST_COARSEST)
 
     def level(matrix: Matrix, nodes: Nodes, fixed: Mask, spacing: Array, steps: int) -> Level:
@@ -113,11 +115,12 @@ def build_levels(cells: CellMatrices) -> Level:
         return Level(matrix, nodes, fixed, steps, transfer, rest)
 
     if cells.spacing is not None:
-        equal = EqualCells(cells, nodes.points, ~fixed, kernels)
+        equal = EqualCells(cells, nodes.points, ~fixed, springs, kernels)
         return level(equal, nodes, fixed, cells.spacing, STEPS_ON_EQUAL_CELLS)
     own = np.arange(len(cells.corners))
     kinds = own % (len(cells.matrices) or 1)
     assembled = Assembled(cells.matrices, kinds, own, cells.corners, ~fixed, kernels)
+    assembled.tie(springs, sparse.eye_array(len(nodes), format="csr"))
     sides = np.ptp(domain.nodes[cells.corners], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)
     return level(assembled, nodes, fixed, WIDER * typical, STEPS)

@@ -32,8 +32,11 @@ class Matrix(ABC):
 class EqualCells(Matrix):
     """Stores no matrix but that of one cell. It has the rows and columns of fixed unknowns too."""
 
-    def __init__(self, cells: CellMatrices, points: Array, free: Mask, kernels: Kernels) -> None:
+    def __init__(
+        self, cells: CellMatrices, points: Array, free: Mask, springs: Array, kernels: Kernels
+    ) -> None:
         assert cells.spacing is not None
+        self._springs, self._sprung = springs, np.flatnonzero(springs.any(axis=1))
         self._matrix = cells.matrices.sum(axis=0)  # a rank without cells has none
         self._corners, self._spacing = cells.corners, cells.spacing
         self._positions = np.round(points[cells.corners[:, 0]] / cells.spacing).astype(np.int32)
@@ -47,11 +50,12 @@ class EqualCells(Matrix):
         factors, matrix = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
         cells = len(self._corners), self._corners, factors, matrix
         self._kernels("subtract_cells", *cells, len(x), x[0].size, x, y)
+        y[:, self._sprung] -= self._springs[self._sprung] * x[:, self._sprung]
 
     def diagonal(self) -> Array:
         size, width = self._free.shape
         sums = [np.bincount(nodes, self._factors, size) for nodes in self._corners.T]
-        return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width)
+        return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width) + self._springs
 
     def coarsened(self, transfer: Transfer) -> "Blocks":
         """A cell's part in its parent's matrix depends on its place there, and on what is fixed."""
@@ -67,7 +71,9 @@ class EqualCells(Matrix):
         corners = transfer.corners_of(parents)
         _, firstborn, families = np.unique(corners[:, 0], return_index=True, return_inverse=True)
         everything = np.ones((len(transfer.coarse), self._kernels.width), dtype=bool)
-        return Assembled(table, kinds, families, corners[firstborn], everything, self._kernels)
+        coarse = Assembled(table, kinds, families, corners[firstborn], everything, self._kernels)
+        coarse.tie(self._springs, transfer.up)
+        return coarse
 
 
 class Blocks(Matrix):
@@ -132,11 +138,21 @@ class Assembled(Blocks):
         self._kinds = kinds[self._order].astype(np.int32)
         self._members = np.append(0, np.bincount(families).cumsum()).astype(np.int32)
         self._fixed = np.flatnonzero(~(free[self.rows, :, None] & free[self.columns, None, :]))
+        self._springs: list[tuple[Indices, int, Array]] = []
+
+    def tie(self, springs: Array, up: sparse.csr_array) -> None:
+        """Add springs at the nodes that ``up`` interpolates to."""
+        for component in np.flatnonzero(springs.any(axis=0)).tolist():
+            matrix = up.T.tocsr() @ sparse.diags_array(springs[:, component]) @ up
+            entries = matrix[self.rows, self.columns]
+            self._springs.append((np.flatnonzero(entries), component, entries[entries != 0]))
 
     def _fill(self, factors: Array) -> None:
         terms = self._members, self._kinds, factors[self._order], self._table
         self._kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
         self.blocks.put(self._fixed, 0)
+        for slots, component, entries in self._springs:
+            self.blocks[slots, component, component] += entries
 
 
 class Galerkin(Blocks):

@@ -39,7 +39,7 @@ class MultigridSolver(CellwiseSolver):
         # Single precision needs entries and loads near 1, whatever the units.
         largest = cells.matrices.max(initial=0)
         self._unit = float(parallel.reduce(self._space.comm, largest, MPI.MAX))
-        self._finest = build_levels(cells)
+        self._finest = build_levels(cells, self._unit)
         self._stacks: dict[int, Stack] = {}
         self.steps = 0
 

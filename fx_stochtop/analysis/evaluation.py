@@ -1,0 +1,117 @@
+"""The responses of a design in all scenarios or, where that is too much work, in draws."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..design.parametrization import Material
+from ..solvers.base import Accuracy
+from ..uncertainty.base import MOST_POINTS
+from .analysis import Analysis
+from .goals import with_volume
+from .sweep import Sweep
+from .work import Observer, Work, in_turns
+
+MOST_SCENARIOS = 200_000
+MOST_MATRICES = 10_000
+FEWEST_DRAWS, MOST_DRAWS = 100, 1000
+MOST_DRAWS_FOR_A_LIMIT = 10_000
+PATIENCE = 600.0  # of counted work
+Samples = int | Literal["all"] | None
+
+
+class Outcomes(NamedTuple):
+    """``table`` has a row per point, with the goals' columns. Unless ``exact``, they are draws."""
+
+    exact: bool
+    points: Array
+    probabilities: Array
+    table: Array
+
+
+class Evaluation:
+    """A way to evaluate the designs of one analysis. ``samples`` is settled by counted work."""
+
+    def __init__(self, analysis: Analysis, samples: Samples = None) -> None:
+        self._analysis, self._work, scenarios = analysis, Work(analysis), analysis.scenarios
+        if samples == "all" and scenarios.count > MOST_POINTS:
+            raise InputError(
+                f"samples: {scenarios.count:,} scenarios are more than {MOST_POINTS:,}"
+            )
+        few = scenarios.count <= MOST_SCENARIOS and scenarios.matrices <= MOST_MATRICES
+        self._sweep = Sweep.of(analysis) if samples == "all" or (few and samples is None) else None
+        if self._sweep is not None and self._sweep.work >= self._work.of(scenarios.count):
+            self._sweep = None
+        self.samples = samples or self._affordable(self._work_of_all() if few else math.inf)
+
+    def work(self, rough: Accuracy | None = None) -> float:
+        if self.samples == "all":
+            return self._work_of_all(rough)
+        return self._work.of(self.samples, rough)
+
+    def __call__(
+        self,
+        material: Material,
+        seed: int | list[int] = 0,
+        observe: Observer | None = None,
+        rough: Accuracy | None = None,
+        symmetric: bool = False,
+    ) -> Outcomes:
+        """For a ``symmetric`` design, a scenario stands for its mirror image too."""
+        analysis, scenarios = self._analysis, self._analysis.scenarios
+        observe, responses, exact = (
+            observe or (lambda done, count: None),
+            None,
+            self.samples == "all",
+        )
+        analysis.model.guard.arm()
+        if self.samples == "all":
+            points, probabilities = scenarios.enumerate()
+        else:
+            uniform = np.random.default_rng(seed).random((self.samples, len(scenarios.names)))
+            points, probabilities = scenarios.at(uniform), np.full(self.samples, 1 / self.samples)
+        originals = scenarios.originals(points) if symmetric else np.arange(len(points))
+        wanted, places = np.unique(originals, return_inverse=True)
+        if exact and self._sweep and self._sweep.work <= self._work.of(len(points), rough):
+            responses = self._sweep.responses(material, wanted, observe)
+        if responses is None:
+            responses = self._solve_each(material, points[wanted], observe, rough)
+        table = with_volume(responses[places], analysis.cells.mean(material.density))
+        return Outcomes(exact, points, probabilities, table)
+
+    def _work_of_all(self, rough: Accuracy | None = None) -> float:
+        each = self._work.of(self._analysis.scenarios.count, rough)
+        return each if self._sweep is None else min(each, self._sweep.work)
+
+    def _affordable(self, whole: float) -> int | Literal["all"]:
+        """How many scenarios to solve, if solving all is this much work."""
+        allowed, draws = max(PATIENCE, self._work.of_samples()), MOST_DRAWS
+        while draws > FEWEST_DRAWS and self._work.of(draws) > allowed:
+            draws -= 100
+        for goal in self._analysis.goals.limits:
+            if (needed := goal.risk.fewest_draws()) <= MOST_DRAWS_FOR_A_LIMIT:
+                draws = max(draws, int(needed))
+        return "all" if whole <= allowed or self._analysis.scenarios.count <= draws else draws
+
+    def _solve_each(
+        self, material: Material, points: Array, observe: Observer, rough: Accuracy | None
+    ) -> Array:
+        analysis, work = self._analysis, self._work.of(len(points), rough)
+        # Scenarios with one matrix follow each other, so that they share its factorization.
+        costly = [f for f in analysis.scenarios.factors if f.uncertainty.changes_matrix]
+        keys = [column for factor in costly for column in points[:, factor.columns].T]
+        order = np.lexsort([np.arange(len(points)), *keys])
+        responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
+        for turn in in_turns(len(points), analysis.groups.count, work):
+            responses[order[turn]] = analysis.responses(material, points[order[turn]], rough)
+            observe(done := done + len(turn), len(points))
+        return responses
+
+
+def nominal_outcomes(analysis: Analysis, material: Material) -> Outcomes:
+    point = np.zeros((1, 0))
+    table = with_volume(analysis.responses(material, point), analysis.cells.mean(material.density))
+    return Outcomes(True, point, np.ones(1), table)

@@ -1,0 +1,131 @@
+"""The objective and the limits, as risks of the columns of a table with a row per scenario."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import RunError
+from ..constraint import RESPONSES
+from ..method.risk import Mean, Risk
+from ..problem import Problem, minimizes_volume
+from ..responses.base import Response
+from ..responses.totals import Volume
+
+VOLUME = -1  # the last column, which takes no solve
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A risk of one column, to be lowered or kept within a limit.
+
+    Attributes:
+        asker: "objective", "constraint 2" or "volume_fraction". It has a goal per load case.
+        sign: -1 where low values are the bad ones.
+        origin: What the limit's size is measured from.
+    """
+
+    asker: str
+    name: str
+    column: int
+    risk: Risk
+    load_case: str | None = None
+    limit: float = math.inf
+    sign: float = 1.0
+    origin: float = 0.0
+
+    def value(self, table: Array, probabilities: Array) -> float:
+        value = self.risk(self.sign * table[:, self.column], probabilities)[0]
+        if not np.isfinite(value):
+            raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
+        return self.sign * float(value)
+
+    def slopes(self, table: Array, probabilities: Array, sharpness: float) -> Array:
+        """Of a smooth stand-in for the value."""
+        slopes = self.risk.smooth_slopes(
+            self.sign * table[:, self.column], probabilities, sharpness
+        )
+        if np.shape(slopes) != probabilities.shape or not np.isfinite(slopes).all():
+            raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
+        return np.asarray(slopes)
+
+    def bound(self, table: Array) -> float:
+        """On the bad side, if the rows are independent draws."""
+        return self.sign * float(self.risk.upper_bound(self.sign * table[:, self.column]))
+
+    def excess(self, value: float) -> float:
+        """How far it is outside the limit, as a share of that. Inside, it is negative."""
+        return self.sign * (value - self.limit) / (abs(self.limit - self.origin) or 1)
+
+
+class Goals:
+    """What a problem wants.
+
+    Attributes:
+        responses: The distinct ones that take a solve, by who first asks for each.
+        columns: The response and the load cases that each column but the volume's adds up.
+        objective: The worst of these counts.
+        constraints: The goals of each constraint.
+        fraction: The limit on the volume, unless that is the objective.
+    """
+
+    def __init__(self, problem: Problem, load_cases: Sequence[str | None]) -> None:
+        self._load_cases = load_cases
+        self.responses: dict[str, Response | None] = {}
+        self.columns: list[tuple[int, slice]] = []
+        response = problem.objective.response
+        summed = response is None or response.adds_up
+        self.objective = self._goals("objective", response, problem.objective, summed)
+        self.constraints = []
+        for number, constraint in enumerate(problem.constraints, 1):
+            response, risk, low = constraint.response, constraint.risk, constraint.at_least
+            assert isinstance(response, Response) and isinstance(risk, Risk)
+            limit = (constraint.at_most, 1) if low is None else (low, -1)
+            origin = response.origin(problem.supports)
+            goals = self._goals(f"constraint {number}", response, risk, False, *limit, origin)
+            self.constraints.append(goals)
+        self.fraction: list[Goal] = []
+        if not minimizes_volume(problem):
+            limit = problem.design.volume_fraction, 1
+            self.fraction = self._goals("volume_fraction", Volume(), Mean(), True, *limit)
+        self.limits = [*(goal for goals in self.constraints for goal in goals), *self.fraction]
+        self.all = [*self.objective, *self.limits]
+
+    @property
+    def demanding(self) -> bool:
+        """Whether a good mean of the samples is not enough."""
+        return bool(self.constraints) or self.objective[0].risk.narrow
+
+    def row(self, readings: Array) -> Array:
+        """The columns of values or gradients that come by response and load case."""
+        return np.array([readings[response, cases].sum(axis=0) for response, cases in self.columns])
+
+    def _goals(
+        self, asker: str, response: Response | None, risk: Risk, summed: bool, *limit: Any
+    ) -> list[Goal]:
+        name = "response" if response is None else response.name
+        if response is not None and response.of_design:
+            return [Goal(asker, name, VOLUME, Mean(), None, *limit)]
+        known = [_same(response, other) for other in self.responses.values()]
+        if not any(known):
+            self.responses[asker] = response
+        index, count = [*known, True].index(True), len(self._load_cases)
+        goals = []
+        for first, load_case in enumerate([None] if summed else self._load_cases):
+            column = index, slice(first, count if summed else first + 1)
+            self.columns += [column] * (column not in self.columns)
+            goals.append(Goal(asker, name, self.columns.index(column), risk, load_case, *limit))
+        return goals
+
+
+def _same(a: Response | None, b: Response | None) -> bool:
+    """A user's subclass inherits an equality that does not see its own settings."""
+    return a is b or (type(a) in RESPONSES.values() and a == b)
+
+
+def with_volume(responses: Array, volume: float) -> Array:
+    """The whole table."""
+    return np.column_stack([responses, np.full(len(responses), volume)])

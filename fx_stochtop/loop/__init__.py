@@ -1,0 +1,1 @@
+"""The steps of one iteration. `optimize.iterate` puts them in order."""

@@ -1,0 +1,97 @@
+"""From the remembered samples to the goals' values and gradients."""
+
+from functools import partial
+
+import numpy as np
+
+from ..analysis.goals import VOLUME, Goal, with_volume
+from ..analysis.plan import Plan
+from ..common.arrays import Array
+from ..design.parametrization import Material
+from ..method.memory import Coverage
+from .state import State
+
+LEVEL_WEIGHT = 0.5  # the distance between responses that differ by a factor e, in reaches
+EVERYWHERE = 4  # the stake of any scenario, beside its share in a risk over its probability
+NEAR = 0.1  # the share of a limit within which it still draws samples
+
+
+def distances(plan: Plan, state: State, samples: Array, others: Array) -> Array:
+    found = plan.scenarios.distances(state.distance_weights, samples, others)
+    if state.survey is not None:
+        found *= plan.preset.surveyed_scale
+        found += LEVEL_WEIGHT * plan.reach * state.survey.distances(samples, others)
+    return found
+
+
+class Estimate:
+    """Each point takes the responses of its nearest sample, scaled as the survey suggests.
+
+    Attributes:
+        table: A row per point, with the goals' columns.
+        weights: The probability that each sample stands for.
+    """
+
+    def __init__(
+        self, plan: Plan, state: State, material: Material, points: Array, probabilities: Array
+    ) -> None:
+        self._plan, self._state, self.material = plan, state, material
+        self._probabilities, memory = probabilities, state.memory
+        self._winners, self.gaps = memory.nearest(partial(distances, plan, state), points)
+        self._ratios = np.ones((len(points), memory.responses.shape[1]))
+        if state.survey is not None:
+            self._ratios = state.survey.ratios(memory.samples, self._winners, points)
+        volume = plan.analysis.cells.mean(material.density)
+        self.table = with_volume(memory.responses[self._winners] * self._ratios, volume)
+        self.weights = np.bincount(self._winners, probabilities, len(memory))
+
+    def mean(self, goal: Goal) -> float:
+        return float(self._probabilities @ self.table[:, goal.column])
+
+    def value(self, goal: Goal) -> float:
+        return goal.value(self.table, self._probabilities)
+
+    def limited_values(self) -> Array:
+        """The value under each limit, with what the last check found it to lack."""
+        return np.array([*map(self.value, self._plan.analysis.goals.limits)]) + self._state.offsets
+
+    def excess(self) -> float:
+        """The largest over the limits."""
+        return max(map(Goal.excess, self._plan.analysis.goals.limits, self.limited_values()))
+
+    def gradient(self, goal: Goal) -> Array:
+        """Of the goal's smooth stand-in, with respect to x."""
+        design, memory = self._plan.design, self._state.memory
+        if goal.column == VOLUME:
+            return design.volume_gradient(self.material)
+        slopes = self._slopes(goal) * self._ratios[:, goal.column]
+        factors = np.bincount(self._winners, slopes, len(memory))
+        return design.backward(memory.combine(factors, goal.column))
+
+    def freshness(self, goal: Goal) -> float:
+        """The share of the value that comes from this iteration's samples."""
+        slopes, born = np.abs(self._slopes(goal)), self._state.memory.born
+        fresh = born[self._winners] == self._state.iteration
+        return 1.0 if goal.column == VOLUME else float(slopes @ fresh / (slopes.sum() or 1))
+
+    def coverage(self) -> Coverage:
+        """A large response matters more, and so does one that a risk dwells on."""
+        stakes = np.zeros(len(self.gaps))
+        for goal in self._plan.analysis.goals.all:
+            if goal.column != VOLUME:
+                sizes = np.abs(self.table[:, goal.column])
+                emphasis = EVERYWHERE + np.abs(self._slopes(goal)) / self._probabilities
+                stakes += urgency(goal, self.value(goal)) * emphasis * sizes / (sizes.max() or 1)
+        return Coverage(self.gaps, self.table[:, 0], stakes * self._plan.scenarios.attention)
+
+    def _slopes(self, goal: Goal) -> Array:
+        return goal.slopes(self.table, self._probabilities, self.material.sharpness)
+
+
+def estimate(plan: Plan, state: State, material: Material) -> Estimate:
+    return Estimate(plan, state, material, plan.scenarios.points, plan.scenarios.probabilities)
+
+
+def urgency(goal: Goal, value: float) -> float:
+    """1 for the objective and for a limit that is reached, and less for one that is far."""
+    return 1.0 if goal.asker == "objective" else float(np.exp(min(0, goal.excess(value) / NEAR)))

@@ -1,0 +1,131 @@
+"""The next design, by optimality criteria or by moving asymptotes."""
+
+from functools import partial
+
+import numpy as np
+
+from ..analysis.plan import Plan
+from ..common import parallel
+from ..common.arrays import Array
+from ..design.parametrization import relative_greyness
+from ..design.schedule import value_at
+from ..method import mma, oc
+from ..method.risk import Worst
+from .estimate import Estimate
+from .state import State
+
+LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
+# Asymptotes, in move limits. Noise turns steps back as well, and must not stop the design.
+NARROWEST, NARROWEST_IN_NOISE = 0.03, 0.3
+LEAST_GAIN = 0.1
+NOISE, FAR = 0.01, 0.1  # excesses: one that is no cause for concern, and one that is no lag
+PATIENCE = 0.05  # the further excess at which the objective counts 1 / e
+LATELY = 10  # iterations
+SMALL_LIMIT = 0.01  # of the sum of its slopes; a smaller limit is no scale for its response
+FIRMER = 100  # the volume_fraction against the constraints, where not all can be met
+GREY_PRICE, HIGHEST_GREY_PRICE = 8.0, 2.0  # against the objective, per further greyness
+
+
+def update(plan: Plan, state: State, found: Estimate) -> Array:
+    if not plan.moving_asymptotes:
+        return _by_optimality_criteria(plan, state, found)
+    excesses, gradients = linearized_limits(plan, found)
+    # Old samples have not seen the last steps. To close all of a gap each time would overshoot.
+    gains = np.maximum(LEAST_GAIN, [*map(found.freshness, plan.analysis.goals.limits)])
+    aims = gains * excesses + (1 - gains) * np.maximum(0, excesses - FAR)
+    return by_moving_asymptotes(plan, state, found, aims, gradients, _effort(plan, state, found))
+
+
+def by_moving_asymptotes(
+    plan: Plan, state: State, found: Estimate, aims: Array, gradients: Array, effort: float
+) -> Array:
+    """Each limit is to fall by its aim."""
+    move = value_at(plan.move, state.iteration, state.horizon)
+    asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
+    objective = _objective_gradient(plan, found)
+    if plan.problem.constraints and plan.scenarios.weakens:
+        objective = _against_grey(plan, found, objective)
+    step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
+    narrowest = (NARROWEST_IN_NOISE if plan.scenarios.factors else NARROWEST) * move
+    state.asymptotes = asymptotes.after(step, narrowest)
+    return state.x + step
+
+
+def best_step(
+    plan: Plan,
+    x: Array,
+    move: float,
+    asymptotes: mma.Asymptotes,
+    objective: Array,
+    aims: Array,
+    gradients: Array,
+    effort: float,
+) -> Array:
+    cells, goals = plan.analysis.cells, plan.analysis.goals
+    weights = np.array([FIRMER if goal in goals.fraction else 1.0 for goal in goals.limits])
+    limits = weights * aims, weights[:, None] * gradients
+    reach = np.where(plan.design.active, move, 0)
+    return mma.step(
+        cells.comm, x, reach, asymptotes.widths, cells.shares, objective, *limits, effort
+    )
+
+
+def linearized_limits(plan: Plan, found: Estimate) -> tuple[Array, Array]:
+    """How far each is exceeded, relatively, and the gradient of that."""
+    goals = plan.analysis.goals.limits
+    signs, limits, origins = np.transpose([(goal.sign, goal.limit, goal.origin) for goal in goals])
+    gradients = np.array([*map(found.gradient, goals)])
+    slopes = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
+    scales = np.maximum(np.abs(limits - origins), SMALL_LIMIT * slopes)
+    scales = signs * np.where(scales > 0, scales, 1)
+    return (found.limited_values() - limits) / scales, gradients / scales[:, None]
+
+
+def _by_optimality_criteria(plan: Plan, state: State, found: Estimate) -> Array:
+    design, scale = plan.design, abs(found.mean(plan.analysis.goals.objective[0])) or 1.0
+    least = 0 if plan.analysis.model.monotone else LEAST_BENEFIT
+    x, state.multiplier = oc.update(
+        state.x,
+        design.active,
+        benefit=np.maximum(least, -_objective_gradient(plan, found) / scale),
+        cost=design.volume_gradient(found.material),
+        move=value_at(plan.move, state.iteration, state.horizon),
+        excess=partial(design.excess_volume, found.material.projection),
+        guess=state.multiplier,
+    )
+    return x
+
+
+def _effort(plan: Plan, state: State, found: Estimate) -> float:
+    """Outside a limit, and just after, the objective waits.
+
+    Else it would eat the rest of the part while a hot spot is mended.
+    """
+    if not plan.problem.constraints:
+        return 1.0
+    now = found.excess()
+    lately = np.clip([now, *(row["excess"] for row in state.history[-LATELY:])], 0, 2 * FAR).mean()
+    return float(np.exp(-max(0, now - NOISE, lately - NOISE) / PATIENCE))
+
+
+def _objective_gradient(plan: Plan, found: Estimate) -> Array:
+    goals = plan.analysis.goals.objective
+    if len(goals) == 1:
+        return found.gradient(goals[0])
+    values = np.array([*map(found.value, goals)])  # of the load cases, of which the worst counts
+    shares = Worst().smooth_slopes(values, np.ones(len(goals)), found.material.sharpness)
+    return np.asarray(shares @ [*map(found.gradient, goals)])
+
+
+def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
+    """Under damage, a grey sheet meets a limit best. But it cannot be made."""
+    design, material, beta = plan.design, found.material, found.material.projection.beta
+    relative = relative_greyness(design.greyness(material), design.cells.mean(material.density))
+    if relative * beta <= plan.preset.edges:
+        return objective
+    price = min(GREY_PRICE * (relative - plan.preset.edges / beta), HIGHEST_GREY_PRICE)
+    # Well inside the limits, grey is only material on its way out. A price would make it solid.
+    price *= np.exp(min(0, found.excess() / NOISE))
+    sums = [np.abs(gradient).sum() for gradient in (objective, design.volume_gradient(material))]
+    of_objective, of_volume = parallel.reduce(design.cells.comm, sums)
+    return objective + price * of_objective / of_volume * design.greyness_gradient(material)

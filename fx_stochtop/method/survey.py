@@ -1,0 +1,42 @@
+"""What the last complete check found, used to correct the estimate and the distances."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ..common.arrays import Array
+
+LARGEST_RATIO = 3.0  # beyond it, a sample says too little about a point to be scaled further
+
+
+class Survey:
+    """The true ``responses`` of a recent design, with a row for each of the ``points``.
+
+    Their *levels* are their logarithms. A response that changes its sign has none.
+    """
+
+    def __init__(self, points: Array, responses: Array) -> None:
+        self.responses, self._points = responses, points
+        self._spans = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+        self._tree = KDTree(points / self._spans)
+        one_signed = np.all(responses * responses[0] > 0, axis=0)
+        self._levels = np.log(np.where(one_signed, np.abs(responses), 1))
+
+    def at(self, samples: Array) -> Array:
+        return self.responses[self._nearest(samples)]
+
+    def distances(self, samples: Array, others: Array) -> Array:
+        """Neighbouring scenarios can be unlike: one hole cuts a member, and the next does not."""
+        levels = (self._levels[self._nearest(rows)] for rows in (samples, others))
+        return np.asarray(cdist(*levels, "chebyshev"))
+
+    def ratios(self, samples: Array, winners: np.ndarray, points: Array) -> Array:
+        """Each point's responses over those of the sample that stands for it."""
+        there, here = (self._levels[self._nearest(rows)] for rows in (samples, points))
+        ratios = np.exp(here - there[winners])
+        return np.clip(ratios, 1 / LARGEST_RATIO, LARGEST_RATIO)
+
+    def _nearest(self, samples: Array) -> np.ndarray | slice:
+        return (
+            slice(None) if samples is self._points else self._tree.query(samples / self._spans)[1]
+        )

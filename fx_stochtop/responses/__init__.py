@@ -1,0 +1,1 @@
+"""What a user wants to lower or to limit: one number per scenario and load case."""

@@ -1,0 +1,113 @@
+"""What a response must provide, and what it may use."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import dolfinx
+import ufl
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..domain.domain import Domain
+from ..physics.base import Context, Expression, Physics, checked_form
+from ..physics.boundary import Support
+
+
+class Solution(NamedTuple):
+    """One load case of one scenario, on this rank's own nodes and cells.
+
+    ``sharpness`` says how closely a smooth stand-in is to follow a maximum.
+    """
+
+    state: Array
+    load: Array
+    density: Array
+    sharpness: float
+
+
+class Reading(NamedTuple):
+    """The true ``value``, a ``smooth`` stand-in for it, and the stand-in's partial derivatives.
+
+    ``scale`` turns a change of the stand-in into one of the value.
+    """
+
+    value: float
+    smooth: float
+    by_state: Array
+    by_density: Array | float = 0.0
+    by_load: Array | float = 0.0
+    scale: float = 1.0
+
+
+Gauge = Callable[[Solution], Reading]
+
+
+@dataclass
+class Site:
+    """Where a gauge is set up. Whenever it is read, ``u`` and ``c`` hold the solution."""
+
+    physics: Physics
+    domain: Domain
+    u: dolfinx.fem.Function
+    c: Context
+    forms: list[ufl.Form] = field(default_factory=list)
+
+    def compile(self, form: ufl.Form) -> Any:
+        self.forms.append(form)
+        return self.domain.groups.compile(form)
+
+    def derivative(self, form: ufl.Form | None, of: dolfinx.fem.Function) -> Any:
+        """Compiled, or None where it vanishes."""
+        if form is None or of not in form.coefficients():
+            return None
+        found = ufl.derivative(form, of, ufl.TestFunction(of.function_space))
+        found = ufl.algorithms.expand_derivatives(found)
+        return None if found.empty() else self.compile(found)
+
+
+class Response:
+    """Give `functional` for an integral, or `gauge` for anything else.
+
+    Attributes:
+        adds_up: As the objective, its load cases are added. Otherwise the worst one counts.
+        fragile: A few cells decide it, so that the design must change gently.
+        is_work: It is the work of the loads, for which there are shortcuts.
+        of_design: It is the volume of the design, which takes no solve.
+        tolerant: A state that is right to 1e-5 of its energy is good enough to steer by.
+    """
+
+    adds_up = True
+    fragile = False
+    is_work = False
+    of_design = False
+    tolerant = False
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def origin(self, supports: Sequence[Support]) -> float:
+        """Margins and the tolerance of a limit are shares of its distance from this."""
+        return 0.0
+
+    def functional(self, u: Expression, c: Context) -> ufl.Form:
+        raise InputError(f"{type(self).__name__} needs a method functional(u, c)")
+
+    def gauge(self, site: Site) -> Gauge:
+        """A function that reads the response off a solution. Both are called on every rank."""
+        domain, form = site.domain, checked_form("functional", self.functional(site.u, site.c), 0)
+        integral = site.compile(form)
+        by_state, by_density = (site.derivative(form, of) for of in (site.u, site.c.density))
+
+        def read(solution: Solution) -> Reading:
+            value = parallel.total(domain.comm, dolfinx.fem.assemble_scalar(integral).real)
+            return Reading(
+                value,
+                value,
+                0 * solution.state if by_state is None else domain.nodal_integrals(by_state),
+                0.0 if by_density is None else domain.cell_integrals(by_density),
+            )
+
+        return read

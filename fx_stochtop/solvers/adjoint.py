@@ -1,0 +1,127 @@
+"""Any responses of a linear PDE, and their gradients by the adjoint method."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import batched
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..domain.case import Case
+from ..physics.base import parameters_in
+from ..responses.base import Reading, Solution
+from .base import Accuracy, SolverSettings
+from .forms import Forms
+from .model import Model, Task
+
+
+class AdjointModel(Model):
+    """The state solves a(u, v) = L(v), and a response J has the adjoint a(v, z) = ∂J/∂u(v).
+
+    Its gradient with respect to the density d is then ∂J/∂d + ∂L(z + ∂J/∂L)/∂d - ∂a(u, z)/∂d.
+    All responses share the state and the factorization.
+    """
+
+    symmetric: bool
+    # The last case's factorization, loads and states
+    _solved: tuple[int, Array, Array, Accuracy] | None = None
+
+    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
+        super().__init__(forms, settings)
+        self._z = dolfinx.fem.Function(self.space.functions)
+        self._matrix_parameters = parameters_in(forms.bilinear, forms.context)
+        work = None if forms.linear is None else ufl.action(forms.linear, self._z)
+        self._load_slope = forms.site.derivative(work, forms.context.density)
+        is_energy = forms.is_work and self.space.homogeneous
+        self._accuracy = Accuracy.WORK if is_energy else Accuracy.STATE
+
+    @abstractmethod
+    def _matrix_slope(self, u: Array, z: Array) -> Array:
+        """∂a(u, z)/∂d for local vectors, at the matrix that was factorized last."""
+
+    def solve(
+        self, density: Array, penalty: float, cases: Sequence[Case], task: Task
+    ) -> tuple[list[Array], list[Array]]:
+        values, gradients = [], []
+        accuracy = task.rough or self._accuracy
+        for batch in batched(cases, 1 if self._matrix_parameters else len(cases)):
+            loads, states = self._loads_and_states(density, penalty, batch, accuracy)
+            for case, its_loads, its_states in zip(batch, loads, states, strict=True):
+                if not task.rough:
+                    self.guard.check(density, penalty, case, its_states)
+                self.forms.prepare(density, penalty, case)
+                found = [
+                    self._respond(Solution(state, load, density, task.sharpness), task)
+                    for state, load in zip(its_states, its_loads, strict=True)
+                ]
+                values.append(np.stack([value for value, _ in found], axis=1))
+                if task.gradient:
+                    gradients.append(np.stack([gradient for _, gradient in found], axis=1))
+        return values, gradients
+
+    def state(self, density: Array, penalty: float, case: Case) -> Array:
+        return np.asarray(self._loads_and_states(density, penalty, [case], self._accuracy)[1][0])
+
+    def _loads_and_states(
+        self, density: Array, penalty: float, cases: Sequence[Case], accuracy: Accuracy
+    ) -> tuple[Array, Array]:
+        """By case and load case. The cases share one matrix."""
+        space, forms = self.space, self.forms
+        self.factorize(density, penalty, cases[0], self._matrix_parameters)
+        forms.prepare(density, penalty, cases[0])
+        lifting = 0 if space.homogeneous else forms.action(space.prescribed)
+        loads = np.array([forms.loads(case) for case in cases])
+        states = self._states_under((loads - lifting) * space.free, accuracy)
+        return loads, states + space.prescribed[: space.size]
+
+    def _states_under(self, loads: Array, accuracy: Accuracy) -> Array:
+        """The last case is not solved again on the same matrix."""
+        if self._solved is not None:
+            factorization, last_loads, states, reached = self._solved
+            known = factorization == self.factorizations and reached <= accuracy
+            if parallel.everywhere(self.space.comm, known and np.array_equal(last_loads, loads)):
+                return states
+        rows = loads.reshape(len(loads) * len(self.space.load_cases), self.space.size)
+        starts = rows[:0] if self.starts is None else self.starts
+        states, starts = self.solver.solve_from(starts, rows, accuracy)
+        states, self.starts = states.reshape(loads.shape), starts if len(starts) else None
+        self._solved = self.factorizations, loads[-1:].copy(), states[-1:].copy(), accuracy
+        return states
+
+    def _respond(self, solution: Solution, task: Task) -> tuple[Array, list[Array]]:
+        """Each response's value in one load case and, if wanted, its gradient."""
+        space = self.space
+        self.forms.state.x.array[:] = u = space.local(solution.state)
+        readings = [read(solution) for read in self.forms.gauges]
+        values = np.array([each.smooth if task.smooth else each.value for each in readings])
+        if not task.gradient:
+            return values, []
+        gradients = []
+        adjoints = self._adjoints(solution, readings, task.rough or self._accuracy)
+        for reading, adjoint in zip(readings, adjoints, strict=True):
+            z = u if adjoint is solution.state else space.local(adjoint)
+            gradient = reading.by_density - self._matrix_slope(u, z)
+            if self._load_slope is not None:
+                self._z.x.array[:] = space.local(adjoint + reading.by_load)
+                gradient += space.domain.cell_integrals(self._load_slope)
+            gradients.append(gradient if task.smooth else reading.scale * gradient)
+        return values, gradients
+
+    def _adjoints(
+        self, solution: Solution, readings: list[Reading], accuracy: Accuracy
+    ) -> list[Array]:
+        """The work of the loads is its own adjoint problem, and the others are solved together."""
+        self_adjoint = self.symmetric and self.space.homogeneous
+        known = [self_adjoint and reading.by_state is solution.load for reading in readings]
+        if all(known):
+            return [solution.state] * len(readings)
+        sources = np.array([r.by_state for r, k in zip(readings, known, strict=True) if not k])
+        sources *= self.space.free
+        if self.symmetric:
+            solved = iter(self.solver.solve_from(sources[:0], sources, accuracy)[0])
+        else:
+            solved = iter(self.solver.solve(sources, transpose=True))
+        return [solution.state if is_known else next(solved) for is_known in known]

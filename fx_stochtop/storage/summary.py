@@ -1,0 +1,137 @@
+"""summary.json and scenarios.csv, written and read back."""
+
+import importlib.metadata
+import platform
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..common.errors import InputError
+from ..result import Result, Statistics
+from ..verdict import Verdict
+from . import strict_json
+from .csv_files import write_csv
+from .files import FORMAT, check_format, write_text
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+def write_summary(
+    folder: Path, result: Result, tables: dict[str, Any], facts: dict[str, Any]
+) -> None:
+    last = {name: column[-1] for name, column in result.history.items()}
+    summary = {
+        "format": FORMAT,
+        "name": tables["name"],
+        **{key: getattr(result, key) for key in ("iterations", "samples", "factorizations")},
+        "checks": {"count": int(last["checks"]), "scenarios": int(last["check_scenarios"])},
+        "volume": result.volume,
+        "greyness": last["greyness"],
+        "estimate": result.estimate,
+        "objective": last["objective"],
+        "exact": None,
+        "sampled": None,
+        "constraints": None if tables["constraint"] else [],
+        "cut": None,
+        "seconds": {"optimize": last["seconds"], "checks": last["check_seconds"], "evaluate": None},
+        **facts,
+        "settings": tables,
+        "versions": {
+            "fx_stochtop": version(),
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+    }
+    write_json(folder / "summary.json", summary)
+
+
+def write_statistics(folder: Path, statistics: Statistics) -> None:
+    names = [*statistics.names, "probability", "response"]
+    names += [f"constraint {n}: {v.response}" for n, v in enumerate(statistics.constraints, 1)]
+    columns = [statistics.points, statistics.probabilities, statistics.responses]
+    columns += [] if statistics.limited is None else [statistics.limited]
+    write_csv(folder / "scenarios.csv", names, np.column_stack(columns))
+    summary = _read_summary(folder)
+    summary |= {"exact": None, "sampled": None, **verdicts(statistics)}
+    summary["exact" if statistics.exact else "sampled"] = figures(statistics)
+    summary["seconds"]["evaluate"] = statistics.seconds
+    write_json(folder / "summary.json", summary)
+
+
+def verdicts(statistics: Statistics) -> dict[str, Any]:
+    def entry(verdict: Verdict) -> dict[str, Any]:
+        cut = verdict.cut and entry(verdict.cut)
+        return {**vars(verdict), "margin": verdict.margin, "met": verdict.met, "cut": cut}
+
+    return {"constraints": [*map(entry, statistics.constraints)], "cut": statistics.cut}
+
+
+def figures(statistics: Statistics) -> dict[str, Any]:
+    keys = ("mean", "std", "max", "objective", "scenarios", "worst")
+    found = {key: getattr(statistics, key) for key in keys}
+    found["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
+    found["cvar"] = {str(level): statistics.cvar(level) for level in (0.9, 0.95, 0.99)}
+    found["coordinates"] = statistics.coordinates
+    return found if statistics.exact else {**found, "interval": statistics.interval}
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_text(path, strict_json.dumps(content, indent=2) + "\n")
+
+
+def version() -> str:
+    try:
+        return importlib.metadata.version("fx_stochtop")
+    except importlib.metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        summary: dict[str, Any] = strict_json.loads(path.read_bytes())
+        stored_format = int(summary["format"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or not a summary: {error!r}") from None
+    check_format(path, stored_format)
+    return summary
+
+
+def read_statistics(folder: Path) -> Statistics | None:
+    summary, path = _read_summary(folder), folder / "scenarios.csv"
+    try:
+        if not (stored := summary["exact"] or summary["sampled"]):
+            return None
+        lines = path.read_text(encoding="utf-8").split("\n")[-stored["scenarios"] - 1 : -1]
+        rows = np.loadtxt(lines, delimiter=",", ndmin=2).reshape(stored["scenarios"], -1)
+        found = [_verdict(entry) for entry in summary.get("constraints", [])]
+        coordinates = sum(map(len, stored["coordinates"]))
+        return Statistics(
+            exact=bool(summary["exact"]),
+            coordinates=stored["coordinates"],
+            points=rows[:, :coordinates],
+            probabilities=rows[:, coordinates],
+            responses=rows[:, coordinates + 1],
+            constraints=found,
+            limited=rows[:, coordinates + 2 :] if found else None,
+            cut=summary.get("cut"),
+            objective=stored["objective"],
+            seconds=summary["seconds"]["evaluate"],
+        )
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} or summary.json beside it is damaged: {error!r}") from None
+
+
+def _verdict(entry: dict[str, Any]) -> Verdict:
+    stored = {field.name: entry[field.name] for field in fields(Verdict)}
+    stored["bound"] = None if entry["bound"] is None else float(entry["bound"])  # it may be "inf"
+    stored["cut"] = entry["cut"] and _verdict(entry["cut"])
+    return Verdict(**stored)

@@ -1,0 +1,102 @@
+"""Whether a design stays within a limit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .analysis.evaluation import Outcomes
+from .analysis.goals import VOLUME, Goal
+from .common.arrays import Array
+from .method.risk import Risk
+
+TOLERANCE = 0.005  # of the limit
+
+
+@dataclass(kw_only=True)
+class Verdict:
+    """On one constraint, in its worst load case.
+
+    Attributes:
+        side: ``"at_most"`` or ``"at_least"``.
+        origin: What the size of the limit is measured from: 0, or the coldest support.
+        value: The ``risk`` of the true response, over the ``scenarios``: ``"all"``, ``"drawn"``
+            or the ``"nominal"`` one.
+        bound: For drawn scenarios, the value's 95 % confidence bound on the bad side. It decides.
+        worst: The worst of those scenarios.
+        over_all: Where the nominal scenario decides, the value under the uncertainties.
+        cut: The same verdict for the design cut at density 0.5.
+    """
+
+    response: str
+    risk: str
+    side: str
+    limit: float
+    origin: float
+    value: float
+    scenarios: str
+    bound: float | None
+    worst: dict[str, float]
+    load_case: str | None
+    over_all: float | None = None
+    cut: "Verdict | None" = None
+
+    @property
+    def margin(self) -> float:
+        """How far the value is inside the limit, as a share of that. Outside, it is negative."""
+        return self._margin_of(self.value)
+
+    @property
+    def met(self) -> bool:
+        return self._allows(self.value if self.bound is None else self.bound)
+
+    @property
+    def exceeded(self) -> bool:
+        """Beyond the doubt of draws. If it is neither this nor met, more draws may decide."""
+        if self.bound is None or self.risk == "worst":
+            return not self._allows(self.value)
+        return not self._allows(2 * self.value - self.bound)
+
+    def _allows(self, value: float) -> bool:
+        return bool(self._margin_of(value) >= -TOLERANCE * (self.limit != self.origin))
+
+    def _margin_of(self, value: float) -> float:
+        inside = self.limit - value if self.side == "at_most" else value - self.limit
+        return inside / (abs(self.limit - self.origin) or 1)
+
+
+def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
+    """``goals`` are those of one constraint, and ``names`` those of the points' columns."""
+    goal = worst_of(goals, outcomes)
+    certain = outcomes.exact or goal.column == VOLUME
+    bounds = [] if certain else [other.bound(outcomes.table) for other in goals]
+    point = outcomes.points[first_worst(goal.sign * outcomes.table[:, goal.column])]
+    return Verdict(
+        response=goal.name,
+        risk=_describe(goal.risk),
+        side="at_most" if goal.sign > 0 else "at_least",
+        limit=goal.limit,
+        origin=goal.origin,
+        value=goal.value(outcomes.table, outcomes.probabilities),
+        scenarios=("all" if certain else "drawn") if len(point) else "nominal",
+        bound=max(bounds, key=goal.excess, default=None),
+        worst={} if goal.column == VOLUME else dict(zip(names, point.tolist(), strict=False)),
+        load_case=goal.load_case,
+    )
+
+
+def worst_of(goals: list[Goal], outcomes: Outcomes) -> Goal:
+    """Of the goals of one response, that of the worst load case."""
+    values = [goal.sign * goal.value(outcomes.table, outcomes.probabilities) for goal in goals]
+    return goals[first_worst(np.array(values))]
+
+
+def first_worst(responses: Array) -> int:
+    """The largest. Of mirror images, the first."""
+    return int(np.argmax(responses >= responses.max() - 1e-9 * abs(responses.max())))
+
+
+def _describe(risk: Risk) -> str:
+    settings = (
+        value for value in getattr(risk, "__dict__", {}).values() if isinstance(value, float)
+    )
+    return " ".join([type(risk).__name__.lower(), *(f"{value:g}" for value in settings)])

@@ -2,7 +2,7 @@ import argparse
 import os
 import sys
 
-from . import own_studies, paper_studies
+from . import limit_studies, own_studies, paper_studies
 from .report import PICTURES, publish
 from .runs import ROOT, execute
 
@@ -13,6 +13,8 @@ STUDIES = {
     "beam": paper_studies.beam,
     "dynamic": paper_studies.dynamic,
     "adaptive": own_studies.adaptive,
+    "limits": limit_studies.limits,
+    "inverter": limit_studies.inverter,
     "demos": own_studies.demos,
 }
 

@@ -6,55 +6,52 @@ import numpy as np
 
 from .paper_studies import Study
 from .report import PICTURES, Table, draw_designs, number
-from .runs import Run
+from .runs import Run, seeded
 
-SEEDS = range(11, 16)  # the preset was tuned on 1 to 5 and 101 to 106
 CLAMP = "clamp.py --preset adaptive --batch 4 --iterations 125"
-# The command; the paper's figure; the targets for the median and for every seed
+BEAM = "beam.py --preset adaptive --batch 4 --iterations 375"
+# The command; the paper's figure; the seeds; the targets for the median and for every seed
 ADAPTIVE = {
-    "Clamp, symmetric": (CLAMP + " --symmetric", "9.39", 9.25, 9.40),
-    "Clamp": (CLAMP, "9.34", None, None),
-    "Beam": ("beam.py --preset adaptive --batch 4 --iterations 375", "383.39", 375, 383.39),
-    "Load position": ("load_position.py --preset adaptive --iterations 300", "23.63", 23.63, 23.95),
+    "Clamp, symmetric": (CLAMP + " --symmetric", "9.39", 5, 9.25, 9.40),
+    "Clamp": (CLAMP, "9.34", 5, 9.34, None),
+    "Beam": (BEAM, "383.39", 12, 365, 375),
+    "Load position": (
+        "load_position.py --preset adaptive --iterations 300",
+        "23.63",
+        5,
+        23.63,
+        23.95,
+    ),
 }
 
 
-def _seeded(name: str, command: str) -> list[Run]:
-    folder = name.lower().replace(",", "").replace(" ", "-")
-    return [Run(f"adaptive-{folder}-{seed}", f"{command} --seed {seed}") for seed in SEEDS]
-
-
 def adaptive() -> Study:
-    runs = {name: _seeded(name, command) for name, (command, *_) in ADAPTIVE.items()}
-    safe = _seeded("cvar", CLAMP + " --symmetric --cvar 0.95")
+    runs = {
+        name: seeded(name, command, seeds) for name, (command, _, seeds, *_) in ADAPTIVE.items()
+    }
+    safe = seeded("cvar", CLAMP + " --symmetric --cvar 0.95")
     yield [*safe, *(run for seeds in runs.values() for run in seeds)]
 
-    columns = ("Problem", "Factorizations", "Paper, at 1,500", "Median", "Seeds 11 to 15")
+    columns = ("Problem", "Factorizations", "Checks' time, in factorizations", "Paper, at 1,500")
     table = Table(
-        columns=(*columns, "Estimate's error, median", "Greyness, most", "Command in `demos/`")
+        columns=(*columns, "Median", "Seeds", "Estimate's error, most", "Command in `demos/`")
     )
-    for name, (command, published, median, every) in ADAPTIVE.items():
+    for name, (command, published, _, median, every) in ADAPTIVE.items():
         results = [run.load() for run in runs[name]]
         means = np.array([result.statistics.mean for result in results])
-        error = np.median(np.abs([result.estimate for result in results] / means - 1))
-        grey = max(result.history["greyness"][-1] for result in results)
-        figures = [
-            number(np.median(means)),
-            ", ".join(map(number, means)),
-            f"{error:.1%}",
-            f"{grey:.3f}",
-        ]
-        table.rows.append(
-            [name, f"{results[0].factorizations:,}", published, *figures, f"`{command}`"]
+        error = np.abs([result.estimate for result in results] / means - 1).max()
+        shares = [r.history["check_seconds"][-1] / r.history["seconds"][-1] for r in results]
+        count = results[0].factorizations
+        costs = [f"{count:,}", f"{round(np.median(shares) * count, -1):,.0f}"]
+        figures = [number(np.median(means)), ", ".join(map(number, means)), f"{error:.1%}"]
+        table.rows.append([name, *costs, published, *figures, f"`{command}`"])
+        sound = all(
+            r.history["greyness"][-1] <= 0.13 and abs(r.volume - 0.4) < 1e-6 for r in results
         )
-        if median is not None:
-            sound = grey <= 0.13 and all(abs(result.volume - 0.4) < 1e-6 for result in results)
-            met = np.median(means) <= median and means.max() <= every and sound
-            table.checks[
-                f"{name}: median at most {median}, every seed at most {every}, "
-                f"at volume 0.4 and greyness at most 0.13"
-            ] = met
-            table.checks[f"{name}: the estimate is within 5 % at the median"] = error <= 0.05
+        target = f"median at most {median}" + f", every seed at most {every}" * bool(every)
+        met = np.median(means) <= median and means.max() <= (every or np.inf) and sound
+        table.checks[f"{name}: {target}, at volume 0.4 and greyness at most 0.13"] = met
+        table.checks[f"{name}: every estimate is within 1.5 %"] = error <= 0.015
 
     def tails(seeds: list[Run]) -> np.ndarray:
         found = [run.load().statistics for run in seeds]

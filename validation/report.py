@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+import fx_stochtop as fx
+
 from .runs import ROOT, Run
 
 PAGE = ROOT / "docs" / "validation.md"
@@ -60,13 +62,21 @@ def save(axes: Any, name: str) -> None:
     np.ravel(axes)[0].figure.savefig(PICTURES / f"{name}.png", dpi=100)
 
 
+def as_picture(result: fx.Result, values: np.ndarray) -> np.ndarray:
+    """Of a mesh of equal squares, bottom row first."""
+    columns, rows = (np.unique(axis.round(9), return_inverse=True)[1] for axis in result.centres.T)
+    picture = np.full((rows.max() + 1, columns.max() + 1), np.nan)
+    picture[rows, columns] = values
+    return picture
+
+
 def draw_designs(name: str, runs: dict[str, Run], columns: int) -> None:
     results = {title: run.load() for title, run in runs.items()}
-    width, height = next(iter(results.values())).problem.mesh.cells
+    pictures = {title: as_picture(result, result.density) for title, result in results.items()}
+    height, width = next(iter(pictures.values())).shape
     rows = len(runs) // columns
     grid = panels(rows, columns, rows * (10 / columns * height / width + 0.35))
-    for axes, (title, result) in zip(np.ravel(grid), results.items(), strict=True):
-        picture = result.density.reshape(result.problem.mesh.cells).T
+    for axes, (title, picture) in zip(np.ravel(grid), pictures.items(), strict=True):
         axes.imshow(picture, cmap="gray_r", origin="lower", vmin=0, vmax=1)
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()

@@ -1,17 +1,21 @@
 """Runs the demos as users do, one per core."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 import fx_stochtop as fx
+from fx_stochtop.common.errors import LimitError
 
 ROOT = Path(__file__).parents[1]
 RESULTS = Path("results/validation")
+FIRST_SEED = 201  # a study has seeds that it was not tuned on
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class Run:
     def mean(self) -> float:
         return self.load().statistics.mean
 
+    def seconds(self) -> float:
+        """Of the whole process."""
+        return float((self.folder / "seconds.txt").read_text())
+
     def execute(self, reuse: bool) -> None:
         stamp = self.folder / "command.txt"
         if reuse and stamp.exists() and stamp.read_text() == self.command:
@@ -39,17 +47,24 @@ class Run:
         file, *flags = shlex.split(self.command.replace("{", f"{RESULTS}/").replace("}", ""))
         program = ["-m", "fx_stochtop", "run"] if file.endswith(".toml") else []
         output = ["--out", self.folder, "--overwrite", "--quiet"]
+        started = time.perf_counter()
         done = subprocess.run(
             [sys.executable, *program, ROOT / "demos" / file, *flags, *output],
             capture_output=True,
             text=True,
         )
-        if done.returncode:
+        if done.returncode not in (0, LimitError.status):
             raise RuntimeError(f"{self.command} failed:\n{done.stderr}")
         for checkpoint in self.folder.rglob("checkpoint.h5"):  # together they take many gigabytes
             checkpoint.unlink()
+        (self.folder / "seconds.txt").write_text(str(time.perf_counter() - started))
         stamp.write_text(self.command)
         print(f"done: {self.command}", flush=True)
+
+
+def seeded(name: str, command: str, count: int = 5, first: int = FIRST_SEED) -> list[Run]:
+    folder, seeds = re.sub(r"\W+", "-", name.lower()), range(first, first + count)
+    return [Run(f"{folder}-{seed}", f"{command} --seed {seed}") for seed in seeds]
 
 
 def execute(runs: list[Run], reuse: bool) -> None:

@@ -95,7 +95,8 @@ def _cut(result: fx.Result, shift: float) -> np.ndarray:
 
 def _is_one_piece(solid: np.ndarray) -> bool:
     pieces = ndimage.label(solid)[0]
-    return bool(0 < pieces[0, 0] == pieces[0, -1] == pieces[-1, 0])
+    input_, output, support = pieces[0, 0], pieces[0, -1], pieces[-4:, 0]
+    return bool(0 < input_ == output and input_ in support)
 
 
 def _has_corner_contact(solid: np.ndarray) -> bool:

@@ -38,7 +38,9 @@ from .taylor import taylor_test
 from .uncertainty.base import Scenarios, Uncertainty
 from .uncertainty.damage import Damage
 from .uncertainty.load_position import LoadPosition
-from .uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Parameter
+from .uncertainty.load_table import LoadTable
+from .uncertainty.local import Etching, Parameter, Stiffness
+from .uncertainty.scalar import Frequency, LoadDirection, LoadSize
 from .verdict import Verdict
 
 __all__ = [
@@ -62,6 +64,7 @@ __all__ = [
     "LoadDirection",
     "LoadPosition",
     "LoadSize",
+    "LoadTable",
     "Mean",
     "MeshFile",
     "Method",
@@ -86,6 +89,7 @@ __all__ = [
     "Spring",
     "Statistics",
     "Steps",
+    "Stiffness",
     "Stress",
     "Support",
     "Symmetry",

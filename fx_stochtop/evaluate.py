@@ -10,9 +10,10 @@ from mpi4py import MPI
 
 from .analysis.analysis import Analysis
 from .analysis.budget import Budget
+from .analysis.drivers import find_drivers
 from .analysis.evaluation import Evaluation, Outcomes, Samples, nominal_outcomes
-from .analysis.goals import VOLUME
-from .analysis.work import Observer
+from .analysis.goals import VOLUME, Goal, Goals
+from .analysis.work import Observer, ignore
 from .common import checks, parallel
 from .common.arrays import Array
 from .common.errors import InputError, RunError, warn
@@ -111,6 +112,9 @@ def statistics(
     )
     if goals.constraints:
         _add_verdicts(found, analysis, material, outcomes, evaluate_all)
+    driven = _driven(goals, outcomes)
+    found.drivers = find_drivers(analysis, material, outcomes, driven.column, observe or ignore)
+    found.driven = driven.name if found.drivers else None
     found.seconds = time.perf_counter() - started
     return found
 
@@ -142,6 +146,15 @@ def _add_verdicts(
     found.cut = {"volume": float(made.table[0, VOLUME]), "objective": objective}
     for verdict, limit in zip(verdicts, limits, strict=True):
         verdict.cut = judge(limit, made, names)
+
+
+def _driven(goals: Goals, outcomes: Outcomes) -> Goal:
+    """The objective or, if that is the volume, the tightest limit."""
+    if goals.objective[0].column != VOLUME:
+        return worst_of(goals.objective, outcomes)
+    limits = [goal for goal in goals.limits if goal.column != VOLUME]
+    excesses = [goal.excess(goal.value(outcomes.table, outcomes.probabilities)) for goal in limits]
+    return limits[first_worst(np.array(excesses))]
 
 
 def _worst_point(analysis: Analysis, outcomes: Outcomes) -> Array:

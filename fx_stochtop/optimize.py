@@ -81,7 +81,7 @@ def result_of(plan: Plan, state: State) -> Result:
         filtered=parallel.concatenate(comm, material.filtered),
         centres=parallel.concatenate(comm, plan.analysis.cells.centres),
         beta=material.projection.beta,
-        eta=material.projection.eta,
+        eta=float(material.projection.eta),
         penalty=material.penalty,
         history={name: np.array([row[name] for row in state.history]) for name in COLUMNS},
     )

@@ -1,15 +1,20 @@
 """What an optimization and an evaluation give back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .analysis.drivers import Driver
 from .common import checks
 from .common.arrays import Array
 from .design.projection import Projection
+from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
 from .verdict import Verdict, first_worst
+
+Interval = tuple[float, float] | None
 
 
 @dataclass(kw_only=True)
@@ -24,6 +29,8 @@ class Statistics:
         constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
         limited: The response in each scenario, with a column per verdict.
         cut: With constraints, the ``volume`` and ``objective`` of the design cut at density 0.5.
+        drivers: With several uncertainties, their shares in the variance of the response that
+            ``driven`` names: the objective's or, if that is the volume, the tightest limit's.
         von_mises: Of each cell, in the worst scenario: that of a stress, if any is stated.
     """
 
@@ -38,6 +45,8 @@ class Statistics:
     limited: Array | None = field(default=None, repr=False)
     cut: dict[str, float] | None = None
     von_mises: Array | None = field(default=None, repr=False)
+    drivers: list[Driver] = field(default_factory=list)
+    driven: str | None = None
 
     @property
     def met(self) -> bool:
@@ -70,7 +79,7 @@ class Statistics:
         return dict(zip(self.names, self.points[first_worst(self.responses)].tolist(), strict=True))
 
     @property
-    def interval(self) -> tuple[float, float] | None:
+    def interval(self) -> Interval:
         """For sampled scenarios, the 95 % confidence interval of the mean."""
         if self.exact:
             return None
@@ -88,6 +97,26 @@ class Statistics:
 
     def cvar(self, level: float = 0.95) -> float:
         return CVaR(level)(self.responses, self.probabilities)[0]
+
+    def chance_above(self, value: float) -> float:
+        return float(self.probabilities @ (self.responses > checks.number("value", value)))
+
+    def quantile_interval(self, level: float) -> Interval:
+        """Like `interval`, as are the next two. An end that the draws cannot tell is infinite."""
+        return self._interval(quantile_bound, checks.number("level", level, least=0, most=1))
+
+    def cvar_interval(self, level: float = 0.95) -> Interval:
+        return self._interval(cvar_bound, CVaR(level).level)
+
+    def chance_interval(self, value: float) -> Interval:
+        hits = round(self.chance_above(value) * self.scenarios)
+        return None if self.exact else chance_interval(hits, self.scenarios)
+
+    def _interval(self, bound: Callable[[Array, float, float], float], level: float) -> Interval:
+        if self.exact:
+            return None
+        low, high = (bound(self.responses, level, confidence) for confidence in ENDS)
+        return low, high
 
 
 @dataclass(kw_only=True)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from .analysis.analysis import Analysis
 from .analysis.goals import VOLUME, Goal, with_volume
-from .analysis.plan import make_plan
+from .analysis.plan import Plan, make_plan
 from .common import parallel
 from .common.arrays import Array
+from .method.risk import Mean
 from .method.settings import Method
 from .problem import Problem
 from .solvers.model import Task
@@ -31,34 +33,42 @@ def taylor_test(problem: Problem, *, seed: int = 0, comm: MPI.Intracomm = MPI.CO
         petsc_options=problem.method.petsc_options,
     )
     plan = make_plan(replace(problem, symmetry=None, method=method), comm, None)
-    with plan.analysis as analysis:
-        design, cells, random = plan.design, analysis.cells, np.random.default_rng(seed)
-        samples = plan.scenarios.at(random.random((SAMPLES, len(plan.scenarios.names))))
-        x = np.where(
-            design.active, random.uniform(0.4, 0.8, cells.count)[cells.block], design.start()
-        )
-        direction = design.active * random.uniform(-0.5, 1, cells.count)[cells.block]
-        material = design.material(x, 1, 1)
-        probabilities, task = np.full(SAMPLES, 1 / SAMPLES), Task(smooth=True)
+    with plan.analysis.whole as whole:
+        goals = [goal for goal in whole.goals.all if goal not in whole.goals.fraction]
+        order = _lowest_order(plan, whole, goals, seed)
+        if plan.analysis is whole:
+            return order
+        # Superposed loads take another way through the solver.
+        solved = [goal for goal in plan.analysis.goals.all if goal.column != VOLUME]
+        means = [replace(goal, risk=Mean(), parts=(1.0,)) for goal in solved]
+        return min(order, _lowest_order(plan, plan.analysis, means, seed))
 
-        def table_at(step: float) -> Array:
-            moved = replace(material, filtered=design.filter(x + step * direction))
-            return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
 
-        def slope(goal: Goal) -> float:
-            gradient = design.volume_gradient(material)
-            if goal.column != VOLUME:
-                slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
-                gradient = design.backward(slopes @ gradients[:, goal.column])
-            return parallel.total(comm, gradient @ direction)
+def _lowest_order(plan: Plan, analysis: Analysis, goals: list[Goal], seed: int) -> float:
+    design, cells, random = plan.design, analysis.cells, np.random.default_rng(seed)
+    samples = analysis.scenarios.at(random.random((SAMPLES, len(analysis.scenarios.names))))
+    x = np.where(design.active, random.uniform(0.4, 0.8, cells.count)[cells.block], design.start())
+    direction = design.active * random.uniform(-0.5, 1, cells.count)[cells.block]
+    material = design.material(x, 1, 1)
+    probabilities, task = np.full(SAMPLES, 1 / SAMPLES), Task(smooth=True)
 
-        gradients = np.array(analysis.answer(material, samples, replace(task, gradient=True))[1])
-        tables = [table_at(step) for step in (0, *STEPS)]
-        return min(
-            _order(goal, np.array([goal.value(t, probabilities) for t in tables]), slope(goal))
-            for goal in analysis.goals.all
-            if goal not in analysis.goals.fraction
-        )
+    def table_at(step: float) -> Array:
+        moved = replace(material, filtered=design.filter(x + step * direction))
+        return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
+
+    def slope(goal: Goal) -> float:
+        gradient = design.volume_gradient(material)
+        if goal.column != VOLUME:
+            slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
+            gradient = design.backward(slopes @ gradients[:, goal.column])
+        return parallel.total(analysis.comm, gradient @ direction)
+
+    gradients = np.array(analysis.answer(material, samples, replace(task, gradient=True))[1])
+    tables = [table_at(step) for step in (0, *STEPS)]
+    return min(
+        _order(goal, np.array([goal.value(t, probabilities) for t in tables]), slope(goal))
+        for goal in goals
+    )
 
 
 def _order(goal: Goal, values: Array, slope: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from .analysis.evaluation import Outcomes
 from .analysis.goals import VOLUME, Goal
 from .common.arrays import Array
+from .method.confidence import chance_interval
 from .method.risk import Risk
 
 TOLERANCE = 0.005  # of the limit
@@ -23,6 +24,8 @@ class Verdict:
             or the ``"nominal"`` one.
         bound: For drawn scenarios, the value's 95 % confidence bound on the bad side. It decides.
         worst: The worst of those scenarios.
+        chance: That the response is beyond the limit, in any load case. For drawn scenarios,
+            ``chance_interval`` is its 95 % confidence interval.
         over_all: Where the nominal scenario decides, the value under the uncertainties.
         cut: The same verdict for the design cut at density 0.5.
     """
@@ -37,6 +40,8 @@ class Verdict:
     bound: float | None
     worst: dict[str, float]
     load_case: str | None
+    chance: float | None = None
+    chance_interval: tuple[float, float] | None = None
     over_all: float | None = None
     cut: "Verdict | None" = None
 
@@ -70,6 +75,7 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
     certain = outcomes.exact or goal.column == VOLUME
     bounds = [] if certain else [other.bound(outcomes.table) for other in goals]
     point = outcomes.points[first_worst(goal.sign * outcomes.table[:, goal.column])]
+    failing = np.any([g.sign * (outcomes.table[:, g.column] - g.limit) > 0 for g in goals], axis=0)
     return Verdict(
         response=goal.name,
         risk=_describe(goal.risk),
@@ -81,6 +87,8 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
         bound=max(bounds, key=goal.excess, default=None),
         worst={} if goal.column == VOLUME else dict(zip(names, point.tolist(), strict=False)),
         load_case=goal.load_case,
+        chance=float(outcomes.probabilities @ failing),
+        chance_interval=None if certain else chance_interval(int(failing.sum()), len(failing)),
     )
 
 

@@ -19,6 +19,7 @@ LAYERS = [
     "optimize evaluate taylor result verdict",
     "loop",
     "analysis",
+    "superposition",
     "problem constraint",
     "method",
     "solvers",

@@ -1,6 +1,6 @@
 """A problem built on a communicator: it answers what a design does in given scenarios."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -23,8 +23,9 @@ from ..problem import Problem, mesh_source, shares_one_matrix
 from ..responses.stress import VonMises, relaxed
 from ..solvers.base import Accuracy
 from ..solvers.choose import build_model
-from ..solvers.model import Task
+from ..solvers.model import Mixture, Superposed, Task, values_of
 from ..solvers.space import StateSpace
+from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from .goals import Goals
 from .joints import warn_of_joints
@@ -34,7 +35,12 @@ CASES_AT_ONCE = 32
 
 
 class Analysis:
-    """Collective over ``comm``. A ``with`` block, or `close`, frees its PETSc objects."""
+    """Collective over ``comm``. A ``with`` block, or `close`, frees its PETSc objects.
+
+    Attributes:
+        weakens: Whether scenarios take material away, as damage does.
+        span: The few vectors that the random loads are made of, if there are such.
+    """
 
     def __init__(self, problem: Problem, comm: MPI.Intracomm, groups: int) -> None:
         self.problem, self.comm = problem, comm
@@ -48,7 +54,8 @@ class Analysis:
             problem.supports, problem.springs, problem.loads, domain, self._components
         )
         axis = problem.symmetry.axis_of_samples(domain.dim) if problem.symmetry else None
-        self.scenarios = ScenarioSpace(problem.uncertainties, domain, axis)
+        self.scenarios = ScenarioSpace.of(problem.uncertainties, domain, axis)
+        self.scenarios.check_cases(boundary.forces)
         self.selections = boundary.selections | self.scenarios.selections()
 
         self.goals = Goals(problem, boundary.load_cases)
@@ -65,6 +72,8 @@ class Analysis:
         warn_of_unknown_names(cases)
         self.loaded = check_loads(self.model, cases)
         self.scenarios.check(self.loaded)
+        self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
+        self.span = Span.of(self.scenarios, boundary.forces, self.model.forms)
         # Another matrix's state is a poor start, and would make a run depend on its groups.
         self.warm = groups == 1 and (problem.method.deterministic or shares_one_matrix(problem))
 
@@ -74,6 +83,11 @@ class Analysis:
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         if error is None:  # after an error on one rank alone, a collective call would hang
             self.close()
+
+    @property
+    def whole(self) -> "Analysis":
+        """The one whose samples have all uncertainties. `Integrated` leaves out the loads."""
+        return self
 
     def close(self) -> None:
         self.groups.close()
@@ -101,7 +115,8 @@ class Analysis:
 
     def answer(self, material: Material, samples: Array, task: Task) -> tuple[Array, list[Array]]:
         with self.groups.failing_together():
-            own, gradients = self._solve_share(material, samples, task)
+            share = samples[self.groups.share(len(samples), self.groups.index)]
+            own, gradients = self._solve(self.on_mesh(material), share, task)
         for row, gradient in zip(own, gradients, strict=False):
             row[~np.isfinite(gradient).all(axis=1)] = np.nan
         responses = self._all_responses(samples, own)
@@ -152,21 +167,44 @@ class Analysis:
                 "move freely, and try a larger contrast or solver = 'direct'"
             )
 
-    def _solve_share(
+    def superpose(
+        self, material: Material, sample: Array, mixtures: Sequence[Mixture], task: Task
+    ) -> tuple[list[list[Superposed]], Array]:
+        """As the model does, for a material on the mesh. Also the slope of the density."""
+        density, slope = self._prepare(material, case := self.case(sample), task)
+        return self.model.superpose(density, material.penalty, case, mixtures, task), slope
+
+    def _solve(self, material: Material, samples: Array, task: Task) -> tuple[Array, list[Array]]:
+        """The responses of this group's share of the samples, and their gradients on its mesh."""
+        span = self.span
+        if span is None or task.gradient or not samples.size:
+            return self._solve_plainly(material, samples, task)
+        cuts = 1 + np.flatnonzero(np.diff(samples[:, span.of_others], axis=0).any(axis=1))
+        if len(samples) * len(span.bases) <= (1 + len(cuts)) * span.size:  # no solve is saved
+            return self._solve_plainly(material, samples, task)
+        responses = []
+        for run in np.split(samples, cuts):
+            mixtures = span.mixtures(span.amounts(run[:, span.of_loads]))
+            found = self.superpose(material, run[0], mixtures, task)[0]
+            responses.append(self.goals.row(values_of(found)).T)
+        return np.concatenate(responses), []
+
+    def _solve_plainly(
         self, material: Material, samples: Array, task: Task
     ) -> tuple[Array, list[Array]]:
-        """The responses of this group's share of the samples, and their gradients on its mesh."""
-        material, share = self.on_mesh(material), self.groups.share(len(samples), self.groups.index)
         responses: list[Array] = []
         gradients: list[Array] = []
-        for cases in self._runs_of_one_material(samples[share]):
-            if (task.gradient or task.rough) and not self.warm:
-                self.model.starts = None
-            density, slope = _perturbed(material, cases[0])
+        for cases in self._runs_of_one_material(samples):
+            density, slope = self._prepare(material, cases[0], task)
             values, by_density = self.model.solve(density, material.penalty, cases, task)
             responses += map(self.goals.row, values)
             gradients += (slope * self.goals.row(rows) for rows in by_density)
-        return np.reshape(responses, (len(share), len(self.goals.columns))), gradients
+        return np.reshape(responses, (len(samples), len(self.goals.columns))), gradients
+
+    def _prepare(self, material: Material, case: Case, task: Task) -> tuple[Array, Array]:
+        if (task.gradient or task.rough) and not self.warm:
+            self.model.starts = None
+        return _perturbed(material, case)
 
     def _all_responses(self, samples: Array, own: Array) -> Array:
         """From every group's own. A NaN on any rank is an error on all."""
@@ -208,7 +246,7 @@ class Analysis:
 
 def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:
     """The case's density, and its derivative with respect to the filtered design."""
-    if case.threshold_shift and not material.projection.beta:
+    if np.any(case.threshold_shift) and not material.projection.beta:
         raise InputError("etching moves the projection's threshold, and this design has none")
     projection = material.projection.shifted(case.threshold_shift)
     density = projection(material.filtered) - case.loss

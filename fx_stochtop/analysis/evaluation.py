@@ -13,12 +13,12 @@ from ..uncertainty.base import MOST_POINTS
 from .analysis import Analysis
 from .goals import with_volume
 from .sweep import Sweep
-from .work import Observer, Work, in_turns
+from .work import TURN, Observer, Work, ignore, in_turns
 
-MOST_SCENARIOS = 200_000
 MOST_MATRICES = 10_000
 FEWEST_DRAWS, MOST_DRAWS = 100, 1000
 MOST_DRAWS_FOR_A_LIMIT = 10_000
+CHEAP_DRAWS = 20_000  # if they take no further solve
 PATIENCE = 600.0  # of counted work
 Samples = int | Literal["all"] | None
 
@@ -38,10 +38,8 @@ class Evaluation:
     def __init__(self, analysis: Analysis, samples: Samples = None) -> None:
         self._analysis, self._work, scenarios = analysis, Work(analysis), analysis.scenarios
         if samples == "all" and scenarios.count > MOST_POINTS:
-            raise InputError(
-                f"samples: {scenarios.count:,} scenarios are more than {MOST_POINTS:,}"
-            )
-        few = scenarios.count <= MOST_SCENARIOS and scenarios.matrices <= MOST_MATRICES
+            raise InputError(f"samples: {scenarios} are more than {MOST_POINTS:,}")
+        few = scenarios.listable and scenarios.matrices <= MOST_MATRICES
         self._sweep = Sweep.of(analysis) if samples == "all" or (few and samples is None) else None
         if self._sweep is not None and self._sweep.work >= self._work.of(scenarios.count):
             self._sweep = None
@@ -62,23 +60,21 @@ class Evaluation:
     ) -> Outcomes:
         """For a ``symmetric`` design, a scenario stands for its mirror image too."""
         analysis, scenarios = self._analysis, self._analysis.scenarios
-        observe, responses, exact = (
-            observe or (lambda done, count: None),
-            None,
-            self.samples == "all",
-        )
+        observe, responses, exact = (observe or ignore, None, self.samples == "all")
         analysis.model.guard.arm()
         if self.samples == "all":
             points, probabilities = scenarios.enumerate()
         else:
-            uniform = np.random.default_rng(seed).random((self.samples, len(scenarios.names)))
-            points, probabilities = scenarios.at(uniform), np.full(self.samples, 1 / self.samples)
+            points, probabilities = (
+                scenarios.draw(self.samples, seed),
+                np.full(self.samples, 1 / self.samples),
+            )
         originals = scenarios.originals(points) if symmetric else np.arange(len(points))
         wanted, places = np.unique(originals, return_inverse=True)
         if exact and self._sweep and self._sweep.work <= self._work.of(len(points), rough):
             responses = self._sweep.responses(material, wanted, observe)
         if responses is None:
-            responses = self._solve_each(material, points[wanted], observe, rough)
+            responses = solve_each(analysis, material, points[wanted], observe, rough)
         table = with_volume(responses[places], analysis.cells.mean(material.density))
         return Outcomes(exact, points, probabilities, table)
 
@@ -91,24 +87,37 @@ class Evaluation:
         allowed, draws = max(PATIENCE, self._work.of_samples()), MOST_DRAWS
         while draws > FEWEST_DRAWS and self._work.of(draws) > allowed:
             draws -= 100
+        if self._work.of(CHEAP_DRAWS) <= self._work.of(draws) + TURN:
+            draws = CHEAP_DRAWS if self._analysis.span else draws
         for goal in self._analysis.goals.limits:
             if (needed := goal.risk.fewest_draws()) <= MOST_DRAWS_FOR_A_LIMIT:
                 draws = max(draws, int(needed))
         return "all" if whole <= allowed or self._analysis.scenarios.count <= draws else draws
 
-    def _solve_each(
-        self, material: Material, points: Array, observe: Observer, rough: Accuracy | None
-    ) -> Array:
-        analysis, work = self._analysis, self._work.of(len(points), rough)
-        # Scenarios with one matrix follow each other, so that they share its factorization.
-        costly = [f for f in analysis.scenarios.factors if f.uncertainty.changes_matrix]
-        keys = [column for factor in costly for column in points[:, factor.columns].T]
-        order = np.lexsort([np.arange(len(points)), *keys])
-        responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
-        for turn in in_turns(len(points), analysis.groups.count, work):
-            responses[order[turn]] = analysis.responses(material, points[order[turn]], rough)
-            observe(done := done + len(turn), len(points))
-        return responses
+
+def solve_each(
+    analysis: Analysis,
+    material: Material,
+    points: Array,
+    observe: Observer,
+    rough: Accuracy | None = None,
+) -> Array:
+    """The responses at the points. Those with one matrix are solved together, and share it."""
+    factors, work = analysis.scenarios.factors, Work(analysis).of(len(points), rough)
+    superposed = {f.number for f in analysis.span.loads.factors} if analysis.span else set()
+    deciding = [
+        f
+        for f in factors
+        if f.uncertainty.changes_matrix or (superposed and f.number not in superposed)
+    ]
+    deciding.sort(key=lambda factor: factor.uncertainty.changes_matrix)  # the last key comes first
+    keys = [column for factor in deciding for column in points[:, factor.columns].T]
+    order = np.lexsort([np.arange(len(points)), *keys])
+    responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
+    for turn in in_turns(len(points), analysis.groups.count, work):
+        responses[order[turn]] = analysis.responses(material, points[order[turn]], rough)
+        observe(done := done + len(turn), len(points))
+    return responses
 
 
 def nominal_outcomes(analysis: Analysis, material: Material) -> Outcomes:

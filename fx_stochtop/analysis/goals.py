@@ -26,6 +26,9 @@ class Goal:
         asker: "objective", "constraint 2" or "volume_fraction". It has a goal per load case.
         sign: -1 where low values are the bad ones.
         origin: What the limit's size is measured from.
+        parts: Where a scenario has a distribution of its own, the probabilities of the columns
+            that make it up. They start at ``column``, with the worst.
+        mean_column: The column for its mean, where ``column`` has a risk of that distribution.
     """
 
     asker: str
@@ -36,21 +39,36 @@ class Goal:
     limit: float = math.inf
     sign: float = 1.0
     origin: float = 0.0
+    parts: tuple[float, ...] = (1.0,)
+    mean_column: int | None = None
+
+    @property
+    def columns(self) -> range:
+        return range(self.column, self.column + len(self.parts))
+
+    def mean(self, table: Array, probabilities: Array) -> float:
+        return float(
+            probabilities @ table[:, self.column if self.mean_column is None else self.mean_column]
+        )
 
     def value(self, table: Array, probabilities: Array) -> float:
-        value = self.risk(self.sign * table[:, self.column], probabilities)[0]
+        value = self.risk(*self._outcomes(table, probabilities))[0]
         if not np.isfinite(value):
             raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
         return self.sign * float(value)
 
     def slopes(self, table: Array, probabilities: Array, sharpness: float) -> Array:
-        """Of a smooth stand-in for the value."""
-        slopes = self.risk.smooth_slopes(
-            self.sign * table[:, self.column], probabilities, sharpness
-        )
-        if np.shape(slopes) != probabilities.shape or not np.isfinite(slopes).all():
+        """Of a smooth stand-in for the value: a row per scenario, and a column per part."""
+        responses, chances = self._outcomes(table, probabilities)
+        slopes = self.risk.smooth_slopes(responses, chances, sharpness)
+        if np.shape(slopes) != chances.shape or not np.isfinite(slopes).all():
             raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
-        return np.asarray(slopes)
+        return np.reshape(slopes, (len(table), -1))
+
+    def _outcomes(self, table: Array, probabilities: Array) -> tuple[Array, Array]:
+        return self.sign * table[:, self.columns].ravel(), np.outer(
+            probabilities, self.parts
+        ).ravel()
 
     def bound(self, table: Array) -> float:
         """On the bad side, if the rows are independent draws."""
@@ -91,8 +109,14 @@ class Goals:
         if not minimizes_volume(problem):
             limit = problem.design.volume_fraction, 1
             self.fraction = self._goals("volume_fraction", Volume(), Mean(), True, *limit)
-        self.limits = [*(goal for goals in self.constraints for goal in goals), *self.fraction]
-        self.all = [*self.objective, *self.limits]
+
+    @property
+    def limits(self) -> list[Goal]:
+        return [*(goal for goals in self.constraints for goal in goals), *self.fraction]
+
+    @property
+    def all(self) -> list[Goal]:
+        return [*self.objective, *self.limits]
 
     @property
     def demanding(self) -> bool:

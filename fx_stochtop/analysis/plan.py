@@ -1,5 +1,6 @@
 """Everything that is settled before the first iteration."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,16 +16,30 @@ from ..common.sequences import PAPER_RUN
 from ..design.parametrization import Material, Parametrization, filter_radius
 from ..design.schedule import Schedule, value_at
 from ..method.memory import Coverage
-from ..method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
+from ..method.samplers import (
+    Adaptive,
+    All,
+    Antithetic,
+    Distribution,
+    Listed,
+    Oversample,
+    Request,
+    Sampler,
+    Uniform,
+)
 from ..method.settings import Preset
 from ..problem import Problem, minimizes_volume, preset_of, shares_one_matrix, with_preset
 from ..readers.tables import read_observations
-from ..uncertainty.space import ScenarioSpace
+from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
 from . import probes
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
+from .integrated import Integrated
+from .summaries import can_summarize
 
 CLOSING = 0.1  # the share of a run with limits that may go to meeting them
+MOST_COORDINATES = 4  # of a sample; with more, no sample is near
+DECAY, FORGOTTEN = 0.7, 0.01
 TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not known in advance
 
 
@@ -33,7 +48,9 @@ class Plan:
     """A problem that has passed every check, built, with no setting left open.
 
     Attributes:
-        scenarios: What the optimization sees: the nominal one alone, if it is deterministic.
+        analysis: That of the samples. Its ``whole`` also has the loads that they integrate.
+        scenarios: What is sampled: the nominal one alone, if the problem is deterministic.
+        decay: Where samples are averaged, how much of its weight one keeps per iteration.
     """
 
     problem: Problem
@@ -46,6 +63,7 @@ class Plan:
     memory: int
     move: Schedule
     seed: int
+    decay: float | None
 
     @property
     def preset(self) -> Preset:
@@ -64,7 +82,7 @@ class Plan:
     def symmetric(self) -> bool:
         """Whether a sample stands fully for its mirror image."""
         symmetry = self.problem.symmetry
-        return symmetry is not None and symmetry.gradient and symmetry.distance
+        return self.scenarios.mirror_axis is not None and symmetry is not None and symmetry.gradient
 
     @property
     def reach(self) -> float:
@@ -81,7 +99,9 @@ class Plan:
 
     def room(self, weights: Array) -> int:
         """How many samples to keep for the next iteration."""
-        useful = np.count_nonzero(weights) + self.preset.spare_batches * self.batch
+        useful = float(np.count_nonzero(weights)) + self.preset.spare_batches * self.batch
+        if self.decay is not None:
+            useful = _remembered(self.decay) * self.batch
         return int(min(self.memory - self.batch, useful))
 
     def draw(
@@ -110,9 +130,13 @@ class Plan:
     def distance_weights(self) -> Array:
         """The user's, or a multiple of the reach over the span of the scenarios."""
         method, count = self.problem.method, len(self.scenarios.factors)
+        if self.decay is not None:
+            return np.zeros(count)
         if method.distance_weight is not None and count:
-            given = checks.vector("method: distance_weight", method.distance_weight, {1, count})
-            return np.broadcast_to(given, count) * method.distance_scale
+            stated = len(self.problem.uncertainties)
+            given = checks.vector("method: distance_weight", method.distance_weight, {1, stated})
+            own = [factor.number - 1 for factor in self.scenarios.factors]
+            return np.broadcast_to(given, stated)[own] * method.distance_scale
         drawn, foreseeable = None, isinstance(self.sampler, Distribution | Uniform | Oversample)
         if isinstance(self.sampler, Listed):
             drawn = self.sampler.samples
@@ -131,29 +155,70 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     problem = with_preset(checks.instance("problem", problem, Problem))
     budget = Budget.of(problem, comm)
     groups = _choose_groups(problem, budget, groups)
-    analysis = Analysis(problem, comm, groups)
-
-    scenarios = analysis.scenarios if _is_random(problem) else ScenarioSpace([], analysis.domain)
+    whole = Analysis(problem, comm, groups)
+    analysis = Integrated(whole) if _integrates(whole) else whole
+    nominal = ScenarioSpace([], whole.domain)
+    scenarios = analysis.scenarios if _is_random(problem) else nominal
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
-    neighbours = max(box_neighbours(problem), _neighbours(analysis))
-    sizes = len(scenarios.points), len(analysis.goals.columns)
-    budget.with_solver_of(analysis).check(
-        groups, _design_bytes(problem, budget, neighbours, *sizes)
-    )
-    design = Parametrization(
-        problem.design, problem.passive, problem.symmetry, analysis.domain, analysis.cells
-    )
-    probes.check(analysis, scenarios, design.void)
-
     method = problem.method
     assert method.iterations and method.batch and method.memory
     assert method.move is not None and method.seed is not None
-    sampler = method.sampling if _is_random(problem) else All()
-    if not isinstance(sampler, Sampler):
-        sampler = _listed(problem, scenarios, method.iterations * method.batch, comm)
-    numbers = method.iterations, method.batch, method.memory, method.move, method.seed
+    batch, memory = (method.batch, method.memory) if scenarios.factors else (1, 1)
+    decay = _decay(analysis) if _averages(problem, scenarios) else None
+    points = _remembered(decay) * batch if decay else min(scenarios.count, MOST_QUADRATURE_POINTS)
+    neighbours = max(box_neighbours(problem), _neighbours(whole))
+    needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
+    budget.with_solver_of(whole).check(groups, needed)
+    design = Parametrization(
+        problem.design, problem.passive, problem.symmetry, whole.domain, whole.cells
+    )
+    probes.check(whole, whole.scenarios if _is_random(problem) else nominal, design.void)
+    sampler = _sampler(problem, scenarios, decay is not None, comm)
+    numbers = method.iterations, batch, memory, method.move, method.seed, decay
     return Plan(problem, analysis, design, scenarios, sampler, *numbers)
+
+
+def _takes_shortcuts(problem: Problem) -> bool:
+    """Not where the user has chosen the samples, which are then those of all uncertainties."""
+    chosen = not isinstance(problem.method.sampling, Adaptive)
+    return _is_random(problem) and preset_of(problem).shortcuts and not chosen
+
+
+def _integrates(whole: Analysis) -> bool:
+    return whole.span is not None and _takes_shortcuts(whole.problem) and can_summarize(whole.goals)
+
+
+def _averages(problem: Problem, scenarios: ScenarioSpace) -> bool:
+    if any(factor.scenarios.endless for factor in scenarios.factors):
+        if not isinstance(problem.method.sampling, Adaptive | Distribution):
+            raise InputError(
+                "method: a random field is drawn from its distribution, so it cannot go with "
+                "samples, or with a sampling other than 'adaptive' or 'distribution'"
+            )
+        return True
+    return _takes_shortcuts(problem) and len(scenarios.names) > MOST_COORDINATES
+
+
+def _decay(analysis: Analysis) -> float:
+    return DECAY
+
+
+def _remembered(decay: float) -> int:
+    """The iterations after which a sample hardly counts."""
+    return math.ceil(math.log(FORGOTTEN) / math.log(decay))
+
+
+def _sampler(problem: Problem, scenarios: ScenarioSpace, averages: bool, comm: MPI.Comm) -> Sampler:
+    method = problem.method
+    assert method.iterations and method.batch
+    if not scenarios.factors:
+        return All()
+    if averages and isinstance(method.sampling, Adaptive):
+        return Antithetic()
+    if isinstance(method.sampling, Sampler):
+        return method.sampling
+    return _listed(problem, scenarios, method.iterations * method.batch, comm)
 
 
 def _is_random(problem: Problem) -> bool:
@@ -188,9 +253,9 @@ def _design_bytes(
 
 
 def _with_batch_of_all(problem: Problem, scenarios: ScenarioSpace) -> Problem:
-    count = scenarios.count
-    if len(scenarios.points) < count:
-        raise InputError(f"sampling 'all' cannot solve {count:,} scenarios each time")
+    count = int(min(scenarios.count, MOST_QUADRATURE_POINTS + 1))
+    if count > MOST_QUADRATURE_POINTS:
+        raise InputError(f"sampling 'all' cannot solve {scenarios} each time")
     return replace(problem, method=replace(problem.method, batch=count, memory=count))
 
 

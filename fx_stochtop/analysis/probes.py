@@ -62,6 +62,8 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
     places = _places(domain.centres, domain)
     images = np.where(np.arange(domain.dim) == axis, 1 - places, places)
     samples = _samples(scenarios)
+    for factor in scenarios.factors:
+        samples[:, factor.columns] *= not factor.scenarios.endless  # a field's image has no seed
 
     def responses(at: Array, rows: Array) -> Array:
         cases = [*map(analysis.case, rows)]

@@ -1,8 +1,10 @@
 """An exact evaluation under damage by condensation: whether it applies, its work, and the run."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Self
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from ..design.parametrization import Material
 from ..domain.case import Case
 from ..solvers.condensation import Condensation
 from ..solvers.general import CellwiseModel
+from ..solvers.model import Task
 from ..uncertainty.factor import Holes
 from .analysis import Analysis
+from .integrated import Integrated
 from .work import Observer, in_turns
 
 # Each rank holds the whole mesh's cell matrices, dense fronts and every load.
@@ -24,17 +28,23 @@ MOST_LOAD_ENTRIES = 40_000_000
 AGREEMENT = 1e-4  # with a plain solve
 
 
+class Loads(NamedTuple):
+    """Columns F that span them, and the way from Fᵀ K⁻¹ F to the responses under one hole."""
+
+    basis: Array
+    responses: Callable[[Array], Array]
+
+
 class Sweep:
-    """Over the holes of the uncertainty at ``place``, with a column of ``loads`` per load case in
-    each scenario of the others.
+    """Over the holes of the uncertainty at ``place``, under the ``loads`` of all the others.
 
     Attributes:
         work: Counted as in `Work`, and infinite if the sweep would not fit.
     """
 
-    def __init__(self, analysis: Analysis, place: int, holes: Holes, loads: Array) -> None:
+    def __init__(self, analysis: Analysis, place: int, holes: Holes, loads: Loads) -> None:
         self._analysis, self._place, self._holes = analysis, place, holes
-        self._basis, self._coordinates = _compress(loads)
+        self._basis, self._responses = loads
         self.work = self._count_work()
 
     @classmethod
@@ -44,7 +54,11 @@ class Sweep:
         model = analysis.model
         if not (isinstance(model, CellwiseModel) and model.forms.is_compliance and len(found) == 1):
             return None
-        loads = _loads(analysis, *found[0])
+        loads = (
+            _superposed_loads(analysis)
+            if isinstance(analysis, Integrated)
+            else _listed_loads(analysis, *found[0])
+        )
         return None if loads is None else cls(analysis, *found[0], loads)
 
     def responses(self, material: Material, wanted: Indices, observe: Observer) -> Array | None:
@@ -55,26 +69,33 @@ class Sweep:
         shape = [len(factor.scenarios) for factor in analysis.scenarios.factors]
         needed = np.unique(np.unravel_index(wanted, shape)[self._place])
         condensation, done = self._condensation(material), 0
-        works = np.zeros((len(holes.lower), self._coordinates.shape[1]))
+        others, columns = (
+            int(analysis.scenarios.count) // len(holes.lower),
+            len(analysis.goals.columns),
+        )
+        table = np.zeros((len(holes.lower), others, columns))
         for turn in in_turns(len(needed), comm.size, self.work):
             own = needed[np.array_split(turn, comm.size)[comm.rank]]
-            products = condensation.sweep(holes.lower[own], holes.upper[own])
-            found = np.einsum("hil,il->hl", products @ self._coordinates, self._coordinates)
-            works[needed[turn]], done = parallel.concatenate(comm, found), done + len(turn)
-            observe(done * len(wanted) // len(needed), len(wanted))
-        ordered = np.moveaxis(works.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
-        by_load_case = ordered.reshape(analysis.scenarios.count, -1)[wanted].T
-        responses = analysis.goals.row(np.array([by_load_case] * len(analysis.goals.responses))).T
+            found = [*map(self._responses, condensation.sweep(holes.lower[own], holes.upper[own]))]
+            table[needed[turn]] = parallel.concatenate(
+                comm, np.reshape(found, (-1, others, columns))
+            )
+            observe((done := done + len(turn)) * len(wanted) // len(needed), len(wanted))
+        ordered = np.moveaxis(table.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
+        responses = ordered.reshape(-1, columns)[wanted]
         return responses if self._agrees_with_a_plain_solve(material, wanted, responses) else None
 
     @cached_property
     def _holes_are_as_applied(self) -> bool:
         """Whether each scenario makes its hole, and changes nothing else."""
         domain, groups, same = self._analysis.domain, self._analysis.groups, True
-        factor = self._analysis.scenarios.factors[self._place]
+        factor, stated = (
+            self._analysis.scenarios.factors[self._place],
+            self._analysis.boundary.forces,
+        )
         for index in groups.share(len(factor.scenarios), groups.index):
-            factor.apply(factor.scenarios.points[index], case := Case(domain, []))
-            same &= not (case.forces or case.transforms or case.parameters)
+            factor.apply(factor.scenarios.points[index], case := Case(domain, list(stated)))
+            same &= case.has_loads(stated) and not case.parameters
             same &= case.has_material_of(self._holes.case(index, domain))
         if not (same := parallel.everywhere(groups.world, same)):
             warn(
@@ -91,8 +112,10 @@ class Sweep:
             np.broadcast_to(cells.matrices, (len(density), *cells.matrices.shape[1:])),
             np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.corners)],
             domain.centres,
-            model.simp(density, material.penalty)[0],
-            model.simp(np.maximum(0, density - self._holes.severity), material.penalty)[0],
+            model.simp(density, material.penalty, Case(domain, []))[0],
+            model.simp(
+                np.maximum(0, density - self._holes.severity), material.penalty, Case(domain, [])
+            )[0],
         )
         matrices, dofs, centres, *factors = (parallel.concatenate(domain.comm, p) for p in parts)
         springs = parallel.concatenate(domain.comm, space.springs)
@@ -129,10 +152,28 @@ class Sweep:
         return start + count * (3e-4 + 6e-9 * front**2 + 2e-11 * front**3)
 
 
-def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
+def _superposed_loads(analysis: Integrated) -> Loads | None:
+    """None if more than the hole is sampled, or if the forms load the part too."""
+    if len(analysis.scenarios.factors) > 1 or analysis.model.forms.driven:
+        return None
+    mixtures, space = analysis.mixtures, analysis.model.space
+    ends = np.cumsum([0, *(len(mixture.forces) for mixture in mixtures)])
+
+    def responses(products: Array) -> Array:
+        works = [
+            np.vecdot(a, a @ products[first:end, first:end])[places]
+            for (_, a, places), (first, end) in zip(mixtures, pairwise(ends), strict=True)
+        ]
+        return analysis.summed_up(np.array([works] * len(analysis.goals.responses)), Task())
+
+    forces = np.concatenate([mixture.forces for mixture in mixtures]) * space.free
+    return Loads(parallel.concatenate(space.comm, forces.T), responses)
+
+
+def _listed_loads(analysis: Analysis, place: int, holes: Holes) -> Loads | None:
     """None if they are too many, or if more than the hole changes the material."""
     domain, space, scenarios = analysis.domain, analysis.model.space, analysis.scenarios
-    others = scenarios.count // len(holes.lower)
+    others = int(scenarios.count) // len(holes.lower)
     if others * len(space.load_cases) * parallel.total(domain.comm, space.size) > MOST_LOAD_ENTRIES:
         return None
     first_hole = holes.case(0, domain)
@@ -143,7 +184,13 @@ def _loads(analysis: Analysis, place: int, holes: Holes) -> Array | None:
         loads.append(analysis.model.forms.loads(case) * space.free)
     if not parallel.everywhere(analysis.comm, plain):
         return None
-    return parallel.concatenate(domain.comm, np.concatenate(loads).T)
+    basis, coordinates = _compress(parallel.concatenate(domain.comm, np.concatenate(loads).T))
+
+    def responses(products: Array) -> Array:
+        works = np.sum(coordinates * (products @ coordinates), axis=0).reshape(others, -1).T
+        return analysis.goals.row(np.array([works] * len(analysis.goals.responses))).T
+
+    return Loads(basis, responses)
 
 
 def _compress(loads: Array) -> tuple[Array, Array]:

@@ -14,14 +14,22 @@ from ..problem import preset_of, shares_one_matrix, with_preset
 from ..solvers.base import Accuracy, Kind
 from ..solvers.choose import bulk
 from .analysis import Analysis
+from .integrated import Integrated
 
 TURN = 5.0  # between two reports of progress
 SHARES = {None: 1.0, Accuracy.FAIR: 0.5, Accuracy.ROUGH: 0.06}  # of an accurate solve's work
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
 
+def ignore(done: int, count: int) -> None:
+    """The observer for work that nobody follows."""
+
+
 class Work:
-    """``per_matrix`` is that of a factorization, and ``per_solve`` that of all load cases."""
+    """``per_matrix`` is that of a factorization, and ``per_solve`` that of all load cases.
+
+    ``per_mixture`` is that of reading the responses off superposed states.
+    """
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, domain, model = analysis, analysis.domain, analysis.model
@@ -37,10 +45,27 @@ class Work:
             flops, per_unknown = 0, (2e-6, 4e-5) if simplices else (6e-7, 1.8e-5)
         self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
         self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
+        self.per_mixture = len(space.load_cases) * sum(
+            2e-7 + (0 if response.is_work else 5e-9 * domain.cell_count)
+            if response.mixes_quickly
+            else 1e-4 + 1e-7 * unknowns
+            for response in model.forms.responses
+        )
 
-    def of(self, scenarios: int, rough: Accuracy | None = None) -> float:
-        matrices = min(self._analysis.scenarios.matrices, scenarios)
-        return matrices * self.per_matrix + scenarios * self.per_solve * SHARES[rough]
+    def of(self, scenarios: float, rough: Accuracy | None = None) -> float:
+        analysis, span = self._analysis, self._analysis.span
+        solves, mixing = float(scenarios), 0.0
+        if span is not None:
+            per_sample = span.size / len(span.bases)  # in solves of all load cases
+            if isinstance(analysis, Integrated):
+                solves, mixing = (
+                    scenarios * per_sample,
+                    scenarios * len(analysis.mixtures[0].coordinates),
+                )
+            elif span.others.count * per_sample < scenarios:
+                solves, mixing = span.others.count * per_sample, scenarios
+        matrices = min(analysis.scenarios.matrices, scenarios) * self.per_matrix
+        return matrices + solves * self.per_solve * SHARES[rough] + mixing * self.per_mixture
 
     def of_samples(self, iterations: int | None = None) -> float:
         """In a run of this length, or of the problem's own."""

@@ -13,7 +13,7 @@ class Projection:
     """A step of sharpness ``beta`` at the threshold ``eta``. Sharpness 0 changes nothing."""
 
     beta: float
-    eta: float
+    eta: Array | float
 
     def __call__(self, filtered: Array) -> Array:
         """(tanh βη + tanh β(v - η)) / (tanh βη + tanh β(1 - η)), by the cheaper logistic."""
@@ -29,8 +29,8 @@ class Projection:
         height = self._logistic(1.0) - self._logistic(0.0)
         return 2 * self.beta / height * decay / (1 + decay) ** 2
 
-    def shifted(self, shift: float) -> "Projection":
-        return replace(self, eta=min(1.0, max(0.0, self.eta + shift)))
+    def shifted(self, shift: Array | float) -> "Projection":
+        return replace(self, eta=np.clip(self.eta + shift, 0, 1))
 
     def _logistic(self, filtered: Array | float) -> Array:
         return np.asarray(expit(2 * self.beta * (filtered - self.eta)))

@@ -1,15 +1,23 @@
 """One scenario, as the physics sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
 from .domain import Domain
 from .region import Where
 from .selection import select_loaded
+
+STIFFNESS = "factor on c.simp"  # the name of that parameter
+
+
+class CellValues(np.ndarray):
+    """A parameter that is a field, as opposed to a vector."""
 
 
 @dataclass(frozen=True)
@@ -29,21 +37,36 @@ class Case:
     Attributes:
         domain: The mesh on this rank.
         parameters: Values for the forms, by name.
-        threshold_shift: Added to the projection's threshold.
+        threshold_shift: Added to the projection's threshold: a number, or one per cell.
     """
 
     domain: Domain
     forces: list[Force]
     parameters: dict[str, ArrayLike] = field(default_factory=dict)
-    threshold_shift: float = 0.0
+    threshold_shift: Array | float = 0.0
     loss: Array | float = 0.0
     transforms: list[tuple[Array, str | None]] = field(default_factory=list)
 
     def weaken(self, loss: ArrayLike) -> None:
         """Take this much density from each cell of ``domain.centres``."""
-        if np.shape(loss) not in ((), (1,), self.domain.volumes.shape):
-            raise InputError(f"weaken takes a number, or one per cell, not shape {np.shape(loss)}")
-        self.loss = self.loss + np.asarray(loss, dtype=float)
+        self.loss = self.loss + self._per_cell("weaken", loss)
+
+    def set_field(self, name: str, values: ArrayLike) -> None:
+        """Give the parameter of this name a value in each cell of ``domain.centres``."""
+        spread = np.broadcast_to(self._per_cell("set_field", values), self.domain.volumes.shape)
+        self.parameters[name] = spread.view(CellValues)
+
+    def set_load(self, name: str, axis: str | None, value: float) -> None:
+        """Replace one component of a load. For a heat input, ``axis`` is None."""
+        place = self._place_of(name)
+        force = self.forces[place]
+        axes = checks.AXES[: len(force.vector)] if len(force.vector) > 1 else (None,)
+        if axis not in axes:
+            known = ", ".join(name + f".{each}" * bool(each) for each in axes)
+            raise InputError(f"the load has only {known}")
+        vector = force.vector.copy()
+        vector[axes.index(axis)] = value
+        self.forces[place] = replace(force, vector=vector)
 
     def add_load(self, where: Where, force: ArrayLike, name: str | None = None) -> None:
         """A total force, spread over the region as a `Load`'s is."""
@@ -58,17 +81,49 @@ class Case:
 
     def acting_forces(self) -> list[Force]:
         """The forces after all transforms, whichever uncertainty came first."""
-        forces = self.forces
+        if not self.transforms:
+            return self.forces
+        return [replace(f, vector=self.transform_of(f) @ f.vector) for f in self.forces]
+
+    def transform_of(self, force: Force) -> Array:
+        """The matrix that all transforms together apply to its vector."""
+        product = np.eye(len(force.vector))
         for matrix, name in self.transforms:
-            if matrix.ndim and any(len(f.vector) != matrix.shape[-1] for f in forces):
-                raise InputError("uncertainty: the loads of this physics have no direction to turn")
-            forces = [
-                replace(f, vector=np.dot(matrix, f.vector)) if name in (None, f.name) else f
-                for f in forces
-            ]
-        return forces
+            if name in (None, force.name):
+                if matrix.ndim and len(matrix) != len(product):
+                    raise InputError(
+                        "uncertainty: the loads of this physics have no direction to turn"
+                    )
+                product = np.dot(matrix, product)
+        return product
+
+    @property
+    def stiffness(self) -> Array | float:
+        """The factor on ``c.simp`` in each cell."""
+        return np.asarray(self.parameters[STIFFNESS]) if STIFFNESS in self.parameters else 1.0
+
+    def has_loads(self, stated: Sequence[Force]) -> bool:
+        """Whether nothing has touched these."""
+        return [*map(id, self.forces)] == [*map(id, stated)] and not self.transforms
 
     def has_material_of(self, other: "Case") -> bool:
-        """Whether both have the same density on this rank."""
-        same_loss = np.all(np.equal(self.loss, other.loss))
-        return bool(same_loss) and self.threshold_shift == other.threshold_shift
+        """Whether both have the same density and stiffness on this rank."""
+        parts = ("loss", "threshold_shift", "stiffness")
+        return all(np.all(getattr(self, part) == getattr(other, part)) for part in parts)
+
+    def _per_cell(self, method: str, values: ArrayLike) -> Array:
+        if (shape := np.shape(values)) not in ((), (1,), self.domain.volumes.shape):
+            raise InputError(f"{method} takes a number, or one per cell, not shape {shape}")
+        return np.asarray(values, dtype=float)
+
+    def _place_of(self, name: str) -> int:
+        """Of the one load with this name, in any letter case."""
+        names = [force.name or "" for force in self.forces]
+        places = [place for place, own in enumerate(names) if own.casefold() == name.casefold()]
+        if len(places) > 1:
+            raise InputError(f"{len(places)} loads are named {name!r}. Give each a name of its own")
+        return (
+            places[0]
+            if places
+            else names.index(checks.key("the load", name, [*filter(None, names)]))
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.evaluation import Evaluation, Outcomes, nominal_outcomes
 from ..analysis.goals import VOLUME, Goal
+from ..analysis.integrated import Integrated
 from ..analysis.plan import CLOSING, Plan
 from ..analysis.work import Observer, Work
 from ..common.arrays import Array
@@ -42,10 +43,14 @@ class Checks:
     def __init__(self, plan: Plan, horizon: int, observe: Observer | None) -> None:
         self._plan, self._observe, self._along = plan, observe, set[int]()
         self._evaluation: Evaluation | None = None
-        self._budget = Work(plan.analysis).of_samples(horizon)
+        self._budget = Work(plan.analysis.whole).of_samples(horizon)
         demanding, limited = plan.analysis.goals.demanding, bool(plan.problem.constraints)
-        if plan.scenarios.factors and (demanding or self._checks_a_plain_run()):
-            self._evaluation = Evaluation(plan.analysis)
+        self._checked = plan.analysis.whole if limited and _verdict_differs(plan) else plan.analysis
+        random = self._checked.scenarios.factors and not plan.problem.method.deterministic
+        if random and (
+            limited or (plan.decay is None and (demanding or self._checks_a_plain_run()))
+        ):
+            self._evaluation = Evaluation(self._checked)
             self._along = self._spread(horizon) if demanding else self._early(horizon)
         self.closing = plan.iterations - (self._closing_count(horizon) if limited else -1)
         if limited and self._evaluation is not None and self._evaluation.samples != "all":
@@ -66,7 +71,11 @@ class Checks:
         rough, symmetric = (None, False) if closing else (accuracy(plan, state), plan.symmetric)
         plan.analysis.model.starts = state.starts
         truth = self._evaluation(material, seed, self._observe, rough, symmetric)
-        if not len(state.memory):  # every scenario is solved anyway
+        if isinstance(plan.analysis, Integrated) and self._checked is not plan.analysis:
+            points, table = plan.analysis.restated(truth.points, truth.table)
+            truth = truth._replace(points=points, table=table)
+        # Without a memory, every scenario is solved anyway. An average takes no chosen samples.
+        if not len(state.memory) or plan.decay is not None:
             return truth
         misses = _worst_misses(plan, state, material, truth)
         if truth.exact and len(truth.points) == len(plan.scenarios.points):
@@ -110,6 +119,14 @@ class Checks:
         return int(min(affordable, CLOSING * horizon))
 
 
+def _verdict_differs(plan: Plan) -> bool:
+    """Whether integrated loads give other values than the verdict will, if only by its draws."""
+    analysis = plan.analysis
+    return isinstance(analysis, Integrated) and not (
+        analysis.faithful and Evaluation(analysis.whole).samples == "all"
+    )
+
+
 def calibrate(plan: Plan, state: State, found: Estimate, truth: Outcomes) -> None:
     """From now on, add to each limit's estimate what it lacks here."""
     limits = plan.analysis.goals.limits
@@ -128,7 +145,7 @@ def _worst_misses(plan: Plan, state: State, material: Material, truth: Outcomes)
     errors, gaps = np.zeros(len(truth.points)), guess.gaps.copy()
     for goal in plan.analysis.goals.all:
         true, guessed = (goal.sign * t[:, goal.column] for t in (truth.table, guess.table))
-        slopes = np.abs(goal.slopes(truth.table, truth.probabilities, material.sharpness))
+        slopes = np.abs(goal.slopes(truth.table, truth.probabilities, material.sharpness)).sum(1)
         weights = urgency(goal, goal.value(truth.table, truth.probabilities)) * slopes
         errors += weights * np.maximum(0, true - guessed) / (np.abs(true).max() or 1)
     misses: list[Array] = []

@@ -46,7 +46,7 @@ class Estimate:
         self.weights = np.bincount(self._winners, probabilities, len(memory))
 
     def mean(self, goal: Goal) -> float:
-        return float(self._probabilities @ self.table[:, goal.column])
+        return goal.mean(self.table, self._probabilities)
 
     def value(self, goal: Goal) -> float:
         return goal.value(self.table, self._probabilities)
@@ -64,13 +64,16 @@ class Estimate:
         design, memory = self._plan.design, self._state.memory
         if goal.column == VOLUME:
             return design.volume_gradient(self.material)
-        slopes = self._slopes(goal) * self._ratios[:, goal.column]
-        factors = np.bincount(self._winners, slopes, len(memory))
-        return design.backward(memory.combine(factors, goal.column))
+        slopes = self._slopes(goal) * self._ratios[:, goal.columns]
+        parts = [
+            memory.combine(np.bincount(self._winners, own, len(memory)), column)
+            for own, column in zip(slopes.T, goal.columns, strict=True)
+        ]
+        return design.backward(np.sum(parts, axis=0))
 
     def freshness(self, goal: Goal) -> float:
         """The share of the value that comes from this iteration's samples."""
-        slopes, born = np.abs(self._slopes(goal)), self._state.memory.born
+        slopes, born = np.abs(self._slopes(goal)).sum(axis=1), self._state.memory.born
         fresh = born[self._winners] == self._state.iteration
         return 1.0 if goal.column == VOLUME else float(slopes @ fresh / (slopes.sum() or 1))
 
@@ -80,16 +83,17 @@ class Estimate:
         for goal in self._plan.analysis.goals.all:
             if goal.column != VOLUME:
                 sizes = np.abs(self.table[:, goal.column])
-                emphasis = EVERYWHERE + np.abs(self._slopes(goal)) / self._probabilities
+                emphasis = EVERYWHERE + np.abs(self._slopes(goal)).sum(axis=1) / self._probabilities
                 stakes += urgency(goal, self.value(goal)) * emphasis * sizes / (sizes.max() or 1)
-        return Coverage(self.gaps, self.table[:, 0], stakes * self._plan.scenarios.attention)
+        attention = self._plan.scenarios.attention if self._plan.decay is None else 1
+        return Coverage(self.gaps, self.table[:, 0], stakes * attention)
 
     def _slopes(self, goal: Goal) -> Array:
         return goal.slopes(self.table, self._probabilities, self.material.sharpness)
 
 
 def estimate(plan: Plan, state: State, material: Material) -> Estimate:
-    return Estimate(plan, state, material, plan.scenarios.points, plan.scenarios.probabilities)
+    return Estimate(plan, state, material, *state.memory.quadrature(plan.scenarios))
 
 
 def urgency(goal: Goal, value: float) -> float:

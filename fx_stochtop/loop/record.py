@@ -74,7 +74,7 @@ class Recorder:
         if every and (state.iteration == 1 or state.iteration % every == 0):
             with self._uncounting():
                 truth = Evaluation(analysis)(material)
-            row["evaluated"] = truth.probabilities @ truth.table[:, goal.column]
+            row["evaluated"] = goal.mean(truth.table, truth.probabilities)
         state.history.append({name: float(row[name]) for name in COLUMNS})
 
     @contextmanager

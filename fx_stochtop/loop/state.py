@@ -1,12 +1,13 @@
 """All that one iteration hands to the next."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..analysis.plan import Plan
 from ..common.arrays import Array
-from ..method.memory import Coverage, Memory
+from ..method.memory import Coverage, FadingMemory, Memory
 from ..method.mma import Asymptotes
 from ..method.survey import Survey
 
@@ -61,6 +62,7 @@ class State:
 def initial_state(plan: Plan) -> State:
     cells, goals, x = plan.analysis.cells, plan.analysis.goals, plan.design.start()
     sizes = len(plan.scenarios.names), len(goals.columns)
-    memory = Memory(cells.comm, cells.shares * cells.count, *sizes)
+    kind = Memory if plan.decay is None else partial(FadingMemory, decay=plan.decay)
+    memory = kind(cells.comm, cells.shares * cells.count, *sizes)
     offsets = np.zeros(len(goals.limits))
     return State(plan.iterations, x, x, memory, plan.distance_weights(), offsets)

@@ -43,7 +43,7 @@ def by_moving_asymptotes(
     move = value_at(plan.move, state.iteration, state.horizon)
     asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
     objective = _objective_gradient(plan, found)
-    if plan.problem.constraints and plan.scenarios.weakens:
+    if plan.problem.constraints and plan.analysis.weakens:
         objective = _against_grey(plan, found, objective)
     step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
     narrowest = (NARROWEST_IN_NOISE if plan.scenarios.factors else NARROWEST) * move

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -25,6 +26,14 @@ class Coverage:
     gaps: Array
     responses: Array
     stakes: Array
+
+
+class Quadrature(Protocol):
+    @property
+    def points(self) -> Array: ...
+
+    @property
+    def probabilities(self) -> Array: ...
 
 
 class Memory:
@@ -81,6 +90,10 @@ class Memory:
         for gradient, row in zip(self.gradients, factors, strict=True):
             gradient *= row[:, None]
         self.responses = responses
+
+    def quadrature(self, scenarios: Quadrature) -> tuple[Array, Array]:
+        """The points that an estimate goes over, and their probabilities."""
+        return scenarios.points, scenarios.probabilities
 
     def nearest(
         self, distances: Callable[[Array, Array], Array], points: Array
@@ -143,3 +156,24 @@ class Memory:
     def _norms(self, designs: Sequence[Array], other: Array) -> Array:
         squares = [(step := design - other) @ step for design in designs]
         return np.sqrt(parallel.reduce(self._comm, squares))
+
+
+class FadingMemory(Memory):
+    """For many dimensions, where all samples are about equally far from each other.
+
+    Each stands for itself alone, and counts less with every iteration. So the samples must follow
+    the distribution.
+    """
+
+    def __init__(self, *args: Any, decay: float) -> None:
+        super().__init__(*args)
+        self._decay = decay
+
+    def quadrature(self, scenarios: Quadrature) -> tuple[Array, Array]:
+        weights = self._decay ** (self.born.max() - self.born)
+        return self.samples, weights / weights.sum()
+
+    def nearest(
+        self, distances: Callable[[Array, Array], Array], points: Array
+    ) -> tuple[Indices, Array]:
+        return np.arange(len(self)), np.zeros(len(self))

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtr, softmax
+from scipy.special import softmax
 
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import RunError
-from .confidence import CONFIDENCE, resampled_bound
+from .confidence import CONFIDENCE, cvar_bound, fewest_for_cvar, quantile_bound, smooth_bound
 
 SPREADS = 5  # caps the scale of a soft maximum, which an offset of the responses would blur
 WINDOW = 0.8  # around a quantile, as a share of its nearer tail
-TAIL_DRAWS = 15  # with fewer beyond its level, the bound of a CVaR is too often too low
 
 
 class Risk(ABC):
@@ -40,7 +39,7 @@ class Risk(ABC):
 
     def upper_bound(self, draws: Array) -> float:
         """From independent draws, with 95 % confidence. Infinite where they prove nothing."""
-        return resampled_bound(lambda c: self(c, np.full(len(c), 1 / len(c)))[0], draws)
+        return smooth_bound(lambda c: self(c, np.full(len(c), 1 / len(c)))[0], draws)
 
     def fewest_draws(self) -> float:
         """That can give a bound."""
@@ -93,14 +92,14 @@ class CVaR(_BuiltIn):
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         tail = 1 - self.level
-        slopes = _by_rank(responses, probabilities, lambda worse: np.minimum(worse, tail) / tail)
+        slopes = by_rank(responses, probabilities, lambda worse: np.minimum(worse, tail) / tail)
         return float(slopes @ responses), slopes
 
     def upper_bound(self, draws: Array) -> float:
-        return super().upper_bound(draws) if len(draws) >= self.fewest_draws() else math.inf
+        return cvar_bound(draws, self.level)
 
     def fewest_draws(self) -> float:
-        return math.ceil(TAIL_DRAWS / (1 - self.level) - 1e-6)
+        return fewest_for_cvar(self.level)
 
 
 @dataclass
@@ -138,7 +137,7 @@ class Quantile(_BuiltIn):
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         tail = (1 - self.level) * (1 + 1e-9)  # so that 19 of 20 make 0.95, whatever the rounding
-        slopes = _by_rank(responses, probabilities, lambda worse: np.where(worse > tail, 1.0, 0))
+        slopes = by_rank(responses, probabilities, lambda worse: np.where(worse > tail, 1.0, 0))
         return float(slopes @ responses), slopes
 
     def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
@@ -148,18 +147,16 @@ class Quantile(_BuiltIn):
         def window(worse: Array) -> Array:
             return (1 + np.sin(np.pi / 2 * np.clip((worse - tail) / reach, -1, 1))) / 2
 
-        return _by_rank(responses, probabilities, window)
+        return by_rank(responses, probabilities, window)
 
     def upper_bound(self, draws: Array) -> float:
-        """An order statistic: the number of draws below the quantile is binomial."""
-        enough = bdtr(np.arange(len(draws)), len(draws), self.level) >= CONFIDENCE
-        return float(np.sort(draws)[enough.argmax()]) if enough.any() else math.inf
+        return quantile_bound(draws, self.level)
 
     def fewest_draws(self) -> float:
         return math.ceil(math.log(1 - CONFIDENCE) / math.log(self.level))
 
 
-def _by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
+def by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
     """Each response's weight, given the total ``weight`` of a share of the worst outcomes."""
     order, slopes = np.argsort(-responses, kind="stable"), np.empty(len(responses))
     slopes[order] = np.diff(weight(np.cumsum(probabilities[order])), prepend=0)

@@ -11,15 +11,12 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..common.sequences import halton, independent
-from .memory import Coverage
+from .memory import Coverage, Quadrature
 from .risk import Risk
 
 
-class ScenarioSet(Protocol):
+class ScenarioSet(Quadrature, Protocol):
     names: list[str]
-    points: Array
-    probabilities: Array
-    attention: Array
 
     def at(self, uniform: Array, evenly: bool = False, folded: bool = False) -> Array: ...
 
@@ -64,6 +61,17 @@ class Distribution(Sampler):
 
     def __call__(self, request: Request) -> Array:
         return request.scenarios.at(request.uniform())
+
+
+@dataclass
+class Antithetic(Sampler):
+    """Independent pairs of opposite draws, in which all that is linear in them cancels."""
+
+    def __call__(self, request: Request) -> Array:
+        pairs, second = np.divmod(request.drawn + np.arange(request.count), 2)
+        dim = len(request.scenarios.names)
+        uniform = [np.random.default_rng([request.seed, 2, pair]).random(dim) for pair in pairs]
+        return request.scenarios.at(np.abs(second[:, None] - uniform))
 
 
 @dataclass

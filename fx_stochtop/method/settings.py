@@ -28,6 +28,7 @@ class Preset:
         edges: Over β, the relative greyness that the edges of members explain.
         always_oc: Whether optimality criteria also serve where material can do harm.
         rough: Whether a stochastic gradient may come from loose solves.
+        shortcuts: Whether random loads are superposed, and many dimensions averaged.
         spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
             the design moves on, so only the last few ever win again.
     """
@@ -45,6 +46,7 @@ class Preset:
     checks: bool
     always_oc: bool
     rough: bool
+    shortcuts: bool
     spare_batches: float
     edges: float = 3.0
     sharpness: Schedule = field(default_factory=lambda: Ramp(6, 40, over=0.8))
@@ -65,6 +67,7 @@ PRESETS = {
         checks=True,
         always_oc=False,
         rough=True,
+        shortcuts=True,
         spare_batches=10,
     ),
     "paper": Preset(
@@ -81,6 +84,7 @@ PRESETS = {
         checks=False,
         always_oc=True,
         rough=False,
+        shortcuts=False,
         spare_batches=math.inf,
     ),
 }

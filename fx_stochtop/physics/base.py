@@ -9,11 +9,12 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
+from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..domain.case import Case
+from ..domain.case import STIFFNESS, Case, CellValues
 from ..domain.domain import Domain
 from ..domain.region import Where
 
@@ -92,7 +93,7 @@ class Context:
 
     Attributes:
         density: The physical density of the scenario, constant in each cell.
-        simp: ``contrast + (1 - contrast) * density**penalty``.
+        simp: ``contrast + (1 - contrast) * density**penalty``, times a random stiffness.
         mass: The density, but falling faster than ``simp`` below 0.1, so that voids neither
             resonate nor sag.
         x: The spatial coordinate.
@@ -109,9 +110,23 @@ class Context:
         self.dx = ufl.dx(domain=self.mesh)
         self.density = d = dolfinx.fem.Function(domain.cellwise)
         self.penalty = self.constant(1.0)
-        self.simp: Expression = contrast + (1 - contrast) * d**self.penalty
+        self.parameters = {
+            name: dolfinx.fem.Function(domain.cellwise)
+            if isinstance(value, CellValues)
+            else self.constant(value)
+            for name, value in parameters.items()
+        }
+        self.set_parameters(parameters)
+        self.stiffness: Expression = self.parameters.get(STIFFNESS, 1)
+        self.simp: Expression = self.stiffness * (contrast + (1 - contrast) * d**self.penalty)
         self.mass: Expression = ufl.conditional(ufl.gt(d, 0.1), d, 6e5 * d**6 - 5e6 * d**7)
-        self.parameters = {name: self.constant(value) for name, value in parameters.items()}
+
+    def set_parameters(self, values: Mapping[str, ArrayLike]) -> None:
+        for name, parameter in self.parameters.items():
+            if isinstance(parameter, dolfinx.fem.Function):
+                self._domain.fill(parameter, np.asarray(values[name]))
+            else:
+                parameter.value[...] = values[name]
 
     def constant(self, value: ArrayLike) -> Expression:
         """A number that can change from run to run without compiling the form again."""
@@ -176,8 +191,8 @@ def checked_form(name: str, form: Any, rank: int) -> ufl.Form:
 
 def parameters_in(form: ufl.Form | None, c: Context) -> list[str]:
     """The random parameters that a form depends on."""
-    used = {id(constant) for constant in (form.constants() if form is not None else ())}
-    return [name for name, constant in c.parameters.items() if id(constant) in used]
+    used = set() if form is None else {*map(id, (*form.constants(), *form.coefficients()))}
+    return [name for name, parameter in c.parameters.items() if id(parameter) in used]
 
 
 def depends_on_design(form: ufl.Form | None, c: Context) -> bool:
@@ -186,6 +201,12 @@ def depends_on_design(form: ufl.Form | None, c: Context) -> bool:
     return any(t is c.density or t is c.penalty for t in (*form.coefficients(), *form.constants()))
 
 
-def set_parameters(c: Context, values: Mapping[str, ArrayLike]) -> None:
-    for name, constant in c.parameters.items():
-        constant.value[...] = values[name]
+def is_linear_in(function: Expression, form: ufl.Form) -> bool:
+    """For every value of the function: UFL checks it as it does a trial function."""
+    further = ufl.Argument(function.ufl_function_space(), len(form.arguments()))
+    multilinear = ufl.replace(ufl.algorithms.expand_derivatives(form), {function: further})
+    try:
+        check_form_arity(multilinear, (*form.arguments(), further))
+    except ArityMismatch:
+        return False
+    return True

@@ -1,6 +1,7 @@
 """Reads the numbers in a table's cells, whatever their decimal mark."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from ..common.arrays import Array
 from ..common.errors import InputError, warn
 
 COUNT_NAMES = ("count", "counts")
-NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?+(?:[0-9]++[.,]?+[0-9]*+|[.,][0-9]++)(?:[eE][+-]?[0-9]++)?+")
+NUMBERS = re.compile(rf"(?:{NUMBER.pattern}\n)*+")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
 
@@ -16,28 +18,37 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
 def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Array:
-    texts = {name: [_number(row, name, index) for row in rows] for name, index in columns.items()}
-    marked = [
-        (line, name, cell)
-        for name, cells in texts.items()
-        for (line, _), cell in zip(rows, cells, strict=True)
-        if "." in cell or "," in cell
-    ]
-    marks = {".,"["," in cell]: (line, cell) for line, _, cell in marked}
-    if len(marks) > 1:
+    texts = {name: _column(rows, name, index) for name, index in columns.items()}
+
+    def marked(marks: str) -> Iterator[tuple[int, str, str]]:
+        """The line, the column and the text of each number with one of these marks."""
+        for name, cells in texts.items():
+            if re.search(f"[{marks}]", "".join(cells)):
+                found = zip(rows, cells, strict=True)
+                yield from ((row[0], name, c) for row, c in found if re.search(f"[{marks}]", c))
+
+    if (point := next(marked("."), None)) and (comma := next(marked(","), None)):
         raise InputError(
-            "it mixes decimal points (line {}: {!r}) and commas (line {}: {!r}). Use one, and no "
-            "thousands separator".format(*marks["."], *marks[","])
+            f"it mixes decimal points (line {point[0]}: {point[2]!r}) and commas (line {comma[0]}: "
+            f"{comma[2]!r}). Use one, and no thousands separator"
         )
-    if all(GROUPED.fullmatch(cell) for *_, cell in marked):
-        for name, (line, cell) in {name: (line, cell) for line, name, cell in marked}.items():
+    if all(GROUPED.fullmatch(cell) for *_, cell in marked(".,")):
+        for name, (line, cell) in {name: (line, c) for line, name, c in marked(".,")}.items():
             _check_thousands(texts[name], delimiter, f"line {line}: the {name.strip()} {cell!r}")
-    return np.array([[float(c.replace(",", ".")) for c in cells] for cells in texts.values()]).T
+    return np.column_stack(
+        [np.fromstring(" ".join(cells).replace(",", "."), sep=" ") for cells in texts.values()]
+    )
 
 
-def _number(row: Row, name: str, index: int) -> str:
-    line, cells = row
-    cell = cells[index] if index < len(cells) else ""
+def _column(rows: list[Row], name: str, index: int) -> list[str]:
+    """One look at the whole column is much faster than one at each cell."""
+    cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
+    if name not in COUNT_NAMES and NUMBERS.fullmatch("\n".join([*cells, ""])):
+        return cells
+    return [_number(line, name, cell) for (line, _), cell in zip(rows, cells, strict=True)]
+
+
+def _number(line: int, name: str, cell: str) -> str:
     if SPACED.fullmatch(cell):
         cell = re.sub("[ '’]", "", cell)
     if not NUMBER.fullmatch(cell):

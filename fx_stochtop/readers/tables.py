@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError, naming, warn
 from .files import decode, read_bytes
-from .text_table import WEIGHT_NAMES, parse_table
+from .text_table import WEIGHT_NAMES, parse_table, titles_like
 from .totals import warn_of_sums
-from .workbook import parse_workbook
+from .workbook import parse_workbook, workbook_titles
 
 Data = str | os.PathLike[str] | Array | Sequence[Any]
+WORKBOOKS, ARRAYS = (".xlsx", ".xlsm"), (".npy", ".mat")
 MOST_TEXT_BYTES = 200_000_000
 MOST_ARRAY_BYTES = 2_000_000_000
 
@@ -44,17 +46,31 @@ def read_table(data: Data, names: Sequence[str], units: Sequence[str] = ()) -> t
     with naming(source if isinstance(source, Path) else "data"):
         if not isinstance(source, Path):
             return _split(source, names)
-        suffix = source.suffix.lower()
-        if suffix in (".xls", ".ods", ".numbers"):
-            raise InputError("save this spreadsheet as .xlsx or .csv")
-        if suffix in (".xlsx", ".xlsm"):
+        if (suffix := _suffix(source)) in WORKBOOKS:
             table = parse_workbook(read_bytes(source, MOST_TEXT_BYTES), names, units)
-        elif suffix in (".npy", ".mat"):
+        elif suffix in ARRAYS:
             table = read_npy(source) if suffix == ".npy" else _from_mat(*_read_mat(source), names)
             warn_of_sums(np.column_stack(_split(table, names)), range(1, len(table) + 1))
         else:
             table = parse_table(decode(read_bytes(source, MOST_TEXT_BYTES)), names, units)
         return _split(table, names)
+
+
+def read_titles(data: Path | Array, pattern: re.Pattern[str]) -> list[str]:
+    """Those in the header that fit the pattern. An array has none."""
+    with naming(data if isinstance(data, Path) else "data"):
+        if not isinstance(data, Path) or _suffix(data) in ARRAYS:
+            return []
+        content = read_bytes(data, MOST_TEXT_BYTES)
+        if _suffix(data) in WORKBOOKS:
+            return workbook_titles(content, pattern)
+        return titles_like(decode(content), pattern)
+
+
+def _suffix(path: Path) -> str:
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError("save this spreadsheet as .xlsx or .csv")
+    return path.suffix.lower()
 
 
 def holds_node_numbers(data: Data, comm: MPI.Comm) -> bool:

@@ -4,10 +4,14 @@ Below the header every row is read or refused. What cannot be told from the file
 """
 
 import csv
+import gc
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, naming, warn
@@ -16,6 +20,9 @@ from .totals import check_totals
 
 WEIGHT_NAMES = (*COUNT_NAMES, "probability", "probabilities", "weight", "weights")
 DELIMITERS = ("\t", ";", "|", ",", " ")
+HEAD_LINES, HEAD_CHARACTERS = 100, 1_000_000  # within which the header is looked for
+CLOCK_NAMES = ("time", "t", "step")
+PADDING = re.compile(r"[\s'\"]")
 AMOUNT = re.compile(rf"({NUMBER.pattern}|{SPACED.pattern}) ?%?")
 NOT_A_TITLE = re.compile(r"[+-]?([.,]?[0-9]\S*|nan|inf)|#[A-Z/0]+[!?]?", re.IGNORECASE)
 UNIT = re.compile(
@@ -34,6 +41,19 @@ class Layout:
     units: dict[str, str] = field(default_factory=dict)
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """It would go through a million rows again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collector()
 def parse_table(text: str, names: Sequence[str], units: Sequence[str] = ()) -> Array:
     """The named columns, and after them the count or probability if the table has one.
 
@@ -57,6 +77,16 @@ def has_header(text: str, names: Sequence[str]) -> bool:
     return _below_header(_lines(text), names) is not None
 
 
+def titles_like(text: str, pattern: re.Pattern[str]) -> list[str]:
+    """The titles that fit, without their units, from the row that has the most of them."""
+    rows = [
+        [_title(cell) for cell in _cells(line.lstrip("#% "), delimiter)]
+        for _, line in _lines(text[:HEAD_CHARACTERS])[:HEAD_LINES]
+        for delimiter in _delimiters(line)
+    ]
+    return max(([*filter(pattern.fullmatch, row)] for row in rows), key=len, default=[])
+
+
 def _lines(text: str) -> list[tuple[int, str]]:
     """Those that are not empty, with their numbers."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
@@ -64,21 +94,33 @@ def _lines(text: str) -> list[tuple[int, str]]:
     return [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,"')]
 
 
+def _delimiters(line: str) -> list[str]:
+    """Those in the line come first."""
+    return sorted(DELIMITERS, key=lambda mark: mark not in line.strip(" "))
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     line = line.strip() if delimiter == " " else line
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = [line]
-    cells = [cell.strip().strip("'") for cell in cells]
+    if not PADDING.search(line if delimiter != "\t" else line.replace("\t", "")):
+        cells = line.split(delimiter)  # the same as below, and much faster
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+        cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _key(cell: str) -> str:
+def _title(cell: str) -> str:
     """A column's name without its unit, as in ``X (mm)``."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", cell).casefold()
+    return re.sub(r"\s*[(\[].*[)\]]$", "", cell)
+
+
+def _key(cell: str) -> str:
+    return _title(cell).casefold()
 
 
 def _unit(title: str, below: str) -> str:
@@ -89,8 +131,8 @@ def _unit(title: str, below: str) -> str:
 
 def _below_header(lines: list[tuple[int, str]], names: Sequence[str]) -> Layout | None:
     wanted = [_key(name) for name in names]
-    for index, (number, line) in enumerate(lines[:100]):
-        for delimiter in sorted(DELIMITERS, key=lambda mark: mark not in line.strip(" ")):
+    for index, (number, line) in enumerate(lines[:HEAD_LINES]):
+        for delimiter in _delimiters(line):
             titles = _cells(line.lstrip("#% "), delimiter)
             keys = [_key(title) for title in titles]
             if not set(wanted) <= set(keys):
@@ -119,9 +161,19 @@ def _columns(keys: list[str], wanted: list[str], rows: list[Row]) -> dict[str, i
     # A column of numbers might be a count under another name.
     first = dict(zip(keys, rows[0][1] if rows else [], strict=False))
     unused = [key for key, cell in first.items() if key not in wanted and AMOUNT.fullmatch(cell)]
-    if unused and not weights:
-        warn(f"a table's column {unused[0]!r} is not used. If it weighs the rows, name it 'count'")
+    for key in unused * (not weights):
+        if key not in CLOCK_NAMES or not _ticks_evenly(rows, keys.index(key)):
+            warn(f"a table's column {key!r} is not used. If it weighs the rows, name it 'count'")
     return {key: keys.index(key) for key in (*wanted, *weights)}
+
+
+def _ticks_evenly(rows: list[Row], column: int) -> bool:
+    """Then every row stands for the same time."""
+    try:
+        steps = np.diff([float(cells[column].replace(",", ".")) for _, cells in rows])
+    except (ValueError, IndexError):
+        return False
+    return len(steps) == 0 or 0 < steps.max() <= 1.1 * steps.min()
 
 
 def _without_header(lines: list[tuple[int, str]], names: Sequence[str]) -> Layout:

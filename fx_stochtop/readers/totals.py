@@ -10,6 +10,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from .numbers import Row
 
+WORD = re.compile(r"[a-z]{2}|[σø]", re.I)  # not in a number or a time stamp
 SUM = re.compile(r"\b((sub)?(totals?|totale|sum|summe|somme|suma)|gesamt\w*|σ)\b", re.I)
 # These may also name an observation, so the number must fit too.
 STATISTICS: dict[str, Callable[[Array], Any]] = {
@@ -29,6 +30,8 @@ def check_totals(rows: list[Row], columns: list[int], table: Array) -> None:
         if len(cells) == len(columns):
             continue
         for label in (cell for place, cell in enumerate(cells) if place not in columns):
+            if not WORD.search(label):
+                continue
             if SUM.search(label) or _is_statistic(label, table[:index, 0], table[index, 0]):
                 raise _refusal(line, f"is labelled {label!r}")
 

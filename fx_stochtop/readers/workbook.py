@@ -2,15 +2,17 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from ..common.arrays import Array
 from ..common.errors import InputError, naming
 from .files import check_size
-from .text_table import has_header, parse_table
+from .text_table import HEAD_LINES, has_header, parse_table, titles_like
 
 MOST_UNPACKED_BYTES = 500_000_000
 
@@ -30,7 +32,12 @@ def parse_workbook(content: bytes, names: Sequence[str], units: Sequence[str]) -
         return parse_table(sheets[fitting[0]], names, units)
 
 
-def _sheets(content: bytes) -> dict[str, str]:
+def workbook_titles(content: bytes, pattern: re.Pattern[str]) -> list[str]:
+    heads = _sheets(content, HEAD_LINES).values()
+    return max((titles_like(text, pattern) for text in heads), key=len, default=[])
+
+
+def _sheets(content: bytes, rows: int | None = None) -> dict[str, str]:
     """Each sheet as text with tabs, a line per row."""
     import openpyxl
 
@@ -38,7 +45,7 @@ def _sheets(content: bytes) -> dict[str, str]:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs declare too few rows
-        return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+        return {sheet.title: [*islice(sheet.values, rows)] for sheet in book.worksheets}
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

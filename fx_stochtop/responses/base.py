@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import dolfinx
+import numpy as np
 import ufl
 
 from ..common import parallel
@@ -41,7 +42,34 @@ class Reading(NamedTuple):
     scale: float = 1.0
 
 
+class Solutions(NamedTuple):
+    """Rows of ``states`` and their ``loads``, and a row of ``coordinates`` for each combination.
+
+    With ``smooth``, the stand-ins are wanted in place of the true values.
+    """
+
+    states: Array
+    loads: Array
+    coordinates: Array
+    density: Array
+    sharpness: float
+    smooth: bool
+
+
+class Readings(NamedTuple):
+    """A value for each combination.
+
+    ``backward`` takes a slope for each, and gives the partial derivatives of their sum: by the
+    states, by the density and by the loads. They are scaled like a `Reading`'s.
+    """
+
+    values: Array
+    backward: Callable[[Array], tuple[Array, Array | float, Array]]
+    is_work: bool = False
+
+
 Gauge = Callable[[Solution], Reading]
+MixedGauge = Callable[[Solutions], Readings]
 
 
 @dataclass
@@ -53,6 +81,11 @@ class Site:
     u: dolfinx.fem.Function
     c: Context
     forms: list[ufl.Form] = field(default_factory=list)
+
+    def hold(self, state: Array) -> None:
+        """Put an owned state into ``u``."""
+        self.u.x.array[: len(state)] = state
+        self.u.x.scatter_forward()
 
     def compile(self, form: ufl.Form) -> Any:
         self.forms.append(form)
@@ -88,6 +121,14 @@ class Response:
     def name(self) -> str:
         return type(self).__name__.lower()
 
+    @property
+    def mixes_quickly(self) -> bool:
+        """Whether `mixed_gauge` is its own, and belongs to its `gauge`."""
+        owners = [
+            next(c for c in type(self).__mro__ if n in vars(c)) for n in ("gauge", "mixed_gauge")
+        ]
+        return owners[0] is owners[1] is not Response
+
     def origin(self, supports: Sequence[Support]) -> float:
         """Margins and the tolerance of a limit are shares of its distance from this."""
         return 0.0
@@ -109,5 +150,33 @@ class Response:
                 0 * solution.state if by_state is None else domain.nodal_integrals(by_state),
                 0.0 if by_density is None else domain.cell_integrals(by_density),
             )
+
+        return read
+
+    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
+        """The same for superposed loads. By default, ``gauge`` reads one combination at a time."""
+
+        def read(solutions: Solutions) -> Readings:
+            def reading(row: int) -> Reading:
+                mix = solutions.coordinates[row]
+                site.hold(state := mix @ solutions.states)
+                found = gauge(
+                    Solution(state, mix @ solutions.loads, solutions.density, solutions.sharpness)
+                )
+                return found._replace(value=found.smooth, scale=1.0) if solutions.smooth else found
+
+            def backward(slopes: Array) -> tuple[Array, Array | float, Array]:
+                by_states, by_loads = np.zeros((2, *solutions.states.shape))
+                by_density: Array | float = 0.0
+                for row in np.flatnonzero(slopes).tolist():
+                    slope = slopes[row] * (found := reading(row)).scale
+                    mix = slope * solutions.coordinates[row, :, None]
+                    by_states += mix * found.by_state
+                    by_loads += mix * found.by_load
+                    by_density += slope * found.by_density
+                return by_states, by_density, by_loads
+
+            rows = range(len(solutions.coordinates))
+            return Readings(np.array([reading(row).value for row in rows]), backward)
 
         return read

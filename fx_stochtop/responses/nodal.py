@@ -13,8 +13,8 @@ from ..domain.domain import Domain
 from ..domain.region import Region, Where, as_region
 from ..domain.selection import select_averaged
 from ..physics.boundary import Support
-from .base import Gauge, Reading, Response, Site, Solution
-from .peaks import lengths, peak
+from .base import Gauge, MixedGauge, Reading, Readings, Response, Site, Solution, Solutions
+from .peaks import MixedPeaks, lengths, peak
 
 
 @dataclass
@@ -42,6 +42,28 @@ class Displacement(Response):
             raise InputError(f"the state of {type(site.physics).__name__} is no displacement")
         return self._largest(site) if self.direction is None else self._mean(site)
 
+    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
+        domain, harmonic = site.domain, site.physics.complex_state
+        inside, width = _owned_nodes_in(self.where, domain), domain.dim * (1 + harmonic)
+        if self.direction is not None:
+            return (
+                super().mixed_gauge(site, gauge)
+                if harmonic
+                else _mixed_linear(site, self._means(site)[0])
+            )
+
+        def read(solutions: Solutions) -> Readings:
+            nodal = solutions.states.reshape(len(solutions.states), len(inside), width)
+            peaks = MixedPeaks(domain.comm, nodal * inside[:, None], solutions, harmonic)
+
+            def backward(slopes: Array) -> tuple[Array, float, Array]:
+                by_states = peaks.backward(slopes).reshape(solutions.states.shape)
+                return by_states, 0.0, 0 * by_states
+
+            return Readings(peaks.values, backward)
+
+        return read
+
     def _largest(self, site: Site) -> Gauge:
         domain, harmonic = site.domain, site.physics.complex_state
         inside = _owned_nodes_in(self.where, domain)
@@ -56,12 +78,17 @@ class Displacement(Response):
 
         return read
 
+    def _means(self, site: Site) -> Array:
+        """Rows that give the mean of a state's real part, and of its imaginary one."""
+        direction = np.array(checks.vector("direction", self.direction, [site.domain.dim]))
+        along = np.kron(
+            np.eye(1 + site.physics.complex_state), direction / np.linalg.norm(direction)
+        )
+        shares = select_averaged(self.where, site.domain)
+        return np.array([np.outer(shares, row).ravel() for row in along])
+
     def _mean(self, site: Site) -> Gauge:
-        domain, harmonic = site.domain, site.physics.complex_state
-        direction = np.array(checks.vector("direction", self.direction, [domain.dim]))
-        along = np.kron(np.eye(1 + harmonic), direction / np.linalg.norm(direction))
-        shares = select_averaged(self.where, domain)
-        means: Array = np.array([np.outer(shares, row).ravel() for row in along])
+        domain, harmonic, means = site.domain, site.physics.complex_state, self._means(site)
 
         def read(solution: Solution) -> Reading:
             parts = parallel.reduce(domain.comm, means @ solution.state)
@@ -105,6 +132,17 @@ class Temperature(Response):
             return Reading(coldest + largest, coldest + largest * norm, slopes, scale=1 / norm)
 
         return read
+
+
+def _mixed_linear(site: Site, weights: Array) -> MixedGauge:
+    def read(solutions: Solutions) -> Readings:
+        def backward(slopes: Array) -> tuple[Array, float, Array]:
+            return np.outer(slopes @ solutions.coordinates, weights), 0.0, 0 * solutions.states
+
+        means = parallel.reduce(site.domain.comm, solutions.states @ weights)
+        return Readings(solutions.coordinates @ means, backward)
+
+    return read
 
 
 def _owned_nodes_in(where: Where, domain: Domain) -> Mask:

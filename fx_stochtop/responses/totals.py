@@ -6,8 +6,9 @@ import numpy as np
 import ufl
 
 from ..common import parallel
+from ..common.arrays import Array
 from ..physics.base import Context, Expression
-from .base import Gauge, Reading, Response, Site, Solution
+from .base import Gauge, MixedGauge, Reading, Readings, Response, Site, Solution, Solutions
 
 
 @dataclass
@@ -46,6 +47,23 @@ class Compliance(Response):
             return Reading(abs(product), abs(product), by_state, by_load=by_load)
 
         return amplitude if site.physics.complex_state else work
+
+    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
+        if site.physics.complex_state:
+            return super().mixed_gauge(site, gauge)
+
+        def read(solutions: Solutions) -> Readings:
+            """A quadratic form in the coordinates."""
+            states, loads, a = solutions[:3]
+            values = np.vecdot(a, a @ parallel.reduce(site.domain.comm, loads @ states.T))
+
+            def backward(slopes: Array) -> tuple[Array, float, Array]:
+                moments = (a.T * slopes) @ a
+                return moments @ loads, 0.0, moments @ states
+
+            return Readings(values, backward, is_work=True)
+
+        return read
 
 
 class OfPhysics(Response):

@@ -124,7 +124,7 @@ class Run:
         return result_of(plan, state), last_material(plan, state), signal
 
     def _store(self, result: Result, material: Material) -> None:
-        analysis, path, tables = self._plan.analysis, self._path, self._description.tables
+        analysis, path, tables = self._plan.analysis.whole, self._path, self._description.tables
         states, stress = analysis.nominal_states(material), analysis.von_mises(material, None)
         facts = {
             "ranks": analysis.comm.size,
@@ -153,7 +153,7 @@ class Run:
 
     def _evaluate(self, result: Result, material: Material) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
-        options, problem = self._options, self._plan.problem
+        options, problem, averaged = self._options, self._plan.problem, self._plan.decay is not None
         if not options.exact:
             return self._plan.analysis.close()
         advice = (
@@ -161,16 +161,19 @@ class Run:
         )
         stream = None if options.quiet else sys.stdout
         with watched_evaluation(options.comm, stream, advice) as observe:
-            with self._plan.analysis as analysis:
+            with self._plan.analysis.whole as analysis:
                 settled = options.groups or analysis.groups.count == options.comm.size
-                if settled or analysis.scenarios.count == 1:
+                if (
+                    settled
+                    or (analysis.span.others if analysis.span else analysis.scenarios).count == 1
+                ):
                     result.statistics = statistics(analysis, material, observe=observe)
             del self._plan, analysis  # a new one needs their memory
             found = result.statistics or evaluate(result, observe=observe, comm=options.comm)
         result.statistics = found
         self._on_root(lambda: results.add_statistics(self._path, found))
         options.say(words.describe_evaluation(problem, found))
-        words.warn_of_a_gap(result, found, problem.method)
+        words.warn_of_a_gap(result, found, problem.method, averaged)
 
     def _draw(self, result: Result) -> None:
         path = self._path

@@ -1,5 +1,6 @@
 """What a run says of its plan and its outcome."""
 
+import math
 from collections.abc import Mapping
 
 from ..analysis.plan import Plan
@@ -12,19 +13,31 @@ from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics
 from ..verdict import Verdict
 
+LEVELS = (0.05, 0.5, 0.95)
+MOST_DRIVERS = 6
 TOLERATED_GAP = 0.1
 SLACK = 0.05  # a margin that the lightest design would not leave
 GREY = 0.2  # the relative greyness above which more than the edges are grey
 
 
 def describe_plan(plan: Plan, done: int) -> str:
-    analysis = plan.analysis
+    analysis = plan.analysis.whole
     return (
-        f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios.count:,} "
-        f"scenarios, batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
+        f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios}, "
+        f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
         f"\nsolver: {analysis.model.settings.kind}"
+        f"\nestimate: {_estimator(plan)}"
         f"\nupdate: {'moving asymptotes' if plan.moving_asymptotes else 'optimality criteria'}"
     ) + f"\nresuming after iteration {done}" * (done > 0)
+
+
+def _estimator(plan: Plan) -> str:
+    ways = []
+    if plan.analysis is not plan.analysis.whole and plan.analysis.span is not None:
+        ways.append(f"loads superposed from {plan.analysis.span.size} vectors")
+    if plan.scenarios.factors:
+        ways.append("nearest samples" if plan.decay is None else "a fading average of samples")
+    return ", and ".join(ways) or "the nominal scenario"
 
 
 def describe_selections(selections: Mapping[str, Selection]) -> str:
@@ -52,26 +65,42 @@ def describe_result(problem: Problem, result: Result) -> str:
 
 def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
     """``asked`` says that the user wanted draws."""
-    count, mean = f"{statistics.scenarios:,}", f"{statistics.mean:.6g}"
-    title = f"Exact, over all {count} scenarios" if statistics.scenarios > 1 else "Exact"
-    if statistics.interval is not None:
-        title = f"Sampled, from {count} random scenarios"
-        mean += " (95 % confidence interval {:.6g} to {:.6g})".format(*statistics.interval)
-    where = ", ".join(f"{name} = {value:g}" for name, value in statistics.worst.items())
-    quantiles = ", ".join(f"{statistics.quantile(level):.6g}" for level in (0.05, 0.5, 0.95))
-    lines = [
-        f"{title}, in {statistics.seconds:.1f} s",
-        f"  mean      {mean}",
-        f"  deviation {statistics.std:.6g}",
-        f"  quantiles {quantiles} (5, 50, 95 %)",
-        f"  CVaR 0.95 {statistics.cvar(0.95):.6g}",
-        f"  worst     {statistics.max:.6g} at {where}",
-    ]
-    if not statistics.exact and not asked:
-        lines.append(
-            "Solving all would take long. To do so: fx-stochtop evaluate RESULT --samples all"
-        )
-    return "\n".join(lines if statistics.scenarios > 1 else lines[:2])
+    s, count = statistics, f"{statistics.scenarios:,}"
+    title = f"Exact, over all {count} scenarios" if s.scenarios > 1 else "Exact"
+    if not s.exact:
+        title = f"Sampled, with 95 % confidence intervals, from {count} random scenarios"
+    figures = {
+        "mean": _figure(s.mean, s.interval),
+        "deviation": _figure(s.std),
+        **{f"{at:.0%} below": _figure(s.quantile(at), s.quantile_interval(at)) for at in LEVELS},
+        "CVaR 0.95": _figure(s.cvar(0.95), s.cvar_interval(0.95)),
+        "worst": f"{s.max:.6g} at {_place(s.worst)}",
+    }
+    lines = [f"{title}, in {s.seconds:.1f} s", *(f"  {k:9} {text}" for k, text in figures.items())]
+    if not s.exact and not asked:
+        lines.append("To draw more, or solve all: fx-stochtop evaluate RESULT --samples N|all")
+    return "\n".join(lines if s.scenarios > 1 else lines[:2])
+
+
+def _figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
+    return f"{value:{form}}" + (
+        f" ({interval[0]:{form}} to {interval[1]:{form}})" if interval else ""
+    )
+
+
+def _place(scenario: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in scenario.items())
+
+
+def _describe_drivers(statistics: Statistics) -> list[str]:
+    drivers = statistics.drivers
+    lines = [f"Shares in the variance of the {statistics.driven}: alone, and with the others"]
+    for driver in drivers[:MOST_DRIVERS]:
+        error = "" if driver.error is None else f" ± {driver.error:.0%}"
+        name = f"uncertainty {driver.uncertainty} ({driver.name})"
+        lines.append(f"  {driver.alone:4.0%} {driver.total:4.0%}{error}  {name}")
+    rest = [f"  and {len(drivers) - MOST_DRIVERS} smaller ones"] * (len(drivers) > MOST_DRIVERS)
+    return lines + rest if drivers else []
 
 
 def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = False) -> str:
@@ -90,14 +119,18 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
     if statistics.cut is not None:
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
         parts[-1] += f", and the objective {statistics.cut['objective']:.6g}" * varies
-    return "\n".join(parts)
+    return "\n".join(parts + _describe_drivers(statistics))
 
 
 def _describe_verdict(verdict: Verdict) -> str:
     lines = [f"  {_limit(verdict)}: {_finding(verdict)}"]
-    places = [f"{name} = {value:g}" for name, value in verdict.worst.items()]
+    places = [_place(verdict.worst)] * bool(verdict.worst)
     if places := places + [f"load case {verdict.load_case}"] * (verdict.load_case is not None):
         lines.append(f"    worst at {', '.join(places)}")
+    if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
+        lines.append(
+            f"    chance beyond the limit {_figure(verdict.chance, verdict.chance_interval, '.2%')}"
+        )
     if verdict.over_all is not None:
         lines.append(f"    under the uncertainties it is {verdict.over_all:.6g}")
     if verdict.cut is not None:
@@ -157,8 +190,10 @@ def warn_of_the_design(plan: Plan, result: Result) -> None:
         )
 
 
-def warn_of_a_gap(result: Result, statistics: Statistics, method: Method) -> None:
-    gap = abs(result.estimate - statistics.mean)
+def warn_of_a_gap(result: Result, statistics: Statistics, method: Method, averaged: bool) -> None:
+    """An ``averaged`` estimate has the noise of a few batches."""
+    noise = averaged * 3 * statistics.std / math.sqrt(3 * (method.batch or 1))
+    gap = abs(result.estimate - statistics.mean) - noise
     if gap > TOLERATED_GAP * abs(statistics.mean) and not method.deterministic:
         advice = "more --iterations or a larger --batch"
         if not isinstance(method.sampling, Adaptive):

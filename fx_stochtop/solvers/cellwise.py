@@ -8,12 +8,11 @@ import dolfinx
 import numpy as np
 import ufl
 from ufl.algorithms.analysis import extract_type
-from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 from ..common import parallel
 from ..common.arrays import Array, Indices
 from ..domain.lattice import Lattice
-from ..physics.base import Context, Expression, depends_on_design, parameters_in
+from ..physics.base import Context, Expression, depends_on_design, is_linear_in, parameters_in
 from .space import StateSpace
 
 ROUNDING = 1e-11
@@ -71,7 +70,7 @@ def cell_matrices(
         return bilinear(ufl.TrialFunction(functions), ufl.TestFunction(functions), c)
 
     form = form_on(space.functions)
-    if depends_on_design(form, c) or parameters_in(form, c) or not _is_linear_in(scale, form):
+    if depends_on_design(form, c) or parameters_in(form, c) or not is_linear_in(scale, form):
         return None
     if _is_same_everywhere(form) and (lattice := Lattice.of(domain)) is not None:
         matrices = _of_first_cell(form, space, lattice.corners)
@@ -83,17 +82,6 @@ def cell_matrices(
         cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), corners)
     valid = all(_are_energies(cells.matrices[part]) for part in _parts(len(cells.matrices)))
     return cells if parallel.everywhere(domain.comm, valid) else None
-
-
-def _is_linear_in(factor: Expression, form: ufl.Form) -> bool:
-    """For every value of the factor: UFL checks it as it does a trial function."""
-    third = ufl.Argument(factor.ufl_function_space(), 2)
-    trilinear = ufl.replace(ufl.algorithms.expand_derivatives(form), {factor: third})
-    try:
-        check_form_arity(trilinear, (*form.arguments(), third))
-    except ArityMismatch:
-        return False
-    return True
 
 
 def _is_same_everywhere(form: ufl.Form) -> bool:

@@ -1,22 +1,22 @@
 """The UFL forms of a physics and its responses on one mesh, checked."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import dolfinx
 import ufl
 
 from ..common.arrays import Array
 from ..common.errors import InputError, naming
-from ..domain.case import Case
+from ..domain.case import STIFFNESS, Case
 from ..physics.base import (
     Context,
     Physics,
     checked_form,
     depends_on_design,
     parameters_in,
-    set_parameters,
 )
-from ..responses.base import Gauge, Response, Site
+from ..responses.base import Gauge, MixedGauge, Response, Site
 from ..responses.totals import Compliance, OfPhysics
 from .space import StateSpace
 
@@ -48,6 +48,8 @@ class Forms:
 
         if not any(depends_on_design(form, c) for form in site.forms):
             raise InputError("no form depends on the design: use c.simp or c.density")
+        if STIFFNESS in c.parameters and STIFFNESS not in parameters_in(self.bilinear, c):
+            raise InputError("a random stiffness scales c.simp, and bilinear does not use that")
         for name in c.parameters.keys() - {n for f in site.forms for n in parameters_in(f, c)}:
             raise InputError(
                 f"the uncertainty sets the parameter {name!r}, but no form of "
@@ -69,11 +71,26 @@ class Forms:
         fixed_loads = self.space.homogeneous and not depends_on_design(self.linear, self.context)
         return self.is_work and fixed_loads
 
+    @property
+    def driven(self) -> bool:
+        """Whether the state moves without any force."""
+        return self.linear is not None or not self.space.homogeneous
+
+    @cached_property
+    def mixed_gauges(self) -> list[MixedGauge]:
+        """A subclass with a gauge of its own must not inherit a shortcut for another."""
+        return [
+            (type(response) if response.mixes_quickly else Response).mixed_gauge(
+                response, self.site, gauge
+            )
+            for response, gauge in zip(self.responses, self.gauges, strict=True)
+        ]
+
     def prepare(self, density: Array, penalty: float, case: Case) -> None:
         """Put a design and a scenario into the forms."""
         self.space.domain.fill(self.context.density, density)
         self.context.penalty.value[...] = penalty
-        set_parameters(self.context, case.parameters)
+        self.context.set_parameters(case.parameters)
 
     def action(self, local: Array) -> Array:
         """The owned entries of a(u, ·) and the springs' forces, for a local vector u."""
@@ -85,6 +102,6 @@ class Forms:
         """The owned right-hand side of each load case."""
         loads = self.space.forces(case)
         if self._linear is not None:
-            set_parameters(self.context, case.parameters)
+            self.context.set_parameters(case.parameters)
             loads += self.space.domain.nodal_integrals(self._linear)
         return loads

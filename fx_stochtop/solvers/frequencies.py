@@ -12,13 +12,13 @@ from petsc4py import PETSc
 from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..domain.case import Case
-from ..physics.base import Pencil, mass_law, simp_law
+from ..domain.case import STIFFNESS, Case
+from ..physics.base import Pencil, mass_law
 from .assembled import CellwiseMatrix
 from .base import Solver
 from .general import GeneralModel
 from .linear import state_solver
-from .model import Model, Task
+from .model import Mixture, Model, Superposed, Task
 
 RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
 LARGEST_BASIS = 120
@@ -95,7 +95,8 @@ class KrylovModel(Model):
         self._pencil, self.space, self.guard = pencil, stiffness.space, direct.guard
         self._stiffness, self._mass, self._direct = stiffness, mass, direct
         self.solver = state_solver(stiffness.petsc, self.space, direct.settings, symmetric=True)
-        self._bases: dict[int, KrylovBasis] = {}
+        self._bases: dict[int, KrylovBasis] = {}  # by the number of the load
+        self._matrix_parameters = [*self.forms.context.parameters.keys() & {STIFFNESS}]
         length = (self.space.domain.upper - self.space.domain.lower).max()
         self._shift = SHIFT * (pencil.speed / length) ** 2
 
@@ -104,10 +105,10 @@ class KrylovModel(Model):
         space, forms, random = self.space, self.forms, np.random.default_rng(0)
         density, x = random.random(len(space.domain.centres)), random.normal(size=space.size)
         x *= space.free
-        self._stiffness.assemble(simp_law(density, 3, forms.physics.contrast)[0])
         self._mass.assemble(mass_law(density)[0])
-        k, m = self._stiffness.times(x), self._mass.times(x)
         for case in cases:
+            self._stiffness.assemble(self.simp(density, 3, case)[0])
+            k, m = self._stiffness.times(x), self._mass.times(x)
             factors = checks.items("as_pencil: factors", self._pencil.factors(case.parameters), [2])
             terms = self._in_parts(np.conj([factors[0] * k, factors[1] * m]))
             forms.prepare(density, 3, case)
@@ -120,7 +121,8 @@ class KrylovModel(Model):
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
         self._bases.clear()
-        simp = simp_law(density, penalty, self.forms.physics.contrast)[0]
+        simp, self._k_slope = self.simp(density, penalty, case)
+        self._m_slope = mass_law(density)[1]
         matrix, mass = self._stiffness.assemble(simp), self._mass.assemble(mass_law(density)[0])
         matrix.axpy(self._shift, mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -128,13 +130,12 @@ class KrylovModel(Model):
     def solve(
         self, density: Array, penalty: float, cases: Sequence[Case], task: Task
     ) -> tuple[list[Array], list[Array]]:
-        self.factorize(density, penalty, cases[0], ())
-        k_slope = simp_law(density, penalty, self.forms.physics.contrast)[1]
-        m_slope, copies = mass_law(density)[1], len(self.forms.responses)
+        self.factorize(density, penalty, cases[0])
+        copies = len(self.forms.responses)
         values: list[Array] = []
         gradients: list[Array] = []
         for case in cases:
-            if (solutions := self._project(case)) is None:
+            if (solutions := self._project(case, self.space.forces(case))) is None:
                 self.factorizations += 1
                 found = self._direct.solve(density, penalty, [case], task)
                 values, gradients = values + found[0], gradients + found[1]
@@ -144,35 +145,74 @@ class KrylovModel(Model):
             if self.guard.due:
                 self.guard.check(density, penalty, case, self._states(solutions))
             if task.gradient:
-                of_k, of_m = self._pencil.factors(case.parameters)
+                states = (basis.expand(y) for basis, y in solutions)
                 slopes = [
-                    self._slope(basis.expand(y), work, of_k * k_slope, of_m * m_slope)
-                    for (basis, y), work in zip(solutions, works, strict=True)
+                    self._slope(case, u, u * np.exp(-1j * np.angle(work)))
+                    for u, work in zip(states, works, strict=True)
                 ]
                 gradients.append(np.array([slopes] * copies))
         return values, gradients
 
+    def superpose(
+        self, density: Array, penalty: float, case: Case, mixtures: Sequence[Mixture], task: Task
+    ) -> list[list[Superposed]]:
+        self.factorize(density, penalty, case)
+        # The mixtures are those of the block system.
+        rows = np.concatenate([mixture.forces for mixture in mixtures])
+        nodal = rows.reshape(len(rows), self.space.domain.owned_nodes, 2 * self.space.width)
+        forces = nodal[:, :, : self.space.width].reshape(len(rows), self.space.size)
+        if (solutions := self._project(case, forces)) is None:
+            self.factorizations += 1
+            return self._direct.superpose(density, penalty, case, mixtures, task)
+        cuts = np.cumsum([len(mixture.forces) for mixture in mixtures[:-1]], dtype=int)
+        states = np.split(np.array([basis.expand(y) for basis, y in solutions]), cuts)
+        if self.guard.due:
+            own = [m.coordinates[m.places[0]] @ u for m, u in zip(mixtures, states, strict=True)]
+            self.guard.check(
+                density, penalty, case, self._in_parts(np.array(own)[:, : self.space.size])
+            )
+        return [
+            [self._superposed(case, *parts)] * len(self.forms.responses)
+            for parts in zip(mixtures, np.split(forces, cuts), states, strict=True)
+        ]
+
+    def _superposed(
+        self, case: Case, mixture: Mixture, forces: Array, states: np.ndarray
+    ) -> Superposed:
+        a, products = mixture.coordinates, forces @ states[:, : self.space.size].T
+        works = np.vecdot(a, a @ self.space.comm.allreduce(products))
+
+        def gradient(slopes: Array) -> Array:
+            turned = mixture.summed(slopes) * np.exp(-1j * np.angle(works))
+            adjoints = (a.T * turned) @ a @ states
+            return np.sum(
+                [self._slope(case, *pair) for pair in zip(states, adjoints, strict=True)], 0
+            )
+
+        return Superposed(np.abs(works)[mixture.places], gradient)
+
     def state(self, density: Array, penalty: float, case: Case) -> Array:
-        self.factorize(density, penalty, case, ())
-        if (solutions := self._project(case)) is None:
+        self.factorize(density, penalty, case)
+        if (solutions := self._project(case, self.space.forces(case))) is None:
             return self._direct.state(density, penalty, case)
         return self._states(solutions)
 
-    def _project(self, case: Case) -> list[Solution] | None:
-        """The solution of each load case, unless a basis falls short."""
+    def _project(self, case: Case, loads: Array) -> list[Solution] | None:
+        """The solution for each of the loads, unless a basis falls short."""
         of_k, of_m = self._pencil.factors(case.parameters)
         solutions = []
-        for load_case, load in enumerate(self.space.forces(case) * self.space.free):
-            basis = self._basis(load_case, load)
+        for number, load in enumerate(loads * self.space.free):
+            basis = self._basis(number, load)
             if (y := basis.coordinates(of_k, of_m - self._shift * of_k)) is None:
                 return None
             solutions.append((basis, y))
         return solutions
 
-    def _slope(self, u: np.ndarray, work: complex, of_k: np.ndarray, of_m: np.ndarray) -> Array:
-        """Of |F·u|, given the slopes of each cell's factors of K and M."""
-        k, m = (matrix.cells.energies(u, u) for matrix in (self._stiffness, self._mass))
-        return np.asarray(-np.real((of_k * k + of_m * m) * np.exp(-1j * np.angle(work))))
+    def _slope(self, case: Case, u: np.ndarray, z: np.ndarray) -> Array:
+        """-Re zᵀ (∂A/∂d) u. For |F·u|, z is u, turned back by the phase of F·u."""
+        of_k, of_m = self._pencil.factors(case.parameters)
+        k, m = (matrix.cells.energies(u, z) for matrix in (self._stiffness, self._mass))
+        return np.asarray(-np.real(of_k * self._k_slope * k + of_m * self._m_slope * m))
 
     def _states(self, solutions: list[Solution]) -> Array:
         size = self.space.size
@@ -183,8 +223,8 @@ class KrylovModel(Model):
         nodal = states.reshape(len(states), self.space.domain.owned_nodes, self.space.width)
         return np.dstack([nodal.real, nodal.imag]).reshape(len(states), 2 * self.space.size)
 
-    def _basis(self, load_case: int, load: Array) -> KrylovBasis:
-        known = load_case in self._bases and np.array_equal(self._bases[load_case].load, load)
+    def _basis(self, number: int, load: Array) -> KrylovBasis:
+        known = number in self._bases and np.array_equal(self._bases[number].load, load)
         if not parallel.everywhere(self.space.comm, known):
-            self._bases[load_case] = KrylovBasis(load, self._stiffness, self._mass, self.solver)
-        return self._bases[load_case]
+            self._bases[number] = KrylovBasis(load, self._stiffness, self._mass, self.solver)
+        return self._bases[number]

@@ -10,8 +10,7 @@ from petsc4py import PETSc
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..domain.case import Case
-from ..physics.base import simp_law
+from ..domain.case import STIFFNESS, Case
 from .adjoint import AdjointModel
 from .base import Accuracy, CellwiseSolver, Kind, Solver, SolverSettings
 from .forms import Forms
@@ -40,7 +39,7 @@ class GeneralModel(AdjointModel):
         """Find out, at a random design, what the update may assume."""
         density = np.random.default_rng(0).uniform(0.2, 1, len(self.space.domain.centres))
         self._fill_solver(density, 3, case)
-        steady = self.symmetric and not self._matrix_parameters
+        steady = self.symmetric and set(self._matrix_parameters) <= {STIFFNESS}
         self.monotone = steady and self.forms.is_compliance
 
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
@@ -89,11 +88,8 @@ class CellwiseModel(AdjointModel):
             # The work of the loads is wrong by the square of the state's error only.
             self.roughest = Accuracy.ROUGH if forms.is_work else Accuracy.FAIR
 
-    def simp(self, density: Array, penalty: float) -> tuple[Array, Array]:
-        return simp_law(density, penalty, self.forms.physics.contrast)
-
     def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
-        factors, self._slopes = self.simp(density, penalty)
+        factors, self._slopes = self.simp(density, penalty, case)
         self.solver.assemble(factors)
 
     def _matrix_slope(self, u: Array, z: Array) -> Array:

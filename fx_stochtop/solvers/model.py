@@ -1,14 +1,16 @@
 """What the rest of the package asks of a discretized state equation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Indices
 from ..domain.case import Case
+from ..physics.base import simp_law
 from .base import Accuracy, Solver, SolverSettings
 from .forms import Forms
 from .guard import Guard
@@ -31,6 +33,36 @@ class Task:
     smooth: bool = False
 
 
+class Mixture(NamedTuple):
+    """Combinations of rows of owned ``forces``: a row of ``coordinates`` for each distinct one.
+
+    ``places`` has the row of each scenario.
+    """
+
+    forces: Array
+    coordinates: Array
+    places: Indices
+
+    def summed(self, slopes: Array) -> Array:
+        """From one per scenario to one per row."""
+        return np.bincount(self.places, slopes, len(self.coordinates))
+
+
+class Superposed(NamedTuple):
+    """A response in each scenario. ``gradient`` gives that of their sum with the given slopes.
+
+    It holds until the model solves again.
+    """
+
+    values: Array
+    gradient: Callable[[Array], Array]
+
+
+def values_of(found: list[list[Superposed]]) -> Array:
+    """By response, load case and scenario."""
+    return np.array([[each.values for each in row] for row in found]).swapaxes(0, 1)
+
+
 class Model(ABC):
     """Responses and their gradients, on one group's mesh.
 
@@ -47,6 +79,7 @@ class Model(ABC):
     factorizations = 0
     starts: Array | None = None
     _factorized: Array | None = None
+    _matrix_parameters: list[str]
 
     def __init__(self, forms: Forms, settings: SolverSettings) -> None:
         self.forms, self.space, self.settings = forms, forms.space, settings
@@ -62,17 +95,30 @@ class Model(ABC):
         """
 
     @abstractmethod
+    def superpose(
+        self, density: Array, penalty: float, case: Case, mixtures: Sequence[Mixture], task: Task
+    ) -> list[list[Superposed]]:
+        """By load case and response, in scenarios that differ from ``case`` in their forces alone.
+
+        The first of them is the case itself. There is a mixture for each load case.
+        """
+
+    @abstractmethod
     def state(self, density: Array, penalty: float, case: Case) -> Array:
         """The owned state of each load case. A harmonic one has imaginary parts after the real."""
 
     def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
         """Raise an `InputError` if what the physics has promised fails in one of these."""
 
-    def factorize(self, density: Array, penalty: float, case: Case, names: Sequence[str]) -> None:
+    def simp(self, density: Array, penalty: float, case: Case) -> tuple[Array, Array]:
+        """`Context.simp` in each cell, and its slope."""
+        factors, slopes = simp_law(density, penalty, self.forms.physics.contrast)
+        return case.stiffness * factors, case.stiffness * slopes
+
+    def factorize(self, density: Array, penalty: float, case: Case) -> None:
         """Factorize anew, unless all that the matrix depends on is as before."""
-        inputs = np.concatenate(
-            [density, [penalty], *(np.ravel(case.parameters[n]) for n in names)]
-        )
+        parameters = (np.ravel(case.parameters[name]) for name in self._matrix_parameters)
+        inputs = np.concatenate([density, [penalty], *parameters])
         same = self._factorized is not None and np.array_equal(inputs, self._factorized)
         if parallel.everywhere(self.space.comm, same):
             return

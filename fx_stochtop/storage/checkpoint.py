@@ -34,8 +34,10 @@ class Checkpoint:
     def __init__(self, path: Path, plan: Plan, tables: dict[str, Any]) -> None:
         self.path, self._plan, self._tables = path, plan, tables
         self._cells = plan.analysis.cells
+        ways = {"superposed": plan.analysis is not plan.analysis.whole, "averaged": plan.decay}
+        self._estimator = " ".join(way for way, used in ways.items() if used)
         self._fingerprints = (
-            _fingerprints(plan, plan.analysis.scenarios.points) if holds_code(tables) else {}
+            _fingerprints(plan, plan.analysis.whole.scenarios.points) if holds_code(tables) else {}
         )
 
     def save(self, state: State) -> None:
@@ -52,7 +54,7 @@ class Checkpoint:
                 with create_stored(self.path, "checkpoint") as file:
                     file["problem"] = json.dumps(self._tables)
                     file.attrs.update(horizon=state.horizon, multiplier=state.multiplier)
-                    file.attrs.update(tails=True, misled=state.misled)
+                    file.attrs.update(tails=True, misled=state.misled, estimator=self._estimator)
                     file.update(small)
                     file["history"].attrs["columns"] = COLUMNS
                     sets = {
@@ -101,19 +103,14 @@ class Checkpoint:
         state.multiplier = float(file.attrs["multiplier"])
         state.misled = bool(file.attrs.get("misled", False))
         state.x, state.analysed = self._rows(file["x"])
-        state.distance_weights = file["distance_weights"][:]
         columns = list(file["history"].attrs["columns"])
         for values in file["history"][:].tolist():
             row = UNCHECKED | dict(zip(columns, values, strict=True))
             state.history.append({name: row[name] for name in COLUMNS})
-        self._read_memory(file["memory"], state.memory)
-        if file.attrs["format"] > 1:
-            state.offsets = file["offsets"][:]
-            state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
+        if file.attrs.get("estimator", "") == self._estimator:  # another's samples are of no use
+            self._read_samples(file, state)
         if "asymptotes" in file:
             state.asymptotes = Asymptotes(*self._rows(file["asymptotes"]))
-        if "survey" in file:
-            state.survey = Survey(self._plan.scenarios.points, file["survey"][:])
         if "best" in file:
             numbers = {k: v[()].item() for k, v in file["best"].items() if k != "x"}
             state.best = Candidate(self._rows(file["best/x"])[0], **numbers)
@@ -122,6 +119,15 @@ class Checkpoint:
             nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
             state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
         return state
+
+    def _read_samples(self, file: Any, state: State) -> None:
+        state.distance_weights = file["distance_weights"][:]
+        self._read_memory(file["memory"], state.memory)
+        if file.attrs["format"] > 1:
+            state.offsets = file["offsets"][:]
+            state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
+        if "survey" in file:
+            state.survey = Survey(self._plan.scenarios.points, file["survey"][:])
 
     def _read_memory(self, stored: Any, memory: Memory) -> None:
         columns, block = memory.responses.shape[1], self._cells.block
@@ -141,7 +147,7 @@ class Checkpoint:
         found = list(changes(upgraded(strict_json.loads(file["problem"][()])), self._tables))
         if self._fingerprints and not found:
             stored, own = file["fingerprints"], self._fingerprints
-            factors = self._plan.analysis.scenarios.factors
+            factors = self._plan.analysis.whole.scenarios.factors
             distributed = any(getattr(f.uncertainty, "distribution", None) for f in factors)
             if distributed and "tails" not in file.attrs:  # it had equally likely points
                 own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
@@ -176,7 +182,8 @@ def _fields(state: State) -> dict[str, list[Array]]:
 
 def _fingerprints(plan: Plan, points: Array) -> dict[str, Array]:
     """Code cannot be compared, but what it computes can."""
-    analysis, cells, scenarios = plan.analysis, plan.analysis.cells, plan.analysis.scenarios
+    analysis = plan.analysis.whole
+    cells, scenarios = analysis.cells, analysis.scenarios
     pattern = 0.6 + 0.3 * np.sin(np.arange(cells.block.start, cells.block.stop))
     probe = Material(pattern, Projection(1, 0.5), 3.0)
     return {

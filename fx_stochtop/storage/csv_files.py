@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -33,4 +32,5 @@ def append_row(path: Path, row: Iterable[float]) -> None:
 
 
 def _line(row: Iterable[float]) -> str:
-    return ",".join("" if math.isnan(v) else repr(float(v)).removesuffix(".0") for v in row) + "\n"
+    line = ",".join(map(repr, map(float, row))) + "\n"
+    return line.replace("nan", "").replace(".0,", ",").replace(".0\n", "\n")

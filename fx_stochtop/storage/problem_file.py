@@ -24,7 +24,9 @@ from ..readers.tables import read_npy
 from ..uncertainty.base import Uncertainty
 from ..uncertainty.damage import Damage
 from ..uncertainty.load_position import LoadPosition
-from ..uncertainty.scalar import Etching, Frequency, LoadDirection, LoadSize, Parameter
+from ..uncertainty.load_table import LoadTable
+from ..uncertainty.local import Etching, Parameter, Stiffness
+from ..uncertainty.scalar import Frequency, LoadDirection, LoadSize
 from .files import open_stored
 
 PHYSICS: dict[str, type[Physics]] = {"elasticity": Elasticity, "harmonic": Harmonic, "heat": Heat}
@@ -33,8 +35,10 @@ UNCERTAINTIES: dict[str, type[Uncertainty]] = {
     "load-position": LoadPosition,
     "load-direction": LoadDirection,
     "load-size": LoadSize,
+    "load-table": LoadTable,
     "frequency": Frequency,
     "etching": Etching,
+    "stiffness": Stiffness,
     "parameter": Parameter,
 }
 # A file's key for each list of a `Problem`

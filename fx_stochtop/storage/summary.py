@@ -11,6 +11,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..analysis.drivers import Driver
 from ..common.errors import InputError
 from ..result import Result, Statistics
 from ..verdict import Verdict
@@ -19,6 +20,7 @@ from .csv_files import write_csv
 from .files import FORMAT, check_format, write_text
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+CVARS = (0.9, 0.95, 0.99)
 
 
 def write_summary(
@@ -58,7 +60,7 @@ def write_statistics(folder: Path, statistics: Statistics) -> None:
     names += [f"constraint {n}: {v.response}" for n, v in enumerate(statistics.constraints, 1)]
     columns = [statistics.points, statistics.probabilities, statistics.responses]
     columns += [] if statistics.limited is None else [statistics.limited]
-    write_csv(folder / "scenarios.csv", names, np.column_stack(columns))
+    write_csv(folder / "scenarios.csv", names, map(np.ndarray.tolist, np.column_stack(columns)))
     summary = _read_summary(folder)
     summary |= {"exact": None, "sampled": None, **verdicts(statistics)}
     summary["exact" if statistics.exact else "sampled"] = figures(statistics)
@@ -78,9 +80,16 @@ def figures(statistics: Statistics) -> dict[str, Any]:
     keys = ("mean", "std", "max", "objective", "scenarios", "worst")
     found = {key: getattr(statistics, key) for key in keys}
     found["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
-    found["cvar"] = {str(level): statistics.cvar(level) for level in (0.9, 0.95, 0.99)}
+    found["cvar"] = {str(level): statistics.cvar(level) for level in CVARS}
     found["coordinates"] = statistics.coordinates
-    return found if statistics.exact else {**found, "interval": statistics.interval}
+    found |= {"driven": statistics.driven, "drivers": [*map(vars, statistics.drivers)]}
+    if statistics.exact:
+        return found
+    return found | {
+        "interval": statistics.interval,
+        "quantile_intervals": {str(at): statistics.quantile_interval(at) for at in QUANTILES},
+        "cvar_intervals": {str(level): statistics.cvar_interval(level) for level in CVARS},
+    }
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -123,6 +132,8 @@ def read_statistics(folder: Path) -> Statistics | None:
             constraints=found,
             limited=rows[:, coordinates + 2 :] if found else None,
             cut=summary.get("cut"),
+            drivers=[Driver(**entry) for entry in stored.get("drivers", [])],
+            driven=stored.get("driven"),
             objective=stored["objective"],
             seconds=summary["seconds"]["evaluate"],
         )
@@ -131,7 +142,8 @@ def read_statistics(folder: Path) -> Statistics | None:
 
 
 def _verdict(entry: dict[str, Any]) -> Verdict:
-    stored = {field.name: entry[field.name] for field in fields(Verdict)}
+    stored = {field.name: entry[field.name] for field in fields(Verdict) if field.name in entry}
     stored["bound"] = None if entry["bound"] is None else float(entry["bound"])  # it may be "inf"
+    stored["chance_interval"] = tuple(entry.get("chance_interval") or ()) or None
     stored["cut"] = entry["cut"] and _verdict(entry["cut"])
     return Verdict(**stored)

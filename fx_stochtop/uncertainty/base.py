@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, distinct_rows
 from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
@@ -28,10 +28,12 @@ class Scenarios:
     Attributes:
         thin_tails: Whether the points reach so far that the outermost hardly matter.
         continuous: Whether they stand for all the values of one number between them.
+        endless: Whether they are only a few of countless ones, of which no two are alike.
     """
 
     thin_tails = False
     continuous = False
+    endless = False
 
     def __init__(
         self, names: Sequence[str], points: ArrayLike, probabilities: ArrayLike | None = None
@@ -48,8 +50,8 @@ class Scenarios:
             raise InputError(f"probabilities cannot be negative, and one is {weights.min():g}")
         if not weights.any():
             raise InputError("there is no scenario with a probability above zero")
-        self.points, merged = np.unique(rows[weights > 0], axis=0, return_inverse=True)
-        self.probabilities = np.bincount(merged.ravel(), weights[weights > 0]) / weights.sum()
+        self.points, merged = distinct_rows(rows[weights > 0])
+        self.probabilities = np.bincount(merged, weights[weights > 0]) / weights.sum()
         check_point_count(len(self.points))
 
     def __len__(self) -> int:
@@ -101,10 +103,14 @@ class Uncertainty(ABC):
 
     Attributes:
         changes_matrix: False promises that all scenarios can share one factorization. It only
-            guides the planning: the solver checks for itself.
+            guides the planning: the solver checks for itself. If `apply` then only changes
+            loads, they are superposed.
+        linear_in_point: The loads that it sets or scales are linear in the point's numbers, plus
+            a constant. Then a few calls of `apply` serve a million scenarios.
     """
 
     changes_matrix: ClassVar[bool] = True
+    linear_in_point: ClassVar[bool] = False
 
     @abstractmethod
     def scenarios(self, domain: Domain) -> Scenarios:

@@ -1,6 +1,7 @@
 """Calls an uncertainty's methods on points, and checks what comes back."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +30,17 @@ class Holes(NamedTuple):
 class Factor:
     """One uncertainty, and its columns in a sample. It gets copies, which it may change."""
 
+    number: int
     uncertainty: Uncertainty
     scenarios: Scenarios
-    columns: slice
+    columns: slice = field(default_factory=lambda: slice(None))
+
+    def __str__(self) -> str:
+        return f"uncertainty {self.number}"
+
+    @property
+    def count(self) -> float:
+        return math.inf if self.scenarios.endless else len(self.scenarios)
 
     def apply(self, point: Array, case: Case) -> None:
         self.uncertainty.apply(point.copy(), case)

@@ -50,7 +50,7 @@ def quadrature(label: str, distribution: Any, count: int, low: float, high: floa
     """A discrete distribution's masses. Else ``count`` points between ``low`` and ``high``."""
     if is_discrete(distribution) and (masses := _masses(distribution)) is not None:
         return masses
-    quantiles = _Quantiles(distribution, low, high)
+    quantiles = Quantiles(distribution, low, high)
     if quantiles.lost > TAIL / 10:
         warn(f"{quantiles.lost:.2%} of the distribution of {label} is out of range, and left out")
     fine = quantiles.reference()
@@ -80,7 +80,7 @@ def quadrature(label: str, distribution: Any, count: int, low: float, high: floa
     return rule
 
 
-class _Quantiles:
+class Quantiles:
     """Of a distribution that is cut to a range, which takes the probability ``lost``."""
 
     def __init__(self, distribution: Any, low: float, high: float) -> None:

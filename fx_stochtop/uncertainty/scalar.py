@@ -1,4 +1,4 @@
-"""Uncertainties that are one number: a frequency, a load's direction or size, an etching error."""
+"""Uncertainties that are one number: a frequency, or a load's direction or size."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -71,12 +71,14 @@ class Scalar(Uncertainty):
 
     def _distributed(self) -> Scenarios:
         self._check_range(middles(self.distribution, self.points).points)  # a far tail is cut off
-        low = self.limits.get("least", self.limits.get("above", -np.inf))
-        high = self.limits.get("most", self.limits.get("below", np.inf))
-        rule = quadrature(self.label, self.distribution, self.points, low, high)
+        rule = quadrature(self.label, self.distribution, self.points, *self._ends())
         found = Scenarios([self.label], rule.points, rule.weights)
         found.thin_tails = bool(np.ptp(rule.weights))
         return found
+
+    def _ends(self) -> tuple[float, float]:
+        low = self.limits.get("least", self.limits.get("above", -np.inf))
+        return low, self.limits.get("most", self.limits.get("below", np.inf))
 
     def _check_range(self, values: Array) -> None:
         checks.vector(f"every {self.label}", values[[0, -1]], None, **self.limits)
@@ -91,28 +93,6 @@ class Scalar(Uncertainty):
         return points
 
 
-@dataclass
-class Parameter(Scalar):
-    """A number that your own forms read with ``c.parameter(name)``."""
-
-    name: str
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.instance("name", self.name, str)
-
-    @property
-    def label(self) -> str:
-        return self.name
-
-    def apply(self, point: Array, case: Case) -> None:
-        case.parameters[self.name] = point[0]
-
-    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
-        """Only the forms know what the number means."""
-        return Uncertainty.mirror(self, points, axis, domain)
-
-
 @dataclass(kw_only=True)
 class Frequency(Scalar):
     """The angular frequency of a harmonic load."""
@@ -124,24 +104,6 @@ class Frequency(Scalar):
 
     def apply(self, point: Array, case: Case) -> None:
         case.parameters["frequency"] = point[0]
-
-
-@dataclass(kw_only=True)
-class Etching(Scalar):
-    """A shift of the projection's threshold. Above 0 the part comes out thinner, below thicker."""
-
-    points: int = 21
-
-    label = "shift"
-    units = PLAIN
-    limits: ClassVar = {"above": -1, "below": 1}
-
-    def apply(self, point: Array, case: Case) -> None:
-        case.threshold_shift += point[0]
-
-    def check_problem(self, problem: Any) -> None:
-        if problem.design.projection == "none":
-            raise InputError("etching needs a projection, not 'none'")
 
 
 @dataclass(kw_only=True)
@@ -170,6 +132,7 @@ class LoadSize(OfLoads):
 
     label = "factor"
     units = PLAIN
+    linear_in_point = True
 
     def apply(self, point: Array, case: Case) -> None:
         case.transform_loads(point[0], self.load)

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,13 +13,14 @@ from scipy.spatial import KDTree
 from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError, naming
 from ..common.sequences import halton
-from ..domain.case import Case
+from ..domain.case import Case, Force
 from ..domain.domain import Domain
 from ..domain.selection import Selection, select_nodes
 from .base import Scenarios, Uncertainty
 from .factor import Factor
 
 MOST_QUADRATURE_POINTS = 20_000
+MOST_LISTED = 200_000
 FEW = 17
 
 
@@ -24,62 +28,92 @@ class ScenarioSpace:
     """The product of independent uncertainties. A sample is a row with the columns of them all.
 
     Attributes:
-        count: The number of scenarios, which have ``matrices`` different matrices.
-        points: The quadrature points: every scenario, or an even selection if they are too many.
+        count: The number of scenarios, which have ``matrices`` different matrices. With a field,
+            both are infinite.
     """
 
     def __init__(
-        self, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axis: int | None = None
+        self, factors: Sequence[Factor], domain: Domain, mirror_axis: int | None = None
     ) -> None:
         self._domain, self.mirror_axis = domain, mirror_axis
         self.factors: list[Factor] = []
         self.names: list[str] = []
         self._variants: dict[tuple[bool, bool], list[Scenarios]] = {}
+        for factor in factors:
+            first, own = len(self.names), factor.scenarios.names
+            self.factors.append(replace(factor, columns=slice(first, first + len(own))))
+            repeated = set(own) & set(self.names)
+            self.names += [name + str(factor.number) * bool(repeated) for name in own]
+        self.count = math.prod(factor.count for factor in factors)
+        self.matrices = math.prod(f.count for f in factors if f.uncertainty.changes_matrix)
+
+    @classmethod
+    def of(
+        cls, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axis: int | None = None
+    ) -> Self:
+        factors = []
         for number, uncertainty in enumerate(uncertainties, 1):
             with naming(f"uncertainty {number}"):
-                scenarios = uncertainty.scenarios(domain)
-            columns = slice(len(self.names), len(self.names) + len(scenarios.names))
-            self.factors.append(Factor(uncertainty, scenarios, columns))
-            repeated = set(scenarios.names) & set(self.names)
-            self.names += [name + str(number) * bool(repeated) for name in scenarios.names]
-        self.count = math.prod(len(factor.scenarios) for factor in self.factors)
-        costly = [factor for factor in self.factors if factor.uncertainty.changes_matrix]
-        self.matrices = math.prod(len(factor.scenarios) for factor in costly)
+                factors.append(Factor(number, uncertainty, uncertainty.scenarios(domain)))
+        space = cls(factors, domain, mirror_axis)
+        space.mirror(space.few()[:1])  # so that an uncertainty without one is refused now
+        return space
 
-        if self.count <= MOST_QUADRATURE_POINTS:
-            self.points, self.probabilities = self.enumerate()
-            self.attention = _product(factor.scenarios.attention for factor in self.factors)
-        else:
-            self.points = self.at(halton(len(self.names), 0, MOST_QUADRATURE_POINTS, seed=0))
-            self.probabilities = np.full(len(self.points), 1 / len(self.points))
-            self.attention = np.ones(len(self.points))
-        self.mirror(self.points[:1])  # so that an uncertainty without one is refused now
-        self._check_parameters()
+    def __str__(self) -> str:
+        if self.count == math.inf:
+            return "countless scenarios"
+        return (
+            f"{self.count:,} scenarios"
+            if self.count < 1e12
+            else f"{Decimal(self.count):.1e} scenarios"
+        )
+
+    @property
+    def points(self) -> Array:
+        """The quadrature points: every scenario, or an even selection if they are too many."""
+        return self._quadrature[0]
+
+    @property
+    def probabilities(self) -> Array:
+        return self._quadrature[1]
+
+    @property
+    def attention(self) -> Array:
+        return self._quadrature[2]
+
+    @property
+    def listable(self) -> bool:
+        """Whether all scenarios may be gone through. A long table has been listed already."""
+        longest = max((len(factor.scenarios) for factor in self.factors), default=0)
+        return self.count <= max(MOST_LISTED, longest)
 
     @cached_property
-    def weakens(self) -> bool:
-        """Whether scenarios take material away, as damage does."""
-        cases = [Case(self._domain, []) for _ in self.few()]
-        for sample, case in zip(self.few(), cases, strict=True):
-            self.apply(sample, case)
-        return self._domain.count(np.array([np.any(case.loss) for case in cases])) > 0
+    def _quadrature(self) -> tuple[Array, Array, Array]:
+        if self.count <= MOST_QUADRATURE_POINTS:
+            return *self.enumerate(), _product(f.scenarios.attention for f in self.factors)
+        points = self.at(halton(len(self.names), 0, MOST_QUADRATURE_POINTS, seed=0))
+        return points, np.full(len(points), 1 / len(points)), np.ones(len(points))
 
     def few(self) -> Array:
         """Some points from the first to the last, for checks."""
+        if self.count > MOST_QUADRATURE_POINTS:
+            return self.draw(FEW, 0)
         return self.points[np.unique(np.linspace(0, len(self.points) - 1, FEW).astype(int))]
 
+    def draw(self, count: int, seed: int | list[int]) -> Array:
+        """Independent samples from the distribution."""
+        return self.at(np.random.default_rng(seed).random((count, len(self.names))))
+
     def check(self, loaded: Mask) -> None:
-        for number, factor in enumerate(self.factors, 1):
-            with naming(f"uncertainty {number}"):
+        for factor in self.factors:
+            with naming(factor):
                 factor.uncertainty.check_scenarios(factor.scenarios, self._domain, loaded)
 
     def selections(self) -> dict[str, Selection]:
         """Where the uncertainties' own loads may act."""
         return {
-            f"uncertainty {number}" + f".{index + 1}" * (index > 0): select_nodes(
-                where, self._domain
-            )
-            for number, factor in enumerate(self.factors, 1)
+            str(factor) + f".{index + 1}" * (index > 0): select_nodes(where, self._domain)
+            for factor in self.factors
             for index, (_, where) in enumerate(factor.uncertainty.own_loads())
         }
 
@@ -108,6 +142,9 @@ class ScenarioSpace:
 
     def _variant(self, evenly: bool, folded: bool) -> Iterator[Scenarios]:
         for factor in self.factors:
+            if factor.scenarios.endless or not (evenly or folded):
+                yield factor.scenarios
+                continue
             points = factor.scenarios.points
             if folded:
                 images, noise = self._images(factor, points), 1e-9 * np.abs(points).max()
@@ -137,6 +174,15 @@ class ScenarioSpace:
         own = np.arange(len(points))
         return np.where(gaps < 1e-9, np.minimum(own, images), own)
 
+    def is_symmetric(self, factor: Factor) -> bool:
+        """Whether the mirror leaves its distribution as it is."""
+        if self.mirror_axis is None:
+            return False
+        points, probabilities = factor.scenarios.points, factor.scenarios.probabilities
+        gaps, images = KDTree(points).query(self._images(factor, points))
+        same = gaps.max() <= 1e-9 * np.abs(points).max()
+        return bool(same) and np.allclose(probabilities[images], probabilities, 1e-6, 0)
+
     def spans(self, samples: Array | None = None) -> Array:
         """For each uncertainty, the largest distance from a sample (or scenario) to a scenario."""
         spans = []
@@ -161,14 +207,14 @@ class ScenarioSpace:
             return direct(samples)
         return np.minimum(direct(samples), direct(self.mirror(samples)))
 
-    def _check_parameters(self) -> None:
+    def check_cases(self, forces: Sequence[Force]) -> None:
         """The forms are built for the nominal case, and hold one value of each parameter."""
         taken: set[str] = set()
-        for number, factor in enumerate(self.factors, 1):
-            nominal, other = Case(self._domain, []), Case(self._domain, [])
-            factor.uncertainty.apply_nominal(factor.scenarios, nominal)
-            factor.apply(factor.scenarios.points[-1], other)
-            with naming(f"uncertainty {number}"):
+        for factor in self.factors:
+            nominal, other = (Case(self._domain, list(forces)) for _ in range(2))
+            with naming(factor):
+                factor.uncertainty.apply_nominal(factor.scenarios, nominal)
+                factor.apply(factor.scenarios.points[-1], other)
                 for name in nominal.parameters.keys() ^ other.parameters.keys():
                     raise InputError(f"{name!r} must be set in every scenario, the nominal one too")
                 for name in taken & nominal.parameters.keys():

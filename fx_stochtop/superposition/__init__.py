@@ -1,0 +1,1 @@
+"""Random loads as combinations of a few, so that a few states give every scenario's."""

@@ -1,0 +1,145 @@
+"""Finds out what uncertainties do to the loads, by applying them.
+
+The *amounts* of a scenario are a 1, followed by the components of every force. An uncertainty that
+only changes loads multiplies them by a matrix.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..domain.case import Case, Force
+from ..domain.domain import Domain
+from ..uncertainty.factor import Factor
+
+MOST_PLACES = 16  # where one uncertainty adds loads; a batch of samples takes as many solves
+MOST_PROBES = 5000
+MOST_ENTRIES = 20_000_000  # of matrices, held at once
+
+
+class Effect(ABC):
+    """``matrices`` act on the ``entries`` of the amounts, and leave the others alone."""
+
+    def __init__(self, factor: Factor, entries: np.ndarray, matrices: Array) -> None:
+        self.factor, self.entries, self.matrices = factor, entries, matrices
+
+    @abstractmethod
+    def on(self, amounts: Array, points: Array) -> Array:
+        """Rows of those entries, each after one of the uncertainty's points."""
+
+    @abstractmethod
+    def roots(self, probabilities: Array) -> tuple[Array, Array]:
+        """Matrices, and factors on the other entries, whose squares add up to the mean square."""
+
+
+class _Listed(Effect):
+    """A matrix for each point."""
+
+    def on(self, amounts: Array, points: Array) -> Array:
+        which = KDTree(self.factor.scenarios.points).query(points)[1]
+        parts = np.array_split(
+            np.arange(len(points)), 1 + amounts.size * len(self.entries) // MOST_ENTRIES
+        )
+        return np.concatenate(
+            [np.einsum("rij,rj->ri", self.matrices[which[rows]], amounts[rows]) for rows in parts]
+        )
+
+    def roots(self, probabilities: Array) -> tuple[Array, Array]:
+        scales = np.sqrt(probabilities)
+        return scales[:, None, None] * self.matrices, scales
+
+
+class _Linear(Effect):
+    """A matrix for the point 0, and what a unit of each coordinate adds to it."""
+
+    def on(self, amounts: Array, points: Array) -> Array:
+        found = amounts @ self.matrices[0].T
+        for coordinate, matrix in zip(points.T, self.matrices[1:], strict=True):
+            found += coordinate[:, None] * (amounts @ matrix.T)
+        return found
+
+    def roots(self, probabilities: Array) -> tuple[Array, Array]:
+        points = np.insert(self.factor.scenarios.points, 0, 1, axis=1)
+        mixes = np.linalg.qr(np.sqrt(probabilities)[:, None] * points, "r")
+        return np.tensordot(mixes, self.matrices, 1), mixes[:, 0]
+
+
+class Effects:
+    """Of those uncertainties that change nothing but loads, and those in few places.
+
+    Attributes:
+        forces: The stated ones, and then those that the uncertainties may add, at 0.
+        effects: In the order in which they act: loads are set, and then transformed.
+    """
+
+    def __init__(self, factors: Sequence[Factor], stated: Sequence[Force], domain: Domain) -> None:
+        self._stated, self._domain, self.forces = stated, domain, list(stated)
+        self._marks = np.sin(1.0 + domain.node_ids[: domain.owned_nodes])
+        trials = [(f, found) for f in factors if (found := self._try(f)) is not None]
+        trials.sort(key=lambda trial: any(case.transforms for case, _ in trial[1]))
+        self._starts = np.cumsum([1, *(len(force.vector) for force in self.forces)])
+        self.effects = [self._effect(factor, cases) for factor, cases in trials]
+
+    @property
+    def stated_amounts(self) -> Array:
+        return np.concatenate([[1.0], *(force.vector for force in self.forces)])
+
+    def entries_of(self, place: int) -> np.ndarray:
+        return np.arange(*self._starts[place : place + 2])
+
+    def _try(self, factor: Factor) -> list[tuple[Case, dict[int, Array]]] | None:
+        """The case of each probe, and the vectors that it sets, by their places in ``forces``."""
+        points, uncertainty = factor.scenarios.points, factor.uncertainty
+        if uncertainty.linear_in_point:
+            points = np.eye(points.shape[1] + 1)[:, 1:]
+        if uncertainty.changes_matrix or factor.scenarios.endless or len(points) > MOST_PROBES:
+            return None
+        plain, trials = Case(self._domain, []), []
+        added: dict[object, Force] = {}
+        for point in points:
+            factor.apply(point, case := Case(self._domain, list(self._stated)))
+            vectors = {
+                place: new.vector
+                for place, (old, new) in enumerate(zip(self._stated, case.forces, strict=False))
+                if new is not old
+            }
+            for force in case.forces[len(self._stated) :]:
+                added.setdefault(key := self._key(force), replace(force, vector=0 * force.vector))
+                place = len(self.forces) + list(added).index(key)
+                vectors[place] = vectors.get(place, 0) + force.vector
+            same = parallel.everywhere(self._domain.comm, case.has_material_of(plain))
+            if case.parameters or not same or len(added) > MOST_PLACES:
+                return None
+            trials.append((replace(case, forces=[]), vectors))
+        self.forces += added.values()
+        return trials
+
+    def _key(self, force: Force) -> object:
+        """The same for forces that differ in their vectors alone."""
+        return parallel.total(self._domain.comm, force.shares @ self._marks), force.name
+
+    def _effect(self, factor: Factor, trials: list[tuple[Case, dict[int, Array]]]) -> Effect:
+        names = {name for case, _ in trials for _, name in case.transforms}
+        places = {place for _, vectors in trials for place in vectors}
+        places |= {place for place, f in enumerate(self.forces) if names & {None, f.name}}
+        entries = np.concatenate([[0], *map(self.entries_of, sorted(places))])
+        matrices = np.zeros((len(trials), len(entries), len(entries)))
+        matrices[:, 0, 0] = 1
+        for place in places:
+            force, own = self.forces[place], np.searchsorted(entries, self.entries_of(place))
+            # A component that it never changes may be another uncertainty's to set.
+            vectors = np.array([given.get(place, force.vector) for _, given in trials])
+            is_set = (vectors != force.vector).any(axis=0)
+            for matrix, vector, (case, _) in zip(matrices, vectors, trials, strict=True):
+                transform = case.transform_of(force)
+                matrix[own, 0] = transform @ (vector * is_set)
+                matrix[np.ix_(own, own)] = transform * ~is_set
+        if not factor.uncertainty.linear_in_point:
+            return _Listed(factor, entries, matrices)
+        matrices[1:] -= matrices[0]
+        return _Linear(factor, entries, matrices)

@@ -1,0 +1,149 @@
+"""Few load vectors that span the loads of all scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..common import parallel
+from ..common.arrays import Array, Indices, distinct_rows
+from ..domain.case import Case, Force
+from ..solvers.forms import Forms
+from ..solvers.model import Mixture
+from ..uncertainty.space import ScenarioSpace
+from .effects import MOST_ENTRIES, Effect, Effects
+
+MOST_VECTORS = 256  # over all load cases
+MOST_VECTOR_ENTRIES = 200_000_000
+NEGLIGIBLE = 1e-12  # a direction's extent, against the largest
+AGREEMENT = 1e-9  # with the loads of a plain case
+
+
+class Span:
+    """The scenarios, split into the ``loads`` that are superposed and the ``others``.
+
+    Attributes:
+        of_loads: The columns of a sample that belong to the first; ``of_others`` has the rest.
+    """
+
+    def __init__(self, scenarios: ScenarioSpace, effects: Effects, forms: Forms) -> None:
+        self._effects, self._forms, domain = effects, forms, forms.space.domain
+        own = [effect.factor for effect in effects.effects]
+        self.loads = ScenarioSpace(own, domain)
+        self.others = ScenarioSpace([f for f in scenarios.factors if f not in own], domain)
+        numbers = np.arange(len(scenarios.names))
+        self.of_loads = np.concatenate([numbers[factor.columns] for factor in own])
+        self.of_others = np.delete(numbers, self.of_loads)
+        # A rare scenario must lie in the span as well as a common one.
+        extent = self._root([np.full(len(f.scenarios), 1 / len(f.scenarios)) for f in own])
+        self._axes = [self._axes_of(load_case, extent) for load_case in forms.space.load_cases]
+        self.size = sum(len(vectors) for _, _, vectors in self._axes)
+
+    @classmethod
+    def of(cls, scenarios: ScenarioSpace, stated: Sequence[Force], forms: Forms) -> Self | None:
+        """None unless the loads span few vectors, and no other uncertainty changes them."""
+        space = forms.space
+        effects = Effects(scenarios.factors, stated, space.domain)
+        if not effects.effects:
+            return None
+        span, unknowns = cls(scenarios, effects, forms), parallel.total(space.comm, space.size)
+        if span.size > MOST_VECTORS or span.size * unknowns > MOST_VECTOR_ENTRIES:
+            return None
+        return span if all(span._restates(scenarios, stated, s) for s in scenarios.few()) else None
+
+    @cached_property
+    def bases(self) -> list[Array]:
+        """For each load case, rows of owned force vectors.
+
+        If the forms or the supports drive the state too, a row of zeros comes first, whose
+        coordinate is always 1.
+        """
+        return [*map(self._forces, range(len(self._axes)))]
+
+    def amounts(self, points: Array) -> Array:
+        """For rows with the columns of ``loads``."""
+        amounts = np.tile(self._effects.stated_amounts, (len(points), 1))
+        for effect, factor in zip(self._effects.effects, self.loads.factors, strict=True):
+            own = effect.entries
+            amounts[:, own] = effect.on(amounts[:, own], points[:, factor.columns])
+        return amounts
+
+    def moment_rows(self) -> Array:
+        """Amounts for which any quadratic form adds up to its mean over all scenarios."""
+        return self._root([factor.scenarios.probabilities for factor in self.loads.factors])
+
+    def coordinates(self, amounts: Array) -> Array:
+        """In the bases of all load cases, side by side. Each has a mean square near 1."""
+        return np.hstack([amounts[:, entries] @ into for entries, into, _ in self._axes])
+
+    def mixtures(self, amounts: Array) -> list[Mixture]:
+        """One for each load case. It may have far fewer different rows than all cases together."""
+        found = []
+        for basis, (entries, into, _) in zip(self.bases, self._axes, strict=True):
+            own, several = amounts[:, entries], len(self.bases) > 1
+            rows, places = distinct_rows(own) if several else (own, np.arange(len(own)))
+            found.append(Mixture(basis, rows @ into, places))
+        return found
+
+    def _root(self, probabilities: Sequence[Array]) -> Array:
+        """R, where RᵀR is the second moment of the amounts."""
+        root = self._effects.stated_amounts[None]
+        for effect, chances in zip(self._effects.effects, probabilities, strict=True):
+            root = _root_after(effect, chances, root)
+        return root
+
+    def _axes_of(self, load_case: str | None, extent: Array) -> tuple[Indices, Array, Array]:
+        """The entries that act, the matrix from them to coordinates, and the basis in amounts."""
+        forces = enumerate(self._effects.forces)
+        parts = [self._effects.entries_of(n) for n, f in forces if f.load_case in (None, load_case)]
+        entries = np.concatenate([[0], *parts])
+        # Each force counts by its own size, so that a small one is not lost beside a large one.
+        sizes = np.concatenate(
+            [[1], *([np.linalg.norm(extent[:, p]) or 1] * len(p) for p in parts)]
+        )
+        _, lengths, axes = np.linalg.svd(extent[:, entries] * (entries > 0) / sizes, False)
+        kept = lengths > NEGLIGIBLE * lengths[0]
+        into, vectors = (
+            axes[kept] / sizes / lengths[kept, None],
+            axes[kept] * sizes * lengths[kept, None],
+        )
+        if self._forms.driven or not kept.any():
+            into, vectors = np.vstack([entries == 0, into]), np.vstack([0 * entries, vectors])
+        return entries, into.T, vectors
+
+    def _forces(self, index: int) -> Array:
+        effects, space = self._effects, self._forms.space
+        entries, _, vectors = self._axes[index]
+        rows, amounts = np.empty((len(vectors), space.size)), np.zeros(len(effects.stated_amounts))
+        for row, vector in zip(rows, vectors, strict=True):
+            amounts[entries] = vector
+            forces = [
+                replace(f, vector=amounts[effects.entries_of(n)])
+                for n, f in enumerate(effects.forces)
+            ]
+            row[:] = space.forces(Case(space.domain, forces))[index]
+        return rows
+
+    def _restates(self, scenarios: ScenarioSpace, stated: Sequence[Force], sample: Array) -> bool:
+        space = self._forms.space
+        whole, rest = (Case(space.domain, list(stated)) for _ in range(2))
+        scenarios.apply(sample, whole)
+        self.others.apply(sample[self.of_others], rest)
+        mixtures = self.mixtures(self.amounts(sample[None, self.of_loads]))
+        errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in mixtures]
+        sizes = [np.abs(errors).sum(), sum(np.abs(basis).sum() for basis in self.bases)]
+        error, size = parallel.reduce(space.comm, sizes)
+        return rest.has_loads(stated) and bool(error <= AGREEMENT * size)
+
+
+def _root_after(effect: Effect, probabilities: Array, root: Array) -> Array:
+    """The rows go through every root of the effect, and are then compressed to a few again."""
+    matrices, scales = effect.roots(probabilities)
+    found = root[:0]
+    for part in np.array_split(np.arange(len(scales)), 1 + len(scales) * root.size // MOST_ENTRIES):
+        rows = scales[part, None, None] * root
+        rows[:, :, effect.entries] = root[:, effect.entries] @ matrices[part].swapaxes(1, 2)
+        found = np.linalg.qr(np.vstack([found, *rows]), "r")
+    return found

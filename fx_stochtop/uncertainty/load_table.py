@@ -1,0 +1,66 @@
+"""Forces that were observed together."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..common import checks, parallel
+from ..common.arrays import Array
+from ..common.errors import InputError, naming
+from ..domain.case import Case
+from ..domain.domain import Domain
+from ..readers.tables import Data, as_data, read_observations, read_titles
+from .base import Scenarios, Uncertainty
+
+COMPONENT = re.compile(r"(.+)\.([xyz])", re.IGNORECASE)
+
+
+@dataclass
+class LoadTable(Uncertainty):
+    """A row per observed state. A column ``wheel.x`` replaces that component of the load "wheel".
+
+    Attributes:
+        columns: Those to use. By default all that end in .x, .y or .z. An array needs them named,
+            and so does a heat input, whose column is just the load's name.
+    """
+
+    data: Data
+    columns: Sequence[str] | None = None
+
+    changes_matrix = False
+    linear_in_point = True
+
+    def __post_init__(self) -> None:
+        self.data = as_data("data", self.data)
+        if self.columns is not None:
+            names = checks.items("columns", self.columns)
+            self.columns = tuple(checks.instance("each of columns", name, str) for name in names)
+
+    def scenarios(self, domain: Domain) -> Scenarios:
+        self._names = names = self.columns or parallel.on_root(
+            domain.comm, lambda: read_titles(as_data("data", self.data), COMPONENT)
+        )
+        if not names:
+            raise InputError(
+                "data has no header with columns such as wheel.x, for the load named 'wheel'. Add "
+                "one, or name the columns in `columns`"
+            )
+        if len({name.casefold() for name in names}) < len(names):
+            raise InputError(f"a column is named twice: {', '.join(names)}")
+        return Scenarios(names, *read_observations(self.data, names, domain.comm))
+
+    def apply(self, point: Array, case: Case) -> None:
+        for column, value in zip(self._names, point, strict=True):
+            with naming(f"the column {column!r}"):
+                name, axis = (
+                    found.groups() if (found := COMPONENT.fullmatch(column)) else (column, None)
+                )
+                case.set_load(name, axis and axis.lower(), value)
+
+    def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
+        """The nominal loads are the stated ones. A history's mean is often near zero."""
+
+    def check_problem(self, problem: Any) -> None:
+        if not any(load.name for load in problem.loads):
+            raise InputError("a load table sets loads by their `name`, and no load has one")

@@ -1,9 +1,14 @@
 import argparse
 
+from .many import dimensions, field, loads, table
 from .plane import harmonic, iteration, memory, mma, ranks, size, sweep
 from .solid import accuracy, million, peer, scaling, tetrahedra
 
-USUAL = (peer, accuracy, scaling, tetrahedra, iteration, sweep, ranks, size, memory, harmonic, mma)
+USUAL = (
+    *(peer, accuracy, scaling, tetrahedra),
+    *(iteration, sweep, ranks, size, memory, harmonic, mma),
+    *(loads, table, dimensions, field),
+)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, million)}
 
 parser = argparse.ArgumentParser(description="Print the tables of docs/performance.md.")

@@ -10,7 +10,7 @@ from .analysis.plan import Plan, make_plan
 from .analysis.work import Observer
 from .common import parallel
 from .design.parametrization import Material
-from .loop.checks import Checks, calibrate
+from .loop.checks import Checks
 from .loop.closing import close, sharpened
 from .loop.estimate import estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
@@ -58,7 +58,7 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
 
         found = estimate(plan, state, material)
         if truth is not None:
-            calibrate(plan, state, found, truth)
+            checks.calibrate(state, found, truth)
         x = close(plan, state, found, checks.closing) if closing else update(plan, state, found)
         state.analysed, state.x = state.x, x
 

@@ -133,9 +133,9 @@ def preset_of(problem: Problem) -> Preset:
     return (FOR_FRAGILE if fragile else PRESETS)[problem.method.preset]
 
 
-def with_preset(problem: Problem) -> Problem:
+def with_preset(problem: Problem, preset: Preset | None = None) -> Problem:
     """The same problem, with the preset's values where the user gave none."""
-    method, preset = problem.method, preset_of(problem)
+    method, preset = problem.method, preset or preset_of(problem)
     batch = preset.batch_on_one_matrix if shares_one_matrix(problem) else preset.batch
     batch = method.batch or min(batch, method.memory or batch)
     memory = method.memory or max(preset.memory, batch)

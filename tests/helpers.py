@@ -229,6 +229,12 @@ def _features():
         fx.Constraint("volume", at_least=0.3),
     ]
     hottest = fx.Worst(response=fx.Temperature({"x": (8, 16)}))
+    fields = [
+        fx.Etching(range=(-0.2, 0.2), correlation_length=3),
+        fx.Stiffness(distribution={"name": "lognorm", "s": 0.3}, correlation_length=5),
+    ]
+    named = [replace(load, name=load.case) for load in cases]
+    table = fx.LoadTable(np.random.default_rng(0).normal(size=(7, 2)), ["pull.y", "snow.y"])
     return {
         "limits": lightest(*limits, loads=cases, springs=[spring], uncertainties=[hole]),
         "limits, harmonic": replace(shaken(), springs=[spring], constraints=limits[:4]),
@@ -260,6 +266,15 @@ def _features():
             uncertainties=[hole],
         ),
         "etching": beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=5)]),
+        "fields": beam(uncertainties=fields, constraints=limits[:2], symmetry=fx.Symmetry("y")),
+        "harmonic, stiffness": replace(
+            shaken(),
+            uncertainties=[*shaken().uncertainties, turn, fx.Stiffness(range=(0.5, 2), points=3)],
+        ),
+        "field in own PDE": advected(
+            uncertainties=[fx.Parameter("angle", range=(-1, 1), correlation_length=4)]
+        ),
+        "load table": lightest(*limits, loads=named, uncertainties=[table, turn]),
         "harmonic": shaken(),
         "harmonic, direct": shaken(direct=True, rayleigh=(0.02, 0.3)),
         "heat": beam(physics=fx.Heat(source=0.01), loads=[], uncertainties=[spot]),

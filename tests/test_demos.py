@@ -58,6 +58,7 @@ def test_demo(command, folder):
     ("command", "status", "volume"),
     [
         ("l_bracket.py --iterations 2", 3, 0.4275),
+        ("load_table.py --rows 500 --iterations 2", 3, 0.43),
         ("lightest_clamp.py --nelx 36 --nely 9 --rmin 7 --risk mean --iterations 60", 0, 0.4234),
     ],
 )
@@ -68,6 +69,16 @@ def test_demo_with_a_limit(command, status, volume, folder):
     assert summary("out")["volume"] == pytest.approx(volume, rel=0.02)
     again = python(*COMMAND, "evaluate", "out", "--json", status=status)
     assert json.loads(again.stdout)["constraints"][0]["met"] == (status == 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "estimate"),
+    [("many_loads.py --loads 3 --iterations 4", 1), ("etching_field.py --iterations 4", 1)],
+)
+def test_demo_with_many_uncertainties(command, estimate, folder):
+    file, *flags = command.split()
+    python(DEMOS / file, *flags, "--out", "out", "--no-exact", ranks=2)
+    assert summary("out")["estimate"] == pytest.approx(estimate, rel=1e-6)
 
 
 def test_the_inverter_inverts(folder):

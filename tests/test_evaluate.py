@@ -42,9 +42,8 @@ def test_too_many_scenarios_are_sampled_and_never_called_exact():
     found = fx.evaluate(np.ones(96), problem)
     truth = fx.evaluate(np.ones(96), beam(uncertainties=[])).mean * (1 + 1.002 / 12) ** 2
     low, high = found.interval
-    assert not found.exact and found.scenarios == 1000 and found.names == ["factor", "factor2"]
-    assert abs(found.mean - truth) < high - low < 0.12 * truth
-    assert fx.optimize(problem).samples == 6 * 16
+    assert not found.exact and found.scenarios == 20_000 and found.names == ["factor", "factor2"]
+    assert abs(found.mean - truth) < high - low < 0.03 * truth
 
 
 def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
@@ -70,3 +69,27 @@ def test_a_sweep_in_turns(monkeypatch):
     in_turns = fx.evaluate(density, beam(), observe=lambda done, count: seen.append(done))
     assert len(seen) > 2 and seen[-1] == 65
     assert_allclose(in_turns.responses, at_once.responses, rtol=1e-9)
+
+
+@pytest.mark.parametrize("samples", [None, 4000])
+def test_drivers_of_a_product(samples):
+    factors = [fx.LoadSize(range=(0.8, 1.2), points=9), fx.Stiffness(data=[0.5, 1, 2])]
+    found = fx.evaluate(np.ones(96), beam(uncertainties=factors), samples=samples)
+    # The response is a b, with these squared coefficients of variation.
+    a, b = (v.var() / v.mean() ** 2 for v in (np.linspace(0.8, 1.2, 9) ** 2, np.array([2, 1, 0.5])))
+    expected = np.array([[b, b + a * b], [a, a + a * b]]) / (a + b + a * b)
+    assert [(d.uncertainty, d.name) for d in found.drivers] == [(2, "stiffness"), (1, "factor")]
+    for driver, shares in zip(found.drivers, expected, strict=True):
+        assert (driver.error is None) if found.exact else driver.error < 0.1
+        assert_allclose([driver.alone, driver.total], shares, 0, 1.5 * (driver.error or 1e-9))
+
+
+def test_the_chance_beyond_a_limit():
+    unit = fx.evaluate(np.ones(96), beam(uncertainties=[])).mean
+    limit = fx.Constraint("compliance", at_most=3 * unit, risk="mean")
+    problem = beam(uncertainties=[fx.LoadSize(data=[[1, 90], [2, 8], [3, 2]])], constraints=[limit])
+    exact, drawn = (
+        fx.evaluate(np.ones(96), problem, samples=n).constraints[0] for n in (None, 900)
+    )
+    assert exact.chance == pytest.approx(0.1) and exact.chance_interval is None
+    assert 0.06 < drawn.chance_interval[0] < 0.1 < drawn.chance_interval[1] < 0.14

@@ -2,7 +2,7 @@ import argparse
 import os
 import sys
 
-from . import limit_studies, own_studies, paper_studies
+from . import limit_studies, many_studies, own_studies, paper_studies
 from .report import PICTURES, publish
 from .runs import ROOT, execute
 
@@ -15,6 +15,7 @@ STUDIES = {
     "adaptive": own_studies.adaptive,
     "limits": limit_studies.limits,
     "inverter": limit_studies.inverter,
+    "many": many_studies.many,
     "demos": own_studies.demos,
 }
 

@@ -1,6 +1,5 @@
 """Everything that is settled before the first iteration."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,9 +16,7 @@ from ..design.parametrization import Material, Parametrization, filter_radius
 from ..design.schedule import Schedule, value_at
 from ..method.memory import Coverage
 from ..method.samplers import (
-    Adaptive,
     All,
-    Antithetic,
     Distribution,
     Listed,
     Oversample,
@@ -27,19 +24,17 @@ from ..method.samplers import (
     Sampler,
     Uniform,
 )
-from ..method.settings import Preset
+from ..method.settings import Preset, for_averages
 from ..problem import Problem, minimizes_volume, preset_of, shares_one_matrix, with_preset
-from ..readers.tables import read_observations
 from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
-from . import probes
+from . import estimator, probes
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
 from .integrated import Integrated
-from .summaries import can_summarize
 
 CLOSING = 0.1  # the share of a run with limits that may go to meeting them
-MOST_COORDINATES = 4  # of a sample; with more, no sample is near
-DECAY, FORGOTTEN = 0.7, 0.01
+AVERAGED_BATCHES = 40  # at most
+FORGOTTEN = 0.02  # of a new sample's weight
 TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not known in advance
 
 
@@ -50,7 +45,7 @@ class Plan:
     Attributes:
         analysis: That of the samples. Its ``whole`` also has the loads that they integrate.
         scenarios: What is sampled: the nominal one alone, if the problem is deterministic.
-        decay: Where samples are averaged, how much of its weight one keeps per iteration.
+        fading: Where samples are averaged, the share of their weight that they lose per iteration.
     """
 
     problem: Problem
@@ -63,7 +58,7 @@ class Plan:
     memory: int
     move: Schedule
     seed: int
-    decay: float | None
+    fading: Schedule | None
 
     @property
     def preset(self) -> Preset:
@@ -100,8 +95,8 @@ class Plan:
     def room(self, weights: Array) -> int:
         """How many samples to keep for the next iteration."""
         useful = float(np.count_nonzero(weights)) + self.preset.spare_batches * self.batch
-        if self.decay is not None:
-            useful = _remembered(self.decay) * self.batch
+        if self.fading is not None:
+            useful = float(np.count_nonzero(weights > FORGOTTEN * weights.max()))
         return int(min(self.memory - self.batch, useful))
 
     def draw(
@@ -130,7 +125,7 @@ class Plan:
     def distance_weights(self) -> Array:
         """The user's, or a multiple of the reach over the span of the scenarios."""
         method, count = self.problem.method, len(self.scenarios.factors)
-        if self.decay is not None:
+        if self.fading is not None:
             return np.zeros(count)
         if method.distance_weight is not None and count:
             stated = len(self.problem.uncertainties)
@@ -152,81 +147,38 @@ def resting(horizon: int) -> int:
 
 
 def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
-    problem = with_preset(checks.instance("problem", problem, Problem))
+    stated, problem = problem, with_preset(checks.instance("problem", problem, Problem))
     budget = Budget.of(problem, comm)
     groups = _choose_groups(problem, budget, groups)
     whole = Analysis(problem, comm, groups)
-    analysis = Integrated(whole) if _integrates(whole) else whole
+    analysis = Integrated(whole) if estimator.integrates(whole) else whole
     nominal = ScenarioSpace([], whole.domain)
-    scenarios = analysis.scenarios if _is_random(problem) else nominal
+    scenarios = analysis.scenarios if estimator.is_random(problem) else nominal
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
+    fading = None
+    if estimator.averages(problem, scenarios):
+        preset = for_averages(preset_of(problem), whole.goals.demanding)
+        problem, fading = with_preset(stated, preset), preset.fading
     method = problem.method
     assert method.iterations and method.batch and method.memory
     assert method.move is not None and method.seed is not None
     batch, memory = (method.batch, method.memory) if scenarios.factors else (1, 1)
-    decay = _decay(analysis) if _averages(problem, scenarios) else None
-    points = _remembered(decay) * batch if decay else min(scenarios.count, MOST_QUADRATURE_POINTS)
+    points = AVERAGED_BATCHES * batch if fading else min(scenarios.count, MOST_QUADRATURE_POINTS)
     neighbours = max(box_neighbours(problem), _neighbours(whole))
     needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
     budget.with_solver_of(whole).check(groups, needed)
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, whole.domain, whole.cells
     )
-    probes.check(whole, whole.scenarios if _is_random(problem) else nominal, design.void)
-    sampler = _sampler(problem, scenarios, decay is not None, comm)
-    numbers = method.iterations, batch, memory, method.move, method.seed, decay
+    probes.check(whole, whole.scenarios if estimator.is_random(problem) else nominal, design.void)
+    sampler = estimator.choose_sampler(problem, scenarios, fading is not None, comm)
+    numbers = method.iterations, batch, memory, method.move, method.seed, fading
     return Plan(problem, analysis, design, scenarios, sampler, *numbers)
 
 
-def _takes_shortcuts(problem: Problem) -> bool:
-    """Not where the user has chosen the samples, which are then those of all uncertainties."""
-    chosen = not isinstance(problem.method.sampling, Adaptive)
-    return _is_random(problem) and preset_of(problem).shortcuts and not chosen
-
-
-def _integrates(whole: Analysis) -> bool:
-    return whole.span is not None and _takes_shortcuts(whole.problem) and can_summarize(whole.goals)
-
-
-def _averages(problem: Problem, scenarios: ScenarioSpace) -> bool:
-    if any(factor.scenarios.endless for factor in scenarios.factors):
-        if not isinstance(problem.method.sampling, Adaptive | Distribution):
-            raise InputError(
-                "method: a random field is drawn from its distribution, so it cannot go with "
-                "samples, or with a sampling other than 'adaptive' or 'distribution'"
-            )
-        return True
-    return _takes_shortcuts(problem) and len(scenarios.names) > MOST_COORDINATES
-
-
-def _decay(analysis: Analysis) -> float:
-    return DECAY
-
-
-def _remembered(decay: float) -> int:
-    """The iterations after which a sample hardly counts."""
-    return math.ceil(math.log(FORGOTTEN) / math.log(decay))
-
-
-def _sampler(problem: Problem, scenarios: ScenarioSpace, averages: bool, comm: MPI.Comm) -> Sampler:
-    method = problem.method
-    assert method.iterations and method.batch
-    if not scenarios.factors:
-        return All()
-    if averages and isinstance(method.sampling, Adaptive):
-        return Antithetic()
-    if isinstance(method.sampling, Sampler):
-        return method.sampling
-    return _listed(problem, scenarios, method.iterations * method.batch, comm)
-
-
-def _is_random(problem: Problem) -> bool:
-    return bool(problem.uncertainties) and not problem.method.deterministic
-
-
 def _solves_all(problem: Problem) -> bool:
-    return _is_random(problem) and isinstance(problem.method.sampling, All)
+    return estimator.is_random(problem) and isinstance(problem.method.sampling, All)
 
 
 def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
@@ -253,9 +205,9 @@ def _design_bytes(
 
 
 def _with_batch_of_all(problem: Problem, scenarios: ScenarioSpace) -> Problem:
-    count = int(min(scenarios.count, MOST_QUADRATURE_POINTS + 1))
-    if count > MOST_QUADRATURE_POINTS:
+    if scenarios.count > MOST_QUADRATURE_POINTS:
         raise InputError(f"sampling 'all' cannot solve {scenarios} each time")
+    count = len(scenarios.points)
     return replace(problem, method=replace(problem.method, batch=count, memory=count))
 
 
@@ -265,25 +217,3 @@ def _neighbours(analysis: Analysis) -> float:
     probes = parallel.concatenate(cells.comm, cells.centres[:: 1 + cells.count // 100])
     counts = KDTree(cells.centres).query_ball_point(probes, radius, return_length=True)
     return parallel.total(cells.comm, counts.mean())
-
-
-def _listed(problem: Problem, scenarios: ScenarioSpace, needed: int, comm: MPI.Comm) -> Listed:
-    assert problem.method.samples is not None
-    samples, counts = read_observations(problem.method.samples, scenarios.names, comm)
-    if np.any(counts != 1):
-        raise InputError("method: samples are a sequence, so they cannot have counts")
-    if len(samples) < needed:
-        raise InputError(
-            f"method: samples has {len(samples):,} rows, and iterations × batch needs {needed:,}"
-        )
-    lower = np.concatenate([f.scenarios.points.min(axis=0) for f in scenarios.factors])
-    upper = np.concatenate([f.scenarios.points.max(axis=0) for f in scenarios.factors])
-    outside = (
-        np.abs(2 * samples - lower - upper) > 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
-    ).any(axis=1)
-    if outside.any():
-        raise InputError(
-            f"method: row {outside.argmax() + 1} of samples, {samples[outside][0].tolist()}, lies "
-            f"outside the scenarios, which run from {lower.tolist()} to {upper.tolist()}"
-        )
-    return Listed(samples)

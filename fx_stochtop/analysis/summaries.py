@@ -15,7 +15,7 @@ from ..common.arrays import Array
 from ..method.risk import Mean, PNorm, Risk, Worst, by_rank
 from .goals import VOLUME, Goal, Goals
 
-STRATA = np.array([0, 0.01, 0.04, 0.12, 0.3, 0.6, 1])  # shares of the worst loads
+STRATA = np.array([0, 0.2, 0.6, 1, 1.7, 3.5, 8, np.inf])  # the worst loads, in tails of the risk
 
 
 class Summary(NamedTuple):
@@ -60,8 +60,9 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
         if alone or type(goal.risk) in (Mean, Worst, PNorm):
             found = replace(goal, column=column_for(goal, goal.risk))
         else:
-            first, *_ = [column_for(goal, Stratum(*ends)) for ends in pairwise(STRATA)]
-            found = replace(goal, column=first, parts=tuple(np.diff(STRATA)))
+            edges = np.unique(np.minimum(1, STRATA * (1 - getattr(goal.risk, "level", 0.95))))
+            first, *_ = [column_for(goal, Stratum(*ends)) for ends in pairwise(edges)]
+            found = replace(goal, column=first, parts=tuple(np.diff(edges)))
         if goal.asker == "objective" and type(goal.risk) is not Mean:  # for the history
             return replace(found, mean_column=column_for(goal, Mean(), steers=False))
         return found

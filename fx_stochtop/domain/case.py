@@ -46,6 +46,7 @@ class Case:
     threshold_shift: Array | float = 0.0
     loss: Array | float = 0.0
     transforms: list[tuple[Array, str | None]] = field(default_factory=list)
+    _set: set[tuple[int, str | None]] = field(default_factory=set)
 
     def weaken(self, loss: ArrayLike) -> None:
         """Take this much density from each cell of ``domain.centres``."""
@@ -64,6 +65,9 @@ class Case:
         if axis not in axes:
             known = ", ".join(name + f".{each}" * bool(each) for each in axes)
             raise InputError(f"the load has only {known}")
+        if (place, axis) in self._set:
+            raise InputError("this component is set twice")
+        self._set.add((place, axis))
         vector = force.vector.copy()
         vector[axes.index(axis)] = value
         self.forces[place] = replace(force, vector=vector)

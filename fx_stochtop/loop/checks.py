@@ -27,7 +27,7 @@ CLOSING_WORK = 1.0
 PLAIN_CHECKS, LAST_PLAIN = 4, 0.85  # at most, and the share of the run before the last
 FEWEST_CHECKS, FEWEST_CLOSING = 3, 5
 CLOSEST = 5  # iterations between two checks
-FEWEST_DRAWS = 20
+FEWEST_DRAWS, QUICK_DRAWS = 20, 200
 # Of the gap between a drawn value and its bound. The verdict has draws of its own, and at this
 # multiple they confirm a limit 19 times out of 20.
 CAUTION = 1 + math.sqrt(2)
@@ -42,19 +42,23 @@ class Checks:
 
     def __init__(self, plan: Plan, horizon: int, observe: Observer | None) -> None:
         self._plan, self._observe, self._along = plan, observe, set[int]()
-        self._evaluation: Evaluation | None = None
+        self._evaluation: Evaluation | None = None  # along the way
+        self._final: Evaluation | None = None  # as the verdict's
         self._budget = Work(plan.analysis.whole).of_samples(horizon)
         demanding, limited = plan.analysis.goals.demanding, bool(plan.problem.constraints)
         self._checked = plan.analysis.whole if limited and _verdict_differs(plan) else plan.analysis
         random = self._checked.scenarios.factors and not plan.problem.method.deterministic
         if random and (
-            limited or (plan.decay is None and (demanding or self._checks_a_plain_run()))
+            limited or (plan.fading is None and (demanding or self._checks_a_plain_run()))
         ):
-            self._evaluation = Evaluation(self._checked)
+            self._evaluation = self._final = Evaluation(self._checked)
+            if plan.fading is not None and self._final.samples != "all":
+                # An average drifts, and needs frequent checks more than precise ones.
+                self._evaluation = Evaluation(self._checked, min(self._final.samples, QUICK_DRAWS))
             self._along = self._spread(horizon) if demanding else self._early(horizon)
         self.closing = plan.iterations - (self._closing_count(horizon) if limited else -1)
-        if limited and self._evaluation is not None and self._evaluation.samples != "all":
-            _warn_of_unprovable_limits(plan, self._evaluation.samples)
+        if limited and self._final is not None and self._final.samples != "all":
+            _warn_of_unprovable_limits(plan, self._final.samples)
 
     def due(self, state: State) -> bool:
         if state.iteration >= self.closing:
@@ -64,18 +68,18 @@ class Checks:
     def make(self, state: State, material: Material) -> Outcomes:
         """Evaluate first, so that an interruption leaves the state whole. Then learn from it."""
         plan, closing = self._plan, state.iteration >= self.closing
-        if self._evaluation is None:
+        if (evaluation := self._final if closing else self._evaluation) is None:
             return nominal_outcomes(plan.analysis, material)
         # Never the verdict's draws. The closing phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if closing else state.iteration]
         rough, symmetric = (None, False) if closing else (accuracy(plan, state), plan.symmetric)
         plan.analysis.model.starts = state.starts
-        truth = self._evaluation(material, seed, self._observe, rough, symmetric)
+        truth = evaluation(material, seed, self._observe, rough, symmetric)
         if isinstance(plan.analysis, Integrated) and self._checked is not plan.analysis:
             points, table = plan.analysis.restated(truth.points, truth.table)
             truth = truth._replace(points=points, table=table)
         # Without a memory, every scenario is solved anyway. An average takes no chosen samples.
-        if not len(state.memory) or plan.decay is not None:
+        if not len(state.memory) or plan.fading is not None:
             return truth
         misses = _worst_misses(plan, state, material, truth)
         if truth.exact and len(truth.points) == len(plan.scenarios.points):
@@ -84,6 +88,14 @@ class Checks:
         remember(plan, state, material, misses)
         state.coverage = estimate(plan, state, material).coverage()
         return truth
+
+    def calibrate(self, state: State, found: Estimate, truth: Outcomes) -> None:
+        """From now on, add to each limit's estimate what it lacks here."""
+        caution = 0.0
+        if self._final is not None and self._final.samples != "all":
+            caution = CAUTION * math.sqrt(len(truth.points) / self._final.samples)
+        limits = self._plan.analysis.goals.limits
+        state.offsets = np.array([_cautious(g, truth, caution) - found.value(g) for g in limits])
 
     def _checks_a_plain_run(self) -> bool:
         """Not where the user has listed the samples, solves all, or wants a design estimated."""
@@ -113,9 +125,9 @@ class Checks:
         return {2 + horizon * number // count for number in range(count)}
 
     def _closing_count(self, horizon: int) -> int:
-        affordable = math.inf
-        if self._evaluation is not None:
-            affordable = max(FEWEST_CLOSING, CLOSING_WORK * self._budget / self._evaluation.work())
+        affordable, fewest = math.inf, FEWEST_CLOSING * (1 if self._plan.fading is None else 2)
+        if self._final is not None:
+            affordable = max(fewest, CLOSING_WORK * self._budget / self._final.work())
         return int(min(affordable, CLOSING * horizon))
 
 
@@ -127,16 +139,10 @@ def _verdict_differs(plan: Plan) -> bool:
     )
 
 
-def calibrate(plan: Plan, state: State, found: Estimate, truth: Outcomes) -> None:
-    """From now on, add to each limit's estimate what it lacks here."""
-    limits = plan.analysis.goals.limits
-    state.offsets = np.array([_cautious(goal, truth) - found.value(goal) for goal in limits])
-
-
-def _cautious(goal: Goal, truth: Outcomes) -> float:
+def _cautious(goal: Goal, truth: Outcomes, caution: float) -> float:
     value = goal.value(truth.table, truth.probabilities)
     bound = value if truth.exact else goal.bound(truth.table)
-    return value + CAUTION * (bound - value) if math.isfinite(bound) else value
+    return value + caution * (bound - value) if math.isfinite(bound) else value
 
 
 def _worst_misses(plan: Plan, state: State, material: Material, truth: Outcomes) -> Array:

@@ -8,6 +8,7 @@ from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.plan import Plan
 from ..common.arrays import Array
 from ..design.parametrization import Material
+from ..design.schedule import value_at
 from ..method.memory import Coverage
 from .state import State
 
@@ -85,7 +86,7 @@ class Estimate:
                 sizes = np.abs(self.table[:, goal.column])
                 emphasis = EVERYWHERE + np.abs(self._slopes(goal)).sum(axis=1) / self._probabilities
                 stakes += urgency(goal, self.value(goal)) * emphasis * sizes / (sizes.max() or 1)
-        attention = self._plan.scenarios.attention if self._plan.decay is None else 1
+        attention = self._plan.scenarios.attention if self._plan.fading is None else 1
         return Coverage(self.gaps, self.table[:, 0], stakes * attention)
 
     def _slopes(self, goal: Goal) -> Array:
@@ -93,7 +94,8 @@ class Estimate:
 
 
 def estimate(plan: Plan, state: State, material: Material) -> Estimate:
-    return Estimate(plan, state, material, *state.memory.quadrature(plan.scenarios))
+    fading = value_at(plan.fading or 0, state.iteration, state.horizon)
+    return Estimate(plan, state, material, *state.memory.quadrature(plan.scenarios, fading))
 
 
 def urgency(goal: Goal, value: float) -> float:

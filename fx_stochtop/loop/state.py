@@ -1,7 +1,6 @@
 """All that one iteration hands to the next."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -62,7 +61,7 @@ class State:
 def initial_state(plan: Plan) -> State:
     cells, goals, x = plan.analysis.cells, plan.analysis.goals, plan.design.start()
     sizes = len(plan.scenarios.names), len(goals.columns)
-    kind = Memory if plan.decay is None else partial(FadingMemory, decay=plan.decay)
+    kind = Memory if plan.fading is None else FadingMemory
     memory = kind(cells.comm, cells.shares * cells.count, *sizes)
     offsets = np.zeros(len(goals.limits))
     return State(plan.iterations, x, x, memory, plan.distance_weights(), offsets)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -13,6 +13,7 @@ from ..common.arrays import Array, Indices
 FIRST_LOOK = 24  # the newest samples, which rule out most of the others
 CHUNK = 8  # samples whose distances to all points are held at once
 EQUAL_WEIGHTS = 1e-8  # as in the paper
+TRACE = 1e-3  # of its weight, that a sample keeps in any case
 TIE = 1e-11  # relative to the distances; per place in the memory
 
 
@@ -91,7 +92,7 @@ class Memory:
             gradient *= row[:, None]
         self.responses = responses
 
-    def quadrature(self, scenarios: Quadrature) -> tuple[Array, Array]:
+    def quadrature(self, scenarios: Quadrature, fading: float) -> tuple[Array, Array]:
         """The points that an estimate goes over, and their probabilities."""
         return scenarios.points, scenarios.probabilities
 
@@ -161,16 +162,13 @@ class Memory:
 class FadingMemory(Memory):
     """For many dimensions, where all samples are about equally far from each other.
 
-    Each stands for itself alone, and counts less with every iteration. So the samples must follow
+    Each stands for itself alone, and loses the share ``fading`` of its weight per iteration.
+    So the samples must follow
     the distribution.
     """
 
-    def __init__(self, *args: Any, decay: float) -> None:
-        super().__init__(*args)
-        self._decay = decay
-
-    def quadrature(self, scenarios: Quadrature) -> tuple[Array, Array]:
-        weights = self._decay ** (self.born.max() - self.born)
+    def quadrature(self, scenarios: Quadrature, fading: float) -> tuple[Array, Array]:
+        weights = max(1 - fading, TRACE) ** (self.born.max() - self.born)
         return self.samples, weights / weights.sum()
 
     def nearest(

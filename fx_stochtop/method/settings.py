@@ -29,6 +29,7 @@ class Preset:
         always_oc: Whether optimality criteria also serve where material can do harm.
         rough: Whether a stochastic gradient may come from loose solves.
         shortcuts: Whether random loads are superposed, and many dimensions averaged.
+        fading: The share of its weight that an averaged sample loses per iteration.
         spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
             the design moves on, so only the last few ever win again.
     """
@@ -47,6 +48,7 @@ class Preset:
     always_oc: bool
     rough: bool
     shortcuts: bool
+    fading: Schedule
     spare_batches: float
     edges: float = 3.0
     sharpness: Schedule = field(default_factory=lambda: Ramp(6, 40, over=0.8))
@@ -68,6 +70,7 @@ PRESETS = {
         always_oc=False,
         rough=True,
         shortcuts=True,
+        fading=Ramp(1, 0.1),  # as the steps shrink, old samples stay true for longer
         spare_batches=10,
     ),
     "paper": Preset(
@@ -85,6 +88,7 @@ PRESETS = {
         always_oc=True,
         rough=False,
         shortcuts=False,
+        fading=0.1,
         spare_batches=math.inf,
     ),
 }
@@ -102,6 +106,16 @@ FOR_FRAGILE = PRESETS | {
         surveyed_scale=1,
     )
 }
+
+
+def for_averages(preset: Preset, demanding: bool) -> Preset:
+    """For runs whose samples are averaged. ``demanding`` ones have limits, or a narrow risk."""
+    if not preset.shortcuts:
+        return preset
+    if demanding:  # a lagging average makes the design swing around a limit
+        return replace(preset, fading=0.7, batch=8)
+    # Large steps shake the design out of the first layout that its noise suggests.
+    return replace(preset, move=Ramp(0.1, 0.005, pace=1.05))
 
 
 @dataclass(kw_only=True)

@@ -153,7 +153,11 @@ class Run:
 
     def _evaluate(self, result: Result, material: Material) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
-        options, problem, averaged = self._options, self._plan.problem, self._plan.decay is not None
+        options, problem, averaged = (
+            self._options,
+            self._plan.problem,
+            self._plan.fading is not None,
+        )
         if not options.exact:
             return self._plan.analysis.close()
         advice = (

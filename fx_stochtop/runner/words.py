@@ -36,7 +36,7 @@ def _estimator(plan: Plan) -> str:
     if plan.analysis is not plan.analysis.whole and plan.analysis.span is not None:
         ways.append(f"loads superposed from {plan.analysis.span.size} vectors")
     if plan.scenarios.factors:
-        ways.append("nearest samples" if plan.decay is None else "a fading average of samples")
+        ways.append("nearest samples" if plan.fading is None else "a fading average of samples")
     return ", and ".join(ways) or "the nominal scenario"
 
 
@@ -78,7 +78,7 @@ def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
     }
     lines = [f"{title}, in {s.seconds:.1f} s", *(f"  {k:9} {text}" for k, text in figures.items())]
     if not s.exact and not asked:
-        lines.append("To draw more, or solve all: fx-stochtop evaluate RESULT --samples N|all")
+        lines.append("For more: fx-stochtop evaluate RESULT --samples N, or --samples all")
     return "\n".join(lines if s.scenarios > 1 else lines[:2])
 
 

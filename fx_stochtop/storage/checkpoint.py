@@ -34,7 +34,7 @@ class Checkpoint:
     def __init__(self, path: Path, plan: Plan, tables: dict[str, Any]) -> None:
         self.path, self._plan, self._tables = path, plan, tables
         self._cells = plan.analysis.cells
-        ways = {"superposed": plan.analysis is not plan.analysis.whole, "averaged": plan.decay}
+        ways = {"superposed": plan.analysis is not plan.analysis.whole, "averaged": plan.fading}
         self._estimator = " ".join(way for way, used in ways.items() if used)
         self._fingerprints = (
             _fingerprints(plan, plan.analysis.whole.scenarios.points) if holds_code(tables) else {}
@@ -145,6 +145,8 @@ class Checkpoint:
 
     def _refuse_changes(self, file: Any) -> None:
         found = list(changes(upgraded(strict_json.loads(file["problem"][()])), self._tables))
+        if file.attrs.get("estimator", "") != self._estimator:  # its preset had another move limit
+            found = [change for change in found if not change.startswith("method.move")]
         if self._fingerprints and not found:
             stored, own = file["fingerprints"], self._fingerprints
             factors = self._plan.analysis.whole.scenarios.factors

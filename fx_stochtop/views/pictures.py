@@ -1,15 +1,17 @@
 """The pictures of a result folder. Matplotlib draws them, so they need no OpenGL."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, distinct_rows
 from ..common.errors import warn
 from ..readers.grid import CELL_DIMENSION, FACES, Grid, unshared
 from ..result import Result, Statistics
@@ -17,6 +19,7 @@ from ..storage.files import replacing
 from .surface import normals
 
 BLUE, RED = "#1f5fa8", "#d62728"
+MOST_UNCERTAINTIES, MOST_DRIVERS, MOST_DOTS = 3, 15, 20_000
 
 
 def draw_design(path: Path, grid: Grid, density: Array) -> None:
@@ -29,18 +32,24 @@ def draw_design(path: Path, grid: Grid, density: Array) -> None:
 
 
 def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
-    """The convergence, the stress and, for each uncertainty, where the design is weak."""
+    """The convergence, the stress, what drives the response, and where the design is weak."""
     statistics, flat = result.statistics, CELL_DIMENSION[grid.cell_type] == 2
-    stress = statistics.von_mises if statistics and statistics.constraints and flat else None
-    count = 1 + (stress is not None) + len(statistics.coordinates if statistics else [])
-    with _figure(path, 9, 3.6 * count) as figure:
+    panels: list[Callable[[Any], None]] = [partial(_draw_convergence, result=result)]
+    if statistics is not None:
+        if statistics.constraints and flat and (stress := statistics.von_mises) is not None:
+            panels.append(partial(_draw_stress, grid=grid, density=result.density, stress=stress))
+        panels += [partial(_draw_drivers, statistics=statistics)] * bool(statistics.drivers)
+        leading = [driver.uncertainty - 1 for driver in statistics.drivers]
+        for index in sorted(
+            [*(leading or range(len(statistics.coordinates)))][:MOST_UNCERTAINTIES]
+        ):
+            panels.append(partial(_draw_uncertainty, grid=grid, result=result, index=index))
+    with _figure(path, 9, 3.6 * len(panels)) as figure:
         figure.suptitle(_plain(name))
-        convergence, *panels = figure.subplots(count, squeeze=False)[:, 0]
-        _draw_convergence(convergence, result)
-        if stress is not None:
-            _draw_stress(panels.pop(0), grid, result.density, stress)
-        for index, axes in enumerate(panels):
-            _draw_uncertainty(axes, grid, result, index)
+        for draw, axes in zip(
+            panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True
+        ):
+            draw(axes)
 
 
 def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> None:
@@ -67,8 +76,8 @@ def _figure(path: Path, width: float, height: float) -> Iterator[Any]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield (figure := Figure(figsize=(width, height), layout="constrained"))
-            with replacing(path) as partial:
-                figure.savefig(partial, format="png", dpi=130)
+            with replacing(path) as file:
+                figure.savefig(file, format="png", dpi=130)
     except Exception as error:
         warn(f"{path} could not be drawn: {error}")
 
@@ -151,12 +160,44 @@ def _draw_uncertainty(axes: Any, grid: Grid, result: Result, index: int) -> None
     points, names = statistics.points[:, first : first + len(names)], [*map(_plain, names)]
     outline = result.problem.uncertainties[index].outlines if result.problem else None
     outlines = outline(points.copy()) if callable(outline) else None
+    if names[0].endswith(" field"):  # its seeds have no order
+        return _draw_histogram(axes, statistics, label)
     if outlines is None and len(names) == 1:
         return _draw_curve(axes, statistics, points, names[0], label)
     on_part = outlines is not None or [name[:1] for name in names[:2]] == ["x", "y"]
     if on_part and CELL_DIMENSION[grid.cell_type] == 2:
         _draw_cells(axes, grid, result.density, darkest=0.45)
     _draw_map(axes, statistics, points[:, :2], names, outlines, label)
+
+
+def _draw_drivers(axes: Any, statistics: Statistics) -> None:
+    drivers = statistics.drivers[:MOST_DRIVERS][::-1]
+    names = [_plain(f"{d.uncertainty}: {shorten(d.name, 24, placeholder=' …')}") for d in drivers]
+    errors = [100 * (driver.error or 0) for driver in drivers]
+    axes.barh(
+        names,
+        [100 * d.total for d in drivers],
+        xerr=errors,
+        color=BLUE,
+        alpha=0.35,
+        label="with the others",
+    )
+    axes.barh(names, [100 * d.alone for d in drivers], color=BLUE, label="alone")
+    axes.set(
+        xlabel=f"share in the variance of the {_plain(statistics.driven or '')}, %", xlim=(0, None)
+    )
+    axes.legend(loc="lower right")
+
+
+def _draw_histogram(axes: Any, statistics: Statistics, label: str) -> None:
+    responses, bins = (
+        statistics.responses,
+        np.geomspace if _scale(statistics.responses) == "log" else np.linspace,
+    )
+    edges = bins(responses.min(), responses.max(), 41)
+    axes.hist(responses, edges, weights=100 * statistics.probabilities, color=BLUE)
+    _mark_worst(axes, statistics.max, 0, statistics)
+    axes.set(xlabel=label, ylabel="chance, %", xscale=_scale(responses))
 
 
 def _deciding(statistics: Statistics) -> tuple[Statistics, str]:
@@ -172,8 +213,7 @@ def _deciding(statistics: Statistics) -> tuple[Statistics, str]:
 
 def _profile(statistics: Statistics, places: Array) -> tuple[Array, Array, Array]:
     """The distinct places of the scenarios, with the mean and the worst response at each."""
-    points, which = np.unique(places, axis=0, return_inverse=True)
-    which, weights = which.ravel(), statistics.probabilities
+    (points, which), weights = distinct_rows(places), statistics.probabilities
     worst = np.full(len(points), -np.inf)
     np.maximum.at(worst, which, statistics.responses)
     mean = np.bincount(which, weights * statistics.responses) / np.bincount(which, weights)
@@ -185,9 +225,10 @@ def _worst_row(statistics: Statistics) -> int:
 
 
 def _mark_worst(axes: Any, x: float, y: float, statistics: Statistics) -> None:
-    where = ", ".join(f"{name} = {value:.4g}" for name, value in statistics.worst.items())
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in statistics.worst.items())
     axes.plot(x, y, "X", color=RED, markeredgecolor="white", markersize=11, clip_on=False)
-    axes.set_title(_plain(f"worst: {statistics.max:.5g} at {where}"), fontsize=10, color=RED)
+    title = shorten(f"worst: {statistics.max:.5g} at {where}", 100, placeholder=" …")
+    axes.set_title(_plain(title), fontsize=10, color=RED)
 
 
 def _draw_curve(axes: Any, statistics: Statistics, places: Array, name: str, label: str) -> None:
@@ -215,6 +256,8 @@ def _draw_map(
         axes.fill(*outlines[_worst_row(statistics)].T, fill=False, color=RED, zorder=3)
         axes.set_aspect("equal")
     (points, _, worst), peak = _profile(statistics, places), places[_worst_row(statistics)]
+    shown = np.argsort(-worst)[:: 1 + len(worst) // MOST_DOTS][::-1]  # the worst on top
+    points, worst = points[shown], worst[shown]
     area = np.clip(1.5e4 / len(points), 3, 50)
     dots = axes.scatter(*points.T, c=worst, s=area, lw=0, cmap="plasma", norm=_scale(worst))
     axes.figure.colorbar(dots, label=f"worst {label}")

@@ -1,0 +1,75 @@
+"""Chooses what is sampled, and how: docs/method.md says which way serves when."""
+
+import numpy as np
+from mpi4py import MPI
+
+from ..common.errors import InputError
+from ..method.samplers import Adaptive, All, Antithetic, Distribution, Listed, Sampler
+from ..problem import Problem, preset_of
+from ..readers.tables import read_observations
+from ..uncertainty.space import ScenarioSpace
+from .analysis import Analysis
+from .summaries import can_summarize
+
+MOST_COORDINATES = 4  # of a sample; with more, no other sample is near it
+
+
+def _takes_shortcuts(problem: Problem) -> bool:
+    """Not where the user has chosen the samples, which are then those of all uncertainties."""
+    chosen = not isinstance(problem.method.sampling, Adaptive)
+    return is_random(problem) and preset_of(problem).shortcuts and not chosen
+
+
+def integrates(whole: Analysis) -> bool:
+    return whole.span is not None and _takes_shortcuts(whole.problem) and can_summarize(whole.goals)
+
+
+def averages(problem: Problem, scenarios: ScenarioSpace) -> bool:
+    if any(factor.scenarios.endless for factor in scenarios.factors):
+        if not isinstance(problem.method.sampling, Adaptive | Distribution):
+            raise InputError(
+                "method: a random field is drawn from its distribution, so it cannot go with "
+                "samples, or with a sampling other than 'adaptive' or 'distribution'"
+            )
+        return True
+    return _takes_shortcuts(problem) and len(scenarios.names) > MOST_COORDINATES
+
+
+def choose_sampler(
+    problem: Problem, scenarios: ScenarioSpace, averaged: bool, comm: MPI.Comm
+) -> Sampler:
+    method = problem.method
+    assert method.iterations and method.batch
+    if not scenarios.factors:
+        return All()
+    if averaged and isinstance(method.sampling, Adaptive):
+        return Antithetic()
+    if isinstance(method.sampling, Sampler):
+        return method.sampling
+    return _listed(problem, scenarios, method.iterations * method.batch, comm)
+
+
+def is_random(problem: Problem) -> bool:
+    return bool(problem.uncertainties) and not problem.method.deterministic
+
+
+def _listed(problem: Problem, scenarios: ScenarioSpace, needed: int, comm: MPI.Comm) -> Listed:
+    assert problem.method.samples is not None
+    samples, counts = read_observations(problem.method.samples, scenarios.names, comm)
+    if np.any(counts != 1):
+        raise InputError("method: samples are a sequence, so they cannot have counts")
+    if len(samples) < needed:
+        raise InputError(
+            f"method: samples has {len(samples):,} rows, and iterations × batch needs {needed:,}"
+        )
+    lower = np.concatenate([f.scenarios.points.min(axis=0) for f in scenarios.factors])
+    upper = np.concatenate([f.scenarios.points.max(axis=0) for f in scenarios.factors])
+    outside = (
+        np.abs(2 * samples - lower - upper) > 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
+    ).any(axis=1)
+    if outside.any():
+        raise InputError(
+            f"method: row {outside.argmax() + 1} of samples, {samples[outside][0].tolist()}, lies "
+            f"outside the scenarios, which run from {lower.tolist()} to {upper.tolist()}"
+        )
+    return Listed(samples)

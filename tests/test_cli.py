@@ -10,6 +10,7 @@ from helpers import COMMAND, DATA, ENVIRONMENT, command_line, summary
 import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.analysis import evaluation
+from fx_stochtop.uncertainty import space
 
 CASE = DATA / "cases" / "damage" / "problem.toml"
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -34,7 +35,7 @@ def test_evaluate_completes_a_run_without_evaluation(folder, capsys):
 
 
 def test_evaluate_all_replaces_draws(folder, monkeypatch):
-    monkeypatch.setattr(evaluation, "MOST_SCENARIOS", 10)
+    monkeypatch.setattr(space, "MOST_LISTED", 10)
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
     cli.main(["run", str(CASE), "--iterations", "2", "--out", "out"])
     assert (summary("out")["sampled"]["scenarios"], summary("out")["solver"]) == (20, "mumps")

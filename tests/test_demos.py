@@ -58,7 +58,7 @@ def test_demo(command, folder):
     ("command", "status", "volume"),
     [
         ("l_bracket.py --iterations 2", 3, 0.4275),
-        ("load_table.py --rows 500 --iterations 2", 3, 0.43),
+        ("load_table.py --rows 500 --iterations 2", 3, 0.4445),
         ("lightest_clamp.py --nelx 36 --nely 9 --rmin 7 --risk mean --iterations 60", 0, 0.4234),
     ],
 )
@@ -73,7 +73,10 @@ def test_demo_with_a_limit(command, status, volume, folder):
 
 @pytest.mark.parametrize(
     ("command", "estimate"),
-    [("many_loads.py --loads 3 --iterations 4", 1), ("etching_field.py --iterations 4", 1)],
+    [
+        ("many_loads.py --loads 3 --iterations 4", 865.821656),
+        ("etching_field.py --iterations 4", 2860.28638),
+    ],
 )
 def test_demo_with_many_uncertainties(command, estimate, folder):
     file, *flags = command.split()

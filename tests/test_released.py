@@ -74,7 +74,7 @@ def handed_to_users_code():
     seen["Result"] = result = fx.optimize(problem)
     seen.update(Statistics=fx.evaluate(result), Scenarios=fx.Scenarios(["a"], [1]))
     for name, thing in seen.items():
-        yield from (f"{name}.{member}" for member in vars(thing) if not member.startswith("_"))
+        yield from (f"{name}.{member}" for member in dir(thing) if not member.startswith("_"))
     yield from (f"history column {column}" for column in result.history)
 
 

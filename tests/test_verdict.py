@@ -115,13 +115,13 @@ def test_an_exceeded_volume_fraction_joins_the_verdicts():
 
 def test_a_bound_decides_for_drawn_scenarios():
     size = fx.LoadSize(range=(0.5, 1.5), points=1001)
-    limits = [("mean", 0.99), ("mean", 1.05), (fx.Quantile(0.9), 1.7), ("worst", 99)]
+    limits = [("mean", 0.997), ("mean", 1.05), (fx.Quantile(0.9), 1.7), ("worst", 99)]
     found = judged(
         *(fx.Constraint("stress", b, risk=a) for a, b in limits), uncertainties=[size] * 2
     )
     close, *safe, worst = found.constraints
     assert not found.exact and all(v.value < v.bound and v.met for v in safe)
-    assert close.bound == pytest.approx(close.value + 1.645 * 0.417 / 1000**0.5, rel=0.003)
+    assert close.bound == pytest.approx(close.value + 1.645 * 0.417 / 20_000**0.5, rel=0.001)
     assert not close.met
     assert not close.exceeded and worst.bound == np.inf and not worst.met and not worst.exceeded
 

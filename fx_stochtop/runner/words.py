@@ -53,14 +53,17 @@ def describe_result(problem: Problem, result: Result) -> str:
         f"{result.samples:,} samples and {result.factorizations:,} factorizations"
     ]
     if last["checks"]:
-        lines.append(
-            f"and {last['checks']:,.0f} checks in {last['check_seconds']:.1f} s, of "
-            f"{last['check_scenarios']:,.0f} scenarios in all"
-        )
+        checks = _counted(last["checks"], "check")
+        scenarios = _counted(last["check_scenarios"], "scenario")
+        lines.append(f"and {checks} in {last['check_seconds']:.1f} s, of {scenarios} in all")
     lines.append(f"  volume    {result.volume:.4f}")
     if not minimizes_volume(problem):
         lines.append(f"  estimate  {result.estimate:.6g}")
     return "\n".join(lines)
+
+
+def _counted(count: float, thing: str) -> str:
+    return f"{count:,.0f} {thing}" + "s" * int(count != 1)
 
 
 def describe_statistics(statistics: Statistics, asked: bool = False) -> str:

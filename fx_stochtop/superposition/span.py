@@ -104,7 +104,7 @@ class Span:
             [[1], *([np.linalg.norm(extent[:, p]) or 1] * len(p) for p in parts)]
         )
         _, lengths, axes = np.linalg.svd(extent[:, entries] * (entries > 0) / sizes, False)
-        kept = lengths > NEGLIGIBLE * lengths[0]
+        kept, axes[:, 0] = lengths > NEGLIGIBLE * lengths[0], 0  # no load stays exactly none
         into, vectors = (
             axes[kept] / sizes / lengths[kept, None],
             axes[kept] * sizes * lengths[kept, None],

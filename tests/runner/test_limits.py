@@ -14,6 +14,7 @@ import fx_stochtop as fx
 from fx_stochtop.analysis import evaluation, work
 from fx_stochtop.common.errors import LimitError, StoppedError
 from fx_stochtop.runner.watch import Watch
+from fx_stochtop.uncertainty import space
 
 pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the design is grey")]
 TURN = [fx.LoadDirection(range=(-30, 30), points=9)]
@@ -100,8 +101,9 @@ def test_a_grey_and_heavy_design_is_pointed_out(folder):
 
 
 def test_drawn_scenarios_leave_room_for_the_bound(monkeypatch):
-    monkeypatch.setattr(evaluation, "MOST_SCENARIOS", 10)
+    monkeypatch.setattr(space, "MOST_LISTED", 10)
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 100)
+    monkeypatch.setattr(evaluation, "CHEAP_DRAWS", 100)
     size = [fx.LoadSize(range=(0.5, 1.5), points=400)]
     limit = fx.Constraint("compliance", 400, risk=fx.Quantile(0.8))
     result = fx.optimize(lightest(limit, uncertainties=size, method=SHORT))

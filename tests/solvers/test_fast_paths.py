@@ -195,7 +195,7 @@ def test_a_floor_under_simp_holds():
 
 
 def test_the_guard_catches_a_shortcut_that_does_not_apply(monkeypatch):
-    monkeypatch.setattr(cellwise, "_is_linear_in", lambda factor, form: True)
+    monkeypatch.setattr(cellwise, "is_linear_in", lambda factor, form: True)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
         fx.evaluate(np.zeros(96), beam(physics=Floored(), uncertainties=[]))
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.collective
 def scenarios(problem):
     plan = make_plan(problem, WORLD, None)
     with plan.analysis:
-        return plan.scenarios
+        return plan.analysis.whole.scenarios
 
 
 def test_etching_thins_the_part_and_the_nominal_volume_holds():

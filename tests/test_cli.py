@@ -35,7 +35,7 @@ def test_evaluate_completes_a_run_without_evaluation(folder, capsys):
 
 
 def test_evaluate_all_replaces_draws(folder, monkeypatch):
-    monkeypatch.setattr(space, "MOST_LISTED", 10)
+    monkeypatch.setattr(space.ScenarioSpace, "listable", False)
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
     cli.main(["run", str(CASE), "--iterations", "2", "--out", "out"])
     assert (summary("out")["sampled"]["scenarios"], summary("out")["solver"]) == (20, "mumps")

@@ -101,7 +101,7 @@ def test_a_grey_and_heavy_design_is_pointed_out(folder):
 
 
 def test_drawn_scenarios_leave_room_for_the_bound(monkeypatch):
-    monkeypatch.setattr(space, "MOST_LISTED", 10)
+    monkeypatch.setattr(space.ScenarioSpace, "listable", False)
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 100)
     monkeypatch.setattr(evaluation, "CHEAP_DRAWS", 100)
     size = [fx.LoadSize(range=(0.5, 1.5), points=400)]

@@ -21,10 +21,11 @@ from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
 from .optimize import optimize
 from .physics.base import Context, Pencil, Physics
-from .physics.boundary import Load, Spring, Support
+from .physics.boundary import Spring, Support
 from .physics.elasticity import Elasticity
 from .physics.harmonic import Harmonic
 from .physics.heat import Heat
+from .physics.loads import Load
 from .problem import Problem
 from .responses.base import Response
 from .responses.nodal import Displacement, Temperature
@@ -37,6 +38,7 @@ from .storage.results import load
 from .taylor import taylor_test
 from .uncertainty.base import Scenarios, Uncertainty
 from .uncertainty.damage import Damage
+from .uncertainty.load_cone import LoadCone
 from .uncertainty.load_position import LoadPosition
 from .uncertainty.load_table import LoadTable
 from .uncertainty.local import Etching, Parameter, Stiffness
@@ -61,6 +63,7 @@ __all__ = [
     "Heat",
     "InputError",
     "Load",
+    "LoadCone",
     "LoadDirection",
     "LoadPosition",
     "LoadSize",

@@ -10,7 +10,12 @@ from mpi4py import MPI
 from . import flags
 from .analysis.evaluation import Samples
 from .common import parallel
+from .common.errors import InputError
+from .domain.mesh import MeshFile
 from .evaluate import evaluate
+from .readers.geometry.part import FILLS
+from .runner.check import check_mesh, check_problem
+from .runner.template import write_template
 from .runner.watch import watched_evaluation
 from .runner.words import check_limits, describe_evaluation
 from .storage import results, strict_json, summary
@@ -31,6 +36,18 @@ def main(argv: Sequence[str] | None = None) -> None:
     command.set_defaults(action=lambda args: flags.main(read_problem(args.problem), args))
     command.add_argument("problem", metavar="PROBLEM.toml")
     flags.add_flags(command)
+
+    command = commands.add_parser("check", help="describe and draw a problem, or a mesh's tags")
+    command.set_defaults(action=_check)
+    command.add_argument("file", type=Path, metavar="PROBLEM.toml|FILE")
+    _add_geometry_flags(command)
+    flags.add_flags(command)
+
+    command = commands.add_parser("new", help="write a problem file for a mesh or CAD file")
+    command.set_defaults(action=_new)
+    command.add_argument("file", type=Path, metavar="FILE")
+    command.add_argument("--out", type=Path, metavar="PROBLEM.toml", help="default: by FILE's name")
+    _add_geometry_flags(command)
 
     command = commands.add_parser("evaluate", help="the statistics of a stored design")
     command.set_defaults(action=_evaluate)
@@ -69,6 +86,31 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def count_or_all(text: str) -> Samples:
     return "all" if text.casefold() == "all" else int(text)
+
+
+def _add_geometry_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--cell-size", type=float, metavar="SIZE", help="for a CAD file")
+    command.add_argument("--fill", choices=FILLS, help="for a CAD file")
+
+
+def _check(args: argparse.Namespace) -> None:
+    if args.file.suffix.lower() != ".toml":
+        mesh = MeshFile(args.file, cell_size=args.cell_size, fill=args.fill)
+        return parallel.on_root(MPI.COMM_WORLD, lambda: check_mesh(mesh, args.out))
+    if args.cell_size is not None or args.fill is not None:
+        raise InputError("--cell-size and --fill are for a CAD file. A problem has them in [mesh]")
+    check_problem(flags.with_flags(read_problem(args.file), vars(args)), args.out, args.groups)
+
+
+def _new(args: argparse.Namespace) -> None:
+    mesh = MeshFile(args.file, cell_size=args.cell_size, fill=args.fill)
+    target = args.out or Path(f"{args.file.stem}.toml")
+
+    def write() -> None:
+        write_template(mesh, target)
+        print(f"Wrote {target}. Edit it, and look at it with: fx-stochtop check {target}")
+
+    parallel.on_root(MPI.COMM_WORLD, write)
 
 
 def _evaluate(args: argparse.Namespace) -> None:

@@ -109,6 +109,7 @@ def statistics(
         objective=objective.value(outcomes.table, outcomes.probabilities),
         von_mises=analysis.von_mises(material, _worst_point(analysis, outcomes)),
         seconds=0,
+        load_case=objective.load_case,
     )
     if goals.constraints:
         _add_verdicts(found, analysis, material, outcomes, evaluate_all)

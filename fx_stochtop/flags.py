@@ -14,6 +14,7 @@ from .method.risk import CVaR, PNorm
 from .method.settings import PRESETS, SOLVERS, UPDATES
 from .problem import Problem, preset_of
 from .result import Result
+from .runner.check import check_problem
 from .runner.run import run
 from .runner.words import check_limits
 from .storage.results import load
@@ -56,7 +57,9 @@ class Parser(argparse.ArgumentParser):
 
 def command_line(description: str | None = None, **defaults: Any) -> argparse.ArgumentParser:
     """A parser with the shared flags. Add your own, parse, and pass the outcome to `main`."""
-    parser = Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    # A script's own flag replaces a shared one, so that no new one of ours can break it.
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = Parser(description=description, formatter_class=layout, conflict_handler="resolve")
     add_flags(parser)
     parser.set_defaults(**defaults)
     return parser
@@ -70,6 +73,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="DIR", help="the result folder (default: results/NAME)")
+    add(
+        "--check",
+        dest="only_check",
+        action="store_true",
+        help="describe and draw the problem, and do not run it",
+    )
     add("--resume", action="store_true", help="go on from the folder's checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
     add("--no-exact", action="store_true", help="skip the evaluation, unless there are limits")
@@ -106,6 +115,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def main(problem: Problem, args: argparse.Namespace) -> Result:
     """Apply the shared flags to the problem, and `run` it. Outside a limit, exit with status 3."""
+    if getattr(args, "only_check", False):
+        check_problem(with_flags(problem, vars(args)), args.out, args.groups)
+        raise SystemExit
     result = run(
         with_flags(problem, vars(args)),
         args.out,

@@ -11,7 +11,8 @@ from .design.settings import Design, Passive
 from .domain.mesh import Box
 from .flags import with_flags
 from .method.settings import PRESETS, Method
-from .physics.boundary import Load, Support
+from .physics.boundary import Support
+from .physics.loads import Load
 from .problem import Problem
 from .result import Result
 from .runner.run import run

@@ -13,8 +13,9 @@ from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
 from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
 from .physics.base import Physics
-from .physics.boundary import Load, Spring, Support
+from .physics.boundary import Spring, Support
 from .physics.elasticity import Elasticity
+from .physics.loads import Load
 from .responses.base import Response
 from .uncertainty.base import Uncertainty
 

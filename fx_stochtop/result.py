@@ -26,6 +26,7 @@ class Statistics:
         coordinates: For each uncertainty, the names of its columns in ``points``.
         points: The solved scenarios, a row each, with ``probabilities`` and ``responses``.
         objective: The problem's risk measure of these responses.
+        load_case: For a response whose load cases do not add up, the one with the highest risk.
         constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
         limited: The response in each scenario, with a column per verdict.
         cut: With constraints, the ``volume`` and ``objective`` of the design cut at density 0.5.
@@ -47,6 +48,7 @@ class Statistics:
     von_mises: Array | None = field(default=None, repr=False)
     drivers: list[Driver] = field(default_factory=list)
     driven: str | None = None
+    load_case: str | None = None
 
     @property
     def met(self) -> bool:

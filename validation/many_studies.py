@@ -19,7 +19,7 @@ def many() -> Study:
         Run("loads-hole", "many_loads.py --hole"),
     )
     fields, flat = (
-        seeded("field", "etching_field.py", first=401),
+        seeded("field", "etching_field.py", first=501),
         Run("field", "etching_field.py --deterministic"),
     )
     history, stated = (
@@ -50,7 +50,7 @@ def many() -> Study:
     found = [run.mean() for run in fields]
     every_seed = replace(fields[0], command="etching_field.py")
     table.add(
-        "Mean of 1,000 fields, seeds 401 to 405",
+        "Mean of 1,000 fields, seeds 501 to 505",
         f"{flat.mean():,.0f}, designed without",
         ", ".join(map(number, found)),
         every_seed,

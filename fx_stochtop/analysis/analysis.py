@@ -50,8 +50,9 @@ class Analysis:
         warn_of_joints(domain)
 
         self._components = problem.physics.components(domain.dim)
+        thickness = (domain.dim == 2 and problem.physics.stated_thickness) or 1.0
         self.boundary = boundary = Boundary(
-            problem.supports, problem.springs, problem.loads, domain, self._components
+            problem.supports, problem.springs, problem.loads, domain, self._components, thickness
         )
         axis = problem.symmetry.axis_of_samples(domain.dim) if problem.symmetry else None
         self.scenarios = ScenarioSpace.of(problem.uncertainties, domain, axis)
@@ -168,10 +169,10 @@ class Analysis:
             )
 
     def superpose(
-        self, material: Material, sample: Array, mixtures: Sequence[Mixture], task: Task
+        self, material: Material, case: Case, mixtures: Sequence[Mixture], task: Task
     ) -> tuple[list[list[Superposed]], Array]:
         """As the model does, for a material on the mesh. Also the slope of the density."""
-        density, slope = self._prepare(material, case := self.case(sample), task)
+        density, slope = self._prepare(material, case, task)
         return self.model.superpose(density, material.penalty, case, mixtures, task), slope
 
     def _solve(self, material: Material, samples: Array, task: Task) -> tuple[Array, list[Array]]:
@@ -184,8 +185,11 @@ class Analysis:
             return self._solve_plainly(material, samples, task)
         responses = []
         for run in np.split(samples, cuts):
+            if (case := span.case(run[0])) is None:
+                responses.append(self._solve_plainly(material, run, task)[0])
+                continue
             mixtures = span.mixtures(span.amounts(run[:, span.of_loads]))
-            found = self.superpose(material, run[0], mixtures, task)[0]
+            found = self.superpose(material, case, mixtures, task)[0]
             responses.append(self.goals.row(values_of(found)).T)
         return np.concatenate(responses), []
 

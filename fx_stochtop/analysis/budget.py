@@ -79,7 +79,8 @@ class Budget:
             f"{samples:,} samples (memory)": 8.0 * self.cells * fields,
         }
 
-    def check(self, groups: int, shared: dict[str, float]) -> None:
+    def check(self, groups: int, shared: dict[str, float]) -> float:
+        """Returns the bytes that all ranks need together."""
         solver = f"the mesh of {self.cells:,} cells and its solver"
         parts = {solver + f" in {groups} groups" * (groups > 1): groups * self.per_group, **shared}
         needed, available = sum(parts.values()), self.available * self.comm.size
@@ -89,6 +90,7 @@ class Budget:
                 f"this needs about {_gb(needed)} of memory, and {_gb(available)} are available: "
                 + listing
             )
+        return needed
 
 
 def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> float:

@@ -92,6 +92,9 @@ def _drawn(
 
     resamples = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
     errors = 2 * np.std([indices(values[..., rows]) for rows in resamples], axis=0).max(axis=0)
+    # The pairs cannot vouch for what they have not seen.
+    typical = 0.5 < values[:2].std() / outcomes.table[:, column].std() < 2
+    errors = np.clip(errors, count**-0.5 if typical else 1, 1)
     return list(zip(*indices(values).clip(0, 1).tolist(), errors.tolist(), strict=True))
 
 

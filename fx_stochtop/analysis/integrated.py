@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.errors import RunError
 from ..design.parametrization import Material
 from ..solvers.model import Superposed, Task, values_of
 from ..superposition.selection import select_loads
@@ -62,7 +63,12 @@ class Integrated(Analysis):
         for sample in samples:
             first = np.empty(len(self._whole.scenarios.names))
             first[self.span.of_others], first[self.span.of_loads] = sample, self._first
-            found, slope = self._whole.superpose(material, first, self.mixtures, task)
+            if (case := self.span.case(first)) is None:
+                raise RunError(
+                    f"an uncertainty changes the loads in a few scenarios only, such as {sample}, "
+                    "so they cannot be superposed. Set sampling = 'uniform'"
+                )
+            found, slope = self._whole.superpose(material, case, self.mixtures, task)
             responses.append(self.summed_up(values_of(found), task))
             if task.gradient:
                 gradients.append(slope * [self._gradient(s, found, task) for s in self._summaries])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..common import parallel
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import warn
 from ..domain.domain import Domain
 from ..readers.grid import FACES, Grid, connected, labels
@@ -30,7 +30,7 @@ def _faults(grid: Grid) -> list[str]:
     contacts = _contacts(grid, faces[outer], owners[outer])
     if len(contacts):
         messages.append(
-            f"two parts of the mesh touch without sharing nodes, as at {_place(contacts[0])}, so "
+            f"two parts of the mesh touch without sharing nodes, as at {as_text(contacts[0])}, so "
             "nothing passes between them. Unless that is a crack, glue them: in gmsh, with "
             "Coherence or BooleanFragments"
         )
@@ -44,7 +44,7 @@ def _faults(grid: Grid) -> list[str]:
     if len(hinges):
         messages.append(
             "parts of the mesh hang together by single nodes or edges alone, as at "
-            f"{_place(grid.points[hinges.min()])}. Such a hinge carries no moment, and its "
+            f"{as_text(grid.points[hinges.min()])}. Such a hinge carries no moment, and its "
             "stiffness depends on the mesh. Let the parts share a face"
         )
     return messages
@@ -75,7 +75,3 @@ def _holds(grid: Grid, cells: Indices, points: Array) -> Mask:
         for position in (points, corners.mean(axis=1))
     )
     return np.asarray((point / centre >= -1e-9).all(axis=1))
-
-
-def _place(point: Array) -> str:
-    return "(" + ", ".join(f"{coordinate:.4g}" for coordinate in point) + ")"

@@ -59,6 +59,7 @@ class Plan:
     move: Schedule
     seed: int
     fading: Schedule | None
+    expected_bytes: float
 
     @property
     def preset(self) -> Preset:
@@ -146,7 +147,10 @@ def resting(horizon: int) -> int:
     return horizon - int(CLOSING * horizon)
 
 
-def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan:
+def make_plan(
+    problem: Problem, comm: MPI.Intracomm, groups: int | None, solve: bool = True
+) -> Plan:
+    """Without ``solve``, the checks that take a solve are left out."""
     stated, problem = problem, with_preset(checks.instance("problem", problem, Problem))
     budget = Budget.of(problem, comm)
     groups = _choose_groups(problem, budget, groups)
@@ -167,13 +171,15 @@ def make_plan(problem: Problem, comm: MPI.Intracomm, groups: int | None) -> Plan
     points = AVERAGED_BATCHES * batch if fading else min(scenarios.count, MOST_QUADRATURE_POINTS)
     neighbours = max(box_neighbours(problem), _neighbours(whole))
     needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
-    budget.with_solver_of(whole).check(groups, needed)
+    size = budget.with_solver_of(whole).check(groups, needed)
     design = Parametrization(
         problem.design, problem.passive, problem.symmetry, whole.domain, whole.cells
     )
-    probes.check(whole, whole.scenarios if estimator.is_random(problem) else nominal, design.void)
+    probes.check_loads_on(whole, design.void)
+    if solve:
+        probes.check_by_solving(whole, whole.scenarios if estimator.is_random(problem) else nominal)
     sampler = estimator.choose_sampler(problem, scenarios, fading is not None, comm)
-    numbers = method.iterations, batch, memory, method.move, method.seed, fading
+    numbers = method.iterations, batch, memory, method.move, method.seed, fading, size
     return Plan(problem, analysis, design, scenarios, sampler, *numbers)
 
 

@@ -21,11 +21,15 @@ MIRROR_TOLERANCE = 1e-4  # a mesh counts as symmetric within its own, smaller on
 FLAT = 1e-11  # the gradient's sum over the response, below which it is rounding
 
 
-def check(analysis: Analysis, scenarios: ScenarioSpace, void: Mask) -> None:
-    """``scenarios`` are those that the optimization sees, and ``void`` has its passive voids."""
+def check_loads_on(analysis: Analysis, void: Mask) -> None:
+    """``void`` has the passive voids."""
     _warn_of_loads_on_voids(analysis, void)
     if analysis.problem.method.deterministic:
         _check_nominal_loads(analysis)
+
+
+def check_by_solving(analysis: Analysis, scenarios: ScenarioSpace) -> None:
+    """``scenarios`` are those that the optimization sees."""
     if analysis.scenarios.mirror_axis is not None:
         _check_mirror_image(analysis, analysis.scenarios.mirror_axis)
     _check_responses(analysis, scenarios)

@@ -15,7 +15,7 @@ from ..common.arrays import Array
 from ..method.risk import Mean, PNorm, Risk, Worst, by_rank
 from .goals import VOLUME, Goal, Goals
 
-STRATA = np.array([0, 0.2, 0.6, 1, 1.7, 3.5, 8, np.inf])  # the worst loads, in tails of the risk
+STRATA = np.array([0, 0.2, 0.6, 0.97, 1.03, 1.7, 3.5, 8, np.inf])  # in tails of the risk
 
 
 class Summary(NamedTuple):

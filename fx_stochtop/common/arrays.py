@@ -1,7 +1,7 @@
-"""Names for the array types, and what NumPy does too slowly."""
+"""Names for the array types, and small helpers."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer]
@@ -17,3 +17,13 @@ def distinct_rows(rows: Array) -> tuple[Array, Indices]:
     new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))[: len(rows)]
     places[order] = np.cumsum(new) - 1
     return rows[new], places
+
+
+def as_text(vector: ArrayLike, digits: int = 4) -> str:
+    """Such as "(1, 0.5)"."""
+    return "(" + ", ".join(f"{entry + 0:.{digits}g}" for entry in np.ravel(vector)) + ")"
+
+
+def in_space(vectors: Array) -> Array:
+    """With three components."""
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])

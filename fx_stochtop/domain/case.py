@@ -1,6 +1,6 @@
 """One scenario, as the physics sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,24 +10,16 @@ from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
 from .domain import Domain
+from .forces import Force
 from .region import Where
 from .selection import select_loaded
 
+Turn = Callable[[Array], Array]
 STIFFNESS = "factor on c.simp"  # the name of that parameter
 
 
 class CellValues(np.ndarray):
     """A parameter that is a field, as opposed to a vector."""
-
-
-@dataclass(frozen=True)
-class Force:
-    """A total ``vector``, of which each owned node takes its share."""
-
-    shares: Array
-    vector: Array
-    name: str | None = None
-    load_case: str | None = None  # None acts in every load case
 
 
 @dataclass
@@ -45,7 +37,7 @@ class Case:
     parameters: dict[str, ArrayLike] = field(default_factory=dict)
     threshold_shift: Array | float = 0.0
     loss: Array | float = 0.0
-    transforms: list[tuple[Array, str | None]] = field(default_factory=list)
+    transforms: list[tuple[Array | Turn, str | None]] = field(default_factory=list)
     _set: set[tuple[int, str | None]] = field(default_factory=set)
 
     def weaken(self, loss: ArrayLike) -> None:
@@ -58,27 +50,29 @@ class Case:
         self.parameters[name] = spread.view(CellValues)
 
     def set_load(self, name: str, axis: str | None, value: float) -> None:
-        """Replace one component of a load. For a heat input, ``axis`` is None."""
+        """Replace one component of a load. For a load that is one number, ``axis`` is None."""
         place = self._place_of(name)
         force = self.forces[place]
-        axes = checks.AXES[: len(force.vector)] if len(force.vector) > 1 else (None,)
-        if axis not in axes:
-            known = ", ".join(name + f".{each}" * bool(each) for each in axes)
+        if axis not in force.axes:
+            known = ", ".join(name + f".{each}" * bool(each) for each in force.axes)
             raise InputError(f"the load has only {known}")
         if (place, axis) in self._set:
             raise InputError("this component is set twice")
         self._set.add((place, axis))
-        vector = force.vector.copy()
-        vector[axes.index(axis)] = value
-        self.forces[place] = replace(force, vector=vector)
+        self.forces[place] = force.with_component(axis, value)
 
     def add_load(self, where: Where, force: ArrayLike, name: str | None = None) -> None:
         """A total force, spread over the region as a `Load`'s is."""
         shares = select_loaded(where, self.domain)[1]
         self.forces.append(Force(shares, np.array(force, dtype=float, ndmin=1), name))
 
-    def transform_loads(self, matrix: ArrayLike, name: str | None = None) -> None:
-        """Multiply every load, or those of one name, by a matrix or a number."""
+    def transform_loads(self, matrix: ArrayLike | Turn, name: str | None = None) -> None:
+        """Multiply every load, or those of one name, by a matrix or a number.
+
+        A function gives the matrix for a load's stated direction, and acts before the others.
+        """
+        if callable(matrix):
+            return self.transforms.insert(0, (matrix, name))
         if np.ndim(matrix) and np.shape(matrix) != (len(np.asarray(matrix)),) * 2:
             raise InputError(f"transform_loads takes a square matrix, not shape {np.shape(matrix)}")
         self.transforms.append((np.asarray(matrix, dtype=float), name))
@@ -94,11 +88,8 @@ class Case:
         product = np.eye(len(force.vector))
         for matrix, name in self.transforms:
             if name in (None, force.name):
-                if matrix.ndim and len(matrix) != len(product):
-                    raise InputError(
-                        "uncertainty: the loads of this physics have no direction to turn"
-                    )
-                product = np.dot(matrix, product)
+                matrix = matrix(force.direction) if callable(matrix) else matrix
+                product = np.dot(force.under(matrix) if matrix.ndim else matrix, product)
         return product
 
     @property

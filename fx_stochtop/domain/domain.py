@@ -8,7 +8,8 @@ from mpi4py import MPI
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError
-from ..readers.grid import CORNER_ORDER, Grid, Tag, labels
+from ..readers.grid import CORNER_ORDER, Grid
+from .finder import Finder
 from .groups import Groups
 from .mesh import Box, MeshSource
 from .region import Region, Where, as_region
@@ -32,7 +33,7 @@ class Domain:
         self.mesh = mesh = numbered.mesh
         self.dim = mesh.topology.dim
         self.cell_type = mesh.topology.cell_name()
-        self._tags = Tags(numbered.tags, self.dim)
+        self.finder = Finder(self, Tags(numbered.tags, self.dim))
         self._points_of: dict[str, Array] = {}
 
         cell_map = mesh.topology.index_map(self.dim)
@@ -96,11 +97,7 @@ class Domain:
 
     def cells_in(self, where: Where) -> Mask:
         """The owned cells whose centres lie in the region."""
-        region = as_region("where", where)
-        inside = region.contains(self.centres, self.tolerance)
-        if region.tag is not None:
-            inside &= self._listed(self.cell_nodes, self._tags.of_cells(region.tag))
-        return inside
+        return self.finder.cells(as_region("where", where))
 
     def cells_between(self, lower: Array, upper: Array) -> Mask:
         """The owned cells with lower <= centre < upper."""
@@ -111,12 +108,7 @@ class Domain:
 
     def nodes_in(self, where: Where) -> Mask:
         """The nodes, ghosts included, that lie in the region."""
-        region = as_region("where", where)
-        inside = region.contains(self.nodes, self.tolerance)
-        if region.tag is not None:
-            ids = np.concatenate([tag.entities.ravel() for tag in self._tags.of_nodes(region.tag)])
-            inside &= np.isin(self.node_ids, ids)
-        return inside
+        return self.finder.nodes(as_region("where", where))
 
     def facets_in(self, where: Where) -> Indices:
         """The owned boundary facets that lie wholly in the region."""
@@ -125,20 +117,15 @@ class Domain:
 
     def entities_in(self, where: Where, dim: int) -> tuple[Indices, Indices]:
         """The owned entities of a dimension that lie wholly in the region, and their nodes."""
-        region, topology = as_region("where", where), self.mesh.topology
+        return self.finder.entities(as_region("where", where), dim)
+
+    def entities(self, dim: int) -> Indices:
+        """The nodes of all owned entities of a dimension."""
+        topology = self.mesh.topology
         topology.create_entities(dim)
         topology.create_connectivity(dim, self.dim)
         entities = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
-        nodes = self._node_of_point[dolfinx.mesh.entities_to_geometry(self.mesh, dim, entities)]
-        inside = self.nodes_in(region)[nodes].all(axis=1)
-        if region.tag is not None and dim >= self.dimension_of(region.tag):
-            # The nodes of a group may also span entities that are not in it.
-            tags = [tag for tag in self._tags.of_nodes(region.tag) if tag.dim == dim]
-            inside[inside] = self._listed(nodes[inside], tags)
-        return entities[inside], nodes[inside]
-
-    def dimension_of(self, tag: str | int) -> int:
-        return max(group.dim for group in self._tags.of_nodes(tag))
+        return self._node_of_point[dolfinx.mesh.entities_to_geometry(self.mesh, dim, entities)]
 
     def on_boundary(self, facets: Indices) -> Mask:
         return np.isin(facets, dolfinx.mesh.exterior_facet_indices(self.mesh.topology))
@@ -153,13 +140,14 @@ class Domain:
         return self._points_of[key]
 
     def require(self, what: str, where: Where, selected: Mask, kind: str) -> None:
-        """Refuse a region that selects nothing on any rank."""
-        if not self.count(selected):
+        """Refuse a region that selects nothing on any rank, or has a part that misses the mesh."""
+        region = as_region("where", where)
+        empty = [region] if not self.count(selected) else self.finder.parts_off_the_mesh(region)
+        if empty:
             ends = zip(self.lower, self.upper, strict=True)
             span = " × ".join(f"[{low:g}, {high:g}]" for low, high in ends)
             raise InputError(
-                f"{what}: the region {as_region('where', where)} is empty: it holds no {kind}. "
-                f"The mesh spans {span}"
+                f"{what}: the region {empty[0]} is empty: it holds no {kind}. The mesh spans {span}"
             )
 
     def gather_nodes(self, values: np.ndarray) -> np.ndarray:
@@ -178,12 +166,6 @@ class Domain:
             return values[:0]
         all_ids, all_values = (np.concatenate(part) for part in zip(*parts, strict=True))
         return all_values[np.argsort(all_ids)]
-
-    def _listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
-        """Which rows of nodes are entities of these tags."""
-        listed = [tag.entities for tag in tags if tag.entities.shape[1] == nodes.shape[1]]
-        numbers = labels(np.concatenate([self.node_ids[nodes], *listed]))
-        return np.isin(numbers[: len(nodes)], numbers[len(nodes) :])
 
     def _refuse_tangled_cells(self) -> None:
         """Like a bow tie, they are inside out at some of their quadrature points."""

@@ -16,8 +16,9 @@ from mpi4py import MPI
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError, warn
+from ..readers.geometry.part import FILLS
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
-from ..readers.mesh_files import read_grid
+from ..readers.mesh_files import CURVED, is_geometry, read_grid
 
 
 @dataclass
@@ -81,14 +82,18 @@ class Box:
 
 @dataclass
 class MeshFile:
-    """A gmsh ``.msh`` file or an XDMF file. Cells keep the order of the file.
+    """A mesh, whose cells keep the order of the file, or geometry that is filled with cells.
 
     Attributes:
         tag_files: Further files with groups of this mesh, such as the facets' own XDMF file.
+        cell_size: For geometry. By default it gives 40,000 cells in 3D, and 10,000 in 2D.
+        fill: ``"voxels"`` (the default in 3D) or ``"fitted"``.
     """
 
     file: str | os.PathLike[str]
     tag_files: Sequence[str | os.PathLike[str]] | None = None
+    cell_size: float | None = None
+    fill: str | None = None
 
     def __post_init__(self) -> None:
         self.file = checks.path("file", self.file)
@@ -96,25 +101,42 @@ class MeshFile:
             one = isinstance(self.tag_files, str | os.PathLike)
             files = checks.items("tag_files", [self.tag_files] if one else self.tag_files)
             self.tag_files = tuple(checks.path("each of tag_files", file) for file in files)
+        if self.cell_size is not None:
+            self.cell_size = checks.number("cell_size", self.cell_size, above=0)
+        if self.fill is not None:
+            self.fill = checks.choice("fill", self.fill, FILLS)
+        if (self.cell_size or self.fill) and not is_geometry(self.file):
+            raise InputError(f"cell_size and fill are for geometry, and {self.file.name} is none")
+        self._read: Callable[[], Grid] | None = None
 
     @cached_property
-    def _grid(self) -> Grid:
-        return read_grid(Path(self.file), [Path(file) for file in self.tag_files or ()])
+    def grid(self) -> Grid:
+        """Whole, so ask on one rank only."""
+        if self._read is not None:
+            return self._read()
+        tag_files = [Path(file) for file in self.tag_files or ()]
+        return read_grid(Path(self.file), tag_files, self.cell_size, self.fill)
+
+    def reading(self, read: Callable[[], Grid]) -> "MeshFile":
+        """The same, with a mesh that was made of it before."""
+        found = replace(self)
+        found._read = read
+        return found
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
         return parallel.on_root(
             comm,
-            lambda: Extent(self._grid.cell_type, len(self._grid.cells), len(self._grid.points)),
+            lambda: Extent(self.grid.cell_type, len(self.grid.cells), len(self.grid.points)),
         )
 
     def build(self, comm: MPI.Intracomm) -> NumberedMesh:
         def outline() -> Grid:
-            return replace(self._grid, points=self._grid.points[:0], cells=self._grid.cells[:0])
+            return replace(self.grid, points=self.grid.points[:0], cells=self.grid.cells[:0])
 
         empty = parallel.on_root(comm, outline)
-        if empty.curved:
-            _warn_of_curved_cells()
-        return _distribute(comm, self._grid if comm.rank == 0 else empty)
+        for note in empty.notes:
+            warn(note)
+        return _distribute(comm, self.grid if comm.rank == 0 else empty)
 
 
 @dataclass
@@ -149,7 +171,7 @@ class MeshFunction:
                 "hexahedra in 3D"
             )
         if curved := mesh.geometry.cmaps[0].degree > 1:
-            _warn_of_curved_cells()
+            warn(CURVED)
         return _on_corners(comm, mesh) if curved or mesh.geometry.x.dtype != float else mesh
 
 
@@ -178,13 +200,6 @@ def _on_corners(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Me
     cells = point_map.local_to_global(corners.ravel()).reshape(corners.shape)
     points = geometry.x[: point_map.size_local, : geometry.dim].astype(float)
     return _distribute(comm, Grid(cell_type, points, cells)).mesh
-
-
-def _warn_of_curved_cells() -> None:
-    warn(
-        "the mesh is of second order or higher, and only its corner nodes are used. First-order "
-        "cells are stiffer, so it may need to be finer"
-    )
 
 
 def _ranks_by_position(comm: MPI.Comm, owned: np.ndarray) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import parallel
 from ..common.arrays import Array, Indices
-from ..common.errors import warn
+from ..common.errors import InputError, warn
 from ..readers.grid import SHAPES
 from .domain import Domain
 from .region import Region, Where, as_region
@@ -39,50 +39,73 @@ class Selection:
 
 
 def select_nodes(where: Where, domain: Domain) -> Selection:
-    return _measure(*_highest(as_region("where", where), domain, 0), domain)[0]
+    dim, _, nodes = _highest(as_region("where", where), domain, 0)
+    return _measure(dim, nodes, domain)[0]
 
 
 def select_held(where: Where, domain: Domain) -> Selection:
     """A support holds all the region's nodes. This says what they make up."""
     region = as_region("where", where)
-    dim, nodes = _highest(region, domain, domain.dim)
+    dim, _, nodes = _highest(region, domain, domain.dim)
     held = domain.count(domain.nodes_in(region)[: domain.owned_nodes])
     return _measure(dim, nodes, domain, held)[0]
 
 
 def select_averaged(where: Where, domain: Domain) -> Array:
     """Each owned node's share in a mean over the region's cells, else its faces, edges or nodes."""
-    return _measure(*_highest(as_region("where", where), domain, domain.dim), domain)[1]
+    dim, _, nodes = _highest(as_region("where", where), domain, domain.dim)
+    return _measure(dim, nodes, domain)[1]
 
 
 def select_loaded(where: Where, domain: Domain) -> tuple[Selection, Array]:
     """What a load is spread over evenly, and the share of it that each owned node takes."""
-    region = as_region("where", where)
-    dim, nodes = _highest(region, domain, domain.dim - (region.tag is None))
-    if dim == domain.dim - 1 and region.tag is None:
-        outer = domain.on_boundary(domain.entities_in(region, dim)[0])
-        if domain.count(outer) and domain.count(~outer):
-            if not _is_flat(domain.points_in(region), domain.tolerance):
-                nodes = nodes[outer]  # a box around a hole or an end means the surface there
-            else:
-                warn(
-                    f"a load's region {region} runs along the boundary and on through the part, "
-                    "and all of it is loaded. Narrow it if you mean the boundary alone"
-                )
+    dim, _, nodes = loaded_entities(where, domain)
     return _measure(dim, nodes, domain)
 
 
-def _highest(region: Region, domain: Domain, most: int) -> tuple[int, Indices]:
-    """The highest dimension, up to ``most``, that has entities in the region, and their nodes."""
+def loaded_entities(where: Where, domain: Domain) -> tuple[int, Indices, Indices]:
+    """Their dimension, their numbers and their nodes."""
+    parts = as_region("where", where).parts()
+    dims, numbers, nodes = zip(*(_loaded(part, domain) for part in parts), strict=True)
+    if len(set(dims)) > 1:
+        kinds = ", and ".join(f"{p} {_kind(d, domain)}s" for p, d in zip(parts, dims, strict=True))
+        raise InputError(
+            f"where: a total cannot be spread evenly, since {kinds}. State a load for each"
+        )
+    distinct, firsts = np.unique(np.concatenate(numbers), return_index=True)
+    return dims[0], distinct, np.concatenate(nodes)[firsts]
+
+
+def _loaded(part: Region, domain: Domain) -> tuple[int, Indices, Indices]:
+    listed = domain.finder.listed_dimension(part) is not None
+    dim, numbers, nodes = _highest(part, domain, domain.dim - (not listed))
+    if dim == domain.dim - 1 and not listed:
+        outer = domain.on_boundary(numbers)
+        if domain.count(outer) and domain.count(~outer):
+            if not _is_flat(domain.points_in(part), domain.tolerance):
+                return dim, numbers[outer], nodes[outer]  # a box around a hole means its surface
+            warn(
+                f"a load's region {part} runs along the boundary and on through the part, and all "
+                "of it is loaded. Narrow it if you mean the boundary alone"
+            )
+    return dim, numbers, nodes
+
+
+def _highest(region: Region, domain: Domain, most: int) -> tuple[int, Indices, Indices]:
+    """The highest dimension, up to ``most``, that has entities in the region, and those."""
     owned = domain.nodes_in(region)[: domain.owned_nodes]
     domain.require("where", region, owned, "node")
-    if region.tag is not None:
-        most = min(most, domain.dimension_of(region.tag))
+    listed = map(domain.finder.listed_dimension, region.parts())
+    most = min(most, max(most if dim is None else dim for dim in listed))
     for dim in range(most if domain.count(owned) > 1 else 0, 0, -1):
-        nodes = domain.entities_in(region, dim)[1]
+        numbers, nodes = domain.entities_in(region, dim)
         if parallel.total(domain.comm, len(nodes)):
-            return dim, nodes
-    return 0, np.flatnonzero(owned)[:, None]
+            return dim, numbers, nodes
+    return 0, np.flatnonzero(owned), np.flatnonzero(owned)[:, None]
+
+
+def _kind(dim: int, domain: Domain) -> str:
+    return "cell" if dim == domain.dim else ("node", "edge", "face")[dim]
 
 
 def _measure(
@@ -93,7 +116,7 @@ def _measure(
     size = parallel.total(domain.comm, weights.sum())
     centre = parallel.reduce(domain.comm, weights @ domain.nodes[: domain.owned_nodes]) / size
     selection = Selection(
-        kind="cell" if dim == domain.dim else ("node", "edge", "face")[dim],
+        kind=_kind(dim, domain),
         count=round(parallel.total(domain.comm, len(nodes))),
         size=size if dim else None,
         centre=np.where(np.abs(centre) > domain.tolerance, centre, 0).tolist(),
@@ -104,13 +127,33 @@ def _measure(
 
 def _basis_integrals(dim: int, corners: Array) -> Array:
     """∫φᵢ over each entity, for the hat function of each corner. UFL has no measure for edges."""
+    tangents, hats = _quadrature(dim, corners)
+    return np.asarray(np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3)))) @ hats)
+
+
+def normal_integrals(facets: Indices, nodes: Indices, domain: Domain) -> Array:
+    """∫φᵢ n over each boundary facet, for each of its corners, with the outer normal n."""
+    corners = domain.nodes[nodes]
+    tangents, hats = _quadrature(domain.dim - 1, corners)
+    if domain.dim == 2:
+        normals = tangents[:, :, 0, ::-1] * [1, -1]
+    else:
+        normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
+    around = domain.mesh.topology.connectivity(domain.dim - 1, domain.dim)
+    cells = domain.nodal.dofmap.list[around.array[around.offsets[facets]]]
+    outwards = corners.mean(axis=1) - domain.nodes[cells].mean(axis=1)
+    signs = np.sign(np.vecdot(normals.sum(axis=1), outwards))
+    return np.asarray(np.einsum("e,eqx,qc->ecx", signs, normals, hats))
+
+
+def _quadrature(dim: int, corners: Array) -> tuple[Array, Array]:
+    """At each point: each entity's tangents, and the weight times each corner's hat function."""
     shape = basix.CellType[SHAPES[dim, corners.shape[1]]]
     points, weights = basix.make_quadrature(shape, 3)
     element = basix.create_element(basix.ElementFamily.P, shape, 1)
     table = np.asarray(element.tabulate(1, np.asarray(points)))[..., 0]
     tangents = np.einsum("dqc,ecx->eqdx", table[1:], corners - corners[:, :1])
-    stretches = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3))))
-    return np.asarray((stretches * weights) @ table[0])
+    return tangents, np.asarray(weights)[:, None] * table[0]
 
 
 def _is_flat(points: Array, tolerance: float) -> bool:

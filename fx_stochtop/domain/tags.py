@@ -6,6 +6,7 @@ A key is a name, a number, or a number behind what tells its group from others: 
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,12 @@ from ..readers.grid import Tag, labels
 DIMENSION_WORDS = ("point", "curve", "surface", "volume")
 MOST_LISTED = 30
 
-Key = str | int
+Key = Any  # a name or a number
 
 
 class Tags:
     def __init__(self, tags: Sequence[Tag], dim: int) -> None:
-        self._tags, self._dim = tags, dim
+        self.all, self._dim = tags, dim
 
     def of_cells(self, key: Key) -> list[Tag]:
         """The groups of cells. Files number each dimension on its own, so no others count."""
@@ -45,19 +46,19 @@ class Tags:
 
     def _fitting(self, key: Key) -> list[Tag]:
         fitting = (
-            [tag for tag in self._tags if tag.name and key == tag.name]
-            or [tag for tag in self._tags if _is_name(key, tag)]
-            or [tag for tag in self._tags if str(key).casefold() in map(str.casefold, _keys(tag))]
+            [tag for tag in self.all if tag.name and key == tag.name]
+            or [tag for tag in self.all if _is_name(key, tag)]
+            or [tag for tag in self.all if str(key).casefold() in map(str.casefold, _keys(tag))]
         )
         if not fitting:
-            known = self._listing(self._tags) or "no tags"
+            known = self._listing(self.all) or "no tags"
             raise InputError(f"the tag {key!r} is unknown. The mesh has: {known}")
         return fitting
 
     def _one_meaning(self, key: Key, tags: list[Tag]) -> list[Tag]:
         if not all(_alike(*pair) for pair in combinations(tags, 2)):
             choices = ", ".join(
-                f"{self._own_key(tag)!r} (dimension {tag.dim}, count {len(tag.entities):,})"
+                f"{self.key_of(tag)!r} (dimension {tag.dim}, count {len(tag.entities):,})"
                 for tag in tags[:MOST_LISTED]
             )
             raise InputError(f"the tag {key!r} is ambiguous. Write one of: {choices}")
@@ -68,24 +69,28 @@ class Tags:
             )
         return tags
 
-    def _own_key(self, tag: Tag) -> str:
+    def key_of(self, tag: Tag) -> str:
         """The simplest key that fits this group alone."""
-        others = [other for other in self._tags if other is not tag]
+        others = [other for other in self.all if other is not tag]
         if tag.name and all(other.name != tag.name for other in others):
             return tag.name
+        if tag.name and all(other.dim != tag.dim for other in others if other.name == tag.name):
+            return f"{DIMENSION_WORDS[tag.dim]}:{tag.name}"
         taken = {key for other in others if other.number == tag.number for key in _keys(other)}
         return next((key for key in _keys(tag)[1:] if key not in taken), _keys(tag)[-1])
 
     def _listing(self, tags: Sequence[Tag]) -> str:
         entries = [
-            f"{tag.name!r} ({tag.number})" if tag.name else repr(self._own_key(tag))
+            f"{tag.name!r} ({tag.number})" if tag.name else repr(self.key_of(tag))
             for tag in sorted(tags, key=lambda tag: (not tag.name, tag.name))[:MOST_LISTED]
         ]
         return ", ".join(entries) + ", ..." * (len(tags) > MOST_LISTED)
 
 
 def _is_name(key: Key, tag: Tag) -> bool:
-    return isinstance(key, str) and bool(key) and key.casefold() == tag.name.casefold()
+    """In any letter case, and perhaps behind its dimension."""
+    spellings = (tag.name.casefold(), f"{DIMENSION_WORDS[tag.dim]}:{tag.name}".casefold())
+    return isinstance(key, str) and bool(tag.name) and key.casefold() in spellings
 
 
 def _keys(tag: Tag) -> list[str]:

@@ -60,6 +60,15 @@ class Checks:
         if limited and self._final is not None and self._final.samples != "all":
             _warn_of_unprovable_limits(plan, self._final.samples)
 
+    def work(self) -> float:
+        """Of those along the way, and of half the closing ones."""
+        if self._evaluation is None or self._final is None:
+            return 0.0
+        closing = max(0, self._plan.iterations - self.closing) / 2 * self._final.work()
+        return (
+            len(self._along) * self._evaluation.work(self._plan.analysis.model.roughest) + closing
+        )
+
     def due(self, state: State) -> bool:
         if state.iteration >= self.closing:
             return needs_check(self._plan, state, self.closing)

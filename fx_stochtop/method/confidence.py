@@ -30,9 +30,17 @@ def cvar_bound(draws: Array, level: float, confidence: float = CONFIDENCE) -> fl
     quantile = np.quantile(draws, level, method="inverted_cdf")
     if len(draws) < fewest_for_cvar(level):  # it is at least the quantile
         return math.inf if confidence > 0.5 else quantile_bound(draws, level, confidence)
-    terms = quantile + np.maximum(0, draws - quantile) / (1 - level)
-    mixed = np.random.default_rng(0).permutation(terms - terms.mean())
-    return _resampled(terms.mean(), np.array([*map(np.mean, _blocks(mixed))]), confidence)
+    mixed = np.random.default_rng(0).permutation(draws)
+
+    def bound_with(q: float) -> float:
+        terms = q + np.maximum(0, mixed - q) / (1 - level)
+        return _resampled(
+            terms.mean(), np.array([*map(np.mean, _blocks(terms))]) - terms.mean(), confidence
+        )
+
+    # Any other q gives more, so a lower bound allows for each quantile that may be the true one.
+    others = [quantile_bound(draws, level, end) for end in ENDS] * (confidence < 0.5)
+    return min(map(bound_with, {quantile, *filter(math.isfinite, others)}))
 
 
 def fewest_for_cvar(level: float) -> int:
@@ -64,5 +72,7 @@ def _resampled(mean: float, deviations: Array, confidence: float) -> float:
         return float(mean)
     resampled = np.random.default_rng(0).choice(deviations, (RESAMPLES, len(deviations)))
     with np.errstate(divide="ignore"):
-        pivots = resampled.mean(axis=1) / resampled.std(axis=1)
+        pivots = resampled.mean(axis=1) / (
+            resampled.std(axis=1) * (np.ptp(resampled, axis=1) > 1e-9 * np.ptp(deviations))
+        )
     return float(mean - np.quantile(pivots, 1 - confidence, method="lower") * deviations.std())

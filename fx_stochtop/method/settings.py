@@ -114,8 +114,8 @@ def for_averages(preset: Preset, demanding: bool) -> Preset:
         return preset
     if demanding:  # a lagging average makes the design swing around a limit
         return replace(preset, fading=0.7, batch=8)
-    # Large steps shake the design out of the first layout that its noise suggests.
-    return replace(preset, move=Ramp(0.1, 0.005, pace=1.05))
+    # Large steps and a soft start keep the first samples' noise from deciding the layout.
+    return replace(preset, move=Ramp(0.1, 0.005, pace=1.05), beta=Ramp(1, 64, pace=1.05))
 
 
 @dataclass(kw_only=True)

@@ -1,4 +1,4 @@
-"""Supports, springs and loads."""
+"""Supports and springs, and with the loads all that acts on one mesh."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ import numpy as np
 
 from ..common import checks
 from ..common.errors import InputError, naming, warn
-from ..domain.case import Force
 from ..domain.domain import Domain
+from ..domain.forces import Force
 from ..domain.region import Where, as_region
 from ..domain.selection import Selection, select_held, select_loaded
+from .loads import Load
 
 
 @dataclass
@@ -43,31 +44,6 @@ class Spring:
             raise InputError("stiffness is zero")
 
 
-@dataclass
-class Load:
-    """A total ``force``, spread evenly over the region's facets, else its edges, else its nodes.
-
-    Attributes:
-        case: Loads of different cases act one at a time, and their responses add up. A load
-            without a case acts in all of them.
-        name: Lets a random direction or size pick this load.
-    """
-
-    where: Where
-    force: float | Sequence[float]
-    case: str | None = None
-    name: str | None = None
-
-    def __post_init__(self) -> None:
-        self.where = as_region("where", self.where)
-        self.force = checks.vector("force", self.force)
-        if not any(self.force):
-            raise InputError("force is zero")
-        for key in ("case", "name"):
-            if getattr(self, key) is not None:
-                checks.instance(key, getattr(self, key), str)
-
-
 class Boundary:
     """The supports, springs and loads on one mesh.
 
@@ -84,8 +60,9 @@ class Boundary:
         loads: Sequence[Load],
         domain: Domain,
         components: int,
+        thickness: float,
     ) -> None:
-        self._domain, self._components = domain, components
+        self._domain, self._components, self._thickness = domain, components, thickness
         self.fixed = np.zeros((len(domain.nodes), components), dtype=bool)
         self.values = np.zeros(self.fixed.shape)
         self.selections: dict[str, Selection] = {}
@@ -121,8 +98,9 @@ class Boundary:
 
     def _spread(self, what: str, load: Load) -> Force:
         with naming(what):
-            vector = np.array(checks.vector("force", load.force, [self._components]))
             self.selections[what], shares = select_loaded(load.where, self._domain)
-        if not self._domain.count((np.outer(shares, vector) != 0) & ~self.fixed[: len(shares)]):
+            force = load.on(shares, self._domain, self._components, self._thickness)
+            nodes, forces = force.nodal()
+        if not self._domain.count((forces != 0) & ~self.fixed[nodes]):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does no work")
-        return Force(shares, vector, load.name, load.case)
+        return force

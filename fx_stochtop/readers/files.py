@@ -9,6 +9,7 @@ import h5py
 
 from ..common.errors import InputError
 
+MOST_MESH_BYTES = 4_000_000_000
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,6 +41,19 @@ def read_bytes(path: Path, most: int) -> bytes:
         raise InputError(f"it cannot be read: {error.strerror}") from None
     check_size(len(content), most)
     return content
+
+
+def check_file(path: Path, most: int = MOST_MESH_BYTES) -> bytes:
+    """For one that a library reads. Returns its beginning."""
+    try:
+        check_size(path.stat().st_size, most)
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    if not head.strip():
+        raise InputError("it is empty")
+    return head
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """A mesh as plain arrays: what files hold, and what DOLFINx is built from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..common.arrays import Array, Indices
+from ..common.arrays import Array, Indices, Mask
 
 # Files, VTK and `Grid` list a cell's corners around its faces; DOLFINx lists them as a tensor
 # product. Each permutation is its own inverse.
@@ -50,6 +51,8 @@ class Tag:
     Attributes:
         source: What tells it from other groups of its number: a file, a grid, an attribute.
         strays: How many more entities its file lists, which are not part of the mesh.
+        loose: It is a set of nodes, and stands for whatever they span.
+        integrals: For the voxel facets of a true face, those of n, x × n, x and 1 over that face.
     """
 
     number: int
@@ -58,6 +61,8 @@ class Tag:
     entities: Indices
     source: tuple[str, ...] = ()
     strays: int = 0
+    loose: bool = False
+    integrals: Array | None = None
 
 
 @dataclass
@@ -75,11 +80,12 @@ class Block:
 
 @dataclass
 class Contents:
-    """All that a mesh file holds, unchecked."""
+    """All that a mesh file holds, unchecked. ``notes`` are warnings for the user."""
 
     points: Array
     blocks: list[Block]
     tags: list[Tag]
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -88,7 +94,24 @@ class Grid:
     points: Array
     cells: Indices
     tags: list[Tag] = field(default_factory=list)
-    curved: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def node_set(number: int, name: str, nodes: Indices, source: tuple[str, ...] = ()) -> Tag:
+    return Tag(number, name, 0, nodes[:, None], source, loose=True)
+
+
+def tags_of(
+    number: int, name: str, blocks: Iterable[Block], source: tuple[str, ...] = ()
+) -> list[Tag]:
+    """A group for each shape among the blocks."""
+    shapes: dict[tuple[int, int], list[Indices]] = {}
+    for block in blocks:
+        if len(block.entities):
+            shapes.setdefault((block.dim, block.entities.shape[1]), []).append(block.entities)
+    return [
+        Tag(number, name, dim, np.concatenate(rows), source) for (dim, _), rows in shapes.items()
+    ]
 
 
 def labels(entities: Indices) -> Indices:
@@ -98,6 +121,13 @@ def labels(entities: Indices) -> Indices:
     found = np.empty(len(rows), dtype=np.intp)
     found[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
     return found
+
+
+def is_among(entities: Indices, tags: Iterable[Tag]) -> Mask:
+    """Which rows are entities of these tags."""
+    listed = [tag.entities for tag in tags if tag.entities.shape[1] == entities.shape[1]]
+    numbers = labels(np.concatenate([entities, *listed]))
+    return np.isin(numbers[: len(entities)], numbers[len(entities) :])
 
 
 def distinct(entities: Indices) -> Indices:
@@ -116,3 +146,10 @@ def connected(links: Indices, count: int) -> Indices:
     pairs = (np.repeat(links[:, 0], links.shape[1]), links.ravel())
     graph = sparse.coo_array((np.ones(links.size, dtype=bool), pairs), shape=(count, count))
     return connected_components(graph, directed=False)[1] if count else np.zeros(0, dtype=int)
+
+
+def simplices_of(entities: Indices, dim: int) -> Indices:
+    """Points, lines and triangles as they are, and quadrilaterals in halves."""
+    if dim == 2 and entities.shape[1] == 4:
+        return entities[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return entities

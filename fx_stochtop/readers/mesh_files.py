@@ -1,6 +1,8 @@
 """Reads mesh files into a `Grid`, and refuses what cannot be solved on."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,38 +12,97 @@ from scipy.spatial import KDTree
 
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError, naming
+from .decks import cards, nastran
+from .decks.inp import read_inp
+from .decks.text import Deck
+from .geometry.part import SUFFIXES, fill_geometry
 from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct
+from .med import read_med
 from .msh import read_gmsh
+from .vtk import read_vtk
 from .xdmf import read_xdmf
 from .xdmf_data import Document
 
 XDMF_SUFFIXES = (".xdmf", ".xmf")
+READERS = {
+    ".msh": read_gmsh,
+    ".inp": read_inp,
+    **dict.fromkeys((".bdf", ".nas"), nastran.read_nastran),
+    **dict.fromkeys((".vtu", ".vtk"), read_vtk),
+    ".med": read_med,
+}
+ADVICE = {
+    "Export it from your CAD program as STEP": ".iges .igs .brep .sldprt .sldasm .ipt .iam .f3d "
+    ".fcstd .catpart .prt .par .x_t .x_b .sat .3dm .jt .dwg .dxf",
+    "Export it as a closed STL, or better as STEP": ".obj .ply .off .3mf .glb .gltf .blend .scad",
+    "If it is Nastran bulk data, rename it to .bdf": ".dat .fem .blk .bulk .nastran",
+    "Write it as an Abaqus or Nastran deck": ".cdb .db .cae .odb .frd .op2 .k .key .pmx",
+    "Convert it with: gmsh FILE -save -o part.msh": ".unv .mesh .cgns",
+    "In ParaView, apply Merge Blocks and save it as .vtu": ".pvtu .pvd .vtm .vtp .vti .vts "
+    ".vtr .vtkhdf .e .exo",
+    "Name the .xdmf file that belongs to it": ".h5",
+    "Unpack it first": ".gz .zip .stpz",
+}
 SAME_POINT = 3e-7  # of the largest coordinate: one file may have single precision
+CURVED = (
+    "the mesh is of second order or higher, and only its corner nodes are used. First-order cells "
+    "are stiffer, so it may need to be finer"
+)
 
 
-def read_grid(path: Path, tag_files: Sequence[Path] = ()) -> Grid:
-    with naming(f"mesh file {path}"):
-        parts = _read(path)
+def read_grid(
+    path: Path,
+    tag_files: Sequence[Path] = (),
+    cell_size: float | None = None,
+    fill: str | None = None,
+) -> Grid:
+    with _reading(f"mesh file {path}"):
+        parts = [fill_geometry(path, cell_size, fill)] if is_geometry(path) else _read(path)
         grid = _cells(parts)
         grid.tags = [tag for part in parts for tag in _placed(part, grid)]
+        grid.notes += [f"{path.name}: {note}" for part in parts for note in part.notes]
     if tag_files:
         grid.tags = [replace(tag, source=(*tag.source, "mesh")) for tag in grid.tags]
     for file in tag_files:
-        with naming(f"tag file {file}"):
+        with _reading(f"tag file {file}"):
             grid.tags += _foreign_tags(file, grid)
-    with naming(f"mesh file {path}"):
+    with _reading(f"mesh file {path}"):
         return _compact(grid)
+
+
+def is_geometry(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
 
 
 def companions(path: Path) -> dict[str, Path]:
     """The other files that belong to an input file, by the names that their copies need."""
-    return Document(path).heavy_files() if path.suffix.lower() in XDMF_SUFFIXES else {}
+    suffix = path.suffix.lower()
+    if suffix in (".inp", ".bdf", ".nas"):
+        deck = Deck(path, cards.INCLUDE if suffix == ".inp" else nastran.INCLUDE)
+        deque(deck.lines(), maxlen=0)
+        return deck.included
+    return Document(path).heavy_files() if suffix in XDMF_SUFFIXES else {}
+
+
+@contextmanager
+def _reading(culprit: str) -> Iterator[None]:
+    with naming(culprit):
+        try:
+            yield
+        except MemoryError:
+            raise InputError("it needs more memory than is available") from None
 
 
 def _read(path: Path) -> list[Contents]:
-    if path.suffix.lower() not in (".msh", *XDMF_SUFFIXES):
-        raise InputError("a mesh file must be gmsh's .msh, or .xdmf")
-    return [read_gmsh(path)] if path.suffix.lower() == ".msh" else read_xdmf(path)
+    if (suffix := path.suffix.lower()) in XDMF_SUFFIXES:
+        return read_xdmf(path)
+    if suffix in READERS:
+        return [READERS[suffix](path)]
+    advice = next((text for text, listed in ADVICE.items() if suffix in listed.split()), None)
+    raise InputError(
+        f"files of the type {suffix!r} are not read. {advice or 'Convert it, as with meshio'}. "
+        f"Meshes may be {', '.join([*READERS, '.xdmf'])}, and geometry {', '.join(SUFFIXES)}"
+    )
 
 
 def _cells(parts: list[Contents]) -> Grid:
@@ -65,7 +126,7 @@ def _cells(parts: list[Contents]) -> Grid:
     if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
         raise InputError("a cell refers to a point that is missing or not finite")
     # Files repeat a cell for each group that it is in.
-    return Grid(cell_type, points, distinct(cells), curved=any(block.curved for block in blocks))
+    return Grid(cell_type, points, distinct(cells), notes=[CURVED] * any(b.curved for b in blocks))
 
 
 def _cell_type(blocks: list[Block]) -> str:
@@ -92,14 +153,15 @@ def _placed(part: Contents, grid: Grid) -> Iterator[Tag]:
     """The part's tags on the grid's points, without the entities that belong to no cell."""
     if not part.tags:
         return
-    numbers, in_cells = _point_numbers(part.points, grid), _incidence(grid.cells, len(grid.points))
+    numbers = _point_numbers(part.points, grid)
+    around = _incidence(grid.cells, len(grid.points)).T.tocsr()
     for tag in part.tags:
         rows = distinct(tag.entities)
         known = numbers[rows[((rows >= 0) & (rows < len(numbers))).all(axis=1)]]
         known = known[(known >= 0).all(axis=1)]
         own_cells = part.points is grid.points and tag.dim == CELL_DIMENSION[grid.cell_type]
         if not own_cells:
-            shared = (_incidence(known, len(grid.points)) @ in_cells.T).tocoo()
+            shared = (_incidence(known, len(grid.points)) @ around).tocoo()
             known = known[np.unique(shared.row[shared.data == known.shape[1]])]
         yield replace(tag, entities=known, strays=len(rows) - len(known))
 

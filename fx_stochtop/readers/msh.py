@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, SetupError
-from .files import decode, read_bytes
-from .grid import Block, Contents, Tag
-
-MOST_BYTES = 4_000_000_000
+from .files import MOST_MESH_BYTES, decode, read_bytes
+from .grid import Block, Contents, tags_of
 
 
 def read_gmsh(path: Path) -> Contents:
-    content = _checked(read_bytes(path, MOST_BYTES))
+    content = _checked(read_bytes(path, MOST_MESH_BYTES))
     # In format 2 each element names its own group, but gmsh gives a whole entity the groups of all
     # its elements. With their two tags swapped, the entities are the groups, unless gmsh makes new
     # ones of the partitions.
@@ -99,7 +97,5 @@ def _extract(model: Any, swapped: bool) -> Contents:
     tags = []
     for (dim, number), entities in groups.items():
         members = [block for entity in entities for block in blocks(dim, entity)]
-        for shape in dict.fromkeys(block.shape for block in members):
-            rows = np.concatenate([block.entities for block in members if block.shape == shape])
-            tags.append(Tag(number, model.getPhysicalName(dim, number), dim, rows))
+        tags += tags_of(number, model.getPhysicalName(dim, number), members)
     return Contents(points, [*blocks(3), *blocks(2)], tags)

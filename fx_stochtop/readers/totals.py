@@ -39,7 +39,12 @@ def check_totals(rows: list[Row], columns: list[int], table: Array) -> None:
     (line, cells), above = rows[-1], table[:-1]
     terms = np.count_nonzero(above, axis=0).min()
     telling = len(columns) > 1 or (len(cells) > 1 and terms > 3)
-    if telling and terms >= 2 and np.allclose(table[-1], above.sum(axis=0), rtol=1e-6, atol=0):
+    if (
+        telling
+        and terms >= 2
+        and table[-1].any()
+        and np.allclose(table[-1], above.sum(axis=0), rtol=1e-6, atol=0)
+    ):
         raise _refusal(line, "holds the sums of the rows above it")
     warn_of_sums(table, [line for line, _ in rows])
 
@@ -48,7 +53,7 @@ def warn_of_sums(table: Array, numbers: Sequence[int]) -> None:
     """Of one of the last rows that has about the sum of a column. ``numbers`` name the rows."""
     for index in range(max(2, len(table) - LAST_ROWS), len(table)):
         above = table[:index]
-        sums = np.isclose(table[index], above.sum(axis=0), ROUNDING, 0)
+        sums = np.isclose(table[index], above.sum(axis=0), ROUNDING, 0) & table[index].any()
         # Among the first few numbers, that happens by chance.
         least_terms = 2 if sums.all() and index == len(table) - 1 else 3
         if np.any(sums & (np.count_nonzero(above, axis=0) >= least_terms)):

@@ -11,9 +11,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..common.arrays import Array, Indices
+from ..common.arrays import Array, Indices, in_space
 from ..common.errors import InputError
-from .grid import Block, Contents, Tag
+from .grid import Block, Contents
+from .labelled import cell_tags
 from .xdmf_data import Document
 
 
@@ -47,8 +48,6 @@ SHORT_NAMES = {
     "tet": "tetrahedron",
     "hex": "hexahedron",
 }
-PHYSICAL = "gmsh:physical"
-MOST_TAGS = 1000  # an attribute with more values is a field
 LOOK_AHEAD = 1024  # entities of a mixed topology that are taken at once
 
 
@@ -63,7 +62,13 @@ def read_xdmf(path: Path) -> list[Contents]:
         if geometry is not None and geometry not in points:
             points[geometry] = _points(document, geometry)
         blocks, places = _topology(document, grid.findall("Topology")[0])
-        grids.append(Contents(points[geometry], blocks, [*_tags(document, grid, blocks, places)]))
+        fields = {
+            attribute.get("Name", ""): document.array(attribute)
+            for attribute in grid.findall("Attribute")
+            if attribute.get("Center", "").lower() == "cell"
+        }
+        tags = cell_tags(fields, blocks, places, grid.get("Name", ""))
+        grids.append(Contents(points[geometry], blocks, [*tags]))
     if not grids:
         raise InputError("it has no grid with a topology")
     return grids
@@ -86,7 +91,7 @@ def _points(document: Document, geometry: Element) -> Array:
         values = values.reshape(-1, axes)
     if values.ndim != 2 or values.shape[1] not in (2, 3):
         raise InputError("its geometry is not a table of points")
-    return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+    return in_space(values)
 
 
 def _topology(document: Document, topology: Element) -> tuple[list[Block], list[Indices]]:
@@ -129,35 +134,3 @@ def _runs(numbers: Indices) -> Iterator[tuple[Kind, Indices]]:
             raise InputError("its mixed topology is cut short, or has lines of over two points")
         yield kind, rows[:count, len(lead) :]
         numbers = numbers[count * stride :]
-
-
-def _tags(
-    document: Document, grid: Element, blocks: list[Block], places: list[Indices]
-) -> Iterator[Tag]:
-    """A group for each value of each whole-numbered attribute, in each dimension."""
-    attributes = [a for a in grid.findall("Attribute") if a.get("Center", "").lower() == "cell"]
-    from_gmsh = any(attribute.get("Name") == PHYSICAL for attribute in attributes)
-    for attribute in attributes:
-        name = attribute.get("Name", "")
-        if from_gmsh and "gmsh:" in name and name != PHYSICAL:
-            continue  # gmsh's own numbering, which meshio carries along
-        values = document.array(attribute).ravel()
-        numbers = np.unique(values)
-        whole = np.isfinite(numbers).all() and (numbers == np.round(numbers)).all()
-        if not whole or len(values) != sum(map(len, places)):
-            continue
-        if len(numbers) > MOST_TAGS and name != PHYSICAL:
-            continue
-        # An attribute that marks one group names it. The rest is -1 or else 0.
-        marks = numbers[numbers != (-1 if -1 in numbers else 0)]
-        named = marks if len(marks) == 1 and name != PHYSICAL else []
-        for block, place in zip(blocks, places, strict=True):
-            own = values[place]
-            for number in np.unique(own):
-                yield Tag(
-                    number=int(number),
-                    name=name if number in named else "",
-                    dim=block.dim,
-                    entities=block.entities[own == number],
-                    source=(name, grid.get("Name", "")),
-                )

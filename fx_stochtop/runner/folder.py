@@ -62,7 +62,7 @@ class Folder:
 
     def _default(self) -> Path:
         """``results/<name>``, or the next free ``-2``, ``-3``; to resume, the last one taken."""
-        stem = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", self.name).strip(". ")[:60] or "problem"
+        stem = file_name(self.name)
         paths = (Path("results", stem + f"-{n}" * (n > 1)) for n in itertools.count(1))
         last = free = next(paths)
         while os.path.lexists(free) and not self.overwrite:
@@ -76,3 +76,7 @@ class Folder:
 
 def holds_run(path: Path) -> bool:
     return any((path / name).exists() for name in RUN_FILES)
+
+
+def file_name(name: str) -> str:
+    return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).strip(". ")[:60] or "problem"

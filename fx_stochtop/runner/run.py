@@ -24,6 +24,7 @@ from ..storage import results
 from ..storage.checkpoint import Checkpoint
 from ..storage.description import Description
 from ..storage.fields import named_fields
+from ..storage.meshes import store_mesh, with_stored_mesh
 from ..storage.summary import write_summary
 from ..views.pictures import draw_design, draw_report
 from . import words
@@ -59,8 +60,8 @@ def run(
     options = Options(exact or bool(problem.constraints), quiet, groups, comm)
     if problem.method.runs > 1:
         return _ensemble(problem, folder, options)
-    parallel.on_root(comm, folder.check)
-    return Run(problem, options).into(folder)
+    path = parallel.on_root(comm, folder.check)
+    return Run(with_stored_mesh(problem, path) if resume else problem, options).into(folder)
 
 
 @dataclass
@@ -119,6 +120,7 @@ class Run:
         self._path = path = self._on_root(folder.prepare)
         checkpoint.path = path / "checkpoint.h5"
         self._on_root(lambda: self._description.store_inputs(path))
+        self._on_root(lambda: store_mesh(plan.problem, path))
         self._options.say(words.describe_plan(plan, done))
         signal = watch.follow(steps, path, checkpoint)
         return result_of(plan, state), last_material(plan, state), signal
@@ -193,6 +195,8 @@ def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
     on_root, first = partial(parallel.on_root, options.comm), with_preset(problem).method.seed or 0
     path = on_root(folder.check)
     members: dict[int, Result] = {}
+    if folder.resume:
+        problem = with_stored_mesh(problem, path / f"seed-{first}")
     for seed in range(first, first + problem.method.runs):
         member = Run(replace(problem, method=replace(problem.method, seed=seed, runs=1)), options)
         if not members:  # only now is the input known to be sound

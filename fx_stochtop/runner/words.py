@@ -72,6 +72,7 @@ def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
     title = f"Exact, over all {count} scenarios" if s.scenarios > 1 else "Exact"
     if not s.exact:
         title = f"Sampled, with 95 % confidence intervals, from {count} random scenarios"
+    title += f", in the load case with the highest risk ({s.load_case})" * bool(s.load_case)
     figures = {
         "mean": _figure(s.mean, s.interval),
         "deviation": _figure(s.std),
@@ -80,6 +81,7 @@ def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
         "worst": f"{s.max:.6g} at {_place(s.worst)}",
     }
     lines = [f"{title}, in {s.seconds:.1f} s", *(f"  {k:9} {text}" for k, text in figures.items())]
+    lines += [f"  objective {s.objective:.6g}"] * (not math.isclose(s.objective, s.mean))
     if not s.exact and not asked:
         lines.append("For more: fx-stochtop evaluate RESULT --samples N, or --samples all")
     return "\n".join(lines if s.scenarios > 1 else lines[:2])

@@ -72,12 +72,10 @@ class StateSpace:
         """The owned force vector of each load case."""
         vectors = np.zeros((len(self.load_cases), self.domain.owned_nodes, self.width))
         for force in case.acting_forces():
-            nodes = np.flatnonzero(force.shares)
+            nodes, forces = force.nodal()
             for vector, name in zip(vectors, self.load_cases, strict=True):
                 if force.load_case in (None, name):
-                    vector[nodes, : len(force.vector)] += np.outer(
-                        force.shares[nodes], force.vector
-                    )
+                    vector[nodes, : forces.shape[1]] += forces
         return vectors.reshape(len(self.load_cases), self.size)
 
     def rigid_modes(self) -> Array:

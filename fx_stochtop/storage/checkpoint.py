@@ -145,8 +145,10 @@ class Checkpoint:
 
     def _refuse_changes(self, file: Any) -> None:
         found = list(changes(upgraded(strict_json.loads(file["problem"][()])), self._tables))
-        if file.attrs.get("estimator", "") != self._estimator:  # its preset had another move limit
-            found = [change for change in found if not change.startswith("method.move")]
+        if file.attrs.get("estimator", "") != self._estimator:  # its preset had other schedules
+            found = [
+                change for change in found if not change.startswith(("method.move", "design.beta"))
+            ]
         if self._fingerprints and not found:
             stored, own = file["fingerprints"], self._fingerprints
             factors = self._plan.analysis.whole.scenarios.factors

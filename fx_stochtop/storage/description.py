@@ -93,9 +93,18 @@ class Description:
 
 
 def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
-    """With what format 1 did not have."""
-    method = {"update": "auto", **tables["method"]}
-    return {"spring": [], "constraint": [], **tables, "method": method}
+    """With the defaults of the keys that older files do not have."""
+    holes = {"shape": "square", "cross_edge": False}
+    return {
+        "spring": [],
+        "constraint": [],
+        **tables,
+        "method": {"update": "auto", **tables["method"]},
+        "load": [load if CODE in load else {"bearing": False, **load} for load in tables["load"]],
+        "uncertainty": [
+            holes | u if u.get("kind") == "damage" else u for u in tables["uncertainty"]
+        ],
+    }
 
 
 def holds_code(tables: Any) -> bool:

@@ -14,15 +14,17 @@ from ..domain.mesh import Box, MeshFile
 from ..method.risk import RISKS
 from ..method.settings import Method
 from ..physics.base import Physics
-from ..physics.boundary import Load, Spring, Support
+from ..physics.boundary import Spring, Support
 from ..physics.elasticity import Elasticity
 from ..physics.harmonic import Harmonic
 from ..physics.heat import Heat
+from ..physics.loads import Load
 from ..problem import Problem
 from ..readers.files import decode, read_bytes
 from ..readers.tables import read_npy
 from ..uncertainty.base import Uncertainty
 from ..uncertainty.damage import Damage
+from ..uncertainty.load_cone import LoadCone
 from ..uncertainty.load_position import LoadPosition
 from ..uncertainty.load_table import LoadTable
 from ..uncertainty.local import Etching, Parameter, Stiffness
@@ -34,6 +36,7 @@ UNCERTAINTIES: dict[str, type[Uncertainty]] = {
     "damage": Damage,
     "load-position": LoadPosition,
     "load-direction": LoadDirection,
+    "load-cone": LoadCone,
     "load-size": LoadSize,
     "load-table": LoadTable,
     "frequency": Frequency,
@@ -51,7 +54,7 @@ LISTS = {
     "constraint": "constraints",
 }
 KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
-PATH_KEYS = ("file", "tag_files", "data", "samples", "initial")
+PATH_KEYS = ("file", "tag_files", "data", "samples", "initial", "inside")
 MOST_BYTES = 50_000_000
 
 
@@ -84,8 +87,10 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
 
     mesh = checks.instance("mesh", tables["mesh"], dict)
     for key in mesh:
-        checks.key("mesh: the key", key, ("cells", "size", "file", "tag_files"))
-    if mesh.keys() & {"file", "tag_files"} and mesh.keys() & {"cells", "size"}:
+        checks.key(
+            "mesh: the key", key, ("cells", "size", "file", "tag_files", "cell_size", "fill")
+        )
+    if mesh.keys() - {"cells", "size"} and mesh.keys() & {"cells", "size"}:
         raise InputError("mesh: give file, or cells and size, not both")
     symmetry = tables.get("symmetry")
     return Problem(
@@ -113,7 +118,7 @@ def _with_paths(table: Any, folder: Path) -> Any:
         return [_with_paths(entry, folder) for entry in table]
     if not isinstance(table, dict):
         return table
-    table = dict(table)
+    table = {key: _with_paths(value, folder) for key, value in table.items()}
 
     def located(value: Any) -> Any:
         if isinstance(value, list):

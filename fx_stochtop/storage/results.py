@@ -6,16 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..common.arrays import Array
+from ..common.arrays import Array, in_space
 from ..common.errors import InputError
 from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
 from .description import holds_code
 from .files import create_stored, open_stored
+from .meshes import with_stored_mesh
 from .problem_file import build_problem
 from .summary import read_statistics, write_statistics
-from .xdmf import Field, in_space, load_grid, step_xml, store_grid, write_xdmf
+from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
 
 ARRAYS = ("x", "filtered", "centres")
 NUMBERS = ("beta", "eta", "penalty")
@@ -87,7 +88,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
     with open_stored(design_file(folder), "design") as file:
         tables = strict_json.loads(file["problem"][()])
         result = Result(
-            problem=None if holds_code(tables) else build_problem(tables, folder),
+            problem=None
+            if holds_code(tables)
+            else with_stored_mesh(build_problem(tables, folder), folder),
             history={name: column[:] for name, column in file["history"].items()},
             **{name: file[name][:] for name in ARRAYS},
             **{name: file.attrs[name].item() for name in NUMBERS},

@@ -77,7 +77,7 @@ def verdicts(statistics: Statistics) -> dict[str, Any]:
 
 
 def figures(statistics: Statistics) -> dict[str, Any]:
-    keys = ("mean", "std", "max", "objective", "scenarios", "worst")
+    keys = ("mean", "std", "max", "objective", "scenarios", "worst", "load_case")
     found = {key: getattr(statistics, key) for key in keys}
     found["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
     found["cvar"] = {str(level): statistics.cvar(level) for level in CVARS}
@@ -133,6 +133,7 @@ def read_statistics(folder: Path) -> Statistics | None:
             limited=rows[:, coordinates + 2 :] if found else None,
             cut=summary.get("cut"),
             drivers=[Driver(**entry) for entry in stored.get("drivers", [])],
+            load_case=stored.get("load_case"),
             driven=stored.get("driven"),
             objective=stored["objective"],
             seconds=summary["seconds"]["evaluate"],

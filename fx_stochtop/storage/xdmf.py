@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, SubElement
 import h5py
 import numpy as np
 
+from ..common.arrays import in_space
 from ..readers.grid import Grid
 from .files import write_text
 
@@ -34,11 +35,6 @@ def store_grid(file: h5py.File, grid: Grid) -> None:
 def load_grid(file: h5py.File) -> Grid:
     """With three coordinates per point."""
     return Grid(file["mesh"].attrs["cell_type"], file["mesh/points"][:], file["mesh/cells"][:])
-
-
-def in_space(vectors: np.ndarray) -> np.ndarray:
-    """With three components, as ParaView needs them to warp."""
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
 def step_xml(path: Path, grid: Grid, iteration: int, fields: Mapping[str, Field]) -> str:

@@ -13,8 +13,9 @@ from scipy.spatial import KDTree
 
 from ..common import parallel
 from ..common.arrays import Array
-from ..domain.case import Case, Force
+from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.forces import Force
 from ..uncertainty.factor import Factor
 
 MOST_PLACES = 16  # where one uncertainty adds loads; a batch of samples takes as many solves
@@ -78,10 +79,10 @@ class Effects:
     """
 
     def __init__(self, factors: Sequence[Factor], stated: Sequence[Force], domain: Domain) -> None:
-        self._stated, self._domain, self.forces = stated, domain, list(stated)
+        self.stated, self._domain, self.forces = stated, domain, list(stated)
         self._marks = np.sin(1.0 + domain.node_ids[: domain.owned_nodes])
         trials = [(f, found) for f in factors if (found := self._try(f)) is not None]
-        trials.sort(key=lambda trial: any(case.transforms for case, _ in trial[1]))
+        trials.sort(key=lambda trial: max(_stage(case) for case, _ in trial[1]))
         self._starts = np.cumsum([1, *(len(force.vector) for force in self.forces)])
         self.effects = [self._effect(factor, cases) for factor, cases in trials]
 
@@ -91,6 +92,21 @@ class Effects:
 
     def entries_of(self, place: int) -> np.ndarray:
         return np.arange(*self._starts[place : place + 2])
+
+    @property
+    def are_linear(self) -> bool:
+        """Not if a bearing changes: it then presses on other nodes."""
+        fixed = [self.entries_of(n)[0] for n, force in enumerate(self.forces) if not force.linear]
+        return not any(np.isin(fixed, effect.entries).any() for effect in self.effects)
+
+    def leaves_loads(self, factor: Factor) -> bool:
+        """In all its scenarios or, if those are very many, in some."""
+        points = factor.scenarios.points
+        for point in points[:: 1 + len(points) // MOST_PROBES]:
+            factor.apply(point, case := Case(self._domain, list(self.stated)))
+            if not case.has_loads(self.stated):
+                return False
+        return True
 
     def _try(self, factor: Factor) -> list[tuple[Case, dict[int, Array]]] | None:
         """The case of each probe, and the vectors that it sets, by their places in ``forces``."""
@@ -102,13 +118,13 @@ class Effects:
         plain, trials = Case(self._domain, []), []
         added: dict[object, Force] = {}
         for point in points:
-            factor.apply(point, case := Case(self._domain, list(self._stated)))
+            factor.apply(point, case := Case(self._domain, list(self.stated)))
             vectors = {
                 place: new.vector
-                for place, (old, new) in enumerate(zip(self._stated, case.forces, strict=False))
+                for place, (old, new) in enumerate(zip(self.stated, case.forces, strict=False))
                 if new is not old
             }
-            for force in case.forces[len(self._stated) :]:
+            for force in case.forces[len(self.stated) :]:
                 added.setdefault(key := self._key(force), replace(force, vector=0 * force.vector))
                 place = len(self.forces) + list(added).index(key)
                 vectors[place] = vectors.get(place, 0) + force.vector
@@ -143,3 +159,8 @@ class Effects:
             return _Listed(factor, entries, matrices)
         matrices[1:] -= matrices[0]
         return _Linear(factor, entries, matrices)
+
+
+def _stage(case: Case) -> int:
+    """Loads are set, then turned by functions of their directions, and then transformed."""
+    return max((1 if callable(matrix) else 2 for matrix, _ in case.transforms), default=0)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, distinct_rows
-from ..domain.case import Case, Force
+from ..domain.case import Case
+from ..domain.forces import Force
 from ..solvers.forms import Forms
 from ..solvers.model import Mixture
 from ..uncertainty.space import ScenarioSpace
@@ -46,12 +47,26 @@ class Span:
         """None unless the loads span few vectors, and no other uncertainty changes them."""
         space = forms.space
         effects = Effects(scenarios.factors, stated, space.domain)
-        if not effects.effects:
+        if not effects.effects or not effects.are_linear:
             return None
         span, unknowns = cls(scenarios, effects, forms), parallel.total(space.comm, space.size)
         if span.size > MOST_VECTORS or span.size * unknowns > MOST_VECTOR_ENTRIES:
             return None
-        return span if all(span._restates(scenarios, stated, s) for s in scenarios.few()) else None
+        if not all(effects.leaves_loads(factor) for factor in span.others.factors):
+            return None
+        return (
+            span if all(span._restates(scenarios, sample) for sample in scenarios.few()) else None
+        )
+
+    def case(self, sample: Array) -> Case | None:
+        """None if the other uncertainties change the loads after all, in this sample."""
+        case = Case(self._forms.space.domain, list(self._effects.stated))
+        self.others.apply(sample[self.of_others], case)
+        if not case.has_loads(self._effects.stated):
+            return None
+        for factor in sorted(self.loads.factors, key=lambda factor: factor.number):
+            factor.apply(sample[self.of_loads][factor.columns], case)
+        return case
 
     @cached_property
     def bases(self) -> list[Array]:
@@ -123,19 +138,22 @@ class Span:
                 replace(f, vector=amounts[effects.entries_of(n)])
                 for n, f in enumerate(effects.forces)
             ]
-            row[:] = space.forces(Case(space.domain, forces))[index]
+            row[:] = space.forces(Case(space.domain, [f for f in forces if f.linear]))[index]
+            # No uncertainty touches the others, so each is a multiple of the stated one.
+            for force, stated in zip(forces, effects.stated, strict=False):
+                if not force.linear:
+                    factor = force.vector @ stated.vector / (stated.vector @ stated.vector)
+                    row += factor * space.forces(Case(space.domain, [stated]))[index]
         return rows
 
-    def _restates(self, scenarios: ScenarioSpace, stated: Sequence[Force], sample: Array) -> bool:
+    def _restates(self, scenarios: ScenarioSpace, sample: Array) -> bool:
         space = self._forms.space
-        whole, rest = (Case(space.domain, list(stated)) for _ in range(2))
-        scenarios.apply(sample, whole)
-        self.others.apply(sample[self.of_others], rest)
+        scenarios.apply(sample, whole := Case(space.domain, list(self._effects.stated)))
         mixtures = self.mixtures(self.amounts(sample[None, self.of_loads]))
         errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in mixtures]
         sizes = [np.abs(errors).sum(), sum(np.abs(basis).sum() for basis in self.bases)]
         error, size = parallel.reduce(space.comm, sizes)
-        return rest.has_loads(stated) and bool(error <= AGREEMENT * size)
+        return bool(error <= AGREEMENT * size)
 
 
 def _root_after(effect: Effect, probabilities: Array, root: Array) -> Array:

@@ -29,11 +29,13 @@ class Scenarios:
         thin_tails: Whether the points reach so far that the outermost hardly matter.
         continuous: Whether they stand for all the values of one number between them.
         endless: Whether they are only a few of countless ones, of which no two are alike.
+        summary: What to tell the user, if the range of the points says nothing.
     """
 
     thin_tails = False
     continuous = False
     endless = False
+    summary = ""
 
     def __init__(
         self, names: Sequence[str], points: ArrayLike, probabilities: ArrayLike | None = None

@@ -24,6 +24,9 @@ class Damage(Uncertainty):
         within: The region that the whole hole stays in.
         step: The spacing of the corners. By default one cell on a box, else a quarter of the size.
         data: The corners themselves, in place of ``within`` and ``step``.
+        shape: ``"square"``, or ``"round"`` for the disc or ball in that square or cube.
+        cross_edge: Holes may also lie partly outside the part. Else one next to the edge leaves a
+            sliver, which a design learns to lean on.
     """
 
     size: float
@@ -31,17 +34,23 @@ class Damage(Uncertainty):
     severity: float = 1.0
     step: float | None = None
     data: Data | None = None
+    shape: str = "square"
+    cross_edge: bool = False
 
     def __post_init__(self) -> None:
         self.size = checks.number("size", self.size, above=0)
         self.within = as_region("within", self.within)
         self.severity = checks.number("severity", self.severity, least=0, most=1)
+        self.shape = checks.choice("shape", self.shape, ("square", "round"))
+        checks.instance("cross_edge", self.cross_edge, bool)
         if self.step is not None:
             self.step = checks.number("step", self.step, above=0)
         if self.data is not None:
             self.data = as_data("data", self.data)
-            if self.step is not None or self.within != Region():
-                raise InputError("data lists the holes, so within and step cannot be given too")
+            if self.step is not None or self.within != Region() or self.cross_edge:
+                raise InputError(
+                    "data lists the holes, so within and step cannot be given too, nor cross_edge"
+                )
 
     def scenarios(self, domain: Domain) -> Scenarios:
         names = checks.AXES[: domain.dim]
@@ -65,7 +74,12 @@ class Damage(Uncertainty):
         return Scenarios(names, corners[valid])
 
     def apply(self, point: Array, case: Case) -> None:
-        case.weaken(self.severity * case.domain.cells_between(*self.bounds(point, case.domain)))
+        domain = case.domain
+        inside = domain.cells_between(*self.bounds(point, domain))
+        if self.shape == "round":
+            offsets = domain.centres[inside] - point - self.size / 2
+            inside[inside] = np.linalg.norm(offsets, axis=1) < self.size / 2 - domain.tolerance
+        case.weaken(self.severity * inside)
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """The nominal part is undamaged."""
@@ -80,11 +94,15 @@ class Damage(Uncertainty):
         return corners - domain.tolerance, corners + self.size - domain.tolerance
 
     def as_holes(self, points: Array, domain: Domain) -> tuple[Array, Array, float] | None:
-        plain = type(self).apply is Damage.apply
+        plain = type(self).apply is Damage.apply and self.shape == "square"
         return (*self.bounds(points, domain), self.severity) if plain else None
 
     def outlines(self, points: Array) -> Array:
-        return points[:, None, :2] + self.size * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        if self.shape == "round":
+            angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+            corners = (1 + np.column_stack([np.cos(angles), np.sin(angles)])) / 2
+        return points[:, None, :2] + self.size * corners
 
     def check_scenarios(self, scenarios: Scenarios, domain: Domain, loaded: Mask) -> None:
         self.warn_of_cuts(scenarios.points, domain, loaded)
@@ -116,6 +134,10 @@ class Damage(Uncertainty):
             lower = np.ceil((lower - domain.tolerance) / step) * step
         else:
             step = np.full(domain.dim, self.step or self.size / 4)
+        if self.cross_edge:
+            overhang = np.floor((self.size - domain.tolerance) / step) * step
+            lower = lower - overhang * (lower <= domain.lower + domain.tolerance)
+            upper = upper + overhang * (upper >= domain.upper - domain.tolerance)
         counts = np.floor((upper - lower - self.size + domain.tolerance) / step) + 1
         if counts.min() < 1:
             room = " × ".join(f"{length:g}" for length in upper - lower)
@@ -125,6 +147,8 @@ class Damage(Uncertainty):
 
     def _hit(self, domain: Domain, corners: Array, centres: Array) -> Mask:
         """Which holes hold one of these centres, on any rank."""
-        middles = np.mean(self.bounds(corners, domain), axis=0)
-        gaps = KDTree(centres).query(middles, p=np.inf, distance_upper_bound=self.size)[0]
-        return parallel.reduce(domain.comm, gaps < self.size / 2) > 0
+        middles, norm, reach = np.mean(self.bounds(corners, domain), axis=0), np.inf, self.size / 2
+        if self.shape == "round":
+            middles, norm, reach = corners + reach, 2, reach - domain.tolerance
+        gaps = KDTree(centres).query(middles, p=norm, distance_upper_bound=self.size)[0]
+        return parallel.reduce(domain.comm, gaps < reach) > 0

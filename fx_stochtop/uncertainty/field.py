@@ -30,8 +30,9 @@ class Seeds(Scenarios):
 
     endless = True
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, summary: str) -> None:
         super().__init__([name], [-LAST_SEED, -1, 1, LAST_SEED])
+        self.summary = summary
 
     def at(self, uniform: Array) -> Array:
         return np.where(uniform < 0.5, -1, 1) * np.ceil(np.abs(2 * uniform - 1) * LAST_SEED)

@@ -10,8 +10,9 @@ from scipy.spatial import KDTree
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError, warn
-from ..domain.case import Case, Force
+from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.forces import Force
 from ..domain.region import Where, as_region
 from ..readers.tables import Data, as_data, holds_node_numbers, read_observations
 from .base import Scenarios, Uncertainty

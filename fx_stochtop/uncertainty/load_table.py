@@ -14,6 +14,7 @@ from ..readers.tables import Data, as_data, read_observations, read_titles
 from .base import Scenarios, Uncertainty
 
 COMPONENT = re.compile(r"(.+)\.([xyz])", re.IGNORECASE)
+LOOKALIKE = re.compile(r".+[\W_][fm]?[xyz]\b.*", re.IGNORECASE)  # must not be left out in silence
 
 
 @dataclass
@@ -22,7 +23,7 @@ class LoadTable(Uncertainty):
 
     Attributes:
         columns: Those to use. By default all that end in .x, .y or .z. An array needs them named,
-            and so does a heat input, whose column is just the load's name.
+            and so does a load that is one number, whose column is just its name.
     """
 
     data: Data
@@ -39,12 +40,17 @@ class LoadTable(Uncertainty):
 
     def scenarios(self, domain: Domain) -> Scenarios:
         self._names = names = self.columns or parallel.on_root(
-            domain.comm, lambda: read_titles(as_data("data", self.data), COMPONENT)
+            domain.comm, lambda: read_titles(as_data("data", self.data), LOOKALIKE)
         )
         if not names:
             raise InputError(
                 "data has no header with columns such as wheel.x, for the load named 'wheel'. Add "
                 "one, or name the columns in `columns`"
+            )
+        for name in (name for name in names if not self.columns and not COMPONENT.fullmatch(name)):
+            raise InputError(
+                f"the column {name!r} looks like a load's. Name it like wheel.x or wheel.x [N], or "
+                "list the others in `columns`"
             )
         if len({name.casefold() for name in names}) < len(names):
             raise InputError(f"a column is named twice: {', '.join(names)}")
@@ -60,6 +66,9 @@ class LoadTable(Uncertainty):
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """The nominal loads are the stated ones. A history's mean is often near zero."""
+
+    def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
+        raise InputError("symmetry: a load table has no mirror image. Set distance = false")
 
     def check_problem(self, problem: Any) -> None:
         if not any(load.name for load in problem.loads):

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..domain.case import STIFFNESS, Case
 from ..domain.domain import Domain
 from .base import Scenarios, Uncertainty
 from .field import Seeds, check_length, gaussian_field
-from .quadrature import Quantiles
+from .quadrature import USUAL_POINTS, Quantiles
 from .scalar import PLAIN, Scalar
 
 SCORES = np.linspace(-6, 6, 2401)  # a field's values, between which its quantiles are interpolated
@@ -41,13 +41,15 @@ class Local(Scalar):
         """Give the case one value, or one per cell."""
 
     def scenarios(self, domain: Domain) -> Scenarios:
-        values = super().scenarios(domain)
         if self.correlation_length is None:
-            return values
+            return super().scenarios(domain)
+        values = replace(self, correlation_length=None, points=USUAL_POINTS).scenarios(domain)
         check_length(self.correlation_length, domain)
         self._from_scores = self._marginal(values)
         self._mean = float(values.probabilities @ values.points[:, 0])
-        return Seeds(f"{self.label} field")
+        ends = "from {:.4g} to {:.4g}".format(*values.points[[0, -1], 0])
+        summary = f"a field of {self.label} {ends}, correlated over {self.correlation_length:g}"
+        return Seeds(f"{self.label} field", summary)
 
     def apply(self, point: Array, case: Case) -> None:
         if self.correlation_length is None:
@@ -100,7 +102,7 @@ class Stiffness(Local):
     limits: ClassVar = {"above": 0}
 
     def put(self, value: Array | float, case: Case) -> None:
-        case.set_field(STIFFNESS, value)
+        case.set_field(STIFFNESS, case.stiffness * value)
 
 
 @dataclass

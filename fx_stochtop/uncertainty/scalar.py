@@ -115,15 +115,19 @@ class OfLoads(Scalar):
     changes_matrix = False
 
     def check_problem(self, problem: Any) -> None:
-        names = [load.name for load in problem.loads]
-        names += [name for other in problem.uncertainties for name, _ in other.own_loads()]
-        if self.load is not None:
-            checks.key("the load", self.load, [name for name in names if name is not None])
-        if not names:
-            warn(
-                f"a random {self.label} changes nothing here: it acts on loads and load "
-                "positions, and not on a body force, a source or a form of your own"
-            )
+        check_named_load(self.load, self.label, problem)
+
+
+def check_named_load(name: str | None, label: str, problem: Any) -> None:
+    names = [load.name for load in problem.loads]
+    names += [own for other in problem.uncertainties for own, _ in other.own_loads()]
+    if name is not None:
+        checks.key("the load", name, [own for own in names if own is not None])
+    if not names:
+        warn(
+            f"a random {label} changes nothing here: it acts on loads and load positions, and not "
+            "on a body force, a source or a form of your own"
+        )
 
 
 @dataclass(kw_only=True)

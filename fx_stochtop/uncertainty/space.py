@@ -13,8 +13,9 @@ from scipy.spatial import KDTree
 from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError, naming
 from ..common.sequences import halton
-from ..domain.case import Case, Force
+from ..domain.case import STIFFNESS, Case
 from ..domain.domain import Domain
+from ..domain.forces import Force
 from ..domain.selection import Selection, select_nodes
 from .base import Scenarios, Uncertainty
 from .factor import Factor
@@ -219,7 +220,7 @@ class ScenarioSpace:
                     raise InputError(f"{name!r} must be set in every scenario, the nominal one too")
                 for name in taken & nominal.parameters.keys():
                     raise InputError(f"an earlier uncertainty sets the parameter {name!r} too")
-            taken |= nominal.parameters.keys()
+            taken |= nominal.parameters.keys() - {STIFFNESS}  # such factors multiply
 
     def _images(self, factor: Factor, points: Array) -> Array:
         assert self.mirror_axis is not None

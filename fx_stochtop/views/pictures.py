@@ -25,7 +25,7 @@ MOST_UNCERTAINTIES, MOST_DRIVERS, MOST_DOTS = 3, 15, 20_000
 def draw_design(path: Path, grid: Grid, density: Array) -> None:
     flat = CELL_DIMENSION[grid.cell_type] == 2
     width, height = np.ptp(grid.points, axis=0)[:2]
-    with _figure(path, 9, np.clip(9 * height / width, 1, 7) if flat else 5.5) as figure:
+    with figure_for(path, 9, np.clip(9 * height / width, 1, 7) if flat else 5.5) as figure:
         axes = figure.add_subplot(projection=None if flat else "3d")
         (_draw_cells if flat else _draw_solid)(axes, grid, density)
         axes.set_axis_off()
@@ -44,7 +44,7 @@ def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
             [*(leading or range(len(statistics.coordinates)))][:MOST_UNCERTAINTIES]
         ):
             panels.append(partial(_draw_uncertainty, grid=grid, result=result, index=index))
-    with _figure(path, 9, 3.6 * len(panels)) as figure:
+    with figure_for(path, 9, 3.6 * len(panels)) as figure:
         figure.suptitle(_plain(name))
         for draw, axes in zip(
             panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True
@@ -53,7 +53,7 @@ def draw_report(path: Path, name: str, grid: Grid, result: Result) -> None:
 
 
 def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> None:
-    with _figure(path, 7, 4) as figure:
+    with figure_for(path, 7, 4) as figure:
         axes = figure.subplots()
         # A single column of quantiles still needs some width.
         at = iterations if len(iterations) > 1 else iterations + np.array([-0.5, 0.5])
@@ -68,7 +68,7 @@ def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> 
 
 
 @contextmanager
-def _figure(path: Path, width: float, height: float) -> Iterator[Any]:
+def figure_for(path: Path, width: float, height: float) -> Iterator[Any]:
     """A picture that cannot be drawn must never cost a result."""
     from matplotlib.figure import Figure
 

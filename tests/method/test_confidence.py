@@ -47,3 +47,9 @@ def test_what_draws_cannot_tell_is_infinite():
     assert few.quantile_interval(0.99)[1] == few.cvar_interval(0.9)[1] == np.inf
     assert few.quantile_interval(0.01)[0] == -np.inf
     assert few.chance_interval(99) == (0, pytest.approx(1 - 0.025 ** (1 / 50)))
+
+
+def test_coverage_of_a_cvar_with_few_values():
+    overloads = np.random.default_rng(0).random((100, 200)) < 0.09
+    intervals = np.array([drawn(1.0 + 3 * row).cvar_interval(0.9) for row in overloads])
+    assert np.mean((intervals[:, 0] <= 3.7) & (intervals[:, 1] >= 3.7)) >= 0.9

@@ -110,9 +110,9 @@ def test_meshes_that_are_refused(script, message, mesher, tmp_path):
         ("a.msh", b"Point(1) = {0, 0, 0};", "not a gmsh mesh"),
         ("a.msh", (MESHES / "bar_triangle.msh").read_bytes()[:4000], "cut short"),
         ("a.xdmf", b"<Xdmf><Domain>", "not XML"),
-        ("a.stl", b"solid", "must be gmsh's .msh"),
+        ("a.obj", b"v 0 0 0", "Export it as a closed STL"),
     ],
-    ids=["script", "truncated", "xml", "stl"],
+    ids=["script", "truncated", "xml", "obj"],
 )
 def test_files_that_are_no_mesh(name, content, message, tmp_path):
     (tmp_path / name).write_bytes(content)

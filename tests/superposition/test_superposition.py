@@ -12,6 +12,7 @@ import fx_stochtop as fx
 from fx_stochtop.analysis.evaluation import Evaluation
 from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.analysis.sweep import Sweep
+from fx_stochtop.superposition import effects
 from fx_stochtop.superposition.selection import select_loads
 
 pytestmark = pytest.mark.collective
@@ -184,3 +185,19 @@ def test_a_hole_stands_for_its_image_only_under_symmetric_loads(angles, mirrored
     plan = make_plan(beam(uncertainties=uncertainties, symmetry=fx.Symmetry("y")), WORLD, 1)
     with plan.analysis:
         assert plan.symmetric == mirrored
+
+
+@pytest.mark.parametrize("probes", [5000, 3])
+def test_a_load_in_one_scenario_of_another_uncertainty_counts(probes, monkeypatch):
+    class Impact(fx.Uncertainty):
+        def scenarios(self, domain):
+            return fx.Scenarios(["event"], np.arange(40))
+
+        def apply(self, point, case):
+            if point[0] == 1:
+                case.add_load({"x": 16}, (0, -10))
+
+    monkeypatch.setattr(effects, "MOST_PROBES", probes)
+    found = fx.evaluate(np.ones(96), loaded(Impact(), TURN))
+    hit = loaded(TURN, loads=[*LOADS, fx.Load({"x": 16}, (0, -10))])
+    assert found.max == pytest.approx(fx.evaluate(np.ones(96), hit).max, rel=1e-9)

@@ -82,6 +82,7 @@ def test_a_long_table_is_evaluated_whole():
             {},
             "the column 'whel.x': the load 'whel' is unknown. Did you mean 'Wheel'",
         ),
+        ("wheel.x,wheel_y,count\n1,2,3\n", {}, "'wheel_y' looks like a load's"),
         ("wheel.z\n1\n", {}, "has only wheel.x, wheel.y"),
         ("1,2\n3,4\n", {}, "no header with columns such as wheel.x"),
         ("wheel.x,Wheel.x\n1,2\n", {}, "named twice"),

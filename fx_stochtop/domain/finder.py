@@ -1,0 +1,105 @@
+"""Finds the cells, nodes and other entities of a mesh that lie in a region."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..common import parallel
+from ..common.arrays import Array, Indices, Mask
+from ..readers.geometry.shell import within_reach
+from ..readers.grid import CORNER_ORDER, FACES, SHAPES, Tag, is_among, simplices_of, unshared
+from .region import Region
+from .tags import Tags
+
+
+class Finder:
+    """The part of a `Domain` that knows regions. Collective, like it."""
+
+    def __init__(self, domain: Any, tags: Tags) -> None:
+        self._domain, self.tags = domain, tags
+
+    def cells(self, region: Region) -> Mask:
+        return np.any([*map(self._cells, region.parts())], axis=0)
+
+    def nodes(self, region: Region) -> Mask:
+        return np.any([*map(self._nodes, region.parts())], axis=0)
+
+    def entities(self, region: Region, dim: int) -> tuple[Indices, Indices]:
+        nodes = self._domain.entities(dim)
+        inside = np.any([self._entities(part, dim, nodes) for part in region.parts()], axis=0)
+        return np.flatnonzero(inside).astype(np.int32), nodes[inside]
+
+    def listed_dimension(self, part: Region) -> int | None:
+        """That of the entities which its tag lists. None if it goes by its nodes alone."""
+        if part.tag is None or part.grow:
+            return None
+        return max((t.dim for t in self.tags.of_nodes(part.tag) if not t.loose), default=None)
+
+    def parts_off_the_mesh(self, region: Region) -> list[Region]:
+        """Of a union. An unknown tag is refused anyway."""
+        untagged = [part for part in region.parts() if part.tag is None and part != region]
+        count = self._domain.count
+        return [
+            part for part in untagged if not count(self._nodes(part)) + count(self._cells(part))
+        ]
+
+    def listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
+        """Which rows of nodes are entities of these tags."""
+        return is_among(self._domain.node_ids[nodes], tags)
+
+    def _cells(self, part: Region) -> Mask:
+        domain = self._domain
+        if part.grows_on_the_mesh:
+            return self._grown(part, domain.centres, domain.cell_nodes)
+        inside = part.contains(domain.centres, domain.tolerance)
+        if part.tag is not None:
+            inside &= self.listed(domain.cell_nodes, self.tags.of_cells(part.tag))
+        return inside
+
+    def _nodes(self, part: Region) -> Mask:
+        domain = self._domain
+        if part.grows_on_the_mesh:
+            return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
+        inside = part.contains(domain.nodes, domain.tolerance)
+        if part.tag is not None:
+            ids = np.concatenate([tag.entities.ravel() for tag in self.tags.of_nodes(part.tag)])
+            inside &= np.isin(domain.node_ids, ids)
+        return inside
+
+    def _entities(self, part: Region, dim: int, nodes: Indices) -> Mask:
+        inside = self._nodes(part)[nodes].all(axis=1)
+        if (listed := self.listed_dimension(part)) is not None and dim >= listed:
+            # The nodes of a group may also span entities that are not in it.
+            tags = [tag for tag in self.tags.of_nodes(part.tag) if tag.dim == dim]
+            inside[inside] = self.listed(nodes[inside], tags)
+        return np.asarray(inside)
+
+    def _grown(self, part: Region, points: Array, corners: Indices) -> Mask:
+        """Of points that lie between these corners: which are near what it selects ungrown."""
+        domain, core = self._domain, replace(part, grow=None)
+        inside, listed = self._nodes(core), self.listed_dimension(core)
+        if listed == domain.dim and corners.shape[1] > 1:
+            near = self._cells(core)
+        else:
+            near = inside[corners].all(axis=1) & (listed is None or corners.shape[1] == 1)
+        for dim in range(domain.dim + 1) if listed is None else [listed]:
+            nodes = domain.entities(dim)
+            rows = _outline(nodes[self._entities(core, dim, nodes)], dim)
+            simplices = parallel.concatenate(domain.comm, domain.nodes[rows])
+            near[~near] = within_reach(
+                simplices, points[~near], (part.grow or 0) + domain.tolerance
+            )
+        return np.asarray(near)
+
+
+def _outline(entities: Indices, dim: int) -> Indices:
+    """Simplices that cover these entities of DOLFINx or, if they are solid, their skin."""
+    if dim < 2:
+        return entities
+    shape = SHAPES[dim, entities.shape[1]]
+    around = entities[:, CORNER_ORDER[shape]]
+    if dim == 3:
+        faces = around[:, FACES[shape]].reshape(-1, len(FACES[shape][0]))
+        around = faces[unshared(faces)]
+    return simplices_of(around, 2)

@@ -1,0 +1,144 @@
+"""A load as the user states it, and on a mesh."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..common import checks, parallel
+from ..common.arrays import Array, Indices, Mask, in_space
+from ..common.errors import InputError
+from ..domain.domain import Domain
+from ..domain.forces import Bearing, Force, Moment, Patch, Pressure, RemoteForce
+from ..domain.region import Where, as_region
+from ..domain.selection import loaded_entities, normal_integrals
+
+OUT_OF_ROUND = 0.2  # the deviation of a hole's radii, over their mean; voxels have some
+
+
+@dataclass
+class Load:
+    """A total ``force``, spread evenly over the region's facets, else its edges, else its nodes.
+
+    Attributes:
+        case: Loads of different cases act one at a time, and their responses add up. A load
+            without a case acts in all of them.
+        name: Lets a random direction or size, or a table, pick this load.
+        pressure: In place of a force. Above 0 it pushes.
+        moment: In place of a force. In 2D it is one number, anticlockwise.
+        at: A point where the force acts. The region gets its moment too.
+        bearing: The region is a hole, and the force is that of a pin in it.
+    """
+
+    where: Where
+    force: float | Sequence[float] | None = None
+    case: str | None = None
+    name: str | None = None
+    _: KW_ONLY
+    pressure: float | None = None
+    moment: float | Sequence[float] | None = None
+    at: Sequence[float] | None = None
+    bearing: bool = False
+
+    def __post_init__(self) -> None:
+        self.where = as_region("where", self.where)
+        given = [key for key in ("force", "pressure", "moment") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise InputError("give exactly one of force, pressure and moment")
+        check = checks.number if given == ["pressure"] else checks.vector
+        setattr(self, given[0], amount := check(given[0], getattr(self, given[0])))
+        if not np.any(amount):
+            raise InputError(f"{given[0]} is zero")
+        for key in ("case", "name"):
+            if getattr(self, key) is not None:
+                checks.instance(key, getattr(self, key), str)
+        if self.at is not None:
+            self.at = checks.vector("at", self.at, (2, 3))
+        if (checks.instance("bearing", self.bearing, bool) or self.at) and self.force is None:
+            raise InputError(f"at and bearing are for a force, and not for a {given[0]}")
+
+    def on(self, shares: Array, domain: Domain, components: int, thickness: float) -> Force:
+        """``shares`` are those of the region's owned nodes."""
+        common: dict[str, Any] = {"shares": shares, "name": self.name, "load_case": self.case}
+        if self.force is not None:
+            common["vector"] = np.array(checks.vector("force", self.force, [components]))
+            if self.at is None and not self.bearing:
+                return Force(**common)
+        if components != domain.dim:
+            raise InputError("pressure, moment, at and bearing need a state that is a displacement")
+        common["patch"] = patch = Patch(shares, domain)
+        if self.moment is not None:
+            moment = checks.vector("moment", self.moment, [1 if domain.dim == 2 else 3])
+            return Moment(vector=np.array(moment), **common)
+        if self.pressure is not None:
+            pushes = -thickness * _true_normals(self.where, patch, domain)
+            total = self.pressure * pushes.sum(axis=0)[: domain.dim]
+            total *= np.abs(total).max() > 1e-9 * np.abs(self.pressure * pushes).sum()
+            vector = self.pressure * np.eye(domain.dim).ravel()
+            return Pressure(vector=vector, pushes=pushes, direction=total, **common)
+        if self.at is None:
+            common["arm"] = _true_centre(self.where, patch, domain) - patch.centre
+        else:
+            common["arm"] = (
+                in_space(np.array(checks.vector("at", self.at, [domain.dim]))) - patch.centre
+            )
+        if self.bearing:
+            return Bearing(axis=_axis_of_hole(self.where, patch, domain), **common)
+        return RemoteForce(**common)
+
+
+def _facet_normals(where: Where, domain: Domain) -> tuple[Indices, Array]:
+    """The nodes of the loaded facets, and ∫φᵢ n over each."""
+    dim, facets, nodes = loaded_entities(where, domain)
+    if dim != domain.dim - 1 or domain.count(~domain.on_boundary(facets)):
+        raise InputError("a pressure or a bearing needs a region of facets on the boundary")
+    return nodes, in_space(normal_integrals(facets, nodes, domain))
+
+
+def _at_nodes(nodes: Indices, normals: Array, patch: Patch, domain: Domain) -> Array:
+    return patch.gather(np.column_stack([domain.sum_at(nodes, normals[..., x]) for x in range(3)]))
+
+
+def _true_faces(nodes: Indices, domain: Domain) -> tuple[Mask, Array]:
+    """Which of these voxel facets make up whole true faces, and those faces' integrals."""
+    covering, integrals = np.zeros(len(nodes), dtype=bool), np.zeros(10)
+    faces = [tag for tag in domain.finder.tags.all if tag.integrals is not None]
+    for tag in sorted(faces, key=lambda tag: -len(tag.entities)):  # a colour has several faces
+        own = domain.finder.listed(nodes, [tag]) & ~covering
+        if domain.count(own) == len(tag.entities):
+            covering, integrals = covering | own, integrals + np.asarray(tag.integrals)
+    return covering, integrals
+
+
+def _true_normals(where: Where, patch: Patch, domain: Domain) -> Array:
+    """∫φᵢ n for each node. Voxels are made to give the resultant of each face that they cover."""
+    nodes, normals = _facet_normals(where, domain)
+    covering, true = _true_faces(nodes, domain)
+    own = np.dstack([normals, np.cross(in_space(domain.nodes[nodes]), normals)])[covering]
+    force, moment = np.split(true[:6] - parallel.reduce(domain.comm, own.sum(axis=(0, 1))), 2)
+    lacking = patch.spread(force, moment - np.cross(patch.centre, force))
+    return _at_nodes(nodes, normals, patch, domain) + lacking
+
+
+def _true_centre(where: Where, patch: Patch, domain: Domain) -> Array:
+    """That of the faces which voxels stand for, and else the patch's."""
+    covering, true = _true_faces(_facet_normals(where, domain)[0], domain)
+    return true[6:9] / true[9] if true[9] and not domain.count(~covering) else patch.centre
+
+
+def _axis_of_hole(where: Where, patch: Patch, domain: Domain) -> Array:
+    """Around a hole of volume V, -∫ r ⊗ n is V across the axis and 0 along it, on voxels too."""
+    normals = _at_nodes(*_facet_normals(where, domain), patch, domain)
+    tensor = -patch.offsets.T @ normals
+    (along, *across), axes = np.linalg.eigh(tensor + tensor.T)
+    radii = np.linalg.norm(np.cross(patch.offsets, axes[:, 0]), axis=1)
+    radius = patch.shares @ radii
+    closed = np.linalg.norm(normals.sum(axis=0)) < 0.2 * np.linalg.norm(normals, axis=1).sum()
+    is_round = np.sqrt(patch.shares @ (radii - radius) ** 2) < OUT_OF_ROUND * radius
+    if not (closed and is_round and across[0] > max(across[1] / 2, 2 * along)):
+        raise InputError(
+            "a bearing needs the whole wall of one round hole, or of several in line. State a load "
+            "for each other hole"
+        )
+    return np.asarray(axes[:, 0])

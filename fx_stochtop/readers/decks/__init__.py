@@ -1,0 +1,1 @@
+"""The meshes in solver decks. meshio and gmsh miss their sets, surfaces and coordinate systems."""

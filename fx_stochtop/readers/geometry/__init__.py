@@ -1,0 +1,1 @@
+"""From a CAD file or a closed surface to a mesh."""

@@ -1,0 +1,116 @@
+"""A part's geometry, and the two ways to fill it with cells."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array, Indices
+from ...common.errors import InputError
+from ..files import check_file
+from ..grid import Block, Contents, simplices_of, tags_of
+from ..workers import run_worker
+from .shell import outwards
+from .stl import read_stl
+from .voxels import Group, Solid, voxelize
+
+SUFFIXES = (".step", ".stp", ".stl", ".geo")
+FILLS = ("voxels", "fitted")
+MOST_STEP_BYTES, MOST_SCRIPT_BYTES = 500_000_000, 10_000_000
+USUAL_CELLS = {2: 10_000, 3: 40_000}
+MOST_CELLS = {"voxels": 20_000_000, "fitted": 5_000_000}
+SIMPLICES_PER_CUBE = {2: 2.3, 3: 5}
+
+
+@dataclass
+class Part:
+    """``solids`` by their numbers. Each of the ``groups`` lists solids, faces, curves or points."""
+
+    dim: int
+    solids: dict[int, Solid]
+    groups: list[Group]
+    lower: dict[tuple[int, int], Array]  # the points along each curve, and each point
+
+
+def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Contents:
+    part = _read_stl(path) if path.suffix.lower() == ".stl" else _read_cad(path)
+    fill = fill or ("voxels" if part.dim == 3 else "fitted")
+    volume = sum(solid.shell.volumes.sum() for solid in part.solids.values())
+    if not volume > 0:
+        raise InputError("it encloses no volume")
+    in_cubes = volume * (SIMPLICES_PER_CUBE[part.dim] if fill == "fitted" else 1)
+    size = cell_size or float(f"{(in_cubes / USUAL_CELLS[part.dim]) ** (1 / part.dim):.2g}")
+    if (count := in_cubes / max(size, 1e-90) ** part.dim) > MOST_CELLS[fill]:
+        raise InputError(
+            f"cell_size {size:g} gives about {count:.2g} cells, above the limit of "
+            f"{MOST_CELLS[fill]:,}. Is it in the file's unit of length? STEP is read in mm"
+        )
+    if fill == "voxels":
+        return voxelize(part.solids, part.groups, part.lower, size)
+    if path.suffix.lower() == ".stl" and part.solids[1].shell.pieces > 1:
+        raise InputError("an STL with several bodies or with cavities needs fill = 'voxels'")
+    own_sizes = path.suffix.lower() == ".geo" and cell_size is None
+    return _fitted(run_worker("meshing", path, fitted=True, size=None if own_sizes else size))
+
+
+def _read_stl(path: Path) -> Part:
+    shell, faces = read_stl(path)
+    groups: list[Group] = [(2, face, "", [face]) for face in np.unique(faces).tolist()]
+    return Part(3, {1: Solid(shell, faces)}, [(3, 1, "", [1]), *groups], {})
+
+
+def _read_cad(path: Path) -> Part:
+    if path.suffix.lower() == ".geo":
+        check_file(path, MOST_SCRIPT_BYTES)
+    else:
+        _check_step(path)
+    found = run_worker("meshing", path, fitted=False)
+    dim, points = found["dim"], found["points"]
+    if dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points):
+        raise InputError(
+            "it has no solid, and is not flat in the x-y plane. Sew its faces into one"
+        )
+
+    def solid(faces: list[int]) -> Solid:
+        rows: list[Indices] = []
+        for face in faces:
+            if not (own := found["entities"][dim - 1, face]):
+                raise InputError(f"gmsh cannot mesh its face {face}")
+            rows.append(np.concatenate([simplices_of(each, dim - 1) for each in own]))
+        shell = outwards(points[:, :dim], np.concatenate(rows))
+        return Solid(shell, np.repeat(faces, [*map(len, rows)]))
+
+    lower = {
+        key: points[rows[0], :dim]
+        for key, rows in found["entities"].items()
+        if rows and key[0] < dim - 1
+    }
+    solids = {number: solid(faces) for number, faces in found["bounded by"].items()}
+    return Part(dim, solids, found["groups"], lower)
+
+
+def _check_step(path: Path) -> None:
+    if b"ISO-10303-21" not in check_file(path, MOST_STEP_BYTES):
+        raise InputError("it is not a STEP file: it does not start with ISO-10303-21")
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 65_536))
+        if b"END-ISO-10303-21" not in file.read():
+            raise InputError("it is cut short: END-ISO-10303-21 is missing")
+
+
+def _fitted(found: dict[str, Any]) -> Contents:
+    def blocks(dim: int, entities: list[int]) -> list[Block]:
+        return [Block(dim, rows) for entity in entities for rows in found["entities"][dim, entity]]
+
+    for solid in found["bounded by"]:
+        if not found["entities"][found["dim"], solid]:
+            raise InputError(
+                f"gmsh cannot mesh its solid {solid}. Try a smaller cell_size, or voxels"
+            )
+    tags = [
+        tag
+        for dim, number, name, entities in found["groups"]
+        for tag in tags_of(number, name, blocks(dim, entities))
+    ]
+    return Contents(found["points"], blocks(found["dim"], [*found["bounded by"]]), tags)

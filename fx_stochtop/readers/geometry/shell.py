@@ -1,0 +1,157 @@
+"""Closed surfaces of triangles or, in 2D, closed curves of lines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...common.arrays import Array, Indices, Mask, distinct_rows
+from ..grid import connected, labels
+
+NUDGE = np.array([0.7548777, 0.5698403]) * 1e-9  # of the size, so that no ray meets an edge
+PAIRS_AT_ONCE = 2_000_000
+
+
+class Crossings(NamedTuple):
+    """Where rays meet facets, by ray and then along it. ``steps`` is 1 on the way in, else -1."""
+
+    rays: Indices
+    along: Array
+    facets: Indices
+    steps: Indices
+
+
+@dataclass
+class Shell:
+    """``corners`` is an array of facets × corners × coordinates. They face outwards."""
+
+    corners: Array
+    pieces: int = 1
+
+    @property
+    def areas(self) -> Array:
+        """Each facet's area times its normal."""
+        sides = self.corners[:, 1:] - self.corners[:, :1]
+        if sides.shape[1] == 1:
+            return np.asarray(sides[:, 0, ::-1] * [1, -1])
+        return np.cross(sides[:, 0], sides[:, 1]) / 2
+
+    @property
+    def volumes(self) -> Array:
+        """Each facet's part in the enclosed volume."""
+        return (
+            np.vecdot(self.corners[:, 0] - self.corners[0, 0], self.areas) / self.corners.shape[2]
+        )
+
+    def crossings(self, origins: Array, axis: int) -> Crossings:
+        """Of lines along an axis. ``origins`` has their other coordinates."""
+        flat, normals = np.delete(self.corners, axis, axis=2), self.areas[:, axis]
+        size = np.ptp(self.corners, axis=(0, 1)).max()
+        origins, seen = origins + size * NUDGE[: flat.shape[2]], np.flatnonzero(normals)
+        sides = (flat[seen, 1:] - flat[seen, :1]).swapaxes(1, 2)
+        inverses, found = np.linalg.pinv(sides, 0), []
+        for facets, rays in near_pairs(flat[seen], origins, 0):
+            shares = np.einsum(
+                "pij,pj->pi", inverses[facets], origins[rays] - flat[seen[facets], 0]
+            )
+            shares = np.column_stack([1 - shares.sum(axis=1), shares])
+            hit = (shares >= 0).all(axis=1)
+            facets = seen[facets[hit]]
+            found.append((rays[hit], np.vecdot(shares[hit], self.corners[facets, :, axis]), facets))
+        rays, along, facets = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort([along, rays])
+        return Crossings(
+            rays[order], along[order], facets[order], np.where(normals[facets[order]] < 0, 1, -1)
+        )
+
+    def contains(self, points: Array) -> Mask:
+        origins, rays = distinct_rows(points[:, :-1])
+        crossings = self.crossings(origins, points.shape[1] - 1)
+        # Among all crossings in their order, a point has as many ways in before it as it is deep.
+        keys = np.append(crossings.along, points[:, -1]), np.append(crossings.rays, rays)
+        order, steps = np.lexsort(keys), np.append(crossings.steps, np.zeros(len(points)))
+        depths = np.empty(len(order))
+        depths[order] = np.cumsum(steps[order])
+        on_earlier_rays = np.append(0, np.cumsum(crossings.steps))[
+            np.searchsorted(crossings.rays, rays)
+        ]
+        return np.asarray(depths[len(crossings.rays) :] > on_earlier_rays)
+
+
+def ridges(facets: Indices) -> tuple[Indices, Indices]:
+    """The edges of triangles or the ends of lines, by facet, and the sense of each."""
+    if facets.shape[1] == 2:
+        return facets.reshape(-1, 1), np.tile([-1, 1], len(facets))
+    edges = facets[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    return edges, np.sign(edges[:, 1] - edges[:, 0])
+
+
+def neighbours(facets: Indices) -> tuple[Indices, Mask]:
+    """Pairs of facets that have a ridge to themselves, and whether they face the same way."""
+    edges, senses = ridges(facets)
+    numbers = labels(edges)
+    order = np.argsort(numbers, kind="stable")
+    pairs = order[np.bincount(numbers)[numbers[order]] == 2].reshape(-1, 2)
+    return pairs // facets.shape[1], senses[pairs[:, 0]] != senses[pairs[:, 1]]
+
+
+def outwards(points: Array, facets: Indices) -> Shell:
+    """With the facets in their order, however they faced. A piece inside another is a cavity."""
+    count, (pairs, agree) = len(facets), neighbours(facets)
+    # Each facet has two sides, and the sides that are joined make up a piece's inside and outside.
+    links = pairs + np.outer(~agree, [0, count])
+    sides = connected(np.vstack([links, (links + count) % (2 * count)]), 2 * count).reshape(2, -1)
+    corners = np.where(
+        (sides[0] > sides[1])[:, None, None], points[facets[:, ::-1]], points[facets]
+    )
+    pieces = np.unique(sides.min(axis=0), return_inverse=True)[1]
+    inverted = np.bincount(pieces, Shell(corners).volumes) < 0
+    corners[inverted[pieces]] = corners[inverted[pieces], ::-1]
+    hollow = np.zeros(len(inverted), dtype=bool)
+    for piece in range(len(hollow) * (len(hollow) > 1)):
+        own = pieces == piece
+        within = Shell(corners[own]).contains(corners[~own].mean(axis=1))
+        outside = np.bincount(pieces[~own], ~within, len(hollow))
+        hollow ^= (outside == 0) & (np.arange(len(hollow)) != piece)
+    return Shell(np.where(hollow[pieces, None, None], corners[:, ::-1], corners), len(hollow))
+
+
+def near_pairs(corners: Array, points: Array, reach: float) -> Iterator[tuple[Indices, Indices]]:
+    """Simplices, and the points that may be within reach of each. Some pairs at a time."""
+    lower, upper, tree = corners.min(axis=1), corners.max(axis=1), KDTree(points)
+    middles, radii = (lower + upper) / 2, (1 + 1e-9) * ((upper - lower).max(axis=1) / 2 + reach)
+    counts = tree.query_ball_point(middles, radii, p=np.inf, return_length=True)
+    cuts = 1 + np.flatnonzero(np.diff(np.cumsum(counts) // PAIRS_AT_ONCE))
+    for part in np.split(np.arange(len(corners)), cuts):
+        lists = tree.query_ball_point(middles[part], radii[part], p=np.inf, return_sorted=False)
+        yield np.repeat(part, counts[part]), np.concatenate([[], *lists]).astype(np.intp)
+
+
+def within_reach(corners: Array, points: Array, reach: float) -> Mask:
+    """Which points are so near to one of these points, lines or triangles."""
+    if not len(corners) or not len(points):
+        return np.zeros(len(points), dtype=bool)
+    near = KDTree(np.concatenate(corners)).query(points, distance_upper_bound=2 * reach)[0] <= reach
+    doubtful = np.flatnonzero(~near)
+    for simplices, which in near_pairs(corners, points[doubtful], reach):
+        near[doubtful[which[_gaps(corners[simplices], points[doubtful[which]]) <= reach]]] = True
+    return np.asarray(near)
+
+
+def _gaps(corners: Array, points: Array) -> Array:
+    """From each point to its simplex: straight down, or else to the nearest of its sides."""
+    offsets, count = points - corners[:, 0], corners.shape[1]
+    if count == 1:
+        return np.linalg.norm(offsets, axis=1)
+    sides = corners[:, 1:] - corners[:, :1]
+    products = sides @ sides.swapaxes(1, 2)
+    products += (1e-14 * products.max(axis=(1, 2), keepdims=True) + 1e-300) * np.eye(count - 1)
+    shares = np.linalg.solve(products, sides @ offsets[:, :, None])[:, :, 0]
+    gaps = np.linalg.norm(offsets - np.einsum("ps,psx->px", shares, sides), axis=1)
+    off = (shares < 0).any(axis=1) | (shares.sum(axis=1) > 1)
+    gaps[off] = np.min(
+        [_gaps(np.delete(corners[off], n, axis=1), points[off]) for n in range(count)], 0
+    )
+    return np.asarray(gaps)

@@ -1,0 +1,46 @@
+"""Reads ``.vtu`` and legacy ``.vtk`` files, through VTK itself."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..common.errors import InputError
+from .files import check_file
+from .grid import Block, Contents
+from .labelled import cell_tags, point_tags
+from .workers import run_worker
+
+# By their dimension and their corners, VTK's numbers for the cells of any order
+TYPES = {
+    (0, (0,)): (1,),
+    (1, (0, 1)): (3, 21, 68),
+    (2, (0, 1, 2)): (5, 22, 34, 69),
+    (2, (0, 1, 2, 3)): (9, 23, 28, 70),
+    (2, (0, 1, 3, 2)): (8,),
+    (3, (0, 1, 2, 3)): (10, 24, 71),
+    (3, (0, 1, 2, 3, 4)): (14, 27),
+    (3, (0, 1, 2, 3, 4, 5)): (13, 26, 32, 73),
+    (3, (0, 1, 2, 3, 4, 5, 6, 7)): (12, 25, 29, 72),
+    (3, (0, 1, 3, 2, 4, 5, 7, 6)): (11,),
+}
+
+
+def read_vtk(path: Path) -> Contents:
+    check_file(path)
+    found = run_worker("vtk_arrays", path)
+    types, starts, blocks, places = found["types"], found["starts"], [], []
+    if unknown := set(np.unique(types).tolist()).difference(*TYPES.values()):
+        raise InputError(f"it has cells of VTK's type {min(unknown)}, which cannot be used")
+    for (dim, corners), numbers in TYPES.items():
+        if len(place := np.flatnonzero(np.isin(types, numbers))):
+            sizes = np.diff(starts)[place]
+            if sizes.min() < len(corners):
+                raise InputError("a cell has too few points for its type")
+            entities = found["nodes"][starts[place, None] + corners]
+            blocks.append(Block(dim, entities, curved=sizes.max() > len(corners)))
+            places.append(place)
+    tags = [
+        *cell_tags(found["of cells"], blocks, places),
+        *point_tags(found["of points"], len(found["points"])),
+    ]
+    return Contents(found["points"], blocks, tags)

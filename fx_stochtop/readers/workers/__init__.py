@@ -1,0 +1,43 @@
+"""Scripts that read a file in a process of their own.
+
+CAD kernels and VTK print what they like, and may crash on a damaged file or under a memory cap. The
+scripts do not import the package, since that would start MPI.
+"""
+
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import InputError, SetupError
+
+
+def run_worker(script: str, path: Path, **settings: Any) -> dict[str, Any]:
+    """What the script's ``read`` returns."""
+    with tempfile.TemporaryDirectory() as folder:
+        answer, main = Path(folder, "answer"), Path(__file__).with_name("main.py")
+        arguments: list[str | Path] = [main, script, path.absolute(), json.dumps(settings), answer]
+        done = subprocess.run(
+            [sys.executable, "-P", *arguments],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            cwd=folder,
+        )
+        found = (
+            pickle.loads(answer.read_bytes()) if done.returncode == 0 and answer.exists() else None
+        )
+    if found is None:
+        raise InputError(
+            f"its reader ended with status {done.returncode}. The file is damaged, or needs more "
+            "memory than is available"
+        )
+    if isinstance(found, ImportError):
+        raise SetupError(
+            f"{path.name} needs a library that cannot be loaded ({found}). See docs/install.md"
+        )
+    if isinstance(found, str):
+        raise InputError(found)
+    return dict(found)

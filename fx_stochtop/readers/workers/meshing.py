@@ -1,0 +1,178 @@
+"""Meshes a STEP file, a gmsh script or a closed STL."""
+
+import math
+from typing import Any
+
+import gmsh
+import numpy as np
+
+FIRST_NAMED = 100_001  # a number above those of the faces
+PER_CIRCLE, COARSEST, FINEST = 48, 1 / 25, 1 / 400  # of a surface's facets, against the diagonal
+SHARP = math.radians(30)
+
+Key = tuple[int, int]  # an entity's dimension and number
+Group = tuple[int, int, str, list[int]]  # dimension, number, name and entities
+
+
+def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
+    """The part's cells if ``fitted``, and else a close image of its boundary."""
+    gmsh.initialize(readConfigFiles=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    model, suffix = gmsh.model, path.lower().rpartition(".")[2]
+    try:
+        groups = {"geo": _open_script, "stl": _open_stl}.get(suffix, _open_step)(path)
+    except Exception as error:
+        raise ValueError(f"gmsh cannot read it: {error}") from None
+    if (dim := model.getDimension()) < 2:
+        raise ValueError("it holds no solid and no surface")
+    _set_sizes(fitted, size)
+    try:
+        if suffix == "geo":  # the script may have made a mesh of its own
+            model.mesh.clear()
+        model.mesh.generate(dim if fitted else dim - 1)
+    except Exception as error:
+        raise ValueError(f"gmsh cannot mesh it: {error}") from None
+    numbers, coordinates, _ = model.mesh.getNodes()
+    order = np.argsort(numbers)
+    return {
+        "dim": dim,
+        "points": coordinates.reshape(-1, 3)[order],
+        "entities": {key: _elements(key, numbers[order]) for key in model.getEntities()},
+        "bounded by": {
+            tag: [face for _, face in model.getBoundary([(dim, tag)], oriented=False)]
+            for _, tag in model.getEntities(dim)
+        },
+        "groups": groups,
+    }
+
+
+def _open_step(path: str) -> list[Group]:
+    gmsh.model.occ.importShapes(path, format="step")
+    gmsh.model.occ.synchronize()
+    return _glued([])
+
+
+def _open_script(path: str) -> list[Group]:
+    gmsh.open(path)
+    model = gmsh.model
+    groups = [
+        (dim, n, model.getPhysicalName(dim, n), [*model.getEntitiesForPhysicalGroup(dim, n)])
+        for dim, n in model.getPhysicalGroups()
+    ]
+    return _glued(groups)
+
+
+def _open_stl(path: str) -> list[Group]:
+    """Splits it at its sharp edges, so that it can be meshed anew."""
+    gmsh.merge(path)
+    model = gmsh.model
+    model.mesh.classifySurfaces(SHARP, forReparametrization=True)
+    model.mesh.createGeometry()
+    model.geo.addVolume([model.geo.addSurfaceLoop([tag for _, tag in model.getEntities(2)])])
+    model.geo.synchronize()
+    return _of_entities({}, {})
+
+
+def _glued(groups: list[Group]) -> list[Group]:
+    """Touching solids get common faces. Without groups, each solid, face and colour is one."""
+    model, dim = gmsh.model, gmsh.model.getDimension()
+    solids, marked = model.getEntities(dim), [(d, tag) for d, _, _, tags in groups for tag in tags]
+    old = [*dict.fromkeys(marked or solids + model.getEntities(max(0, dim - 1)))]
+    names = {key: model.getEntityName(*key).rpartition("/")[2] for key in old}
+    names = {key: name for key, name in names.items() if "STEP translator" not in name}
+    colours = {key: model.getColor(*key) for key in old}
+    pieces = {key: [key] for key in old}
+    if len(solids) > 1 and set(solids + old) <= set(model.occ.getEntities()):
+        pieces = _fragments(solids, [key for key in old if key[0] < dim])
+    if groups:
+        return [
+            (d, number, name, [new for tag in tags for _, new in pieces[d, tag]])
+            for d, number, name, tags in groups
+        ]
+    return _of_entities(
+        *({new: given[key] for key in given for new in pieces[key]} for given in (names, colours))
+    )
+
+
+def _fragments(solids: list[Key], others: list[Key]) -> dict[Key, list[Key]]:
+    """What becomes of each. gmsh says so for the solids, and the others are found on copies."""
+    occ, tolerance = gmsh.model.occ, 1e-6 * _diagonal()
+    copies = {key: occ.copy([key])[0] for key in others}
+    boxes = {key: np.reshape(occ.getBoundingBox(*key), (2, 3)) for key in others}
+    pieces: dict[Key, list[Key]] = {key: [] for key in others}
+    pieces |= zip(solids, occ.fragment(solids, [])[1], strict=True)
+    occ.synchronize()
+    entities = [*{new for own in pieces.values() for new in own}]
+    while entities := sorted({*gmsh.model.getBoundary(entities, combined=False, oriented=False)}):
+        for new in entities:
+            if (alike := [key for key in others if key[0] == new[0]]) and (point := _point_on(new)):
+                probe = occ.addPoint(*point)
+                for key in alike:
+                    near = np.all(np.abs(np.clip(point, *boxes[key]) - point) <= tolerance)
+                    pieces[key] += [new] * bool(
+                        near and occ.getDistance(0, probe, *copies[key])[0] <= tolerance
+                    )
+                occ.remove([(0, probe)])
+        entities = [key for key in entities if key[0] > 0]
+    occ.remove([*copies.values()], recursive=True)
+    occ.synchronize()
+    return pieces
+
+
+def _point_on(key: Key) -> list[float] | None:
+    """One that is not on its border."""
+    if key[0] == 0:
+        return [*gmsh.model.getValue(*key, [])]
+    low, high = gmsh.model.getParametrizationBounds(*key)
+    for shares in np.random.default_rng(0).uniform(0.01, 0.99, (1000, key[0])):
+        if gmsh.model.isInside(*key, place := low + shares * (high - low), parametric=True):
+            return [*gmsh.model.getValue(*key, place)]
+    return None
+
+
+def _diagonal() -> float:
+    return math.dist(*np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
+
+
+def _of_entities(names: dict[Any, Any], colours: dict[Any, Any]) -> list[Group]:
+    dim = gmsh.model.getDimension()
+    keys = gmsh.model.getEntities(dim) + gmsh.model.getEntities(max(0, dim - 1))
+    # Solids of one name make one group. Their own groups then go by their numbers.
+    shared: dict[tuple[int, str], list[int]] = {}
+    for key in keys:
+        red, green, blue, opacity = colours.get(key, (0, 0, 0, 0))
+        for name in filter(
+            None, [names.get(key), f"#{red:02x}{green:02x}{blue:02x}" * (opacity > 0)]
+        ):
+            shared.setdefault((key[0], name), []).append(key[1])
+    named = [(d, FIRST_NAMED + n, name, tags) for n, ((d, name), tags) in enumerate(shared.items())]
+    numbered = [
+        (d, number, "", [tag])
+        for own in (dim, max(0, dim - 1))
+        for number, (d, tag) in enumerate(gmsh.model.getEntities(own), 1)
+    ]
+    return numbered + named
+
+
+def _set_sizes(fitted: bool, size: float | None) -> None:
+    """Without a ``size``, a script's own sizes hold."""
+    diagonal = _diagonal()
+    options: dict[str, float] = {}
+    if not fitted or size is not None:
+        options = {
+            "MeshSizeFromPoints": 0,
+            "MeshSizeFactor": 1,
+            "MeshSizeExtendFromBoundary": fitted,
+            "MeshSizeFromCurvature": 12 if fitted else PER_CIRCLE,
+            "MeshSizeMax": size or COARSEST * diagonal,
+            "MeshSizeMin": size / 2 if size else FINEST * diagonal,
+        }
+    for name, value in {**options, "ElementOrder": 1}.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def _elements(key: tuple[int, int], numbers: np.ndarray) -> list[np.ndarray]:
+    _, ids, nodes = gmsh.model.mesh.getElements(*key)
+    return [
+        np.searchsorted(numbers, n).reshape(len(i), -1) for i, n in zip(ids, nodes, strict=True)
+    ]

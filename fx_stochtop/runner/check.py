@@ -1,0 +1,155 @@
+"""A look at a problem or a mesh before the run."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from ..analysis.evaluation import Evaluation
+from ..analysis.plan import Plan, make_plan
+from ..analysis.work import Work
+from ..common import parallel
+from ..common.arrays import as_text
+from ..common.errors import InputError, warn
+from ..domain.forces import resultant
+from ..domain.mesh import MeshFile
+from ..domain.tags import Tags
+from ..loop.checks import Checks
+from ..problem import Problem, mesh_source
+from ..readers.grid import Grid, Tag
+from ..views.setup import draw_setup, draw_tags
+from . import words
+from .folder import file_name
+from .preview import describe_ranges, gather_setup
+
+OUTSIDE_THE_SOLVER = 1.5e-6  # seconds per cell and iteration
+PER_RANK = 2.5e8  # bytes of the program itself
+
+
+def check_problem(
+    problem: Problem, out: str | None, groups: int | None, comm: MPI.Intracomm = MPI.COMM_WORLD
+) -> None:
+    """Does all that a run does before its first solve, and shows the outcome."""
+    picture = _picture(out, problem.name, "setup")
+    plan = make_plan(problem, comm, groups, solve=False)
+    with plan.analysis.whole as analysis:
+        source, grid = mesh_source(problem), analysis.domain.gather_grid()
+        parts = [
+            words.describe_plan(plan, 0),
+            words.describe_selections(analysis.selections),
+            *_describe_cells(plan),
+            *_describe_resultants(plan),
+            *describe_ranges(analysis.scenarios),
+            _describe_cost(plan),
+        ]
+        setup = gather_setup(plan)
+
+    def show() -> None:
+        print(
+            describe_mesh(source.grid if isinstance(source, MeshFile) else grid), *parts, sep="\n"
+        )
+        _draw(picture, lambda: draw_setup(picture, problem.name, grid, setup))
+
+    parallel.on_root(comm, show)
+
+
+def check_mesh(mesh: MeshFile, out: str | None) -> None:
+    """On one rank."""
+    file = Path(mesh.file)
+    picture, grid = _picture(out, file.stem, "tags"), mesh.grid
+    for note in grid.notes:
+        warn(note)
+    print(describe_mesh(grid))
+    _draw(picture, lambda: draw_tags(picture, file.name, grid, tags_by_key(grid)))
+
+
+def tags_by_key(grid: Grid) -> dict[str, Tag]:
+    """By what a region's ``tag`` must say."""
+    tags = Tags(grid.tags, grid.points.shape[1])
+    ranked = sorted(grid.tags, key=lambda tag: (not tag.name, -tag.dim, tag.number))
+    return {tags.key_of(tag): tag for tag in ranked if len(tag.entities)}
+
+
+def describe_mesh(grid: Grid) -> str:
+    lines = [
+        f"Mesh: {len(grid.cells):,} cells ({grid.cell_type}) and {len(grid.points):,} nodes, "
+        + _bounds(grid.points)
+    ]
+    tags = tags_by_key(grid)
+    width, kinds = (
+        max(map(len, map(repr, tags)), default=0),
+        [*("nodes", "edges", "faces")[: grid.points.shape[1]], "cells"],
+    )
+    for key, tag in tags.items():
+        count = f"{len(tag.entities):,} {kinds[tag.dim]}"
+        lines.append(
+            f"  tag {key!r:{width}}  {count:>13}, {_bounds(grid.points[np.unique(tag.entities)])}"
+        )
+    return "\n".join(lines)
+
+
+def _bounds(points: np.ndarray) -> str:
+    points = np.where(np.abs(points) > 1e-9 * np.abs(points).max(), points, 0)
+    return f"from {as_text(points.min(axis=0), 5)} to {as_text(points.max(axis=0), 5)}"
+
+
+def _describe_cells(plan: Plan) -> list[str]:
+    """What each region of cells selects."""
+    problem, domain = plan.problem, plan.analysis.domain
+    regions = {f"passive {n}": passive.where for n, passive in enumerate(problem.passive, 1)}
+    stated = {f"uncertainty {n}": u for n, u in enumerate(problem.uncertainties, 1)}
+    for what, thing in (stated | plan.analysis.whole.goals.responses).items():
+        for key in ("within", "outside"):
+            if (where := getattr(thing, key, None)) is not None:
+                regions[f"{what}, {key}"] = where
+    volume = parallel.total(domain.comm, domain.volumes.sum())
+    lines = [f"The cells fill {volume:.6g}, and have a size of {domain.cell_size:.4g}"]
+    for what, where in regions.items():
+        inside = domain.cells_in(where)
+        share = parallel.total(domain.comm, domain.volumes @ inside) / volume
+        lines.append(f"  {what}  {domain.count(inside):,} cells, {share:.1%} of the volume")
+    return lines
+
+
+def _describe_resultants(plan: Plan) -> list[str]:
+    analysis, lines = plan.analysis.whole, ["Nominal resultants, with moments about the origin"]
+    for number, force in enumerate(analysis.case(None).acting_forces(), 1):
+        total, moment = resultant(force, analysis.domain)
+        parts = [f"total {as_text(total, 6)}"] + [f"moment {as_text(moment, 6)}"] * bool(
+            len(moment)
+        )
+        parts += [f"in load case {force.load_case}"] * (force.load_case is not None)
+        lines.append(f"  load {number}  {', '.join(parts)}")
+    return lines if len(lines) > 1 else []
+
+
+def _describe_cost(plan: Plan) -> str:
+    analysis, model, limited = plan.analysis, plan.analysis.model, bool(plan.problem.constraints)
+    adjoints = sum(not response.is_work for response in model.forms.responses)
+    sampled = Work(analysis).of(plan.batch, model.roughest if plan.preset.rough else None)
+    iteration = sampled * (1 + adjoints) + OUTSIDE_THE_SOLVER * analysis.cells.count
+    evaluation = Evaluation(analysis.whole).work() * (1 + limited)  # and that of the cut design
+    seconds = plan.iterations * iteration + Checks(plan, plan.iterations, None).work() + evaluation
+    time = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:,.0f} min"
+    size = (plan.expected_bytes + PER_RANK * analysis.comm.size) / 1e9
+    return (
+        f"Expect about {time} on one core for {plan.iterations:,} iterations and the evaluation, "
+        f"give or take a factor of 3, and {size:.1f} GB of memory"
+    )
+
+
+def _picture(out: str | None, name: str, kind: str) -> Path:
+    """``out`` is a folder, or the file itself."""
+    if out is None:
+        return Path("results", f"{file_name(name)}-{kind}.png")
+    return Path(out) if out.lower().endswith(".png") else Path(out, f"{kind}.png")
+
+
+def _draw(picture: Path, draw: Callable[[], None]) -> None:
+    try:
+        picture.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out: {picture} cannot be written: {error.strerror}") from None
+    draw()
+    print(f"See {picture}.", flush=True)

@@ -1,0 +1,101 @@
+"""What a plan would act on, gathered for its picture."""
+
+from textwrap import shorten
+
+import numpy as np
+
+from ..analysis.analysis import Analysis
+from ..analysis.plan import Plan
+from ..common import parallel
+from ..common.arrays import Array, Mask
+from ..domain.case import Case
+from ..domain.forces import Force, resultant
+from ..uncertainty.factor import Factor
+from ..uncertainty.space import ScenarioSpace
+from ..views.setup import Arrow, Setup
+
+SHOWN_SCENARIOS, MOST_PROBED, MOST_NOTES = 15, 2000, 6
+
+
+def gather_setup(plan: Plan) -> Setup:
+    """Collective. Its masks are whole on rank 0."""
+    analysis, design = plan.analysis.whole, plan.design
+    problem, domain, cells = analysis.problem, analysis.domain, analysis.cells
+    nominal, stated = analysis.case(None), len(problem.loads)
+    labels = [force.name or f"load {n}" for n, force in enumerate(nominal.forces, 1)]
+    arrows = [
+        _arrow(f, analysis, label) for f, label in zip(nominal.acting_forces(), labels, strict=True)
+    ]
+    damaged, outlines = np.zeros(len(domain.centres), dtype=bool), []
+    for factor in analysis.scenarios.factors:
+        points = _spread(factor.scenarios.points, SHOWN_SCENARIOS)
+        cases = [_case(analysis, factor, point) for point in points]
+        for case in cases:
+            own = zip(case.acting_forces(), nominal.acting_forces(), strict=False)
+            arrows += [
+                _arrow(f, analysis)
+                for n, (f, usual) in enumerate(own)
+                if n >= stated or np.any(f.vector != usual.vector)
+            ]
+        if domain.count(np.array([np.any(case.loss) for case in cases])):
+            for point in _spread(factor.scenarios.points, MOST_PROBED):
+                damaged |= _case(analysis, factor, point).loss != 0
+        if (
+            domain.dim == 2
+            and (found := factor.uncertainty.outlines(points[[len(points) // 2]])) is not None
+        ):
+            outlines += list(found)
+    of_cells = {
+        "free to design": design.active,
+        "may be damaged": cells.from_meshes(damaged)[0] > 0,
+        "stays solid": ~design.active & ~design.void,
+        "stays void": design.void,
+    }
+    marks: list[tuple[str, str | None, Mask]] = [
+        *(("support", None, domain.nodes_in(held.where)) for held in problem.supports),
+        *(("spring", None, domain.nodes_in(spring.where)) for spring in problem.springs),
+        *(("load", force.load_case, force.shares != 0) for force in nominal.forces),
+    ]
+    notes = describe_ranges(analysis.scenarios)
+    return Setup(
+        {key: cells.gather(mask.astype(float)) > 0 for key, mask in of_cells.items()},
+        [(key, case, domain.gather_nodes(nodes)) for key, case, nodes in marks],
+        arrows,
+        analysis.boundary.load_cases,
+        outlines,
+        [shorten(note, 130) for note in notes[:MOST_NOTES]] + ["…"] * (len(notes) > MOST_NOTES),
+    )
+
+
+def describe_ranges(scenarios: ScenarioSpace) -> list[str]:
+    lines = []
+    for factor in scenarios.factors:
+        own, points = factor.scenarios, factor.scenarios.points
+        ends = zip(own.names, points.min(axis=0), points.max(axis=0), strict=True)
+        ranges = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends)
+        lines.append(f"{factor}: " + (own.summary or f"{len(own):,} scenarios, {ranges}"))
+    return lines
+
+
+def _spread(points: Array, most: int) -> Array:
+    """Some of them, with the ends of each coordinate."""
+    even = np.linspace(0, len(points) - 1, most).astype(int)
+    return points[np.unique([*even, *points.argmin(axis=0), *points.argmax(axis=0)])]
+
+
+def _case(analysis: Analysis, factor: Factor, point: Array) -> Case:
+    """With all other uncertainties at their nominal values."""
+    case = Case(analysis.domain, list(analysis.boundary.forces))
+    for other in analysis.scenarios.factors:
+        if other is factor:
+            factor.apply(point, case)
+        else:
+            other.uncertainty.apply_nominal(other.scenarios, case)
+    return case
+
+
+def _arrow(force: Force, analysis: Analysis, label: str = "") -> Arrow:
+    domain = analysis.domain
+    start = parallel.reduce(domain.comm, force.shares @ domain.nodes[: domain.owned_nodes])
+    start += getattr(force, "arm", np.zeros(3))[: domain.dim]
+    return Arrow(start, *resultant(force, domain, start), force.load_case, label)

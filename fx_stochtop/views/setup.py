@@ -1,0 +1,161 @@
+"""Pictures before a run: the tags of a mesh, and the set-up of a problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array, Mask
+from ..readers.grid import Grid, Tag, is_among
+from .pictures import figure_for
+from .scene import ABOVE, BELOW, Scene, Skin
+
+COLOURS = {
+    "free to design": (0.86, 0.86, 0.86),
+    "may be damaged": (0.98, 0.85, 0.62),
+    "stays solid": (0.38, 0.38, 0.42),
+    "stays void": (0.72, 0.93, 0.95),
+    "support": (0.12, 0.37, 0.66),
+    "spring": (0.17, 0.63, 0.17),
+    "load": (0.84, 0.15, 0.16),
+}
+ARROW = 0.25  # the longest, against the part's diagonal
+MOST_LOAD_CASES, MOST_ROWS, MOST_LABELS, MOST_DOTS = 11, 6, 150, 1500
+
+
+@dataclass
+class Arrow:
+    """A load's resultant in one scenario, or in the nominal one if it has a ``label``."""
+
+    start: Array
+    force: Array
+    moment: Array
+    load_case: str | None
+    label: str = ""
+
+
+@dataclass
+class Setup:
+    """``cells`` has masks by their keys in `COLOURS`. ``marks`` has such a key, a load case and a
+    mask of nodes for each support, spring and load."""
+
+    cells: dict[str, Mask]
+    marks: list[tuple[str, str | None, Mask]]
+    arrows: list[Arrow]
+    load_cases: list[str | None]
+    outlines: list[Array] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
+    """A panel for each load case and, for a solid, one from below."""
+    from matplotlib.patches import Patch
+
+    skin, cases = Skin.of(grid), setup.load_cases[:MOST_LOAD_CASES]
+    views = [(case, ABOVE) for case in cases] + [(cases[0], BELOW)] * (not skin.flat)
+    columns = 1 if len(views) == 1 else 2 if len(views) <= 4 else 3
+    rows = -(-len(views) // columns)
+    with figure_for(
+        path, max(9, 5 * columns), 4.2 * rows + 0.8 + 0.17 * len(setup.notes)
+    ) as figure:
+        for number, (case, viewer) in enumerate(views, 1):
+            axes = figure.add_subplot(rows, columns, number)
+            _draw_load_case(Scene(axes, skin, viewer), skin, setup, case)
+            words = [f"load case {case}"] * (case is not None) + ["from below"] * (viewer == BELOW)
+            axes.set_title(", ".join(words), fontsize=10, parse_math=False)
+        used = {key for key, mask in setup.cells.items() if mask.any()} | {
+            m[0] for m in setup.marks
+        }
+        keys = [Patch(color=colour, label=key) for key, colour in COLOURS.items() if key in used]
+        figure.legend(
+            handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9
+        )
+        figure.suptitle("\n".join([title, *setup.notes]), fontsize=10, parse_math=False)
+
+
+def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) -> None:
+    colours = np.empty((len(skin.polygons), 3))
+    for key, mask in setup.cells.items():
+        colours[mask[skin.cells]] = COLOURS[key]
+    for key, own_case, nodes in setup.marks:
+        if own_case in (None, case):
+            colours[nodes[skin.polygons].all(axis=1)] = COLOURS[key]
+            points = skin.grid.points[nodes][:: 1 + nodes.sum() // MOST_DOTS]
+            scene.dots(points, COLOURS[key], size=np.clip(60 / np.sqrt(len(points)), 2.5, 14))
+    scene.paint(colours)
+    for outline in setup.outlines:
+        scene.line(np.vstack([outline, outline[:1]]), "darkorange")
+    longest = [
+        max((np.linalg.norm(getattr(a, part)) for a in setup.arrows), default=0)
+        for part in ("force", "moment")
+    ]
+    for arrow in (arrow for arrow in setup.arrows if arrow.load_case in (None, case)):
+        _draw_arrow(scene, arrow, ARROW * skin.size, longest)
+
+
+def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: list[Any]) -> None:
+    end, colour = arrow.start, COLOURS["load"]
+    for heads, vector in enumerate((arrow.force, arrow.moment), 1):
+        if len(vector) == len(arrow.start) and (size := np.linalg.norm(vector)):
+            shown = vector / size * length * max(0.2, size / longest[heads - 1])
+            scene.arrow(arrow.start, shown, colour, not arrow.label, heads)
+            end = arrow.start + shown * (1 + 0.15 * length / np.linalg.norm(shown))
+    turning = (
+        ""
+        if len(arrow.moment) != 1
+        else " ↺" * int(arrow.moment[0] > 0) + " ↻" * int(arrow.moment[0] < 0)
+    )
+    if arrow.label:
+        scene.label(end, arrow.label + turning, colour)
+
+
+def draw_tags(path: Path, title: str, grid: Grid, tags: Mapping[str, Tag]) -> None:
+    """A row of views for each kind of group. Smaller groups lie on top."""
+    skin, dim = Skin.of(grid), grid.points.shape[1]
+    kinds: dict[str, list[tuple[str, Tag]]] = {}
+    for key, tag in sorted(tags.items(), key=lambda item: (-item[1].dim, -len(item[1].entities))):
+        word, _, number = key.rpartition(":")
+        if word and number.isdecimal() and not tag.name:
+            kinds.setdefault(f"the tags {word}:N", []).append((number, tag))
+        else:
+            kinds.setdefault(
+                "named " + ("cells" if tag.dim == dim else "facets, edges and nodes"), []
+            ).append((key, tag))
+    rows, viewers = (
+        dict([*kinds.items()][:MOST_ROWS]) or {"no tags": []},
+        [ABOVE, BELOW][: dim - 1],
+    )
+    with figure_for(path, 9 if skin.flat else 15, 5 * len(rows)) as figure:
+        figure.suptitle(title, parse_math=False)
+        panels = figure.subplots(len(rows), len(viewers), squeeze=False)
+        for row, (kind, own) in zip(panels, rows.items(), strict=True):
+            for axes, viewer in zip(row, viewers, strict=True):
+                _draw_groups(Scene(axes, skin, viewer), skin, own)
+                axes.set_title(
+                    kind + ", from below" * (viewer == BELOW), fontsize=10, parse_math=False
+                )
+
+
+def _draw_groups(scene: Scene, skin: Skin, tags: list[tuple[str, Tag]]) -> None:
+    from matplotlib import colormaps
+
+    grid, visible = skin.grid, scene.visible()
+    colours = np.full((len(skin.polygons), 3), COLOURS["free to design"])
+    for number, (key, tag) in enumerate(tags):
+        colour = colormaps["tab20"](number % 20)[:3]
+        points = grid.points[np.unique(tag.entities)]
+        if tag.dim < 2:
+            scene.dots(
+                points[:: 1 + len(points) // MOST_DOTS],
+                colour,
+                size=np.clip(60 / np.sqrt(len(points) or 1), 4, 14),
+            )
+        else:
+            among = grid.cells if tag.dim == grid.points.shape[1] else skin.polygons
+            own = is_among(among, [tag])[skin.cells if among is grid.cells else slice(None)]
+            colours[own], points = colour, grid.points[skin.polygons[own & visible]].mean(axis=1)
+        if len(points) and number < MOST_LABELS:
+            scene.label(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], key)
+    scene.paint(colours)

@@ -275,6 +275,17 @@ def _features():
             uncertainties=[fx.Parameter("angle", range=(-1, 1), correlation_length=4)]
         ),
         "load table": lightest(*limits, loads=named, uncertainties=[table, turn]),
+        "real loads": beam(
+            loads=[
+                fx.Load({"y": 6}, pressure=0.1),
+                fx.Load(tip, moment=3),
+                fx.Load(tip, (1, 0), at=(20, 9)),
+            ],
+            uncertainties=[
+                turn,
+                fx.Damage(3, {"x": (2, 14), "y": (0, 5)}, 0.2, 3, shape="round", cross_edge=True),
+            ],
+        ),
         "harmonic": shaken(),
         "harmonic, direct": shaken(direct=True, rayleigh=(0.02, 0.3)),
         "heat": beam(physics=fx.Heat(source=0.01), loads=[], uncertainties=[spot]),

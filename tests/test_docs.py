@@ -62,6 +62,7 @@ def test_your_part(folder):
     script = "\n".join(blocks("docs/your-part.md", "sh"))
     subprocess.run(["sh", "-ec", script], env=activated, stdin=subprocess.DEVNULL, check=True)
     assert summary("results/plate")["exact"]["mean"] < summary("results/nominal")["exact"]["mean"]
+    assert all(Path("results", f"plate-{kind}.png").exists() for kind in ("tags", "setup"))
     part = pyvista.read("plate.stl")
     assert part.is_manifold and part.volume == pytest.approx(0.45 * 0.0158 * 0.005, rel=0.05)
 
@@ -83,7 +84,7 @@ def test_every_name_key_and_flag_is_documented():
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
     kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | RISKS | RESPONSES
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
-    classes += [fx.Spring, fx.Constraint]
+    classes += [fx.Spring, fx.Constraint, fx.MeshFile]
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
     offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}

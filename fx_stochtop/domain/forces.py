@@ -153,18 +153,23 @@ class Pressure(Force):
 class Bearing(RemoteForce):
     """A pin presses on the half of its hole that it moves towards, most in the middle.
 
-    What it does along the hole's ``axis``, and the moment of its arm, go to the whole hole.
+    What it does along the hole's ``axis``, and its moment about the hole's ``middle``, go to the
+    whole hole. The middle counts from the patch's centre, like the arm.
     """
 
     axis: Array
+    middle: Array
 
     linear: ClassVar[bool] = False
 
     def nodal(self) -> tuple[Indices, Array]:
         patch, force = self.patch, in_space(self.vector)
         across = force - (along := (force @ self.axis) * self.axis)
-        forces = patch.spread(along, np.cross(self.arm, force))
-        radial = patch.offsets - np.outer(patch.offsets @ self.axis, self.axis)
+        forces = patch.spread(
+            along, np.cross(self.arm, force) - (pressing := np.cross(self.middle, across))
+        )
+        radial = patch.offsets - self.middle
+        radial -= np.outer(radial @ self.axis, self.axis)
         radial /= np.linalg.norm(radial, axis=1, keepdims=True)
         pressures = patch.shares * np.maximum(0, radial @ across)
         if pressures.any():
@@ -173,7 +178,7 @@ class Bearing(RemoteForce):
             )
             # A mesh is never quite symmetric about the force.
             total, moment = patch.resultant(pressed)
-            forces += pressed + patch.spread(across - total, -moment, pressures)
+            forces += pressed + patch.spread(across - total, pressing - moment, pressures)
         return patch.own(forces)
 
 

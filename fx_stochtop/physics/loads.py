@@ -77,15 +77,14 @@ class Load:
             total *= np.abs(total).max() > 1e-9 * np.abs(self.pressure * pushes).sum()
             vector = self.pressure * np.eye(domain.dim).ravel()
             return Pressure(vector=vector, pushes=pushes, direction=total, **common)
-        if self.at is None:
-            common["arm"] = _true_centre(self.where, patch, domain) - patch.centre
-        else:
+        if self.at is not None:
             common["arm"] = (
                 in_space(np.array(checks.vector("at", self.at, [domain.dim]))) - patch.centre
             )
-        if self.bearing:
-            return Bearing(axis=_axis_of_hole(self.where, patch, domain), **common)
-        return RemoteForce(**common)
+        if not self.bearing:
+            return RemoteForce(**common)
+        common["middle"] = middle = _true_centre(self.where, patch, domain) - patch.centre
+        return Bearing(axis=_axis_of_hole(self.where, patch, domain), **{"arm": middle} | common)
 
 
 def _facet_normals(where: Where, domain: Domain) -> tuple[Indices, Array]:

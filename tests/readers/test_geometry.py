@@ -1,5 +1,6 @@
 """STEP, STL and gmsh scripts, as voxels and as fitted meshes."""
 
+import re
 import resource
 from pathlib import Path
 

@@ -22,7 +22,7 @@ def read(path: str) -> dict[str, Any]:
     if said := re.sub(r"(?m)^.*, line \d+$|vtk\w+ \(0x\w+\):", "", complaints.GetOutput()).strip():
         raise ValueError(f"it is cut short, or no VTK file: {said.splitlines()[0][:200]}")
     if reader.GetOutput() is None or not reader.GetOutput().GetNumberOfCells():
-        raise ValueError("it has no cells")
+        raise ValueError("it is cut short, or has no cells")
     unstructured = vtkAppendFilter()
     unstructured.AddInputData(reader.GetOutput())
     unstructured.Update()

@@ -154,11 +154,12 @@ class Bearing(RemoteForce):
     """A pin presses on the half of its hole that it moves towards, most in the middle.
 
     What it does along the hole's ``axis``, and its moment about the hole's ``middle``, go to the
-    whole hole. The middle counts from the patch's centre, like the arm.
+    whole hole. The middle counts from the patch's centre, like the arm. ``normals`` has ∫φᵢ n.
     """
 
     axis: Array
     middle: Array
+    normals: Array
 
     linear: ClassVar[bool] = False
 
@@ -171,7 +172,9 @@ class Bearing(RemoteForce):
         radial = patch.offsets - self.middle
         radial -= np.outer(radial @ self.axis, self.axis)
         radial /= np.linalg.norm(radial, axis=1, keepdims=True)
-        pressures = patch.shares * np.maximum(0, radial @ across)
+        # Seen from the axis, a voxel's facet has the area of the true wall behind it.
+        areas = np.maximum(0, -np.vecdot(self.normals, radial))
+        pressures = areas * np.maximum(0, radial @ across)
         if pressures.any():
             pressed = (
                 pressures[:, None] * radial * (across @ across) / (pressures @ radial @ across)

@@ -83,8 +83,11 @@ class Load:
             )
         if not self.bearing:
             return RemoteForce(**common)
-        common["middle"] = middle = _true_centre(self.where, patch, domain) - patch.centre
-        return Bearing(axis=_axis_of_hole(self.where, patch, domain), **{"arm": middle} | common)
+        nodes, by_facet = _facet_normals(self.where, domain)
+        normals = _at_nodes(nodes, by_facet, patch, domain)
+        middle = _true_centre(nodes, patch, domain) - patch.centre
+        common.setdefault("arm", middle)
+        return Bearing(axis=_axis_of_hole(normals, patch), middle=middle, normals=normals, **common)
 
 
 def _facet_normals(where: Where, domain: Domain) -> tuple[Indices, Array]:
@@ -120,15 +123,14 @@ def _true_normals(where: Where, patch: Patch, domain: Domain) -> Array:
     return _at_nodes(nodes, normals, patch, domain) + lacking
 
 
-def _true_centre(where: Where, patch: Patch, domain: Domain) -> Array:
+def _true_centre(nodes: Indices, patch: Patch, domain: Domain) -> Array:
     """That of the faces which voxels stand for, and else the patch's."""
-    covering, true = _true_faces(_facet_normals(where, domain)[0], domain)
+    covering, true = _true_faces(nodes, domain)
     return true[6:9] / true[9] if true[9] and not domain.count(~covering) else patch.centre
 
 
-def _axis_of_hole(where: Where, patch: Patch, domain: Domain) -> Array:
+def _axis_of_hole(normals: Array, patch: Patch) -> Array:
     """Around a hole of volume V, -∫ r ⊗ n is V across the axis and 0 along it, on voxels too."""
-    normals = _at_nodes(*_facet_normals(where, domain), patch, domain)
     tensor = -patch.offsets.T @ normals
     (along, *across), axes = np.linalg.eigh(tensor + tensor.T)
     radii = np.linalg.norm(np.cross(patch.offsets, axes[:, 0]), axis=1)

@@ -1,7 +1,6 @@
 """The UFL forms of a physics and its responses on one mesh, checked."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import dolfinx
 import ufl
@@ -76,10 +75,10 @@ class Forms:
         """Whether the state moves without any force."""
         return self.linear is not None or not self.space.homogeneous
 
-    @cached_property
-    def mixed_gauges(self) -> list[MixedGauge]:
-        """A subclass with a gauge of its own must not inherit a shortcut for another."""
-        return [
+    def prepare_mixing(self) -> None:
+        """Not on demand, since all groups must compile together."""
+        # A subclass with a gauge of its own must not inherit a shortcut for another.
+        self.mixed_gauges: list[MixedGauge] = [
             (type(response) if response.mixes_quickly else Response).mixed_gauge(
                 response, self.site, gauge
             )

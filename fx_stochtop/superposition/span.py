@@ -52,6 +52,7 @@ class Span:
         span, unknowns = cls(scenarios, effects, forms), parallel.total(space.comm, space.size)
         if span.size > MOST_VECTORS or span.size * unknowns > MOST_VECTOR_ENTRIES:
             return None
+        forms.prepare_mixing()
         if not all(effects.leaves_loads(factor) for factor in span.others.factors):
             return None
         return (

@@ -18,7 +18,7 @@ LIGHTEST = {
     "Clamp, quantile": ("lightest_clamp.py", (5, 301), 0.40),
     "Clamp, mean": ("lightest_clamp.py --risk mean", (5, 301), 0.395),
     "Bracket, etching": ("l_bracket.py --uncertainty etching", (5, 201), 0.33),
-    "Bracket, direction": ("l_bracket.py", (5, 201), 0.30),
+    "Bracket, direction": ("l_bracket.py", (1, 201), 0.30),  # superposed, so it draws nothing
     "Bracket, nominal": ("l_bracket.py --deterministic", (1, 201), 0.23),  # it draws nothing
 }
 MOST_SECONDS = 360

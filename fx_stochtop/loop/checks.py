@@ -47,10 +47,7 @@ class Checks:
         self._budget = Work(plan.analysis.whole).of_samples(horizon)
         demanding, limited = plan.analysis.goals.demanding, bool(plan.problem.constraints)
         self._checked = plan.analysis.whole if limited and _verdict_differs(plan) else plan.analysis
-        random = self._checked.scenarios.factors and not plan.problem.method.deterministic
-        if random and (
-            limited or (plan.fading is None and (demanding or self._checks_a_plain_run()))
-        ):
+        if self._are_wanted():
             self._evaluation = self._final = Evaluation(self._checked)
             if plan.fading is not None and self._final.samples != "all":
                 # An average drifts, and needs frequent checks more than precise ones.
@@ -106,11 +103,15 @@ class Checks:
         limits = self._plan.analysis.goals.limits
         state.offsets = np.array([_cautious(g, truth, caution) - found.value(g) for g in limits])
 
-    def _checks_a_plain_run(self) -> bool:
-        """Not where the user has listed the samples, solves all, or wants a design estimated."""
+    def _are_wanted(self) -> bool:
         plan = self._plan
+        if not self._checked.scenarios.factors or plan.problem.method.deterministic:
+            return False
+        if plan.fading is not None:  # it learns nothing from them, but where its limits are
+            return bool(plan.problem.constraints)
+        # Not where the user has listed the samples, solves all, or wants a design estimated
         sampled = not isinstance(plan.sampler, Listed) and plan.memory > plan.batch
-        return plan.preset.checks and sampled and plan.move != 0
+        return plan.analysis.goals.demanding or (plan.preset.checks and sampled and plan.move != 0)
 
     def _early(self, horizon: int) -> set[int]:
         """A few, most while the topology forms. They draw if one is more work than the samples."""

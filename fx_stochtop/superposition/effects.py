@@ -132,6 +132,8 @@ class Effects:
             if case.parameters or not same or len(added) > MOST_PLACES:
                 return None
             trials.append((replace(case, forces=[]), vectors))
+        if any(case.transforms for case, _ in trials) and any(vectors for _, vectors in trials):
+            return None  # other uncertainties would have to act in between
         self.forces += added.values()
         return trials
 

@@ -53,10 +53,9 @@ class Span:
         if span.size > MOST_VECTORS or span.size * unknowns > MOST_VECTOR_ENTRIES:
             return None
         forms.prepare_mixing()
-        if not all(effects.leaves_loads(factor) for factor in span.others.factors):
-            return None
+        apart = all(effects.leaves_loads(factor) for factor in span.others.factors)
         return (
-            span if all(span._restates(scenarios, sample) for sample in scenarios.few()) else None
+            span if apart and all(span._restates(scenarios, s) for s in scenarios.few()) else None
         )
 
     def case(self, sample: Array) -> Case | None:
@@ -121,10 +120,8 @@ class Span:
         )
         _, lengths, axes = np.linalg.svd(extent[:, entries] * (entries > 0) / sizes, False)
         kept, axes[:, 0] = lengths > NEGLIGIBLE * lengths[0], 0  # no load stays exactly none
-        into, vectors = (
-            axes[kept] / sizes / lengths[kept, None],
-            axes[kept] * sizes * lengths[kept, None],
-        )
+        axes, lengths = axes[kept], lengths[kept, None]
+        into, vectors = axes / sizes / lengths, axes * sizes * lengths
         if self._forms.driven or not kept.any():
             into, vectors = np.vstack([entries == 0, into]), np.vstack([0 * entries, vectors])
         return entries, into.T, vectors

@@ -114,6 +114,8 @@ class Scene:
     def label(self, point: Array, text: str, colour: Any = "black") -> None:
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
         place = self._seen(point[None])[0, :2]
+        self._axes.update_datalim([place])
+        self._axes.autoscale_view()
         self._axes.text(
             *place,
             text,

@@ -19,6 +19,7 @@ from .runner.template import write_template
 from .runner.watch import watched_evaluation
 from .runner.words import check_limits, describe_evaluation
 from .storage import results, strict_json, summary
+from .storage.meshes import with_stored_mesh
 from .storage.problem_file import read_problem
 from .views import render
 from .views.export import export
@@ -115,7 +116,11 @@ def _new(args: argparse.Namespace) -> None:
 
 def _evaluate(args: argparse.Namespace) -> None:
     result, folder = results.load(args.result), args.result
-    problem = result.problem if args.problem is None else read_problem(args.problem)
+    problem = (
+        result.problem
+        if args.problem is None
+        else with_stored_mesh(read_problem(args.problem), folder)
+    )
     choices = {"samples": args.samples, "seed": args.seed, "groups": args.groups}
     stream = sys.stderr if args.json else sys.stdout
     with watched_evaluation(MPI.COMM_WORLD, stream, "Nothing has changed") as observe:

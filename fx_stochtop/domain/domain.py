@@ -33,7 +33,7 @@ class Domain:
         self.mesh = mesh = numbered.mesh
         self.dim = mesh.topology.dim
         self.cell_type = mesh.topology.cell_name()
-        self.finder = Finder(self, Tags(numbered.tags, self.dim))
+        self.finder = Finder(self, Tags(numbered.tags, self.dim), numbered.surface)
         self._points_of: dict[str, Array] = {}
 
         cell_map = mesh.topology.index_map(self.dim)

@@ -8,7 +8,16 @@ import numpy as np
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask
 from ..readers.geometry.shell import within_reach
-from ..readers.grid import CORNER_ORDER, FACES, SHAPES, Tag, is_among, simplices_of, unshared
+from ..readers.grid import (
+    CORNER_ORDER,
+    FACES,
+    SHAPES,
+    Tag,
+    TrueSurface,
+    is_among,
+    simplices_of,
+    unshared,
+)
 from .region import Region
 from .tags import Tags
 
@@ -16,8 +25,8 @@ from .tags import Tags
 class Finder:
     """The part of a `Domain` that knows regions. Collective, like it."""
 
-    def __init__(self, domain: Any, tags: Tags) -> None:
-        self._domain, self.tags = domain, tags
+    def __init__(self, domain: Any, tags: Tags, surface: TrueSurface | None) -> None:
+        self._domain, self.tags, self._surface = domain, tags, surface
 
     def cells(self, region: Region) -> Mask:
         return np.any([*map(self._cells, region.parts())], axis=0)
@@ -44,9 +53,24 @@ class Finder:
             part for part in untagged if not count(self._nodes(part)) + count(self._cells(part))
         ]
 
-    def listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
+    @property
+    def has_true_faces(self) -> bool:
+        return self._surface is not None
+
+    def true_faces(self, nodes: Indices) -> tuple[Mask, Array]:
+        """Which of these voxel facets make up whole true faces, and those faces' integrals."""
+        if (true := self._surface) is None:
+            return np.zeros(len(nodes), dtype=bool), np.zeros(10)
+        ids = self._domain.node_ids[nodes]
+        chosen = parallel.reduce(self._domain.comm, is_among(true.facets, [ids])) > 0
+        whole = np.setdiff1d(true.faces, true.faces[~chosen])
+        return is_among(ids, [true.facets[np.isin(true.faces, whole)]]), true.integrals[whole].sum(
+            0
+        )
+
+    def _listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
         """Which rows of nodes are entities of these tags."""
-        return is_among(self._domain.node_ids[nodes], tags)
+        return is_among(self._domain.node_ids[nodes], [tag.entities for tag in tags])
 
     def _cells(self, part: Region) -> Mask:
         domain = self._domain
@@ -54,7 +78,7 @@ class Finder:
             return self._grown(part, domain.centres, domain.cell_nodes)
         inside = part.contains(domain.centres, domain.tolerance)
         if part.tag is not None:
-            inside &= self.listed(domain.cell_nodes, self.tags.of_cells(part.tag))
+            inside &= self._listed(domain.cell_nodes, self.tags.of_cells(part.tag))
         return inside
 
     def _nodes(self, part: Region) -> Mask:
@@ -62,6 +86,10 @@ class Finder:
         if part.grows_on_the_mesh:
             return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
         inside = part.contains(domain.nodes, domain.tolerance)
+        if (true := self._surface) is not None:  # the wall of a hole is as wide as its cylinder
+            inside |= np.isin(
+                domain.node_ids, true.facets[part.contains(true.points, domain.tolerance)]
+            )
         if part.tag is not None:
             ids = np.concatenate([tag.entities.ravel() for tag in self.tags.of_nodes(part.tag)])
             inside &= np.isin(domain.node_ids, ids)
@@ -72,7 +100,7 @@ class Finder:
         if (listed := self.listed_dimension(part)) is not None and dim >= listed:
             # The nodes of a group may also span entities that are not in it.
             tags = [tag for tag in self.tags.of_nodes(part.tag) if tag.dim == dim]
-            inside[inside] = self.listed(nodes[inside], tags)
+            inside[inside] = self._listed(nodes[inside], tags)
         return np.asarray(inside)
 
     def _grown(self, part: Region, points: Array, corners: Indices) -> Mask:

@@ -17,7 +17,7 @@ from ..common import checks, parallel
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError, warn
 from ..readers.geometry.part import FILLS
-from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
+from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag, TrueSurface
 from ..readers.mesh_files import CURVED, is_geometry, read_grid
 
 
@@ -38,6 +38,7 @@ class NumberedMesh:
     cell_ids: Indices
     point_ids: Indices
     tags: list[Tag]
+    surface: TrueSurface | None = None
 
 
 @dataclass
@@ -185,7 +186,8 @@ def _distribute(comm: MPI.Intracomm, part: Grid) -> NumberedMesh:
     cells = part.cells[:, CORNER_ORDER[part.cell_type]]
     mesh = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, part.points)
     cell_ids = np.array(mesh.topology.original_cell_index)
-    return NumberedMesh(mesh, cell_ids, np.array(mesh.geometry.input_global_indices), part.tags)
+    point_ids = np.array(mesh.geometry.input_global_indices)
+    return NumberedMesh(mesh, cell_ids, point_ids, part.tags, part.surface)
 
 
 def _on_corners(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:

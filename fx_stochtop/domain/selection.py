@@ -79,6 +79,11 @@ def loaded_entities(where: Where, domain: Domain) -> tuple[int, Indices, Indices
 def _loaded(part: Region, domain: Domain) -> tuple[int, Indices, Indices]:
     listed = domain.finder.listed_dimension(part) is not None
     dim, numbers, nodes = _highest(part, domain, domain.dim - (not listed))
+    if part.tag is not None and not listed and not part.grow and dim > 0:
+        inside = domain.nodes_in(part)[: domain.owned_nodes]
+        spanned = domain.sum_at(nodes, np.ones(nodes.shape))[: domain.owned_nodes] > 0
+        if domain.count(inside & ~spanned):  # no node of a set may be left out
+            return _highest(part, domain, 0)
     if dim == domain.dim - 1 and not listed:
         outer = domain.on_boundary(numbers)
         if domain.count(outer) and domain.count(~outer):

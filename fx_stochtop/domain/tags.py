@@ -65,7 +65,8 @@ class Tags:
         if strays := sum(tag.strays for tag in tags):
             warn(
                 f"the tag {key!r} lists {strays:,} entities that are not part of the mesh's cells, "
-                "and they are left out. In gmsh, embed them, or join the geometry with Coherence"
+                "and they are left out. For a reference node, load a surface with `at`. In gmsh, "
+                "embed them, or join the geometry with Coherence"
             )
         return tags
 
@@ -81,7 +82,9 @@ class Tags:
 
     def _listing(self, tags: Sequence[Tag]) -> str:
         entries = [
-            f"{tag.name!r} ({tag.number})" if tag.name else repr(self.key_of(tag))
+            f"{tag.name!r} ({tag.number})"
+            if tag.name and tag.number > 0
+            else repr(self.key_of(tag))
             for tag in sorted(tags, key=lambda tag: (not tag.name, tag.name))[:MOST_LISTED]
         ]
         return ", ".join(entries) + ", ..." * (len(tags) > MOST_LISTED)

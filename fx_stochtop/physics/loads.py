@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks, parallel
-from ..common.arrays import Array, Indices, Mask, in_space
+from ..common.arrays import Array, Indices, in_space
 from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.forces import Bearing, Force, Moment, Patch, Pressure, RemoteForce
@@ -61,9 +61,10 @@ class Load:
     def on(self, shares: Array, domain: Domain, components: int, thickness: float) -> Force:
         """``shares`` are those of the region's owned nodes."""
         common: dict[str, Any] = {"shares": shares, "name": self.name, "load_case": self.case}
+        centre = _true_centre(self.where, domain) if components == domain.dim else None
         if self.force is not None:
             common["vector"] = np.array(checks.vector("force", self.force, [components]))
-            if self.at is None and not self.bearing:
+            if self.at is None and centre is None and not self.bearing:
                 return Force(**common)
         if components != domain.dim:
             raise InputError("pressure, moment, at and bearing need a state that is a displacement")
@@ -77,16 +78,13 @@ class Load:
             total *= np.abs(total).max() > 1e-9 * np.abs(self.pressure * pushes).sum()
             vector = self.pressure * np.eye(domain.dim).ravel()
             return Pressure(vector=vector, pushes=pushes, direction=total, **common)
+        common["arm"] = middle = np.zeros(3) if centre is None else centre - patch.centre
         if self.at is not None:
-            common["arm"] = (
-                in_space(np.array(checks.vector("at", self.at, [domain.dim]))) - patch.centre
-            )
+            at = np.array(checks.vector("at", self.at, [domain.dim]))
+            common["arm"] = in_space(at) - patch.centre
         if not self.bearing:
             return RemoteForce(**common)
-        nodes, by_facet = _facet_normals(self.where, domain)
-        normals = _at_nodes(nodes, by_facet, patch, domain)
-        middle = _true_centre(nodes, patch, domain) - patch.centre
-        common.setdefault("arm", middle)
+        normals = _at_nodes(*_facet_normals(self.where, domain), patch, domain)
         return Bearing(axis=_axis_of_hole(normals, patch), middle=middle, normals=normals, **common)
 
 
@@ -102,31 +100,25 @@ def _at_nodes(nodes: Indices, normals: Array, patch: Patch, domain: Domain) -> A
     return patch.gather(np.column_stack([domain.sum_at(nodes, normals[..., x]) for x in range(3)]))
 
 
-def _true_faces(nodes: Indices, domain: Domain) -> tuple[Mask, Array]:
-    """Which of these voxel facets make up whole true faces, and those faces' integrals."""
-    covering, integrals = np.zeros(len(nodes), dtype=bool), np.zeros(10)
-    faces = [tag for tag in domain.finder.tags.all if tag.integrals is not None]
-    for tag in sorted(faces, key=lambda tag: -len(tag.entities)):  # a colour has several faces
-        own = domain.finder.listed(nodes, [tag]) & ~covering
-        if domain.count(own) == len(tag.entities):
-            covering, integrals = covering | own, integrals + np.asarray(tag.integrals)
-    return covering, integrals
-
-
 def _true_normals(where: Where, patch: Patch, domain: Domain) -> Array:
     """∫φᵢ n for each node. Voxels are made to give the resultant of each face that they cover."""
     nodes, normals = _facet_normals(where, domain)
-    covering, true = _true_faces(nodes, domain)
+    covering, true = domain.finder.true_faces(nodes)
     own = np.dstack([normals, np.cross(in_space(domain.nodes[nodes]), normals)])[covering]
     force, moment = np.split(true[:6] - parallel.reduce(domain.comm, own.sum(axis=(0, 1))), 2)
     lacking = patch.spread(force, moment - np.cross(patch.centre, force))
     return _at_nodes(nodes, normals, patch, domain) + lacking
 
 
-def _true_centre(nodes: Indices, patch: Patch, domain: Domain) -> Array:
-    """That of the faces which voxels stand for, and else the patch's."""
-    covering, true = _true_faces(nodes, domain)
-    return true[6:9] / true[9] if true[9] and not domain.count(~covering) else patch.centre
+def _true_centre(where: Where, domain: Domain) -> Array | None:
+    """That of the faces which the loaded voxel facets stand for, if they do."""
+    if not domain.finder.has_true_faces:
+        return None
+    dim, _, nodes = loaded_entities(where, domain)
+    if dim != domain.dim - 1:
+        return None
+    covering, true = domain.finder.true_faces(nodes)
+    return None if domain.count(~covering) else true[6:9] / true[9]
 
 
 def _axis_of_hole(normals: Array, patch: Patch) -> Array:
@@ -135,9 +127,12 @@ def _axis_of_hole(normals: Array, patch: Patch) -> Array:
     (along, *across), axes = np.linalg.eigh(tensor + tensor.T)
     radii = np.linalg.norm(np.cross(patch.offsets, axes[:, 0]), axis=1)
     radius = patch.shares @ radii
-    closed = np.linalg.norm(normals.sum(axis=0)) < 0.2 * np.linalg.norm(normals, axis=1).sum()
+    area = np.linalg.norm(normals, axis=1).sum()
+    closed = np.linalg.norm(normals.sum(axis=0)) < 0.2 * area
     is_round = np.sqrt(patch.shares @ (radii - radius) ** 2) < OUT_OF_ROUND * radius
-    if not (closed and is_round and across[0] > max(across[1] / 2, 2 * along)):
+    # One wall encloses its area times half its radius. A ring of small holes encloses far less.
+    is_one = min(across) > max(max(across) / 2, 2 * along, 0.6 * area * radius)
+    if not (closed and is_round and is_one):
         raise InputError(
             "a bearing needs the whole wall of one round hole, or of several in line. State a load "
             "for each other hole"

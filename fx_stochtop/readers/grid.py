@@ -49,10 +49,10 @@ class Tag:
     """A numbered, and perhaps named, group of mesh entities, each a row of point indices.
 
     Attributes:
+        number: Negative where the file gives a name alone.
         source: What tells it from other groups of its number: a file, a grid, an attribute.
         strays: How many more entities its file lists, which are not part of the mesh.
         loose: It is a set of nodes, and stands for whatever they span.
-        integrals: For the voxel facets of a true face, those of n, x × n, x and 1 over that face.
     """
 
     number: int
@@ -62,7 +62,6 @@ class Tag:
     source: tuple[str, ...] = ()
     strays: int = 0
     loose: bool = False
-    integrals: Array | None = None
 
 
 @dataclass
@@ -79,6 +78,21 @@ class Block:
 
 
 @dataclass
+class TrueSurface:
+    """What the outer ``facets`` of voxels stand for: each one of the ``points`` on a true face.
+
+    Attributes:
+        faces: For each facet, its face's row in ``integrals``.
+        integrals: Those of n, x × n, x and 1 over each face, in three dimensions.
+    """
+
+    facets: Indices
+    points: Array
+    faces: Indices
+    integrals: Array
+
+
+@dataclass
 class Contents:
     """All that a mesh file holds, unchecked. ``notes`` are warnings for the user."""
 
@@ -86,6 +100,7 @@ class Contents:
     blocks: list[Block]
     tags: list[Tag]
     notes: list[str] = field(default_factory=list)
+    surface: TrueSurface | None = None
 
 
 @dataclass
@@ -95,6 +110,7 @@ class Grid:
     cells: Indices
     tags: list[Tag] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    surface: TrueSurface | None = None
 
 
 def node_set(number: int, name: str, nodes: Indices, source: tuple[str, ...] = ()) -> Tag:
@@ -123,9 +139,9 @@ def labels(entities: Indices) -> Indices:
     return found
 
 
-def is_among(entities: Indices, tags: Iterable[Tag]) -> Mask:
-    """Which rows are entities of these tags."""
-    listed = [tag.entities for tag in tags if tag.entities.shape[1] == entities.shape[1]]
+def is_among(entities: Indices, others: Iterable[Indices]) -> Mask:
+    """Which rows are in one of these other arrays."""
+    listed = [rows for rows in others if rows.shape[1] == entities.shape[1]]
     numbers = labels(np.concatenate([entities, *listed]))
     return np.isin(numbers[: len(entities)], numbers[len(entities) :])
 

@@ -46,10 +46,10 @@ def read_med(path: Path) -> Contents:
             Block(b.dim, b.entities[np.isin(f, own)])
             for b, f in zip(blocks, families, strict=False)
         ]
-        tags += tags_of(number, name, members)
+        tags += tags_of(-number, name, members)
     for number, (name, own) in enumerate(_groups(mesh.point_tags).items(), 1):
         nodes = np.flatnonzero(np.isin(mesh.point_data.get("point_tags", []), own))
-        tags += [node_set(number, name, nodes)] * bool(len(nodes))
+        tags += [node_set(-number, name, nodes)] * bool(len(nodes))
     return Contents(in_space(mesh.points), blocks, tags)
 
 

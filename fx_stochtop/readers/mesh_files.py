@@ -15,7 +15,7 @@ from ..common.errors import InputError, naming
 from .decks import cards, nastran
 from .decks.inp import read_inp
 from .decks.text import Deck
-from .geometry.part import SUFFIXES, fill_geometry
+from .geometry.part import SUFFIXES, fill_geometry, merged_files
 from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct
 from .med import read_med
 from .msh import read_gmsh
@@ -61,6 +61,7 @@ def read_grid(
         grid = _cells(parts)
         grid.tags = [tag for part in parts for tag in _placed(part, grid)]
         grid.notes += [f"{path.name}: {note}" for part in parts for note in part.notes]
+        grid.surface = parts[0].surface  # voxels use all their points, so the numbers stay
     if tag_files:
         grid.tags = [replace(tag, source=(*tag.source, "mesh")) for tag in grid.tags]
     for file in tag_files:
@@ -81,6 +82,8 @@ def companions(path: Path) -> dict[str, Path]:
         deck = Deck(path, cards.INCLUDE if suffix == ".inp" else nastran.INCLUDE)
         deque(deck.lines(), maxlen=0)
         return deck.included
+    if suffix == ".geo":
+        return merged_files(path)
     return Document(path).heavy_files() if suffix in XDMF_SUFFIXES else {}
 
 

@@ -7,11 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import TypeGuard
 
-import numpy as np
-
 from ..domain.mesh import MeshFile
 from ..problem import Problem
-from ..readers.grid import Grid, Tag
+from ..readers.grid import Grid, Tag, TrueSurface
 from ..readers.mesh_files import is_geometry
 from .description import Description
 from .files import create_stored, open_stored
@@ -27,10 +25,9 @@ def store_mesh(problem: Problem, folder: Path) -> None:
         file.update(points=grid.points, cells=grid.cells)
         for number, tag in enumerate(grid.tags):
             file[f"tags/{number}"] = tag.entities
-            integrals = None if tag.integrals is None else tag.integrals.tolist()
-            file[f"tags/{number}"].attrs["tag"] = json.dumps(
-                vars(tag) | {"entities": None, "integrals": integrals}
-            )
+            file[f"tags/{number}"].attrs["tag"] = json.dumps(vars(tag) | {"entities": None})
+        if grid.surface is not None:
+            file.create_group("surface").update(vars(grid.surface))
 
 
 def with_stored_mesh(problem: Problem, folder: Path) -> Problem:
@@ -57,9 +54,9 @@ def _load(path: Path) -> Grid:
         tags = []
         for stored in (file[f"tags/{number}"] for number in range(len(file.get("tags", ())))):
             tag = Tag(**json.loads(stored.attrs["tag"]))
-            integrals = None if tag.integrals is None else np.array(tag.integrals)
-            tags.append(
-                replace(tag, entities=stored[:], source=tuple(tag.source), integrals=integrals)
-            )
-        notes = json.loads(file["notes"][()])
-        return Grid(file.attrs["cell_type"], file["points"][:], file["cells"][:], tags, notes)
+            tags.append(replace(tag, entities=stored[:], source=tuple(tag.source)))
+        grid = Grid(file.attrs["cell_type"], file["points"][:], file["cells"][:], tags)
+        grid.notes = json.loads(file["notes"][()])
+        if "surface" in file:
+            grid.surface = TrueSurface(**{name: a[:] for name, a in file["surface"].items()})
+        return grid

@@ -35,7 +35,7 @@ class LoadCone(Uncertainty):
     changes_matrix = False
 
     def __post_init__(self) -> None:
-        self.angle = checks.number("angle", self.angle, above=0, below=180)
+        self.angle = checks.number("angle", self.angle, above=0, most=90)
         self.points = checks.integer("points", self.points, least=7, most=MOST_POINTS)
 
     def scenarios(self, domain: Domain) -> Scenarios:

@@ -154,7 +154,9 @@ def _draw_groups(scene: Scene, skin: Skin, tags: list[tuple[str, Tag]]) -> None:
             )
         else:
             among = grid.cells if tag.dim == grid.points.shape[1] else skin.polygons
-            own = is_among(among, [tag])[skin.cells if among is grid.cells else slice(None)]
+            own = is_among(among, [tag.entities])[
+                skin.cells if among is grid.cells else slice(None)
+            ]
             colours[own], points = colour, grid.points[skin.polygons[own & visible]].mean(axis=1)
         if len(points) and number < MOST_LABELS:
             scene.label(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], key)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import WORLD, beam, on_root
+from helpers import WORLD, beam, meshed, on_root
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
@@ -60,6 +60,7 @@ def test_resultants(lug):
     slope, hole = {"tag": "slope"}, {"tag": "hole"}
     cases = [
         (fx.Load(slope, pressure=7), pushed, np.cross(middle, pushed), 1e-9),
+        (fx.Load(slope, force[:dim]), force, np.cross(middle, force), 1e-9),
         (fx.Load(hole, pressure=7), np.zeros(3), np.zeros(3), 1e-9),
         (fx.Load(slope, moment=moment[2 * (dim == 2) :]), np.zeros(3), moment, 1e-9),
         (fx.Load(slope, force[:dim], at=point[:dim]), force, np.cross(point, force), 1e-9),
@@ -88,6 +89,25 @@ def test_a_pin_presses_on_the_half_that_it_turns_to(lug):
     # A pressure in proportion to the cosine spreads each side with 1 / π of the force.
     assert forces[places[:, 0] > 0, 0].sum() == pytest.approx(5 / np.pi, rel=0.1)
     assert forces[:, 1].sum() == pytest.approx(5)
+
+
+def test_a_cylinder_of_a_holes_radius_selects_its_wall(lug):
+    dim, mesh = lug
+    rod = {"cylinder": {"start": (4, 2, 0), "end": (4, 2, 2), "radius": 1}}
+    regions = [{"tag": "hole"}, rod if dim == 3 else {"sphere": {"centre": (4, 2), "radius": 1}}]
+    with analysed(mesh, *(fx.Load(where, pressure=1) for where in regions)) as analysis:
+        assert analysis.selections["load 1"] == analysis.selections["load 2"]
+
+
+def test_a_ring_of_holes_is_no_bearing(folder):
+    discs = "".join(
+        f"Disk({n}) = {{{x}, {y}, 0, 0.4}};"
+        for n, (x, y) in enumerate([(1, 1), (5, 1), (1, 5), (5, 5)], 2)
+    )
+    cut = "BooleanDifference{ Surface{1}; Delete; }{ Surface{2:5}; Delete; }"
+    mesh = meshed(f"Rectangle(1) = {{0, 0, 0, 6, 6}}; {discs} {cut}")
+    with pytest.raises(fx.InputError, match="one round hole"):
+        analysed(mesh, fx.Load({"x": (0.5, 5.5), "y": (0.5, 5.5)}, (0, 1), bearing=True))
 
 
 def bar(dim, *loads, **parts):

@@ -5,10 +5,11 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from helpers import CELL_TYPES, MESHES, bar, mesher
+from helpers import CELL_TYPES, MESHES, WORLD, bar, mesher
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.readers.mesh_files import read_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -150,6 +151,14 @@ def test_the_sides_of_elements(kind, nodes, sides, folder):
     assert {side: found[side][3] for side in sides} == sides
 
 
+def test_no_node_of_a_loaded_set_is_left_out(folder):
+    write(CUBES + "*NSET, NSET=some\n18, 19, 16")
+    loads = [fx.Load({"tag": "some"}, (0, 0, 1))]
+    problem = fx.Problem(mesh=fx.MeshFile("a.inp"), supports=[fx.Support({"x": 0})], loads=loads)
+    with Analysis(problem, WORLD, 1) as analysis:
+        assert_allclose(analysis.selections["load 1"].centre, [5 / 3, 1 / 3, 1 / 3])
+
+
 def test_instances_are_moved_and_turned(folder):
     part = f"*Part, name=P\n*Node\n{NODES}*Element, type=C3D4, elset=all\n1, 10, 14, 12, 11\n"
     assembly = """*End Part
@@ -190,6 +199,7 @@ ENDDATA
 
 def test_nastran_fields_and_systems(folder):
     grid = read_grid(write(BULK, "a.bdf"))
+    assert [tag.number for tag in grid.tags] == [7, 2]
     assert_allclose(grid.points, np.eye(4)[:, 1:], atol=1e-15)
     assert spans(grid) == {7: (3, 1, [0, 0, 0], [1, 1, 1]), "SPC 2": (0, 3, [0, 0, 0], [1, 1, 0])}
 
@@ -211,6 +221,7 @@ def test_nastran_fields_and_systems(folder):
         ("a.inp", "[mesh]\nfile = 3", "cut short, or no deck"),
         ("a.bdf", BULK[:-20], "ENDDATA is missing"),
         ("a.bdf", BULK.replace("CORD2C", "CORD1C"), "coordinate system 5 is not defined"),
+        ("a.bdf", BULK.replace("CTETRA", "CQUAD "), "type CQUAD are not read"),
         ("a.vtu", '<VTKFile type="UnstructuredGrid"><Unstr', "cut short, or no VTK file"),
         (
             "a.vtk",

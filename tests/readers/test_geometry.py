@@ -11,7 +11,7 @@ from helpers import COMMAND, MESHES, mesher, python, summary
 
 import fx_stochtop as fx
 from fx_stochtop.readers.geometry.stl import read_stl
-from fx_stochtop.readers.mesh_files import read_grid
+from fx_stochtop.readers.mesh_files import companions, read_grid
 
 VOLUME = 4 + 2 * np.pi * 0.45**2
 RED = """#9000 = MECHANICAL_DESIGN_GEOMETRIC_PRESENTATION_REPRESENTATION('',(#9001),{1});
@@ -132,6 +132,20 @@ def test_a_thin_wall_is_pointed_out(folder):
     pyvista.Box((0, 9, 0, 9, 0, 0.7)).triangulate().save("a.stl")
     notes = [read_grid(Path("a.stl"), cell_size=size).notes for size in (0.3, 0.7)]
     assert notes[0] == [] and "thinner than two cells, such as one of 0.7" in notes[1][0]
+
+
+def test_a_slit_that_voxels_fill_is_pointed_out(folder):
+    (pyvista.Box((0, 8, 0, 8, 0, 3.9)) + pyvista.Box((0, 8, 0, 8, 4, 8))).triangulate().save(
+        "a.stl"
+    )
+    assert (
+        "gaps are filled in, such as one of 0.1" in read_grid(Path("a.stl"), cell_size=1).notes[0]
+    )
+
+
+def test_a_script_counts_with_what_it_merges(parts, folder):
+    Path("a.geo").write_text(f'SetFactory("OpenCASCADE");\nMerge "{parts}/a.step";\n')
+    assert companions(Path("a.geo")) == {"a.step": parts / "a.step"}
 
 
 def test_refusals(parts, folder):

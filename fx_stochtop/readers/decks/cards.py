@@ -33,9 +33,14 @@ class Card:
     def rows(self) -> list[list[str]]:
         return [fields(text) for text in self.data]
 
-    def integers(self) -> np.ndarray:
-        """All of them, however they are broken into lines."""
-        return as_numbers(" ".join(self.data).replace(",", " ").split(), np.int64)
+    def records(self, width: int) -> np.ndarray:
+        """Of whole numbers. Each starts on a new line. As in CalculiX, a surplus is ignored."""
+        cells: list[str] = []
+        for line in self.data:
+            cells += line.replace(",", " ").split()[: width - len(cells) % width]
+        if len(cells) % width:
+            raise InputError(f"an element does not have {width - 1} nodes. Is the file cut short?")
+        return as_numbers(cells, np.int64).reshape(-1, width)
 
     def reals(self, width: int) -> np.ndarray:
         """A row per line, with 0 for what is left out."""
@@ -65,7 +70,7 @@ def read_cards(lines: Iterable[Line]) -> Iterator[Card]:
 
 
 def fields(text: str) -> list[str]:
-    return [cell.strip().strip('"') for cell in FIELD.findall(text) if cell.strip()]
+    return [cell.strip().replace('"', "") for cell in FIELD.findall(text) if cell.strip()]
 
 
 def as_numbers(cells: list[str], kind: type) -> np.ndarray:

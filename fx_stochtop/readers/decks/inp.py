@@ -96,10 +96,8 @@ class Model:
         if (shape := _shape_of(kind)) is None:  # such as a spring or a beam
             self.unused.add(f"{kind} elements")
             return
-        (dim, width), numbers = shape, card.integers() + offset
-        if len(numbers) % (1 + width):
-            raise InputError(f"an element does not have {width} nodes. Is the file cut short?")
-        table, corners = numbers.reshape(-1, 1 + width), CORNERS[dim][width]
+        dim, width = shape
+        table, corners = card.records(1 + width) + offset, CORNERS[dim][width]
         rows = table[:, [1, -1]] if dim == 1 else table[:, 1:]
         self.elements.append((table[:, 0], Block(dim, rows, width > corners)))
         self.shells += [table[:, 0]] * bool(re.match(r"S\d|M3D", kind))
@@ -202,11 +200,11 @@ def _contents(model: Model) -> Contents:
         numbers, name = np.unique(np.concatenate(listed)), model.spelled[key]
         if kind == "ELSET":
             tags += tags_of(
-                number, name, members(blocks, elements.places(numbers[elements.known(numbers)]))
+                -number, name, members(blocks, elements.places(numbers[elements.known(numbers)]))
             )
         elif key not in model.surfaces:  # the surface says it better
             own = nodes.places(numbers[nodes.known(numbers)])
-            tags.append(node_set(number, name, own[corner[own] | ~used[own]]))
+            tags.append(node_set(-number, name, own[corner[own] | ~used[own]]))
     for number, (key, sides) in enumerate(model.surfaces.items(), 1 + len(model.sets)):
         with naming(f"the surface {model.spelled[key]!r}"):
             faces = [
@@ -216,7 +214,7 @@ def _contents(model: Model) -> Contents:
                 for block in members(blocks, elements.places(own))
                 if len(block.entities) and block.dim > 1
             ]
-        tags += tags_of(number, model.spelled[key], faces)
+        tags += tags_of(-number, model.spelled[key], faces)
     return deck_contents(points, blocks, tags, model.unused, int(np.sum(~used)))
 
 
@@ -243,11 +241,11 @@ def _side(block: Block, side: str) -> Block:
 
 def _shape_of(kind: str) -> tuple[int, int] | None:
     """The dimension and the number of nodes."""
-    if re.match(r"D?CG?AX|SC\d|CSS|COH", kind):
-        raise InputError(f"elements of type {kind} cannot be used: take solid or plane ones")
     for dim, pattern in TYPES.items():
         if (found := re.match(pattern, kind)) and int(found[1]) in CORNERS[dim]:
             return dim, int(found[1])
+    if re.match(r"D?C(G?AX|[23]D|P[SE])|SC\d|CSS|COH", kind):  # without them the part has holes
+        raise InputError(f"elements of type {kind} cannot be used: take solid or plane ones")
     return None
 
 

@@ -18,7 +18,7 @@ INCLUDE = re.compile(r"include\s+(.+)", re.IGNORECASE)
 # The dimension, the corners, and the most nodes
 ELEMENTS = {
     "CTETRA": (3, 4, 10),
-    "CPYRAM": (3, 5, 13),
+    **dict.fromkeys(("CPYRAM", "CPYRA"), (3, 5, 13)),
     "CPENTA": (3, 6, 15),
     "CHEXA": (3, 8, 20),
     **dict.fromkeys(("CTRIA3", "CTRIAR"), (2, 3, 3)),
@@ -27,7 +27,8 @@ ELEMENTS = {
     "CQUAD8": (2, 4, 8),
     **dict.fromkeys(("CBAR", "CBEAM", "CROD"), (1, 2, 2)),
 }
-BEARING_ON_THE_PART = re.compile(r"SPC|MPC|FORCE|MOMENT|PLOAD|GRAV|MAT\d|RB[AE]|CELAS|CBUSH|CONM")
+BEARING_ON_THE_PART = re.compile(r"SPC|MPC|FORCE|MOMENT|PLOAD|GRAV|MAT\d|RB[AE]|C(?!ORD)")
+OF_THE_PART = re.compile(r"C(QUAD|TRIA|TRAX|I?HEX|PENT|TET|PLST|SHEAR)")
 BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-])")  # as in 1.5-3
 
 Cards = dict[str, list[list[str]]]
@@ -35,8 +36,12 @@ Cards = dict[str, list[list[str]]]
 
 def read_nastran(path: Path) -> Contents:
     cards: Cards = defaultdict(list)
-    for name, *cells in _cards(_bulk(Deck(path, INCLUDE).lines())):
+    texts, ends = _bulk(Deck(path, INCLUDE).lines())
+    for name, *cells in _cards(texts):
         cards[name].append(cells)
+    for name in filter(OF_THE_PART.match, sorted(cards.keys() - ELEMENTS.keys())):
+        raise InputError(f"elements of type {name} are not read, and the part would have holes")
+    unused = [*filter(BEARING_ON_THE_PART.match, cards.keys() - ELEMENTS.keys())]
     with naming("GRID"):
         nodes = Numbering("node", _integers(cards["GRID"], 0, 1)[:, 0])
         points = _points(cards)
@@ -65,18 +70,19 @@ def read_nastran(path: Path) -> Contents:
         for tag in tags_of(number, "", members(blocks, np.flatnonzero(properties == number)))
     ]
     tags += _sets(cards, nodes, Numbering("element", numbers), blocks)
-    unused = [name for name in cards if cards[name] and BEARING_ON_THE_PART.match(name)]
-    return deck_contents(points, blocks, tags, unused, int(np.sum(~used)))
+    contents = deck_contents(points, blocks, tags, unused, int(np.sum(~used)))
+    contents.notes += ["ENDDATA is missing. Is the file cut short?"] * (not ends)
+    return contents
 
 
-def _bulk(lines: Iterable[Line]) -> list[str]:
-    """The lines between BEGIN BULK and ENDDATA, or all of a file without them."""
+def _bulk(lines: Iterable[Line]) -> tuple[list[str], bool]:
+    """The lines between BEGIN BULK and ENDDATA, and whether it has the latter."""
     texts = [text for line in lines if (text := line.text.partition("$")[0].rstrip().upper())]
     first = next((n + 1 for n, text in enumerate(texts) if re.match(r"\s*BEGIN\s+BULK", text)), 0)
     end = next((n for n, text in enumerate(texts) if text.lstrip().startswith("ENDDATA")), None)
     if first and end is None:
         raise InputError("it is cut short: ENDDATA is missing")
-    return texts[first:end]
+    return texts[first:end], end is not None
 
 
 def _cards(texts: list[str]) -> Iterator[list[str]]:
@@ -157,13 +163,14 @@ def _sets(cards: Cards, nodes: Numbering, elements: Numbering, blocks: list[Bloc
     for row in cards["SPC"]:
         listed["GRID", f"SPC {row[0]}"] += row[1:5:3]
     corners, tags = np.concatenate([[], *(block.entities.ravel() for block in blocks)]), []
-    for number, ((kind, name), cells) in enumerate(listed.items(), 1):
+    for (kind, name), cells in listed.items():
+        source, number = name.split()[0], int(_integers([name.split()], 1, 2)[0, 0])
         numbering = elements if kind == "ELEM" else nodes
         places = numbering.within(
             re.findall(r"(?<!\S)(\d+)(?: +THRU +(\d+))?(?!\S)", " ".join(cells))
         )
         if kind == "ELEM":
-            tags += tags_of(number, name, members(blocks, places), ("set",))
+            tags += tags_of(number, name, members(blocks, places), (source,))
         else:
-            tags.append(node_set(number, name, places[np.isin(places, corners)], ("set",)))
+            tags.append(node_set(number, name, places[np.isin(places, corners)], (source,)))
     return tags

@@ -1,5 +1,7 @@
 """A part's geometry, and the two ways to fill it with cells."""
 
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, Indices
 from ...common.errors import InputError
-from ..files import check_file
+from ..files import check_file, read_bytes
 from ..grid import Block, Contents, simplices_of, tags_of
 from ..workers import run_worker
 from .shell import outwards
@@ -18,6 +20,7 @@ from .voxels import Group, Solid, voxelize
 SUFFIXES = (".step", ".stp", ".stl", ".geo")
 FILLS = ("voxels", "fitted")
 MOST_STEP_BYTES, MOST_SCRIPT_BYTES = 500_000_000, 10_000_000
+MERGED = re.compile(r'(?:Merge|Include|ShapeFromFile)\s*\(?\s*"([^"]+)"')
 USUAL_CELLS = {2: 10_000, 3: 40_000}
 MOST_CELLS = {"voxels": 20_000_000, "fitted": 5_000_000}
 SIMPLICES_PER_CUBE = {2: 2.3, 3: 5}
@@ -52,6 +55,19 @@ def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Cont
         raise InputError("an STL with several bodies or with cavities needs fill = 'voxels'")
     own_sizes = path.suffix.lower() == ".geo" and cell_size is None
     return _fitted(run_worker("meshing", path, fitted=True, size=None if own_sizes else size))
+
+
+def merged_files(script: Path, found: dict[str, Path] | None = None) -> dict[str, Path]:
+    """Those that a gmsh script names in plain text, by their last names."""
+    found = {} if found is None else found
+    for name in MERGED.findall(read_bytes(script, MOST_SCRIPT_BYTES).decode(errors="replace")):
+        places = (script.parent / Path(name).name, script.parent / name)  # a copy lies beside it
+        file = next(filter(os.path.isfile, places), None)
+        if file is not None and file.name not in (script.name, *found):
+            found[file.name] = file
+            if file.suffix.lower() == ".geo":
+                merged_files(file, found)
+    return found
 
 
 def _read_stl(path: Path) -> Part:

@@ -1,7 +1,7 @@
 """Fills solids with the cells of a grid whose centres lie in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, as_text, in_space
 from ...common.errors import InputError
-from ..grid import Block, Contents, Tag, distinct, node_set, tags_of
+from ..grid import Block, Contents, Tag, TrueSurface, node_set, tags_of
 from .shell import Crossings, Shell, within_reach
 
 VOLUME_TOLERANCE = 0.02
@@ -77,30 +77,27 @@ def voxelize(
     """``lower`` has the simplices of each curve and point, whose groups get the nearest nodes."""
     volume = sum(solid.shell.volumes.sum() for solid in solids.values())
     (grid, owners), outer = _best_grid(solids, size, volume), _outer(solids)
-    notes = [*_drop_crumbs(owners), *_thin_walls(grid, outer.shell)]
+    notes = [*_drop_crumbs(owners), *_thin_places(grid, outer.shell)]
     if abs(error := _error(grid, owners, volume)) > VOLUME_TOLERANCE:
         notes.append(f"the voxels' volume is {error:+.1%} off the part's. Lower cell_size")
     dim, positions = owners.ndim, np.argwhere(owners)
     nodes, cells = np.unique(grid.corners(positions), return_inverse=True)
     points = grid.lower + grid.spacing * np.column_stack(np.unravel_index(nodes, grid.counts + 1))
-    of_faces = {
-        n: np.searchsorted(nodes, rows) for n, rows in _facets(grid, owners, solids).items()
-    }
+    facets, places, faces = _facets(grid, owners, solids)
+    facets = np.searchsorted(nodes, facets)
     tags: list[Tag] = []
     for own_dim, number, name, entities in groups:
         if own_dim == dim:
             tags.append(Tag(number, name, dim, cells[np.isin(owners[owners > 0], entities)]))
         elif own_dim == dim - 1:
-            facets = [Block(own_dim, of_faces[face]) for face in entities if face in of_faces]
-            tags += [
-                replace(tag, integrals=_integrals(outer, entities))
-                for tag in tags_of(number, name, facets)
-            ]
+            tags += tags_of(number, name, [Block(own_dim, facets[np.isin(faces, entities)])])
         elif listed := [
             lower[own_dim, entity] for entity in entities if (own_dim, entity) in lower
         ]:
             tags.append(node_set(number, name, _nearest(np.concatenate(listed), points, grid)))
-    return Contents(in_space(points), [Block(dim, cells)], tags, notes)
+    true = np.isin(faces, outer.faces)
+    surface = TrueSurface(facets[true], places[true], faces[true], _integrals(outer))
+    return Contents(in_space(points), [Block(dim, cells)], tags, notes, surface)
 
 
 def _best_grid(solids: dict[int, Solid], size: float, volume: float) -> tuple[Raster, Indices]:
@@ -141,27 +138,29 @@ def _drop_crumbs(owners: Indices) -> Iterator[str]:
         yield f"{crumbs.sum():,} voxels are left out, because they are not joined to the part"
 
 
-def _thin_walls(grid: Raster, shell: Shell) -> Iterator[str]:
-    """Those that lines through the cells' centres enter and leave by opposite faces."""
+def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
+    """Walls and gaps that lines through the cells' centres enter and leave by opposite faces."""
     normals = shell.areas / np.maximum(np.linalg.norm(shell.areas, axis=1, keepdims=True), 1e-300)
-    walls, count = list[tuple[float, list[float]]](), 0
+    places: dict[bool, list[tuple[float, list[float]]]] = {True: [], False: []}
+    count = 0
     for axis, spacing in enumerate(grid.spacing):
         found, behind = grid.crossings(shell, axis)
-        count, ways_in = (
-            count + len(behind),
-            np.flatnonzero((found.steps[:-1] > 0) & (np.diff(found.rays) == 0)),
-        )
-        first, second = normals[found.facets[ways_in]], normals[found.facets[ways_in + 1]]
-        thickness = np.diff(found.along)[ways_in] * np.abs(first[:, axis])
-        thin = (np.vecdot(first, second) < OPPOSITE) & (thickness < 2 * spacing * (1 - 1e-6))
-        places = grid.lower + grid.spacing * (behind[ways_in[thin]] + 0.5)
-        walls += zip(thickness[thin].tolist(), places.tolist(), strict=True)
-    if 2 * len(walls) > THIN_SHARE * count:
-        typical, place = sorted(walls)[len(walls) // 2]
-        yield (
-            f"walls are thinner than two cells, such as one of {typical:.3g} near "
-            f"{as_text(place)}, so their stiffness is far off. Lower cell_size"
-        )
+        first, second = normals[found.facets[:-1]], normals[found.facets[1:]]
+        widths, is_wall = np.diff(found.along) * np.abs(first[:, axis]), found.steps[:-1] > 0
+        closed = (np.diff(behind[:, axis]) == 0) & (widths > 1e-6 * spacing)
+        thin = np.where(is_wall, widths < 2 * spacing * (1 - 1e-6), closed)
+        thin &= (np.diff(found.rays) == 0) & (np.vecdot(first, second) < OPPOSITE)
+        for index in np.flatnonzero(thin):
+            place = grid.lower + grid.spacing * (behind[index] + 0.5)
+            places[bool(is_wall[index])].append((widths[index], place.tolist()))
+        count += len(behind)
+    for wall, fault in ((True, "walls are thinner than two cells"), (False, "gaps are filled in")):
+        if 2 * len(own := sorted(places[wall])) > THIN_SHARE * count:
+            width, place = own[len(own) // 2]
+            yield (
+                f"{fault}, such as one of {width:.3g} near {as_text(place)}, so the stiffness may "
+                "be far off. Lower cell_size, or use fill = 'fitted'"
+            )
 
 
 def _outer(solids: dict[int, Solid]) -> Solid:
@@ -172,26 +171,31 @@ def _outer(solids: dict[int, Solid]) -> Solid:
     return Solid(Shell(corners[~shared[faces]]), faces[~shared[faces]])
 
 
-def _facets(grid: Raster, owners: Indices, solids: dict[int, Solid]) -> dict[int, Indices]:
-    """By face, the voxels' facets that stand for it: it passes between their two cells' centres."""
-    padded, rows, faces = np.pad(owners, 1), [], []
+def _facets(
+    grid: Raster, owners: Indices, solids: dict[int, Solid]
+) -> tuple[Indices, Array, Indices]:
+    """The facets where a face passes between two cells' centres; where it does; and the face."""
+    padded, found = np.pad(owners, 1), []
     for (number, solid), axis in product(solids.items(), range(owners.ndim)):
-        found, behind = grid.crossings(solid.shell, axis)
+        crossings, behind = grid.crossings(solid.shell, axis)
         step = np.eye(owners.ndim, dtype=int)[axis]
         after, before = (padded[tuple((at + 1).T)] == number for at in (behind, behind - step))
-        real = after.astype(int) - before == found.steps
-        rows.append(grid.corners(behind[real], axis))
-        faces.append(solid.faces[found.facets[real]])
-    every, of_face = np.concatenate(rows), np.concatenate(faces)
-    return {face: distinct(every[of_face == face]) for face in np.unique(of_face).tolist()}
+        real = after.astype(int) - before == crossings.steps
+        places = grid.lower + grid.spacing * (behind[real] + 0.5)
+        places[:, axis] = crossings.along[real]
+        found.append(
+            (grid.corners(behind[real], axis), places, solid.faces[crossings.facets[real]])
+        )
+    facets, places, faces = map(np.concatenate, zip(*found, strict=True))
+    return facets, places, faces
 
 
-def _integrals(outer: Solid, faces: list[int]) -> Array:
-    shell, own = outer
-    corners = shell.corners[np.isin(own, faces)]
-    areas, middles = (in_space(a) for a in (Shell(corners).areas, corners.mean(axis=1)))
+def _integrals(outer: Solid) -> Array:
+    """As in `TrueSurface`."""
+    areas, middles = in_space(outer.shell.areas), in_space(outer.shell.corners.mean(axis=1))
     sizes = np.linalg.norm(areas, axis=1, keepdims=True)
-    return np.hstack([areas, np.cross(middles, areas), sizes * middles, sizes]).sum(axis=0)
+    terms = np.hstack([areas, np.cross(middles, areas), sizes * middles, sizes])
+    return np.column_stack([np.bincount(outer.faces, column) for column in terms.T])
 
 
 def _nearest(simplices: Array, points: Array, grid: Raster) -> Indices:

@@ -6,7 +6,6 @@ from typing import Any
 import gmsh
 import numpy as np
 
-FIRST_NAMED = 100_001  # a number above those of the faces
 PER_CIRCLE, COARSEST, FINEST = 48, 1 / 25, 1 / 400  # of a surface's facets, against the diagonal
 SHARP = math.radians(30)
 
@@ -145,7 +144,7 @@ def _of_entities(names: dict[Any, Any], colours: dict[Any, Any]) -> list[Group]:
             None, [names.get(key), f"#{red:02x}{green:02x}{blue:02x}" * (opacity > 0)]
         ):
             shared.setdefault((key[0], name), []).append(key[1])
-    named = [(d, FIRST_NAMED + n, name, tags) for n, ((d, name), tags) in enumerate(shared.items())]
+    named = [(d, -1 - n, name, tags) for n, ((d, name), tags) in enumerate(shared.items())]
     numbered = [
         (d, number, "", [tag])
         for own in (dim, max(0, dim - 1))

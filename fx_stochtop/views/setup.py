@@ -1,5 +1,6 @@
 """Pictures before a run: the tags of a mesh, and the set-up of a problem."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -140,11 +141,14 @@ def draw_tags(path: Path, title: str, grid: Grid, tags: Mapping[str, Tag]) -> No
 
 def _draw_groups(scene: Scene, skin: Skin, tags: list[tuple[str, Tag]]) -> None:
     from matplotlib import colormaps
+    from matplotlib.colors import to_rgb
 
     grid, visible = skin.grid, scene.visible()
     colours = np.full((len(skin.polygons), 3), COLOURS["free to design"])
     for number, (key, tag) in enumerate(tags):
-        colour = colormaps["tab20"](number % 20)[:3]
+        colour = to_rgb(
+            tag.name if re.fullmatch("#[0-9a-f]{6}", tag.name) else colormaps["tab20"](number % 20)
+        )
         points = grid.points[np.unique(tag.entities)]
         if tag.dim < 2:
             scene.dots(

@@ -151,6 +151,11 @@ def test_the_sides_of_elements(kind, nodes, sides, folder):
     assert {side: found[side][3] for side in sides} == sides
 
 
+def test_data_in_a_file_of_its_own(folder):
+    text = "*Node, input=sub/nodes.txt, nset=all\n*Element, type=C3D4\n1, 10, 14, 12, 11, 99"
+    assert spans(read_grid(write(text)))["all"] == (0, 4, [0, 0, 0], [1, 1, 1])
+
+
 def test_no_node_of_a_loaded_set_is_left_out(folder):
     write(CUBES + "*NSET, NSET=some\n18, 19, 16")
     loads = [fx.Load({"tag": "some"}, (0, 0, 1))]

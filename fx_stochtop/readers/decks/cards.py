@@ -9,7 +9,10 @@ import numpy as np
 from ...common.errors import InputError
 from .text import Line
 
-INCLUDE = re.compile(r"\s*\*\s*include\s*,\s*input\s*=([^,]+)", re.IGNORECASE)
+INCLUDE = re.compile(
+    r"\s*\*\s*(include|(?P<kept>node|element|nset|elset))\s*,(.*,)?\s*input\s*=(?P<file>[^,]+)",
+    re.IGNORECASE,
+)
 FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 

@@ -26,7 +26,7 @@ CORNERS = {
     1: {2: 2, 3: 2},
 }
 SIDES = FACES | {"tetrahedron": [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}  # from S1 on
-GENERATING = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "PARAMETER")
+GENERATING = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT")
 BEARING_ON_THE_PART = (
     *("BOUNDARY", "CLOAD", "DLOAD", "DSLOAD", "CFLUX", "DFLUX", "FILM", "TEMPERATURE", "MATERIAL"),
     *("EQUATION", "MPC", "TIE", "COUPLING", "RIGIDBODY", "CONTACTPAIR", "SPRING", "MASS"),
@@ -66,8 +66,6 @@ class Model:
             "SURFACE": self._read_surface,
         }
         if card.keyword in readers:
-            if "INPUT" in card.options:
-                raise InputError("INPUT is not read here. Put *INCLUDE, INPUT=... in the next line")
             readers[card.keyword](card, instance)
 
     def place(self, card: Card, cards: list[Card]) -> None:

@@ -14,7 +14,7 @@ from .cards import as_numbers
 from .model import Numbering, deck_contents, members
 from .text import Deck, Line
 
-INCLUDE = re.compile(r"include\s+(.+)", re.IGNORECASE)
+INCLUDE = re.compile(r"include\s+(?P<file>.+)", re.IGNORECASE)
 # The dimension, the corners, and the most nodes
 ELEMENTS = {
     "CTETRA": (3, 4, 10),

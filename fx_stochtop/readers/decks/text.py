@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 
 class Deck:
-    """``include`` matches a line that names another file, in its first group.
+    """``include`` matches a line that names another ``file``. The line itself may be ``kept``.
 
     Attributes:
         included: Those files so far, by the names that copies beside the deck need.
@@ -41,7 +41,8 @@ class Deck:
         for number, text in enumerate(self._text(chain[-1], label).split("\n"), 1):
             if found := self._include.match(text):
                 with naming(Line(label, number, text)):
-                    file = self._find(found[1].strip().strip("'\""), chain)
+                    file = self._find(found["file"].strip().strip("'\""), chain)
+                yield from [Line(label, number, text)] * bool(found.groupdict().get("kept"))
                 yield from self._lines([*chain, file])
             elif text.strip():
                 yield Line(label, number, text)

@@ -66,6 +66,7 @@ def test_warned(name, message):
         fx.optimize(fault(name))
 
 
+@pytest.mark.serial
 def test_the_arch_settles_unless_optimality_criteria_are_asked_for():
     problem = fault("self-weight-flips")
     filled = replace(

@@ -10,7 +10,11 @@ STORING = [f for f in FILES if f.parent.name in ("storage", "runner")]
 SELECTIONS = {
     "2": (2, [*STORING, TESTS / "test_reference_cases.py"], ""),
     **{
-        f"3-{part}": (3, [f for f in FILES if f not in STORING][part::4], "not every_split")
+        f"3-{part}": (
+            3,
+            [f for f in FILES if f not in STORING][part::4],
+            "not every_split and not serial",
+        )
         for part in range(4)
     },
     "4": (4, [TESTS / "domain" / "test_partitions.py"], "every_split"),

@@ -8,6 +8,7 @@ from helpers import FEATURES, WORLD, beam
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+from fx_stochtop.analysis import evaluation
 
 # isort: split
 import dolfinx
@@ -17,6 +18,11 @@ pytestmark = [
     pytest.mark.collective,
     pytest.mark.skipif(WORLD.size == 1, reason="test_ranks.py runs this under mpirun"),
 ]
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
 
 
 def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):
@@ -43,7 +49,15 @@ def test_one_distributed_mesh(name):
 
 @pytest.mark.parametrize(
     ("name", "batch"),
-    [("damage", 4), ("damage", 3), ("load position", 5), ("harmonic", 3), ("own PDE", 1)],
+    [
+        ("damage", 4),
+        ("damage", 3),
+        ("load position", 5),
+        ("harmonic", 3),
+        ("own PDE", 1),
+        ("fields", 3),
+        ("damage and loads", 3),
+    ],
 )
 def test_every_split_into_groups(name, batch):
     problem = replace(FEATURES[name], method=fx.Method(iterations=4, batch=batch, memory=9))

@@ -55,6 +55,7 @@ def test_limits_out_of_reach_are_exceeded_least():
     assert_allclose(x, [1, 1, 0, 0], atol=1e-9)
 
 
+@pytest.mark.serial
 def test_it_agrees_with_pymoto():
     """`make bench ONLY=mma` gives pyMOTO's figure."""
     problem = fx.Problem(

@@ -133,6 +133,7 @@ def test_tag_files_with_points_of_their_own(folder):
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
+@pytest.mark.serial
 def test_every_order_and_writer(cell_type, order, folder):
     expected = by_position(meshed(PARTS[cell_type], "first.msh"), cell_type)
     meshed(PARTS[cell_type], "a.msh", ElementOrder=order)

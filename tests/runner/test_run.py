@@ -1,13 +1,17 @@
 """What a whole run does with its folder, and what it says."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, beam, history, on_root, paper, summary
+from helpers import FEATURES, QUICK, beam, history, on_root, paper, summary
 from numpy.testing import assert_array_equal
 
 import fx_stochtop as fx
+from fx_stochtop.analysis import estimator
+from fx_stochtop.common.errors import StoppedError
+from fx_stochtop.runner.watch import Watch
 from fx_stochtop.solvers.base import Solver
 from fx_stochtop.solvers.multigrid.solver import MultigridSolver
 
@@ -60,3 +64,31 @@ def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
     monkeypatch.setattr(kind, "solve_from", lambda *given: solves.append(1) or solve(*given))
     fx.run(beam(uncertainties=[], method=fx.Method(iterations=2, solver=solver)), quiet=True)
     assert len(solves) == 2
+
+
+@pytest.mark.parametrize("name", ["fields", "damage and loads"])
+def test_averaged_and_superposed_runs_resume_exactly(name, folder):
+    def run(iterations, out, **options):
+        design = fx.Design(filter_radius=1.6, beta=4)
+        problem = replace(
+            FEATURES[name], design=design, constraints=[], method=fx.Method(iterations=iterations)
+        )
+        return fx.run(problem, out, **QUICK, **options)
+
+    whole = run(4, "whole")
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(StoppedError):
+        patch.setattr(Watch, "_signal", lambda watch: 2)
+        patch.setattr(Watch, "_record", lambda watch, material: watch._caught.append(2))
+        run(4, "parts")
+    assert np.array_equal(run(4, "parts", resume=True).x, whole.x)
+
+
+def test_a_run_that_sampled_its_loads_goes_on_superposed(folder):
+    problem = FEATURES["damage and loads"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(estimator, "integrates", lambda whole: False)
+        first = fx.run(problem, "out", **QUICK)
+    longer = fx.run(replace(problem, method=fx.Method(iterations=8)), "out", resume=True, **QUICK)
+    assert (
+        list(longer.history["mean"][:6]) == list(first.history["mean"]) and longer.iterations == 8
+    )

@@ -28,6 +28,7 @@ def stiffness_of(problem, seed):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.serial
 def test_variance_and_correlation(dim):
     random, length = np.random.default_rng(0), 2.5
     points = random.uniform(-1, 1, (40_000, dim)) * length * {2: 300, 3: 35}[dim]
@@ -56,6 +57,7 @@ def test_a_field_depends_on_seed_and_position_alone(cell_type):
         ({"data": [[1, 1], [2, 6], [3, 3]]}, [0.1, 0.7]),
     ],
 )
+@pytest.mark.serial
 def test_marginal_distributions(given, chances):
     field = fx.Stiffness(correlation_length=0.6, **given)
     field.scenarios(

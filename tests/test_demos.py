@@ -117,3 +117,11 @@ def test_matlab_functions(folder):
     deck = fx.topS140_load(40, 12, 0.4, 3, 2.4, 2, "N", 0.5, 2, 0.02, 1, 8, "uniform", quiet=True)
     expected = fx.evaluate(deck, fx.read_problem(case / "problem.toml"))
     assert deck.statistics.mean == pytest.approx(expected.mean, rel=1e-10)
+
+
+@pytest.mark.parametrize("demo", ["heat.py --nelx 20 --nely 20", "load_table.py --rows 500"])
+def test_a_script_checks_without_a_run(demo, folder):
+    file, *flags = demo.split()
+    done = python(DEMOS / file, *flags, "--check", "--out", "a.png")
+    assert "Expect about" in done.stdout and not done.stderr
+    assert [path.name for path in folder.iterdir()] == ["a.png"]

@@ -64,9 +64,8 @@ class Finder:
         ids = self._domain.node_ids[nodes]
         chosen = parallel.reduce(self._domain.comm, is_among(true.facets, [ids])) > 0
         whole = np.setdiff1d(true.faces, true.faces[~chosen])
-        return is_among(ids, [true.facets[np.isin(true.faces, whole)]]), true.integrals[whole].sum(
-            0
-        )
+        covering = is_among(ids, [true.facets[np.isin(true.faces, whole)]])
+        return covering, true.integrals[whole].sum(axis=0)
 
     def _listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
         """Which rows of nodes are entities of these tags."""
@@ -87,9 +86,8 @@ class Finder:
             return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
         inside = part.contains(domain.nodes, domain.tolerance)
         if (true := self._surface) is not None:  # the wall of a hole is as wide as its cylinder
-            inside |= np.isin(
-                domain.node_ids, true.facets[part.contains(true.points, domain.tolerance)]
-            )
+            reached = true.facets[part.contains(true.points, domain.tolerance)]
+            inside |= np.isin(domain.node_ids, reached)
         if part.tag is not None:
             ids = np.concatenate([tag.entities.ravel() for tag in self.tags.of_nodes(part.tag)])
             inside &= np.isin(domain.node_ids, ids)
@@ -106,6 +104,8 @@ class Finder:
     def _grown(self, part: Region, points: Array, corners: Indices) -> Mask:
         """Of points that lie between these corners: which are near what it selects ungrown."""
         domain, core = self._domain, replace(part, grow=None)
+        if part.tag is not None:
+            self.tags.require_one_kind(part.tag)
         inside, listed = self._nodes(core), self.listed_dimension(core)
         if listed == domain.dim and corners.shape[1] > 1:
             near = self._cells(core)

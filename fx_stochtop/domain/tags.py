@@ -44,6 +44,13 @@ class Tags:
             )
         return self._one_meaning(key, fitting)
 
+    def require_one_kind(self, key: Key) -> None:
+        """Where the use does not tell whether cells are meant."""
+        fitting = self._fitting(key)
+        if len({tag.dim == self._dim for tag in fitting}) > 1:
+            choices = ", ".join(repr(self.key_of(tag)) for tag in fitting[:MOST_LISTED])
+            raise InputError(f"with grow, the tag {key!r} is ambiguous. Write one of: {choices}")
+
     def _fitting(self, key: Key) -> list[Tag]:
         fitting = (
             [tag for tag in self.all if tag.name and key == tag.name]

@@ -77,15 +77,11 @@ def describe_mesh(grid: Grid) -> str:
         + _bounds(grid.points)
     ]
     tags = tags_by_key(grid)
-    width, kinds = (
-        max(map(len, map(repr, tags)), default=0),
-        [*("nodes", "edges", "faces")[: grid.points.shape[1]], "cells"],
-    )
+    width = max(map(len, map(repr, tags)), default=0)
+    kinds = [*("nodes", "edges", "faces")[: grid.points.shape[1]], "cells"]
     for key, tag in tags.items():
-        count = f"{len(tag.entities):,} {kinds[tag.dim]}"
-        lines.append(
-            f"  tag {key!r:{width}}  {count:>13}, {_bounds(grid.points[np.unique(tag.entities)])}"
-        )
+        count, points = f"{len(tag.entities):,} {kinds[tag.dim]}", grid.points[tag.entities.ravel()]
+        lines.append(f"  tag {key!r:{width}}  {count:>13}, {_bounds(points)}")
     return "\n".join(lines)
 
 
@@ -116,9 +112,8 @@ def _describe_resultants(plan: Plan) -> list[str]:
     analysis, lines = plan.analysis.whole, ["Nominal resultants, with moments about the origin"]
     for number, force in enumerate(analysis.case(None).acting_forces(), 1):
         total, moment = resultant(force, analysis.domain)
-        parts = [f"total {as_text(total, 6)}"] + [f"moment {as_text(moment, 6)}"] * bool(
-            len(moment)
-        )
+        parts = [f"total {as_text(total, 6)}"]
+        parts += [f"moment {as_text(moment, 6)}"] * bool(len(moment))
         parts += [f"in load case {force.load_case}"] * (force.load_case is not None)
         lines.append(f"  load {number}  {', '.join(parts)}")
     return lines if len(lines) > 1 else []

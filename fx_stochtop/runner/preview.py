@@ -21,30 +21,19 @@ def gather_setup(plan: Plan) -> Setup:
     """Collective. Its masks are whole on rank 0."""
     analysis, design = plan.analysis.whole, plan.design
     problem, domain, cells = analysis.problem, analysis.domain, analysis.cells
-    nominal, stated = analysis.case(None), len(problem.loads)
-    labels = [force.name or f"load {n}" for n, force in enumerate(nominal.forces, 1)]
-    arrows = [
-        _arrow(f, analysis, label) for f, label in zip(nominal.acting_forces(), labels, strict=True)
-    ]
-    damaged, outlines = np.zeros(len(domain.centres), dtype=bool), []
+    nominal = analysis.case(None)
+    forces = nominal.acting_forces()
+    arrows = [_arrow(f, analysis, f.name or f"load {n}") for n, f in enumerate(forces, 1)]
+    damaged, outlines = np.zeros(len(domain.centres), dtype=bool), list[Array]()
     for factor in analysis.scenarios.factors:
         points = _spread(factor.scenarios.points, SHOWN_SCENARIOS)
         cases = [_case(analysis, factor, point) for point in points]
-        for case in cases:
-            own = zip(case.acting_forces(), nominal.acting_forces(), strict=False)
-            arrows += [
-                _arrow(f, analysis)
-                for n, (f, usual) in enumerate(own)
-                if n >= stated or np.any(f.vector != usual.vector)
-            ]
+        arrows += [_arrow(f, analysis) for case in cases for f in _changed(case, forces)]
         if domain.count(np.array([np.any(case.loss) for case in cases])):
             for point in _spread(factor.scenarios.points, MOST_PROBED):
                 damaged |= _case(analysis, factor, point).loss != 0
-        if (
-            domain.dim == 2
-            and (found := factor.uncertainty.outlines(points[[len(points) // 2]])) is not None
-        ):
-            outlines += list(found)
+        found = factor.uncertainty.outlines(points[[len(points) // 2]])
+        outlines += [] if found is None or domain.dim == 3 else list(found)
     of_cells = {
         "free to design": design.active,
         "may be damaged": cells.from_meshes(damaged)[0] > 0,
@@ -92,6 +81,17 @@ def _case(analysis: Analysis, factor: Factor, point: Array) -> Case:
         else:
             other.uncertainty.apply_nominal(other.scenarios, case)
     return case
+
+
+def _changed(case: Case, usual: list[Force]) -> list[Force]:
+    """Its forces, but for those that are as usual."""
+
+    def is_usual(force: Force) -> bool:
+        return any(
+            force.shares is f.shares and np.array_equal(force.vector, f.vector) for f in usual
+        )
+
+    return [force for force in case.acting_forces() if not is_usual(force)]
 
 
 def _arrow(force: Force, analysis: Analysis, label: str = "") -> Arrow:

@@ -104,6 +104,18 @@ def test_tags_are_the_same_under_either_fill(parts):
     assert fitted[2, "#ff0000"][[0, 3]].tolist() == [6, 6] and fitted[3, 2][0] == 4
 
 
+def test_a_number_that_grows_must_name_its_kind(parts):
+    mesh, passive = (
+        fx.MeshFile(parts / "a.stl", cell_size=0.3),
+        [fx.Passive({"tag": 1, "grow": 1}, 1)],
+    )
+    loads = [fx.Load({"x": 6}, (1, 0, 0))]
+    with pytest.raises(fx.InputError, match="ambiguous. Write one of: 'volume:1', 'surface:1'"):
+        fx.optimize(
+            fx.Problem(mesh=mesh, supports=[fx.Support({"x": 0})], loads=loads, passive=passive)
+        )
+
+
 def test_groups_of_a_script_follow_the_gluing(folder):
     Path("a.geo").write_text(
         'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 2, 2, 2}; Box(2) = {2, 0, 0, 1, 1, 1};\n'

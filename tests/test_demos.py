@@ -75,7 +75,7 @@ def test_demo_with_a_limit(command, status, volume, folder):
     ("command", "estimate"),
     [
         ("many_loads.py --loads 3 --iterations 4", 865.821656),
-        ("etching_field.py --iterations 4", 2860.28638),
+        ("etching_field.py --iterations 4", 1847.67831),
     ],
 )
 def test_demo_with_many_uncertainties(command, estimate, folder):

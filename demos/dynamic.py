@@ -1,4 +1,4 @@
-"""Half an MBB beam, shaken at a random frequency. report.png shows its frequency response."""
+"""Half an MBB beam, shaken at a random frequency. Its report shows its frequency response."""
 
 import fx_stochtop as fx
 

@@ -15,6 +15,7 @@ from .domain.mesh import MeshFile
 from .evaluate import evaluate
 from .readers.geometry.part import FILLS
 from .runner.check import check_mesh, check_problem
+from .runner.compare import DEFAULT_PAGE, compare
 from .runner.template import write_template
 from .runner.watch import watched_evaluation
 from .runner.words import check_limits, describe_evaluation
@@ -22,8 +23,8 @@ from .storage import results, strict_json, summary
 from .storage.meshes import with_stored_mesh
 from .storage.problem_file import read_problem
 from .views import render
-from .views.export import export
-from .views.pictures import draw_report
+from .views.export.files import TYPES, export
+from .views.pages.report import write_report
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -52,14 +53,15 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     command = commands.add_parser("evaluate", help="the statistics of a stored design")
     command.set_defaults(action=_evaluate)
-    add = command.add_argument
-    add("result", type=Path, metavar="RESULT")
-    add("--penal", type=float, help="under another SIMP exponent")
-    add("--problem", metavar="FILE", help="under another problem's loads and uncertainty")
-    add("--samples", type=count_or_all, metavar="N|all", help="draw N scenarios, or solve all")
-    add("--seed", type=int, default=0, metavar="N", help="of those draws")
-    add("--groups", type=int, metavar="N", help="groups of ranks that solve at the same time")
-    add("--json", action="store_true", help="print the figures as JSON")
+    command.add_argument("result", type=Path, metavar="RESULT")
+    command.add_argument("--json", action="store_true", help="print the figures as JSON")
+    _add_evaluation_flags(command)
+
+    command = commands.add_parser("compare", help="stored designs under the same scenarios")
+    command.set_defaults(action=_compare)
+    command.add_argument("results", type=Path, nargs="+", metavar="RESULT")
+    command.add_argument("--out", type=Path, metavar="FILE.html", help=f"default: {DEFAULT_PAGE}")
+    _add_evaluation_flags(command)
 
     command = commands.add_parser("plot", help="show a stored design")
     command.set_defaults(action=_plot)
@@ -73,12 +75,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     add("--threshold", type=float, default=0.5, help="the density of the surface, in 3D")
 
-    command = commands.add_parser("export", help="write a stored design as .stl or .vtu")
+    command = commands.add_parser("export", help=f"write a stored design as {', '.join(TYPES)}")
     command.set_defaults(action=_export)
     add = command.add_argument
     add("result", type=Path, metavar="RESULT")
     add("file", type=Path, metavar="FILE")
-    add("--threshold", type=float, default=0.5, help="the density of the surface")
+    add("--threshold", type=float, help="the density of the surface (default: keep the volume)")
+    add("--scale", type=float, help="a factor on all lengths, such as 1000 from m to mm")
     add("--thickness", type=float, help="of a 2D design (default: that of its physics)")
 
     args = parser.parse_args(argv)
@@ -92,6 +95,15 @@ def count_or_all(text: str) -> Samples:
 def _add_geometry_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("--cell-size", type=float, metavar="SIZE", help="for a CAD file")
     command.add_argument("--fill", choices=FILLS, help="for a CAD file")
+
+
+def _add_evaluation_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--penal", type=float, help="under another SIMP exponent")
+    add("--problem", metavar="FILE", help="under another problem's loads and uncertainty")
+    add("--samples", type=count_or_all, metavar="N|all", help="draw N scenarios, or solve all")
+    add("--seed", type=int, default=0, metavar="N", help="of those draws")
+    add("--groups", type=int, metavar="N", help="groups of ranks that solve at the same time")
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -139,11 +151,14 @@ def _evaluate(args: argparse.Namespace) -> None:
         if own and result.problem is not None and (folder / "summary.json").exists():
             result.statistics = statistics
             results.add_statistics(folder, statistics)
-            grid = results.load_design(folder)[0]
-            draw_report(folder / "report.png", result.problem.name, grid, result)
+            write_report(folder, result)
 
     parallel.on_root(MPI.COMM_WORLD, report)
     check_limits(statistics, optimized=False)
+
+
+def _compare(args: argparse.Namespace) -> None:
+    compare(args.results, args.out, args.problem, args.penal, args.samples, args.seed, args.groups)
 
 
 def _plot(args: argparse.Namespace) -> None:
@@ -152,6 +167,7 @@ def _plot(args: argparse.Namespace) -> None:
 
 def _export(args: argparse.Namespace) -> None:
     def write() -> None:
-        print(export(args.result, args.file, args.threshold, args.thickness), flush=True)
+        options = args.threshold, args.thickness, args.scale
+        print(export(args.result, args.file, *options), flush=True)
 
     parallel.on_root(MPI.COMM_WORLD, write)

@@ -1,7 +1,8 @@
 """The statistics of a design over all scenarios, and the verdict on its limits."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,7 @@ from .common import checks, parallel
 from .common.arrays import Array
 from .common.errors import InputError, RunError, warn
 from .design.parametrization import Material
-from .design.projection import Cut, Projection
+from .design.projection import Projection
 from .design.schedule import value_at
 from .problem import Problem
 from .result import Result, Statistics
@@ -55,35 +56,55 @@ def evaluate(
             "this design comes without a problem, or with one that holds Python code. In a "
             "script, pass it: fx.evaluate(design, problem)"
         )
-    if isinstance(design, Result):
-        values, projection = design.filtered, Projection(design.beta, design.eta)
-        last_penalty = design.penalty
-    else:
-        values, projection = checks.fractions("a density", design), Projection(0, 0.5)
-        last_penalty = value_at(problem.design.penalty, 10**9, 1)
-    penalty = checks.number(
-        "penalty", last_penalty if penalty is None else penalty, least=1, most=100
-    )
+    check_draws(samples, seed)
+    with analysing(problem, [design], penalty, groups, comm) as (analysis, (material,)):
+        return statistics(analysis, material, samples, seed, observe)
+
+
+def check_draws(samples: Samples, seed: int) -> None:
     if samples not in (None, "all"):
         checks.integer("samples", samples, least=2, most=MOST_POINTS)
     checks.integer("seed", seed, least=0)
 
+
+@contextmanager
+def analysing(
+    problem: Problem,
+    designs: Sequence[Result | Array],
+    penalty: float | None,
+    groups: int | None,
+    comm: MPI.Intracomm,
+) -> Iterator[tuple[Analysis, list[Material]]]:
+    """The problem's analysis, and the designs as materials for it."""
+    materials = [_material(design, problem, penalty) for design in designs]
     budget = Budget.of(problem, comm)
-    if len(values) != budget.cells:
-        raise InputError(f"the design has {len(values):,} cells, but the mesh {budget.cells:,}")
+    for count in {len(material.filtered) for material in materials} - {budget.cells}:
+        raise InputError(f"the design has {count:,} cells, but the mesh {budget.cells:,}")
     groups = budget.groups(groups, comm.size if problem.uncertainties else 1)
     budget.check(groups, {})
     with Analysis(replace(problem, symmetry=None), comm, groups) as analysis:
         budget.with_solver_of(analysis).check(groups, {})
         block, tolerance = analysis.cells.block, 10 * analysis.domain.tolerance
-        if isinstance(design, Result):
-            centres = design.centres[block]
+        for centres in (design.centres[block] for design in designs if isinstance(design, Result)):
             same = centres.shape == analysis.cells.centres.shape
             same = same and np.allclose(centres, analysis.cells.centres, 0, tolerance)
             if not parallel.everywhere(comm, same):
                 raise InputError("the problem's mesh is not the one that the design was made on")
-        material = Material(values[block], projection, penalty)
-        return statistics(analysis, material, samples, seed, observe)
+        yield analysis, [replace(whole, filtered=whole.filtered[block]) for whole in materials]
+
+
+def _material(design: Result | Array, problem: Problem, penalty: float | None) -> Material:
+    if isinstance(design, Result):
+        values, projection, last = (
+            design.filtered,
+            Projection(design.beta, design.eta),
+            design.penalty,
+        )
+    else:
+        values, projection = checks.fractions("a density", design), Projection(0, 0.5)
+        last = value_at(problem.design.penalty, 10**9, 1)
+    penalty = checks.number("penalty", last if penalty is None else penalty, least=1, most=100)
+    return Material(values, projection, penalty)
 
 
 def statistics(
@@ -138,7 +159,7 @@ def _add_verdicts(
     for verdict, limit in zip(verdicts, limits, strict=True):
         verdict.over_all = judge(limit, outcomes, names).value if nominal else None
 
-    cut = replace(material, projection=Cut(material.projection.beta, material.projection.eta))
+    cut = material.cut()
     try:
         made = nominal_outcomes(analysis, cut) if nominal else evaluate_all(cut)
         objective = worst_of(goals.objective, made).value(made.table, made.probabilities)

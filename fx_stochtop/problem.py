@@ -7,7 +7,7 @@ from typing import Any
 from .common import checks
 from .common.errors import InputError, naming
 from .constraint import RESPONSES, Constraint
-from .design.settings import Design, Passive
+from .design.settings import SIGNED_AXES, Design, Passive, stated_rules
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
 from .method.risk import Mean, Risk
@@ -76,7 +76,7 @@ class Problem:
         if self.physics.stated_thickness is not None:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)
         if self.symmetry is not None:
-            checks.instance("symmetry", self.symmetry, Symmetry)
+            _check_symmetry(checks.instance("symmetry", self.symmetry, Symmetry), self.design)
 
         for number, uncertainty in enumerate(self.uncertainties, 1):
             with naming(f"uncertainty {number}"):
@@ -85,6 +85,15 @@ class Problem:
             with naming("objective"):
                 self.objective.response = checks.as_kind("response", response, Response, RESPONSES)
         _check_goals(self)
+
+
+def _check_symmetry(symmetry: Symmetry, design: Design) -> None:
+    for name, direction in stated_rules(design):
+        if direction in SIGNED_AXES and direction[-1] in symmetry.axis:
+            raise InputError(
+                f"{name} {direction!r} cannot go with a symmetry in {direction[-1]}, whose mirror "
+                "would turn it around"
+            )
 
 
 def _check_goals(problem: Problem) -> None:

@@ -60,7 +60,7 @@ def _lowest_order(plan: Plan, analysis: Analysis, goals: list[Goal], seed: int) 
         gradient = design.volume_gradient(material)
         if goal.column != VOLUME:
             slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
-            gradient = design.backward(slopes @ gradients[:, goal.column])
+            gradient = design.backward(material, slopes @ gradients[:, goal.column])
         return parallel.total(analysis.comm, gradient @ direction)
 
     gradients = np.array(analysis.answer(material, samples, replace(task, gradient=True))[1])

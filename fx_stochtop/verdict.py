@@ -46,6 +46,11 @@ class Verdict:
     cut: "Verdict | None" = None
 
     @property
+    def sign(self) -> int:
+        """-1 where low values are the bad ones."""
+        return 1 if self.side == "at_most" else -1
+
+    @property
     def margin(self) -> float:
         """How far the value is inside the limit, as a share of that. Outside, it is negative."""
         return self._margin_of(self.value)
@@ -65,8 +70,7 @@ class Verdict:
         return bool(self._margin_of(value) >= -TOLERANCE * (self.limit != self.origin))
 
     def _margin_of(self, value: float) -> float:
-        inside = self.limit - value if self.side == "at_most" else value - self.limit
-        return inside / (abs(self.limit - self.origin) or 1)
+        return self.sign * (self.limit - value) / (abs(self.limit - self.origin) or 1)
 
 
 def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:

@@ -119,6 +119,15 @@ def beam(**changes):
     return fx.Problem(**parts | changes)
 
 
+def solid_beam(**design):
+    return beam(
+        mesh=fx.Box((6, 3, 3), (16, 6, 6)),
+        loads=[fx.Load({"x": 16}, (0, 0, -1))],
+        uncertainties=[fx.Damage(4, within={"x": (0, 13)})],
+        design=fx.Design(filter_radius=4, **design),
+    )
+
+
 def paper(iterations, problem=None, **method):
     """Its schedules do not depend on the run's length."""
     method = fx.Method(preset="paper", iterations=iterations, **method)
@@ -293,11 +302,13 @@ def _features():
         "own uncertainty and risk": beam(
             uncertainties=[Softening()], objective=MeanPlusDeviation()
         ),
-        "3D box": beam(
-            mesh=fx.Box((6, 3, 3), (16, 6, 6)),
-            loads=[fx.Load({"x": 16}, (0, 0, -1))],
-            uncertainties=[fx.Damage(4, within={"x": (0, 13)})],
-            design=fx.Design(filter_radius=4),
+        "3D box": solid_beam(),
+        "extrude": solid_beam(extrude="y"),
+        "draw": replace(solid_beam(draw="z"), symmetry=fx.Symmetry(["y", "z"])),
+        "overhang": beam(
+            design=fx.Design(filter_radius=1.6, overhang="+y"),
+            passive=passive[:1],
+            constraints=limits[:1],
         ),
         **{cell_type: bar(cell_type) for cell_type in CELL_TYPES},
     }

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -56,15 +57,24 @@ def test_problem_file(folder):
 
 
 def test_your_part(folder):
-    for language in ("geo", "toml"):
-        Path(f"plate.{language}").write_text(blocks("docs/your-part.md", language)[0])
+    """On larger cells, and for a few iterations under a limit that they meet."""
+    problem = text("demos/engine_bracket.toml")
+    assert all(block in problem for block in blocks("docs/your-part.md", "toml"))
+    changes = {"size = 2": "size = 4", "radius = 4": "radius = 6", "120": "1200", "37": "7"}
+    for old, new in changes.items():
+        problem = problem.replace(old, new)
+    Path("demos").mkdir()
+    Path("demos/engine_bracket.toml").write_text(
+        problem + "[method]\niterations = 3\nsolver = 'direct'\n"
+    )
+    Path("meshes").symlink_to(ROOT / "meshes")
     activated = {**ENVIRONMENT, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    script = "\n".join(blocks("docs/your-part.md", "sh"))
+    *script, calculix = blocks("docs/your-part.md", "sh")
+    script = "".join(script + [calculix] * bool(shutil.which("ccx"))).replace("size 2", "size 4")
     subprocess.run(["sh", "-ec", script], env=activated, stdin=subprocess.DEVNULL, check=True)
-    assert summary("results/plate")["exact"]["mean"] < summary("results/nominal")["exact"]["mean"]
-    assert all(Path("results", f"plate-{kind}.png").exists() for kind in ("tags", "setup"))
-    part = pyvista.read("plate.stl")
-    assert part.is_manifold and part.volume == pytest.approx(0.45 * 0.0158 * 0.005, rel=0.05)
+    for file in re.findall(r"results/[\w/-]+\.\w+", text("docs/your-part.md")):
+        assert Path(file).exists(), file
+    assert summary("results/engine_bracket")["constraints"][0]["scenarios"] == "all"
 
 
 def test_limits(folder):
@@ -93,5 +103,10 @@ def test_every_name_key_and_flag_is_documented():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", text(page)):
+        for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', text(page)):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_gallery_has_every_demo():
+    demos = {f"demos/{path.name}" for path in (ROOT / "demos").glob("*.*")}
+    assert {block.split()[-1] for block in blocks("docs/gallery.md", "sh")} == demos

@@ -2,7 +2,7 @@ import argparse
 import os
 import sys
 
-from . import limit_studies, many_studies, own_studies, paper_studies
+from . import limit_studies, many_studies, own_studies, paper_studies, part_studies
 from .report import PICTURES, publish
 from .runs import ROOT, execute
 
@@ -17,6 +17,8 @@ STUDIES = {
     "inverter": limit_studies.inverter,
     "many": many_studies.many,
     "demos": own_studies.demos,
+    "flagship": part_studies.flagship,
+    "ge": part_studies.ge,
 }
 
 parser = argparse.ArgumentParser(description="Run studies, and rewrite docs/validation.md.")
@@ -27,6 +29,10 @@ if unknown := set(args.studies) - set(STUDIES):
     parser.error(f"there is no study {', '.join(unknown)}")
 
 os.chdir(ROOT)
+if not part_studies.GE_FILE.exists():
+    if "ge" in args.studies:
+        parser.error(f"ge needs {part_studies.GE_FILE}; docs/validation.md says where to get it")
+    del STUDIES["ge"]
 PICTURES.mkdir(exist_ok=True)
 studies = {name: STUDIES[name]() for name in args.studies or STUDIES}
 execute([run for study in studies.values() for run in next(study)], args.reuse)

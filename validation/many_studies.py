@@ -82,7 +82,7 @@ def many() -> Study:
     draw_designs(
         "etching-field", {"For a random field": fields[0], "For the nominal case": flat}, 2
     )
-    shutil.copy(history.folder / "report.png", PICTURES / "load-table.png")
+    shutil.copy(history.folder / "design.png", PICTURES / "load-table.png")
     yield table
 
 

@@ -24,6 +24,7 @@ class Run:
 
     name: str
     command: str
+    ranks: int = 1
 
     @property
     def folder(self) -> Path:
@@ -46,10 +47,14 @@ class Run:
         stamp.unlink(missing_ok=True)
         file, *flags = shlex.split(self.command.replace("{", f"{RESULTS}/").replace("}", ""))
         program = ["-m", "fx_stochtop", "run"] if file.endswith(".toml") else []
+        launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(self.ranks)] * (
+            self.ranks > 1
+        )
         output = ["--out", self.folder, "--overwrite", "--quiet"]
         started = time.perf_counter()
         done = subprocess.run(
-            [sys.executable, *program, ROOT / "demos" / file, *flags, *output],
+            [*launcher, sys.executable, *program, ROOT / "demos" / file, *flags, *output],
+            stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
         )
@@ -68,7 +73,10 @@ def seeded(name: str, command: str, count: int = 5, first: int = FIRST_SEED) -> 
 
 
 def execute(runs: list[Run], reuse: bool) -> None:
-    """Runs that need another one's result come after all the others."""
+    """Runs that need another one's result come later. Those on several ranks run alone."""
+    for run in (run for run in runs if run.ranks > 1):
+        run.execute(reuse)
+    runs = [run for run in runs if run.ranks == 1]
     jobs = int(os.environ.get("JOBS") or len(os.sched_getaffinity(0)))
     with ThreadPoolExecutor(jobs) as pool:
         for dependent in (False, True):

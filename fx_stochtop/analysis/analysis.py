@@ -54,8 +54,9 @@ class Analysis:
         self.boundary = boundary = Boundary(
             problem.supports, problem.springs, problem.loads, domain, self._components, thickness
         )
-        axis = problem.symmetry.axis_of_samples(domain.dim) if problem.symmetry else None
-        self.scenarios = ScenarioSpace.of(problem.uncertainties, domain, axis)
+        symmetry = problem.symmetry
+        axes = symmetry.axes(domain.dim) if symmetry and symmetry.distance else []
+        self.scenarios = ScenarioSpace.of(problem.uncertainties, domain, axes)
         self.scenarios.check_cases(boundary.forces)
         self.selections = boundary.selections | self.scenarios.selections()
 
@@ -127,14 +128,21 @@ class Analysis:
         """As in `Stress`, for every cell and the worst load case. None without a stress."""
         if self._von_mises is None:
             return None
-        case, forms = self.case(sample), self.model.forms
-        density, largest = _perturbed(self.on_mesh(material), case)[0], 0 * self.domain.volumes
-        for state in self.model.state(density, material.penalty, case):
-            forms.prepare(density, material.penalty, case)
-            forms.state.x.array[:] = forms.space.local(state)
-            largest = np.maximum(largest, self._von_mises.in_solid()[0])
+        case = self.case(sample)
+        density = perturbed(self.on_mesh(material), case)[0]
+        largest = self.solid_stresses(density, material.penalty, case).max(axis=0)
         largest *= relaxed(density, self.problem.physics.contrast)[0]
         return parallel.concatenate(self.comm, self.cells.from_meshes(largest)[0])
+
+    def solid_stresses(self, density: Array, penalty: float, case: Case) -> Array:
+        """For each load case, what the strains on this rank's mesh would cause in a solid."""
+        assert self._von_mises is not None
+        forms, found = self.model.forms, []
+        for state in self.model.state(density, penalty, case):
+            forms.prepare(density, penalty, case)
+            forms.state.x.array[:] = forms.space.local(state)
+            found.append(self._von_mises.in_solid()[0])
+        return np.array(found)
 
     @cached_property
     def _von_mises(self) -> VonMises | None:
@@ -145,7 +153,7 @@ class Analysis:
         case, on_mesh, space = self.case(None), self.on_mesh(material), self.model.forms.space
         if self.groups.index > 0:
             return []
-        states = self.model.state(_perturbed(on_mesh, case)[0], material.penalty, case)
+        states = self.model.state(perturbed(on_mesh, case)[0], material.penalty, case)
         return [self.domain.gather_nodes(state.reshape(-1, space.width)) for state in states]
 
     def on_mesh(self, material: Material) -> Material:
@@ -208,7 +216,7 @@ class Analysis:
     def _prepare(self, material: Material, case: Case, task: Task) -> tuple[Array, Array]:
         if (task.gradient or task.rough) and not self.warm:
             self.model.starts = None
-        return _perturbed(material, case)
+        return perturbed(material, case)
 
     def _all_responses(self, samples: Array, own: Array) -> Array:
         """From every group's own. A NaN on any rank is an error on all."""
@@ -248,7 +256,7 @@ class Analysis:
                 yield cases[first:end]
 
 
-def _perturbed(material: Material, case: Case) -> tuple[Array, Array]:
+def perturbed(material: Material, case: Case) -> tuple[Array, Array]:
     """The case's density, and its derivative with respect to the filtered design."""
     if np.any(case.threshold_shift) and not material.projection.beta:
         raise InputError("etching moves the projection's threshold, and this design has none")

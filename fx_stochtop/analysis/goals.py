@@ -91,7 +91,7 @@ class Goals:
     """
 
     def __init__(self, problem: Problem, load_cases: Sequence[str | None]) -> None:
-        self._load_cases = load_cases
+        self._load_cases, self._quantity = load_cases, problem.physics.quantity
         self.responses: dict[str, Response | None] = {}
         self.columns: list[tuple[int, slice]] = []
         response = problem.objective.response
@@ -130,7 +130,7 @@ class Goals:
     def _goals(
         self, asker: str, response: Response | None, risk: Risk, summed: bool, *limit: Any
     ) -> list[Goal]:
-        name = "response" if response is None else response.name
+        name = self._quantity if response is None else response.name
         if response is not None and response.of_design:
             return [Goal(asker, name, VOLUME, Mean(), None, *limit)]
         known = [_same(response, other) for other in self.responses.values()]

@@ -29,8 +29,8 @@ class Integrated(Analysis):
     def __init__(self, whole: Analysis) -> None:
         vars(self).update(vars(whole))
         self._whole, span, forms = whole, self.span, whole.model.forms
-        mirror = whole.scenarios.mirror_axis if _is_symmetric(whole.scenarios, span) else None
-        self.scenarios = ScenarioSpace(span.others.factors, self.domain, mirror)
+        axes = [a for a in whole.scenarios.mirror_axes if _is_symmetric(whole.scenarios, span, a)]
+        self.scenarios = ScenarioSpace(span.others.factors, self.domain, axes)
         quadratic = [r.is_work and not forms.physics.complex_state for r in forms.responses]
         self.goals, self._summaries = summarize(whole.goals, not span.others.factors, quadratic)
         if exact := all(summary.exact for summary in self._summaries):
@@ -99,7 +99,7 @@ class Integrated(Analysis):
         return np.sum([term.gradient(slopes) for term in terms], axis=0)
 
 
-def _is_symmetric(scenarios: ScenarioSpace, span: Span) -> bool:
+def _is_symmetric(scenarios: ScenarioSpace, span: Span, axis: int) -> bool:
     """Whether each load scenario is as likely as its mirror image."""
     numbers = {factor.number for factor in span.loads.factors}
-    return all(scenarios.is_symmetric(f) for f in scenarios.factors if f.number in numbers)
+    return all(scenarios.is_symmetric(f, axis) for f in scenarios.factors if f.number in numbers)

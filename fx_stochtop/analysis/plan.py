@@ -78,7 +78,7 @@ class Plan:
     def symmetric(self) -> bool:
         """Whether a sample stands fully for its mirror image."""
         symmetry = self.problem.symmetry
-        return self.scenarios.mirror_axis is not None and symmetry is not None and symmetry.gradient
+        return bool(self.scenarios.mirror_axes) and symmetry is not None and symmetry.gradient
 
     @property
     def reach(self) -> float:
@@ -173,7 +173,12 @@ def make_plan(
     needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
     size = budget.with_solver_of(whole).check(groups, needed)
     design = Parametrization(
-        problem.design, problem.passive, problem.symmetry, whole.domain, whole.cells
+        problem.design,
+        problem.passive,
+        problem.symmetry,
+        whole.domain,
+        whole.cells,
+        not method.move,
     )
     probes.check_loads_on(whole, design.void)
     if solve:

@@ -30,8 +30,8 @@ def check_loads_on(analysis: Analysis, void: Mask) -> None:
 
 def check_by_solving(analysis: Analysis, scenarios: ScenarioSpace) -> None:
     """``scenarios`` are those that the optimization sees."""
-    if analysis.scenarios.mirror_axis is not None:
-        _check_mirror_image(analysis, analysis.scenarios.mirror_axis)
+    for axis in analysis.scenarios.mirror_axes:
+        _check_mirror_image(analysis, axis)
     _check_responses(analysis, scenarios)
     analysis.model.guard.arm()  # for the real designs
 
@@ -74,7 +74,7 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
         values = analysis.model.solve(_lopsided(at), PENALTY, cases, Task(smooth=True))[0]
         return np.array([*map(analysis.goals.row, values)])
 
-    here, there = responses(places, samples), responses(images, scenarios.mirror(samples))
+    here, there = responses(places, samples), responses(images, scenarios.mirror(samples, axis))
     analysis.check_residuals()
     same = np.all(np.abs(here - there) <= MIRROR_TOLERANCE * np.abs(here).max(axis=0))
     if not parallel.everywhere(analysis.comm, same):

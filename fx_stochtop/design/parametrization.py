@@ -1,24 +1,27 @@
 """The chain from design variables to density, with its adjoint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..common import parallel
-from ..common.arrays import Array, Mask
-from ..common.errors import InputError, warn
+from ..common.arrays import Array, Mask, as_text
+from ..common.errors import InputError, naming, warn
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from .filter import Filter
-from .projection import Projection
+from .projection import Cut, Projection
+from .rules import Rule, build_rule
 from .schedule import value_at
-from .settings import Design, Passive
+from .settings import Design, Passive, stated_rules
 from .symmetry import Mirror, Symmetry
 
 DEFAULT_RADIUS = 3.2  # cells
+# Passive solids ask for supports this far above the threshold, and at this price against the volume
+SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
 
 
 @dataclass(frozen=True)
@@ -26,16 +29,31 @@ class Material:
     """A design as the physics needs it. A scenario may still move the projection's threshold.
 
     ``sharpness`` says how closely the smooth stand-in for a maximum follows it.
+    ``blueprint`` is what a manufacturing rule has made into ``filtered``, with this ``strictness``.
     """
 
     filtered: Array
     projection: Projection
     penalty: float
     sharpness: float = 4.0
+    blueprint: Array | None = None
+    strictness: float = 1.0
 
     @cached_property
     def density(self) -> Array:
         return self.projection(self.filtered)
+
+    def cut(self) -> "Material":
+        return replace(self, projection=Cut(self.projection.beta, self.projection.eta))
+
+
+@dataclass
+class Breaches:
+    """How many ``cells`` break the manufacturing rule, and the ``place`` of the first."""
+
+    cells: int
+    solid_cells: int
+    place: str
 
 
 def filter_radius(design: Design, domain: Domain) -> float:
@@ -49,7 +67,12 @@ def relative_greyness(greyness: float, volume: float) -> float:
 
 
 class Parametrization:
-    """Filter, passive cells, projection and symmetry, on this rank's block of cells."""
+    """Filter, passive cells, rule, projection and symmetry, on this rank's block of cells.
+
+    Attributes:
+        solid: The cells that stay so: passive ones, and those that the rule needs for them.
+            ``void`` is the opposite, and the rest are ``active``.
+    """
 
     def __init__(
         self,
@@ -58,21 +81,24 @@ class Parametrization:
         symmetry: Symmetry | None,
         domain: Domain,
         cells: Cells,
+        frozen: bool = False,
     ) -> None:
-        self.design, self.cells = design, cells
-        self._solid, void = (_held_at(density, passive, domain, cells) for density in (1, 0))
-        self.active = ~(self._solid | void)
-        if overlap := round(parallel.total(cells.comm, np.sum(self._solid & void))):
+        self.design, self.cells, self._frozen = design, cells, frozen
+        self.solid, self.void = (_held_at(density, passive, domain, cells) for density in (1, 0))
+        if overlap := self._count(self.solid & self.void):
             raise InputError(f"passive: solid and void regions overlap in {overlap:,} cells")
+        self._rule: Rule | None = None
+        for name, direction in stated_rules(design):
+            with naming(f"{name} {direction!r}"):
+                self._adopt(build_rule(name, direction, domain, cells))
+        self.active = ~(self.solid | self.void)
         self._start = self._uniform_value()
-        self.void = void
 
-        self._mirror = None
-        if symmetry is not None:
-            mirror, pattern = Mirror(symmetry, domain, cells), 1.0 * self._solid - void
-            if not parallel.everywhere(cells.comm, np.all(mirror(pattern) == pattern)):
-                raise InputError("symmetry: the passive regions are not symmetric")
-            self._mirror = mirror if symmetry.gradient else None
+        mirrors = [Mirror(a, domain, cells) for a in symmetry.axes(domain.dim)] if symmetry else []
+        pattern = 1.0 * self.solid - self.void
+        if any(self._count(mirror(pattern) != pattern) for mirror in mirrors):
+            raise InputError("symmetry: the passive regions are not symmetric")
+        self._mirrors = mirrors if symmetry and symmetry.gradient else []
 
         if design.filter_boundary == "mirror" and domain.box is None:
             raise InputError("filter_boundary 'mirror' needs a box. Use 'truncate' on other meshes")
@@ -80,55 +106,115 @@ class Parametrization:
             raise InputError(
                 f"initial has {len(design.initial):,} values, but the mesh {cells.count:,} cells"
             )
-        if self._mirror is not None:
-            start = self.start()
-            if cells.mean(np.abs(start - self._mirror(start))) > 0.01:
-                warn("initial is not symmetric, and a symmetric gradient does not make it so")
+        if any(cells.mean(np.abs(self.start() - m(self.start()))) > 0.01 for m in self._mirrors):
+            warn("initial is not symmetric, and a symmetric gradient does not make it so")
         reflect = domain.box is not None and design.filter_boundary != "truncate"
         self._filter = Filter(domain, cells, filter_radius(design, domain), reflect)
-        self._last: tuple[Array, Array] = np.full(1, np.nan), np.zeros(0)
+        self._last = np.full(1, np.nan), np.zeros(0), np.zeros(0)
+
+    @property
+    def invites_grey(self) -> bool:
+        return self._rule is not None and self._rule.strictness(0) < 1
 
     def start(self) -> Array:
         initial = self.design.initial
-        x = self._start if initial is None else initial[self.cells.block]
-        return np.where(self.active, x, self._solid)
+        return self._held(self._start if initial is None else initial[self.cells.block])
 
-    def filter(self, x: Array) -> Array:
-        """The update's search ends by filtering the next design, so the last result is kept."""
-        if not parallel.everywhere(self.cells.comm, np.array_equal(x, self._last[0])):
-            self._last = x.copy(), np.where(self.active, self._filter(x), self._solid)
-        return self._last[1]
+    def filter(self, x: Array, strictness: float = 1.0) -> Array:
+        blueprint, ruled = self._forward(x)
+        return ruled if strictness == 1 else strictness * ruled + (1 - strictness) * blueprint
 
     def material(self, x: Array, iteration: int, horizon: int) -> Material:
-        design, filtered = self.design, self.filter(x)
+        progress = 1.0 if self._frozen else iteration / horizon
+        strictness = 1.0 if self._rule is None else self._rule.strictness(progress)
+        design, filtered = self.design, self.filter(x, strictness)
         sharp = design.beta if design.projection != "none" else None
         beta, eta = value_at(sharp or 0.0, iteration, horizon), design.eta
         if design.projection == "volume-preserving":
             eta = self._preserving_threshold(filtered, beta)
-        penalty = value_at(design.penalty, iteration, horizon)
-        return Material(filtered, Projection(beta, eta), penalty)
+        penalty, blueprint = value_at(design.penalty, iteration, horizon), self._forward(x)[0]
+        return Material(
+            filtered, Projection(beta, eta), penalty, blueprint=blueprint, strictness=strictness
+        )
 
-    def backward(self, gradient: Array) -> Array:
+    def backward(self, material: Material, gradient: Array) -> Array:
         """From a gradient with respect to the filtered design, to one with respect to x."""
-        gradient = self.active * self._filter.adjoint(self.active * gradient)
-        return gradient if self._mirror is None else (gradient + self._mirror(gradient)) / 2
+        if self._rule is not None and material.blueprint is not None:
+            ruled = self._rule.adjoint(material.blueprint, self.active * gradient)
+            gradient = material.strictness * ruled + (1 - material.strictness) * gradient
+        return self._unfilter(gradient)
 
-    def excess_volume(self, projection: Projection, x: Array) -> float:
-        return self.cells.mean(projection(self.filter(x))) - self.design.volume_fraction
+    def excess_volume(self, material: Material, x: Array) -> float:
+        """That of another design, treated as this material is."""
+        density = material.projection(self.filter(x, material.strictness))
+        return self.cells.mean(density) - self.design.volume_fraction
 
     def volume_gradient(self, material: Material) -> Array:
-        return self.backward(self.cells.shares * material.projection.slope(material.filtered))
+        slopes = material.projection.slope(material.filtered)
+        return self.backward(material, self.cells.shares * slopes)
 
     def greyness(self, material: Material) -> float:
         return self.cells.mean(4 * material.density * (1 - material.density))
 
     def greyness_gradient(self, material: Material) -> Array:
         slopes = material.projection.slope(material.filtered) * (4 - 8 * material.density)
-        return self.backward(self.cells.shares * slopes)
+        return self.backward(material, self.cells.shares * slopes)
+
+    def shortfall(self, material: Material) -> tuple[float, Array] | None:
+        """What it costs, as a volume, that passive solids lack support. Also the gradient."""
+        if self._rule is None or material.blueprint is None:
+            return None
+        level = min(1.0, float(material.projection.eta) + SUPPORT_MARGIN)
+        if (found := self._rule.shortfall(material.blueprint, level)) is None:
+            return None
+        price = SUPPORT_PRICE * material.strictness**2 / self.cells.count
+        return price * found[0], price * self._unfilter(found[1])
+
+    def breaches(self, solid: Mask) -> Breaches | None:
+        """Among these cells. None without a rule."""
+        if self._rule is None:
+            return None
+        broken = self.cells.centres[self._rule.breaches(solid)]
+        centres = parallel.concatenate(self.cells.comm, broken)
+        return Breaches(len(centres), self._count(solid), as_text(centres[:1]))
+
+    def _forward(self, x: Array) -> tuple[Array, Array]:
+        """Before and after the rule. The update's search ends at the next design, so it is kept."""
+        if not parallel.everywhere(self.cells.comm, np.array_equal(x, self._last[0])):
+            blueprint = self._held(self._filter(x))
+            filtered = blueprint if self._rule is None else self._held(self._rule(blueprint))
+            self._last = x.copy(), blueprint, filtered
+        return self._last[1:]
+
+    def _unfilter(self, gradient: Array) -> Array:
+        gradient = self.active * self._filter.adjoint(self.active * gradient)
+        for mirror in self._mirrors:
+            gradient = (gradient + mirror(gradient)) / 2
+        return gradient
+
+    def _held(self, values: Array | float) -> Array:
+        return np.where(self.active, values, self.solid)
+
+    def _count(self, mask: Mask) -> int:
+        return round(parallel.total(self.cells.comm, mask.sum()))
+
+    def _adopt(self, rule: Rule) -> None:
+        self._rule, (self.solid, self.void) = rule, rule.settle(self.solid, self.void)
+        if clash := self._count(self.solid & self.void):
+            raise InputError(
+                f"passive solids and voids lie in one line along it, and clash in {clash:,} cells. "
+                "Take another direction, or cut the void out of the CAD file, to be machined later"
+            )
+        if (found := self.breaches(~self.void)) and found.cells:
+            warn(
+                f"the part's own shape, or a passive region, breaks the manufacturing rule in "
+                f"{found.cells:,} cells, such as at {found.place}. What stays of them needs a "
+                "support, a core or machining"
+            )
 
     def _uniform_value(self) -> float:
         target = self.design.volume_fraction
-        solid, free = (self.cells.mean(mask.astype(float)) for mask in (self._solid, self.active))
+        solid, free = (self.cells.mean(mask.astype(float)) for mask in (self.solid, self.active))
         if free == 0:
             raise InputError("passive: every cell is passive, so there is nothing to design")
         if solid > target - 1e-12:

@@ -9,6 +9,8 @@ from ..domain.region import Where, as_region
 from .schedule import Schedule, as_schedule
 
 PROJECTIONS = ("none", "fixed", "volume-preserving")
+SIGNED_AXES = tuple(sign + axis for axis in checks.AXES for sign in "+-")
+RULES = {"extrude": checks.AXES, "draw": checks.AXES + SIGNED_AXES, "overhang": SIGNED_AXES}
 
 
 @dataclass
@@ -36,6 +38,10 @@ class Design:
         projection: ``"none"``, ``"fixed"`` at ``eta``, or ``"volume-preserving"``.
         beta: The projection's sharpness. By default the preset's.
         initial: Design variables to start from, such as an earlier result's ``x``.
+        extrude: The axis along which the part does not change.
+        draw: Where one mould half is pulled, such as ``"+z"``. With ``"z"`` there are two,
+            parted in the middle.
+        overhang: The direction in which the part is printed without supports, such as ``"+z"``.
     """
 
     volume_fraction: float = 0.4
@@ -46,6 +52,9 @@ class Design:
     eta: float = 0.5
     beta: Schedule | None = None
     initial: Array | None = None
+    extrude: str | None = None
+    draw: str | None = None
+    overhang: str | None = None
 
     def __post_init__(self) -> None:
         self.volume_fraction = checks.number(
@@ -64,3 +73,14 @@ class Design:
             self.beta = as_schedule("beta", self.beta, above=0, most=1024)
         if self.initial is not None:
             self.initial = checks.fractions("initial", self.initial)
+        for name, direction in (rules := stated_rules(self)):
+            setattr(self, name, checks.choice(name, direction, RULES[name]))
+        if len(rules) > 1:
+            raise InputError(
+                f"{rules[0][0]} cannot go with {rules[1][0]}: a part is made in one way. Give one"
+            )
+
+
+def stated_rules(design: Design) -> list[tuple[str, str]]:
+    """The name and the direction of its manufacturing rule, if it has one."""
+    return [(name, getattr(design, name)) for name in RULES if getattr(design, name) is not None]

@@ -1,5 +1,6 @@
 """Mirror symmetry about the middle of the domain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,19 +15,25 @@ from ..domain.domain import Domain
 
 @dataclass
 class Symmetry:
-    """The problem looks the same when the coordinate ``axis`` is reversed.
+    """The problem looks the same when the coordinate ``axis``, or any in a list, is reversed.
 
     Attributes:
         gradient: Add its mirror image to the gradient, which keeps the design symmetric.
         distance: Let a sample also stand for its mirror image.
     """
 
-    axis: str
+    axis: str | Sequence[str]
     gradient: bool = True
     distance: bool = True
 
     def __post_init__(self) -> None:
-        self.axis = checks.choice("axis", self.axis, checks.AXES)
+        if isinstance(self.axis, list | tuple):
+            listed = checks.items("axis", self.axis, (1, 2, 3))
+            self.axis = tuple(checks.choice("axis", axis, checks.AXES) for axis in listed)
+            if len(set(self.axis)) < len(listed):
+                raise InputError(f"axis names one twice: {list(listed)}")
+        else:
+            self.axis = checks.choice("axis", self.axis, checks.AXES)
         checks.instance("gradient", self.gradient, bool)
         checks.instance("distance", self.distance, bool)
         if self.distance and not self.gradient:
@@ -35,21 +42,20 @@ class Symmetry:
                 "misjudges its mirror image. Set gradient = true, or distance = false"
             )
 
-    def axis_of_samples(self, dim: int) -> int | None:
-        """The number of the axis in which samples are mirrored, if they are."""
-        if checks.AXES.index(self.axis) >= dim:
+    def axes(self, dim: int) -> list[int]:
+        """Their numbers."""
+        if "z" in self.axis and dim == 2:
             raise InputError("symmetry: the axis is z, but the mesh is 2D")
-        return checks.AXES.index(self.axis) if self.distance else None
+        return sorted(map(checks.AXES.index, self.axis))
 
 
 class Mirror:
     """Maps a field of cells to its mirror image."""
 
-    def __init__(self, symmetry: Symmetry, domain: Domain, cells: Cells) -> None:
-        self.axis = checks.AXES.index(symmetry.axis)
-        middle = (domain.lower + domain.upper)[self.axis] / 2
+    def __init__(self, axis: int, domain: Domain, cells: Cells) -> None:
+        middle = (domain.lower + domain.upper)[axis] / 2
         images = cells.centres.copy()
-        images[:, self.axis] = 2 * middle - images[:, self.axis]
+        images[:, axis] = 2 * middle - images[:, axis]
         tolerance = 10 * domain.tolerance
         ids, centres, _ = cells.near(
             images.min(axis=0, initial=np.inf) - tolerance,
@@ -58,7 +64,7 @@ class Mirror:
         gaps, partners = KDTree(centres).query(images)
         if lonely := round(parallel.total(cells.comm, np.sum(gaps > tolerance))):
             raise InputError(
-                f"symmetry: the mesh is not symmetric about {symmetry.axis} = {middle:g}: "
+                f"symmetry: the mesh is not symmetric about {checks.AXES[axis]} = {middle:g}: "
                 f"{lonely:,} of {cells.count:,} cells have no mirror image"
             )
         self._exchange = Exchange(cells, ids[partners])

@@ -158,7 +158,9 @@ class Domain:
         """On rank 0, the whole mesh in stored order."""
         corners = self.node_ids[self.cell_nodes][:, CORNER_ORDER[self.cell_type]]
         cells = self._gather(self.cell_ids, corners)
-        return Grid(self.cell_type, self.gather_nodes(self.nodes), cells)
+        return Grid(
+            self.cell_type, self.gather_nodes(self.nodes), cells, surface=self.finder.surface
+        )
 
     def _gather(self, ids: Indices, values: np.ndarray) -> np.ndarray:
         parts = self.comm.gather((ids, values))

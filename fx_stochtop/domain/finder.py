@@ -10,10 +10,10 @@ from ..common.arrays import Array, Indices, Mask
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import (
     CORNER_ORDER,
-    FACES,
     SHAPES,
     Tag,
     TrueSurface,
+    faces_of,
     is_among,
     simplices_of,
     unshared,
@@ -26,7 +26,7 @@ class Finder:
     """The part of a `Domain` that knows regions. Collective, like it."""
 
     def __init__(self, domain: Any, tags: Tags, surface: TrueSurface | None) -> None:
-        self._domain, self.tags, self._surface = domain, tags, surface
+        self._domain, self.tags, self.surface = domain, tags, surface
 
     def cells(self, region: Region) -> Mask:
         return np.any([*map(self._cells, region.parts())], axis=0)
@@ -55,11 +55,11 @@ class Finder:
 
     @property
     def has_true_faces(self) -> bool:
-        return self._surface is not None
+        return self.surface is not None
 
     def true_faces(self, nodes: Indices) -> tuple[Mask, Array]:
         """Which of these voxel facets make up whole true faces, and those faces' integrals."""
-        if (true := self._surface) is None:
+        if (true := self.surface) is None:
             return np.zeros(len(nodes), dtype=bool), np.zeros(10)
         ids = self._domain.node_ids[nodes]
         chosen = parallel.reduce(self._domain.comm, is_among(true.facets, [ids])) > 0
@@ -85,7 +85,7 @@ class Finder:
         if part.grows_on_the_mesh:
             return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
         inside = part.contains(domain.nodes, domain.tolerance)
-        if (true := self._surface) is not None:  # the wall of a hole is as wide as its cylinder
+        if (true := self.surface) is not None:  # the wall of a hole is as wide as its cylinder
             reached = true.facets[part.contains(true.points, domain.tolerance)]
             inside |= np.isin(domain.node_ids, reached)
         if part.tag is not None:
@@ -128,6 +128,6 @@ def _outline(entities: Indices, dim: int) -> Indices:
     shape = SHAPES[dim, entities.shape[1]]
     around = entities[:, CORNER_ORDER[shape]]
     if dim == 3:
-        faces = around[:, FACES[shape]].reshape(-1, len(FACES[shape][0]))
+        faces = faces_of(shape, around)
         around = faces[unshared(faces)]
     return simplices_of(around, 2)

@@ -70,7 +70,7 @@ class Estimate:
             memory.combine(np.bincount(self._winners, own, len(memory)), column)
             for own, column in zip(slopes.T, goal.columns, strict=True)
         ]
-        return design.backward(np.sum(parts, axis=0))
+        return design.backward(self.material, np.sum(parts, axis=0))
 
     def freshness(self, goal: Goal) -> float:
         """The share of the value that comes from this iteration's samples."""

@@ -43,8 +43,6 @@ def by_moving_asymptotes(
     move = value_at(plan.move, state.iteration, state.horizon)
     asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
     objective = _objective_gradient(plan, found)
-    if plan.problem.constraints and plan.analysis.weakens:
-        objective = _against_grey(plan, found, objective)
     step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
     narrowest = (NARROWEST_IN_NOISE if plan.scenarios.factors else NARROWEST) * move
     state.asymptotes = asymptotes.after(step, narrowest)
@@ -90,7 +88,7 @@ def _by_optimality_criteria(plan: Plan, state: State, found: Estimate) -> Array:
         benefit=np.maximum(least, -_objective_gradient(plan, found) / scale),
         cost=design.volume_gradient(found.material),
         move=value_at(plan.move, state.iteration, state.horizon),
-        excess=partial(design.excess_volume, found.material.projection),
+        excess=partial(design.excess_volume, found.material),
         guess=state.multiplier,
     )
     return x
@@ -109,6 +107,24 @@ def _effort(plan: Plan, state: State, found: Estimate) -> float:
 
 
 def _objective_gradient(plan: Plan, found: Estimate) -> Array:
+    """With the prices of what cannot be made: grey, and passive solids without support."""
+    gradient = _of_load_cases(plan, found)
+    if (shortfall := plan.design.shortfall(found.material)) is not None:
+        gradient = gradient + _worth(plan, found, gradient) * shortfall[1]
+    # Without a limit to push back, the second price could sever the part.
+    if plan.problem.constraints and (plan.analysis.weakens or plan.design.invites_grey):
+        gradient = _against_grey(plan, found, gradient)
+    return gradient
+
+
+def _worth(plan: Plan, found: Estimate, objective: Array) -> float:
+    """That of a unit of volume, to an objective with this gradient."""
+    gradients = objective, plan.design.volume_gradient(found.material)
+    of_objective, of_volume = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
+    return float(of_objective / of_volume)
+
+
+def _of_load_cases(plan: Plan, found: Estimate) -> Array:
     goals = plan.analysis.goals.objective
     if len(goals) == 1:
         return found.gradient(goals[0])
@@ -118,7 +134,7 @@ def _objective_gradient(plan: Plan, found: Estimate) -> Array:
 
 
 def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
-    """Under damage, a grey sheet meets a limit best. But it cannot be made."""
+    """A grey sheet is best under damage, and the cheapest way to fill a mould or carry a layer."""
     design, material, beta = plan.design, found.material, found.material.projection.beta
     relative = relative_greyness(design.greyness(material), design.cells.mean(material.density))
     if relative * beta <= plan.preset.edges:
@@ -126,6 +142,4 @@ def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
     price = min(GREY_PRICE * (relative - plan.preset.edges / beta), HIGHEST_GREY_PRICE)
     # Well inside the limits, grey is only material on its way out. A price would make it solid.
     price *= np.exp(min(0, found.excess() / NOISE))
-    sums = [np.abs(gradient).sum() for gradient in (objective, design.volume_gradient(material))]
-    of_objective, of_volume = parallel.reduce(design.cells.comm, sums)
-    return objective + price * of_objective / of_volume * design.greyness_gradient(material)
+    return objective + price * _worth(plan, found, objective) * design.greyness_gradient(material)

@@ -54,6 +54,11 @@ class Physics(ABC):
     complex_state = False
     stated_thickness: float | None = None
 
+    @property
+    def quantity(self) -> str:
+        """What reports call its `response`."""
+        return "compliance" if type(self).response is Physics.response else "response"
+
     def components(self, dim: int) -> int:
         """How many unknowns each node has."""
         return 1

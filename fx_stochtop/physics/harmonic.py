@@ -32,6 +32,7 @@ class Harmonic(Solid):
     direct: bool = False
 
     complex_state = True
+    quantity = "dynamic compliance"
 
     def __post_init__(self) -> None:
         super().__post_init__()

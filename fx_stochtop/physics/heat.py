@@ -23,6 +23,7 @@ class Heat(Physics):
     contrast: float = 1e-3
 
     field = "temperature"
+    quantity = "thermal compliance"
 
     def __post_init__(self) -> None:
         self.conductivity = checks.number("conductivity", self.conductivity, above=0)

@@ -1,5 +1,6 @@
 """A mesh as plain arrays: what files hold, and what DOLFINx is built from."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -28,6 +29,12 @@ SHAPES = {
     (3, 5): "pyramid",
     (3, 6): "prism",
     (3, 8): "hexahedron",
+}
+MIRRORED = {
+    "triangle": [0, 2, 1],
+    "quadrilateral": [0, 3, 2, 1],
+    "tetrahedron": [0, 2, 1, 3],
+    "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
 }
 FACES = {
     "triangle": [[0, 1], [1, 2], [2, 0]],
@@ -84,12 +91,14 @@ class TrueSurface:
     Attributes:
         faces: For each facet, its face's row in ``integrals``.
         integrals: Those of n, x × n, x and 1 over each face, in three dimensions.
+        shifts: For each node of the mesh, the way to the true faces beside it.
     """
 
     facets: Indices
     points: Array
     faces: Indices
     integrals: Array
+    shifts: Array
 
 
 @dataclass
@@ -111,6 +120,28 @@ class Grid:
     tags: list[Tag] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     surface: TrueSurface | None = None
+
+    @property
+    def flat(self) -> bool:
+        return CELL_DIMENSION[self.cell_type] == 2
+
+    def signed_volumes(self) -> Array:
+        """Positive where `FACES` look outwards, or a flat cell's corners go anticlockwise."""
+        dim, volumes = CELL_DIMENSION[self.cell_type], np.zeros(len(self.cells))
+        for simplex in simplices_of(np.array(FACES[self.cell_type]), dim - 1):
+            edges = self.points[self.cells[:, simplex], :dim] - self.points[self.cells[:, :1], :dim]
+            volumes += np.linalg.det(edges) / math.factorial(dim)
+        return volumes
+
+    def upright_cells(self) -> Indices:
+        """The cells, with their corners in an order that makes those volumes positive."""
+        inverted = self.signed_volumes()[:, None] < 0
+        return np.where(inverted, self.cells[:, MIRRORED[self.cell_type]], self.cells)
+
+
+def faces_of(cell_type: str, cells: Indices) -> Indices:
+    """A row for each face of each cell."""
+    return cells[:, FACES[cell_type]].reshape(-1, len(FACES[cell_type][0]))
 
 
 def node_set(number: int, name: str, nodes: Indices, source: tuple[str, ...] = ()) -> Tag:

@@ -9,7 +9,7 @@ from ..result import Result
 from ..storage.csv_files import write_csv
 from ..storage.files import FORMAT
 from ..storage.summary import write_json
-from ..views.pictures import draw_bands
+from ..views.charts import draw_bands
 
 LEVELS = (10, 25, 50, 75, 90)
 

@@ -37,7 +37,7 @@ def gather_setup(plan: Plan) -> Setup:
     of_cells = {
         "free to design": design.active,
         "may be damaged": cells.from_meshes(damaged)[0] > 0,
-        "stays solid": ~design.active & ~design.void,
+        "stays solid": design.solid,
         "stays void": design.void,
     }
     marks: list[tuple[str, str | None, Mask]] = [

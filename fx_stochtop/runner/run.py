@@ -26,10 +26,14 @@ from ..storage.description import Description
 from ..storage.fields import named_fields
 from ..storage.meshes import store_mesh, with_stored_mesh
 from ..storage.summary import write_summary
-from ..views.pictures import draw_design, draw_report
+from ..views.canvas import forgiving
+from ..views.pages.report import write_report
+from ..views.pictures import Portrait
+from ..views.setup import draw_setup
 from . import words
 from .ensemble import write_ensemble
 from .folder import Folder, holds_run
+from .preview import gather_setup
 from .watch import Watch, watched_evaluation
 
 
@@ -128,7 +132,10 @@ class Run:
     def _store(self, result: Result, material: Material) -> None:
         analysis, path, tables = self._plan.analysis.whole, self._path, self._description.tables
         states, stress = analysis.nominal_states(material), analysis.von_mises(material, None)
+        self._breaches = self._plan.design.breaches(material.cut().density > 0)
         facts = {
+            "response": analysis.goals.objective[0].name,
+            "breaches": self._breaches and asdict(self._breaches),
             "ranks": analysis.comm.size,
             "groups": analysis.groups.count,
             "solver": analysis.model.settings.kind.name.lower(),
@@ -151,7 +158,13 @@ class Run:
         self._options.say(words.describe_selections(self._plan.analysis.selections))
         self._options.say(words.describe_result(self._plan.problem, result))
         words.warn_of_the_design(self._plan, result)
-        self._on_root(lambda: draw_design(self._path / "design.png", self._grid, result.density))
+        if self._breaches is not None:
+            words.warn_of_breaches(self._breaches)
+        path = self._path
+        self._on_root(lambda: Portrait(results.load_design(path)).save(path / "design.png"))
+        with forgiving(picture := path / "setup.png"):
+            setup = gather_setup(self._plan)
+            self._on_root(lambda: draw_setup(picture, self._name, self._grid, setup))
 
     def _evaluate(self, result: Result, material: Material) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
@@ -182,10 +195,9 @@ class Run:
         words.warn_of_a_gap(result, found, problem.method, averaged)
 
     def _draw(self, result: Result) -> None:
-        path = self._path
-        self._on_root(lambda: draw_report(path / "report.png", self._name, self._grid, result))
+        self._on_root(lambda: write_report(self._path, result))
         self._options.say(
-            f"The results are in {path}. Open design.xdmf in ParaView, or see report.png."
+            f"The results are in {self._path}. See report.html, or open design.xdmf in ParaView."
         )
 
 

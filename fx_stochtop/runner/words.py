@@ -5,18 +5,20 @@ from collections.abc import Mapping
 
 from ..analysis.plan import Plan
 from ..common.errors import LimitError, warn
-from ..design.parametrization import relative_greyness
+from ..design.parametrization import Breaches, relative_greyness
+from ..design.settings import stated_rules
 from ..domain.selection import Selection
 from ..method.samplers import Adaptive
 from ..method.settings import Method
 from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics
 from ..verdict import Verdict
+from ..views import wording
 
-LEVELS = (0.05, 0.5, 0.95)
 MOST_DRIVERS = 6
 TOLERATED_GAP = 0.1
 SLACK = 0.05  # a margin that the lightest design would not leave
+BREACHES = 0.002  # the share of the solid cells that may break a manufacturing rule
 GREY = 0.2  # the relative greyness above which more than the edges are grey
 
 
@@ -68,33 +70,11 @@ def _counted(count: float, thing: str) -> str:
 
 def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
     """``asked`` says that the user wanted draws."""
-    s, count = statistics, f"{statistics.scenarios:,}"
-    title = f"Exact, over all {count} scenarios" if s.scenarios > 1 else "Exact"
-    if not s.exact:
-        title = f"Sampled, with 95 % confidence intervals, from {count} random scenarios"
-    title += f", in the load case with the highest risk ({s.load_case})" * bool(s.load_case)
-    figures = {
-        "mean": _figure(s.mean, s.interval),
-        "deviation": _figure(s.std),
-        **{f"{at:.0%} below": _figure(s.quantile(at), s.quantile_interval(at)) for at in LEVELS},
-        "CVaR 0.95": _figure(s.cvar(0.95), s.cvar_interval(0.95)),
-        "worst": f"{s.max:.6g} at {_place(s.worst)}",
-    }
-    lines = [f"{title}, in {s.seconds:.1f} s", *(f"  {k:9} {text}" for k, text in figures.items())]
-    lines += [f"  objective {s.objective:.6g}"] * (not math.isclose(s.objective, s.mean))
-    if not s.exact and not asked:
+    lines = [f"{wording.basis(statistics)}, in {statistics.seconds:.1f} s"]
+    lines += [f"  {name:9} {text}" for name, text in wording.figures(statistics).items()]
+    if not statistics.exact and not asked:
         lines.append("For more: fx-stochtop evaluate RESULT --samples N, or --samples all")
-    return "\n".join(lines if s.scenarios > 1 else lines[:2])
-
-
-def _figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
-    return f"{value:{form}}" + (
-        f" ({interval[0]:{form}} to {interval[1]:{form}})" if interval else ""
-    )
-
-
-def _place(scenario: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in scenario.items())
+    return "\n".join(lines)
 
 
 def _describe_drivers(statistics: Statistics) -> list[str]:
@@ -128,32 +108,8 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
 
 
 def _describe_verdict(verdict: Verdict) -> str:
-    lines = [f"  {_limit(verdict)}: {_finding(verdict)}"]
-    places = [_place(verdict.worst)] * bool(verdict.worst)
-    if places := places + [f"load case {verdict.load_case}"] * (verdict.load_case is not None):
-        lines.append(f"    worst at {', '.join(places)}")
-    if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
-        lines.append(
-            f"    chance beyond the limit {_figure(verdict.chance, verdict.chance_interval, '.2%')}"
-        )
-    if verdict.over_all is not None:
-        lines.append(f"    under the uncertainties it is {verdict.over_all:.6g}")
-    if verdict.cut is not None:
-        lines.append(f"    cut at density 0.5: {_finding(verdict.cut)}")
-    return "\n".join(lines)
-
-
-def _limit(verdict: Verdict) -> str:
-    risk = f" ({verdict.risk})" * bool(verdict.worst)
-    return f"{verdict.response}{risk} {verdict.side.replace('_', ' ')} {verdict.limit:g}"
-
-
-def _finding(verdict: Verdict) -> str:
-    word = "met" if verdict.met else "NOT MET" if verdict.exceeded else "NOT PROVEN"
-    shown = verdict.limit != verdict.origin and verdict.margin > -1
-    margin = f", margin {verdict.margin:.2%}" if shown else ""
-    bound = "" if verdict.bound is None else f", 95 % confidence bound {verdict.bound:.6g}"
-    return f"{word}. It is {verdict.value:.6g}{bound}{margin}"
+    head = f"  {wording.limit(verdict)}: {wording.finding(verdict)}"
+    return "\n    ".join([head, *wording.details(verdict)])
 
 
 def check_limits(statistics: Statistics | None, optimized: bool) -> None:
@@ -161,13 +117,13 @@ def check_limits(statistics: Statistics | None, optimized: bool) -> None:
     if statistics is None or statistics.met:
         return
     if exceeded := [verdict for verdict in statistics.constraints if verdict.exceeded]:
-        listing = "; ".join(f"{_limit(v)} is {v.value:.6g}" for v in exceeded)
+        listing = "; ".join(f"{wording.limit(v)} is {v.value:.6g}" for v in exceeded)
         advice = (
             ". None of the closing designs meets them all, and this one, which is stored, has "
             "the least violation. Loosen a limit, allow more material, or try more --iterations"
         )
         raise LimitError(f"the design is outside its limits: {listing}" + advice * optimized)
-    listing = "; ".join(_limit(verdict) for verdict in statistics.constraints if not verdict.met)
+    listing = "; ".join(wording.limit(v) for v in statistics.constraints if not v.met)
     raise LimitError(
         f"{statistics.scenarios:,} draws do not prove the limits: {listing}. To solve more, or "
         "all: fx-stochtop evaluate RESULT --samples N|all"
@@ -188,10 +144,19 @@ def warn_of_the_design(plan: Plan, result: Result) -> None:
             "more --iterations"
         )
     greyness = result.history["greyness"][-1]
-    if plan.problem.constraints and relative_greyness(greyness, volume) > GREY:
+    to_be_made = plan.problem.constraints or stated_rules(plan.problem.design)
+    if to_be_made and relative_greyness(greyness, volume) > GREY:
         warn(
             f"the design is grey (greyness {greyness:.2f}), so the part that gets made may behave "
             "otherwise. Go by its values when cut at density 0.5, or try more --iterations"
+        )
+
+
+def warn_of_breaches(breaches: Breaches) -> None:
+    if breaches.cells > BREACHES * breaches.solid_cells:
+        warn(
+            f"{breaches.cells:,} of {breaches.solid_cells:,} solid cells break the manufacturing "
+            f"rule, such as at {breaches.place}. They need a support, a core or machining"
         )
 
 
@@ -206,5 +171,5 @@ def warn_of_a_gap(result: Result, statistics: Statistics, method: Method, averag
         warn(
             f"the estimate ({result.estimate:.6g}) and the evaluation ({statistics.mean:.6g}) "
             f"differ by more than {TOLERATED_GAP:.0%}: the samples missed or overrated some "
-            f"scenarios, and the design may be weak there (see report.png). Try {advice}"
+            f"scenarios, and the design may be weak there (see report.html). Try {advice}"
         )

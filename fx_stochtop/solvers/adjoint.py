@@ -187,4 +187,5 @@ class AdjointModel(Model):
         sources = sources * self.space.free
         if not self.symmetric:
             return self.solver.solve(sources, transpose=True)
-        return self.solver.solve_from(sources[:0], sources, task.rough or self._accuracy)[0]
+        accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else self._accuracy
+        return self.solver.solve_from(sources[:0], sources, accuracy)[0]

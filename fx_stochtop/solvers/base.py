@@ -18,6 +18,7 @@ class Accuracy(float, Enum):
     """
 
     ROUGH = 1e-2  # far below the noise of a stochastic gradient, unless such a member is loaded
+    ADJOINT = 1e-3  # for a gradient that only steers
     FAIR = 1e-5  # tells whether one is
     WORK = 1e-9  # enough for the work in any case
     STATE = 1e-14  # for a response in a quiet corner, or a small strain on a large shift

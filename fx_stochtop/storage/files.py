@@ -30,6 +30,11 @@ def replacing(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
+def check_target(file: Path) -> None:
+    if not file.absolute().parent.is_dir() or file.is_dir():
+        raise InputError(f"{file} cannot be written: it must be a file in a folder that exists")
+
+
 def write_error(path: Path, error: OSError) -> RunError:
     return RunError(f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}")
 

@@ -3,11 +3,15 @@
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common.arrays import Array, in_space
+import numpy as np
+
+from ..common.arrays import Array, Mask, in_space
 from ..common.errors import InputError
+from ..design.projection import Projection
 from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
@@ -21,6 +25,33 @@ from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
 ARRAYS = ("x", "filtered", "centres")
 NUMBERS = ("beta", "eta", "penalty")
 NOMINAL_STRESS, WORST_STRESS = "von_mises", "von_mises_worst"
+OF_AN_OLDER_DESIGN = ("summary.json", "scenarios.csv", "setup.png", "report.png", "report.html")
+UNPROJECTED = Projection(0, 0.5)
+
+
+@dataclass
+class StoredDesign:
+    """What it takes to draw and export one, whatever its problem was.
+
+    Attributes:
+        shifts: On voxels, the way from each node to the CAD file's faces.
+        stress: In each cell: that of the worst scenario or, without an evaluation, the nominal.
+    """
+
+    grid: Grid
+    filtered: Array
+    projection: Projection = UNPROJECTED
+    has_passive: bool = False
+    shifts: Array | float = 0.0
+    stress: Array | None = None
+
+    @property
+    def density(self) -> Array:
+        return self.projection(self.filtered)
+
+    def passive(self, density: int) -> Mask:
+        """Elsewhere, the filter gives exactly 0 or 1 only far from the surface."""
+        return np.asarray((self.filtered == density) & self.has_passive)
 
 
 def write_design(
@@ -31,7 +62,7 @@ def write_design(
     states: Mapping[str, Array],
     von_mises: Array | None,
 ) -> None:
-    for name in ("summary.json", "scenarios.csv", "report.png"):  # they describe an older design
+    for name in OF_AN_OLDER_DESIGN:
         (folder / name).unlink(missing_ok=True)
     nodal = {}
     for name, values in states.items():
@@ -43,6 +74,8 @@ def write_design(
 
     with create_stored(folder / "design.h5", "design") as file:
         store_grid(file, grid)
+        if grid.surface is not None:
+            file["mesh/shifts"] = in_space(grid.surface.shifts)
         file["problem"] = json.dumps(tables)
         file.update({name: getattr(result, name) for name in (*ARRAYS, "density")})
         file.attrs.update({name: getattr(result, name) for name in NUMBERS})
@@ -102,9 +135,18 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return result
 
 
-def load_design(folder: Path) -> tuple[Grid, Array]:
+def load_design(folder: Path) -> StoredDesign:
     with open_stored(design_file(folder), "design") as file:
-        return load_grid(file), file["density"][:]
+        projection = Projection(file.attrs["beta"].item(), file.attrs["eta"].item())
+        stress = next((file[key][:] for key in (WORST_STRESS, NOMINAL_STRESS) if key in file), None)
+        return StoredDesign(
+            load_grid(file),
+            file["filtered"][:],
+            projection,
+            has_passive=bool(strict_json.loads(file["problem"][()]).get("passive")),
+            shifts=file["mesh/shifts"][:] if "mesh/shifts" in file else 0.0,
+            stress=stress,
+        )
 
 
 def load_thickness(folder: Path) -> float | None:

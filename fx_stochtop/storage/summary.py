@@ -61,7 +61,7 @@ def write_statistics(folder: Path, statistics: Statistics) -> None:
     columns = [statistics.points, statistics.probabilities, statistics.responses]
     columns += [] if statistics.limited is None else [statistics.limited]
     write_csv(folder / "scenarios.csv", names, map(np.ndarray.tolist, np.column_stack(columns)))
-    summary = _read_summary(folder)
+    summary = read_summary(folder)
     summary |= {"exact": None, "sampled": None, **verdicts(statistics)}
     summary["exact" if statistics.exact else "sampled"] = figures(statistics)
     summary["seconds"]["evaluate"] = statistics.seconds
@@ -103,7 +103,7 @@ def version() -> str:
         return "not installed"
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
     try:
         summary: dict[str, Any] = strict_json.loads(path.read_bytes())
@@ -115,7 +115,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_statistics(folder: Path) -> Statistics | None:
-    summary, path = _read_summary(folder), folder / "scenarios.csv"
+    summary, path = read_summary(folder), folder / "scenarios.csv"
     try:
         if not (stored := summary["exact"] or summary["sampled"]):
             return None

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -34,9 +34,9 @@ class ScenarioSpace:
     """
 
     def __init__(
-        self, factors: Sequence[Factor], domain: Domain, mirror_axis: int | None = None
+        self, factors: Sequence[Factor], domain: Domain, mirror_axes: Sequence[int] = ()
     ) -> None:
-        self._domain, self.mirror_axis = domain, mirror_axis
+        self._domain, self.mirror_axes = domain, mirror_axes
         self.factors: list[Factor] = []
         self.names: list[str] = []
         self._variants: dict[tuple[bool, bool], list[Scenarios]] = {}
@@ -50,14 +50,14 @@ class ScenarioSpace:
 
     @classmethod
     def of(
-        cls, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axis: int | None = None
+        cls, uncertainties: Sequence[Uncertainty], domain: Domain, mirror_axes: Sequence[int] = ()
     ) -> Self:
         factors = []
         for number, uncertainty in enumerate(uncertainties, 1):
             with naming(f"uncertainty {number}"):
                 factors.append(Factor(number, uncertainty, uncertainty.scenarios(domain)))
-        space = cls(factors, domain, mirror_axis)
-        space.mirror(space.few()[:1])  # so that an uncertainty without one is refused now
+        space = cls(factors, domain, mirror_axes)
+        space.images(space.few()[:1])  # so that an uncertainty without one is refused now
         return space
 
     def __str__(self) -> str:
@@ -131,9 +131,9 @@ class ScenarioSpace:
 
         Args:
             evenly: As if all scenarios were equally likely, but for thin tails.
-            folded: From the half of the scenarios that the mirror leaves.
+            folded: From the part of the scenarios that the mirrors leave.
         """
-        key = (evenly, folded and self.mirror_axis is not None)
+        key = (evenly, folded and bool(self.mirror_axes))
         if key not in self._variants:
             self._variants[key] = list(self._variant(*key))
         samples = np.empty_like(uniform)
@@ -142,16 +142,19 @@ class ScenarioSpace:
         return samples
 
     def _variant(self, evenly: bool, folded: bool) -> Iterator[Scenarios]:
+        unfolded = list(self.mirror_axes) if folded else []
         for factor in self.factors:
-            if factor.scenarios.endless or not (evenly or folded):
+            if factor.scenarios.endless or not (evenly or unfolded):
                 yield factor.scenarios
                 continue
             points = factor.scenarios.points
-            if folded:
-                images, noise = self._images(factor, points), 1e-9 * np.abs(points).max()
+            for axis in tuple(unfolded):
+                images = factor.mirror(points, axis, self._domain)
+                noise = 1e-9 * np.abs(points).max()
                 moves = (images - points).sum(axis=1, keepdims=True)
                 points = np.where(moves < -noise, _snapped(images, points, noise), points)
-                folded = not np.any(np.abs(moves) > noise)  # one factor halves the product
+                if np.any(np.abs(moves) > noise):  # one factor halves the product
+                    unfolded.remove(axis)
             weights = factor.scenarios.attention if evenly else factor.scenarios.probabilities
             yield Scenarios(factor.scenarios.names, points, weights)
 
@@ -163,24 +166,28 @@ class ScenarioSpace:
         for factor in self.factors:
             factor.uncertainty.apply_nominal(factor.scenarios, case)
 
-    def mirror(self, samples: Array) -> Array:
-        if self.mirror_axis is None or not self.factors:
-            return samples
-        return np.hstack([self._images(f, samples[:, f.columns]) for f in self.factors])
+    def mirror(self, samples: Array, axis: int) -> Array:
+        parts = [f.mirror(samples[:, f.columns], axis, self._domain) for f in self.factors]
+        return np.hstack(parts) if parts else samples
+
+    def images(self, samples: Array) -> list[Array]:
+        """The samples themselves, and as seen in every combination of the mirrors."""
+        found = [samples]
+        for axis in self.mirror_axes:
+            found += [self.mirror(image, axis) for image in found]
+        return found
 
     def originals(self, points: Array) -> Indices:
-        """For each point, the first among itself and its mirror image."""
+        """For each point, the first among itself and its mirror images."""
         scale = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
-        gaps, images = KDTree(points / scale).query(self.mirror(points) / scale)
+        gaps, images = KDTree(points / scale).query(np.array(self.images(points)) / scale)
         own = np.arange(len(points))
-        return np.where(gaps < 1e-9, np.minimum(own, images), own)
+        return np.asarray(np.where(gaps < 1e-9, np.minimum(own, images), own).min(axis=0))
 
-    def is_symmetric(self, factor: Factor) -> bool:
-        """Whether the mirror leaves its distribution as it is."""
-        if self.mirror_axis is None:
-            return False
+    def is_symmetric(self, factor: Factor, axis: int) -> bool:
+        """Whether this mirror leaves its distribution as it is."""
         points, probabilities = factor.scenarios.points, factor.scenarios.probabilities
-        gaps, images = KDTree(points).query(self._images(factor, points))
+        gaps, images = KDTree(points).query(factor.mirror(points, axis, self._domain))
         same = gaps.max() <= 1e-9 * np.abs(points).max()
         return bool(same) and np.allclose(probabilities[images], probabilities, 1e-6, 0)
 
@@ -196,7 +203,7 @@ class ScenarioSpace:
         return np.array(spans)
 
     def distances(self, weights: Array, samples: Array, others: Array) -> Array:
-        """The weighted distance of each sample, or of its mirror image, to each other one."""
+        """The weighted distance of each sample, or of its nearest image, to each other one."""
 
         def direct(rows: Array) -> Array:
             total = np.zeros((len(rows), len(others)))
@@ -204,9 +211,7 @@ class ScenarioSpace:
                 total += weight * f.distance(rows[:, f.columns], others[:, f.columns])
             return total
 
-        if self.mirror_axis is None:
-            return direct(samples)
-        return np.minimum(direct(samples), direct(self.mirror(samples)))
+        return reduce(np.minimum, map(direct, self.images(samples)))
 
     def check_cases(self, forces: Sequence[Force]) -> None:
         """The forms are built for the nominal case, and hold one value of each parameter."""
@@ -221,10 +226,6 @@ class ScenarioSpace:
                 for name in taken & nominal.parameters.keys():
                     raise InputError(f"an earlier uncertainty sets the parameter {name!r} too")
             taken |= nominal.parameters.keys() - {STIFFNESS}  # such factors multiply
-
-    def _images(self, factor: Factor, points: Array) -> Array:
-        assert self.mirror_axis is not None
-        return factor.mirror(points, self.mirror_axis, self._domain)
 
 
 def _product(weights: Iterable[Array]) -> Array:

@@ -9,12 +9,28 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
-from ..common.errors import InputError
-from ..readers.grid import CELL_DIMENSION, Grid
+from ..common.errors import InputError, SetupError
+from ..readers.grid import Grid
 from ..storage.evolution import read_frames
-from ..storage.files import replacing
-from ..storage.results import load_design
-from .export import as_pyvista, check_target, import_pyvista
+from ..storage.files import check_target, replacing
+from ..storage.results import StoredDesign, load_design
+from .smooth import smooth_solid
+
+
+def import_pyvista() -> Any:
+    try:
+        import pyvista
+    except ImportError as error:
+        raise SetupError(f"this needs PyVista ({error}). Run: pip install pyvista") from None
+    return pyvista
+
+
+def as_pyvista(grid: Grid, density: Array) -> Any:
+    pyvista = import_pyvista()
+    kinds = {"triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
+    mesh = pyvista.UnstructuredGrid({kinds[grid.cell_type]: grid.cells}, grid.points)
+    mesh.cell_data["density"] = density
+    return mesh
 
 
 def plot(folder: Path, file: Path | None, threshold: float = 0.5) -> None:
@@ -26,14 +42,17 @@ def plot(folder: Path, file: Path | None, threshold: float = 0.5) -> None:
     elif sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
         raise InputError("there is no display for a window. Name a .png or .gif file with --out")
     animate = file is not None and file.suffix.lower() == ".gif"
-    frames = read_frames(folder) if animate else iter([(0, *load_design(folder))])
+    if animate:
+        frames = ((at, StoredDesign(grid, density)) for at, grid, density in read_frames(folder))
+    else:
+        frames = ((0, design) for design in [load_design(folder)])
 
     from PIL import Image
 
     plotter, images = None, []
-    for iteration, grid, density in frames:
-        plotter = plotter or _stage(grid, off_screen=file is not None)
-        _show(plotter, grid, density, threshold)
+    for iteration, design in frames:
+        plotter = plotter or _stage(design.grid, off_screen=file is not None)
+        _show(plotter, design, threshold)
         plotter.add_text(
             f"iteration {iteration}" * animate, name="label", font_size=10, color="black"
         )
@@ -50,7 +69,7 @@ def plot(folder: Path, file: Path | None, threshold: float = 0.5) -> None:
 
 
 def _stage(grid: Grid, off_screen: bool) -> Any:
-    pyvista, flat = import_pyvista(), CELL_DIMENSION[grid.cell_type] == 2
+    pyvista, flat = import_pyvista(), grid.flat
     width, height = np.ptp(grid.points, axis=0)[:2]
     rows = int(np.clip(1000 * height / width + 80, 200, 900)) if flat else 700
     plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1000, rows])
@@ -65,14 +84,13 @@ def _stage(grid: Grid, off_screen: bool) -> Any:
     return plotter
 
 
-def _show(plotter: Any, grid: Grid, density: Array, threshold: float) -> None:
-    mesh, common = as_pyvista(grid, density), {"name": "design", "reset_camera": False}
-    if CELL_DIMENSION[grid.cell_type] == 2:
-        plotter.add_mesh(
-            mesh, cmap="gray_r", clim=(0, 1), lighting=False, show_scalar_bar=False, **common
-        )
-    else:
-        solid = mesh.cell_data_to_point_data().clip_scalar(value=threshold, invert=False)
-        plotter.remove_actor("design", reset_camera=False)
-        if solid.n_cells:
-            plotter.add_mesh(solid, color="#8cb3e6", **common)
+def _show(plotter: Any, design: StoredDesign, threshold: float) -> None:
+    grid, common = design.grid, {"name": "design", "reset_camera": False}
+    plotter.remove_actor("design", reset_camera=False)
+    if grid.flat and grid.cell_type != "triangle":
+        greys = {"cmap": "gray_r", "clim": (0, 1), "show_scalar_bar": False}
+        plotter.add_mesh(as_pyvista(grid, design.density), lighting=False, **greys, **common)
+    elif len((surface := smooth_solid(design, threshold).surface).triangles):
+        mesh = import_pyvista().PolyData.from_regular_faces(surface.points, surface.triangles)
+        solid = {"color": "#8cb3e6", "smooth_shading": True, "split_sharp_edges": True}
+        plotter.add_mesh(mesh, **({"color": "black"} if grid.flat else solid), **common)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask, in_space
-from ..readers.grid import CELL_DIMENSION, FACES, Grid, unshared
+from ..readers.grid import FACES, Grid, faces_of, unshared
 from .surface import normals
 
 ABOVE, BELOW = (0.6, -1, 0.7), (-0.6, 1, -0.7)  # where the viewer stands
 LIGHT = (-0.3, 0.5, 0.8)  # as the viewer sees it
+CREASE = 0.93  # the cosine between a polygon and a corner, below which they meet at an edge
 PIXELS = 60  # across the part, in the search for what is hidden
 
 
@@ -24,44 +25,47 @@ class Skin:
 
     @classmethod
     def of(cls, grid: Grid) -> "Skin":
-        if CELL_DIMENSION[grid.cell_type] == 2:
-            return cls(grid, grid.cells, np.arange(len(grid.cells)))
-        faces = np.concatenate(grid.cells[:, FACES[grid.cell_type]])
+        if grid.flat:
+            return cls(grid, grid.upright_cells(), np.arange(len(grid.cells)))
+        faces = faces_of(grid.cell_type, grid.upright_cells())
         outer = unshared(faces)
         return cls(grid, faces[outer], outer // len(FACES[grid.cell_type]))
 
-    @property
-    def flat(self) -> bool:
-        return CELL_DIMENSION[self.grid.cell_type] == 2
-
-    @property
-    def size(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.grid.points, axis=0)))
+    def scene(self, axes: Any, viewer: tuple[float, ...]) -> "Scene":
+        return Scene(axes, self.grid.points, self.polygons, None if self.grid.flat else viewer)
 
 
 class Scene:
-    """A parallel projection on Matplotlib's plain axes, in which z is up."""
+    """A parallel projection on Matplotlib's plain axes, of polygons that face outwards.
 
-    def __init__(self, axes: Any, skin: Skin, viewer: tuple[float, ...]) -> None:
-        self._axes, self._skin, self._frame = axes, skin, np.eye(3)
-        if not skin.flat:
+    For a ``viewer``, z is up. Without one, the part is flat.
+    """
+
+    def __init__(
+        self, axes: Any, points: Array, polygons: Indices, viewer: tuple[float, ...] | None
+    ) -> None:
+        self._axes, self._polygons, self._flat, self._frame = axes, polygons, not viewer, np.eye(3)
+        if viewer:
             right = np.cross([0, 0, 1], viewer)
             frame = np.array([right, np.cross(viewer, right), viewer])
             self._frame = frame / np.linalg.norm(frame, axis=1, keepdims=True)
             self._draw_axes()
-        self._corners = self._seen(skin.grid.points)[skin.polygons]
+        self.size = float(np.linalg.norm(np.ptp(points, axis=0)))
+        self._corners = self._seen(points)[polygons]
+        self._normals = normals(self._corners)
         axes.set_aspect("equal")
         axes.margins(0.04, 0.08)
 
-    def paint(self, colours: Array) -> None:
-        """A row of red, green and blue for each polygon."""
+    def paint(self, colours: Array, smooth: bool = False) -> None:
+        """A row of red, green and blue for each polygon. ``smooth`` hides slight creases."""
         from matplotlib.collections import PolyCollection
 
-        if not self._skin.flat:
-            across = normals(self._corners)
-            light = np.abs(across @ LIGHT) / np.linalg.norm(across, axis=1)
-            colours = colours * (0.55 + 0.45 * light[:, None]).clip(0, 1)
-        order = np.argsort(self._corners[:, :, 2].mean(axis=1))
+        if not self._flat:
+            across = self._smoothed_normals() if smooth else self._normals
+            light = (_unit(across) @ LIGHT).clip(0, 1)
+            colours = colours * (0.45 + 0.55 * light[:, None])
+        facing = np.flatnonzero(self._normals[:, 2] > 0)
+        order = facing[np.argsort(self._corners[facing, :, 2].mean(axis=1))]
         polygons: Any = self._corners[order, :, :2]
         shades: Any = colours[order]
         self._axes.add_collection(
@@ -72,18 +76,11 @@ class Scene:
     def visible(self) -> Mask:
         """Which polygons no other hides, roughly."""
         middles = self._corners.mean(axis=1)
-        pixel = max(
-            self._skin.size / PIXELS, np.median(np.ptp(self._corners, axis=1).max(axis=1)) * 1.5
-        )
+        pixel = max(self.size / PIXELS, np.median(np.ptp(self._corners, axis=1).max(axis=1)) * 1.5)
         places = np.unique(np.floor(middles[:, :2] / pixel), axis=0, return_inverse=True)[1].ravel()
         nearest = np.full(len(middles), -np.inf)
         np.maximum.at(nearest, places, middles[:, 2])
-        inner = self._seen(
-            self._skin.grid.points[self._skin.grid.cells[self._skin.cells]].mean(axis=1)
-        )
-        across = normals(self._corners)
-        facing = across[:, 2] * np.vecdot(across, middles - inner) > 0
-        return np.asarray((facing | self._skin.flat) & (middles[:, 2] >= nearest[places] - pixel))
+        return np.asarray((self._normals[:, 2] > 0) & (middles[:, 2] >= nearest[places] - pixel))
 
     def dots(self, points: Array, colour: Any, marker: str = ".", size: float = 3) -> None:
         """They show through the part."""
@@ -131,6 +128,14 @@ class Scene:
         """To the right, upwards, and towards the viewer."""
         return np.asarray(in_space(points) @ self._frame.T)
 
+    def _smoothed_normals(self) -> Array:
+        """The mean over each polygon's corners, but for those on a sharp edge."""
+        sums = np.zeros((self._polygons.max(initial=0) + 1, 3))
+        np.add.at(sums, self._polygons, self._normals[:, None])
+        at_corners, own = _unit(sums)[self._polygons], _unit(self._normals)[:, None]
+        gentle = np.vecdot(at_corners, own)[:, :, None] > CREASE
+        return np.asarray(np.where(gentle, at_corners, own).sum(axis=1))
+
     def _draw_axes(self) -> None:
         self._axes.set_axis_off()
         for name, (right, up, _) in zip("xyz", self._frame.T, strict=True):
@@ -146,3 +151,7 @@ class Scene:
                 ha="center",
                 va="center",
             )
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300))

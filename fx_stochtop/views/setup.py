@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..readers.grid import Grid, Tag, is_among
-from .pictures import figure_for
+from .canvas import figure_for
 from .scene import ABOVE, BELOW, Scene, Skin
 
 COLOURS = {
@@ -55,7 +55,7 @@ def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
     from matplotlib.patches import Patch
 
     skin, cases = Skin.of(grid), setup.load_cases[:MOST_LOAD_CASES]
-    views = [(case, ABOVE) for case in cases] + [(cases[0], BELOW)] * (not skin.flat)
+    views = [(case, ABOVE) for case in cases] + [(cases[0], BELOW)] * (not grid.flat)
     columns = 1 if len(views) == 1 else 2 if len(views) <= 4 else 3
     rows = -(-len(views) // columns)
     with figure_for(
@@ -63,7 +63,7 @@ def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
     ) as figure:
         for number, (case, viewer) in enumerate(views, 1):
             axes = figure.add_subplot(rows, columns, number)
-            _draw_load_case(Scene(axes, skin, viewer), skin, setup, case)
+            _draw_load_case(skin.scene(axes, viewer), skin, setup, case)
             words = [f"load case {case}"] * (case is not None) + ["from below"] * (viewer == BELOW)
             axes.set_title(", ".join(words), fontsize=10, parse_math=False)
         used = {key for key, mask in setup.cells.items() if mask.any()} | {
@@ -93,7 +93,7 @@ def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) ->
         for part in ("force", "moment")
     ]
     for arrow in (arrow for arrow in setup.arrows if arrow.load_case in (None, case)):
-        _draw_arrow(scene, arrow, ARROW * skin.size, longest)
+        _draw_arrow(scene, arrow, ARROW * scene.size, longest)
 
 
 def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: list[Any]) -> None:
@@ -128,12 +128,12 @@ def draw_tags(path: Path, title: str, grid: Grid, tags: Mapping[str, Tag]) -> No
         dict([*kinds.items()][:MOST_ROWS]) or {"no tags": []},
         [ABOVE, BELOW][: dim - 1],
     )
-    with figure_for(path, 9 if skin.flat else 15, 5 * len(rows)) as figure:
+    with figure_for(path, 9 if grid.flat else 15, 5 * len(rows)) as figure:
         figure.suptitle(title, parse_math=False)
         panels = figure.subplots(len(rows), len(viewers), squeeze=False)
         for row, (kind, own) in zip(panels, rows.items(), strict=True):
             for axes, viewer in zip(row, viewers, strict=True):
-                _draw_groups(Scene(axes, skin, viewer), skin, own)
+                _draw_groups(skin.scene(axes, viewer), skin, own)
                 axes.set_title(
                     kind + ", from below" * (viewer == BELOW), fontsize=10, parse_math=False
                 )

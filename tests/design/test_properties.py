@@ -1,5 +1,7 @@
 """Properties of filter, projection and schedules."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import WORLD, beam
@@ -22,9 +24,10 @@ def test_filter_adjoint(random, columns, radius, boundary):
     plan = make_plan(problem, WORLD, None)
     with plan.analysis:
         x, y = random.normal(size=(2, columns * 4))
-        assert plan.design.filter(x) @ y == pytest.approx(x @ plan.design.backward(y), abs=1e-12)
+        backward = partial(plan.design.backward, plan.material(x, 1, 1))
+        assert plan.design.filter(x) @ y == pytest.approx(x @ backward(y), abs=1e-12)
         assert_allclose(plan.design.filter(np.ones_like(x)), 1)
-        assert not plan.design.backward(0 * y).any()
+        assert not backward(0 * y).any()
 
 
 @given(st.floats(0.1, 1000), st.floats(0, 1))

@@ -4,21 +4,17 @@ import json
 import os
 import shutil
 import subprocess
-import warnings
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
-from helpers import CELL_TYPES, COMMAND, DATA, bar, beam, python, summary
+from helpers import CELL_TYPES, COMMAND, DATA, bar, python, summary
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import fx_stochtop as fx
 from fx_stochtop import cli
-from fx_stochtop.readers.mesh_files import read_grid
-from fx_stochtop.views.surface import surface
 
 CASE = DATA / "cases" / "damage" / "problem.toml"
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -107,56 +103,11 @@ def test_plots(result, folder):
     assert Image.open("evolution.gif").n_frames == 40
 
 
-def closed_volume(triangles):
-    """The enclosed volume, after checking that every edge meets exactly one opposite."""
-    corners = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)[1].reshape(-1, 3)
-    edges = Counter(map(tuple, corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).tolist()))
-    assert set(edges.values()) == {1} and all((b, a) in edges for a, b in edges)
-    return np.linalg.det(triangles.astype(float)).sum() / 6
-
-
-@pytest.mark.parametrize("cell_type", CELL_TYPES)
-def test_surfaces_are_closed_where_material_touches_the_boundary(cell_type):
-    grid = read_grid(bar(cell_type).mesh.file)
-    grid.points = np.pad(grid.points, ((0, 0), (0, 3 - grid.points.shape[1])))
-    solid = np.ones(len(grid.cells))
-    assert closed_volume(surface(grid, solid, 0.5, thickness=1)) == pytest.approx(4)
-    for seed in range(5):
-        speckled = np.random.default_rng(seed).integers(0, 2, len(solid)) * 1.0
-        assert 0 < closed_volume(surface(grid, speckled, 0.5, 1).astype(np.float32)) < 4
-
-
-def test_export(result, folder):
-    cli.main(["export", str(result), "part.stl", "--thickness", "2"])
-    part, solid = pyvista.read("part.stl"), np.sum(fx.load(result).density > 0.5)
-    assert closed_volume(part.points[part.regular_faces]) == pytest.approx(2 * solid, rel=0.05)
-    cli.main(["export", str(result), "part.vtu"])
-    assert set(pyvista.read("part.vtu").array_names) == {"density", "displacement"}
-    with pytest.raises(fx.InputError, match=r"Known: \.stl, \.vtu"):
-        cli.main(["export", str(result), "part.step"])
-
-
-def test_an_stl_in_pieces_is_pointed_out(folder):
-    x = np.ones((9, 5, 5))
-    x[1:4, 1:4, 1:4] = 0  # a cavity is no piece
-
-    def export():
-        design = fx.Design(filter_radius=0.5, initial=x, projection="none")
-        parts = {"loads": [fx.Load({"x": 9}, (0, 0, 1))], "method": fx.Method(iterations=1)}
-        problem = beam(mesh=fx.Box(x.shape), design=design, uncertainties=[], **parts)
-        fx.run(problem, "out", quiet=True, exact=False, overwrite=True)
-        with warnings.catch_warnings(record=True, action="always") as said:
-            cli.main(["export", "out", "part.stl"])
-        return " ".join(str(warning.message) for warning in said)
-
-    assert "pieces" not in export()
-    x[5:7] = 0
-    assert "in 2 separate pieces" in export()
-
-
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
 def test_every_cell_type_opens_and_is_drawn(cell_type, folder):
     fx.run(bar(cell_type), "out", quiet=True)
     sizes = pyvista.read("out/design.xdmf").compute_cell_sizes()
     assert (sizes["Area"] + sizes["Volume"]).sum() == pytest.approx(4)
-    assert Path("out/design.png").exists() and Path("out/report.png").exists()
+    assert all(Path("out", f"{name}.png").exists() for name in ("design", "setup", "report"))
+    cli.main(["export", "out", "part.vtu"])
+    assert set(pyvista.read("part.vtu").array_names) == {"density", "displacement"}

@@ -20,6 +20,7 @@ MOST_GRID_CELLS = 500_000_000
 CRUMB = 0.005  # of the volume: a piece that is smaller, and loose, is left out
 OPPOSITE = -0.95  # the cosine between the two sides of a wall
 THIN_SHARE = 0.002  # of the surface; less is a chamfer or the like
+STAY, FARTHEST = 0.03, 0.49  # a node's pull to its place, and its reach in cells
 AROUND = {1: [[0], [1]], 2: [[0, 0], [1, 0], [1, 1], [0, 1]]}
 AROUND[3] = [[*corner, z] for z in (0, 1) for corner in AROUND[2]]
 
@@ -83,7 +84,7 @@ def voxelize(
     dim, positions = owners.ndim, np.argwhere(owners)
     nodes, cells = np.unique(grid.corners(positions), return_inverse=True)
     points = grid.lower + grid.spacing * np.column_stack(np.unravel_index(nodes, grid.counts + 1))
-    facets, places, faces = _facets(grid, owners, solids)
+    facets, places, normals, faces = _facets(grid, owners, solids)
     facets = np.searchsorted(nodes, facets)
     tags: list[Tag] = []
     for own_dim, number, name, entities in groups:
@@ -96,7 +97,8 @@ def voxelize(
         ]:
             tags.append(node_set(number, name, _nearest(np.concatenate(listed), points, grid)))
     true = np.isin(faces, outer.faces)
-    surface = TrueSurface(facets[true], places[true], faces[true], _integrals(outer))
+    shifts = _shifts(points, facets[true], places[true], normals[true], grid)
+    surface = TrueSurface(facets[true], places[true], faces[true], _integrals(outer), shifts)
     return Contents(in_space(points), [Block(dim, cells)], tags, notes, surface)
 
 
@@ -140,7 +142,7 @@ def _drop_crumbs(owners: Indices) -> Iterator[str]:
 
 def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
     """Walls and gaps that lines through the cells' centres enter and leave by opposite faces."""
-    normals = shell.areas / np.maximum(np.linalg.norm(shell.areas, axis=1, keepdims=True), 1e-300)
+    normals = _normals(shell)
     places: dict[bool, list[tuple[float, list[float]]]] = {True: [], False: []}
     count = 0
     for axis, spacing in enumerate(grid.spacing):
@@ -173,8 +175,8 @@ def _outer(solids: dict[int, Solid]) -> Solid:
 
 def _facets(
     grid: Raster, owners: Indices, solids: dict[int, Solid]
-) -> tuple[Indices, Array, Indices]:
-    """The facets where a face passes between two cells' centres; where it does; and the face."""
+) -> tuple[Indices, Array, Array, Indices]:
+    """The facets where a face passes between two cells' centres; place, normal and face there."""
     padded, found = np.pad(owners, 1), []
     for (number, solid), axis in product(solids.items(), range(owners.ndim)):
         crossings, behind = grid.crossings(solid.shell, axis)
@@ -183,11 +185,27 @@ def _facets(
         real = after.astype(int) - before == crossings.steps
         places = grid.lower + grid.spacing * (behind[real] + 0.5)
         places[:, axis] = crossings.along[real]
-        found.append(
-            (grid.corners(behind[real], axis), places, solid.faces[crossings.facets[real]])
-        )
-    facets, places, faces = map(np.concatenate, zip(*found, strict=True))
-    return facets, places, faces
+        crossed, facets = crossings.facets[real], grid.corners(behind[real], axis)
+        found.append((facets, places, _normals(solid.shell)[crossed], solid.faces[crossed]))
+    facets, places, normals, faces = map(np.concatenate, zip(*found, strict=True))
+    return facets, places, normals, faces
+
+
+def _normals(shell: Shell) -> Array:
+    sizes = np.linalg.norm(shell.areas, axis=1, keepdims=True)
+    return np.asarray(shell.areas / np.maximum(sizes, 1e-300))
+
+
+def _shifts(points: Array, facets: Indices, places: Array, normals: Array, grid: Raster) -> Array:
+    """Each node goes nearest to its facets' tangent planes, which keeps edges sharp."""
+    dim, (nodes, which) = points.shape[1], np.unique(facets, return_inverse=True)
+    gaps = np.vecdot(places[:, None] - points[facets], normals[:, None])
+    matrices, sources = np.tile(STAY * np.eye(dim), (len(nodes), 1, 1)), np.zeros((len(nodes), dim))
+    np.add.at(matrices, which, normals[:, None, :, None] * normals[:, None, None, :])
+    np.add.at(sources, which, gaps[:, :, None] * normals[:, None])
+    shifts = np.zeros_like(points)
+    shifts[nodes] = np.linalg.solve(matrices, sources[:, :, None])[:, :, 0]
+    return np.asarray(shifts.clip(-FARTHEST * grid.spacing, FARTHEST * grid.spacing))
 
 
 def _integrals(outer: Solid) -> Array:

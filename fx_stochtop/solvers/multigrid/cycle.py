@@ -20,7 +20,7 @@ STEPS, STEPS_ON_EQUAL_CELLS = 2, 1
 WIDER = 1.4  # an unstructured mesh counts as a grid of cells this much wider than its own
 LANCZOS_STEPS, MARGIN = 8, 1.1  # they estimate an eigenvalue from below
 # The coarsest level must still see the design's members. With this many unknowns per root of the
-# finest's, factorizing it costs as much as a few cycles.
+# finest's, factorizing it costs as much as a few cycles. Each load case shares in that cost.
 COARSEST = 11
 LARGEST_COARSEST = 30_000
 
@@ -102,7 +102,8 @@ def build_levels(cells: CellMatrices, unit: float) -> Level:
     nodes = Nodes(space.comm, domain.node_ids, domain.nodes - domain.lower)
     fixed = space.fixed.reshape(-1, space.width)
     springs = np.pad(space.springs / unit, (0, fixed.size - space.size)).reshape(fixed.shape)
-    most = min(COARSEST * math.sqrt(nodes.count * space.width), LARGEST_COARSEST)
+    work = nodes.count * space.width * len(space.load_cases)
+    most = min(COARSEST * math.sqrt(work), LARGEST_COARSEST)
 
     def level(matrix: Matrix, nodes: Nodes, fixed: Mask, spacing: Array, steps: int) -> Level:
         transfer = Transfer(nodes, extent, coarser(spacing, extent), kernels)

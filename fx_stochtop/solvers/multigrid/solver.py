@@ -1,6 +1,7 @@
 """PETSc's conjugate gradients around the V-cycle."""
 
 from collections.abc import Mapping
+from itertools import batched
 from types import SimpleNamespace
 from typing import Any
 
@@ -55,12 +56,26 @@ class MultigridSolver(CellwiseSolver):
     def solve_from(self, starts: Array, rows: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         sizes = np.sqrt(_dots(self._space, rows, rows))[:, None]
         states, loaded = np.zeros_like(rows), np.flatnonzero(sizes)
-        for first in range(0, len(loaded), LOADS_AT_ONCE):
-            part = loaded[first : first + LOADS_AT_ONCE]
-            states[part] = self._solve(starts, rows[part] / sizes[part], accuracy)
-            starts = np.vstack([starts, states[part]])[-STARTS:]
+        loads = rows[loaded] / sizes[loaded]
+        for number, part in enumerate(self._batches(loads)):
+            states[loaded[part]] = found = self._solve(starts, loads[part], accuracy)
+            if number == 0:
+                starts = np.vstack([starts, found])[-STARTS:]
         states *= sizes / self._unit
         return states, starts
+
+    def _batches(self, loads: Array) -> list[list[int]]:
+        """Independent loads go first. Load cases often combine those, and then take no step."""
+        first: list[int] = []
+        for row in range(len(loads)):
+            trial = loads[[*first, row]]
+            gram = parallel.reduce(self._space.comm, trial @ trial.T)
+            if np.linalg.eigvalsh(gram)[0] > DEPENDENT:
+                first.append(row)
+            if len(first) == LOADS_AT_ONCE:
+                break
+        rest = batched((row for row in range(len(loads)) if row not in first), LOADS_AT_ONCE)
+        return [first, *map(list, rest)] if first else []
 
     def _solve(self, starts: Array, loads: Array, accuracy: Accuracy) -> Array:
         if len(loads) not in self._stacks:

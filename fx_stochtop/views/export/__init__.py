@@ -1,0 +1,1 @@
+"""Hands a design over to other programs."""

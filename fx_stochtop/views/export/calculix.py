@@ -1,0 +1,88 @@
+"""A cut design as an input deck of CalculiX. Nodes and elements count from 1 in stored order."""
+
+from collections.abc import Iterator
+from itertools import batched
+
+import numpy as np
+
+from ...common.arrays import Array, Indices
+from .cut import CutModel, Step
+
+SOLIDS = {"tetrahedron": "C3D4", "hexahedron": "C3D8"}
+PLANES = {"stress": "CPS", "strain": "CPE"}
+PER_LINE, LONGEST_COMMENT = 8, 120
+FACTOR = "{:.5e}"  # of a modulus. It bounds the number of materials under a random field.
+
+
+def deck(model: CutModel) -> str:
+    nodes = np.unique(model.grid.cells[model.elements])
+    # Elements that are alike in every step share a set.
+    factors = np.vectorize(lambda value: float(FACTOR.format(value)))(
+        np.transpose([step.factors for step in model.steps])
+    )
+    rows, sets = np.unique(factors, axis=0, return_inverse=True)
+    levels, materials = np.unique(rows, return_inverse=True)
+    lines = [
+        _comment(f"{model.name}, cut at density 0.5 by fx_stochtop"),
+        *_mesh(model, nodes, sets),
+        *_materials(model, levels, materials[:, 0]),
+        *_supports(model, nodes),
+    ]
+    for number, step in enumerate(model.steps):
+        lines += _step(step, nodes, materials[:, number], materials[:, max(0, number - 1)])
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> str:
+    """Nothing in it can start a line, or overrun one."""
+    return "** " + ascii(text)[1:-1][:LONGEST_COMMENT]
+
+
+def _real(value: float) -> str:
+    """CalculiX reads 20 characters."""
+    return f"{value:.12e}"
+
+
+def _mesh(model: CutModel, nodes: Indices, sets: Indices) -> Iterator[str]:
+    grid = model.grid
+    yield "*NODE, NSET=NALL"
+    for node, point in zip(nodes + 1, grid.points[nodes].tolist(), strict=True):
+        yield ", ".join([str(node), *map(_real, point)])
+    kind = SOLIDS.get(grid.cell_type, f"{PLANES[model.solid.plane]}{grid.cells.shape[1]}")
+    yield f"*ELEMENT, TYPE={kind}, ELSET=EALL"
+    for row in np.column_stack([model.elements, grid.upright_cells()[model.elements]]) + 1:
+        yield ", ".join(map(str, row))
+    members = np.split(model.elements[np.argsort(sets, kind="stable")], np.bincount(sets).cumsum())
+    for number, elements in enumerate(members[:-1], 1):
+        yield f"*ELSET, ELSET=E{number}"
+        yield from (", ".join(map(str, line)) for line in batched(elements + 1, PER_LINE))
+
+
+def _materials(model: CutModel, levels: Array, first: Indices) -> Iterator[str]:
+    for number, factor in enumerate(levels, 1):
+        yield f"*MATERIAL, NAME=M{number}\n*ELASTIC"
+        yield f"{_real(factor * model.solid.young)}, {_real(model.solid.poisson)}"
+    for number, material in enumerate(first, 1):
+        yield f"*SOLID SECTION, ELSET=E{number}, MATERIAL=M{material + 1}"
+        yield from [_real(model.solid.thickness)] * model.grid.flat
+
+
+def _supports(model: CutModel, nodes: Indices) -> Iterator[str]:
+    for count, (row, axis) in enumerate(np.argwhere(model.springs[nodes]), 1):
+        yield f"*ELEMENT, TYPE=SPRING1, ELSET=S{count}"
+        yield f"{len(model.grid.cells) + count}, {nodes[row] + 1}"
+        yield f"*SPRING, ELSET=S{count}\n{axis + 1}\n{_real(model.springs[nodes[row], axis])}"
+    yield from ["*BOUNDARY"] * bool(model.fixed[nodes].any())
+    for row, axis in np.argwhere(model.fixed[nodes]):
+        yield f"{nodes[row] + 1}, {axis + 1}, {axis + 1}, {_real(model.values[nodes[row], axis])}"
+
+
+def _step(step: Step, nodes: Indices, materials: Indices, before: Indices) -> Iterator[str]:
+    yield f"{_comment(step.title)}\n*STEP\n*STATIC"
+    for number in np.flatnonzero(materials != before):
+        yield f"*CHANGE SOLID SECTION, ELSET=E{number + 1}, MATERIAL=M{materials[number] + 1}"
+    yield "*CLOAD, OP=NEW"
+    for row, axis in np.argwhere(step.forces[nodes]):
+        yield f"{nodes[row] + 1}, {axis + 1}, {_real(step.forces[nodes[row], axis])}"
+    yield "*NODE FILE\nU\n*EL FILE\nS"
+    yield "*NODE PRINT, NSET=NALL\nU\n*EL PRINT, ELSET=EALL\nS\n*END STEP"

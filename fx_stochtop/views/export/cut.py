@@ -1,0 +1,159 @@
+"""The design cut at density 0.5, as a model that another solver can take."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from ...analysis.analysis import Analysis, perturbed
+from ...common.arrays import Array, Indices, Mask
+from ...common.errors import InputError, warn
+from ...design.parametrization import Material
+from ...domain.case import Case
+from ...evaluate import analysing
+from ...physics.base import simp_law
+from ...physics.elasticity import Solid
+from ...readers.grid import FACES, Grid, connected, faces_of, labels
+from ...result import Result, Statistics
+from ...verdict import first_worst
+from ..wording import place
+
+SOFT = 1e-9  # the stiffness of a void that has to stay in the model
+
+
+@dataclass
+class Step:
+    """One load case in one scenario, with the largest ``displacement`` and ``stress`` we find.
+
+    Attributes:
+        factors: On Young's modulus, for each of the model's elements.
+        forces: A row for each node of the mesh.
+    """
+
+    title: str
+    factors: Array
+    forces: Array
+    displacement: float
+    stress: float
+
+
+@dataclass
+class CutModel:
+    """``elements`` are cells of the grid. ``fixed``, ``values`` and ``springs`` go by its nodes."""
+
+    name: str
+    grid: Grid
+    elements: Indices
+    solid: Solid
+    fixed: Mask
+    values: Array
+    springs: Array
+    steps: list[Step]
+
+
+def cut_model(result: Result, grid: Grid) -> CutModel:
+    """On one rank, in the nominal scenario and the worst."""
+    if (problem := result.problem) is None:
+        raise InputError(".inp cannot go with a problem that holds Python code")
+    physics = problem.physics
+    if not isinstance(physics, Solid) or physics.complex_state:
+        raise InputError(f".inp is for static elasticity, not {type(physics).__name__}")
+    problem = replace(problem, physics=replace(physics, contrast=SOFT))
+    with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (material,)):
+        cutter = _Cutter(analysis, material.cut(), grid)
+        cases = {"nominal": analysis.case(None)}
+        if result.statistics is None and analysis.scenarios.names:
+            warn(
+                "the worst scenario is not known, and is left out. First run: fx-stochtop evaluate"
+            )
+        elif result.statistics is not None and (worst := worst_scenario(result.statistics)):
+            cases[f"worst: {place(worst)}"] = analysis.case(np.array([*worst.values()]))
+        used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
+        steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
+        held = cutter.fixed, cutter.by_node(analysis.boundary.values), cutter.springs
+        return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps)
+
+
+def worst_scenario(statistics: Statistics) -> dict[str, float]:
+    """That of a limit on the stress, or else of the tightest limit, or else of the objective."""
+    verdicts = [(n, v) for n, v in enumerate(statistics.constraints) if v.response != "volume"]
+    if not verdicts or statistics.limited is None:
+        return statistics.worst
+    column, verdict = min(verdicts, key=lambda it: (it[1].response != "stress", it[1].margin))
+    if verdict.cut is not None and verdict.cut.worst:
+        return verdict.cut.worst
+    row = first_worst(verdict.sign * statistics.limited[:, column])
+    return dict(zip(statistics.names, statistics.points[row].tolist(), strict=True))
+
+
+class _Cutter:
+    """Its arrays are in stored order."""
+
+    def __init__(self, analysis: Analysis, material: Material, grid: Grid) -> None:
+        self._analysis, self._material, self._grid = analysis, analysis.on_mesh(material), grid
+        self._space, self._ids = analysis.model.forms.space, analysis.domain.cell_ids
+        self.fixed = self.by_node(analysis.boundary.fixed)
+        self.springs = self.by_node(analysis.boundary.springs)
+
+    def by_node(self, values: np.ndarray) -> np.ndarray:
+        return self._analysis.domain.gather_nodes(values.reshape(-1, self._space.width))
+
+    def needed(self, title: str, case: Case) -> Mask:
+        """The cells of the pieces that are held, and voids without which they could swing."""
+        cells, solid = self._grid.cells, self._by_cell(perturbed(self._material, case)[0]) > 0
+        pieces = connected(cells[solid], len(self._grid.points))
+        held = solid & self._are_held(pieces, cells[solid])[cells[:, 0]]
+        loaded = np.any([self.by_node(row) for row in self._space.forces(case)], axis=0)
+        stray = (loaded & ~self.fixed).any(axis=1) & ~self._nodes_of(held)
+        everywhere = any(getattr(self._analysis.problem.physics, "body_force", None) or ())
+        if stray.any() or everywhere or not held.any():
+            warn(
+                f"loads act where the cut design has no supported material ({title}). The voids "
+                "stay in the model as very soft elements, and displacements will be huge"
+            )
+            return np.ones(len(cells), dtype=bool)
+        if loose := int(np.sum(solid & ~held)):
+            warn(f"{loose:,} solid cells are loose, and carry nothing ({title})")
+        return np.asarray(held | self._nodes_of(self._hinged(held, pieces))[cells].any(axis=1))
+
+    def steps(self, title: str, case: Case, used: Mask) -> list[Step]:
+        analysis, penalty, steps = self._analysis, self._material.penalty, []
+        model, density = analysis.model, perturbed(self._material, case)[0] * used[self._ids]
+        states = model.state(density, penalty, case)
+        stresses = analysis.solid_stresses(density, penalty, case)
+        stresses *= simp_law(density, penalty, SOFT)[0]
+        factors = self._by_cell(model.simp(density, penalty, case)[0])[used]
+        solid = self._nodes_of(self._by_cell(density) > 0)
+        for name, state, stress, loads in zip(
+            self._space.load_cases, states, stresses, model.forms.loads(case), strict=True
+        ):
+            largest = np.linalg.norm(self.by_node(state)[solid], axis=1).max(initial=0)
+            own = title + f", load case {name}" * (name is not None)
+            steps.append(Step(own, factors, self.by_node(loads), largest, stress.max()))
+        return steps
+
+    def _by_cell(self, values: Array) -> Array:
+        return values[np.argsort(self._ids)]
+
+    def _nodes_of(self, cells: Mask) -> Mask:
+        return np.isin(np.arange(len(self._grid.points)), self._grid.cells[cells])
+
+    def _are_held(self, pieces: Indices, solid_nodes: Indices) -> Mask:
+        """For each node, whether supports and springs leave its piece no rigid motion."""
+        modes = np.array([*map(self.by_node, self._space.rigid_modes())])
+        tied, held = self.fixed | (self.springs > 0), np.zeros(len(pieces), dtype=bool)
+        for number in np.intersect1d(pieces[solid_nodes], pieces[tied.any(axis=1)]):
+            own = pieces == number
+            held[own] = np.linalg.matrix_rank(modes[:, tied & own[:, None]], 1e-9) == len(modes)
+        return held
+
+    def _hinged(self, held: Mask, pieces: Indices) -> Mask:
+        """The cells that no whole faces join to the largest body of their piece."""
+        cell_type, cells = self._grid.cell_type, self._grid.cells[held]
+        faces = labels(faces_of(cell_type, cells)).reshape(len(cells), len(FACES[cell_type]))
+        bodies = connected(faces, faces.max() + 1)[faces[:, 0]]
+        by_size = np.argsort(-np.bincount(bodies)[bodies], kind="stable")
+        largest = bodies[by_size][np.unique(pieces[cells[by_size, 0]], return_index=True)[1]]
+        hinged = held.copy()
+        hinged[held] = ~np.isin(bodies, largest)
+        return hinged

@@ -1,0 +1,122 @@
+"""Chooses what a file of each type gets, and says what the user should know of it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...common import checks
+from ...common.errors import InputError, warn
+from ...readers.grid import Grid
+from ...storage.files import check_target, open_stored, replacing, write_text
+from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
+from ..render import as_pyvista
+from ..smooth import smooth_solid
+from ..surface import Surface
+from .calculix import deck
+from .cut import CutModel, cut_model
+from .shapes import OUTLINES, SOLIDS
+
+# The options that apply to each type
+TYPES = {
+    **dict.fromkeys(SOLIDS, ("threshold", "thickness", "scale")),
+    **dict.fromkeys(OUTLINES, ("threshold", "scale")),
+    ".inp": (),
+    ".vtu": ("threshold", "thickness"),  # they are accepted, and all cells are written
+}
+VOLUME_TOLERANCE = 0.01
+
+
+def export(
+    folder: Path,
+    file: Path,
+    threshold: float | None = None,
+    thickness: float | None = None,
+    scale: float | None = None,
+) -> str:
+    """Returns what there is to say about it."""
+    suffix = checks.choice("the file type", file.suffix.lower(), TYPES)
+    for name, value in {"threshold": threshold, "thickness": thickness, "scale": scale}.items():
+        if value is not None:
+            checks.number(f"--{name}", value, above=0, below=1 if name == "threshold" else 1e9)
+            if name not in TYPES[suffix]:
+                raise InputError(f"--{name} cannot go with a {suffix} file")
+    check_target(file)
+    design, note = load_design(folder), ""
+    if suffix == ".inp":
+        model = cut_model(load(folder), design.grid)
+        write_text(file, deck(model))
+        return f"Wrote {file}, {_describe_steps(model)}"
+    if suffix == ".vtu":
+        _write_fields(folder, design, file)
+        return f"Wrote {file}."
+    if suffix in OUTLINES and not design.grid.flat:
+        raise InputError(
+            f"{suffix} holds the outline of a 2D design. For a 3D one, use .stl or .3mf"
+        )
+    surface = _checked_surface(design, threshold)
+    if suffix in SOLIDS and surface.flat:
+        thickness, reason = _choose_thickness(folder, design.grid, thickness)
+        surface, note = (
+            surface.extruded(thickness),
+            f", {thickness * (scale or 1):g} thick: {reason}",
+        )
+    elif thickness is not None:
+        warn("--thickness is for 2D designs, and is not used")
+    surface = surface.scaled(scale or 1)
+    with replacing(file) as partial:
+        (SOLIDS | OUTLINES)[suffix](partial, surface)
+    return f"Wrote {file}{note}. {_describe_size(surface, in_mm=suffix != '.stl')}"
+
+
+def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
+    solid = smooth_solid(design, threshold)
+    if not len(solid.pieces) or design.density.max() < (threshold or 0.5):
+        raise InputError(f"no material is denser than {threshold or 0.5:g}. Lower --threshold")
+    if count := len(solid.crumbs):
+        share = solid.crumbs.sum() / solid.wanted
+        warn(f"loose crumbs are left out: {count:,}, with {share:.2%} of the volume in all")
+    if len(pieces := solid.pieces) > 1:
+        warn(
+            f"the part is in {len(pieces)} separate pieces, of which the largest has "
+            f"{pieces.max() / pieces.sum():.1%} of the volume: some members are too faint. Lower "
+            "--threshold, or optimize with a larger filter_radius"
+        )
+    if abs(solid.excess) > VOLUME_TOLERANCE:
+        warn(f"the part's volume is {solid.excess:+.1%} off the design's")
+    return solid.surface
+
+
+def _choose_thickness(folder: Path, grid: Grid, given: float | None) -> tuple[float, str]:
+    fallback = np.ptp(grid.points[:, :2], axis=0).min() / 10
+    choices = {
+        "as --thickness says": given,
+        "the thickness of the problem's physics": load_thickness(folder),
+        "a tenth of its shorter side, since the problem gives no thickness": fallback,
+    }
+    return next((value, reason) for reason, value in choices.items() if value)
+
+
+def _write_fields(folder: Path, design: StoredDesign, file: Path) -> None:
+    mesh = as_pyvista(design.grid, design.density)
+    with open_stored(design_file(folder), "design") as stored:
+        for field in stored["state"].values():
+            mesh.point_data[field.attrs["name"]] = field[:]
+    with replacing(file) as partial:
+        mesh.save(partial)
+
+
+def _describe_size(surface: Surface, in_mm: bool) -> str:
+    sides = np.ptp(surface.points, axis=0)[: 3 - surface.flat]
+    size = " × ".join(f"{side:.4g}" for side in sides) + " mm" * in_mm
+    content = "an area" if surface.flat else "a volume"
+    return f"It measures {size}, and has {content} of {surface.volumes().sum():.6g}."
+
+
+def _describe_steps(model: CutModel) -> str:
+    lines = [f"with {len(model.elements):,} elements. CalculiX should find at most"]
+    for number, step in enumerate(model.steps, 1):
+        lines.append(
+            f"  step {number}: displacement {step.displacement:.6g}, von Mises stress "
+            f"{step.stress:.6g} ({step.title})"
+        )
+    return "\n".join(lines)

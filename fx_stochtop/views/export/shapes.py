@@ -1,0 +1,64 @@
+"""Writers of surfaces and outlines. Formats that know units take lengths as millimetres."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import numpy as np
+
+from ..surface import Surface, normals
+
+
+def write_stl(path: Path, surface: Surface) -> None:
+    corners = surface.points[surface.triangles]
+    records = np.zeros(
+        len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
+    )
+    across = normals(corners)
+    records["normal"] = across / np.linalg.norm(across, axis=1, keepdims=True).clip(1e-300)
+    records["corners"] = corners
+    count = len(records).to_bytes(4, "little")
+    path.write_bytes(b"fx_stochtop".ljust(80) + count + records.tobytes())
+
+
+def write_3mf(path: Path, surface: Surface) -> None:
+    import lib3mf
+
+    wrapper = lib3mf.get_wrapper()
+    model = wrapper.CreateModel()
+    model.SetUnit(lib3mf.ModelUnit.MilliMeter)
+    mesh = model.AddMeshObject()
+    mesh.SetGeometry(
+        [lib3mf.Position(tuple(point)) for point in surface.points.tolist()],
+        [lib3mf.Triangle(tuple(corners)) for corners in surface.triangles.tolist()],
+    )
+    model.AddBuildItem(mesh, wrapper.GetIdentityTransform())
+    path.write_bytes(bytes(model.QueryWriter("3mf").WriteToBuffer()))
+
+
+def write_dxf(path: Path, surface: Surface) -> None:
+    from ezdxf import filemanagement, units
+
+    drawing = filemanagement.new("R2010", units=units.MM)
+    for loop in surface.outlines():
+        drawing.modelspace().add_lwpolyline(loop.tolist(), close=True)
+    drawing.saveas(path)
+
+
+def write_svg(path: Path, surface: Surface) -> None:
+    """Its y points down."""
+    loops = [loop * [1, -1] for loop in surface.outlines()]
+    corner, size = np.vstack(loops).min(axis=0), np.ptp(np.vstack(loops), axis=0)
+    svg = Element(
+        "svg",
+        xmlns="http://www.w3.org/2000/svg",
+        width=f"{size[0]:.9g}mm",
+        height=f"{size[1]:.9g}mm",
+        viewBox=" ".join(f"{number:.9g}" for number in (*corner, *size)),
+    )
+    moves = ("M " + " ".join(f"{x:.9g},{y:.9g}" for x, y in loop) + " Z" for loop in loops)
+    SubElement(svg, "path", d=" ".join(moves))
+    ElementTree(svg).write(path, "utf-8", xml_declaration=True)
+
+
+SOLIDS = {".stl": write_stl, ".3mf": write_3mf}
+OUTLINES = {".dxf": write_dxf, ".svg": write_svg}

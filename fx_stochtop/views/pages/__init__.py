@@ -1,0 +1,1 @@
+"""HTML pages that need no network, from the templates beside them."""

@@ -1,0 +1,141 @@
+"""report.html and report.png of a result folder."""
+
+import json
+from collections.abc import Iterator
+from io import BytesIO
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import as_text
+from ...domain.selection import Selection
+from ...result import Result
+from ...storage.files import replacing
+from ...storage.results import load_design
+from ...storage.summary import read_summary
+from .. import charts
+from ..canvas import forgiving, plain
+from ..pictures import STRESS_COLOURS, Portrait
+from .page import chart, panel, write_page
+
+MOST_UNCERTAINTIES, LONGEST_SETTING = 3, 400
+
+
+def write_report(folder: Path, result: Result) -> None:
+    summary, portrait = read_summary(folder), Portrait(design := load_design(folder))
+    objective, statistics = summary.get("response", "response"), result.statistics
+    spreads = [] if statistics is None else charts.spreads_of(statistics, objective)
+    panels = {
+        "stress": [] if design.stress is None else panel("the stress", portrait.draw_stress),
+        "distributions": [
+            png
+            for spread in spreads
+            if spread.verdict or len(spread.values) > 1
+            for png in chart("a distribution", charts.draw_distributions, {_label(spread): spread})
+        ],
+        "weak_spots": [*_weak_spots(result, spreads, portrait)],
+        "convergence": chart("the convergence", charts.draw_convergence, result, objective),
+    }
+    with forgiving(folder / "report.png"):
+        _stack(
+            folder / "report.png", summary["name"], [*(p for row in panels.values() for p in row)]
+        )
+    for name in ("setup", "design"):
+        panels[name] = [path.read_bytes() for path in folder.glob(f"{name}.png") if path.is_file()]
+    viewer = ""
+    with forgiving("the turnable design"):
+        viewer = "" if design.grid.flat else _viewer(portrait)
+    with forgiving(folder / "report.html"):
+        write_page(
+            folder / "report.html",
+            "report.html",
+            summary=summary,
+            statistics=statistics,
+            objective=objective,
+            selections={k: Selection(**it) for k, it in summary.get("selections", {}).items()},
+            panels=panels,
+            viewer=viewer,
+            space=np.abs(design.grid.signed_volumes()).sum(),
+            flat=design.grid.flat,
+            hot_spot=_hot_spot(portrait),
+            settings=[*_settings(summary["settings"])],
+        )
+
+
+def _label(spread: charts.Spread) -> str:
+    case = (spread.verdict or spread.statistics).load_case
+    return "all scenarios" + f", load case {case}" * (case is not None)
+
+
+def _weak_spots(
+    result: Result, spreads: list[charts.Spread], portrait: Portrait
+) -> Iterator[bytes]:
+    """Those of the tightest limit that varies, or else of the objective."""
+    if not (varying := [spread for spread in spreads if np.ptp(spread.values)]):
+        return
+    spread = min(varying, key=lambda spread: spread.verdict.margin if spread.verdict else np.inf)
+    drivers, coordinates = spread.statistics.drivers, spread.statistics.coordinates
+    if drivers:
+        yield from chart("the drivers", charts.draw_drivers, spread.statistics)
+    leading = [driver.uncertainty - 1 for driver in drivers] or range(len(coordinates))
+    ordered = [index for index in leading if not coordinates[index][0].endswith(" field")]
+    for index in sorted(ordered[:MOST_UNCERTAINTIES]):  # the seeds of a field have no order
+        yield from chart("a weak spot", charts.draw_weak_spots, spread, result, index, portrait)
+
+
+def _hot_spot(portrait: Portrait) -> str:
+    grid, stress = portrait.grid, portrait.design.stress
+    if stress is None:
+        return ""
+    centre = grid.points[grid.cells[stress.argmax()], : 3 - grid.flat].mean(axis=0)
+    return f"{stress.max():.6g}, at {as_text(centre)}"
+
+
+def _stack(path: Path, title: str, pngs: list[bytes]) -> None:
+    from PIL import Image
+
+    head = panel("the title", lambda figure: figure.suptitle(plain(title), y=0.8), height=0.35)
+    rows = [np.asarray(Image.open(BytesIO(png)).convert("RGB")) for png in head + pngs]
+    with replacing(path) as partial:
+        Image.fromarray(np.vstack(rows)).save(partial, compress_level=3)
+
+
+def _viewer(portrait: Portrait) -> str:
+    """HTML with Plotly's script in it. It holds numbers, and no text of the user's."""
+    from plotly import graph_objects
+
+    surface, stress = portrait.surface, portrait.design.stress
+    colours: dict[str, Any] = {"color": "#8cb3e6"}
+    if stress is not None:
+        colours = {
+            "intensity": portrait.surface_stress.astype(np.float32),
+            "colorscale": STRESS_COLOURS,
+            "cmin": 0,
+            "cmax": stress.max(),
+            "colorbar": {"title": "von Mises", "len": 0.8},
+        }
+    mesh = graph_objects.Mesh3d(
+        **dict(zip("xyz", surface.points.T.astype(np.float32), strict=True)),
+        **dict(zip("ijk", surface.triangles.T.astype(np.uint32), strict=True)),
+        lighting={"ambient": 0.55, "diffuse": 0.7, "facenormalsepsilon": 0},
+        **colours,
+    )
+    layout = {
+        "scene": {"aspectmode": "data", "camera": {"eye": {"x": 1, "y": -1.7, "z": 1.1}}},
+        "margin": dict.fromkeys("lrtb", 0),
+        "template": "none",
+    }
+    options = {"full_html": False, "default_height": "540px", "config": {"displaylogo": False}}
+    return str(graph_objects.Figure(mesh, layout).to_html(div_id="viewer", **options))
+
+
+def _settings(tables: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """A row for each table of a problem file."""
+    for key, value in tables.items():
+        entries = enumerate(value, 1) if isinstance(value, list) else [("", value)]
+        for number, table in entries:
+            pairs = table.items() if isinstance(table, dict) else [(key, table)]
+            lines = (f"{name} = {json.dumps(it, ensure_ascii=False)}" for name, it in pairs)
+            yield f"{key} {number}", "\n".join(shorten(line, LONGEST_SETTING) for line in lines)

@@ -1,0 +1,85 @@
+"""Figures and verdicts in words, for the terminal and the pages alike."""
+
+import math
+from collections.abc import Mapping
+
+from ..result import Statistics
+from ..verdict import Verdict
+
+LEVELS = (0.05, 0.5, 0.95)
+# A problem has no units but those that its numbers were given in.
+MEANINGS = {
+    "volume": "The share of the design space that is filled.",
+    "compliance": "The work of the loads: force × length, such as N·mm. Lower is stiffer.",
+    "dynamic compliance": "The amplitude of the loads' work: force × length, such as N·mm.",
+    "thermal compliance": "Heat input × temperature, such as W·K. Lower conducts better.",
+    "stress": "The largest von Mises stress, in the unit of Young's modulus, such as MPa.",
+    "displacement": "In the mesh's unit of length, such as mm.",
+    "temperature": "On the scale of the supports' values, such as K.",
+}
+
+
+def meaning(quantity: str) -> str:
+    return MEANINGS.get(quantity, "In the units that its form gives it.")
+
+
+def figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
+    ends = f" ({interval[0]:{form}} to {interval[1]:{form}})" if interval else ""
+    return f"{value:{form}}{ends}"
+
+
+def place(scenario: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in scenario.items())
+
+
+def basis(statistics: Statistics) -> str:
+    """What its figures rest on."""
+    count = f"{statistics.scenarios:,}"
+    text = f"Exact, over all {count} scenarios" if statistics.scenarios > 1 else "Exact"
+    if not statistics.exact:
+        text = f"Sampled, with 95 % confidence intervals, from {count} random scenarios"
+    case = statistics.load_case
+    return text + f", in the load case with the highest risk ({case})" * bool(case)
+
+
+def figures(s: Statistics) -> dict[str, str]:
+    """Of the objective's response."""
+    if s.scenarios == 1:
+        return {"mean": figure(s.mean)}
+    return {
+        "mean": figure(s.mean, s.interval),
+        "deviation": figure(s.std),
+        **{f"{at:.0%} below": figure(s.quantile(at), s.quantile_interval(at)) for at in LEVELS},
+        "CVaR 0.95": figure(s.cvar(0.95), s.cvar_interval(0.95)),
+        "worst": f"{s.max:.6g} at {place(s.worst)}",
+    } | ({} if math.isclose(s.objective, s.mean) else {"objective": figure(s.objective)})
+
+
+def limit(verdict: Verdict) -> str:
+    risk = f" ({verdict.risk})" * bool(verdict.worst)
+    return f"{verdict.response}{risk} {verdict.side.replace('_', ' ')} {verdict.limit:g}"
+
+
+def outcome(verdict: Verdict) -> str:
+    return "met" if verdict.met else "NOT MET" if verdict.exceeded else "NOT PROVEN"
+
+
+def finding(verdict: Verdict) -> str:
+    shown = verdict.limit != verdict.origin and verdict.margin > -1
+    margin = f", margin {verdict.margin:.2%}" if shown else ""
+    bound = "" if verdict.bound is None else f", 95 % confidence bound {verdict.bound:.6g}"
+    return f"{outcome(verdict)}. It is {verdict.value:.6g}{bound}{margin}"
+
+
+def details(verdict: Verdict) -> list[str]:
+    places = [place(verdict.worst)] * bool(verdict.worst)
+    places += [f"load case {verdict.load_case}"] * (verdict.load_case is not None)
+    lines = [f"worst at {', '.join(places)}"] * bool(places)
+    if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
+        chance = figure(verdict.chance, verdict.chance_interval, ".2%")
+        lines.append(f"chance beyond the limit {chance}")
+    if verdict.over_all is not None:
+        lines.append(f"under the uncertainties it is {verdict.over_all:.6g}")
+    if verdict.cut is not None:
+        lines.append(f"cut at density 0.5: {finding(verdict.cut)}")
+    return lines

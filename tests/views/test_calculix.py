@@ -1,0 +1,127 @@
+"""The exported deck, solved by CalculiX."""
+
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+from helpers import FEATURES, QUICK, bar, beam, shaken
+from numpy.testing import assert_allclose
+
+import fx_stochtop as fx
+from fx_stochtop import cli
+from validation.calculix import solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+
+
+def stored(problem, x):
+    """With a density that is 0 or 1 already, so that the result's fields are those of its cut."""
+    design = fx.Design(volume_fraction=1, filter_radius=1e-3, initial=x, beta=64)
+    return fx.run(
+        replace(problem, design=design, method=fx.Method(iterations=1)), "out", quiet=True
+    )
+
+
+def notched(problem):
+    centres = fx.optimize(replace(problem, method=fx.Method(iterations=1))).centres
+    x, y = (centres / centres.max(axis=0)).T[:2]
+    return 1.0 * ((abs(x - 0.5) > 0.15) | (y < 0.7))
+
+
+def steps(capsys, stress=True):
+    """Those of CalculiX, which must have the largest stresses that the export foretells."""
+    cli.main(["export", "out", "part.inp"])
+    said = np.array(re.findall(r"von Mises stress (\S+)", capsys.readouterr().out), dtype=float)
+    found = solve(Path("part.inp").absolute())
+    if stress:
+        assert_allclose([table[:, 1].max() for _, table in found], said, rtol=1e-4)
+    return found
+
+
+def assert_same(table, values):
+    assert_allclose(
+        table[:, 1:], values[table[:, 0].astype(int)], atol=1e-4 * abs(table[:, 1:]).max()
+    )
+
+
+@needs_ccx
+@pytest.mark.parametrize("cell_type", ["tetrahedron", "hexahedron", "triangle", "quadrilateral"])
+def test_the_same_displacements_and_stresses(cell_type, folder, capsys):
+    dim = 3 if cell_type.endswith("hedron") else 2
+    problem = bar(cell_type, name="a\n*STEP, é")
+    problem.physics = fx.Elasticity(
+        young=70, poisson=0.2, plane="strain", thickness=0.5, self_weight=(0.1, -0.2, 0)[:dim]
+    )
+    problem.loads = [
+        replace(problem.loads[0], case="one\n*END STEP"),
+        fx.Load({"tag": "right"}, pressure=2, case="two"),
+    ]
+    problem.supports = [*problem.supports, fx.Support({"x": 4, "y": 0}, ["x"], value=0.01)]
+    problem.springs = [fx.Spring({"tag": "right"}, (0.5, 0.2, 0.1)[:dim])]
+    stored(problem, notched(problem))
+    # In a distorted cell, the mean over the integration points is not the stress at the centre.
+    simplex = cell_type in ("tetrahedron", "triangle")
+    grid, found = pyvista.read("out/design.xdmf"), steps(capsys, stress=simplex)
+    assert len(found) == 4 and len(found[0][1]) < grid.n_cells
+    for (moved, _), name in zip(found, grid.point_data, strict=False):
+        assert_same(moved, grid.point_data[name])
+    if simplex:
+        assert_same(
+            np.maximum(found[0][1], found[1][1])[:, :2], grid.cell_data["von_mises"][:, None]
+        )
+
+
+@needs_ccx
+@pytest.mark.parametrize(
+    "uncertainties",
+    [
+        [fx.Damage(4, within={"x": (0, 13)}), fx.LoadCone(20, points=7)],
+        [fx.Stiffness(range=(0.5, 2), points=3), fx.LoadSize(data=[1, 3])],
+        [fx.Stiffness(range=(0.5, 2), correlation_length=5)],
+    ],
+)
+def test_the_worst_scenario_has_the_worst_compliance(uncertainties, folder, capsys):
+    tip = fx.Load({"x": 16, "y": 0, "z": 0}, (0, 0, -1))
+    problem = replace(FEATURES["3D box"], uncertainties=uncertainties, loads=[tip])
+    result = stored(problem, notched(problem))
+    moved = {int(row[0]) + 1: row[1:] for row in steps(capsys)[1][0]}
+    forces = Path("part.inp").read_text().rpartition("OP=NEW\n")[2].partition("*")[0]
+    rows = np.loadtxt(forces.splitlines(), delimiter=",", ndmin=2)
+    work = sum(moved[int(node)][int(axis) - 1] * force for node, axis, force in rows)
+    assert work == pytest.approx(result.statistics.max, rel=1e-4)
+
+
+@needs_ccx
+def test_loose_and_hinged_cells_do_not_make_it_singular(folder, capsys):
+    x = np.zeros((8, 6, 6))
+    x[:, :2, :2], x[3, 2, 2], x[6, 4, 4] = 1, 1, 1
+    load = fx.Load({"x": 8, "y": (0, 2), "z": (0, 2)}, (0, 0, 1))
+    stored(beam(mesh=fx.Box(x.shape), loads=[load], uncertainties=[]), x)
+    with pytest.warns(fx.ProblemWarning, match="1 solid cells are loose"):
+        ((moved, _),) = steps(capsys)
+    grid = pyvista.read("out/design.xdmf")
+    in_the_bar = (grid.points[moved[:, 0].astype(int), 1:] <= 2).all(axis=1)
+    assert_same(moved[in_the_bar], grid.point_data["displacement"])
+    assert abs(moved[:, 1:]).max() < 2 * abs(moved[in_the_bar, 1:]).max()
+
+
+def test_a_load_on_nothing_and_an_unknown_worst_case_are_pointed_out(folder):
+    fx.run(beam(design=fx.Design(volume_fraction=0.1)), "out", **QUICK)
+    with pytest.warns(fx.ProblemWarning) as said:
+        cli.main(["export", "out", "part.inp"])
+    assert all(w in str([*map(str, said)]) for w in ("no supported material", "is not known"))
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [(shaken(), "not Harmonic"), (FEATURES["heat"], "not Heat"), (FEATURES["own PDE"], "Python")],
+)
+def test_other_physics_is_refused(problem, message, folder):
+    fx.run(problem, "out", **QUICK)
+    with pytest.raises(fx.InputError, match=message):
+        cli.main(["export", "out", "part.inp"])

@@ -21,6 +21,7 @@ from .common.errors import InputError, RunError, warn
 from .design.parametrization import Material
 from .design.projection import Projection
 from .design.schedule import value_at
+from .design.settings import stated_rules
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS
@@ -134,6 +135,8 @@ def statistics(
     )
     if goals.constraints:
         _add_verdicts(found, analysis, material, outcomes, evaluate_all)
+    elif stated_rules(analysis.problem.design):
+        _add_cut(found, goals, material, evaluate_all)
     driven = _driven(goals, outcomes)
     found.drivers = find_drivers(analysis, material, outcomes, driven.column, observe or ignore)
     found.driven = driven.name if found.drivers else None
@@ -159,15 +162,23 @@ def _add_verdicts(
     for verdict, limit in zip(verdicts, limits, strict=True):
         verdict.over_all = judge(limit, outcomes, names).value if nominal else None
 
-    cut = material.cut()
+    solve = partial(nominal_outcomes, analysis) if nominal else evaluate_all
+    if (made := _add_cut(found, goals, material, solve)) is not None:
+        for verdict, limit in zip(verdicts, limits, strict=True):
+            verdict.cut = judge(limit, made, names)
+
+
+def _add_cut(
+    found: Statistics, goals: Goals, material: Material, solve: Callable[[Material], Outcomes]
+) -> Outcomes | None:
     try:
-        made = nominal_outcomes(analysis, cut) if nominal else evaluate_all(cut)
+        made = solve(material.cut())
         objective = worst_of(goals.objective, made).value(made.table, made.probabilities)
     except (RunError, InputError) as error:  # the guard blames petsc_options, if there are any
-        return warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
+        warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
+        return None
     found.cut = {"volume": float(made.table[0, VOLUME]), "objective": objective}
-    for verdict, limit in zip(verdicts, limits, strict=True):
-        verdict.cut = judge(limit, made, names)
+    return made
 
 
 def _driven(goals: Goals, outcomes: Outcomes) -> Goal:

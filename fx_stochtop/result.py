@@ -29,7 +29,7 @@ class Statistics:
         load_case: For a response whose load cases do not add up, the one with the highest risk.
         constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
         limited: The response in each scenario, with a column per verdict.
-        cut: With constraints, the ``volume`` and ``objective`` of the design cut at density 0.5.
+        cut: With constraints or a rule, the ``volume`` and ``objective`` of the design cut at 0.5.
         drivers: With several uncertainties, their shares in the variance of the response that
             ``driven`` names: the objective's or, if that is the volume, the tightest limit's.
         von_mises: Of each cell, in the worst scenario: that of a stress, if any is stated.

@@ -31,7 +31,7 @@ problem = fx.Problem(
     ],
     uncertainties=[fx.LoadDirection(range=(-10, 10), points=11)],
     passive=[fx.Passive([*bolts(9), pin(13)], 1)],
-    design=fx.Design(filter_radius=4, beta=fx.Ramp(1, 64, over=0.85, pace=1.05)),
+    design=fx.Design(filter_radius=4),
     objective=fx.Mean(response="volume"),
     constraints=[fx.Constraint("stress", at_most=args.limit)],
 )

@@ -48,10 +48,10 @@ class Rule(ABC):
         return min(1.0, progress / GRACE)
 
     def breaches(self, solid: Mask) -> Mask:
-        """Where a part that the rule has shaped still breaks it: over the mesh's own gaps."""
+        """The solid cells that a void cell rules out, or that lie over a gap in the mesh."""
         inside = self.layers.inside
         over_a_gap = ~np.roll(inside, 1, axis=0) & (inside.cumsum(axis=0) > 1)
-        return solid & (self.layers.unstack(over_a_gap) > 0)
+        return solid & (self.settle(solid, ~solid)[1] | (self.layers.unstack(over_a_gap) > 0))
 
     def shortfall(self, field: Array, level: float) -> tuple[float, Array] | None:
         """What passive solids lack of this level of support, and its gradient, if they need any."""

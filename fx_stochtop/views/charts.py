@@ -84,7 +84,8 @@ def draw_convergence(axes: Any, result: Result, objective: str) -> None:
         twin.plot(iterations, -100 * excess, color=RED, lw=0.7)
         twin.axhline(0, color=RED, lw=0.5, linestyle=":")
         twin.set_ylim(-30, 30)
-        twin.set_ylabel("least estimated margin, %", color=RED)
+        limits = "the limits" + " and the volume" * (objective != "volume")
+        twin.set_ylabel(f"least estimated margin of\n{limits}, %", color=RED)
 
 
 def draw_drivers(axes: Any, statistics: Statistics) -> None:

@@ -38,9 +38,12 @@ def broken(solid, name, direction):
     if name == "overhang":
         carried = [ndimage.binary_dilation(layer) for layer in layers[:-1]]
         return np.sum(layers[1:] & ~np.array(carried))
-    middle = len(layers) // 2
-    halves = [layers] if len(direction) == 2 else [layers[middle:], layers[:-middle][::-1]]
-    return sum(np.sum(half[1:] & ~half[:-1]) for half in halves)
+    hollow = np.maximum.accumulate(~layers)
+    if len(direction) == 1:
+        middle, hollow = len(layers) // 2, ~layers
+        for half in hollow[middle:], hollow[:-middle][::-1]:
+            half[:] = np.maximum.accumulate(half)
+    return np.sum(layers & hollow)
 
 
 def block(**design):
@@ -63,7 +66,11 @@ def test_any_design_obeys_at_any_threshold(name, direction):
     def shaped(**rule):
         return fx.optimize(block(initial=noise(240), filter_radius=1.1, beta=1, **rule))
 
-    assert broken(voxels(shaped()), name, direction) > 0
+    free = shaped()
+    plan = make_plan(block(**{name: direction}), WORLD, 1, solve=False)
+    with plan.analysis:  # as for a run that was stopped before its rule held
+        counted = plan.design.breaches(free.density[plan.analysis.cells.block] >= 0.5).cells
+    assert counted == broken(voxels(free), name, direction) > 0
     result = shaped(**{name: direction})
     for threshold in np.quantile(result.density, [0.2, 0.5, 0.8]) + 1e-9:
         solid = voxels(result, threshold)

@@ -110,6 +110,15 @@ def test_loose_and_hinged_cells_do_not_make_it_singular(folder, capsys):
     assert abs(moved[:, 1:]).max() < 2 * abs(moved[in_the_bar, 1:]).max()
 
 
+@pytest.mark.parametrize("joint", [0, 1])
+def test_a_load_on_a_hinge_is_pointed_out(joint, folder, recwarn):
+    x = np.zeros((16, 6))
+    x[:8, :3], x[8:, 3:], x[8, 2] = 1, 1, joint
+    stored(beam(uncertainties=[]), x)
+    cli.main(["export", "out", "part.inp"])
+    assert ("is a mechanism" in str([*map(str, recwarn)])) == (not joint)
+
+
 def test_a_load_on_nothing_and_an_unknown_worst_case_are_pointed_out(folder):
     fx.run(beam(design=fx.Design(volume_fraction=0.1)), "out", **QUICK)
     with pytest.warns(fx.ProblemWarning) as said:

@@ -59,7 +59,7 @@ def test_it_has_the_verdict_first_and_needs_no_other_file(folder):
     text, page = words("out/report.html"), Path("out/report.html").read_text()
     heads = [
         MARKUP,
-        "not shown to hold when it is cut",
+        "but not when it is cut",
         "Set-up",
         "Design",
         "Distributions",
@@ -68,6 +68,7 @@ def test_it_has_the_verdict_first_and_needs_no_other_file(folder):
     places = [text.index(head) for head in [*heads, "Convergence", "Settings"]]
     assert places == sorted(places) and found.met and "<script" not in page
     assert all(f"It is {verdict.value:.6g}" in text for verdict in found.constraints)
+    assert "the scenario with the worst stress" in text
     assert "in the unit of Young's modulus" in text and "filter_radius = 1.6" in text
     links = re.findall(r'(?:src|href)="(.{22})', page)
     assert set(links) == {"data:image/png;base64,"} and len(links) == 3 + 5 + 1 + 1
@@ -80,6 +81,19 @@ def test_a_later_evaluation_completes_it(folder):
     assert f"The mean compliance is {fx.load('out').statistics.mean:.6g}" in words(
         "out/report.html"
     )
+
+
+def test_with_a_rule_it_has_the_cut_objective(folder):
+    result = fx.run(
+        replace(FEATURES["extrude"], design=fx.Design(volume_fraction=0.7, extrude="y")),
+        "out",
+        quiet=True,
+    )
+    made, text = (
+        fx.evaluate(1.0 * (result.density >= 0.5), result.problem),
+        words("out/report.html"),
+    )
+    assert f"objective when cut {made.mean:.6g}" in text and "the worst compliance" in text
 
 
 def test_a_picture_that_fails_costs_nothing_else(folder):

@@ -35,6 +35,14 @@ def stl_volume(file):
     return closed_volume(part.points[part.regular_faces])
 
 
+def read_3mf(file):
+    model = ElementTree.fromstring(ZipFile(file).read("3D/3dmodel.model"))
+    points = np.array([[*v.attrib.values()] for v in model.iterfind(".//{*}vertex")], dtype=float)
+    corners = np.array([[*t.attrib.values()] for t in model.iterfind(".//{*}triangle")], dtype=int)
+    assert model.get("unit") == "millimeter"
+    return points[corners]
+
+
 def store(x, radius=0.5, **changes):
     """These design variables on a box of unit cells, in the folder "out"."""
     parts = {
@@ -89,11 +97,7 @@ def test_a_ball_is_round_and_keeps_its_volume(folder):
     assert stl_volume("thin.stl") < 0.9 * ball.volume
 
     export("ball.3mf", "--scale", 10)
-    model = ElementTree.fromstring(ZipFile("ball.3mf").read("3D/3dmodel.model"))
-    points = np.array([[*v.attrib.values()] for v in model.iterfind(".//{*}vertex")], dtype=float)
-    corners = np.array([[*t.attrib.values()] for t in model.iterfind(".//{*}triangle")], dtype=int)
-    assert model.get("unit") == "millimeter"
-    assert closed_volume(points[corners]) == pytest.approx(1000 * ball.volume, rel=1e-4)
+    assert closed_volume(read_3mf("ball.3mf")) == pytest.approx(1000 * ball.volume, rel=1e-4)
 
 
 def test_outlines(folder):
@@ -139,6 +143,13 @@ def test_a_bolt_hole_of_the_cad_file_is_round(folder):
     distances = np.linalg.norm(points[:, :2] - [8.3, 7.6], axis=1)
     assert np.sum(abs(distances - 4.2) < 0.1) >= 4 * 30 and distances.min() > 4.05
     assert_allclose([points.min(axis=0), points.max(axis=0)], [[0, 0, 0], [16, 16, 3]], atol=0.02)
+
+
+def test_a_tiny_part_keeps_its_points_apart(folder):
+    box = fx.Box((12, 12), (1e-4, 1e-4))
+    store(1.0 * (radii((12, 12)) < 5), 1.5e-5, mesh=box, loads=[fx.Load({"x": 1e-4}, (0, 1))])
+    assert "add --scale 1000" in export("tiny.3mf")
+    assert closed_volume(read_3mf("tiny.3mf")) > 0
 
 
 def test_refusals(folder):

@@ -19,6 +19,7 @@ from ...verdict import first_worst
 from ..wording import place
 
 SOFT = 1e-9  # the stiffness of a void that has to stay in the model
+LOOSE = 0.01  # the share of the strain energy that voids may take
 
 
 @dataclass
@@ -109,7 +110,7 @@ class _Cutter:
         if stray.any() or everywhere or not held.any():
             warn(
                 f"loads act where the cut design has no supported material ({title}). The voids "
-                "stay in the model as very soft elements, and displacements will be huge"
+                "stay in the model as very soft elements"
             )
             return np.ones(len(cells), dtype=bool)
         if loose := int(np.sum(solid & ~held)):
@@ -121,7 +122,14 @@ class _Cutter:
         model, density = analysis.model, perturbed(self._material, case)[0] * used[self._ids]
         states = model.state(density, penalty, case)
         stresses = analysis.solid_stresses(density, penalty, case)
-        stresses *= simp_law(density, penalty, SOFT)[0]
+        stiffness = simp_law(density, penalty, SOFT)[0]
+        energies = stiffness * stresses**2 * analysis.domain.volumes
+        if np.any(energies @ (density == 0) > LOOSE * energies.sum(axis=1)):
+            warn(
+                f"the cut design is a mechanism ({title}): a load hangs on voids, so displacements "
+                "are huge and mean nothing"
+            )
+        stresses *= stiffness
         factors = self._by_cell(model.simp(density, penalty, case)[0])[used]
         solid = self._nodes_of(self._by_cell(density) > 0)
         for name, state, stress, loads in zip(

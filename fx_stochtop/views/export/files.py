@@ -63,6 +63,7 @@ def export(
     elif thickness is not None:
         warn("--thickness is for 2D designs, and is not used")
     surface = surface.scaled(scale or 1)
+    _warn_of_its_size(surface, suffix, scale)
     with replacing(file) as partial:
         (SOLIDS | OUTLINES)[suffix](partial, surface)
     return f"Wrote {file}{note}. {_describe_size(surface, in_mm=suffix != '.stl')}"
@@ -73,7 +74,7 @@ def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
     if not len(solid.pieces) or design.density.max() < (threshold or 0.5):
         raise InputError(f"no material is denser than {threshold or 0.5:g}. Lower --threshold")
     if count := len(solid.crumbs):
-        share = solid.crumbs.sum() / solid.wanted
+        share = solid.crumbs.sum() / (solid.crumbs.sum() + solid.pieces.sum())
         warn(f"loose crumbs are left out: {count:,}, with {share:.2%} of the volume in all")
     if len(pieces := solid.pieces) > 1:
         warn(
@@ -84,6 +85,17 @@ def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
     if abs(solid.excess) > VOLUME_TOLERANCE:
         warn(f"the part's volume is {solid.excess:+.1%} off the design's")
     return solid.surface
+
+
+def _warn_of_its_size(surface: Surface, suffix: str, scale: float | None) -> None:
+    points = surface.points
+    if suffix in SOLIDS and len(np.unique(points.astype(np.float32), axis=0)) < len(points):
+        warn(
+            "the part is so far from the origin that some points coincide in the file's single "
+            "precision. A slicer may have to repair it"
+        )
+    if suffix != ".stl" and scale is None and np.ptp(points, axis=0).max() < 2:
+        warn("the part is under 2 mm long. If the problem is in metres, add --scale 1000")
 
 
 def _choose_thickness(folder: Path, grid: Grid, given: float | None) -> tuple[float, str]:
@@ -113,10 +125,10 @@ def _describe_size(surface: Surface, in_mm: bool) -> str:
 
 
 def _describe_steps(model: CutModel) -> str:
-    lines = [f"with {len(model.elements):,} elements. CalculiX should find at most"]
+    lines = [f"with {len(model.elements):,} elements. In the solid, CalculiX should find"]
     for number, step in enumerate(model.steps, 1):
         lines.append(
-            f"  step {number}: displacement {step.displacement:.6g}, von Mises stress "
+            f"  step {number}: largest displacement {step.displacement:.6g}, von Mises stress "
             f"{step.stress:.6g} ({step.title})"
         )
     return "\n".join(lines)

@@ -32,15 +32,19 @@ def write_3mf(path: Path, surface: Surface) -> None:
         [lib3mf.Triangle(tuple(corners)) for corners in surface.triangles.tolist()],
     )
     model.AddBuildItem(mesh, wrapper.GetIdentityTransform())
-    path.write_bytes(bytes(model.QueryWriter("3mf").WriteToBuffer()))
+    writer = model.QueryWriter("3mf")
+    # Its six decimals would merge the points of a small part.
+    writer.SetDecimalPrecision(int(np.clip(9 - np.log10(np.abs(surface.points).max()), 1, 16)))
+    path.write_bytes(bytes(writer.WriteToBuffer()))
 
 
 def write_dxf(path: Path, surface: Surface) -> None:
-    from ezdxf import filemanagement, units
+    from ezdxf import filemanagement, units, zoom
 
     drawing = filemanagement.new("R2010", units=units.MM)
     for loop in surface.outlines():
         drawing.modelspace().add_lwpolyline(loop.tolist(), close=True)
+    zoom.extents(drawing.modelspace())
     drawing.saveas(path)
 
 

@@ -59,6 +59,7 @@ def write_report(folder: Path, result: Result) -> None:
             viewer=viewer,
             space=np.abs(design.grid.signed_volumes()).sum(),
             flat=design.grid.flat,
+            stress_scenario=_stress_scenario(spreads),
             hot_spot=_hot_spot(portrait),
             settings=[*_settings(summary["settings"])],
         )
@@ -83,6 +84,12 @@ def _weak_spots(
     ordered = [index for index in leading if not coordinates[index][0].endswith(" field")]
     for index in sorted(ordered[:MOST_UNCERTAINTIES]):  # the seeds of a field have no order
         yield from chart("a weak spot", charts.draw_weak_spots, spread, result, index, portrait)
+
+
+def _stress_scenario(spreads: list[charts.Spread]) -> str:
+    """Unless a stress is stated, another scenario may have a higher one."""
+    name = min((spread.name for spread in spreads), key=lambda name: name != "stress", default="")
+    return f"the scenario with the worst {name}" if name else "the nominal scenario"
 
 
 def _hot_spot(portrait: Portrait) -> str:

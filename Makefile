@@ -25,7 +25,8 @@ quick: lint
 	.venv/bin/pytest -q -n 2 --dist worksteal $(QUICK)
 
 test: lint
-	.venv/bin/pytest -n 2 --dist worksteal
+	.venv/bin/pytest -n 2 --dist worksteal --ignore tests/test_ranks.py
+	.venv/bin/pytest tests/test_ranks.py  # alone, since it needs every core
 
 test-install: setup
 	.venv/bin/pytest -m install

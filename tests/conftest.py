@@ -21,8 +21,3 @@ def folder(tmp_path, monkeypatch):
     shared = Path(WORLD.bcast(str(tmp_path)))
     monkeypatch.chdir(shared)
     return shared
-
-
-def pytest_collection_modifyitems(items):
-    """The longest come first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.name != "test_ranks.py")

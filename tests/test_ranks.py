@@ -5,19 +5,13 @@ from helpers import ROOT, python
 
 TESTS = ROOT / "tests"
 FILES = [f for f in sorted(TESTS.rglob("test_*.py")) if "mark." + "collective" in f.read_text()]
-STORING = [f for f in FILES if f.parent.name in ("storage", "runner")]
-# In parts, which can run side by side: the ranks, the files, and the tests among them
+SPLIT = [file for file in FILES if file.parent.name == "domain"]
+# The ranks, the files, and the tests among them. More ranks than cores are slow, so three get only
+# the tests of how a mesh is split, which have every feature.
 SELECTIONS = {
-    "2": (2, [*STORING, TESTS / "test_reference_cases.py"], ""),
-    **{
-        f"3-{part}": (
-            3,
-            [f for f in FILES if f not in STORING][part::4],
-            "not every_split and not serial",
-        )
-        for part in range(4)
-    },
-    "4": (4, [TESTS / "domain" / "test_partitions.py"], "every_split"),
+    "2": (2, [file for file in FILES if file not in SPLIT], "not serial"),
+    "3": (3, SPLIT, "not every_split"),
+    "4": (4, SPLIT, "every_split"),
 }
 
 
@@ -25,5 +19,5 @@ SELECTIONS = {
 def test_collectively(selection):
     ranks, files, keywords = SELECTIONS[selection]
     options = ["-q", "-x", "-p", "no:cacheprovider", "-p", "no:xdist", "-k", keywords]
-    done = python("-m", "pytest", *files, *options, ranks=ranks, timeout=600)
+    done = python("-m", "pytest", *files, *options, ranks=ranks, timeout=900)
     assert "passed" in done.stdout and "skipped" not in done.stdout

@@ -1,5 +1,6 @@
 """Small collective operations."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .errors import Error
+
+PATIENCE = 0.005  # seconds that a waiting rank spins, and the longest that it then sleeps
 
 
 def reduce(comm: MPI.Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
@@ -39,7 +42,16 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
             outcome = work()
         except Error as error:
             outcome = error
+    _rest_until_all_are_here(comm)
     outcome = comm.bcast(outcome)
     if isinstance(outcome, Error):
         raise outcome
     return outcome
+
+
+def _rest_until_all_are_here(comm: MPI.Comm) -> None:
+    """In a blocking call, MPI would keep a core busy for as long as rank 0 draws or writes."""
+    request, started = comm.Ibarrier(), time.perf_counter()
+    while not request.Test():
+        if (waited := time.perf_counter() - started) > PATIENCE:
+            time.sleep(min(waited / 20, PATIENCE))

@@ -11,9 +11,9 @@ import numpy as np
 from ..common.arrays import Array, distinct_rows
 from ..result import Result, Statistics
 from ..verdict import Verdict, first_worst
+from . import wording
 from .canvas import BLUE, RED, figure_for, plain, scale_for
 from .pictures import Portrait
-from .wording import place
 
 MOST_DRIVERS, MOST_DOTS, BINS = 15, 20_000, 40
 
@@ -59,8 +59,7 @@ def draw_distributions(axes: Any, spreads: Mapping[str, Spread]) -> None:
         chances = 100 * spread.statistics.probabilities
         keys[label] = axes.hist(spread.values, edges, weights=chances, **style)[2][0]
     if first.verdict is not None:
-        label = f"{first.verdict.side.replace('_', ' ')} {first.verdict.limit:g}"
-        keys[label] = axes.axvline(first.verdict.limit, color=RED)
+        keys[wording.limit(first.verdict)] = axes.axvline(first.verdict.limit, color=RED)
     axes.legend(keys.values(), [*map(plain, keys)])
     axes.set(xlabel=plain(first.name), ylabel="chance, %", xscale=scale)
 
@@ -119,7 +118,7 @@ def draw_weak_spots(
     for number in range(len(spread.statistics.coordinates)):
         places, names, _ = _coordinates(spread.statistics, result, number)
         worst.update(zip(names, places[spread.worst_row], strict=True))
-    title = f"worst {spread.name}: {spread.values[spread.worst_row]:.5g} at {place(worst)}"
+    title = f"worst {spread.name}: {spread.values[spread.worst_row]:.5g} at {wording.place(worst)}"
     axes.set_title(plain(shorten(title, 110, placeholder=" …")), fontsize=10, color=RED)
 
 

@@ -21,3 +21,10 @@ def folder(tmp_path, monkeypatch):
     shared = Path(WORLD.bcast(str(tmp_path)))
     monkeypatch.chdir(shared)
     return shared
+
+
+@pytest.fixture(autouse=True)
+def few_reports(request, monkeypatch):
+    """One rank draws the report while the others wait, which takes longer than a small run."""
+    if WORLD.size > 1 and not request.node.get_closest_marker("report"):
+        monkeypatch.setattr("fx_stochtop.runner.run.write_report", lambda folder, result: None)

@@ -96,6 +96,7 @@ def test_an_uncertainty_is_swept():
         assert_allclose(swept(analysis, material), plain, rtol=1e-8)
 
 
+@pytest.mark.report
 def test_an_uncertainty_draws_itself(folder):
     class Unseen(Slot):
         outlines = fx.Uncertainty.outlines

@@ -78,6 +78,7 @@ def test_an_extension_never_ends_on_a_worse_design(folder):
         volume = result.volume
 
 
+@pytest.mark.report
 def test_a_limit_that_cannot_be_met(folder):
     problem = lightest(fx.Constraint("compliance", 50), uncertainties=[], method=SHORT)
     with pytest.raises(LimitError, match="compliance at most 50 is .* least violation") as error:

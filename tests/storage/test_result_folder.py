@@ -30,6 +30,7 @@ pytestmark = [
 ]
 
 
+@pytest.mark.report
 def test_the_folder_holds_what_the_run_returned(folder, capsys):
     result = fx.run(beam(name="beam"))
     out = folder / "results" / "beam"
@@ -55,6 +56,7 @@ def test_the_folder_holds_what_the_run_returned(folder, capsys):
 
 
 @pytest.mark.parametrize("name", ["damage and loads", "harmonic", "heat", "tetrahedron"])
+@pytest.mark.report
 def test_a_stored_problem_evaluates_alike_after_a_move(name, folder):
     problem = FEATURES[name]
     size = fx.LoadSize(distribution=stats.lognorm(0.1), points=2)
@@ -71,6 +73,7 @@ def test_a_problem_with_code_must_be_passed_again(folder):
     assert fx.evaluate(fx.load("out"), advected()).mean == pytest.approx(result.statistics.mean)
 
 
+@pytest.mark.report
 def test_users_text_stays_text(folder):
     from xml.etree import ElementTree
 

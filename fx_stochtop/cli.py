@@ -18,7 +18,7 @@ from .runner.check import check_mesh, check_problem
 from .runner.compare import DEFAULT_PAGE, compare
 from .runner.template import write_template
 from .runner.watch import watched_evaluation
-from .runner.words import check_limits, describe_evaluation
+from .runner.words import check_limits, describe_evaluation, warn_if_apart
 from .storage import results, strict_json, summary
 from .storage.meshes import with_stored_mesh
 from .storage.problem_file import read_problem
@@ -154,7 +154,9 @@ def _evaluate(args: argparse.Namespace) -> None:
             write_report(folder, result)
 
     parallel.on_root(MPI.COMM_WORLD, report)
-    check_limits(statistics, optimized=False)
+    if not statistics.constraints:
+        warn_if_apart(statistics.falls_apart)
+    check_limits(statistics)
 
 
 def _compare(args: argparse.Namespace) -> None:

@@ -127,7 +127,7 @@ def main(problem: Problem, args: argparse.Namespace) -> Result:
         quiet=args.quiet,
         groups=args.groups,
     )
-    check_limits(result.statistics, optimized=True)
+    check_limits(result.statistics, result.problem)
     return result
 
 

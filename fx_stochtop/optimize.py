@@ -14,10 +14,11 @@ from .loop.checks import Checks
 from .loop.closing import close, sharpened
 from .loop.estimate import estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
+from .loop.rescue import thickened
 from .loop.sampling import draw, remember
 from .loop.state import Row, State, initial_state
 from .loop.update import update
-from .problem import Problem
+from .problem import Problem, minimizes_volume
 from .result import Result
 
 
@@ -53,13 +54,17 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
         material = plan.material(state.x, state.iteration, state.horizon)
         if closing := state.iteration >= checks.closing:
             material = sharpened(material)
-        truth = recorder.check(partial(checks.make, state, material)) if checks.due(state) else None
+        check = recorder.check(partial(checks.make, state, material)) if checks.due(state) else None
         remember(plan, state, material, draw(plan, state, material))
 
         found = estimate(plan, state, material)
-        if truth is not None:
-            checks.calibrate(state, found, truth)
+        if check is not None:
+            state.offsets = check.values - found.estimated_values()
         x = close(plan, state, found, checks.closing) if closing else update(plan, state, found)
+        if minimizes_volume(plan.problem) and state.iteration == plan.iterations - 1:
+            x = thickened(
+                plan, x, lambda x: checks.passes(plan.material(x, plan.iterations, state.horizon))
+            )
         state.analysed, state.x = state.x, x
 
         state.coverage = found.coverage()

@@ -1,5 +1,6 @@
 """The statement of a problem."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +19,7 @@ from .physics.elasticity import Elasticity
 from .physics.loads import Load
 from .responses.base import Response
 from .uncertainty.base import Uncertainty
+from .uncertainty.damage import Damage
 
 MOST_CONSTRAINTS = 20
 
@@ -161,4 +163,16 @@ def with_preset(problem: Problem, preset: Preset | None = None) -> Problem:
         sampling=method.sampling or (preset.sampling if method.samples is None else None),
     )
     design = replace(problem.design, beta=problem.design.beta or preset.beta)
-    return replace(problem, method=method, design=design)
+    return with_aligned_holes(replace(problem, method=method, design=design), preset.align)
+
+
+def with_aligned_holes(problem: Problem, align: str) -> Problem:
+    """The same problem, with this ``align`` in each `Damage` that has none."""
+    uncertainties = list(problem.uncertainties)
+    for place, stated in enumerate(uncertainties):
+        if isinstance(stated, Damage) and stated.align is None:
+            uncertainties[place] = damage = copy.copy(stated)
+            damage.align = align
+    problem = copy.copy(problem)
+    problem.uncertainties = tuple(uncertainties)
+    return problem

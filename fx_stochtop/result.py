@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .analysis.drivers import Driver
+from .analysis.outcomes import first_worst
 from .common import checks
 from .common.arrays import Array
 from .design.projection import Projection
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
-from .verdict import Verdict, first_worst
+from .verdict import Verdict
 
 Interval = tuple[float, float] | None
 
@@ -32,6 +33,9 @@ class Statistics:
         cut: With constraints or a rule, the ``volume`` and ``objective`` of the design cut at 0.5.
         drivers: With several uncertainties, their shares in the variance of the response that
             ``driven`` names: the objective's or, if that is the volume, the tightest limit's.
+        falls_apart: Why that design cannot carry its loads, if it cannot.
+        peak: Where the objective is the worst case, that response and its scenario. It may lie
+            between the ``points``.
         von_mises: Of each cell, in the worst scenario: that of a stress, if any is stated.
     """
 
@@ -49,6 +53,8 @@ class Statistics:
     drivers: list[Driver] = field(default_factory=list)
     driven: str | None = None
     load_case: str | None = None
+    falls_apart: str | None = None
+    peak: tuple[float, dict[str, float]] | None = None
 
     @property
     def met(self) -> bool:
@@ -73,11 +79,13 @@ class Statistics:
 
     @property
     def max(self) -> float:
-        return float(self.responses.max())
+        return self.peak[0] if self.peak else float(self.responses.max())
 
     @property
     def worst(self) -> dict[str, float]:
         """The scenario of the largest response. Of mirror images, the first."""
+        if self.peak:
+            return self.peak[1]
         return dict(zip(self.names, self.points[first_worst(self.responses)].tolist(), strict=True))
 
     @property

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .analysis.evaluation import Outcomes
-from .analysis.goals import VOLUME, Goal
-from .common.arrays import Array
+from .analysis.goals import TOLERANCE, VOLUME, Goal
+from .analysis.outcomes import Outcomes
+from .analysis.refined import Refined
 from .method.confidence import chance_interval
 from .method.risk import Risk
-
-TOLERANCE = 0.005  # of the limit
 
 
 @dataclass(kw_only=True)
@@ -22,12 +20,15 @@ class Verdict:
         origin: What the size of the limit is measured from: 0, or the coldest support.
         value: The ``risk`` of the true response, over the ``scenarios``: ``"all"``, ``"drawn"``
             or the ``"nominal"`` one.
-        bound: For drawn scenarios, the value's 95 % confidence bound on the bad side. It decides.
+        between: Whether the value also holds between the scenarios, and at the ends of their range.
+        bound: How far the true value may lie on the bad side, if it is in doubt. It then decides.
+            For drawn scenarios, it is the 95 % confidence bound.
         worst: The worst of those scenarios.
         chance: That the response is beyond the limit, in any load case. For drawn scenarios,
             ``chance_interval`` is its 95 % confidence interval.
         over_all: Where the nominal scenario decides, the value under the uncertainties.
         cut: The same verdict for the design cut at density 0.5.
+        falls_apart: Whether that design cannot carry its loads. Then no limit is met.
     """
 
     response: str
@@ -44,6 +45,8 @@ class Verdict:
     chance_interval: tuple[float, float] | None = None
     over_all: float | None = None
     cut: "Verdict | None" = None
+    between: bool = False
+    falls_apart: bool = False
 
     @property
     def sign(self) -> int:
@@ -57,12 +60,15 @@ class Verdict:
 
     @property
     def met(self) -> bool:
-        return self._allows(self.value if self.bound is None else self.bound)
+        deciding = self.value if self.bound is None else self.bound
+        return not self.falls_apart and self._allows(deciding)
 
     @property
     def exceeded(self) -> bool:
-        """Beyond the doubt of draws. If it is neither this nor met, more draws may decide."""
-        if self.bound is None or self.risk == "worst":
+        """Beyond doubt. If it is neither this nor met, more scenarios may decide."""
+        if self.falls_apart:
+            return True
+        if self.bound is None or self.risk == "worst" or self.between:
             return not self._allows(self.value)
         return not self._allows(2 * self.value - self.bound)
 
@@ -75,10 +81,9 @@ class Verdict:
 
 def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
     """``goals`` are those of one constraint, and ``names`` those of the points' columns."""
-    goal = worst_of(goals, outcomes)
-    certain = outcomes.exact or goal.column == VOLUME
-    bounds = [] if certain else [other.bound(outcomes.table) for other in goals]
-    point = outcomes.points[first_worst(goal.sign * outcomes.table[:, goal.column])]
+    goal = outcomes.worst_goal(goals)
+    certain, point = outcomes.exact or goal.column == VOLUME, outcomes.worst_point(goal)
+    value, bounds = outcomes.value(goal), [b for g in goals if (b := outcomes.bound(g)) is not None]
     failing = np.any([g.sign * (outcomes.table[:, g.column] - g.limit) > 0 for g in goals], axis=0)
     return Verdict(
         response=goal.name,
@@ -86,25 +91,15 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
         side="at_most" if goal.sign > 0 else "at_least",
         limit=goal.limit,
         origin=goal.origin,
-        value=goal.value(outcomes.table, outcomes.probabilities),
+        value=value,
         scenarios=("all" if certain else "drawn") if len(point) else "nominal",
-        bound=max(bounds, key=goal.excess, default=None),
+        bound=max([*bounds, value], key=goal.excess) if bounds else None,
         worst={} if goal.column == VOLUME else dict(zip(names, point.tolist(), strict=False)),
         load_case=goal.load_case,
         chance=float(outcomes.probabilities @ failing),
         chance_interval=None if certain else chance_interval(int(failing.sum()), len(failing)),
+        between=isinstance(outcomes, Refined) and goal.column != VOLUME,
     )
-
-
-def worst_of(goals: list[Goal], outcomes: Outcomes) -> Goal:
-    """Of the goals of one response, that of the worst load case."""
-    values = [goal.sign * goal.value(outcomes.table, outcomes.probabilities) for goal in goals]
-    return goals[first_worst(np.array(values))]
-
-
-def first_worst(responses: Array) -> int:
-    """The largest. Of mirror images, the first."""
-    return int(np.argmax(responses >= responses.max() - 1e-9 * abs(responses.max())))
 
 
 def _describe(risk: Risk) -> str:

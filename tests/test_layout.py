@@ -16,7 +16,7 @@ LAYERS = [
     "runner",
     "views",
     "storage",
-    "optimize evaluate taylor result verdict",
+    "optimize evaluate assessment taylor result verdict",
     "loop",
     "analysis",
     "superposition",

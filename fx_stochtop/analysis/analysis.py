@@ -19,7 +19,7 @@ from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..physics.boundary import Boundary
-from ..problem import Problem, mesh_source, shares_one_matrix
+from ..problem import Problem, mesh_source, preset_of, shares_one_matrix, with_aligned_holes
 from ..responses.stress import VonMises, relaxed
 from ..solvers.base import Accuracy
 from ..solvers.choose import build_model
@@ -38,11 +38,13 @@ class Analysis:
     """Collective over ``comm``. A ``with`` block, or `close`, frees its PETSc objects.
 
     Attributes:
+        moves: Whether the state is a displacement.
         weakens: Whether scenarios take material away, as damage does.
         span: The few vectors that the random loads are made of, if there are such.
     """
 
     def __init__(self, problem: Problem, comm: MPI.Intracomm, groups: int) -> None:
+        problem = with_aligned_holes(problem, preset_of(problem).align)
         self.problem, self.comm = problem, comm
         self.groups = Groups(comm, groups)
         self.domain = domain = Domain(mesh_source(problem), self.groups)
@@ -50,6 +52,7 @@ class Analysis:
         warn_of_joints(domain)
 
         self._components = problem.physics.components(domain.dim)
+        self.moves = self._components == domain.dim
         thickness = (domain.dim == 2 and problem.physics.stated_thickness) or 1.0
         self.boundary = boundary = Boundary(
             problem.supports, problem.springs, problem.loads, domain, self._components, thickness
@@ -193,10 +196,11 @@ class Analysis:
             return self._solve_plainly(material, samples, task)
         responses = []
         for run in np.split(samples, cuts):
-            if (case := span.case(run[0])) is None:
+            case, amounts = span.case(run[0]), span.amounts(run[:, span.of_loads])
+            if case is None or not span.holds(amounts):
                 responses.append(self._solve_plainly(material, run, task)[0])
                 continue
-            mixtures = span.mixtures(span.amounts(run[:, span.of_loads]))
+            mixtures = span.mixtures(amounts)
             found = self.superpose(material, case, mixtures, task)[0]
             responses.append(self.goals.row(values_of(found)).T)
         return np.concatenate(responses), []

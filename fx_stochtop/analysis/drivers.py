@@ -8,7 +8,8 @@ from ..common.arrays import Array
 from ..design.parametrization import Material
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
-from .evaluation import Outcomes, solve_each
+from .evaluation import solve_each
+from .outcomes import Outcomes
 from .work import TURN, Observer, Work
 
 FEWEST_PAIRS = 32

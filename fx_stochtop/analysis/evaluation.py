@@ -1,7 +1,7 @@
 """The responses of a design in all scenarios or, where that is too much work, in draws."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..solvers.base import Accuracy
 from ..uncertainty.base import MOST_POINTS
 from .analysis import Analysis
 from .goals import with_volume
+from .outcomes import Outcomes
 from .sweep import Sweep
 from .work import TURN, Observer, Work, ignore, in_turns
 
@@ -21,15 +22,6 @@ MOST_DRAWS_FOR_A_LIMIT = 10_000
 CHEAP_DRAWS = 20_000  # if they take no further solve
 PATIENCE = 600.0  # of counted work
 Samples = int | Literal["all"] | None
-
-
-class Outcomes(NamedTuple):
-    """``table`` has a row per point, with the goals' columns. Unless ``exact``, they are draws."""
-
-    exact: bool
-    points: Array
-    probabilities: Array
-    table: Array
 
 
 class Evaluation:
@@ -60,13 +52,15 @@ class Evaluation:
     ) -> Outcomes:
         """For a ``symmetric`` design, a scenario stands for its mirror image too."""
         analysis, scenarios = self._analysis, self._analysis.scenarios
-        observe, responses, exact = (observe or ignore, None, self.samples == "all")
+        observe, responses, exact = observe or ignore, None, self.samples == "all"
         analysis.model.guard.arm()
         if self.samples == "all":
             points, probabilities = scenarios.enumerate()
         else:
+            # A limit holds for what was stated, and not only for the points that stand for it.
+            draw = scenarios.draw_between if analysis.goals.constraints else scenarios.draw
             points, probabilities = (
-                scenarios.draw(self.samples, seed),
+                draw(self.samples, seed),
                 np.full(self.samples, 1 / self.samples),
             )
         originals = scenarios.originals(points) if symmetric else np.arange(len(points))

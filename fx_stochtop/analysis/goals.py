@@ -16,6 +16,7 @@ from ..responses.base import Response
 from ..responses.totals import Volume
 
 VOLUME = -1  # the last column, which takes no solve
+TOLERANCE = 0.005  # of a limit
 
 
 @dataclass(frozen=True)

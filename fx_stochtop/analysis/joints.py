@@ -7,7 +7,7 @@ from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import warn
 from ..domain.domain import Domain
-from ..readers.grid import FACES, Grid, connected, labels
+from ..readers.grid import FACES, Grid, bodies_of, labels
 
 REACH = 1e-3  # of a cell's size: a narrower gap is taken for a contact
 NEAREST_CELLS = 12  # among which the one that holds a point is looked for
@@ -35,9 +35,7 @@ def _faults(grid: Grid) -> list[str]:
             "Coherence or BooleanFragments"
         )
 
-    one_owner = np.empty(len(faces), dtype=np.intp)
-    one_owner[numbers] = owners
-    pieces = connected(np.column_stack([owners, one_owner[numbers]]), len(grid.cells))
+    pieces = bodies_of(grid.cell_type, grid.cells)
     one_piece = np.empty(len(grid.points), dtype=np.intp)
     one_piece[grid.cells] = pieces[:, None]
     hinges = grid.cells[one_piece[grid.cells] != pieces[:, None]]

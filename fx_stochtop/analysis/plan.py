@@ -14,6 +14,7 @@ from ..common.errors import InputError
 from ..common.sequences import PAPER_RUN
 from ..design.parametrization import Material, Parametrization, filter_radius
 from ..design.schedule import Schedule, value_at
+from ..design.settings import Design
 from ..method.memory import Coverage
 from ..method.samplers import (
     All,
@@ -102,6 +103,7 @@ class Plan:
 
     def draw(
         self,
+        scenarios: ScenarioSpace,
         count: int,
         drawn: int,
         coverage: Coverage | None,
@@ -111,9 +113,9 @@ class Plan:
             count,
             drawn,
             self.seed,
-            self.scenarios,
+            scenarios,
             coverage,
-            lambda samples: distances(samples, self.scenarios.points),
+            lambda samples: distances(samples, scenarios.points),
             self.problem.objective,
             self.symmetric,
         )
@@ -137,7 +139,8 @@ class Plan:
         if isinstance(self.sampler, Listed):
             drawn = self.sampler.samples
         elif method.preset == "paper" and foreseeable:
-            drawn = self.draw(PAPER_RUN, 0, None, partial(self.scenarios.distances, np.ones(count)))
+            unweighted = partial(self.scenarios.distances, np.ones(count))
+            drawn = self.draw(self.scenarios, PAPER_RUN, 0, None, unweighted)
         scale = method.distance_scale * self.preset.distance_scale
         return np.asarray(scale * self.reach / self.scenarios.spans(drawn))
 
@@ -173,7 +176,7 @@ def make_plan(
     needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
     size = budget.with_solver_of(whole).check(groups, needed)
     design = Parametrization(
-        problem.design,
+        _with_start(problem),
         problem.passive,
         problem.symmetry,
         whole.domain,
@@ -186,6 +189,12 @@ def make_plan(
     sampler = estimator.choose_sampler(problem, scenarios, fading is not None, comm)
     numbers = method.iterations, batch, memory, method.move, method.seed, fading, size
     return Plan(problem, analysis, design, scenarios, sampler, *numbers)
+
+
+def _with_start(problem: Problem) -> Design:
+    """The lightest shaken part starts solid: a grey one may resonate, and never get past that."""
+    shaken = problem.physics.complex_state and minimizes_volume(problem)
+    return replace(problem.design, volume_fraction=1.0) if shaken else problem.design
 
 
 def _solves_all(problem: Problem) -> bool:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer]
 Mask = NDArray[np.bool_]
+RAREST = 1e-300  # the probability of what is possible, and counts for the worst case alone
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Indices]:

@@ -24,6 +24,11 @@ def total(comm: MPI.Comm, value: ArrayLike) -> float:
     return float(reduce(comm, value))
 
 
+def largest(comm: MPI.Comm, values: np.ndarray) -> float:
+    """Of all ranks' values, and at least 0."""
+    return float(reduce(comm, values.max(initial=0), MPI.MAX))
+
+
 def everywhere(comm: MPI.Comm, holds: bool | np.bool_) -> bool:
     return total(comm, not holds) == 0
 

@@ -154,10 +154,14 @@ class Domain:
         """On rank 0, every node's values in stored order. Elsewhere, no rows."""
         return self._gather(self.node_ids[: self.owned_nodes], values[: self.owned_nodes])
 
+    def gather_cells(self, values: np.ndarray) -> np.ndarray:
+        """The same for the owned cells."""
+        return self._gather(self.cell_ids, values)
+
     def gather_grid(self) -> Grid:
         """On rank 0, the whole mesh in stored order."""
         corners = self.node_ids[self.cell_nodes][:, CORNER_ORDER[self.cell_type]]
-        cells = self._gather(self.cell_ids, corners)
+        cells = self.gather_cells(corners)
         return Grid(
             self.cell_type, self.gather_nodes(self.nodes), cells, surface=self.finder.surface
         )

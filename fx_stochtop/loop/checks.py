@@ -1,25 +1,30 @@
 """Evaluations along the way, since an optimizer exploits whatever its estimate overlooks."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.evaluation import Evaluation, Outcomes, nominal_outcomes
-from ..analysis.goals import VOLUME, Goal
+from ..analysis.analysis import Analysis
+from ..analysis.evaluation import Evaluation, nominal_outcomes
+from ..analysis.examination import Examination
+from ..analysis.goals import TOLERANCE, Goal
 from ..analysis.integrated import Integrated
+from ..analysis.outcomes import Outcomes
 from ..analysis.plan import CLOSING, Plan
+from ..analysis.refined import is_worst
 from ..analysis.work import Observer, Work
 from ..common.arrays import Array
-from ..common.errors import warn
+from ..common.errors import InputError, RunError, warn
 from ..design.parametrization import Material
-from ..method.samplers import Listed, first_largest
-from ..method.survey import Survey
+from ..method.samplers import Listed
 from .closing import needs_check
-from .estimate import Estimate, distances, estimate, urgency
-from .sampling import accuracy, remember
+from .feedback import learn, peaks_of
+from .sampling import accuracy
 from .state import State
 
-MISSES = 6  # scenarios that a check feeds back as samples
 # The work of the checks, over that of the samples
 DRAWN_WORK = 0.1  # in a plain run, for which a good mean of the samples would do
 DEMANDING_WORK = 1.5
@@ -33,6 +38,13 @@ FEWEST_DRAWS, QUICK_DRAWS = 20, 200
 CAUTION = 1 + math.sqrt(2)
 
 
+class Check(NamedTuple):
+    """How many ``scenarios`` it went through, and the true value under each limit."""
+
+    scenarios: int
+    values: Array
+
+
 class Checks:
     """When a run is checked, and how. It depends on counted work alone, so it resumes exactly.
 
@@ -44,6 +56,7 @@ class Checks:
         self._plan, self._observe, self._along = plan, observe, set[int]()
         self._evaluation: Evaluation | None = None  # along the way
         self._final: Evaluation | None = None  # as the verdict's
+        self._examination: Examination | None = None
         self._budget = Work(plan.analysis.whole).of_samples(horizon)
         demanding, limited = plan.analysis.goals.demanding, bool(plan.problem.constraints)
         self._checked = plan.analysis.whole if limited and _verdict_differs(plan) else plan.analysis
@@ -52,9 +65,10 @@ class Checks:
             if plan.fading is not None and self._final.samples != "all":
                 # An average drifts, and needs frequent checks more than precise ones.
                 self._evaluation = Evaluation(self._checked, min(self._final.samples, QUICK_DRAWS))
+            self._examination = self._examination_between()
             self._along = self._spread(horizon) if demanding else self._early(horizon)
         self.closing = plan.iterations - (self._closing_count(horizon) if limited else -1)
-        if limited and self._final is not None and self._final.samples != "all":
+        if limited and self._final is not None:
             _warn_of_unprovable_limits(plan, self._final.samples)
 
     def work(self) -> float:
@@ -71,37 +85,61 @@ class Checks:
             return needs_check(self._plan, state, self.closing)
         return state.iteration in self._along
 
-    def make(self, state: State, material: Material) -> Outcomes:
+    def make(self, state: State, material: Material) -> Check:
         """Evaluate first, so that an interruption leaves the state whole. Then learn from it."""
         plan, closing = self._plan, state.iteration >= self.closing
+        analysis, checked = plan.analysis, self._checked
         if (evaluation := self._final if closing else self._evaluation) is None:
-            return nominal_outcomes(plan.analysis, material)
+            return self._check(analysis, nominal_outcomes(analysis, material))
         # Never the verdict's draws. The closing phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if closing else state.iteration]
         rough, symmetric = (None, False) if closing else (accuracy(plan, state), plan.symmetric)
-        plan.analysis.model.starts = state.starts
+        analysis.model.starts = state.starts
         truth = evaluation(material, seed, self._observe, rough, symmetric)
-        if isinstance(plan.analysis, Integrated) and self._checked is not plan.analysis:
-            points, table = plan.analysis.restated(truth.points, truth.table)
-            truth = truth._replace(points=points, table=table)
+        check, peaks = self._check(checked, truth), truth.points[:0]
+        if truth.exact and (examine := self._examination) is not None:
+            listed = truth if checked is analysis.whole else examine.listed(material, rough=rough)
+            refined = examine.refined(material, listed, rough)
+            check, peaks = (
+                self._check(analysis.whole, refined),
+                peaks_of(plan, examine.goals, refined),
+            )
+        if isinstance(analysis, Integrated) and checked is not analysis:
+            points, table = analysis.restated(truth.points, truth.table)
+            truth = replace(truth, points=points, table=table)
         # Without a memory, every scenario is solved anyway. An average takes no chosen samples.
-        if not len(state.memory) or plan.fading is not None:
-            return truth
-        misses = _worst_misses(plan, state, material, truth)
-        if truth.exact and len(truth.points) == len(plan.scenarios.points):
-            state.survey = Survey(plan.scenarios.points, truth.table[:, :VOLUME])
-            state.memory.restate(state.survey.at(state.memory.samples))
-        remember(plan, state, material, misses)
-        state.coverage = estimate(plan, state, material).coverage()
-        return truth
+        if len(state.memory) and plan.fading is None:
+            learn(plan, state, material, truth, peaks)
+        return check
 
-    def calibrate(self, state: State, found: Estimate, truth: Outcomes) -> None:
-        """From now on, add to each limit's estimate what it lacks here."""
-        caution = 0.0
-        if self._final is not None and self._final.samples != "all":
-            caution = CAUTION * math.sqrt(len(truth.points) / self._final.samples)
-        limits = self._plan.analysis.goals.limits
-        state.offsets = np.array([_cautious(g, truth, caution) - found.value(g) for g in limits])
+    def passes(self, material: Material) -> bool:
+        """Whether the verdict would call the design met, if it had the closing phase's draws."""
+        whole = self._plan.analysis.whole
+        examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
+        truth = examine.deciding(material)
+        values = self._check(whole, truth).values
+        if max(map(Goal.excess, whole.goals.limits, values)) > TOLERANCE / 2:
+            return False
+        with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
+            truth = examine.deciding(material.cut())
+        return examine.why_it_falls_apart(material, truth) is None
+
+    def _check(self, analysis: Analysis, truth: Outcomes) -> Check:
+        caution = 1.0
+        if not truth.exact:
+            assert self._final is not None
+            draws = len(truth.points) if self._final.samples == "all" else self._final.samples
+            caution = CAUTION * math.sqrt(len(truth.points) / draws)
+        values = [_cautious(goal, truth, caution) for goal in analysis.goals.limits]
+        return Check(len(truth.points), np.array(values))
+
+    def _examination_between(self) -> Examination | None:
+        """None unless the run can learn from what lies between the listed scenarios."""
+        plan, whole = self._plan, self._plan.analysis.whole
+        narrow = plan.preset.checks and plan.problem.objective.narrow and plan.scenarios.axes
+        if not (narrow or (plan.problem.constraints and whole.scenarios.axes)):
+            return None
+        return Examination(whole, observe=self._observe)
 
     def _are_wanted(self) -> bool:
         plan = self._plan
@@ -144,36 +182,27 @@ class Checks:
 def _verdict_differs(plan: Plan) -> bool:
     """Whether integrated loads give other values than the verdict will, if only by its draws."""
     analysis = plan.analysis
-    return isinstance(analysis, Integrated) and not (
-        analysis.faithful and Evaluation(analysis.whole).samples == "all"
-    )
+    if not isinstance(analysis, Integrated):
+        return False
+    between = bool(analysis.whole.scenarios.axes) and not analysis.scenarios.factors
+    return between or not (analysis.faithful and Evaluation(analysis.whole).samples == "all")
 
 
 def _cautious(goal: Goal, truth: Outcomes, caution: float) -> float:
-    value = goal.value(truth.table, truth.probabilities)
-    bound = value if truth.exact else goal.bound(truth.table)
-    return value + caution * (bound - value) if math.isfinite(bound) else value
+    value, bound = truth.value(goal), truth.bound(goal)
+    return value if bound is None or math.isinf(bound) else value + caution * (bound - value)
 
 
-def _worst_misses(plan: Plan, state: State, material: Material, truth: Outcomes) -> Array:
-    """The scenarios where the truth most exceeds the estimate, and not next to each other."""
-    guess = Estimate(plan, state, material, truth.points, truth.probabilities)
-    errors, gaps = np.zeros(len(truth.points)), guess.gaps.copy()
-    for goal in plan.analysis.goals.all:
-        true, guessed = (goal.sign * t[:, goal.column] for t in (truth.table, guess.table))
-        slopes = np.abs(goal.slopes(truth.table, truth.probabilities, material.sharpness)).sum(1)
-        weights = urgency(goal, goal.value(truth.table, truth.probabilities)) * slopes
-        errors += weights * np.maximum(0, true - guessed) / (np.abs(true).max() or 1)
-    misses: list[Array] = []
-    while len(misses) < MISSES and (not misses or errors.any()):
-        misses.append(truth.points[[first_largest(errors)]])
-        errors[distances(plan, state, misses[-1], truth.points)[0] <= gaps] = 0
-    return np.vstack(misses)
-
-
-def _warn_of_unprovable_limits(plan: Plan, draws: int) -> None:
+def _warn_of_unprovable_limits(plan: Plan, draws: int | str) -> None:
+    scenarios = plan.analysis.whole.scenarios
+    endless = [scenarios.names[c] for c, axis in scenarios.axes.items() if not all(axis.bounded)]
     for goal in plan.analysis.goals.limits:
-        if goal.risk.fewest_draws() > draws:
+        if endless and is_worst(goal):
+            warn(
+                f"{goal.asker}: the distribution of {endless[0]} has no end, so there may be no "
+                "worst case, and no proof. State a quantile, or a bounded distribution"
+            )
+        elif isinstance(draws, int) and goal.risk.fewest_draws() > draws:
             warn(
                 f"{goal.asker}: the scenarios are too many to solve, and {draws:,} draws cannot "
                 "prove this limit. State a quantile, or fewer scenarios, or evaluate the result "

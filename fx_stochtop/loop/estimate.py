@@ -6,15 +6,21 @@ import numpy as np
 
 from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.plan import Plan
-from ..common.arrays import Array
+from ..common.arrays import RAREST, Array
 from ..design.parametrization import Material
 from ..design.schedule import value_at
 from ..method.memory import Coverage
+from ..uncertainty.space import ScenarioSpace
 from .state import State
 
 LEVEL_WEIGHT = 0.5  # the distance between responses that differ by a factor e, in reaches
 EVERYWHERE = 4  # the stake of any scenario, beside its share in a risk over its probability
 NEAR = 0.1  # the share of a limit within which it still draws samples
+
+
+def scenarios_of(plan: Plan, state: State) -> ScenarioSpace:
+    """Those that the estimate goes over."""
+    return plan.scenarios if state.survey is None else state.survey.scenarios
 
 
 def distances(plan: Plan, state: State, samples: Array, others: Array) -> Array:
@@ -52,9 +58,13 @@ class Estimate:
     def value(self, goal: Goal) -> float:
         return goal.value(self.table, self._probabilities)
 
+    def estimated_values(self) -> Array:
+        """One for each limit."""
+        return np.array([*map(self.value, self._plan.analysis.goals.limits)])
+
     def limited_values(self) -> Array:
-        """The value under each limit, with what the last check found it to lack."""
-        return np.array([*map(self.value, self._plan.analysis.goals.limits)]) + self._state.offsets
+        """The same, with what the last check found each to lack."""
+        return self.estimated_values() + self._state.offsets
 
     def excess(self) -> float:
         """The largest over the limits."""
@@ -80,13 +90,15 @@ class Estimate:
 
     def coverage(self) -> Coverage:
         """A large response matters more, and so does one that a risk dwells on."""
-        stakes = np.zeros(len(self.gaps))
+        stakes, chances = np.zeros(len(self.gaps)), self._probabilities
+        chances = np.where(chances > RAREST, chances, chances.max())
         for goal in self._plan.analysis.goals.all:
             if goal.column != VOLUME:
                 sizes = np.abs(self.table[:, goal.column])
-                emphasis = EVERYWHERE + np.abs(self._slopes(goal)).sum(axis=1) / self._probabilities
+                emphasis = EVERYWHERE + np.abs(self._slopes(goal)).sum(axis=1) / chances
                 stakes += urgency(goal, self.value(goal)) * emphasis * sizes / (sizes.max() or 1)
-        attention = self._plan.scenarios.attention if self._plan.fading is None else 1
+        averaged = self._plan.fading is not None
+        attention = 1 if averaged else scenarios_of(self._plan, self._state).attention
         return Coverage(self.gaps, self.table[:, 0], stakes * attention)
 
     def _slopes(self, goal: Goal) -> Array:
@@ -95,7 +107,9 @@ class Estimate:
 
 def estimate(plan: Plan, state: State, material: Material) -> Estimate:
     fading = value_at(plan.fading or 0, state.iteration, state.horizon)
-    return Estimate(plan, state, material, *state.memory.quadrature(plan.scenarios, fading))
+    return Estimate(
+        plan, state, material, *state.memory.quadrature(scenarios_of(plan, state), fading)
+    )
 
 
 def urgency(goal: Goal, value: float) -> float:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.evaluation import Evaluation, Outcomes
+from ..analysis.evaluation import Evaluation
 from ..analysis.plan import Plan
 from ..common.errors import warn
+from .checks import Check
 from .estimate import Estimate
 from .state import Row, State
 
@@ -36,15 +37,15 @@ class Recorder:
         self._started = time.perf_counter() - before["seconds"]
         self._checks = {name: before.get(name, none) for name, none in UNCHECKED.items()}
 
-    def check(self, make: Callable[[], Outcomes]) -> Outcomes:
+    def check(self, make: Callable[[], Check]) -> Check:
         """Its cost, with that of the samples that it feeds back, is counted apart."""
         started, held = time.perf_counter(), len(self._state.memory)
         with self._uncounting():
-            truth = make()
+            check = make()
         self._checks["checks"] += 1
-        self._checks["check_scenarios"] += len(truth.points) + len(self._state.memory) - held
+        self._checks["check_scenarios"] += check.scenarios + len(self._state.memory) - held
         self._checks["check_seconds"] += time.perf_counter() - started
-        return truth
+        return check
 
     def record(self, found: Estimate) -> None:
         plan, state, analysis, material = (

@@ -9,7 +9,7 @@ from ..analysis.plan import Plan
 from ..common.arrays import Array
 from ..design.parametrization import Material
 from ..solvers.base import Accuracy
-from .estimate import distances
+from .estimate import distances, scenarios_of
 from .state import State
 
 AUDIT_EVERY = 10  # iterations
@@ -24,7 +24,9 @@ def draw(plan: Plan, state: State, material: Material) -> Array:
             coverage, gaps=coverage.gaps + state.memory.distance_to(material.density)
         )
     drawn = len(state.history) * plan.batch
-    return plan.draw(plan.batch, drawn, coverage, partial(distances, plan, state))
+    return plan.draw(
+        scenarios_of(plan, state), plan.batch, drawn, coverage, partial(distances, plan, state)
+    )
 
 
 def remember(plan: Plan, state: State, material: Material, samples: Array) -> None:

@@ -12,6 +12,7 @@ from ..design.schedule import value_at
 from ..method import mma, oc
 from ..method.risk import Worst
 from .estimate import Estimate
+from .rescue import bare_loads
 from .state import State
 
 LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
@@ -111,6 +112,8 @@ def _objective_gradient(plan: Plan, found: Estimate) -> Array:
     gradient = _of_load_cases(plan, found)
     if (shortfall := plan.design.shortfall(found.material)) is not None:
         gradient = gradient + _worth(plan, found, gradient) * shortfall[1]
+    if plan.problem.constraints and plan.analysis.moves:
+        gradient = gradient + _worth(plan, found, gradient) * bare_loads(plan, found.material)[1]
     # Without a limit to push back, the second price could sever the part.
     if plan.problem.constraints and (plan.analysis.weakens or plan.design.invites_grey):
         gradient = _against_grey(plan, found, gradient)

@@ -32,6 +32,7 @@ class Preset:
         fading: The share of its weight that an averaged sample loses per iteration.
         spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
             the design moves on, so only the last few ever win again.
+        align: How the grid of a `Damage` lies in its room.
     """
 
     iterations: int
@@ -50,6 +51,7 @@ class Preset:
     shortcuts: bool
     fading: Schedule
     spare_batches: float
+    align: str
     edges: float = 3.0
     sharpness: Schedule = field(default_factory=lambda: Ramp(6, 40, over=0.8))
 
@@ -72,6 +74,7 @@ PRESETS = {
         shortcuts=True,
         fading=Ramp(1, 0.1),  # as the steps shrink, old samples stay true for longer
         spare_batches=10,
+        align="both",
     ),
     "paper": Preset(
         iterations=1500,
@@ -90,6 +93,7 @@ PRESETS = {
         shortcuts=False,
         fading=0.1,
         spare_batches=math.inf,
+        align="lower",
     ),
 }
 # Where a few cells decide a response, a sharp projection makes it jump from step to step, and old

@@ -5,18 +5,21 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..common.arrays import Array
+from ..uncertainty.space import ScenarioSpace
 
 LARGEST_RATIO = 3.0  # beyond it, a sample says too little about a point to be scaled further
 
 
 class Survey:
-    """The true ``responses`` of a recent design, with a row for each of the ``points``.
+    """The true ``responses`` of a recent design, with a row for each point of the ``scenarios``.
 
-    Their *levels* are their logarithms. A response that changes its sign has none.
+    Those are the listed ones, followed by the ``peaks`` that were found between them.
+    The responses' *levels* are their logarithms. A response that changes its sign has none.
     """
 
-    def __init__(self, points: Array, responses: Array) -> None:
-        self.responses, self._points = responses, points
+    def __init__(self, listed: ScenarioSpace, peaks: Array, responses: Array) -> None:
+        self.scenarios, self.peaks, self.responses = listed.including(peaks), peaks, responses
+        self._points = points = self.scenarios.points
         self._spans = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
         self._tree = KDTree(points / self._spans)
         one_signed = np.all(responses * responses[0] > 0, axis=0)

@@ -195,6 +195,12 @@ def connected(links: Indices, count: int) -> Indices:
     return connected_components(graph, directed=False)[1] if count else np.zeros(0, dtype=int)
 
 
+def bodies_of(cell_type: str, cells: Indices) -> Indices:
+    """For each cell, the number of its body: of the cells that whole faces join."""
+    faces = labels(faces_of(cell_type, cells)).reshape(len(cells), len(FACES[cell_type]))
+    return connected(faces, faces.max(initial=-1) + 1)[faces[:, 0]]
+
+
 def simplices_of(entities: Indices, dim: int) -> Indices:
     """Points, lines and triangles as they are, and quadrilaterals in halves."""
     if dim == 2 and entities.shape[1] == 4:

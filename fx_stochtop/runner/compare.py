@@ -9,16 +9,16 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..analysis.evaluation import Samples, nominal_outcomes
+from ..assessment import statistics
 from ..common import checks, parallel
 from ..common.errors import InputError, naming
-from ..evaluate import analysing, check_draws, statistics
+from ..evaluate import analysing, check_draws
 from ..problem import Problem
 from ..result import Result
 from ..storage.files import check_target
 from ..storage.meshes import with_stored_mesh
 from ..storage.problem_file import read_problem
 from ..storage.results import load, load_design
-from ..verdict import worst_of
 from ..views.pages.comparison import Comparison, Entry
 from ..views.pictures import Portrait
 from .watch import watched_evaluation
@@ -54,7 +54,7 @@ def compare(
             nominal = nominal_outcomes(analysis, material)
             entries[name] = Entry(
                 analysis.cells.mean(material.density),
-                float(nominal.table[0, worst_of(analysis.goals.objective, nominal).column]),
+                float(nominal.table[0, nominal.worst_goal(analysis.goals.objective).column]),
                 statistics(analysis, material, samples, seed, observe),
             )
         comparison = Comparison(entries, analysis.goals.objective[0].name, source, penalty)

@@ -10,18 +10,20 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from ..analysis.load_path import why_it_falls_apart
 from ..analysis.plan import make_plan
+from ..assessment import statistics
 from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError, StoppedError
 from ..design.parametrization import Material
-from ..evaluate import evaluate, statistics
+from ..evaluate import evaluate
 from ..loop.state import initial_state
 from ..optimize import iterate, last_material, result_of
 from ..problem import Problem, with_preset
 from ..result import Result
 from ..storage import results
-from ..storage.checkpoint import Checkpoint
+from ..storage.checkpoint import Checkpoint, with_stored_holes
 from ..storage.description import Description
 from ..storage.fields import named_fields
 from ..storage.meshes import store_mesh, with_stored_mesh
@@ -65,7 +67,7 @@ def run(
     if problem.method.runs > 1:
         return _ensemble(problem, folder, options)
     path = parallel.on_root(comm, folder.check)
-    return Run(with_stored_mesh(problem, path) if resume else problem, options).into(folder)
+    return Run(_as_stored(problem, path) if resume else problem, options).into(folder)
 
 
 @dataclass
@@ -133,7 +135,9 @@ class Run:
         analysis, path, tables = self._plan.analysis.whole, self._path, self._description.tables
         states, stress = analysis.nominal_states(material), analysis.von_mises(material, None)
         self._breaches = self._plan.design.breaches(material.cut().density > 0)
+        self._falls_apart = why_it_falls_apart(analysis, material)
         facts = {
+            "falls_apart": self._falls_apart,
             "response": analysis.goals.objective[0].name,
             "breaches": self._breaches and asdict(self._breaches),
             "ranks": analysis.comm.size,
@@ -158,6 +162,8 @@ class Run:
         self._options.say(words.describe_selections(self._plan.analysis.selections))
         self._options.say(words.describe_result(self._plan.problem, result))
         words.warn_of_the_design(self._plan, result)
+        if not self._plan.problem.constraints:  # else the verdict says it
+            words.warn_if_apart(self._falls_apart)
         if self._breaches is not None:
             words.warn_of_breaches(self._breaches)
         path = self._path
@@ -201,6 +207,11 @@ class Run:
         )
 
 
+def _as_stored(problem: Problem, folder: Path) -> Problem:
+    """With the mesh and the scenarios of the run that it resumes."""
+    return with_stored_holes(with_stored_mesh(problem, folder), folder / "checkpoint.h5")
+
+
 def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
     if not options.exact:
         raise InputError("runs compares exact means, so it cannot go with --no-exact")
@@ -208,7 +219,7 @@ def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
     path = on_root(folder.check)
     members: dict[int, Result] = {}
     if folder.resume:
-        problem = with_stored_mesh(problem, path / f"seed-{first}")
+        problem = _as_stored(problem, path / f"seed-{first}")
     for seed in range(first, first + problem.method.runs):
         member = Run(replace(problem, method=replace(problem.method, seed=seed, runs=1)), options)
         if not members:  # only now is the input known to be sound

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from ..analysis.plan import Plan
+from ..analysis.refined import UNKNOWN
 from ..common.errors import LimitError, warn
 from ..design.parametrization import Breaches, relative_greyness
 from ..design.settings import stated_rules
@@ -99,8 +100,13 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
         }
         found = {verdict.scenarios for verdict in statistics.constraints}
         title = next((which[key] for key in ("drawn", "all") if key in found), None)
-        parts += [f"Limits, {title or 'in the nominal scenario'}"]
+        between = any(verdict.between for verdict in statistics.constraints)
+        parts += [f"Limits, {title or 'in the nominal scenario'}" + " and between them" * between]
         parts += map(_describe_verdict, statistics.constraints)
+        if statistics.falls_apart is not None:
+            parts.insert(0, f"NOT MET: {wording.apart(statistics.falls_apart)}")
+        elif any(verdict.met for verdict in statistics.constraints):
+            parts.append(wording.FOR_THE_CELLS)
     if statistics.cut is not None:
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
         parts[-1] += f", and the objective {statistics.cut['objective']:.6g}" * varies
@@ -112,22 +118,37 @@ def _describe_verdict(verdict: Verdict) -> str:
     return "\n    ".join([head, *wording.details(verdict)])
 
 
-def check_limits(statistics: Statistics | None, optimized: bool) -> None:
-    """Raise a `LimitError` unless all are met."""
+def check_limits(statistics: Statistics | None, optimized: Problem | None = None) -> None:
+    """Raise a `LimitError` unless all are met. ``optimized`` is the problem of the run."""
     if statistics is None or statistics.met:
         return
+    if statistics.falls_apart is not None:
+        raise LimitError(wording.apart(statistics.falls_apart) + _advice(optimized))
     if exceeded := [verdict for verdict in statistics.constraints if verdict.exceeded]:
         listing = "; ".join(f"{wording.limit(v)} is {v.value:.6g}" for v in exceeded)
-        advice = (
-            ". None of the closing designs meets them all, and this one, which is stored, has "
-            "the least violation. Loosen a limit, allow more material, or try more --iterations"
-        )
-        raise LimitError(f"the design is outside its limits: {listing}" + advice * optimized)
+        raise LimitError(f"the design is outside its limits: {listing}" + _advice(optimized))
     listing = "; ".join(wording.limit(v) for v in statistics.constraints if not v.met)
+    if statistics.exact:
+        raise LimitError(f"the scenarios do not prove the limits: {listing}. {UNKNOWN}")
     raise LimitError(
         f"{statistics.scenarios:,} draws do not prove the limits: {listing}. To solve more, or "
         "all: fx-stochtop evaluate RESULT --samples N|all"
     )
+
+
+def _advice(problem: Problem | None) -> str:
+    if problem is None:
+        return ""
+    more = "enlarge the design space" if minimizes_volume(problem) else "allow more material"
+    return (
+        ". None of the closing designs meets them all, and this one, which is stored, has the "
+        f"least violation. Loosen a limit, {more}, or try more --iterations"
+    )
+
+
+def warn_if_apart(cause: str | None) -> None:
+    if cause is not None:
+        warn(f"{wording.apart(cause)}. Try more --iterations, or more material")
 
 
 def warn_of_the_design(plan: Plan, result: Result) -> None:

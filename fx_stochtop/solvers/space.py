@@ -78,13 +78,16 @@ class StateSpace:
                     vector[nodes, : forces.shape[1]] += forces
         return vectors.reshape(len(self.load_cases), self.size)
 
-    def rigid_modes(self) -> Array:
-        """Local vectors, a row each: constants, and rotations if the state can be a motion."""
-        domain = self.domain
+    def rigid_modes(self, components: int | None = None) -> Array:
+        """Local vectors, a row each: constants, and rotations if the state can be a motion.
+
+        With ``components``, only so many of a node's unknowns move: those of a real part.
+        """
+        domain, components = self.domain, components or self.width
         x = (domain.nodes - (domain.lower + domain.upper) / 2) / (domain.upper - domain.lower).max()
-        modes = [np.tile(unit, (len(x), 1)) for unit in np.eye(self.width)]
-        if self.width == domain.dim:
+        modes = [np.tile(unit, (len(x), 1)) for unit in np.eye(components, self.width)]
+        if components == domain.dim:
             for i, j in [(0, 1)] if domain.dim == 2 else [(1, 2), (2, 0), (0, 1)]:
-                modes.append(np.zeros_like(x))
+                modes.append(np.zeros((len(x), self.width)))
                 modes[-1][:, i], modes[-1][:, j] = -x[:, j], x[:, i]
         return np.reshape(modes, (len(modes), len(x) * self.width))

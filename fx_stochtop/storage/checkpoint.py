@@ -21,11 +21,23 @@ from ..method.memory import Coverage, Memory
 from ..method.mma import Asymptotes
 from ..method.survey import Survey
 from ..optimize import last_material
+from ..problem import Problem, with_aligned_holes
 from . import strict_json
 from .description import changes, holds_code, upgraded
 from .files import create_stored, open_stored
 
 MEMORY_ARRAYS = ("samples", "responses", "born", "bounds")
+TAILS = 2  # the version of the points that stand for a distribution
+
+
+def with_stored_holes(problem: Problem, path: Path) -> Problem:
+    """The same problem, with its holes where the run of this checkpoint has them."""
+    if not path.is_file():
+        return problem
+    with open_stored(path, "checkpoint") as file:
+        tables = upgraded(strict_json.loads(file["problem"][()]))["uncertainty"]
+    stored = [table["align"] for table in tables if "align" in table]
+    return with_aligned_holes(problem, "lower") if set(stored) == {"lower"} else problem
 
 
 class Checkpoint:
@@ -54,7 +66,7 @@ class Checkpoint:
                 with create_stored(self.path, "checkpoint") as file:
                     file["problem"] = json.dumps(self._tables)
                     file.attrs.update(horizon=state.horizon, multiplier=state.multiplier)
-                    file.attrs.update(tails=True, misled=state.misled, estimator=self._estimator)
+                    file.attrs.update(tails=TAILS, misled=state.misled, estimator=self._estimator)
                     file.update(small)
                     file["history"].attrs["columns"] = COLUMNS
                     sets = {
@@ -74,7 +86,7 @@ class Checkpoint:
         with open_stored(self.path, "checkpoint") as file:
             self._refuse_changes(file)
             state = self._read(file)
-        if state.coverage is None and len(state.memory):  # from format 1, whose samples stay valid
+        if state.coverage is None and len(state.memory):  # the samples of older files stay valid
             state.coverage = estimate(plan, state, last_material(plan, state)).coverage()
         return state
 
@@ -88,7 +100,7 @@ class Checkpoint:
             **{f"fingerprints/{name}": values for name, values in self._fingerprints.items()},
         }
         if state.survey is not None:
-            small["survey"] = state.survey.responses
+            small |= {"survey": state.survey.responses, "peaks": state.survey.peaks}
         if state.best is not None:
             small |= {f"best/{k}": v for k, v in vars(state.best).items() if k != "x"}
         if state.starts is not None:
@@ -123,11 +135,18 @@ class Checkpoint:
     def _read_samples(self, file: Any, state: State) -> None:
         state.distance_weights = file["distance_weights"][:]
         self._read_memory(file["memory"], state.memory)
-        if file.attrs["format"] > 1:
-            state.offsets = file["offsets"][:]
-            state.coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
-        if "survey" in file:
-            state.survey = Survey(self._plan.scenarios.points, file["survey"][:])
+        if file.attrs["format"] == 1:
+            return
+        scenarios, state.offsets = self._plan.scenarios, file["offsets"][:]
+        peaks = file["peaks"][:] if "peaks" in file else scenarios.points[:0]
+        coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
+        # A load position's distribution once lacked its far tail.
+        if self._plan.fading is not None or len(coverage.gaps) == len(scenarios.points) + len(
+            peaks
+        ):
+            state.coverage = coverage
+            if "survey" in file:
+                state.survey = Survey(scenarios, peaks, file["survey"][:])
 
     def _read_memory(self, stored: Any, memory: Memory) -> None:
         columns, block = memory.responses.shape[1], self._cells.block
@@ -153,7 +172,7 @@ class Checkpoint:
             stored, own = file["fingerprints"], self._fingerprints
             factors = self._plan.analysis.whole.scenarios.factors
             distributed = any(getattr(f.uncertainty, "distribution", None) for f in factors)
-            if distributed and "tails" not in file.attrs:  # it had equally likely points
+            if distributed and file.attrs.get("tails") != TAILS:
                 own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
                 del own["scenarios"]
             differing = [

@@ -94,7 +94,7 @@ class Description:
 
 def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of the keys that older files do not have."""
-    holes = {"shape": "square", "cross_edge": False}
+    holes = {"shape": "square", "cross_edge": False, "align": "lower"}
     return {
         "spring": [],
         "constraint": [],
@@ -102,7 +102,8 @@ def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
         "method": {"update": "auto", **tables["method"]},
         "load": [load if CODE in load else {"bearing": False, **load} for load in tables["load"]],
         "uncertainty": [
-            holes | u if u.get("kind") == "damage" else u for u in tables["uncertainty"]
+            holes | u if u.get("kind") == "damage" or "cross_edge" in u else u  # or a subclass
+            for u in tables["uncertainty"]
         ],
     }
 

@@ -15,7 +15,7 @@ from ..design.projection import Projection
 from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
-from .description import holds_code
+from .description import holds_code, upgraded
 from .files import create_stored, open_stored
 from .meshes import with_stored_mesh
 from .problem_file import build_problem
@@ -119,7 +119,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     """The result that `run` stored in a folder."""
     folder = Path(folder)
     with open_stored(design_file(folder), "design") as file:
-        tables = strict_json.loads(file["problem"][()])
+        tables = upgraded(strict_json.loads(file["problem"][()]))
         result = Result(
             problem=None
             if holds_code(tables)

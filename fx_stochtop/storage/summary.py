@@ -73,7 +73,11 @@ def verdicts(statistics: Statistics) -> dict[str, Any]:
         cut = verdict.cut and entry(verdict.cut)
         return {**vars(verdict), "margin": verdict.margin, "met": verdict.met, "cut": cut}
 
-    return {"constraints": [*map(entry, statistics.constraints)], "cut": statistics.cut}
+    return {
+        "falls_apart": statistics.falls_apart,
+        "constraints": [*map(entry, statistics.constraints)],
+        "cut": statistics.cut,
+    }
 
 
 def figures(statistics: Statistics) -> dict[str, Any]:
@@ -123,7 +127,10 @@ def read_statistics(folder: Path) -> Statistics | None:
         rows = np.loadtxt(lines, delimiter=",", ndmin=2).reshape(stored["scenarios"], -1)
         found = [_verdict(entry) for entry in summary.get("constraints", [])]
         coordinates = sum(map(len, stored["coordinates"]))
+        between = stored["max"] > rows[:, coordinates + 1].max()
         return Statistics(
+            falls_apart=summary.get("falls_apart"),
+            peak=(stored["max"], stored["worst"]) if between else None,
             exact=bool(summary["exact"]),
             coordinates=stored["coordinates"],
             points=rows[:, :coordinates],

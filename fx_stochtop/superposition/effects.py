@@ -5,14 +5,14 @@ only changes loads multiplies them by a matrix.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask, distinct_rows
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.forces import Force
@@ -21,6 +21,9 @@ from ..uncertainty.factor import Factor
 MOST_PLACES = 16  # where one uncertainty adds loads; a batch of samples takes as many solves
 MOST_PROBES = 5000
 MOST_ENTRIES = 20_000_000  # of matrices, held at once
+# The case of a point, and the vectors that it sets, by their places among the forces
+Trial = tuple[Case, dict[int, Array]]
+MatricesAt = Callable[[Array], Array]
 
 
 class Effect(ABC):
@@ -39,15 +42,32 @@ class Effect(ABC):
 
 
 class _Listed(Effect):
-    """A matrix for each point."""
+    """A matrix for each point. ``matrices_at`` gives those of points between the scenarios."""
+
+    def __init__(
+        self, factor: Factor, entries: np.ndarray, matrices: Array, matrices_at: MatricesAt
+    ) -> None:
+        super().__init__(factor, entries, matrices)
+        self._matrices_at, self._points, self._known = (
+            matrices_at,
+            factor.scenarios.points,
+            matrices,
+        )
 
     def on(self, amounts: Array, points: Array) -> Array:
-        which = KDTree(self.factor.scenarios.points).query(points)[1]
+        gaps, which = KDTree(self._points).query(points)
+        matrices = self._known
+        if (unknown := gaps > 1e-12 * np.abs(self._points).max()).any():
+            new, places = distinct_rows(points[unknown])
+            which[unknown] = len(matrices) + places
+            matrices = np.concatenate([matrices, self._matrices_at(new)])
+            if len(matrices) <= MOST_PROBES:
+                self._points, self._known = np.vstack([self._points, new]), matrices
         parts = np.array_split(
             np.arange(len(points)), 1 + amounts.size * len(self.entries) // MOST_ENTRIES
         )
         return np.concatenate(
-            [np.einsum("rij,rj->ri", self.matrices[which[rows]], amounts[rows]) for rows in parts]
+            [np.einsum("rij,rj->ri", matrices[which[rows]], amounts[rows]) for rows in parts]
         )
 
     def roots(self, probabilities: Array) -> tuple[Array, Array]:
@@ -108,15 +128,23 @@ class Effects:
                 return False
         return True
 
-    def _try(self, factor: Factor) -> list[tuple[Case, dict[int, Array]]] | None:
-        """The case of each probe, and the vectors that it sets, by their places in ``forces``."""
+    def _try(self, factor: Factor) -> list[Trial] | None:
+        """None if it does more than change a few loads. Those that it adds join ``forces``."""
         points, uncertainty = factor.scenarios.points, factor.uncertainty
         if uncertainty.linear_in_point:
             points = np.eye(points.shape[1] + 1)[:, 1:]
         if uncertainty.changes_matrix or factor.scenarios.endless or len(points) > MOST_PROBES:
             return None
-        plain, trials = Case(self._domain, []), []
         added: dict[object, Force] = {}
+        trials = self._trials(factor, points, added)
+        if trials is not None:
+            self.forces += added.values()
+        return trials
+
+    def _trials(
+        self, factor: Factor, points: Array, added: dict[object, Force]
+    ) -> list[Trial] | None:
+        plain, trials = Case(self._domain, []), []
         for point in points:
             factor.apply(point, case := Case(self._domain, list(self.stated)))
             vectors = {
@@ -134,33 +162,55 @@ class Effects:
             trials.append((replace(case, forces=[]), vectors))
         if any(case.transforms for case, _ in trials) and any(vectors for _, vectors in trials):
             return None  # other uncertainties would have to act in between
-        self.forces += added.values()
         return trials
 
     def _key(self, force: Force) -> object:
         """The same for forces that differ in their vectors alone."""
         return parallel.total(self._domain.comm, force.shares @ self._marks), force.name
 
-    def _effect(self, factor: Factor, trials: list[tuple[Case, dict[int, Array]]]) -> Effect:
+    def _effect(self, factor: Factor, trials: list[Trial]) -> Effect:
+        places = self._places(trials)
+        entries = np.concatenate([[0], *map(self.entries_of, places)])
+        # A component that it never changes may be another uncertainty's to set.
+        is_set = {place: self._changed(place, trials) for place in places}
+        matrices = self._matrices(trials, entries, is_set)
+        if factor.uncertainty.linear_in_point:
+            matrices[1:] -= matrices[0]
+            return _Linear(factor, entries, matrices)
+
+        def matrices_at(points: Array) -> Array:
+            """NaN where it does something else than in its scenarios."""
+            others = self._trials(factor, points, {})
+            if others is None or any(
+                place not in is_set or np.any(self._changed(place, others) > is_set[place])
+                for place in self._places(others)
+            ):
+                return np.full((len(points), *matrices.shape[1:]), np.nan)
+            return self._matrices(others, entries, is_set)
+
+        return _Listed(factor, entries, matrices, matrices_at)
+
+    def _places(self, trials: list[Trial]) -> list[int]:
+        """Of the forces that are set or transformed."""
         names = {name for case, _ in trials for _, name in case.transforms}
         places = {place for _, vectors in trials for place in vectors}
-        places |= {place for place, f in enumerate(self.forces) if names & {None, f.name}}
-        entries = np.concatenate([[0], *map(self.entries_of, sorted(places))])
+        return sorted(places | {n for n, f in enumerate(self.forces) if names & {None, f.name}})
+
+    def _changed(self, place: int, trials: list[Trial]) -> Mask:
+        """Which components of one force are set to something new."""
+        stated = self.forces[place].vector
+        return np.any([vectors.get(place, stated) != stated for _, vectors in trials], axis=0)
+
+    def _matrices(self, trials: list[Trial], entries: np.ndarray, is_set: dict[int, Mask]) -> Array:
         matrices = np.zeros((len(trials), len(entries), len(entries)))
         matrices[:, 0, 0] = 1
-        for place in places:
+        for place, components in is_set.items():
             force, own = self.forces[place], np.searchsorted(entries, self.entries_of(place))
-            # A component that it never changes may be another uncertainty's to set.
-            vectors = np.array([given.get(place, force.vector) for _, given in trials])
-            is_set = (vectors != force.vector).any(axis=0)
-            for matrix, vector, (case, _) in zip(matrices, vectors, trials, strict=True):
+            for matrix, (case, vectors) in zip(matrices, trials, strict=True):
                 transform = case.transform_of(force)
-                matrix[own, 0] = transform @ (vector * is_set)
-                matrix[np.ix_(own, own)] = transform * ~is_set
-        if not factor.uncertainty.linear_in_point:
-            return _Listed(factor, entries, matrices)
-        matrices[1:] -= matrices[0]
-        return _Linear(factor, entries, matrices)
+                matrix[own, 0] = transform @ (vectors.get(place, force.vector) * components)
+                matrix[np.ix_(own, own)] = transform * ~components
+        return matrices
 
 
 def _stage(case: Case) -> int:

@@ -85,6 +85,15 @@ class Span:
             amounts[:, own] = effect.on(amounts[:, own], points[:, factor.columns])
         return amounts
 
+    def holds(self, amounts: Array) -> bool:
+        """Whether these lie in the span. Loads between the scenarios need not."""
+        for entries, into, vectors in self._axes:
+            own, rest = amounts[:, entries], entries > 0
+            errors = (own @ into @ vectors - own)[:, rest]
+            if not np.abs(errors).max(initial=0) <= AGREEMENT * np.abs(own[:, rest]).max(initial=0):
+                return False
+        return True
+
     def moment_rows(self) -> Array:
         """Amounts for which any quadratic form adds up to its mean over all scenarios."""
         return self._root([factor.scenarios.probabilities for factor in self.loads.factors])

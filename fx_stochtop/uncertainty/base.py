@@ -1,7 +1,7 @@
 """What an uncertainty must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,6 +14,7 @@ from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.region import Where
+from .axis import RESOLUTION, Axis
 
 MOST_POINTS = 2_000_000
 BULK = 0.03  # a normal density falls to this share of its peak at the outermost 0.5 %
@@ -84,6 +85,23 @@ class Scenarios:
             first, end = starts[block - 1], starts[block]
         return self.points[first]
 
+    def axes(self) -> list[Axis]:
+        """One per coordinate, if the points only stand for a continuum. Limits hold on all of it.
+
+        For a ``continuous`` number, each point's probability is spread halfway to its neighbours.
+        """
+        if not self.continuous or len(self) == 1 or len(self.names) > 1:
+            return []
+        points = self.points[:, 0]
+        edges = np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
+        values = np.linspace(points[0], points[-1], RESOLUTION)
+        density = self.probabilities / np.diff(edges)
+        return [Axis.through(points, values, density[np.searchsorted(edges[1:-1], values)])]
+
+    def nearest_possible(self, points: Array) -> Array:
+        """Of points on the `axes`. Most uncertainties allow every combination of their values."""
+        return points
+
     @cached_property
     def _ladder(self) -> tuple[Array, list[Indices]]:
         """The cumulative probabilities, and the rows where the first 1, 2, ... columns change."""
@@ -91,6 +109,23 @@ class Scenarios:
         news = np.logical_or.accumulate(changed, axis=1).T
         edges = np.append(0, np.cumsum(self.probabilities))
         return edges, [np.append(np.flatnonzero(new), len(self)) for new in news]
+
+
+class Discretized(Scenarios):
+    """Points that stand for a continuum, whose ``axes`` are made when they are first needed."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        points: ArrayLike,
+        probabilities: ArrayLike | None,
+        axes: Callable[[], list[Axis]],
+    ) -> None:
+        super().__init__(names, points, probabilities)
+        self._axes, self.continuous = axes, len(self.names) == 1
+
+    def axes(self) -> list[Axis]:
+        return self._axes() if len(self) > 1 else []
 
 
 def check_point_count(count: float) -> None:

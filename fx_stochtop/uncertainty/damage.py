@@ -11,9 +11,14 @@ from ..common.arrays import Array, Mask
 from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.lattice import Lattice
 from ..domain.region import Region, Where, as_region
 from ..readers.tables import Data, as_data, read_observations
+from .axis import Axis
 from .base import Scenarios, Uncertainty, check_point_count
+from .corners import Corners, Line, Rows, anywhere, corners_of, evenly_spaced
+
+MOST_DISTINCT = 10_000  # holes on a box that are all listed; more could not all be solved
 
 
 @dataclass
@@ -22,11 +27,14 @@ class Damage(Uncertainty):
 
     Attributes:
         within: The region that the whole hole stays in.
-        step: The spacing of the corners. By default one cell on a box, else a quarter of the size.
+        step: The largest spacing of the corners. By default a box gets every hole that its cells
+            can tell apart, and any other mesh a quarter of the size.
         data: The corners themselves, in place of ``within`` and ``step``.
         shape: ``"square"``, or ``"round"`` for the disc or ball in that square or cube.
         cross_edge: Holes may also lie partly outside the part. Else one next to the edge leaves a
             sliver, which a design learns to lean on.
+        align: ``"both"`` spreads the corners from one end of their room to the other. ``"lower"``
+            takes whole steps from the lower end, as the paper does. By default the preset's.
     """
 
     size: float
@@ -36,6 +44,7 @@ class Damage(Uncertainty):
     data: Data | None = None
     shape: str = "square"
     cross_edge: bool = False
+    align: str | None = None
 
     def __post_init__(self) -> None:
         self.size = checks.number("size", self.size, above=0)
@@ -43,6 +52,8 @@ class Damage(Uncertainty):
         self.severity = checks.number("severity", self.severity, least=0, most=1)
         self.shape = checks.choice("shape", self.shape, ("square", "round"))
         checks.instance("cross_edge", self.cross_edge, bool)
+        if self.align is not None:
+            self.align = checks.choice("align", self.align, ("both", "lower"))
         if self.step is not None:
             self.step = checks.number("step", self.step, above=0)
         if self.data is not None:
@@ -64,14 +75,20 @@ class Damage(Uncertainty):
         region = as_region("within", self.within)
         allowed = domain.cells_in(region)
         domain.require("within", region, allowed, "cell centre")
-        corners = self._grid(domain, region)
-        valid = self._hit(domain, corners, domain.centres[allowed])
-        if not valid.any():
+        axes, lines = self._grid(domain, region)
+        check_point_count(math.prod(len(corners) for corners, _ in lines))
+
+        def fits(corners: Array) -> Mask:
+            hits = (self._hit(domain, corners, domain.centres[c]) for c in (allowed, ~allowed))
+            return next(hits) & ~next(hits)
+
+        grid, weights = corners_of(lines)
+        too_small = domain.box is not None and self.size <= domain.box.spacing.max() / 2
+        if (too_small and not self.step) or not self._hit(domain, grid, domain.centres).any():
             raise InputError(f"size {self.size:g} is so small that no hole holds a cell's centre")
-        valid &= ~self._hit(domain, corners, domain.centres[~allowed])
-        if not valid.any():
+        if not (valid := fits(grid)).any():
             raise InputError(f"a hole of size {self.size:g} is larger than its region {region}")
-        return Scenarios(names, corners[valid])
+        return Corners(names, grid[valid], weights[valid], axes, fits)
 
     def apply(self, point: Array, case: Case) -> None:
         domain = case.domain
@@ -126,24 +143,43 @@ class Damage(Uncertainty):
                 "Keep them away with `within`, make them smaller, or lower their severity"
             )
 
-    def _grid(self, domain: Domain, region: Region) -> Array:
+    def _grid(self, domain: Domain, region: Region) -> tuple[list[Axis], list[Line]]:
+        """Along each axis: all positions of the corner, and those that become scenarios."""
+        tolerance, box = domain.tolerance, None if self.step else domain.box
+        steps = np.full(domain.dim, self.step or self.size / 4) if box is None else box.spacing
+        rooms = self._rooms(domain, region, steps)
+        check_point_count(math.prod((np.ptp(rooms, axis=1) / steps).tolist()))
+        even = [evenly_spaced(*both, tolerance) for both in zip(rooms, steps, strict=True)]
+        if self.shape == "square" and (lattice := Lattice.of(domain)) is not None:
+            each = zip(rooms, domain.lower, lattice.spacing, strict=True)
+            rows = [Rows(room, self.size, low + h / 2, h, tolerance) for room, low, h in each]
+            complete = box is not None and math.prod(len(r.corners) for r in rows) <= MOST_DISTINCT
+            made = [r.all() if complete else r.through(e) for r, e in zip(rows, even, strict=True)]
+        else:
+            made = [anywhere(corners, domain.cell_size) for corners in even]
+        axes, lines = [axis for axis, _ in made], [line for _, line in made]
+        if self.align == "lower":
+            if box is not None:
+                rooms[:, 0] = np.ceil((rooms[:, 0] - tolerance) / steps) * steps
+            counts = np.maximum(1, (rooms[:, 1] - rooms[:, 0] + tolerance) // steps + 1)
+            lines = [
+                Line(first + np.arange(count) * step, np.ones(int(count)))
+                for first, count, step in zip(rooms[:, 0], counts, steps, strict=True)
+            ]
+        return axes, lines
+
+    def _rooms(self, domain: Domain, region: Region, steps: Array) -> Array:
+        """A row for each axis, with the first corner and the last."""
         lower, upper = region.bounds(domain.dim)
         lower, upper = np.maximum(lower, domain.lower), np.minimum(upper, domain.upper)
-        if self.step is None and domain.box is not None:
-            step = domain.box.spacing
-            lower = np.ceil((lower - domain.tolerance) / step) * step
-        else:
-            step = np.full(domain.dim, self.step or self.size / 4)
         if self.cross_edge:
-            overhang = np.floor((self.size - domain.tolerance) / step) * step
+            overhang = np.floor((self.size - domain.tolerance) / steps) * steps
             lower = lower - overhang * (lower <= domain.lower + domain.tolerance)
             upper = upper + overhang * (upper >= domain.upper - domain.tolerance)
-        counts = np.floor((upper - lower - self.size + domain.tolerance) / step) + 1
-        if counts.min() < 1:
+        if np.any(upper - lower < self.size - domain.tolerance):
             room = " × ".join(f"{length:g}" for length in upper - lower)
             raise InputError(f"a hole of size {self.size:g} is larger than its region ({room})")
-        check_point_count(math.prod(counts))
-        return lower + np.indices(counts.astype(int).tolist()).reshape(domain.dim, -1).T * step
+        return np.column_stack([lower, np.maximum(lower, upper - self.size)])
 
     def _hit(self, domain: Domain, corners: Array, centres: Array) -> Mask:
         """Which holes hold one of these centres, on any rank."""

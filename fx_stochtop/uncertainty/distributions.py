@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..common.arrays import RAREST, Array
 from ..common.errors import InputError
 
 
@@ -52,6 +53,21 @@ def as_distribution(value: Any) -> Any:
 
 def is_discrete(distribution: Any) -> bool:
     return hasattr(distribution, "pmf")
+
+
+def chances_between(distribution: Any, lower: Array, upper: Array) -> Array:
+    """P(lower < x ≤ upper). Each tail counts from its own end, where nothing cancels."""
+    survival = getattr(distribution, "sf", lambda x: 1 - distribution.cdf(x))
+    below = distribution.cdf(upper) - distribution.cdf(lower)
+    chances = np.where(lower < distribution.ppf(0.5), below, survival(lower) - survival(upper))
+    if is_discrete(distribution) or not chances.any():
+        return chances
+    # What is too rare for floating point can still be the worst case.
+    first, last = distribution.ppf([0, 1])
+    likely = np.flatnonzero(chances)
+    in_tails = (lower > lower[likely[-1]]) | (lower < lower[likely[0]])
+    possible = in_tails & (np.minimum(upper, last) > np.maximum(lower, first))
+    return np.where(possible, RAREST, chances)
 
 
 def distribution_table(distribution: Any) -> dict[str, Any] | None:

@@ -13,7 +13,8 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..domain.case import Case
 from ..domain.domain import Domain
-from .base import MOST_POINTS, Scenarios, Uncertainty
+from .axis import Axis
+from .base import MOST_POINTS, Discretized, Scenarios, Uncertainty
 from .scalar import check_named_load
 
 
@@ -50,7 +51,8 @@ class LoadCone(Uncertainty):
         areas = np.convolve(-np.diff(np.cos(np.radians(tilts))), [1, 1])
         azimuths = np.concatenate([360 * np.arange(count) / count for count in counts])
         points = np.column_stack([tilts.repeat(counts), azimuths])
-        return Scenarios(["tilt", "azimuth"], points, (areas / counts).repeat(counts))
+        weights, axes = (areas / counts).repeat(counts), partial(_axes, tilts, counts[-1])
+        return Discretized(["tilt", "azimuth"], points, weights, axes)
 
     def apply(self, point: Array, case: Case) -> None:
         case.transform_loads(partial(_tilting, *np.radians(point)), self.load)
@@ -71,6 +73,12 @@ class LoadCone(Uncertainty):
 
     def check_problem(self, problem: Any) -> None:
         check_named_load(self.load, "cone", problem)
+
+
+def _axes(tilts: Array, on_the_rim: int) -> list[Axis]:
+    tilt = Axis.uniform(tilts)
+    tilt.weights *= np.sin(np.radians(tilt.values))
+    return [tilt, Axis.uniform(360 * np.arange(on_the_rim + 1) / on_the_rim)]
 
 
 def _tilting(tilt: float, azimuth: float, direction: Array) -> Array:

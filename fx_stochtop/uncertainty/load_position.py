@@ -16,7 +16,7 @@ from ..domain.forces import Force
 from ..domain.region import Where, as_region
 from ..readers.tables import Data, as_data, holds_node_numbers, read_observations
 from .base import Scenarios, Uncertainty
-from .distributions import as_distribution, is_discrete
+from .distributions import as_distribution, chances_between, is_discrete
 
 LEAST_KEPT = 0.95  # of a distribution's probability, for its cut to the region to pass in silence
 
@@ -113,13 +113,13 @@ class LoadPosition(Uncertainty):
         if is_discrete(self.distribution):  # a mass may sit right on an end
             lower -= domain.tolerance
             upper += np.where(np.append(joined, False), -1, 1) * domain.tolerance
-        shares = self.distribution.cdf(upper) - self.distribution.cdf(lower)
+        shares = chances_between(self.distribution, lower, upper)
         if 0 < shares.sum() < LEAST_KEPT:
             warn(
                 f"{1 - shares.sum():.0%} of a load position's distribution lies outside its region "
                 f"{self.where}. That part is left out, and the rest is scaled up"
             )
-        return np.asarray(shares)
+        return shares
 
     def _nodes(self, domain: Domain) -> tuple[Array, Indices]:
         nodes = domain.points_in(as_region("where", self.where))

@@ -15,7 +15,7 @@ from ..domain.case import STIFFNESS, Case
 from ..domain.domain import Domain
 from .base import Scenarios, Uncertainty
 from .field import Seeds, check_length, gaussian_field
-from .quadrature import USUAL_POINTS, Quantiles
+from .quadrature import USUAL_POINTS, Quantiles, allowed_range
 from .scalar import PLAIN, Scalar
 
 SCORES = np.linspace(-6, 6, 2401)  # a field's values, between which its quantiles are interpolated
@@ -69,7 +69,8 @@ class Local(Scalar):
             return lambda scores: values.at(ndtr(scores)[:, None])[:, 0]
         if self.range is not None:
             return lambda scores: np.interp(ndtr(scores), [0, 1], self.range)
-        quantiles = Quantiles(self.distribution, *self._ends()).trapezoids(SCORES).points
+        cut = Quantiles(self.distribution, *allowed_range(self.limits))
+        quantiles = cut.trapezoids(SCORES).points
         return lambda scores: np.interp(scores, SCORES, quantiles)
 
 

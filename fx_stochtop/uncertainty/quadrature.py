@@ -4,6 +4,7 @@ A compliance grows with the square of a load, so a rule is judged by the mean an
 the square. Tails are laid out by normal scores: z stands for the quantile at Φ(z).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from scipy.special import ndtr
 
 from ..common.arrays import Array
 from ..common.errors import warn
+from .axis import RESOLUTION, Axis
+from .base import Scenarios
 from .distributions import is_discrete
 
 TOLERATED_ERROR = 0.02
@@ -78,6 +81,27 @@ def quadrature(label: str, distribution: Any, count: int, low: float, high: floa
             f"a CVaR(0.99) may be {error:.0%} off. Raise `points`"
         )
     return rule
+
+
+def allowed_range(limits: Mapping[str, float]) -> tuple[float, float]:
+    """From the keywords of `checks.number`."""
+    low = limits.get("least", limits.get("above", -np.inf))
+    return low, limits.get("most", limits.get("below", np.inf))
+
+
+def axis_of(distribution: Any, scenarios: Scenarios, limits: Mapping[str, float]) -> Axis:
+    """The distribution that the scenarios stand for, tails and ends included."""
+    points, (low, high) = scenarios.points[:, 0], allowed_range(limits)
+    ends = np.clip(distribution.ppf([0, 1]), low, high)
+    # An end that the number may not take, such as a stiffness of 0, is as far as an infinite one.
+    excluded = [limits.get("above", -np.inf), limits.get("below", np.inf)]
+    bounded = (bool(ends[0] != excluded[0]), bool(ends[1] != excluded[1]))
+    if is_discrete(distribution):
+        return Axis(points, scenarios.probabilities, np.arange(len(points)), bounded, smooth=False)
+    coarse, scores = (np.linspace(-FARTHEST, FARTHEST, count) for count in (801, RESOLUTION))
+    values = np.interp(scores, coarse, Quantiles(distribution, low, high).trapezoids(coarse).points)
+    values[[0, -1]] = np.where(bounded, ends, values[[0, -1]])
+    return Axis.through(points, values, np.exp(-(scores**2) / 2), bounded)
 
 
 class Quantiles:

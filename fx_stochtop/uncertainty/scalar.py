@@ -11,9 +11,10 @@ from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.tables import Data, as_data, read_observations
-from .base import MOST_POINTS, Scenarios, Uncertainty
+from .axis import Axis
+from .base import MOST_POINTS, Discretized, Scenarios, Uncertainty
 from .distributions import as_distribution, is_discrete
-from .quadrature import middles, quadrature
+from .quadrature import allowed_range, axis_of, middles, quadrature
 
 PLAIN = ("a plain number", "1", "x", "×")
 
@@ -59,26 +60,35 @@ class Scalar(Uncertainty):
     def scenarios(self, domain: Domain) -> Scenarios:
         names = [self.label]
         if self.data is not None:
-            found = Scenarios(names, *read_observations(self.data, names, domain.comm, self.units))
+            scenarios = Scenarios(
+                names, *read_observations(self.data, names, domain.comm, self.units)
+            )
         else:
-            found = self._distributed() if self.range is None else self._uniform()
-            found.continuous = not is_discrete(self.distribution)
-        self._check_range(found.points[:, 0])
-        return found
+            scenarios = self._distributed() if self.range is None else self._uniform()
+        self._check_range(scenarios.points[:, 0])
+        return scenarios
 
     def _uniform(self) -> Scenarios:
-        return Scenarios([self.label], np.linspace(self.range[0], self.range[1], self.points))
+        points = np.linspace(self.range[0], self.range[1], self.points)
+        weights = self._weights_of_range()
+        return Discretized([self.label], points, weights, lambda: [Axis.uniform(points)])
+
+    def _weights_of_range(self) -> Array:
+        return np.ones(self.points)
 
     def _distributed(self) -> Scenarios:
-        self._check_range(middles(self.distribution, self.points).points)  # a far tail is cut off
-        rule = quadrature(self.label, self.distribution, self.points, *self._ends())
-        found = Scenarios([self.label], rule.points, rule.weights)
-        found.thin_tails = bool(np.ptp(rule.weights))
-        return found
-
-    def _ends(self) -> tuple[float, float]:
-        low = self.limits.get("least", self.limits.get("above", -np.inf))
-        return low, self.limits.get("most", self.limits.get("below", np.inf))
+        distribution = self.distribution
+        self._check_range(middles(distribution, self.points).points)  # a far tail is cut off
+        rule = quadrature(self.label, distribution, self.points, *allowed_range(self.limits))
+        scenarios = Discretized(
+            [self.label],
+            rule.points,
+            rule.weights,
+            lambda: [axis_of(distribution, scenarios, self.limits)],
+        )
+        scenarios.thin_tails = bool(np.ptp(rule.weights))
+        scenarios.continuous = not is_discrete(distribution)
+        return scenarios
 
     def _check_range(self, values: Array) -> None:
         checks.vector(f"every {self.label}", values[[0, -1]], None, **self.limits)
@@ -159,12 +169,11 @@ class LoadDirection(OfLoads):
         super().__post_init__()
         self.about = checks.choice("about", self.about, checks.AXES)
 
-    def _uniform(self) -> Scenarios:
+    def _weights_of_range(self) -> Array:
         """Around a full circle both ends are one direction, which must not count twice."""
-        angles = super()._uniform().points
-        weights = np.ones(len(angles))
-        weights[[0, -1]] = 0.5 if np.isclose(np.ptp(angles), 360) else 1
-        return Scenarios([self.label], angles, weights)
+        weights = np.ones(self.points)
+        weights[[0, -1]] = 0.5 if np.isclose(np.ptp(self.range), 360) else 1
+        return weights
 
     def apply(self, point: Array, case: Case) -> None:
         dim, axis = case.domain.dim, checks.AXES.index(self.about)

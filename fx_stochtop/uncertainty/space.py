@@ -1,5 +1,6 @@
 """All uncertainties of a problem together."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,13 +11,14 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import RAREST, Array, Indices, Mask
 from ..common.errors import InputError, naming
 from ..common.sequences import halton
 from ..domain.case import STIFFNESS, Case
 from ..domain.domain import Domain
 from ..domain.forces import Force
 from ..domain.selection import Selection, select_nodes
+from .axis import Axis
 from .base import Scenarios, Uncertainty
 from .factor import Factor
 
@@ -95,6 +97,16 @@ class ScenarioSpace:
         points = self.at(halton(len(self.names), 0, MOST_QUADRATURE_POINTS, seed=0))
         return points, np.full(len(points), 1 / len(points)), np.ones(len(points))
 
+    def including(self, peaks: Array) -> Self:
+        """With further quadrature points, which count for the worst case alone."""
+        wider, ones = copy.copy(self), np.ones(len(peaks))
+        wider._quadrature = (
+            np.vstack([self.points, peaks]),
+            np.append(self.probabilities, RAREST * ones),
+            np.append(self.attention, ones),
+        )
+        return wider
+
     def few(self) -> Array:
         """Some points from the first to the last, for checks."""
         if self.count > MOST_QUADRATURE_POINTS:
@@ -104,6 +116,33 @@ class ScenarioSpace:
     def draw(self, count: int, seed: int | list[int]) -> Array:
         """Independent samples from the distribution."""
         return self.at(np.random.default_rng(seed).random((count, len(self.names))))
+
+    @cached_property
+    def axes(self) -> dict[int, Axis]:
+        """For the columns of a sample whose points only stand for the values between them."""
+        return {
+            factor.columns.start + offset: axis
+            for factor in self.factors
+            for offset, axis in enumerate(factor.scenarios.axes())
+        }
+
+    def factor_of(self, column: int) -> Factor:
+        return next(factor for factor in self.factors if column < factor.columns.stop)
+
+    def nearest_possible(self, samples: Array) -> Array:
+        return np.hstack(
+            [f.scenarios.nearest_possible(samples[:, f.columns]) for f in self.factors]
+        )
+
+    def draw_between(self, count: int, seed: int | list[int]) -> Array:
+        """Like `draw`, but from the whole `axes`."""
+        uniform = np.random.default_rng(seed).random((count, len(self.names)))
+        listed = self.at(uniform)
+        samples = listed.copy()
+        for column, axis in self.axes.items():
+            samples[:, column] = axis.draw(uniform[:, column])
+        possible = (self.nearest_possible(samples) == samples).all(axis=1, keepdims=True)
+        return np.where(possible, samples, listed)
 
     def check(self, loaded: Mask) -> None:
         for factor in self.factors:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.outcomes import first_worst
 from ..common.arrays import Array, distinct_rows
 from ..result import Result, Statistics
-from ..verdict import Verdict, first_worst
+from ..verdict import Verdict
 from . import wording
 from .canvas import BLUE, RED, figure_for, plain, scale_for
 from .pictures import Portrait
@@ -119,6 +120,8 @@ def draw_weak_spots(
         places, names, _ = _coordinates(spread.statistics, result, number)
         worst.update(zip(names, places[spread.worst_row], strict=True))
     title = f"worst {spread.name}: {spread.values[spread.worst_row]:.5g} at {wording.place(worst)}"
+    if spread.verdict is not None and spread.verdict.between:
+        title = f"of the listed scenarios, {title}"
     axes.set_title(plain(shorten(title, 110, placeholder=" …")), fontsize=10, color=RED)
 
 

@@ -19,6 +19,15 @@ MEANINGS = {
 }
 
 
+FOR_THE_CELLS = (
+    "What is met, is met for the cells of this mesh. The smooth part that is exported may differ."
+)
+
+
+def apart(cause: str) -> str:
+    return f"cut at density 0.5, the design falls apart: {cause}"
+
+
 def meaning(quantity: str) -> str:
     return MEANINGS.get(quantity, "In the units that its form gives it.")
 
@@ -67,8 +76,10 @@ def outcome(verdict: Verdict) -> str:
 def finding(verdict: Verdict) -> str:
     shown = verdict.limit != verdict.origin and verdict.margin > -1
     margin = f", margin {verdict.margin:.2%}" if shown else ""
-    bound = "" if verdict.bound is None else f", 95 % confidence bound {verdict.bound:.6g}"
-    return f"{outcome(verdict)}. It is {verdict.value:.6g}{bound}{margin}"
+    kind = "but may reach" if verdict.between else "95 % confidence bound"
+    bound = "" if verdict.bound is None else f", {kind} {verdict.bound:.6g}"
+    cause = ", since it falls apart" * verdict.falls_apart
+    return f"{outcome(verdict)}{cause}. It is {verdict.value:.6g}{bound}{margin}"
 
 
 def details(verdict: Verdict) -> list[str]:

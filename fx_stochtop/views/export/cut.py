@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...analysis.analysis import Analysis, perturbed
+from ...analysis.outcomes import first_worst
 from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError, warn
 from ...design.parametrization import Material
@@ -13,9 +14,8 @@ from ...domain.case import Case
 from ...evaluate import analysing
 from ...physics.base import simp_law
 from ...physics.elasticity import Solid
-from ...readers.grid import FACES, Grid, connected, faces_of, labels
+from ...readers.grid import Grid, bodies_of, connected
 from ...result import Result, Statistics
-from ...verdict import first_worst
 from ..wording import place
 
 SOFT = 1e-9  # the stiffness of a void that has to stay in the model
@@ -77,13 +77,14 @@ def cut_model(result: Result, grid: Grid) -> CutModel:
 
 def worst_scenario(statistics: Statistics) -> dict[str, float]:
     """That of a limit on the stress, or else of the tightest limit, or else of the objective."""
-    verdicts = [(n, v) for n, v in enumerate(statistics.constraints) if v.response != "volume"]
+    verdicts = [verdict for verdict in statistics.constraints if verdict.response != "volume"]
     if not verdicts or statistics.limited is None:
         return statistics.worst
-    column, verdict = min(verdicts, key=lambda it: (it[1].response != "stress", it[1].margin))
-    if verdict.cut is not None and verdict.cut.worst:
-        return verdict.cut.worst
-    row = first_worst(verdict.sign * statistics.limited[:, column])
+    verdict = min(verdicts, key=lambda verdict: (verdict.response != "stress", verdict.margin))
+    if worst := (verdict.cut or verdict).worst:
+        return worst
+    responses = statistics.limited[:, statistics.constraints.index(verdict)]
+    row = first_worst(verdict.sign * responses)
     return dict(zip(statistics.names, statistics.points[row].tolist(), strict=True))
 
 
@@ -157,9 +158,8 @@ class _Cutter:
 
     def _hinged(self, held: Mask, pieces: Indices) -> Mask:
         """The cells that no whole faces join to the largest body of their piece."""
-        cell_type, cells = self._grid.cell_type, self._grid.cells[held]
-        faces = labels(faces_of(cell_type, cells)).reshape(len(cells), len(FACES[cell_type]))
-        bodies = connected(faces, faces.max() + 1)[faces[:, 0]]
+        cells = self._grid.cells[held]
+        bodies = bodies_of(self._grid.cell_type, cells)
         by_size = np.argsort(-np.bincount(bodies)[bodies], kind="stable")
         largest = bodies[by_size][np.unique(pieces[cells[by_size, 0]], return_index=True)[1]]
         hinged = held.copy()

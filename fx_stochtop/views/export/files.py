@@ -1,17 +1,23 @@
 """Chooses what a file of each type gets, and says what the user should know of it."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
+from ...analysis.load_path import why_it_falls_apart
 from ...common import checks
-from ...common.errors import InputError, warn
+from ...common.errors import InputError, ProblemWarning, warn
+from ...evaluate import analysing
 from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
+from ...storage.summary import read_summary
 from ..render import as_pyvista
 from ..smooth import smooth_solid
 from ..surface import Surface
+from ..wording import apart
 from .calculix import deck
 from .cut import CutModel, cut_model
 from .shapes import OUTLINES, SOLIDS
@@ -42,6 +48,8 @@ def export(
                 raise InputError(f"--{name} cannot go with a {suffix} file")
     check_target(file)
     design, note = load_design(folder), ""
+    if (cause := _why_it_falls_apart(folder)) is not None:
+        warn(apart(cause))
     if suffix == ".inp":
         model = cut_model(load(folder), design.grid)
         write_text(file, deck(model))
@@ -67,6 +75,18 @@ def export(
     with replacing(file) as partial:
         (SOLIDS | OUTLINES)[suffix](partial, surface)
     return f"Wrote {file}{note}. {_describe_size(surface, in_mm=suffix != '.stl')}"
+
+
+def _why_it_falls_apart(folder: Path) -> str | None:
+    """Older results, and those of unfinished runs, do not say."""
+    summary = read_summary(folder) if (folder / "summary.json").exists() else {}
+    if "falls_apart" in summary or (result := load(folder)).problem is None:
+        return summary.get("falls_apart")
+    with (
+        warnings.catch_warnings(action="ignore", category=ProblemWarning),  # the run gave them
+        analysing(result.problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (material,)),
+    ):
+        return why_it_falls_apart(analysis, material)
 
 
 def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:

@@ -1,0 +1,150 @@
+"""From the responses of a design to its `Statistics`, with a verdict on each limit."""
+
+import math
+import time
+
+import numpy as np
+
+from .analysis.analysis import Analysis
+from .analysis.drivers import find_drivers
+from .analysis.evaluation import Samples
+from .analysis.examination import Examination
+from .analysis.goals import TOLERANCE, VOLUME, Goal, Goals
+from .analysis.load_path import why_it_falls_apart
+from .analysis.outcomes import Outcomes, first_worst
+from .analysis.refined import UNKNOWN, is_worst
+from .analysis.work import Observer, ignore
+from .common.arrays import Array
+from .common.errors import InputError, RunError, warn
+from .design.parametrization import Material
+from .design.settings import stated_rules
+from .result import Statistics
+from .uncertainty.space import ScenarioSpace
+from .verdict import judge
+
+
+def statistics(
+    analysis: Analysis,
+    material: Material,
+    samples: Samples = None,
+    seed: int = 0,
+    observe: Observer | None = None,
+) -> Statistics:
+    started, scenarios, goals = time.perf_counter(), analysis.scenarios, analysis.goals
+    examine = Examination(analysis, samples, seed, observe)
+    listed = examine.listed(material)
+    refined = examine.refined(material, listed)
+    objective = listed.worst_goal(goals.objective)
+    summary = Statistics(
+        exact=listed.exact,
+        coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
+        points=listed.points,
+        probabilities=listed.probabilities,
+        responses=listed.table[:, objective.column].copy(),
+        objective=listed.value(objective),
+        von_mises=analysis.von_mises(material, _worst_point(goals, refined)),
+        seconds=0,
+        load_case=objective.load_case,
+    )
+    if listed.exact:
+        responses = listed.table[:, objective.column] * (objective.column != VOLUME)
+        _warn_of_peaks(scenarios, responses * listed.probabilities)
+    if refined is not listed and objective in examine.goals:
+        _refine_objective(summary, refined.worst_goal(goals.objective), refined)
+    if goals.constraints:
+        _add_verdicts(summary, examine, material, listed, refined)
+    else:
+        summary.falls_apart = why_it_falls_apart(analysis, material)
+        if stated_rules(analysis.problem.design):
+            _add_cut(summary, examine, material)
+    driven = _driven(goals, listed)
+    summary.drivers = find_drivers(analysis, material, listed, driven.column, observe or ignore)
+    summary.driven = driven.name if summary.drivers else None
+    summary.seconds = time.perf_counter() - started
+    return summary
+
+
+def _refine_objective(summary: Statistics, goal: Goal, refined: Outcomes) -> None:
+    """A worst case is that of the continuum. Other risks stay those of the listed scenarios."""
+    value = refined.value(goal)
+    if is_worst(goal):
+        worst = dict(zip(summary.names, refined.worst_point(goal).tolist(), strict=True))
+        summary.objective, summary.peak = value, (value, worst)
+        if refined.bound(goal) == math.inf:
+            warn(f"the worst {goal.name} may be far above {value:.6g}. {UNKNOWN}")
+    elif abs(value - summary.objective) > TOLERANCE * abs(value):
+        warn(
+            f"the objective is {summary.objective:.6g} over the listed scenarios, but {value:.6g} "
+            "between them. Raise `points`, or lower `step`"
+        )
+
+
+def _add_verdicts(
+    summary: Statistics,
+    examine: Examination,
+    material: Material,
+    listed: Outcomes,
+    refined: Outcomes,
+) -> None:
+    goals, names = examine.analysis.goals, examine.analysis.scenarios.names
+    limits = list(goals.constraints)
+    if goals.fraction and judge(goals.fraction, listed, names).exceeded:
+        limits.append(goals.fraction)
+    deciding = examine.deciding(material) if examine.nominal else refined
+    summary.constraints = verdicts = [judge(limit, deciding, names) for limit in limits]
+    summary.limited = listed.table[:, [refined.worst_goal(limit).column for limit in limits]]
+    cut = _add_cut(summary, examine, material)
+    summary.falls_apart = examine.why_it_falls_apart(material, cut or deciding)
+    for verdict, limit in zip(verdicts, limits, strict=True):
+        verdict.over_all = judge(limit, refined, names).value if examine.nominal else None
+        verdict.cut = None if cut is None else judge(limit, cut, names)
+        for each in filter(None, (verdict, verdict.cut)):
+            each.falls_apart = summary.falls_apart is not None
+
+
+def _add_cut(summary: Statistics, examine: Examination, material: Material) -> Outcomes | None:
+    goals = examine.analysis.goals
+    try:
+        listed = examine.listed(material.cut(), examine.nominal and bool(goals.constraints))
+        cut = examine.refined(material.cut(), listed)
+        basis = cut if summary.peak else listed
+        objective = basis.value(basis.worst_goal(goals.objective))
+    except (RunError, InputError) as error:  # the guard blames petsc_options, if there are any
+        warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
+        return None
+    summary.cut = {"volume": float(cut.table[0, VOLUME]), "objective": objective}
+    return cut
+
+
+def _driven(goals: Goals, outcomes: Outcomes) -> Goal:
+    """The objective or, if that is the volume, the tightest limit."""
+    if goals.objective[0].column != VOLUME:
+        return outcomes.worst_goal(goals.objective)
+    limits = [goal for goal in goals.limits if goal.column != VOLUME]
+    return limits[first_worst(np.array([goal.excess(outcomes.value(goal)) for goal in limits]))]
+
+
+def _worst_point(goals: Goals, outcomes: Outcomes) -> Array:
+    """That of the first stress that is stated, or else of the first response."""
+    solved = [goal for goal in goals.all if goal.column != VOLUME]
+    first = min(solved, key=lambda goal: goal.name != "stress")
+    columns = [goal.column for goal in solved if goal.asker == first.asker]
+    responses = (first.sign * outcomes.table[:, columns]).max(axis=1)
+    return np.asarray(outcomes.points[first_worst(responses)])
+
+
+def _warn_of_peaks(scenarios: ScenarioSpace, terms: Array) -> None:
+    """Of a resonance that is narrower than the spacing of the points. ``terms`` sum to the mean."""
+    terms = np.abs(terms).reshape([len(factor.scenarios) for factor in scenarios.factors])
+    for axis, factor in enumerate(scenarios.factors):
+        if factor.scenarios.continuous:
+            shares = np.moveaxis(terms, axis, 0).reshape(terms.shape[axis], -1).sum(axis=1)
+            curve = shares / factor.scenarios.probabilities
+            low, high = np.sort([curve[:-2], curve[2:]], axis=0)
+            sharp = (curve[1:-1] >= high) & (curve[1:-1] > 2 * low)
+            for index in 1 + np.flatnonzero(sharp & (shares[1:-1] > 0.01 * shares.sum()))[:1]:
+                warn(
+                    f"the response has a peak near {factor.scenarios.names[0]} = "
+                    f"{factor.scenarios.points[index, 0]:g} that the points do not resolve, so the "
+                    "mean and the worst case may be far off. Raise `points`"
+                )

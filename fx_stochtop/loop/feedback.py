@@ -1,0 +1,75 @@
+"""What a run learns from a check: the scenarios that its estimate has missed."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..analysis.goals import VOLUME, Goal, with_volume
+from ..analysis.integrated import Integrated
+from ..analysis.outcomes import Outcomes
+from ..analysis.plan import Plan
+from ..analysis.refined import is_worst
+from ..common.arrays import Array
+from ..design.parametrization import Material
+from ..method.samplers import first_largest
+from ..method.survey import Survey
+from .estimate import NEAR, Estimate, distances, estimate, urgency
+from .sampling import accuracy, remember
+from .state import State
+
+MISSES = 6  # scenarios that a check feeds back as samples
+MOST_PEAKS = 16  # for each goal
+
+
+def learn(plan: Plan, state: State, material: Material, truth: Outcomes, peaks: Array) -> None:
+    """Solve the worst misses and, if the ``truth`` has every scenario, keep it as the survey."""
+    complete = truth.exact and len(truth.points) == len(plan.scenarios.points)
+    if complete and len(peaks):
+        responses = plan.analysis.responses(material, peaks, accuracy(plan, state))
+        wider = plan.scenarios.including(peaks)
+        table = np.vstack([truth.table, with_volume(responses, truth.table[0, VOLUME])])
+        truth = replace(truth, points=wider.points, probabilities=wider.probabilities, table=table)
+    misses = _worst_misses(plan, state, material, truth)
+    if complete:
+        peaks = truth.points[len(plan.scenarios.points) :]
+        state.survey = Survey(plan.scenarios, peaks, truth.table[:, :VOLUME])
+        state.memory.restate(state.survey.at(state.memory.samples))
+    remember(plan, state, material, misses)
+    state.coverage = estimate(plan, state, material).coverage()
+
+
+def peaks_of(plan: Plan, goals: list[Goal], refined: Outcomes) -> Array:
+    """The samples between the listed ones that come near a worst case: one beside each at most."""
+    analysis, points, listed = plan.analysis, refined.points, plan.scenarios.points
+    if isinstance(analysis, Integrated):
+        points = points[:, analysis.span.of_others]
+    if not plan.scenarios.axes:
+        return points[:0]
+    spans = np.where(np.ptp(listed, axis=0) > 0, np.ptp(listed, axis=0), 1)
+    gaps, nearest = KDTree(listed / spans).query(points / spans)
+    rows: list[int] = []
+    for goal in filter(is_worst, goals):
+        responses = goal.sign * refined.table[:, goal.column]
+        scale = abs(refined.value(goal) - goal.origin) or 1
+        order = np.argsort(-np.round(responses / scale, 6), kind="stable")
+        order = order[np.sort(np.unique(nearest[order], return_index=True)[1])]
+        high = responses[order] > responses.max() - NEAR * scale
+        rows += order[high & (gaps[order] > 1e-9)][:MOST_PEAKS].tolist()
+    return np.unique(points[rows], axis=0)
+
+
+def _worst_misses(plan: Plan, state: State, material: Material, truth: Outcomes) -> Array:
+    """The scenarios where the truth most exceeds the estimate, and not next to each other."""
+    guess = Estimate(plan, state, material, truth.points, truth.probabilities)
+    errors, gaps = np.zeros(len(truth.points)), guess.gaps.copy()
+    for goal in plan.analysis.goals.all:
+        true, guessed = (goal.sign * t[:, goal.column] for t in (truth.table, guess.table))
+        slopes = np.abs(goal.slopes(truth.table, truth.probabilities, material.sharpness)).sum(1)
+        weights = urgency(goal, truth.value(goal)) * slopes
+        errors += weights * np.maximum(0, true - guessed) / (np.abs(true).max() or 1)
+    misses: list[Array] = []
+    while len(misses) < MISSES and (not misses or errors.any()):
+        misses.append(truth.points[[first_largest(errors)]])
+        errors[distances(plan, state, misses[-1], truth.points)[0] <= gaps] = 0
+    return np.vstack(misses)

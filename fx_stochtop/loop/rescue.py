@@ -1,0 +1,45 @@
+"""Keeps a design with limits in one piece, and within them wherever the solid part is."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..analysis.plan import Plan
+from ..common.arrays import Array
+from ..design.parametrization import Material
+
+LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
+LOAD_PRICE = 3000.0  # of falling short of that by 1 at one node, in cells of volume
+HALVINGS = 7
+
+
+def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
+    """What it costs, as a volume, that the cut would leave loads on nothing. Also the gradient.
+
+    That is Σ max(0, η + margin - f)² over the loaded nodes, where f is the mean filtered design of
+    a node's cells. Without it, the rim of a loaded patch comes to rest on faint cells.
+    """
+    analysis, domain = plan.analysis, plan.analysis.domain
+    counts = domain.nodal_sum(np.ones(len(domain.volumes)))
+    means = domain.nodal_sum(analysis.cells.to_mesh(material.filtered)) / counts
+    loaded = domain.sum_at(np.flatnonzero(analysis.loaded), np.ones(1)) > 0
+    lacks = loaded * np.maximum(0, float(material.projection.eta) + LOAD_MARGIN - means)
+    slopes = -2 * (lacks / counts)[domain.cell_nodes].sum(axis=1)
+    price, own = LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
+    gradient = plan.design.backward(material, analysis.cells.from_meshes(slopes)[0])
+    return price * domain.comm.allreduce(own @ own), price * gradient
+
+
+def thickened(plan: Plan, x: Array, passes: Callable[[Array], bool]) -> Array:
+    """x + t (1 - x) with about the least t that passes. If not even the solid does, x itself."""
+
+    def blend(root: float) -> Array:
+        return x + root**2 * plan.design.active * (1 - x)
+
+    if passes(x) or not passes(blend(1)):
+        return x
+    failing, passing = 0.0, 1.0
+    for _ in range(HALVINGS):
+        middle = (failing + passing) / 2
+        failing, passing = (failing, middle) if passes(blend(middle)) else (middle, passing)
+    return blend(passing)

@@ -51,6 +51,8 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     """
     recorder, checks = Recorder(plan, state), Checks(plan, state.horizon, observe)
     while state.iteration <= plan.iterations:
+        if minimizes_volume(plan.problem) and 1 < state.iteration == plan.iterations:
+            state.x = thickened(plan, state, checks.passes)
         material = plan.material(state.x, state.iteration, state.horizon)
         if closing := state.iteration >= checks.closing:
             material = sharpened(material)
@@ -61,10 +63,6 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
         if check is not None:
             state.offsets = check.values - found.estimated_values()
         x = close(plan, state, found, checks.closing) if closing else update(plan, state, found)
-        if minimizes_volume(plan.problem) and state.iteration == plan.iterations - 1:
-            x = thickened(
-                plan, x, lambda x: checks.passes(plan.material(x, plan.iterations, state.horizon))
-            )
         state.analysed, state.x = state.x, x
 
         state.coverage = found.coverage()

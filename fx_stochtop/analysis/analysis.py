@@ -29,7 +29,7 @@ from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from .goals import Goals
 from .joints import warn_of_joints
-from .well_posed import check_loads, check_supports, warn_of_unknown_names
+from .well_posed import check_loads, check_supports, warn_of_the_deck, warn_of_unknown_names
 
 CASES_AT_ONCE = 32
 
@@ -50,6 +50,7 @@ class Analysis:
         self.domain = domain = Domain(mesh_source(problem), self.groups)
         self.cells = Cells(domain)
         warn_of_joints(domain)
+        warn_of_the_deck(problem, comm)
 
         self._components = problem.physics.components(domain.dim)
         self.moves = self._components == domain.dim
@@ -73,6 +74,7 @@ class Analysis:
         )
         cases = [self.case(sample) for sample in self.scenarios.few()]
         self.model.check_on(cases)
+        self.scenarios.warn_of_idle_ones(boundary.forces)
         check_supports(space, self.model.forms, cases)
         warn_of_unknown_names(cases)
         self.loaded = check_loads(self.model, cases)

@@ -65,14 +65,15 @@ class Budget:
         return max([n for n in counts if n * self.per_group <= room], default=1)
 
     def design_bytes(self, neighbours: float, samples: int, fields: int) -> dict[str, float]:
-        if (
-            neighbours > MOST_NEIGHBOURS
-            or neighbours * self.cells > MOST_ENTRIES_PER_RANK * self.comm.size
-        ):
+        if neighbours > MOST_NEIGHBOURS:
             raise InputError(
-                f"filter_radius takes in about {neighbours:,.0f} neighbours of each of "
-                f"{self.cells:,} cells. The limits are {MOST_NEIGHBOURS:,} per cell, and 2³¹ in "
-                "all per rank. Is the radius in the mesh's unit of length?"
+                f"filter_radius takes in about {neighbours:,.0f} neighbours of each cell, above "
+                f"the limit of {MOST_NEIGHBOURS:,}. Is the radius in the mesh's unit of length?"
+            )
+        if neighbours * self.cells > MOST_ENTRIES_PER_RANK * self.comm.size:
+            raise InputError(
+                f"mesh: {self.cells:,} cells, with about {neighbours:,.0f} neighbours each in the "
+                "filter, are above the limit of 2³¹ pairs per rank. Take fewer cells, or more ranks"
             )
         return {
             "the filter (filter_radius)": 24.0 * self.cells * min(neighbours, self.cells),

@@ -125,4 +125,4 @@ class Refined(Outcomes):
 
 
 def is_worst(goal: Goal) -> bool:
-    return isinstance(goal.risk, Worst)
+    return type(goal.risk).__call__ is Worst.__call__

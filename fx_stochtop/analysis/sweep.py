@@ -13,6 +13,7 @@ from ..common.arrays import Array, Indices
 from ..common.errors import warn
 from ..design.parametrization import Material
 from ..domain.case import Case
+from ..solvers.choose import MOST_CELL_ENTRIES
 from ..solvers.condensation import Condensation
 from ..solvers.general import CellwiseModel
 from ..solvers.model import Task
@@ -21,8 +22,8 @@ from .analysis import Analysis
 from .integrated import Integrated
 from .work import Observer, in_turns
 
-# Each rank holds the whole mesh's cell matrices, dense fronts and every load.
-MOST_CELL_ENTRIES = 40_000_000
+# Each rank holds the whole mesh's cell matrices, dense fronts and every load. The first have the
+# limit of a single rank's solver, so that the choice of scenarios does not depend on the ranks.
 MOST_FRONT = 5000
 MOST_LOAD_ENTRIES = 40_000_000
 AGREEMENT = 1e-4  # with a plain solve

@@ -1,6 +1,8 @@
 """Refuses supports and loads with which the state equation makes no sense."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import dolfinx
 import numpy as np
@@ -11,6 +13,8 @@ from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
+from ..domain.mesh import MeshFile
+from ..problem import Problem
 from ..readers.grid import connected
 from ..solvers.forms import Forms
 from ..solvers.model import Model
@@ -19,14 +23,22 @@ from ..solvers.space import StateSpace
 
 def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
     """A motion of one connected part that no support or spring stops must at least cost energy."""
-    for motion, name in _unstopped_motions(space):
+    for motions, names in _unstopped_motions(space):
         # The forms' space may have imaginary parts too.
-        nodal = np.zeros((space.domain.owned_nodes, forms.space.width))
-        nodal[:, : space.width] = motion.reshape(-1, space.width)
+        nodal = np.zeros((len(names), space.domain.owned_nodes, forms.space.width))
+        nodal[:, :, : space.width] = motions.reshape(*nodal.shape[:2], space.width)
+        motions = nodal.reshape(len(names), forms.space.size)
         for case in cases:
             forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
-            if _costs_nothing(forms, nodal.ravel()):
-                raise InputError(f"support: the supports leave {name} free. Add or widen a support")
+            # Each may cost something, and a combination nothing.
+            candidates = [*motions, _cheapest(forms, motions)]
+            for motion, name in zip(
+                candidates, [*names, "a level that its fields share"], strict=True
+            ):
+                if _costs_nothing(forms, motion):
+                    raise InputError(
+                        f"support: the supports leave {name} free. Add or widen a support"
+                    )
 
 
 def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
@@ -56,14 +68,42 @@ def warn_of_unknown_names(cases: Sequence[Case]) -> None:
         warn(f"an uncertainty changes the load {name!r}, but no load of that name acts")
 
 
-def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
+def warn_of_the_deck(problem: Problem, comm: MPI.Comm) -> None:
+    """Of what a mesh file says of the physics, and the problem does not."""
+    if not isinstance(mesh := problem.mesh, MeshFile):
+        return
+    for key, values in parallel.on_root(comm, lambda: mesh.grid.physics).items():
+        own = getattr(problem.physics, key, None)
+        listing = " and ".join(
+            f"{v:g}" if isinstance(v, float) else repr(v) for v in sorted(values)
+        )
+        said = f"{Path(mesh.file).name} has {key} = {listing}"
+        if own is None and key == "thickness" and values - {1}:
+            warn(f"{said}, but this physics has none: state its loads per unit of thickness")
+        elif own is not None and len(values) > 1:
+            warn(f"{said}, but the problem's {key} of {own!r} holds in all cells")
+        elif own is not None and any(_differ(value, own) for value in values):
+            warn(
+                f"{said}, the problem {own!r}. To take it over, add to [physics]: {key} = {listing}"
+            )
+
+
+def _differ(a: object, b: object) -> bool:
+    if isinstance(a, float | int) and isinstance(b, float | int):
+        return not math.isclose(a, b, rel_tol=1e-3)
+    return a != b
+
+
+def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, list[str]]]:
+    """For each connected part that has any: a row for each, and their names."""
     domain, modes = space.domain, space.rigid_modes()[:, : space.size]
     parts, count = _connected_parts(domain)
     for part in range(count):
         own = modes * np.repeat(parts == part, space.width)
         held = own[:, ~space.free | (space.springs > 0)]
         values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
-        for weights in vectors.T[values <= 1e-13 * values.max()]:
+        free, names = vectors.T[values <= 1e-13 * values.max()], []
+        for weights in free:
             main = int(np.abs(weights).argmax())
             if space.width != domain.dim:
                 name = "the level of the state"
@@ -71,10 +111,17 @@ def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, str]]:
                 name = "a rigid-body rotation"
             else:
                 name = f"a rigid-body translation along {checks.AXES[main]}"
-            yield (
-                weights @ own,
-                name + f" of one of the mesh's {count} separate parts" * (count > 1),
-            )
+            names.append(name + f" of one of the mesh's {count} separate parts" * (count > 1))
+        if names:
+            yield free @ own, names
+
+
+def _cheapest(forms: Forms, motions: Array) -> Array:
+    """The combination that takes the least force."""
+    space = forms.space
+    forces = np.array([forms.action(space.local(motion))[space.free] for motion in motions])
+    triangles = parallel.concatenate(space.comm, np.linalg.qr(forces.T, "r"))
+    return np.asarray(np.linalg.svd(triangles)[2][-1] @ motions)
 
 
 def _costs_nothing(forms: Forms, motion: Array) -> bool:

@@ -106,7 +106,11 @@ def key(name: str, value: Any, known: Collection[str]) -> str:
 
 
 def suggestion(word: Any, known: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(str(word).lower(), known, n=1, cutoff=0.3)
+    text = str(word).lower()
+    akin = [name for name in known if name.lower().lstrip(".")[:3] == text.lstrip(".")[:3]]
+    nearest = difflib.get_close_matches(text, known, 1, 0.7) or difflib.get_close_matches(
+        text, akin, 1, 0.4
+    )
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}Known: {', '.join(known) or 'none'}"
 

@@ -11,6 +11,7 @@ from ..common.errors import InputError
 from ..readers.grid import CORNER_ORDER, Grid
 from .finder import Finder
 from .groups import Groups
+from .inputs import FormInputs
 from .mesh import Box, MeshSource
 from .region import Region, Where, as_region
 from .tags import Tags
@@ -34,6 +35,7 @@ class Domain:
         self.dim = mesh.topology.dim
         self.cell_type = mesh.topology.cell_name()
         self.finder = Finder(self, Tags(numbered.tags, self.dim), numbered.surface)
+        self.form_inputs = FormInputs()
         self._points_of: dict[str, Array] = {}
 
         cell_map = mesh.topology.index_map(self.dim)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array, Mask, as_text, in_space
-from ..common.errors import InputError, naming
+from ..common.errors import InputError, naming, warn
 from ..readers.geometry.shell import Shell, within_reach
 from ..readers.geometry.stl import read_stl
 
@@ -74,4 +74,7 @@ def near_stl(path: Path, points: Array, reach: float) -> Mask:
 
 @lru_cache(maxsize=8)
 def _shell(path: Path, changed: int) -> Shell:
-    return read_stl(path)[0]
+    shell, notes = read_stl(path)
+    for note in notes:
+        warn(f"{path.name}: {note}")
+    return shell

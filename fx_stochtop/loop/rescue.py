@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.plan import Plan
 from ..common.arrays import Array
 from ..design.parametrization import Material
+from .state import State
 
 LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
 LOAD_PRICE = 3000.0  # of falling short of that by 1 at one node, in cells of volume
@@ -30,14 +31,17 @@ def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
     return price * domain.comm.allreduce(own @ own), price * gradient
 
 
-def thickened(plan: Plan, x: Array, passes: Callable[[Array], bool]) -> Array:
-    """x + t (1 - x) with about the least t that passes. If not even the solid does, x itself."""
+def thickened(plan: Plan, state: State, meets: Callable[[Material], bool]) -> Array:
+    """x + t (1 - x), with about the least t that meets the limits. If none does, x itself."""
 
     def blend(root: float) -> Array:
-        return x + root**2 * plan.design.active * (1 - x)
+        return state.x + root**2 * plan.design.active * (1 - state.x)
 
-    if passes(x) or not passes(blend(1)):
-        return x
+    def passes(x: Array) -> bool:
+        return meets(plan.material(x, state.iteration, state.horizon))
+
+    if passes(state.x) or not passes(blend(1)):
+        return state.x
     failing, passing = 0.0, 1.0
     for _ in range(HALVINGS):
         middle = (failing + passing) / 2

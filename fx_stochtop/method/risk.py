@@ -12,6 +12,7 @@ from scipy.special import softmax
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import RunError
+from ..common.overrides import withdraw
 from .confidence import CONFIDENCE, cvar_bound, fewest_for_cvar, quantile_bound, smooth_bound
 
 SPREADS = 5  # caps the scale of a soft maximum, which an offset of the responses would blur
@@ -29,6 +30,9 @@ class Risk(ABC):
     response: Any = None
     narrow = False
 
+    def __init_subclass__(cls) -> None:
+        withdraw(cls, Risk, ["__call__"], ["smooth_slopes", "upper_bound"])
+
     @abstractmethod
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         """The measure, and its derivative with respect to each response."""
@@ -39,6 +43,8 @@ class Risk(ABC):
 
     def upper_bound(self, draws: Array) -> float:
         """From independent draws, with 95 % confidence. Infinite where they prove nothing."""
+        if len(draws) < self.fewest_draws():
+            return math.inf
         return smooth_bound(lambda c: self(c, np.full(len(c), 1 / len(c)))[0], draws)
 
     def fewest_draws(self) -> float:
@@ -116,9 +122,6 @@ class Worst(_BuiltIn):
         """Those of log Σ exp(sharpness × c / scale)."""
         scale = min(np.abs(responses).max(), SPREADS * np.ptp(responses)) or 1.0
         return softmax(np.where(probabilities > 0, sharpness * responses / scale, -np.inf))
-
-    def upper_bound(self, draws: Array) -> float:
-        return math.inf
 
     def fewest_draws(self) -> float:
         return math.inf

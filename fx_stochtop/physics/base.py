@@ -9,11 +9,13 @@ import dolfinx
 import numpy as np
 import ufl
 from numpy.typing import ArrayLike
+from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.overrides import withdraw
 from ..domain.case import STIFFNESS, Case, CellValues
 from ..domain.domain import Domain
 from ..domain.region import Where
@@ -53,6 +55,9 @@ class Physics(ABC):
     contrast = 1e-9
     complex_state = False
     stated_thickness: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        withdraw(cls, Physics, ["bilinear"], ["as_pencil"])
 
     @property
     def quantity(self) -> str:
@@ -113,18 +118,42 @@ class Context:
         self.mesh = domain.mesh
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.dx = ufl.dx(domain=self.mesh)
-        self.density = d = dolfinx.fem.Function(domain.cellwise)
+        self.density = d = self._cell_function()
         self.penalty = self.constant(1.0)
         self.parameters = {
-            name: dolfinx.fem.Function(domain.cellwise)
-            if isinstance(value, CellValues)
-            else self.constant(value)
+            name: self._cell_function() if isinstance(value, CellValues) else self.constant(value)
             for name, value in parameters.items()
         }
         self.set_parameters(parameters)
         self.stiffness: Expression = self.parameters.get(STIFFNESS, 1)
         self.simp: Expression = self.stiffness * (contrast + (1 - contrast) * d**self.penalty)
         self.mass: Expression = ufl.conditional(ufl.gt(d, 0.1), d, 6e5 * d**6 - 5e6 * d**7)
+
+    def _cell_function(self) -> dolfinx.fem.Function:
+        function = dolfinx.fem.Function(self._domain.cellwise)
+        # Else UFL would replace its gradient by 0 at once, and `checked` could not object.
+        function.is_cellwise_constant = lambda: False  # type: ignore[method-assign]
+        return function
+
+    def checked(self, name: str, form: Any, rank: int, state: Expression = None) -> ufl.Form:
+        """A user's form with this many arguments. No scenario may change its inputs from now on."""
+        if not isinstance(form, ufl.Form) or len(form.arguments()) != rank:
+            wanted = ("the state u alone", "the test function v", "both u and v")[rank]
+            raise InputError(f"{name} must return a UFL form in {wanted}, such as (...) * c.dx")
+        _check_measures(name, form)
+        cellwise = {"the density": self.density} | {repr(n): p for n, p in self.parameters.items()}
+        own = [f for f in form.coefficients() if f.function_space is self._domain.cellwise]
+        for derivative in extract_type(form, ufl.classes.CompoundDerivative):
+            inner = extract_type(derivative, ufl.classes.FormArgument)
+            for what in [what for what, f in cellwise.items() if f in inner and inner <= {*own}]:
+                raise InputError(
+                    f"{name} takes a derivative of {what}, which is constant in each cell, so the "
+                    "term would be 0 for every design. For smoother designs, raise filter_radius"
+                )
+        ours = {*map(id, (state, *cellwise.values()))}
+        inputs = (*form.constants(), *form.coefficients())
+        self._domain.form_inputs.add(*(thing for thing in inputs if id(thing) not in ours))
+        return form
 
     def set_parameters(self, values: Mapping[str, ArrayLike]) -> None:
         for name, parameter in self.parameters.items():
@@ -185,13 +214,18 @@ def real_and_imaginary(w: Expression) -> tuple[Expression, Expression]:
     return ufl.as_vector(entries[: len(w) // 2]), ufl.as_vector(entries[len(w) // 2 :])
 
 
-def checked_form(name: str, form: Any, rank: int) -> ufl.Form:
-    if not isinstance(form, ufl.Form) or len(form.arguments()) != rank:
-        inputs = ("the state u alone", "the test function v", "both u and v")[rank]
-        raise InputError(f"{name} must return a UFL form in {inputs}, such as (...) * c.dx")
+def _check_measures(name: str, form: ufl.Form) -> None:
     if any(i.integral_type() not in ("cell", "exterior_facet") for i in form.integrals()):
         raise InputError(f"{name} may integrate over cells (c.dx) and the boundary (c.ds) only")
-    return form
+    for kind, advice in (("cell", "c.inside(region) * c.dx"), ("exterior_facet", "c.ds(region)")):
+        integrals = form.integrals_by_type(kind)
+        tags = {id(i.subdomain_data()) for i in integrals if i.subdomain_data() is not None}
+        untagged = [i.subdomain_id() for i in integrals if i.subdomain_data() is None]
+        if len(tags) > 1 or set(untagged) - {"everywhere"}:
+            raise InputError(
+                f"{name} has measures with different tags, or one with a number and no tags. In "
+                f"one form, all must share their subdomain_data: use {advice} for each"
+            )
 
 
 def parameters_in(form: ufl.Form | None, c: Context) -> list[str]:

@@ -67,7 +67,7 @@ class Harmonic(Solid):
             k_re, k_im, m_re, m_im = self.factors(parameters.get("frequency", self.frequency))
             return complex(k_re, k_im), complex(m_re, m_im)
 
-        if self.direct or type(self).bilinear is not Harmonic.bilinear:
+        if self.direct:
             return None
         return Pencil(
             self.stiffness, self.inertia, factors, (self.young / self.mass_density) ** 0.5

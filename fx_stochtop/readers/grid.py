@@ -49,6 +49,8 @@ FACES = {
         [3, 0, 4, 7],
     ],
 }
+# What a deck says of its material and its sections: all the values, by the key of a physics
+Properties = dict[str, set[float | str]]
 
 
 @dataclass
@@ -110,6 +112,7 @@ class Contents:
     tags: list[Tag]
     notes: list[str] = field(default_factory=list)
     surface: TrueSurface | None = None
+    physics: Properties = field(default_factory=dict)
 
 
 @dataclass
@@ -120,6 +123,7 @@ class Grid:
     tags: list[Tag] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     surface: TrueSurface | None = None
+    physics: Properties = field(default_factory=dict)
 
     @property
     def flat(self) -> bool:

@@ -10,13 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..common.arrays import Array, Indices
+from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import InputError, naming
-from .decks import cards, nastran
+from .decks import bulk, cards
 from .decks.inp import read_inp
+from .decks.nastran import read_nastran
 from .decks.text import Deck
 from .geometry.part import SUFFIXES, fill_geometry, merged_files
-from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct
+from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct, faces_of, labels
 from .med import read_med
 from .msh import read_gmsh
 from .vtk import read_vtk
@@ -27,7 +28,7 @@ XDMF_SUFFIXES = (".xdmf", ".xmf")
 READERS = {
     ".msh": read_gmsh,
     ".inp": read_inp,
-    **dict.fromkeys((".bdf", ".nas"), nastran.read_nastran),
+    **dict.fromkeys((".bdf", ".nas"), read_nastran),
     **dict.fromkeys((".vtu", ".vtk"), read_vtk),
     ".med": read_med,
 }
@@ -62,13 +63,17 @@ def read_grid(
         grid.tags = [tag for part in parts for tag in _placed(part, grid)]
         grid.notes += [f"{path.name}: {note}" for part in parts for note in part.notes]
         grid.surface = parts[0].surface  # voxels use all their points, so the numbers stay
+        grid.physics = parts[0].physics
     if tag_files:
         grid.tags = [replace(tag, source=(*tag.source, "mesh")) for tag in grid.tags]
     for file in tag_files:
         with _reading(f"tag file {file}"):
             grid.tags += _foreign_tags(file, grid)
     with _reading(f"mesh file {path}"):
-        return _compact(grid)
+        grid = _compact(grid)
+        if grid.surface is None:
+            _check_topology(grid)
+        return grid
 
 
 def is_geometry(path: Path) -> bool:
@@ -79,7 +84,7 @@ def companions(path: Path) -> dict[str, Path]:
     """The other files that belong to an input file, by the names that their copies need."""
     suffix = path.suffix.lower()
     if suffix in (".inp", ".bdf", ".nas"):
-        deck = Deck(path, cards.INCLUDE if suffix == ".inp" else nastran.INCLUDE)
+        deck = Deck(path, cards.SYNTAX if suffix == ".inp" else bulk.SYNTAX)
         deque(deck.lines(), maxlen=0)
         return deck.included
     if suffix == ".geo":
@@ -130,6 +135,24 @@ def _cells(parts: list[Contents]) -> Grid:
         raise InputError("a cell refers to a point that is missing or not finite")
     # Files repeat a cell for each group that it is in.
     return Grid(cell_type, points, distinct(cells), notes=[CURVED] * any(b.curved for b in blocks))
+
+
+def _check_topology(grid: Grid) -> None:
+    """DOLFINx takes for granted that a cell's corners differ, and that a face has two sides."""
+
+    def refuse(cells: Mask, fault: str) -> None:
+        if cells.any():
+            place = as_text(grid.points[grid.cells[cells.argmax()]].mean(axis=0))
+            raise InputError(f"{cells.sum():,} of its cells, such as at {place}, {fault}")
+
+    refuse(
+        ~np.diff(np.sort(grid.cells)).all(axis=1),
+        "are collapsed: they repeat a node, as where a hexahedron stands for a wedge, or a "
+        "quadrilateral for a triangle. Mesh it with whole cells",
+    )
+    faces = labels(faces_of(grid.cell_type, grid.cells)).reshape(len(grid.cells), -1)
+    crowded = (np.bincount(faces.ravel())[faces] > 2).any(axis=1)
+    refuse(crowded, "overlap or branch: more than two of them share a side")
 
 
 def _cell_type(blocks: list[Block]) -> str:

@@ -20,7 +20,10 @@ def read_gmsh(path: Path) -> Contents:
     # ones of the partitions.
     swapped = content[:40].split()[1].startswith(b"2")
     options = {"Mesh.SwitchElementTags": float(swapped), "Mesh.PartitionConvertMsh2": 0}
-    with _session(options) as gmsh, tempfile.TemporaryDirectory() as folder:
+    with (
+        _session(options) as gmsh,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
         # A copy, because gmsh would also run an options script that lies beside the file.
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(content)

@@ -13,12 +13,21 @@ NUMBER = re.compile(r"[+-]?+(?:[0-9]++[.,]?+[0-9]*+|[.,][0-9]++)(?:[eE][+-]?[0-9
 NUMBERS = re.compile(rf"(?:{NUMBER.pattern}\n)*+")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]+)?")  # 1 250, 1'250
+SEPARATED = {  # by the thousands separator
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+([{other}][0-9]*)?")
+    for mark, other in (",.", ".,")
+}
+ANY_NUMBER = re.compile("|".join(p.pattern for p in (NUMBER, SPACED, *SEPARATED.values())))
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
 def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Array:
-    texts = {name: _column(rows, name, index) for name, index in columns.items()}
+    texts = {
+        name: [row[at] if at < len(row) else "" for _, row in rows] for name, at in columns.items()
+    }
+    separator = _thousands_separator(texts)
+    texts = {name: _column(rows, name, cells, separator) for name, cells in texts.items()}
 
     def marked(marks: str) -> Iterator[tuple[int, str, str]]:
         """The line, the column and the text of each number with one of these marks."""
@@ -30,9 +39,9 @@ def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Ar
     if (point := next(marked("."), None)) and (comma := next(marked(","), None)):
         raise InputError(
             f"it mixes decimal points (line {point[0]}: {point[2]!r}) and commas (line {comma[0]}: "
-            f"{comma[2]!r}). Use one, and no thousands separator"
+            f"{comma[2]!r}). Use one of them"
         )
-    if all(GROUPED.fullmatch(cell) for *_, cell in marked(".,")):
+    if not separator and all(GROUPED.fullmatch(cell) for *_, cell in marked(".,")):
         for name, (line, cell) in {name: (line, c) for line, name, c in marked(".,")}.items():
             _check_thousands(texts[name], delimiter, f"line {line}: the {name.strip()} {cell!r}")
     return np.column_stack(
@@ -40,9 +49,32 @@ def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Ar
     )
 
 
-def _column(rows: list[Row], name: str, index: int) -> list[str]:
+def _thousands_separator(texts: dict[str, list[str]]) -> str:
+    """The point or the comma, if the table shows that it is one. Else nothing."""
+    text = "\n".join(cell for cells in texts.values() for cell in cells)
+    for mark, other in (",.", ".,"):
+        if mark not in text or (
+            other not in text and not re.search(rf"\d[{mark}]\d{{3}}[{mark}]", text)
+        ):
+            continue
+        marked = [cell for cell in text.split("\n") if mark in cell]
+        if not all(SEPARATED[mark].fullmatch(cell) for cell in marked):
+            continue
+        if not all(map(GROUPED.fullmatch, marked)):  # such as 1,040.5 or 1,000,000
+            return mark
+        if not all(GROUPED.fullmatch(cell) for cell in text.split("\n") if other in cell):
+            warn(
+                f"a table's {marked[0]!r} is read as a number in the thousands, since its "
+                f"others have a decimal {other!r}"
+            )
+            return mark
+    return ""
+
+
+def _column(rows: list[Row], name: str, cells: list[str], separator: str) -> list[str]:
     """One look at the whole column is much faster than one at each cell."""
-    cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
+    if separator:
+        cells = [cell.replace(separator, "") for cell in cells]
     if name not in COUNT_NAMES and NUMBERS.fullmatch("\n".join([*cells, ""])):
         return cells
     return [_number(line, name, cell) for (line, _), cell in zip(rows, cells, strict=True)]
@@ -53,7 +85,7 @@ def _number(line: int, name: str, cell: str) -> str:
         cell = re.sub("[ '’]", "", cell)
     if not NUMBER.fullmatch(cell):
         found = f"{cell!r}, which is not a finite number" if cell else "no value"
-        found += " (no thousands separators)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
+        found += " (are its separators right?)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
         raise InputError(f"line {line}: the column {name.strip()} has {found}")
     if name in COUNT_NAMES and GROUPED.fullmatch(cell):
         raise _doubt(f"line {line}: the count {cell!r}")

@@ -15,18 +15,23 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, naming, warn
-from .numbers import COUNT_NAMES, NUMBER, SPACED, Row, read_numbers
+from .numbers import ANY_NUMBER, COUNT_NAMES, SEPARATED, Row, read_numbers
 from .totals import check_totals
+from .units import check_units
 
 WEIGHT_NAMES = (*COUNT_NAMES, "probability", "probabilities", "weight", "weights")
 DELIMITERS = ("\t", ";", "|", ",", " ")
 HEAD_LINES, HEAD_CHARACTERS = 100, 1_000_000  # within which the header is looked for
+MOST_CELL_LINES = 200
+QUOTED = re.compile(r"""(?:^|(?<=[,;|\t])) *"(?:[^"]|"")*+("?)""")
+ROW_START = re.compile(r".*\d *[,;|\t] *[-+]?\d")
 CLOCK_NAMES = ("time", "t", "step")
 PADDING = re.compile(r"[\s'\"]")
-AMOUNT = re.compile(rf"({NUMBER.pattern}|{SPACED.pattern}) ?%?")
+AMOUNT = re.compile(rf"({ANY_NUMBER.pattern}) ?%?")
 NOT_A_TITLE = re.compile(r"[+-]?([.,]?[0-9]\S*|nan|inf)|#[A-Z/0]+[!?]?", re.IGNORECASE)
 UNIT = re.compile(
-    r"[(\[].*[)\]]|[-–%°]|[μumcdkMG]?(m|N|Hz|W|g|s)|in(ch)?|ft|lbf?|deg(rees?)?|[Gg]rad"
+    r"[(\[].*[)\]]|[-–%°]|(da|[μumcdkKMG])?(m|N|Hz|W|g|s|Pa|N[ ·*.-]?m?m)|in(ch)?|ft|lbf?"
+    r"|kips?|kgf|deg(rees?)?|[Gg]rad"
     r"|(rad(ian)?s?|1)(/s)?|rpm|pcs\.?|counts?"
 )
 
@@ -65,9 +70,7 @@ def parse_table(text: str, names: Sequence[str], units: Sequence[str] = ()) -> A
     layout = _below_header(lines, names) or _without_header(lines, names)
     if not layout.rows:
         raise InputError("it has a header, but no rows")
-    for name, stated in layout.units.items():
-        if units and stated.casefold() not in ("", "-", "–", *units):
-            raise InputError(f"the column {name} is in {stated!r}. Convert it to {units[0]}")
+    check_units(layout.units, units)
     table = read_numbers(layout.rows, layout.columns, layout.delimiter)
     check_totals(layout.rows, list(layout.columns.values()), table)
     return table
@@ -91,7 +94,31 @@ def _lines(text: str) -> list[tuple[int, str]]:
     """Those that are not empty, with their numbers."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     text = re.sub("[\u200b\ufeff]", "", text)
-    return [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,"')]
+    lines = enumerate(text.split("\n"), 1)
+    return [
+        (n, line) for n, line in (_records(lines) if '"' in text else lines) if line.strip(' \t;,"')
+    ]
+
+
+def _records(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A line break within quotes belongs to its cell, and becomes a space."""
+    for number, line in lines:
+        joined, marks = [(number, line)], max(map(line.count, DELIMITERS[:-1]))
+        while _is_open(line) and len(joined) <= MOST_CELL_LINES and (more := next(lines, None)):
+            joined.append(more)
+            line += " " + more[1]
+        if _is_open(line):  # a stray quote
+            yield from joined
+            continue
+        for other, text in joined[1:]:
+            if marks and ROW_START.match(text) and max(map(text.count, DELIMITERS[:-1])) >= marks:
+                raise InputError(f"line {other} is a row, within a quote that line {number} opens")
+        yield number, line
+
+
+def _is_open(line: str) -> bool:
+    """Whether a cell starts with a quote that does not end."""
+    return '"' in line and any(not cell[1] for cell in QUOTED.finditer(line))
 
 
 def _delimiters(line: str) -> list[str]:
@@ -202,7 +229,7 @@ def _without_header(lines: list[tuple[int, str]], names: Sequence[str]) -> Layou
 
 
 def _is_data(cells: list[str]) -> bool:
-    return any(cells) and all(NUMBER.fullmatch(cell) for cell in cells if cell)
+    return any(cells) and all(ANY_NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -218,6 +245,12 @@ def _starts_like_data(cells: list[str]) -> bool:
 
 def _has_decimal_commas(rows: list[Row]) -> bool:
     """Whether ``3,25`` in a table without a header is a number, or a value and its count."""
+    joined = [",".join(cells) for _, cells in rows if len(cells) > 1]
+    if "." in "".join(joined) and all(map(SEPARATED[","].fullmatch, joined)):
+        raise InputError(
+            f"{joined[0]!r} can be a number in the thousands, or a value and its weight. Add a "
+            "header line"
+        )
     if any(len(cells) > 2 or "." in "".join(cells) for _, cells in rows):
         return False
     tails = [cells[1] for _, cells in rows if len(cells) == 2]

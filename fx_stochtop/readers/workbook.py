@@ -45,7 +45,10 @@ def _sheets(content: bytes, rows: int | None = None) -> dict[str, str]:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs declare too few rows
-        return {sheet.title: [*islice(sheet.values, rows)] for sheet in book.worksheets}
+        return {
+            sheet.title: [tuple(map(_value, row)) for row in islice(sheet.rows, rows)]
+            for sheet in book.worksheets
+        }
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -57,6 +60,11 @@ def _sheets(content: bytes, rows: int | None = None) -> dict[str, str]:
     except Exception as error:  # a damaged file can raise nearly anything
         raise InputError(f"it cannot be read as an Excel workbook: {error}") from None
     return {title: _as_text(values[title], formulas[title]) for title in values}
+
+
+def _value(cell: Any) -> Any:
+    """A formula whose result is the empty text has the type of a text, and no value."""
+    return "" if cell.value is None and cell.data_type == "str" else cell.value
 
 
 def _as_text(values: list[tuple[Any, ...]], formulas: list[tuple[Any, ...]]) -> str:

@@ -11,8 +11,9 @@ import ufl
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.overrides import withdraw
 from ..domain.domain import Domain
-from ..physics.base import Context, Expression, Physics, checked_form
+from ..physics.base import Context, Expression, Physics
 from ..physics.boundary import Support
 
 
@@ -103,6 +104,8 @@ class Site:
 class Response:
     """Give `functional` for an integral, or `gauge` for anything else.
 
+    A subclass that replaces either inherits none of the shortcuts for the old one.
+
     Attributes:
         adds_up: As the objective, its load cases are added. Otherwise the worst one counts.
         fragile: A few cells decide it, so that the design must change gently.
@@ -117,17 +120,22 @@ class Response:
     of_design = False
     tolerant = False
 
+    def __init_subclass__(cls) -> None:
+        withdraw(cls, Response, ["functional"], ["gauge"])
+        withdraw(
+            cls,
+            Response,
+            ["gauge", "functional"],
+            ["is_work", "of_design", "tolerant", "mixed_gauge"],
+        )
+
     @property
     def name(self) -> str:
         return type(self).__name__.lower()
 
     @property
     def mixes_quickly(self) -> bool:
-        """Whether `mixed_gauge` is its own, and belongs to its `gauge`."""
-        owners = [
-            next(c for c in type(self).__mro__ if n in vars(c)) for n in ("gauge", "mixed_gauge")
-        ]
-        return owners[0] is owners[1] is not Response
+        return type(self).mixed_gauge is not Response.mixed_gauge
 
     def origin(self, supports: Sequence[Support]) -> float:
         """Margins and the tolerance of a limit are shares of its distance from this."""
@@ -138,7 +146,10 @@ class Response:
 
     def gauge(self, site: Site) -> Gauge:
         """A function that reads the response off a solution. Both are called on every rank."""
-        domain, form = site.domain, checked_form("functional", self.functional(site.u, site.c), 0)
+        domain, form = (
+            site.domain,
+            site.c.checked("functional", self.functional(site.u, site.c), 0, site.u),
+        )
         integral = site.compile(form)
         by_state, by_density = (site.derivative(form, of) for of in (site.u, site.c.density))
 

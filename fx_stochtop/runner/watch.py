@@ -1,8 +1,6 @@
 """Follows a run and its evaluation: history, evolution, checkpoints, and signals."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +22,7 @@ from ..storage.checkpoint import Checkpoint
 from ..storage.csv_files import append_row, write_csv
 from ..storage.evolution import Evolution, frame_iterations
 from .progress import Progress
+from .signals import Signals
 
 CHECKPOINT_SHARE = 0.02  # of the elapsed time, which leaves room for the last one
 SHORTEST_GAP = 2.0  # seconds between checkpoints
@@ -35,14 +34,14 @@ class Watch:
     def __init__(self, plan: Plan, state: State, grid: Grid, quiet: bool) -> None:
         self._plan, self._state, self._grid, self._comm = plan, state, grid, plan.analysis.comm
         self._done, self._frames = len(state.history), frame_iterations(plan.iterations)
-        self._silent, self._caught = quiet or self._comm.rank > 0, [0]
+        self._silent, self._caught = quiet or self._comm.rank > 0, Signals(self._comm)
         self._progress: Progress | None = None
 
     def follow(self, steps: Iterator[Material], folder: Path, checkpoint: Checkpoint) -> int:
         """Take the steps to the end or to a signal, and return its number."""
         if not self._silent:
             self._progress = Progress("iteration", self._done, self._plan.iterations, sys.stdout)
-        with _caught_signals() as self._caught:
+        with self._caught.deferred():
             timer = _Timer(checkpoint, self._state)
             if not self._done:
                 timer.save()  # from here on, whatever is in the folder can be resumed
@@ -50,8 +49,7 @@ class Watch:
             try:
                 for material in steps:
                     self._record(material)
-                    signals = [max(self._caught), timer.is_due()]
-                    stop, due = parallel.reduce(self._comm, signals, MPI.MAX)
+                    stop, due = self._caught.anywhere(), parallel.total(self._comm, timer.is_due())
                     if stop or len(self._state.history) == self._plan.iterations or due:
                         timer.save()
                     if stop:
@@ -61,16 +59,13 @@ class Watch:
             finally:
                 if self._progress is not None:
                     self._progress.close()
-            return self._signal()
+            return self._caught.anywhere()
 
     def observe_check(self, done: int, count: int) -> None:
         if self._progress is not None and done < count:
             self._progress.remark(f"checking scenario {done}/{count}")
-        if done < count and (stop := self._signal()):
+        if stop := self._caught.anywhere():
             raise StoppedError("a check was stopped", stop)
-
-    def _signal(self) -> int:
-        return int(parallel.reduce(self._comm, max(self._caught), MPI.MAX))
 
     def _open_files(self, folder: Path) -> None:
         self._history, rows = folder / "history.csv", self._state.history[: self._done]
@@ -103,6 +98,7 @@ class Watch:
 def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> Iterator[Observer]:
     """Its observer shows progress, if that takes a while, and stops all ranks at a signal."""
     progress: Progress | None = None
+    caught = Signals(comm)
 
     def observe(done: int, count: int) -> None:
         nonlocal progress
@@ -114,10 +110,10 @@ def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> It
         elif done < count and comm.rank == 0 and stream is not None:
             print(f"evaluating {count:,} scenarios", file=stream, flush=True)
             progress = Progress("scenario", done, count, stream)
-        if (stop := int(parallel.reduce(comm, max(caught), MPI.MAX))) and done < count:
+        if stop := caught.anywhere():
             raise StoppedError(f"the evaluation was stopped. {advice}", stop)
 
-    with _caught_signals() as caught:
+    with caught.deferred():
         try:
             yield observe
         finally:
@@ -147,18 +143,3 @@ class _Timer:
         """In numbers per rank, with an allowance for the cost of any file."""
         memory = self._state.memory
         return 1e6 + (2 + memory.responses.size + len(memory.designs)) * len(self._state.x)
-
-
-@contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    caught = [0]
-    if threading.current_thread() is not threading.main_thread():
-        yield caught
-        return
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(n, lambda number, _: caught.append(number)) for n in numbers]
-    try:
-        yield caught
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler or signal.SIG_DFL)

@@ -67,7 +67,8 @@ def cell_matrices(
     setattr(c, factor, scale)
 
     def form_on(functions: dolfinx.fem.FunctionSpace) -> ufl.Form:
-        return bilinear(ufl.TrialFunction(functions), ufl.TestFunction(functions), c)
+        form = bilinear(ufl.TrialFunction(functions), ufl.TestFunction(functions), c)
+        return c.checked("bilinear", form, 2, scale)
 
     form = form_on(space.functions)
     if depends_on_design(form, c) or parameters_in(form, c) or not is_linear_in(scale, form):

@@ -8,13 +8,7 @@ import ufl
 from ..common.arrays import Array
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import (
-    Context,
-    Physics,
-    checked_form,
-    depends_on_design,
-    parameters_in,
-)
+from ..physics.base import Context, Physics, depends_on_design, parameters_in
 from ..responses.base import Gauge, MixedGauge, Response, Site
 from ..responses.totals import Compliance, OfPhysics
 from .space import StateSpace
@@ -32,13 +26,14 @@ class Forms:
         self.state = dolfinx.fem.Function(space.functions)
         self.site = site = Site(physics, space.domain, self.state, c)
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
-        self.bilinear = checked_form("bilinear", physics.bilinear(u, v, c), 2)
+        self.bilinear = c.checked("bilinear", physics.bilinear(u, v, c), 2)
         self._action = site.compile(ufl.action(self.bilinear, self.state))
         self.linear, self._linear = physics.linear(v, c), None
         if self.linear is not None:
-            self._linear = site.compile(checked_form("linear", self.linear, 1))
+            self._linear = site.compile(c.checked("linear", self.linear, 1))
 
         own = self._own_response()
+        space.domain.form_inputs.add(physics, *filter(None, responses.values()))
         self.responses = [response or own for response in responses.values()]
         self.gauges: list[Gauge] = []
         for asker, response in zip(responses, self.responses, strict=True):
@@ -57,7 +52,11 @@ class Forms:
 
     def _own_response(self) -> Response:
         form = self.physics.response(self.state, self.context)
-        return Compliance() if form is None else OfPhysics(checked_form("response", form, 0))
+        return (
+            Compliance()
+            if form is None
+            else OfPhysics(self.context.checked("response", form, 0, self.state))
+        )
 
     @property
     def is_work(self) -> bool:
@@ -77,11 +76,8 @@ class Forms:
 
     def prepare_mixing(self) -> None:
         """Not on demand, since all groups must compile together."""
-        # A subclass with a gauge of its own must not inherit a shortcut for another.
         self.mixed_gauges: list[MixedGauge] = [
-            (type(response) if response.mixes_quickly else Response).mixed_gauge(
-                response, self.site, gauge
-            )
+            response.mixed_gauge(self.site, gauge)
             for response, gauge in zip(self.responses, self.gauges, strict=True)
         ]
 

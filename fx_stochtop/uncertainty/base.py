@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..common.arrays import Array, Indices, Mask, distinct_rows
 from ..common.errors import InputError
+from ..common.overrides import withdraw
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.region import Where
@@ -148,6 +149,9 @@ class Uncertainty(ABC):
 
     changes_matrix: ClassVar[bool] = True
     linear_in_point: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        withdraw(cls, Uncertainty, ["apply"], ["linear_in_point", "as_holes"])
 
     @abstractmethod
     def scenarios(self, domain: Domain) -> Scenarios:

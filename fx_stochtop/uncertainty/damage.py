@@ -111,8 +111,7 @@ class Damage(Uncertainty):
         return corners - domain.tolerance, corners + self.size - domain.tolerance
 
     def as_holes(self, points: Array, domain: Domain) -> tuple[Array, Array, float] | None:
-        plain = type(self).apply is Damage.apply and self.shape == "square"
-        return (*self.bounds(points, domain), self.severity) if plain else None
+        return (*self.bounds(points, domain), self.severity) if self.shape == "square" else None
 
     def outlines(self, points: Array) -> Array:
         corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

@@ -43,7 +43,14 @@ class Factor:
         return math.inf if self.scenarios.endless else len(self.scenarios)
 
     def apply(self, point: Array, case: Case) -> None:
+        before = case.domain.form_inputs.values()
         self.uncertainty.apply(point.copy(), case)
+        if case.domain.form_inputs.values() != before:
+            raise InputError(
+                f"{type(self.uncertainty).__name__}.apply changes a constant, a function or an "
+                "attribute behind the forms, which the solvers cannot follow. Set "
+                "case.parameters[name] or call case.set_field, and read it with c.parameter(name)"
+            )
 
     def distance(self, samples: Array, points: Array) -> Array:
         found = self.uncertainty.distance(samples.copy(), points.copy())

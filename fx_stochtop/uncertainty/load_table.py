@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..common import checks, parallel
-from ..common.arrays import Array
-from ..common.errors import InputError, naming
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError, naming, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
 from ..readers.tables import Data, as_data, read_observations, read_titles
@@ -59,10 +61,7 @@ class LoadTable(Uncertainty):
     def apply(self, point: Array, case: Case) -> None:
         for column, value in zip(self._names, point, strict=True):
             with naming(f"the column {column!r}"):
-                name, axis = (
-                    found.groups() if (found := COMPONENT.fullmatch(column)) else (column, None)
-                )
-                case.set_load(name, axis and axis.lower(), value)
+                case.set_load(*_component(column), value)
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """The nominal loads are the stated ones. A history's mean is often near zero."""
@@ -73,3 +72,26 @@ class LoadTable(Uncertainty):
     def check_problem(self, problem: Any) -> None:
         if not any(load.name for load in problem.loads):
             raise InputError("a load table sets loads by their `name`, and no load has one")
+        self._loads = problem.loads
+
+    def check_scenarios(self, scenarios: Scenarios, domain: Domain, loaded: Mask) -> None:
+        """The stated loads are the nominal ones. One far from its table hints at a wrong unit."""
+        for column, values in zip(self._names, scenarios.points.T, strict=True):
+            name, axis = _component(column)
+            for load in self._loads:
+                if (load.name or "").casefold() != name.casefold():
+                    continue
+                amounts = np.ravel(load.force or load.moment or load.pressure)
+                stated = amounts[checks.AXES.index(axis) if axis and len(amounts) > 1 else 0]
+                if not np.isclose(stated, np.clip(stated, values.min(), values.max()), 1e-6, 0):
+                    warn(
+                        f"the stated {column} of {stated:g} is outside the range of its table, "
+                        f"{values.min():g} to {values.max():g}. The nominal scenario has it, and "
+                        "no other does, so it may be worse than the worst. Are the units the same?"
+                    )
+
+
+def _component(column: str) -> tuple[str, str | None]:
+    """The load's name, and the axis."""
+    parts = COMPONENT.fullmatch(column)
+    return (parts[1], parts[2].lower()) if parts else (column, None)

@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..common import parallel
 from ..common.arrays import RAREST, Array, Indices, Mask
-from ..common.errors import InputError, naming
+from ..common.errors import InputError, naming, warn
 from ..common.sequences import halton
 from ..domain.case import STIFFNESS, Case
 from ..domain.domain import Domain
@@ -251,6 +252,21 @@ class ScenarioSpace:
             return total
 
         return reduce(np.minimum, map(direct, self.images(samples)))
+
+    def warn_of_idle_ones(self, forces: Sequence[Force]) -> None:
+        """Such as one that sets a variable of its script, which no form reads again."""
+
+        def is_idle(factor: Factor, point: Array) -> bool:
+            factor.apply(point, case := Case(self._domain, list(forces)))
+            same = case.has_loads(forces) and case.has_material_of(Case(self._domain, []))
+            return parallel.everywhere(self._domain.comm, same and not case.parameters)
+
+        for factor in self.factors:
+            points = factor.scenarios.points
+            if 1 < len(points) <= MOST_QUADRATURE_POINTS and all(
+                is_idle(factor, p) for p in points
+            ):
+                warn(f"{factor} changes nothing: none of its scenarios acts on the case")
 
     def check_cases(self, forces: Sequence[Force]) -> None:
         """The forms are built for the nominal case, and hold one value of each parameter."""

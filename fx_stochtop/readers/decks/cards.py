@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...common.errors import InputError
-from .text import Line
+from ...common.errors import InputError, naming
+from .keywords import FLAGS, PARAMETERS, keyword_of, parameter_of
+from .text import Line, Syntax
 
-INCLUDE = re.compile(
-    r"\s*\*\s*(include|(?P<kept>node|element|nset|elset))\s*,(.*,)?\s*input\s*=(?P<file>[^,]+)",
-    re.IGNORECASE,
-)
 FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 
@@ -36,14 +33,19 @@ class Card:
     def rows(self) -> list[list[str]]:
         return [fields(text) for text in self.data]
 
-    def records(self, width: int) -> np.ndarray:
-        """Of whole numbers. Each starts on a new line. As in CalculiX, a surplus is ignored."""
+    def records(self, width: int) -> tuple[np.ndarray, int]:
+        """Of whole numbers, each from a new line on. Also how many lines have a surplus."""
         cells: list[str] = []
+        overlong = 0
         for line in self.data:
-            cells += line.replace(",", " ").split()[: width - len(cells) % width]
+            own, room = line.replace(",", " ").split(), width - len(cells) % width
+            if len(own) > room < width:
+                raise InputError(f"the element before {line!r} does not have {width - 1} nodes")
+            overlong += len(own) > room
+            cells += own[:room]
         if len(cells) % width:
             raise InputError(f"an element does not have {width - 1} nodes. Is the file cut short?")
-        return as_numbers(cells, np.int64).reshape(-1, width)
+        return as_numbers(cells, np.int64).reshape(-1, width), overlong
 
     def reals(self, width: int) -> np.ndarray:
         """A row per line, with 0 for what is left out."""
@@ -55,20 +57,17 @@ class Card:
 
 
 def read_cards(lines: Iterable[Line]) -> Iterator[Card]:
-    card, open_ended = None, False
+    card = None
     for line in lines:
         text = line.text.strip()
-        if text.startswith("**"):
-            continue
-        if text.startswith("*"):
-            yield from [card] if card else []
-            keyword, _, rest = text[1:].partition(",")
-            card = Card(line, _plain(keyword), _options(rest))
-        elif card and open_ended and ("=" in text or _plain(text) == "GENERATE"):
-            card.options |= _options(text)
-        elif card:
+        if card is not None and not text.startswith("*"):
             card.data.append(text)
-        open_ended = card is not None and not card.data and text.endswith(",")
+        elif text.startswith("*"):
+            with naming(line):
+                keyword, options = _statement(text)
+            if keyword != "INCLUDE":  # its lines may go on with the data of the last card
+                yield from [card] if card else []
+                card = Card(line, keyword, options)
     yield from [card] if card else []
 
 
@@ -83,10 +82,34 @@ def as_numbers(cells: list[str], kind: type) -> np.ndarray:
         raise InputError(f"a number cannot be read ({error})") from None
 
 
-def _options(text: str) -> dict[str, str]:
-    pairs = (cell.partition("=") for cell in FIELD.findall(text))
-    return {_plain(key): value.strip().strip('"') for key, _, value in pairs}
+def _statement(text: str) -> tuple[str, dict[str, str]]:
+    """The keyword and its parameters, all written out."""
+    head, _, rest = text.strip()[1:].partition(",")
+    keyword, pairs = keyword_of(_plain(head)), (cell.partition("=") for cell in FIELD.findall(rest))
+    return keyword, {
+        parameter_of(keyword, _plain(key)): value.strip().strip('"')
+        for key, _, value in pairs
+        if key.strip()
+    }
+
+
+def _goes_on(text: str, following: str) -> bool:
+    """After a comma. Some decks have one before their data, too."""
+    if not text.endswith(",") or following.lstrip().startswith("*"):
+        return False
+    words = [*map(_plain, fields(following))]
+    return "=" in following or all(any(flag.startswith(w) for flag in FLAGS) for w in words)
+
+
+def _file(text: str) -> str | None:
+    keyword, options = _statement(text)
+    if keyword == "INCLUDE" and not options.get("INPUT"):
+        raise InputError("INPUT is missing")
+    return options["INPUT"].strip("'") if keyword in PARAMETERS and "INPUT" in options else None
 
 
 def _plain(word: str) -> str:
     return "".join(word.split()).upper()
+
+
+SYNTAX = Syntax(re.compile(r"\s*\*"), re.compile(r"\s*\*\*"), _goes_on, _file)

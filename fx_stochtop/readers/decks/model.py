@@ -6,9 +6,10 @@ import numpy as np
 
 from ...common.arrays import Indices
 from ...common.errors import InputError
-from ..grid import Block, Contents, Tag
+from ..grid import Block, Contents, Properties, Tag
 
 SPARE_NODES = 0.02  # the share that may be reference points and the like
+OF_FLAT_PARTS = ("plane", "thickness")
 
 
 class Numbering:
@@ -18,19 +19,23 @@ class Numbering:
         self._what, own = what, np.fromiter(numbers, np.int64)
         self._order = np.argsort(own)
         self._sorted = own[self._order]
+        self._padded = np.append(self._sorted, np.iinfo(np.int64).min)
         if len(twice := self._sorted[1:][np.diff(self._sorted) == 0]):
             raise InputError(f"the {what} {twice[0]} is defined twice")
 
     def known(self, numbers: np.ndarray) -> np.ndarray:
-        return np.isin(numbers, self._sorted)
+        return np.asarray(self._padded[np.searchsorted(self._sorted, numbers)] == numbers)
 
-    def within(self, ranges: Iterable[tuple[str, str]]) -> Indices:
-        """The places of those that exist, from each first number to its last, if it has one."""
-        ends = np.reshape(
-            [(float(first), float(last or first) + 1) for first, last in ranges], (-1, 2)
-        )
-        parts = [self._order[first:end] for first, end in np.searchsorted(self._sorted, ends)]
-        return np.concatenate([self._order[:0], *parts])
+    def within(self, first: int, last: int, step: int) -> Indices:
+        """The places of those in this range that exist."""
+        start, end = np.searchsorted(self._sorted, [min(first, last), max(first, last) + 1])
+        return self._order[start:end][(self._sorted[start:end] - first) % step == 0]
+
+    def places_or_none(self, numbers: np.ndarray) -> Indices:
+        """-1 stands for a number that does not exist."""
+        places, known = np.full(len(numbers), -1), self.known(numbers)
+        places[known] = self._order[np.searchsorted(self._sorted, numbers[known])]
+        return places
 
     def places(self, numbers: np.ndarray) -> Indices:
         if not (known := self.known(numbers)).all():
@@ -50,7 +55,12 @@ def members(blocks: list[Block], places: Indices) -> list[Block]:
 
 
 def deck_contents(
-    points: np.ndarray, blocks: list[Block], tags: list[Tag], unused: Collection[str], spare: int
+    points: np.ndarray,
+    blocks: list[Block],
+    tags: list[Tag],
+    unused: Collection[str],
+    spare: int,
+    physics: Properties,
 ) -> Contents:
     """``unused`` are the deck's keywords that bear on the part, and ``spare`` its idle nodes."""
     dim, notes = max((block.dim for block in blocks), default=0), []
@@ -67,4 +77,5 @@ def deck_contents(
         )
     if spare > 10 + SPARE_NODES * len(points):
         notes.append(f"{spare:,} nodes of the deck belong to no element. Is the file cut short?")
-    return Contents(points, blocks, tags, notes)
+    kept = {key: values for key, values in physics.items() if dim == 2 or key not in OF_FLAT_PARTS}
+    return Contents(points, blocks, tags, notes, physics=kept)

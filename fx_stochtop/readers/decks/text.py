@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,30 +22,55 @@ class Line(NamedTuple):
         return f"line {self.number}" + f" of {self.file}" * bool(self.file)
 
 
+class Syntax(NamedTuple):
+    """The statements of a format that may name another file.
+
+    Attributes:
+        start: Matches their first line.
+        comment: Matches a line that is skipped.
+        goes_on: Whether a statement continues in the next line.
+        file: The file that a statement names, if any.
+    """
+
+    start: re.Pattern[str]
+    comment: re.Pattern[str]
+    goes_on: Callable[[str, str], bool]
+    file: Callable[[str], str | None]
+
+
 class Deck:
-    """``include`` matches a line that names another ``file``. The line itself may be ``kept``.
+    """A statement comes as one line, followed by the lines of the file that it names.
 
     Attributes:
         included: Those files so far, by the names that copies beside the deck need.
     """
 
-    def __init__(self, path: Path, include: re.Pattern[str]) -> None:
-        self._path, self._include, self._bytes, self._files = path, include, 0, 0
+    def __init__(self, path: Path, syntax: Syntax) -> None:
+        self._path, self._syntax, self._bytes, self._files = path, syntax, 0, 0
         self.included: dict[str, Path] = {}
 
     def lines(self) -> Iterator[Line]:
         return self._lines([self._path])
 
     def _lines(self, chain: list[Path]) -> Iterator[Line]:
-        label = chain[-1].name * (len(chain) > 1)
-        for number, text in enumerate(self._text(chain[-1], label).split("\n"), 1):
-            if found := self._include.match(text):
-                with naming(Line(label, number, text)):
-                    file = self._find(found["file"].strip().strip("'\""), chain)
-                yield from [Line(label, number, text)] * bool(found.groupdict().get("kept"))
+        syntax, label = self._syntax, chain[-1].name * (len(chain) > 1)
+        texts = enumerate(self._text(chain[-1], label).split("\n"), 1)
+        lines = (Line(label, n, t) for n, t in texts if t.strip() and not syntax.comment.match(t))
+        following = next(lines, None)
+        while (line := following) is not None:
+            following = next(lines, None)
+            if not syntax.start.match(line.text):
+                yield line
+                continue
+            while following is not None and syntax.goes_on(line.text.strip(), following.text):
+                line = line._replace(text=line.text.strip() + following.text.strip())
+                following = next(lines, None)
+            with naming(line):
+                name = syntax.file(line.text)
+                file = None if name is None else self._find(name, chain)
+            yield line
+            if file is not None:
                 yield from self._lines([*chain, file])
-            elif text.strip():
-                yield Line(label, number, text)
 
     def _text(self, file: Path, label: str) -> str:
         if not label and b"\0\0\0\0" in check_file(file, MOST_BYTES):

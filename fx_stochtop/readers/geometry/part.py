@@ -2,6 +2,7 @@
 
 import os
 import re
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,10 @@ from ...common.errors import InputError
 from ..files import check_file, read_bytes
 from ..grid import Block, Contents, simplices_of, tags_of
 from ..workers import run_worker
-from .shell import outwards
-from .stl import read_stl
-from .voxels import Group, Solid, voxelize
+from .raster import Solid
+from .shell import Shell, outwards
+from .stl import faces_of, read_stl, write_stl
+from .voxels import Group, voxelize
 
 SUFFIXES = (".step", ".stp", ".stl", ".geo")
 FILLS = ("voxels", "fitted")
@@ -34,6 +36,7 @@ class Part:
     solids: dict[int, Solid]
     groups: list[Group]
     lower: dict[tuple[int, int], Array]  # the points along each curve, and each point
+    notes: list[str]
 
 
 def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Contents:
@@ -50,11 +53,16 @@ def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Cont
             f"{MOST_CELLS[fill]:,}. Is it in the file's unit of length? STEP is read in mm"
         )
     if fill == "voxels":
-        return voxelize(part.solids, part.groups, part.lower, size)
-    if path.suffix.lower() == ".stl" and part.solids[1].shell.pieces > 1:
-        raise InputError("an STL with several bodies or with cavities needs fill = 'voxels'")
-    own_sizes = path.suffix.lower() == ".geo" and cell_size is None
-    return _fitted(run_worker("meshing", path, fitted=True, size=None if own_sizes else size))
+        contents = voxelize(part.solids, part.groups, part.lower, size)
+    elif path.suffix.lower() == ".stl":
+        contents = _fitted_stl(part.solids[1].shell, size)
+    else:
+        own_sizes = path.suffix.lower() == ".geo" and cell_size is None
+        contents = _fitted(
+            run_worker("meshing", path, fitted=True, size=None if own_sizes else size)
+        )
+    contents.notes += part.notes
+    return contents
 
 
 def merged_files(script: Path, found: dict[str, Path] | None = None) -> dict[str, Path]:
@@ -71,9 +79,10 @@ def merged_files(script: Path, found: dict[str, Path] | None = None) -> dict[str
 
 
 def _read_stl(path: Path) -> Part:
-    shell, faces = read_stl(path)
+    shell, notes = read_stl(path)
+    faces = faces_of(shell)
     groups: list[Group] = [(2, face, "", [face]) for face in np.unique(faces).tolist()]
-    return Part(3, {1: Solid(shell, faces)}, [(3, 1, "", [1]), *groups], {})
+    return Part(3, {1: Solid(shell, faces)}, [(3, 1, "", [1]), *groups], {}, notes)
 
 
 def _read_cad(path: Path) -> Part:
@@ -103,7 +112,7 @@ def _read_cad(path: Path) -> Part:
         if rows and key[0] < dim - 1
     }
     solids = {number: solid(faces) for number, faces in found["bounded by"].items()}
-    return Part(dim, solids, found["groups"], lower)
+    return Part(dim, solids, found["groups"], lower, found["notes"])
 
 
 def _check_step(path: Path) -> None:
@@ -113,6 +122,14 @@ def _check_step(path: Path) -> None:
         file.seek(max(0, path.stat().st_size - 65_536))
         if b"END-ISO-10303-21" not in file.read():
             raise InputError("it is cut short: END-ISO-10303-21 is missing")
+
+
+def _fitted_stl(shell: Shell, size: float) -> Contents:
+    if shell.pieces.any():
+        raise InputError("an STL with separate bodies or with cavities needs fill = 'voxels'")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        write_stl(mended := Path(folder, "part.stl"), shell)
+        return _fitted(run_worker("meshing", mended, fitted=True, size=size))
 
 
 def _fitted(found: dict[str, Any]) -> Contents:

@@ -1,16 +1,18 @@
 """Closed surfaces of triangles or, in 2D, closed curves of lines."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask, distinct_rows
+from ...common.errors import InputError
 from ..grid import connected, labels
 
 NUDGE = np.array([0.7548777, 0.5698403]) * 1e-9  # of the size, so that no ray meets an edge
+ROUNDING, MOST_ROUNDING = 1e-6, 1e-4  # of the size
 PAIRS_AT_ONCE = 2_000_000
 
 
@@ -25,10 +27,17 @@ class Crossings(NamedTuple):
 
 @dataclass
 class Shell:
-    """``corners`` is an array of facets × corners × coordinates. They face outwards."""
+    """``corners`` is an array of facets × corners × coordinates. They face outwards.
+
+    ``pieces`` has the number of each facet's closed surface, if that is known.
+    """
 
     corners: Array
-    pieces: int = 1
+    pieces: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    @property
+    def area(self) -> float:
+        return float(np.linalg.norm(self.areas, axis=1).sum())
 
     @property
     def areas(self) -> Array:
@@ -50,21 +59,16 @@ class Shell:
         flat, normals = np.delete(self.corners, axis, axis=2), self.areas[:, axis]
         size = np.ptp(self.corners, axis=(0, 1)).max()
         origins, seen = origins + size * NUDGE[: flat.shape[2]], np.flatnonzero(normals)
-        sides = (flat[seen, 1:] - flat[seen, :1]).swapaxes(1, 2)
-        inverses, found = np.linalg.pinv(sides, 0), []
+        hits = []
         for facets, rays in near_pairs(flat[seen], origins, 0):
-            shares = np.einsum(
-                "pij,pj->pi", inverses[facets], origins[rays] - flat[seen[facets], 0]
-            )
-            shares = np.column_stack([1 - shares.sum(axis=1), shares])
-            hit = (shares >= 0).all(axis=1)
-            facets = seen[facets[hit]]
-            found.append((rays[hit], np.vecdot(shares[hit], self.corners[facets, :, axis]), facets))
-        rays, along, facets = map(np.concatenate, zip(*found, strict=True))
+            shares = _shares(flat[seen[facets]] - origins[rays, None])
+            hit = (shares > 0).all(axis=1) | (shares < 0).all(axis=1)
+            facets, totals = seen[facets[hit]], shares[hit].sum(axis=1)
+            along = np.vecdot(shares[hit], self.corners[facets, :, axis]) / totals
+            hits.append((rays[hit], along, facets, np.where(totals * (-1) ** axis < 0, 1, -1)))
+        rays, along, facets, steps = map(np.concatenate, zip(*hits, strict=True))
         order = np.lexsort([along, rays])
-        return Crossings(
-            rays[order], along[order], facets[order], np.where(normals[facets[order]] < 0, 1, -1)
-        )
+        return Crossings(rays[order], along[order], facets[order], steps[order])
 
     def contains(self, points: Array) -> Mask:
         origins, rays = distinct_rows(points[:, :-1])
@@ -80,6 +84,24 @@ class Shell:
         return np.asarray(depths[len(crossings.rays) :] > on_earlier_rays)
 
 
+def _shares(corners: Array) -> Array:
+    """A multiple of the origin's barycentric coordinates in each flat simplex.
+
+    Two neighbours get the same number for their common side, with opposite signs. So no ray slips
+    between them, however steeply it meets them.
+    """
+    if corners.shape[2] == 1:
+        return np.asarray(corners[:, ::-1, 0] * [1, -1])
+    a, b = np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1)
+    return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
+
+
+def rounding_of(corners: Array) -> float:
+    """How far off the points of a file may be, after a turn or in single precision."""
+    size = np.ptp(corners, axis=(0, 1)).max()
+    return float(np.clip(3e-7 * np.abs(corners).max(), ROUNDING * size, MOST_ROUNDING * size))
+
+
 def ridges(facets: Indices) -> tuple[Indices, Indices]:
     """The edges of triangles or the ends of lines, by facet, and the sense of each."""
     if facets.shape[1] == 2:
@@ -89,33 +111,44 @@ def ridges(facets: Indices) -> tuple[Indices, Indices]:
 
 
 def neighbours(facets: Indices) -> tuple[Indices, Mask]:
-    """Pairs of facets that have a ridge to themselves, and whether they face the same way."""
+    """Pairs of facets with a common ridge, and whether they face the same way.
+
+    Where bodies touch, a ridge has more than two. Files list one body after the other, so the first
+    facet that runs up along it goes with the first that runs down.
+    """
     edges, senses = ridges(facets)
     numbers = labels(edges)
-    order = np.argsort(numbers, kind="stable")
-    pairs = order[np.bincount(numbers)[numbers[order]] == 2].reshape(-1, 2)
+    order = np.lexsort([senses, numbers])
+    keys = (2 * numbers + (senses > 0))[order]
+    order = order[np.lexsort([np.arange(len(keys)) - np.searchsorted(keys, keys), keys // 2])]
+    pairs = order[np.bincount(numbers)[numbers[order]] % 2 == 0].reshape(-1, 2)
     return pairs // facets.shape[1], senses[pairs[:, 0]] != senses[pairs[:, 1]]
 
 
-def outwards(points: Array, facets: Indices) -> Shell:
-    """With the facets in their order, however they faced. A piece inside another is a cavity."""
+def pieces_of(points: Array, facets: Indices) -> tuple[Indices, Mask]:
+    """For each facet, the number of its closed surface, and whether it faces into that."""
     count, (pairs, agree) = len(facets), neighbours(facets)
     # Each facet has two sides, and the sides that are joined make up a piece's inside and outside.
     links = pairs + np.outer(~agree, [0, count])
     sides = connected(np.vstack([links, (links + count) % (2 * count)]), 2 * count).reshape(2, -1)
-    corners = np.where(
-        (sides[0] > sides[1])[:, None, None], points[facets[:, ::-1]], points[facets]
-    )
-    pieces = np.unique(sides.min(axis=0), return_inverse=True)[1]
-    inverted = np.bincount(pieces, Shell(corners).volumes) < 0
-    corners[inverted[pieces]] = corners[inverted[pieces], ::-1]
-    hollow = np.zeros(len(inverted), dtype=bool)
+    if np.any(sides[0] == sides[1]):
+        raise InputError("its surface has no inside and outside. Repair it, or export STEP")
+    pieces, flipped = np.unique(sides.min(axis=0), return_inverse=True)[1], sides[0] > sides[1]
+    volumes = np.bincount(pieces, np.where(flipped, -1, 1) * Shell(points[facets]).volumes)
+    return pieces, flipped ^ (volumes < 0)[pieces]
+
+
+def outwards(points: Array, facets: Indices) -> Shell:
+    """With the facets in their order, however they faced. A piece inside another is a cavity."""
+    pieces, flipped = pieces_of(points, facets)
+    corners = points[np.where(flipped[:, None], facets[:, ::-1], facets)]
+    hollow = np.zeros(pieces.max() + 1, dtype=bool)
     for piece in range(len(hollow) * (len(hollow) > 1)):
         own = pieces == piece
         within = Shell(corners[own]).contains(corners[~own].mean(axis=1))
         outside = np.bincount(pieces[~own], ~within, len(hollow))
         hollow ^= (outside == 0) & (np.arange(len(hollow)) != piece)
-    return Shell(np.where(hollow[pieces, None, None], corners[:, ::-1], corners), len(hollow))
+    return Shell(np.where(hollow[pieces, None, None], corners[:, ::-1], corners), pieces)
 
 
 def near_pairs(corners: Array, points: Array, reach: float) -> Iterator[tuple[Indices, Indices]]:

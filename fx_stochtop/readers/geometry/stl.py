@@ -4,37 +4,41 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...common.arrays import Array, Indices, as_text, distinct_rows
+from ...common.arrays import Array, Indices, distinct_rows
 from ...common.errors import InputError
 from ..files import check_file, decode, read_bytes
-from ..grid import connected, labels
-from .shell import Shell, neighbours, outwards, ridges
+from ..grid import connected
+from .repair import closed_surface
+from .shell import Shell, neighbours
+from .union import united
 
 MOST_BYTES = 500_000_000
-SAME_POINT = 1e-6  # of the size; each triangle has corners of its own, in single precision
 SMOOTH = np.cos(np.radians(30))
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 
 
-def read_stl(path: Path) -> tuple[Shell, Indices]:
-    """Also each triangle's face, from 1. Sharp edges set faces apart."""
-    points, triangles = _joined(_corners(path))
-    edges = ridges(triangles)[0]
-    numbers = labels(edges)
-    if len(open_edges := edges[np.bincount(numbers)[numbers] % 2 == 1]):
-        start, end = (as_text(point, 6) for point in points[open_edges[0]])
-        raise InputError(
-            f"its surface is open along {len(open_edges):,} edges, such as from {start} to "
-            f"{end}. Close it in your CAD program, or export STEP"
-        )
-    shell, pairs = outwards(points, triangles), neighbours(triangles)[0]
+def read_stl(path: Path) -> tuple[Shell, list[str]]:
+    """The surface of all its bodies together, and notes for the user."""
+    return united(*closed_surface(_corners(path)))
+
+
+def faces_of(shell: Shell) -> Indices:
+    """Each triangle's face, from 1. Sharp edges set faces apart."""
+    pairs = neighbours(distinct_rows(shell.corners.reshape(-1, 3))[1].reshape(-1, 3))[0]
     first, second = shell.areas[pairs.T]
-    smooth = np.vecdot(first, second) > SMOOTH * np.linalg.norm(first, axis=1) * np.linalg.norm(
-        second, axis=1
+    sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return 1 + connected(pairs[np.vecdot(first, second) > SMOOTH * sizes], len(shell.corners))
+
+
+def write_stl(path: Path, shell: Shell) -> None:
+    """As text, which keeps every digit."""
+    facet = (
+        "facet normal 0 0 0\nouter loop\n" + 3 * "vertex %.17g %.17g %.17g\n" + "endloop\nendfacet"
     )
-    return shell, 1 + connected(pairs[smooth], len(triangles))
+    np.savetxt(
+        path, shell.corners.reshape(-1, 9), facet, header="solid", footer="endsolid", comments=""
+    )
 
 
 def _corners(path: Path) -> Array:
@@ -49,7 +53,7 @@ def _corners(path: Path) -> Array:
         raise InputError("it is cut short, or no STL file")
     if not len(corners) or not np.isfinite(corners).all():
         raise InputError("it has no triangles, or a corner that is not finite")
-    return corners.reshape(-1, 3).astype(float)
+    return corners.astype(float)
 
 
 def _from_text(text: str) -> Array:
@@ -61,18 +65,3 @@ def _from_text(text: str) -> Array:
         )
     except ValueError as error:
         raise InputError(f"its vertices cannot be read: {error}") from None
-
-
-def _joined(corners: Array) -> tuple[Array, Indices]:
-    """The distinct points, and the triangles that keep three of them."""
-    points, places = distinct_rows(corners)
-    twins = KDTree(points).query_pairs(
-        SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray"
-    )
-    _, first, merged = np.unique(
-        connected(twins, len(points)), return_index=True, return_inverse=True
-    )
-    triangles = merged[places].reshape(-1, 3)
-    if not len(triangles := triangles[np.diff(np.sort(triangles)).all(axis=1)]):
-        raise InputError("its triangles have no area")
-    return points[first], triangles

@@ -1,75 +1,23 @@
 """Fills solids with the cells of a grid whose centres lie in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice, product
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, as_text, in_space
-from ...common.errors import InputError
 from ..grid import Block, Contents, Tag, TrueSurface, node_set, tags_of
-from .shell import Crossings, Shell, within_reach
+from .raster import VOLUME_TOLERANCE, Raster, Solid, best_raster
+from .shell import Shell, within_reach
 
-VOLUME_TOLERANCE = 0.02
-MOST_TRIES = 30
-MOST_GRID_CELLS = 500_000_000
 CRUMB = 0.005  # of the volume: a piece that is smaller, and loose, is left out
 OPPOSITE = -0.95  # the cosine between the two sides of a wall
 THIN_SHARE = 0.002  # of the surface; less is a chamfer or the like
 STAY, FARTHEST = 0.03, 0.49  # a node's pull to its place, and its reach in cells
-AROUND = {1: [[0], [1]], 2: [[0, 0], [1, 0], [1, 1], [0, 1]]}
-AROUND[3] = [[*corner, z] for z in (0, 1) for corner in AROUND[2]]
 
 Group = tuple[int, int, str, list[int]]  # dimension, number, name and entities
-
-
-class Solid(NamedTuple):
-    """``faces`` has the number of each facet's face."""
-
-    shell: Shell
-    faces: Indices
-
-
-@dataclass
-class Raster:
-    """Equal cells that fill a bounding box."""
-
-    lower: Array
-    spacing: Array
-    counts: Indices
-
-    def crossings(self, shell: Shell, axis: int) -> tuple[Crossings, Indices]:
-        """Of the lines through the cells' centres, and the position of the cell behind each."""
-        rays = np.indices(np.delete(self.counts, axis).tolist()).reshape(len(self.counts) - 1, -1).T
-        found = shell.crossings(
-            np.delete(self.lower, axis) + (rays + 0.5) * np.delete(self.spacing, axis), axis
-        )
-        behind = np.floor((found.along - self.lower[axis]) / self.spacing[axis] + 0.5 + 1e-7)
-        return found, np.insert(rays[found.rays], axis, behind.clip(0, self.counts[axis]), axis=1)
-
-    def owners(self, solids: dict[int, Solid]) -> Indices:
-        """The number of the solid at each cell's centre, or 0."""
-        owners = np.zeros(self.counts, np.min_scalar_type(max(solids)))
-        for number, (shell, _) in solids.items():
-            found, behind = self.crossings(shell, 0)
-            depths = np.zeros(self.counts + 1, np.int8)
-            np.add.at(depths, tuple(behind.T), found.steps)
-            owners[depths.cumsum(axis=0, dtype=np.int8)[(slice(-1),) * owners.ndim] > 0] = number
-        return owners
-
-    def corners(self, positions: Indices, across: int | None = None) -> Indices:
-        """The nodes of the cells at these positions, or of their lower facets across an axis."""
-        offsets = np.array(AROUND[len(self.counts) - (across is not None)])
-        if across is not None:
-            offsets = np.insert(offsets, across, 0, axis=1)
-        first, others = (
-            np.ravel_multi_index(tuple(p.T), self.counts + 1) for p in (positions, offsets)
-        )
-        return np.asarray(first[:, None] + others)
 
 
 def voxelize(
@@ -77,15 +25,16 @@ def voxelize(
 ) -> Contents:
     """``lower`` has the simplices of each curve and point, whose groups get the nearest nodes."""
     volume = sum(solid.shell.volumes.sum() for solid in solids.values())
-    (grid, owners), outer = _best_grid(solids, size, volume), _outer(solids)
-    notes = [*_drop_crumbs(owners), *_thin_places(grid, outer.shell)]
-    if abs(error := _error(grid, owners, volume)) > VOLUME_TOLERANCE:
+    (grid, owners), outer = best_raster(solids, size, volume), _outer(solids)
+    notes = [*_drop_crumbs(grid, owners), *_thin_places(grid, outer.shell)]
+    if abs(error := grid.error(owners, volume)) > VOLUME_TOLERANCE:
         notes.append(f"the voxels' volume is {error:+.1%} off the part's. Lower cell_size")
     dim, positions = owners.ndim, np.argwhere(owners)
     nodes, cells = np.unique(grid.corners(positions), return_inverse=True)
     points = grid.lower + grid.spacing * np.column_stack(np.unravel_index(nodes, grid.counts + 1))
     facets, places, normals, faces = _facets(grid, owners, solids)
     facets = np.searchsorted(nodes, facets)
+    notes += _missed_bodies(solids, faces)
     tags: list[Tag] = []
     for own_dim, number, name, entities in groups:
         if own_dim == dim:
@@ -102,42 +51,31 @@ def voxelize(
     return Contents(in_space(points), [Block(dim, cells)], tags, notes, surface)
 
 
-def _best_grid(solids: dict[int, Solid], size: float, volume: float) -> tuple[Raster, Indices]:
-    """The nearest to cubes of this size that has the part's volume, or else comes closest."""
-    corners = np.concatenate([solid.shell.corners for solid in solids.values()])
-    lower, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
-    if np.prod(extent / size) > MOST_GRID_CELLS:
-        raise InputError(
-            f"cell_size {size:g} gives its bounding box over {MOST_GRID_CELLS:,} cells"
-        )
-    changes = np.array([*product((0, 1, -1, 2), repeat=len(extent))])
-    choices = np.maximum(1, np.round(extent / size)) + changes
-    choices = choices[(choices > 0).all(axis=1)]
-    stretches = np.abs(np.log(choices * size / extent)).sum(axis=1)
-    tried = []
-    for counts in islice(choices[np.argsort(stretches, kind="stable")].astype(int), MOST_TRIES):
-        owners = (grid := Raster(lower, extent / counts, counts)).owners(solids)
-        tried.append((abs(_error(grid, owners, volume)), grid))
-        if tried[-1][0] <= VOLUME_TOLERANCE:
-            return grid, owners
-    grid = min(tried, key=lambda pair: pair[0])[1]
-    if not (owners := grid.owners(solids)).any():
-        raise InputError(f"no cell of size {size:g} lies in the part. Lower cell_size")
-    return grid, owners
-
-
-def _error(grid: Raster, owners: Indices, volume: float) -> float:
-    return float(np.count_nonzero(owners) * grid.spacing.prod() / volume - 1)
-
-
-def _drop_crumbs(owners: Indices) -> Iterator[str]:
+def _drop_crumbs(grid: Raster, owners: Indices) -> Iterator[str]:
     """Cells that share no face with the rest would float, or hang on an edge."""
     pieces = ndimage.label(owners)[0]
     sizes = np.bincount(pieces[pieces > 0])
     crumbs = (sizes < min(CRUMB * sizes.sum(), sizes.max()))[pieces] & (pieces > 0)
     if crumbs.any():
         owners[crumbs] = 0
-        yield f"{crumbs.sum():,} voxels are left out, because they are not joined to the part"
+        place = as_text(grid.lower + grid.spacing * (np.argwhere(crumbs)[0] + 0.5))
+        yield f"{crumbs.sum():,} voxels, as at {place}, are not joined to the part, and left out"
+
+
+def _missed_bodies(solids: dict[int, Solid], faces: Indices) -> Iterator[str]:
+    """Closed surfaces of which no face has a facet."""
+    missed = [
+        solid.shell.corners[solid.shell.pieces == piece].mean(axis=(0, 1))
+        for solid in solids.values()
+        for piece in np.setdiff1d(
+            solid.shell.pieces, solid.shell.pieces[np.isin(solid.faces, faces)]
+        )
+    ]
+    if missed:
+        yield (
+            f"{len(missed):,} of its bodies or cavities are left out, such as at "
+            f"{as_text(missed[0])}. If they matter, lower cell_size"
+        )
 
 
 def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
@@ -146,11 +84,11 @@ def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
     places: dict[bool, list[tuple[float, list[float]]]] = {True: [], False: []}
     count = 0
     for axis, spacing in enumerate(grid.spacing):
-        found, behind = grid.crossings(shell, axis)
+        found, behind = next(grid.crossings(shell, axis))
         first, second = normals[found.facets[:-1]], normals[found.facets[1:]]
         widths, is_wall = np.diff(found.along) * np.abs(first[:, axis]), found.steps[:-1] > 0
-        closed = (np.diff(behind[:, axis]) == 0) & (widths > 1e-6 * spacing)
-        thin = np.where(is_wall, widths < 2 * spacing * (1 - 1e-6), closed)
+        closed = (np.diff(behind[:, axis]) == 0) & (widths > 2 * grid.margin)
+        thin = np.where(is_wall, widths < 2 * (spacing - grid.margin), closed)
         thin &= (np.diff(found.rays) == 0) & (np.vecdot(first, second) < OPPOSITE)
         for index in np.flatnonzero(thin):
             place = grid.lower + grid.spacing * (behind[index] + 0.5)
@@ -179,13 +117,19 @@ def _facets(
     """The facets where a face passes between two cells' centres; place, normal and face there."""
     padded, found = np.pad(owners, 1), []
     for (number, solid), axis in product(solids.items(), range(owners.ndim)):
-        crossings, behind = grid.crossings(solid.shell, axis)
+        parts = [(*hits[1:], behind) for hits, behind in grid.crossings(solid.shell, axis)]
+        along, crossed, steps, behind = map(np.concatenate, zip(*parts, strict=True))
         step = np.eye(owners.ndim, dtype=int)[axis]
-        after, before = (padded[tuple((at + 1).T)] == number for at in (behind, behind - step))
-        real = after.astype(int) - before == crossings.steps
+        after, before = (padded[tuple((at + 1).T)] for at in (behind, behind - step))
+        inner, outer = np.where(steps > 0, [after, before], [before, after])
+        real = np.flatnonzero((inner > 0) & (outer != number))
+        keys = np.ravel_multi_index(tuple(behind[real].T), grid.counts + 1) * (
+            solid.faces.max() + 1
+        )
+        real = real[np.unique(keys + solid.faces[crossed[real]], return_index=True)[1]]
         places = grid.lower + grid.spacing * (behind[real] + 0.5)
-        places[:, axis] = crossings.along[real]
-        crossed, facets = crossings.facets[real], grid.corners(behind[real], axis)
+        places[:, axis] = along[real]
+        crossed, facets = crossed[real], grid.corners(behind[real], axis)
         found.append((facets, places, _normals(solid.shell)[crossed], solid.faces[crossed]))
     facets, places, normals, faces = map(np.concatenate, zip(*found, strict=True))
     return facets, places, normals, faces

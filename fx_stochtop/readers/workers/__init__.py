@@ -17,7 +17,7 @@ from ...common.errors import InputError, SetupError
 
 def run_worker(script: str, path: Path, **settings: Any) -> dict[str, Any]:
     """What the script's ``read`` returns."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         answer, main = Path(folder, "answer"), Path(__file__).with_name("main.py")
         arguments: list[str | Path] = [main, script, path.absolute(), json.dumps(settings), answer]
         done = subprocess.run(

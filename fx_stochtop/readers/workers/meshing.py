@@ -18,13 +18,20 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     model, suffix = gmsh.model, path.lower().rpartition(".")[2]
+    notes: list[str] = []
     try:
-        groups = {"geo": _open_script, "stl": _open_stl}.get(suffix, _open_step)(path)
+        groups = {"geo": _open_script, "stl": _open_stl}.get(suffix, _open_step)(path, notes)
     except Exception as error:
         raise ValueError(f"gmsh cannot read it: {error}") from None
     if (dim := model.getDimension()) < 2:
         raise ValueError("it holds no solid and no surface")
-    _set_sizes(fitted, size)
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")  # gmsh applies it when it saves a mesh
+    if not scale > 0:
+        raise ValueError(f"Mesh.ScalingFactor must be above 0, not {scale:g}")
+    solids = (
+        _saved(groups, notes) if suffix == "geo" else [tag for _, tag in model.getEntities(dim)]
+    )
+    _set_sizes(fitted, size and size / scale)
     try:
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()
@@ -35,33 +42,40 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
     order = np.argsort(numbers)
     return {
         "dim": dim,
-        "points": coordinates.reshape(-1, 3)[order],
+        "points": scale * coordinates.reshape(-1, 3)[order],
         "entities": {key: _elements(key, numbers[order]) for key in model.getEntities()},
         "bounded by": {
             tag: [face for _, face in model.getBoundary([(dim, tag)], oriented=False)]
-            for _, tag in model.getEntities(dim)
+            for tag in solids
         },
         "groups": groups,
+        "notes": notes,
     }
 
 
-def _open_step(path: str) -> list[Group]:
-    gmsh.model.occ.importShapes(path, format="step")
-    gmsh.model.occ.synchronize()
+def _open_step(path: str, notes: list[str]) -> list[Group]:
+    model = gmsh.model
+    model.occ.importShapes(path, highestDimOnly=False, format="step")
+    model.occ.synchronize()
+    for dim in range(model.getDimension())[::-1]:
+        model.occ.remove(_loose(dim, [], notes))
+        model.occ.synchronize()
     return _glued([])
 
 
-def _open_script(path: str) -> list[Group]:
+def _open_script(path: str, notes: list[str]) -> list[Group]:
     gmsh.open(path)
     model = gmsh.model
     groups = [
         (dim, n, model.getPhysicalName(dim, n), [*model.getEntitiesForPhysicalGroup(dim, n)])
         for dim, n in model.getPhysicalGroups()
     ]
+    if model.getDimension() == 3:
+        _loose(2, [tag for dim, _, _, tags in groups if dim == 2 for tag in tags], notes)
     return _glued(groups)
 
 
-def _open_stl(path: str) -> list[Group]:
+def _open_stl(path: str, notes: list[str]) -> list[Group]:
     """Splits it at its sharp edges, so that it can be meshed anew."""
     gmsh.merge(path)
     model = gmsh.model
@@ -70,6 +84,47 @@ def _open_stl(path: str) -> list[Group]:
     model.geo.addVolume([model.geo.addSurfaceLoop([tag for _, tag in model.getEntities(2)])])
     model.geo.synchronize()
     return _of_entities({}, {})
+
+
+def _loose(dim: int, marked: list[int], notes: list[str]) -> list[Key]:
+    """The entities that bound nothing. Curves and points are construction aids, and get no note."""
+    model = gmsh.model
+    loose = [key for key in model.getEntities(dim) if not len(model.getAdjacencies(*key)[0])]
+    if dim == 2 and (sheets := [key for key in loose if key[1] not in marked]):
+        notes.append(
+            f"{len(sheets):,} of its surfaces belong to no solid, and are left out, such as one at "
+            f"{_middle(sheets[0])}. To keep a sheet body, thicken it"
+        )
+    return loose
+
+
+def _saved(groups: list[Group], notes: list[str]) -> list[int]:
+    """A script's solids. Once some are in physical groups, gmsh saves only those."""
+    model, dim = gmsh.model, gmsh.model.getDimension()
+    solids = [tag for _, tag in model.getEntities(dim)]
+    grouped = {tag for own, _, _, tags in groups if own == dim for tag in tags}
+    if not grouped or gmsh.option.getNumber("Mesh.SaveAll"):
+        return solids
+    faces = (tag for own, _, _, tags in groups if own == dim - 1 for tag in tags)
+    beside = (set(model.getAdjacencies(dim - 1, face)[0]) for face in faces)
+    meant = {tag for own in beside if not own & grouped for tag in own}
+    kind = "volumes" if dim == 3 else "surfaces"
+    fates = {
+        "kept, since their faces are in groups": sorted(meant),
+        "left out, as gmsh would": sorted({*solids} - grouped - meant),
+    }
+    notes += [
+        f"{len(tags):,} of its {kind}, such as the one at {_middle((dim, tags[0]))}, are in no "
+        f"physical group, and are {fate}. Put all that belong to the part in one"
+        for fate, tags in fates.items()
+        if tags
+    ]
+    return [tag for tag in solids if tag in grouped | meant]
+
+
+def _middle(key: Key) -> str:
+    middle = np.reshape(gmsh.model.getBoundingBox(*key), (2, 3)).mean(axis=0)
+    return "({:.4g}, {:.4g}, {:.4g})".format(*middle.round(6) + 0)
 
 
 def _glued(groups: list[Group]) -> list[Group]:

@@ -45,7 +45,8 @@ def _library(real: DTypeLike, width: int, corners: int) -> ctypes.CDLL:
     # DOLFINx loads its own code from there, whereas a temporary folder may forbid that.
     cache_folder = Path(dolfinx.jit.get_options()["cache_dir"])
     cache_folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=cache_folder) as folder:
+    # On NFS, the folder of a loaded library cannot be removed.
+    with tempfile.TemporaryDirectory(dir=cache_folder, ignore_cleanup_errors=True) as folder:
         library = Path(folder, "kernels.so")
         for tuning in (["-march=native"], []):  # not every compiler knows it
             command = [*compiler, *FLAGS, *tuning, *macros, str(SOURCE), "-o", str(library)]

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from ...analysis.load_path import why_it_falls_apart
 from ...common import checks
-from ...common.errors import InputError, ProblemWarning, warn
+from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
 from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
@@ -133,8 +133,15 @@ def _write_fields(folder: Path, design: StoredDesign, file: Path) -> None:
     with open_stored(design_file(folder), "design") as stored:
         for field in stored["state"].values():
             mesh.point_data[field.attrs["name"]] = field[:]
-    with replacing(file) as partial:
-        mesh.save(partial)
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer = vtkXMLUnstructuredGridWriter()  # to a file, it would not tell of a full disk
+    writer.SetInputData(mesh)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    if not writer.Write():
+        raise RunError(f"VTK cannot make {file}")
+    write_text(file, writer.GetOutputString())
 
 
 def _describe_size(surface: Surface, in_mm: bool) -> str:

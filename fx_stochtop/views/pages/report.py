@@ -134,7 +134,15 @@ def _viewer(portrait: Portrait) -> str:
         "margin": dict.fromkeys("lrtb", 0),
         "template": "none",
     }
-    options = {"full_html": False, "default_height": "540px", "config": {"displaylogo": False}}
+    # Named one by one, since Plotly's own include one that uploads the figure
+    buttons = ["zoom3d", "pan3d", "orbitRotation", "tableRotation", "resetCameraDefault3d"]
+    config = {
+        "displaylogo": False,
+        "modeBarButtons": [buttons],
+        "showSendToCloud": False,
+        "plotlyServerURL": "",
+    }
+    options = {"full_html": False, "default_height": "540px", "config": config}
     return str(graph_objects.Figure(mesh, layout).to_html(div_id="viewer", **options))
 
 

@@ -6,18 +6,18 @@ import time
 import numpy as np
 
 from .analysis.analysis import Analysis
-from .analysis.drivers import find_drivers
-from .analysis.evaluation import Samples
-from .analysis.examination import Examination
 from .analysis.goals import TOLERANCE, VOLUME, Goal, Goals
-from .analysis.load_path import why_it_falls_apart
-from .analysis.outcomes import Outcomes, first_worst
-from .analysis.refined import UNKNOWN, is_worst
 from .analysis.work import Observer, ignore
 from .common.arrays import Array
 from .common.errors import InputError, RunError, warn
 from .design.parametrization import Material
 from .design.settings import stated_rules
+from .evaluation.drivers import find_drivers
+from .evaluation.evaluation import Samples
+from .evaluation.examination import Examination
+from .evaluation.load_path import why_it_falls_apart
+from .evaluation.outcomes import Outcomes, first_worst
+from .evaluation.refined import UNKNOWN, is_worst
 from .result import Statistics
 from .uncertainty.space import ScenarioSpace
 from .verdict import judge

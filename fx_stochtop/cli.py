@@ -8,11 +8,11 @@ from pathlib import Path
 from mpi4py import MPI
 
 from . import flags
-from .analysis.evaluation import Samples
 from .common import parallel
 from .common.errors import InputError
 from .domain.mesh import MeshFile
 from .evaluate import evaluate
+from .evaluation.evaluation import Samples
 from .readers.geometry.part import FILLS
 from .runner.check import check_mesh, check_problem
 from .runner.compare import DEFAULT_PAGE, compare

@@ -9,7 +9,6 @@ from mpi4py import MPI
 
 from .analysis.analysis import Analysis
 from .analysis.budget import Budget
-from .analysis.evaluation import Samples
 from .analysis.work import Observer
 from .assessment import statistics
 from .common import checks, parallel
@@ -18,6 +17,7 @@ from .common.errors import InputError
 from .design.parametrization import Material
 from .design.projection import Projection
 from .design.schedule import value_at
+from .evaluation.evaluation import Samples
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS

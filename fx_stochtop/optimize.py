@@ -14,11 +14,11 @@ from .loop.checks import Checks
 from .loop.closing import close, sharpened
 from .loop.estimate import estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
-from .loop.rescue import thickened
+from .loop.rescue import may_thicken, thickened
 from .loop.sampling import draw, remember
 from .loop.state import Row, State, initial_state
 from .loop.update import update
-from .problem import Problem, minimizes_volume
+from .problem import Problem
 from .result import Result
 
 
@@ -51,7 +51,7 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     """
     recorder, checks = Recorder(plan, state), Checks(plan, state.horizon, observe)
     while state.iteration <= plan.iterations:
-        if minimizes_volume(plan.problem) and 1 < state.iteration == plan.iterations:
+        if may_thicken(plan, state):
             state.x = thickened(plan, state, checks.passes)
         material = plan.material(state.x, state.iteration, state.horizon)
         if closing := state.iteration >= checks.closing:

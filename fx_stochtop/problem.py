@@ -19,7 +19,6 @@ from .physics.elasticity import Elasticity
 from .physics.loads import Load
 from .responses.base import Response
 from .uncertainty.base import Uncertainty
-from .uncertainty.damage import Damage
 
 MOST_CONSTRAINTS = 20
 
@@ -168,11 +167,6 @@ def with_preset(problem: Problem, preset: Preset | None = None) -> Problem:
 
 def with_aligned_holes(problem: Problem, align: str) -> Problem:
     """The same problem, with this ``align`` in each `Damage` that has none."""
-    uncertainties = list(problem.uncertainties)
-    for place, stated in enumerate(uncertainties):
-        if isinstance(stated, Damage) and stated.align is None:
-            uncertainties[place] = damage = copy.copy(stated)
-            damage.align = align
     problem = copy.copy(problem)
-    problem.uncertainties = tuple(uncertainties)
+    problem.uncertainties = tuple(each.aligned(align) for each in problem.uncertainties)
     return problem

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .analysis.drivers import Driver
-from .analysis.outcomes import first_worst
 from .common import checks
 from .common.arrays import Array
 from .design.projection import Projection
+from .evaluation.drivers import Driver
+from .evaluation.outcomes import first_worst
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .analysis.goals import TOLERANCE, VOLUME, Goal
-from .analysis.outcomes import Outcomes
-from .analysis.refined import Refined
+from .evaluation.outcomes import Outcomes
+from .evaluation.refined import Refined
 from .method.confidence import chance_interval
 from .method.risk import Risk
 

@@ -12,7 +12,7 @@ import gmsh
 import numpy as np
 
 import fx_stochtop as fx
-from fx_stochtop.analysis.sweep import Sweep
+from fx_stochtop.evaluation.sweep import Sweep
 from fx_stochtop.problem import mesh_source
 
 # isort: split

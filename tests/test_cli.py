@@ -9,7 +9,7 @@ from helpers import COMMAND, DATA, ENVIRONMENT, command_line, summary
 
 import fx_stochtop as fx
 from fx_stochtop import cli
-from fx_stochtop.analysis import evaluation
+from fx_stochtop.evaluation import evaluation
 from fx_stochtop.uncertainty import space
 
 CASE = DATA / "cases" / "damage" / "problem.toml"

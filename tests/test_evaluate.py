@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import beam, random_density
+from helpers import WORLD, beam, random_density
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import evaluation, work
+from fx_stochtop.analysis import work
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.evaluation import evaluation, sweep
 from fx_stochtop.runner.words import describe_statistics
+from fx_stochtop.solvers import choose
 
 pytestmark = pytest.mark.collective
 
@@ -93,3 +96,13 @@ def test_the_chance_beyond_a_limit():
     )
     assert exact.chance == pytest.approx(0.1) and exact.chance_interval is None
     assert 0.06 < drawn.chance_interval[0] < 0.1 < drawn.chance_interval[1] < 0.14
+
+
+def test_no_sweep_needs_more_cell_matrices_than_one_rank_would_hold(monkeypatch):
+    """Else two ranks would solve all holes, where one draws them."""
+    assert sweep.MOST_CELL_ENTRIES == choose.MOST_CELL_ENTRIES
+    for module in (choose, sweep):
+        monkeypatch.setattr(module, "MOST_CELL_ENTRIES", 96 * 64 - 1)
+    with Analysis(beam(), WORLD, 1) as analysis:
+        offered = sweep.Sweep.of(analysis)
+        assert offered is None or offered.work == np.inf

@@ -167,7 +167,8 @@ def test_holes_that_differ_in_one_scenario_are_not_swept():
     def apply(self, point, case):
         Slot.apply(self, point + (point == 9), case)
 
-    with Analysis(beam(uncertainties=[with_method(Slot, "apply", apply)()]), WORLD, 1) as analysis:
+    own = with_method(with_method(Slot, "apply", apply), "as_holes", Slot.as_holes)
+    with Analysis(beam(uncertainties=[own()]), WORLD, 1) as analysis:
         material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
         with pytest.warns(fx.ProblemWarning, match="Slot.as_holes does not restate"):
             assert swept(analysis, material) is None

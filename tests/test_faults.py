@@ -1,5 +1,6 @@
 """Problem files that are easy to get wrong, each with its right outcome."""
 
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from helpers import DATA, WORLD, on_root
 
 import fx_stochtop as fx
 from fx_stochtop import cli
+from fx_stochtop.readers.tables import read_table
 
 pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the volume ended")]
 
@@ -44,6 +46,13 @@ def test_solved(name, expected):
     [
         ("xdmf-facet-file", "support 1: the tag 1 marks cells.*tag_files"),
         ("xdmf-one-grid-per-group", "the tag 1 is ambiguous.*'wall'.*'pad'"),
+        ("inp-node-sys", "only rectangular coordinates"),
+        ("bdf-replication", "cards that repeat"),
+        ("table-units-in-header", "in 'kN', and tip.y in 'N'"),
+        ("table-units-in-row", "in 'kN', and tip.y in 'N'"),
+        ("collapsed-all-hexahedra", "48 of its cells.*are collapsed"),
+        ("collapsed-hexahedron", "4 of its cells.*are collapsed"),
+        ("collapsed-quad", "2 of its cells.*are collapsed"),
         ("prescribed-displacement", "nothing loads the part"),
         ("heat-sink-temperature", "P-norm needs positive.*so that its value is 0"),
     ],
@@ -135,3 +144,95 @@ def test_an_stl_has_the_thickness_of_the_physics(physics, flags, expected, said,
     cli.main(["export", "out", "part.stl", *flags])
     assert np.ptp(pyvista.read("part.stl").points[:, 2]) == expected
     assert (said in capsys.readouterr().out) == (WORLD.rank == 0)
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize(
+    ("name", "expected", "warning"),
+    [
+        ("step-turned", 2165.2015, None),
+        ("stl-noise", 122.10527, None),
+        ("stl-turned", 44.94483, None),
+        ("stl-insert-flush", 122.10527, None),
+        ("stl-overlapping", 122.10527, None),
+        ("stl-touching", 122.10527, None),
+        ("step-sheet", 122.10527, "surfaces belong to no solid"),
+        ("geo-scaling-factor", 1250, None),
+        ("geo-surface-outside-groups", 53.742407, "in no physical group, and are left out"),
+        ("inp-nset-gen", 36.333157, None),
+        ("inp-cpe4", 36.333157, "plane = 'strain'"),
+        ("inp-section", 36.333157, "thickness = 2.5"),
+        ("inp-surface-and-nset", 49.232964, None),
+        ("bdf-free-set1", 9.2188596, None),
+        ("bdf-free-spc1", 13.143484, None),
+        ("bdf-set3-prop", 25.195687, None),
+        ("bdf-spc-on-rbe2", 1.8691335, None),
+        ("bdf-spc-only-on-rbe2", 49.232964, None),
+        ("med-accented-groups", 1.5, None),
+        ("med-hexa27", 1.5, "only its corner nodes"),
+        ("med-no-groups", 1.5, None),
+        ("med-save-all", 1.5, None),
+        ("bdf-no-end-mark", 36.333157, "ENDDATA is missing"),
+        ("inp-include-continued", 36.333157, None),
+        ("stl-flat-triangle", 1.25, None),
+        ("stl-t-junction", 122.10527, None),
+        ("xlsx-empty-formulas", 406.99233, None),
+    ],
+)
+def test_read_right(name, expected, warning):
+    with warnings.catch_warnings(record=True, action="always", category=fx.ProblemWarning) as said:
+        assert compliance(fault(name)) == pytest.approx(expected, rel=1e-4)
+    said = [
+        str(w.message) for w in said if not re.search("taken over|volume ended", str(w.message))
+    ]
+    assert all(warning in message for message in said) and said if warning else not said
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("file", ["line-break.csv", "thousands-commas.csv"])
+def test_ordinary_tables(file):
+    rows, counts = read_table(DATA / "faults" / "ordinary-tables" / file, ["wheel.x", "wheel.y"])
+    assert rows[[0, 2, 3]].tolist() == [[120.5, -1250.25], [15.75, -980.125], [1040.5, -1500.75]]
+    assert counts.tolist() == [3, 12, 1500, 7]
+
+
+def shortened(name, iterations=60):
+    problem = fault(name)
+    return replace(problem, method=replace(problem.method, iterations=iterations))
+
+
+@pytest.mark.serial
+def test_no_design_hides_at_the_far_edge():
+    result = fx.optimize(shortened("damage-far-edge", 40))
+    top = fx.evaluate(result, fault("damage-far-edge/top-edge-holes")).max
+    assert fx.evaluate(result).met and top <= 700 * 1.005
+
+
+@pytest.mark.serial
+def test_a_run_meets_its_limit_at_the_end_of_a_distribution():
+    problem = shortened("distribution-ends/load")
+    result = fx.optimize(problem)
+    largest = fx.evaluate(result, replace(problem, uncertainties=[fx.LoadSize(data=[1.6])]))
+    assert largest.met and fx.evaluate(result).constraints[0].worst == pytest.approx(
+        {"factor": 1.6}
+    )
+
+
+def test_both_tails_of_a_position_are_alike():
+    left, right = (
+        fx.evaluate(np.ones(400), fault(f"position-tail/{n}")) for n in ("left", "mirrored")
+    )
+    assert left.scenarios == right.scenarios == 41
+    np.testing.assert_allclose(left.probabilities, right.probabilities[::-1], rtol=1e-9)
+    assert left.constraints[0].value == pytest.approx(right.constraints[0].value)
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("name", ["harmonic-collapse", "frequency-gaps", "severed-but-met"])
+def test_the_lightest_part_ends_met_and_in_one_piece(name):
+    problem = shortened(name)
+    result = fx.optimize(problem)
+    dense = [fx.Frequency(data=np.linspace(*each.range, 2001)) for each in problem.uncertainties]
+    checked = fx.evaluate(result, replace(problem, uncertainties=dense))
+    assert checked.met and fx.evaluate(result).met and result.volume < 0.8
+    assert checked.constraints[0].cut.value < 1e3 * problem.constraints[0].at_most

@@ -18,6 +18,7 @@ LAYERS = [
     "storage",
     "optimize evaluate assessment taylor result verdict",
     "loop",
+    "evaluation",
     "analysis",
     "superposition",
     "problem constraint",

@@ -95,7 +95,7 @@ def test_a_cut_design_that_cannot_be_solved_costs_no_verdict():
 
     with pytest.warns(fx.ProblemWarning, match="cut at density 0.5 cannot be solved.*singular"):
         found = fx.evaluate(np.full(96, 0.4), lightest(fx.Constraint(Brittle(), 1e9)))
-    assert found.met and found.cut is found.constraints[0].cut is None
+    assert found.constraints[0].margin > 0 and found.cut is found.constraints[0].cut is None
 
 
 def test_the_nominal_scenario_decides_a_deterministic_problem():

@@ -107,7 +107,7 @@ def key(name: str, value: Any, known: Collection[str]) -> str:
 
 def suggestion(word: Any, known: Collection[str]) -> str:
     text = str(word).lower()
-    akin = [name for name in known if name.lower().lstrip(".")[:3] == text.lstrip(".")[:3]]
+    akin = [name for name in known if text.lstrip(".").startswith(name.lower().lstrip(".")[:3])]
     nearest = difflib.get_close_matches(text, known, 1, 0.7) or difflib.get_close_matches(
         text, akin, 1, 0.4
     )

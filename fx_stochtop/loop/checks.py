@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.analysis import Analysis
-from ..analysis.evaluation import Evaluation, nominal_outcomes
-from ..analysis.examination import Examination
 from ..analysis.goals import TOLERANCE, Goal
 from ..analysis.integrated import Integrated
-from ..analysis.outcomes import Outcomes
 from ..analysis.plan import CLOSING, Plan
-from ..analysis.refined import is_worst
 from ..analysis.work import Observer, Work
 from ..common.arrays import Array
 from ..common.errors import InputError, RunError, warn
 from ..design.parametrization import Material
+from ..evaluation.evaluation import Evaluation, nominal_outcomes
+from ..evaluation.examination import Examination
+from ..evaluation.outcomes import Outcomes
+from ..evaluation.refined import is_worst
 from ..method.samplers import Listed
 from .closing import needs_check
 from .feedback import learn, peaks_of
@@ -99,7 +99,7 @@ class Checks:
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:
             listed = truth if checked is analysis.whole else examine.listed(material, rough=rough)
-            refined = examine.refined(material, listed, rough)
+            refined = examine.refined(material, listed, rough, quick=not closing)
             check, peaks = (
                 self._check(analysis.whole, refined),
                 peaks_of(plan, examine.goals, refined),

@@ -7,11 +7,11 @@ from scipy.spatial import KDTree
 
 from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.integrated import Integrated
-from ..analysis.outcomes import Outcomes
 from ..analysis.plan import Plan
-from ..analysis.refined import is_worst
 from ..common.arrays import Array
 from ..design.parametrization import Material
+from ..evaluation.outcomes import Outcomes
+from ..evaluation.refined import is_worst
 from ..method.samplers import first_largest
 from ..method.survey import Survey
 from .estimate import NEAR, Estimate, distances, estimate, urgency

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.evaluation import Evaluation
 from ..analysis.plan import Plan
 from ..common.errors import warn
+from ..evaluation.evaluation import Evaluation
 from .checks import Check
 from .estimate import Estimate
 from .state import Row, State

@@ -7,11 +7,12 @@ import numpy as np
 from ..analysis.plan import Plan
 from ..common.arrays import Array
 from ..design.parametrization import Material
+from ..problem import minimizes_volume
 from .state import State
 
 LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
-LOAD_PRICE = 3000.0  # of falling short of that by 1 at one node, in cells of volume
-HALVINGS = 7
+LOAD_PRICE = 300.0  # of falling short of that by 1 at one node, in cells of volume
+SHORT_RUN, HALVINGS = 30, 7
 
 
 def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
@@ -29,6 +30,11 @@ def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
     price, own = LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
     gradient = plan.design.backward(material, analysis.cells.from_meshes(slopes)[0])
     return price * domain.comm.allreduce(own @ own), price * gradient
+
+
+def may_thicken(plan: Plan, state: State) -> bool:
+    """At the end of a search for the least volume. A short run is a trial, and ends as it is."""
+    return minimizes_volume(plan.problem) and SHORT_RUN <= state.iteration == plan.iterations
 
 
 def thickened(plan: Plan, state: State, meets: Callable[[Material], bool]) -> Array:

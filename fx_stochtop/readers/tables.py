@@ -14,9 +14,9 @@ from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError, naming, warn
 from .files import decode, read_bytes
-from .text_table import WEIGHT_NAMES, parse_table, titles_like
-from .totals import warn_of_sums
-from .workbook import parse_workbook, workbook_titles
+from .spreadsheets.text_table import WEIGHT_NAMES, parse_table, titles_like
+from .spreadsheets.totals import warn_of_sums
+from .spreadsheets.workbook import parse_workbook, workbook_titles
 
 Data = str | os.PathLike[str] | Array | Sequence[Any]
 WORKBOOKS, ARRAYS = (".xlsx", ".xlsm"), (".npy", ".mat")

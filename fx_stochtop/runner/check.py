@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from ..analysis.evaluation import Evaluation
 from ..analysis.plan import Plan, make_plan
 from ..analysis.work import Work
 from ..common import parallel
@@ -15,6 +14,7 @@ from ..common.errors import InputError, warn
 from ..domain.forces import resultant
 from ..domain.mesh import MeshFile
 from ..domain.tags import Tags
+from ..evaluation.evaluation import Evaluation
 from ..loop.checks import Checks
 from ..problem import Problem, mesh_source
 from ..readers.grid import Grid, Tag

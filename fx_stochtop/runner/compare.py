@@ -8,11 +8,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from ..analysis.evaluation import Samples, nominal_outcomes
 from ..assessment import statistics
 from ..common import checks, parallel
 from ..common.errors import InputError, naming
 from ..evaluate import analysing, check_draws
+from ..evaluation.evaluation import Samples, nominal_outcomes
 from ..problem import Problem
 from ..result import Result
 from ..storage.files import check_target

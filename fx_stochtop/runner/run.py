@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from ..analysis.load_path import why_it_falls_apart
 from ..analysis.plan import make_plan
 from ..assessment import statistics
 from ..common import checks, parallel
@@ -18,6 +17,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, StoppedError
 from ..design.parametrization import Material
 from ..evaluate import evaluate
+from ..evaluation.load_path import why_it_falls_apart
 from ..loop.state import initial_state
 from ..optimize import iterate, last_material, result_of
 from ..problem import Problem, with_preset

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ..analysis.plan import Plan
-from ..analysis.refined import UNKNOWN
 from ..common.errors import LimitError, warn
 from ..design.parametrization import Breaches, relative_greyness
 from ..design.settings import stated_rules
 from ..domain.selection import Selection
+from ..evaluation.refined import UNKNOWN
 from ..method.samplers import Adaptive
 from ..method.settings import Method
 from ..problem import Problem, minimizes_volume
@@ -122,11 +123,13 @@ def check_limits(statistics: Statistics | None, optimized: Problem | None = None
     """Raise a `LimitError` unless all are met. ``optimized`` is the problem of the run."""
     if statistics is None or statistics.met:
         return
-    if statistics.falls_apart is not None:
-        raise LimitError(wording.apart(statistics.falls_apart) + _advice(optimized))
-    if exceeded := [verdict for verdict in statistics.constraints if verdict.exceeded]:
-        listing = "; ".join(f"{wording.limit(v)} is {v.value:.6g}" for v in exceeded)
-        raise LimitError(f"the design is outside its limits: {listing}" + _advice(optimized))
+    if any(verdict.exceeded for verdict in statistics.constraints):
+        faults = [wording.apart(statistics.falls_apart)] if statistics.falls_apart else []
+        beyond = [v for v in statistics.constraints if replace(v, falls_apart=False).exceeded]
+        faults += [f"{wording.limit(verdict)} is {verdict.value:.6g}" for verdict in beyond]
+        raise LimitError(
+            f"the design is outside its limits: {'; '.join(faults)}{_advice(optimized)}"
+        )
     listing = "; ".join(wording.limit(v) for v in statistics.constraints if not v.met)
     if statistics.exact:
         raise LimitError(f"the scenarios do not prove the limits: {listing}. {UNKNOWN}")

@@ -11,8 +11,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..analysis.drivers import Driver
 from ..common.errors import InputError
+from ..evaluation.drivers import Driver
 from ..result import Result, Statistics
 from ..verdict import Verdict
 from . import strict_json

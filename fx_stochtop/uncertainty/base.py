@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -183,6 +183,10 @@ class Uncertainty(ABC):
 
     def check_scenarios(self, scenarios: Scenarios, domain: Domain, loaded: Mask) -> None:  # noqa: B027
         """The same, on the mesh. ``loaded`` marks the owned nodes that get a force."""
+
+    def aligned(self, align: str) -> Self:
+        """With the preset's way to lay a grid of holes out, if it has such a grid."""
+        return self
 
     def own_loads(self) -> list[tuple[str | None, Where]]:
         """The name and the region of each load that it adds to the problem's."""

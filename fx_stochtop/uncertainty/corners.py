@@ -45,7 +45,8 @@ class Corners(Discretized):
         self._fits = fits
 
     def nearest_possible(self, points: Array) -> Array:
-        nearest = self.points[KDTree(self.points).query(points)[1]]
+        inwards = points + 1e-6 * (self.points.mean(axis=0) - points)  # so that no side wins ties
+        nearest = self.points[KDTree(self.points).query(inwards)[1]]
         return np.where(self._fits(points)[:, None], points, nearest)
 
 

@@ -1,7 +1,9 @@
 """A hole at a random place."""
 
+import copy
 import math
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -97,6 +99,11 @@ class Damage(Uncertainty):
             offsets = domain.centres[inside] - point - self.size / 2
             inside[inside] = np.linalg.norm(offsets, axis=1) < self.size / 2 - domain.tolerance
         case.weaken(self.severity * inside)
+
+    def aligned(self, align: str) -> Self:
+        own = copy.copy(self)
+        own.align = self.align or align
+        return own
 
     def apply_nominal(self, scenarios: Scenarios, case: Case) -> None:
         """The nominal part is undamaged."""

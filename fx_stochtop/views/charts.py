@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.outcomes import first_worst
 from ..common.arrays import Array, distinct_rows
+from ..evaluation.outcomes import first_worst
 from ..result import Result, Statistics
 from ..verdict import Verdict
 from . import wording

@@ -25,7 +25,7 @@ FOR_THE_CELLS = (
 
 
 def apart(cause: str) -> str:
-    return f"cut at density 0.5, the design falls apart: {cause}"
+    return f"the part falls apart when it is cut at density 0.5: {cause}"
 
 
 def meaning(quantity: str) -> str:

@@ -18,6 +18,7 @@ from helpers import (
 )
 
 import fx_stochtop as fx
+from fx_stochtop.common.checks import suggestion
 
 pytestmark = pytest.mark.collective
 
@@ -219,3 +220,23 @@ def test_choices_in_any_letter_case():
     assert fx.LoadDirection(about="Z", distribution={"name": "Norm"}).about == "z"
     flags = fx.command_line().parse_args(["--preset", "Paper", "--ftBC", "n"])
     assert (flags.preset, flags.ftBC) == ("paper", "N")
+
+
+@pytest.mark.parametrize(
+    ("word", "hint"),
+    [
+        ("tool_diameter", ""),
+        ("mass", ""),
+        (".step", ""),
+        ("stres", "stress"),
+        ("volfrac", "volume_fraction"),
+    ],
+)
+def test_a_hint_only_where_it_is_near(word, hint):
+    said = suggestion(word, ["volume_fraction", "stress", ".stl"])
+    assert said.startswith(f"Did you mean {hint!r}" if hint else "Known")
+
+
+def test_a_huge_box_is_the_mesh_s_fault():
+    with pytest.raises(fx.InputError, match="^mesh: 100,000,000 cells"):
+        fx.optimize(beam(mesh=fx.Box((1000, 1000, 100)), design=fx.Design()))

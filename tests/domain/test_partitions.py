@@ -8,7 +8,7 @@ from helpers import FEATURES, WORLD, beam
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import evaluation
+from fx_stochtop.evaluation import evaluation
 
 # isort: split
 import dolfinx

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.collective
 def samples(problem, count):
     plan = make_plan(problem, WORLD, None)
     with plan.analysis:
-        return plan.draw(count, 0, None, None)
+        return plan.draw(plan.scenarios, count, 0, None, None)
 
 
 def test_oversampling_pins_every_nth_sample():

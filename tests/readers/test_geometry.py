@@ -131,11 +131,11 @@ def test_groups_of_a_script_follow_the_gluing(folder):
 
 @pytest.mark.parametrize("size", [0.11, 0.17, 0.23])
 def test_a_hollow_ball_however_its_triangles_face(size, folder):
-    shells = (pyvista.Sphere(2) + pyvista.Sphere(1.2)).triangulate()
+    shells = (pyvista.Sphere(radius=2) + pyvista.Sphere(radius=1.2)).triangulate()
     faces = shells.regular_faces.copy()
     faces[::3] = faces[::3, ::-1]
-    pyvista.PolyData.from_regular_faces(shells.points, faces).save("a.stl")
-    true = pyvista.Sphere(2).volume - pyvista.Sphere(1.2).volume
+    pyvista.PolyData.from_regular_faces(shells.points, faces).save("a.stl", recompute_normals=False)
+    true = pyvista.Sphere(radius=2).volume - pyvista.Sphere(radius=1.2).volume
     assert read_stl(Path("a.stl"))[0].volumes.sum() == pytest.approx(true)
     assert volume(read_grid(Path("a.stl"), cell_size=size)) == pytest.approx(true, rel=0.02)
 

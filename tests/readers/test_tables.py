@@ -1,5 +1,7 @@
 """Tables, as people save them."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import openpyxl
 import pytest
@@ -12,8 +14,8 @@ from scipy import io
 import fx_stochtop as fx
 from fx_stochtop.readers.files import decode
 from fx_stochtop.readers.mesh_files import read_grid
+from fx_stochtop.readers.spreadsheets.text_table import parse_table
 from fx_stochtop.readers.tables import read_table
-from fx_stochtop.readers.text_table import parse_table
 
 numbers = st.floats(-1e6, 1e6).map(lambda value: round(value, 4))
 
@@ -73,6 +75,9 @@ def test_any_bytes_give_a_table_or_a_clear_error(content):
         ("x count\n[m] [1]\n2 3", [[2, 3]]),
         ("x,count\nmm,1\n2,1\u202f250", [[2, 1250]]),
         ("load,x\nmin,1\nmean,2\nmax,4", [[1], [2], [4]]),
+        ("x;count\n1.040,5;1.500\n-2,25;3", [[1040.5, 1500], [-2.25, 3]]),
+        ("x\tcount\n1,000,000\t1\n1,250\t2", [[1e6, 1], [1250, 2]]),
+        ('"a\nnote",x\n"two, ""or""\n\nthree",2\n5" bolt,3\n7",4', [[2], [3], [4]]),
         ("sep=;\ncount;x\n3;1,5", [[1.5, 3]]),
         ("# x probability\n1  0.25\n2  0.75", [[1, 0.25], [2, 0.75]]),
     ],
@@ -87,6 +92,9 @@ def test_tables_that_take_a_second_look(text, expected):
         ("1,5\n2,5", "decimal comma, or a value and its count"),
         ("x;count\n1;1.000", "in the thousands"),
         ("x\n1.5\n2,5", "mixes decimal points"),
+        ("x\n1.040,5\n2.5", "line 2: the column x has"),
+        ("1,040.5\n2,300.25", "in the thousands, or a value and its weight"),
+        ('x,count,note\n1,2,"5 in\n2,3,none\n3,4,7"', "line 3 is a row, within a quote"),
         ("x,count\n1,5,3", "line 2 has 3 cells"),
         ("x,count\n1,2\n3,", "line 3: the column count has no value"),
         ("x,count\n1,2\nTotal,2", "line 3: the column x has 'Total'"),
@@ -222,3 +230,20 @@ def test_missing_and_damaged_data(name, tmp_path):
         with pytest.raises(fx.InputError, match=name):
             read_table(tmp_path / name, ["x"])
         (tmp_path / name).write_bytes(b"PK\x03\x04\0\0")
+
+
+@pytest.mark.parametrize(
+    ("titles", "agree"),
+    [
+        ("a.x [kN];b.y [N]", False),
+        ("a.x [N·mm];b [N m]", False),
+        ("x (mm);y (m)", False),
+        ("a.x [mN];a.y [MN]", False),
+        ("a.x [kN];a.y [KN]", True),
+        ("a.x [kN];b [Nm]", True),
+    ],
+)
+def test_the_units_of_columns(titles, agree):
+    names = [title.split()[0] for title in titles.split(";")]
+    with nullcontext() if agree else pytest.raises(fx.InputError, match="Convert them to one unit"):
+        assert parse_table(f"{titles}\n1;2", names).tolist() == [[1, 2]]

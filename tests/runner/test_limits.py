@@ -11,8 +11,9 @@ from helpers import WORLD, beam, history, lightest, summary
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import evaluation, work
+from fx_stochtop.analysis import work
 from fx_stochtop.common.errors import LimitError, StoppedError
+from fx_stochtop.evaluation import evaluation
 from fx_stochtop.runner.watch import Watch
 from fx_stochtop.uncertainty import space
 
@@ -106,7 +107,7 @@ def test_drawn_scenarios_leave_room_for_the_bound(monkeypatch):
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 100)
     monkeypatch.setattr(evaluation, "CHEAP_DRAWS", 100)
     size = [fx.LoadSize(range=(0.5, 1.5), points=400)]
-    limit = fx.Constraint("compliance", 400, risk=fx.Quantile(0.8))
+    limit = fx.Constraint("compliance", 250, risk=fx.Quantile(0.8))
     result = fx.optimize(lightest(limit, uncertainties=size, method=SHORT))
     (drawn,), (true,) = (fx.evaluate(result, samples=n).constraints for n in (None, "all"))
     assert drawn.scenarios == "drawn" and drawn.met and 0.05 < true.margin < 0.35

@@ -1,5 +1,6 @@
 """What a whole run does with its folder, and what it says."""
 
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -77,8 +78,7 @@ def test_averaged_and_superposed_runs_resume_exactly(name, folder):
 
     whole = run(4, "whole")
     with pytest.MonkeyPatch.context() as patch, pytest.raises(StoppedError):
-        patch.setattr(Watch, "_signal", lambda watch: 2)
-        patch.setattr(Watch, "_record", lambda watch, material: watch._caught.append(2))
+        patch.setattr(Watch, "_record", lambda watch, material: signal.raise_signal(signal.SIGINT))
         run(4, "parts")
     assert np.array_equal(run(4, "parts", resume=True).x, whole.x)
 

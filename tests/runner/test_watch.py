@@ -116,3 +116,20 @@ def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
     assert not list(Path("out").glob("*partial*"))
     python(*LONG, "--out", "out", "--resume")
     assert_array_equal(fx.load("out").x, uninterrupted.x)
+
+
+@pytest.mark.parametrize("step", ["runner.run.statistics", "assessment.why_it_falls_apart"])
+def test_a_late_signal_stops_an_ensemble(step, folder):
+    """Before the evaluation's last report of progress, and after it."""
+    module, _, name = step.rpartition(".")
+    Path("late.py").write_text(
+        "import signal, sys, fx_stochtop as fx, helpers\n"
+        f"module = sys.modules['fx_stochtop.{module}']\n"
+        f"def late(*args, usual=module.{name}, **options):\n"
+        "    signal.raise_signal(signal.SIGTERM)\n"
+        "    return usual(*args, **options)\n"
+        f"module.{name} = late\n"
+        "fx.run(helpers.beam(method=fx.Method(iterations=2, runs=3)), 'out')\n"
+    )
+    python("late.py", status=143, env={**ENVIRONMENT, "PYTHONPATH": str(ROOT / "tests")})
+    assert [path.name for path in Path("out").glob("seed-*")] == ["seed-0"]

@@ -1,5 +1,7 @@
 """Multigrid gives what MUMPS gives, in few steps."""
 
+import errno
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -248,3 +250,14 @@ def test_without_a_compiler(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(ImportError, match="no-such-compiler failed"):
         kernels.Kernels(7, 4)("add_weighted", np.zeros(1))
+
+
+@pytest.mark.serial
+def test_a_build_folder_that_cannot_be_removed(monkeypatch):
+    """As on NFS, where a loaded library stays."""
+
+    def busy(*args, **options):
+        raise OSError(errno.ENOTEMPTY, "Directory not empty")
+
+    monkeypatch.setattr(os, "rmdir", busy)
+    assert kernels._library.__wrapped__(np.float32, 1, 4).add_weighted

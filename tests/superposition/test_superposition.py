@@ -9,9 +9,9 @@ from helpers import WORLD, Sag, advected, beam, random_density, shaken
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.analysis.evaluation import Evaluation
 from fx_stochtop.analysis.plan import make_plan
-from fx_stochtop.analysis.sweep import Sweep
+from fx_stochtop.evaluation.evaluation import Evaluation
+from fx_stochtop.evaluation.sweep import Sweep
 from fx_stochtop.superposition import effects
 from fx_stochtop.superposition.selection import select_loads
 

@@ -94,3 +94,10 @@ def test_a_long_table_is_evaluated_whole():
 def test_refusals(text, parts, message, folder):
     with pytest.raises(fx.InputError, match=message):
         evaluated(text, **parts)
+
+
+def test_a_stated_load_outside_its_table(folder):
+    with warnings.catch_warnings(action="error", category=fx.ProblemWarning):
+        evaluated("wheel.x,wheel.y\n0,-2\n3,5")
+    with pytest.warns(fx.ProblemWarning, match="stated wheel.y of -2 is outside .* -1 to 0.5"):
+        evaluated("wheel.x,wheel.y\n0,-1\n3,0.5")

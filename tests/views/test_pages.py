@@ -1,6 +1,7 @@
 """report.html and the comparison, also in a real browser."""
 
 import html
+import json
 import os
 import re
 import shutil
@@ -139,3 +140,11 @@ def test_compare_draws_the_same_scenarios_and_refuses_other_meshes(folder, capsy
     }.items():
         with pytest.raises(fx.InputError, match=message):
             cli.main(["compare", *arguments.split()])
+
+
+def test_the_turnable_design_has_no_way_to_the_network(folder):
+    fx.run(replace(solid_beam(), method=fx.Method(iterations=1)), "out", quiet=True, exact=False)
+    page = Path("out/report.html").read_text()
+    config = json.loads(re.findall(r'\{"displaylogo.*\}', page)[-1])
+    assert config["modeBarButtons"] and "cloud" not in str(config["modeBarButtons"]).lower()
+    assert not config["plotlyServerURL"] and "default-src 'none'; form-action 'none'" in page

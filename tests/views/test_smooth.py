@@ -1,5 +1,6 @@
 """The smooth solid, and the files that hold it."""
 
+import resource
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -58,7 +59,8 @@ def store(x, radius=0.5, **changes):
 def export(*arguments):
     with warnings.catch_warnings(record=True, action="always") as said:
         cli.main(["export", "out", *map(str, arguments)])
-    return " ".join(str(warning.message) for warning in said)
+    # These shapes are not made to carry their loads.
+    return " ".join(str(w.message) for w in said if "falls apart" not in str(w.message))
 
 
 def radii(shape):
@@ -165,3 +167,17 @@ def test_refusals(folder):
         with pytest.raises(fx.InputError, match=message):
             export(*arguments.split())
     assert [path.name for path in folder.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "stl", "3mf", "dxf", "svg", "inp"])
+def test_a_full_disk_keeps_the_old_file(suffix, folder):
+    store(np.ones((8, 4)))
+    export(file := Path(f"a.{suffix}"))
+    good, limits = file.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(good) // 2, limits[1]))
+    try:
+        with pytest.raises(fx.RunError, match=f"cannot write a.{suffix}"):
+            export(file)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert file.read_bytes() == good

@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 
 from ...analysis.analysis import Analysis, perturbed
-from ...analysis.outcomes import first_worst
 from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError, warn
 from ...design.parametrization import Material
 from ...domain.case import Case
 from ...evaluate import analysing
+from ...evaluation.outcomes import first_worst
 from ...physics.base import simp_law
 from ...physics.elasticity import Solid
 from ...readers.grid import Grid, bodies_of, connected

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from ...analysis.load_path import why_it_falls_apart
 from ...common import checks
 from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
+from ...evaluation.load_path import why_it_falls_apart
 from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness

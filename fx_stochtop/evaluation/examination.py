@@ -1,0 +1,66 @@
+"""All that a verdict looks at: the scenarios, what lies between them, and the cut design."""
+
+from ..analysis.analysis import Analysis
+from ..analysis.goals import TOLERANCE, VOLUME
+from ..analysis.work import TURN, Observer, ignore
+from ..design.parametrization import Material
+from ..method.risk import Mean
+from ..problem import preset_of
+from ..solvers.base import Accuracy
+from .evaluation import Evaluation, Samples, nominal_outcomes
+from .load_path import why_it_falls_apart
+from .outcomes import Outcomes
+from .refinement import refine
+
+
+class Examination:
+    """Of the designs of one analysis. The arguments are those of an `Evaluation`.
+
+    Attributes:
+        goals: Those that are followed between the scenarios.
+        nominal: Whether the nominal scenario alone decides the limits, of several.
+    """
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        samples: Samples = None,
+        seed: int | list[int] = 0,
+        observe: Observer | None = None,
+    ) -> None:
+        self.analysis, self._seed, self._observe = analysis, seed, observe or ignore
+        self._evaluation, problem = Evaluation(analysis, samples), analysis.problem
+        self.nominal = problem.method.deterministic and bool(analysis.scenarios.names)
+        self.goals = analysis.goals.limits
+        if preset_of(problem).checks and type(problem.objective) is not Mean:
+            self.goals += analysis.goals.objective
+
+    def listed(
+        self, material: Material, nominal: bool = False, rough: Accuracy | None = None
+    ) -> Outcomes:
+        if nominal:
+            return nominal_outcomes(self.analysis, material)
+        return self._evaluation(material, self._seed, self._observe, rough)
+
+    def refined(
+        self,
+        material: Material,
+        listed: Outcomes,
+        rough: Accuracy | None = None,
+        quick: bool = False,
+    ) -> Outcomes:
+        patience = 0 if quick else TURN
+        return refine(self.analysis, material, listed, self.goals, self._observe, rough, patience)
+
+    def deciding(self, material: Material) -> Outcomes:
+        """Those that the limits are judged by."""
+        return self.refined(material, self.listed(material, self.nominal))
+
+    def why_it_falls_apart(self, material: Material, cut: Outcomes) -> str | None:
+        """In the nominal scenario, or in one that decides a limit for the ``cut`` design."""
+        analysis = self.analysis
+        limits = [goal for goal in analysis.goals.limits if goal.column != VOLUME]
+        # Heat has a real path through the voids, so there the values decide.
+        if not analysis.moves and all(g.excess(cut.value(g)) <= TOLERANCE for g in limits):
+            return None
+        return why_it_falls_apart(analysis, material, map(cut.deciding_point, limits))

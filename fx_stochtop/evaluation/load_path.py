@@ -1,0 +1,153 @@
+"""Whether the design, cut at density 0.5, can still bring its loads to the supports.
+
+Solid cells that share faces form rigid bodies. These are pinned to each other at shared nodes, and
+to the ground at supports and springs. The cut falls apart if a load acts where no support is
+reached, or passes through a body that the pins leave free to move. No solve can tell that, since
+the voids keep a little stiffness.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..analysis.analysis import Analysis, perturbed
+from ..common import parallel
+from ..common.arrays import Array, Indices, Mask, as_text
+from ..design.parametrization import Material
+from ..domain.case import Case
+from ..readers.grid import Grid, bodies_of, connected
+from .outcomes import first_worst
+
+SOFTNESS = 1e-13  # of a spring that holds each body, against a pin
+# The share of the loads that may drive a free motion: rounding or, of a weight, that of a crumb
+ROUNDING, CRUMBS = 1e-4, 0.02
+
+
+def why_it_falls_apart(
+    analysis: Analysis, material: Material, scenarios: Iterable[Array] = ()
+) -> str | None:
+    """The cause, in the nominal scenario or else in one of these. None if the cut holds."""
+    cut, grid = analysis.on_mesh(material.cut()), analysis.domain.gather_grid()
+    for point in dict.fromkeys([(), *map(tuple, scenarios)]):
+        cause = _cause(analysis, cut, analysis.case(np.array(point)), grid)
+        if cause is not None:
+            named = zip(analysis.scenarios.names, point, strict=False)
+            where = ", ".join(f"{name} = {value:g}" for name, value in named)
+            return cause + f", in the scenario {where}" * bool(point)
+    return None
+
+
+def _cause(analysis: Analysis, cut: Material, case: Case, grid: Grid) -> str | None:
+    domain, forms = analysis.domain, analysis.model.forms
+    width, density = analysis.boundary.fixed.shape[1], perturbed(cut, case)[0]
+
+    def by_node(rows: Array) -> Array:
+        """On rank 0, by row, node and component. Imaginary parts are left out."""
+        nodal = rows.reshape(len(rows), rows.shape[1] // forms.space.width, forms.space.width)
+        return domain.gather_nodes(nodal.swapaxes(0, 1)).swapaxes(0, 1)[:, :, :width]
+
+    forms.prepare(density, cut.penalty, case)
+    stated = forms.space.forces(case) * forms.space.free
+    weights = by_node(forms.loads(case) * forms.space.free - stated)
+    loads, modes = by_node(stated), by_node(forms.space.rigid_modes(width))
+    tied = by_node(_tied(analysis)[None])[0] > 0
+    solid = domain.gather_cells(density > 0)
+
+    def judge() -> str | None:
+        bodies = Bodies(grid, solid, tied, modes)
+        stray = loads.any(axis=2) & ~bodies.grounded
+        # Heat also crosses the voids, so it is enough that some of the load is on the part.
+        if not analysis.moves:
+            stray &= (stray == loads.any(axis=2)).all(axis=1, keepdims=True)
+        if stray.any():
+            place = as_text(grid.points[stray.any(axis=0).argmax()])
+            return f"the load at {place} has no path to a support"
+        if not bodies.grounded.any():
+            return "no material is left on the supports"
+        if not analysis.moves:
+            return None
+        for node in (bodies.swinging(loads, ROUNDING, True), bodies.swinging(weights, CRUMBS)):
+            if node is not None:
+                return f"it is a mechanism, which gives way at {as_text(grid.points[node])}"
+        return None
+
+    return parallel.on_root(analysis.comm, judge)
+
+
+def _tied(analysis: Analysis) -> Array:
+    """Positive for the unknowns that are held: also by a form, as with a foundation."""
+    forms, space = analysis.model.forms, analysis.model.forms.space
+    tied = ~space.free | (space.springs != 0)
+    if not forms.physics.complex_state:  # inertia is no support
+        for shift in space.rigid_modes()[: space.width]:
+            signs = np.random.default_rng(0).choice([-1, 1], space.size)
+            rough = forms.action(space.local(signs * shift[: space.size]))
+            largest = parallel.largest(space.comm, np.abs(rough))
+            tied |= (np.abs(forms.action(shift)) > 1e-11 * largest) & (shift[: space.size] > 0)
+    return tied.astype(float)
+
+
+class Bodies:
+    """The solid cells of a grid as rigid bodies.
+
+    Args:
+        tied: Whether each component of each node is held.
+        modes: The rigid motions, by node and component.
+
+    Attributes:
+        grounded: Whether solid cells lead from each node to one that is held.
+    """
+
+    def __init__(self, grid: Grid, solid: Mask, tied: Mask, modes: Array) -> None:
+        cells, self._modes = grid.cells[solid], modes
+        bodies, count = bodies_of(grid.cell_type, cells), len(grid.points)
+        # Each node once for every body that has it
+        self._nodes, self._bodies = np.divmod(
+            np.unique(cells * len(cells) + bodies[:, None]), len(cells) or 1
+        )
+        self._first = np.diff(self._nodes, prepend=-1) > 0
+        if len(cells) and np.linalg.matrix_rank(modes[:, tied], 1e-9) < len(modes):
+            # It floats by design, as a shaken part may. Its largest body serves as the ground.
+            tied = tied.copy()
+            tied[self._nodes[self._bodies == np.bincount(bodies).argmax()]] = True
+        pieces, self._tied = connected(cells, count), tied
+        self.grounded = np.isin(pieces, pieces[self._nodes[tied[self._nodes].any(axis=1)]])
+
+    def swinging(self, loads: Array, share: float, stable: bool = False) -> int | None:
+        """The node that moves most, if more than a share of a row of loads drives a free motion.
+
+        To be ``stable``, no body that passes a load on may have one: a chain of hinges in line with
+        its load is in balance, and still folds up.
+        """
+        if not loads.any():
+            return None
+        motions, first, width = self._motions(), self._first, loads.shape[2]
+        held = np.flatnonzero(self._tied[self._nodes].ravel())
+        shared = np.flatnonzero(np.repeat(~first, width))
+        pins = sparse.vstack([motions[held], motions[shared] - motions[shared - width]])
+        stiffness = pins.T @ pins + SOFTNESS * sparse.eye_array(motions.shape[1])
+        solve = splu(sparse.csc_array(stiffness)).solve
+        for forces in loads[:, self._nodes] * first[:, None]:
+            size, amounts = np.abs(forces).sum(), solve(motions.T @ forces.ravel())
+            # What the pins hold comes out vanishingly small, and what they leave free as it is.
+            free = SOFTNESS * amounts / (size or 1)
+            if stable and np.abs(free).sum() <= share:
+                passed = (abs(pins).T @ np.abs(pins @ amounts)).reshape(-1, len(self._modes))
+                carrying = np.repeat(passed.max(axis=1) > CRUMBS * size, len(self._modes))
+                nudges = np.random.default_rng(0).uniform(1, 2, len(carrying))
+                free = SOFTNESS * solve(carrying * nudges) * CRUMBS
+            if np.abs(free).sum() > share:
+                moved = np.abs(motions @ free).reshape(-1, width).sum(axis=1)
+                return int(self._nodes[first_worst(moved)])
+        return None
+
+    def _motions(self) -> sparse.csr_array:
+        """From each body's amounts of the modes to the components of each of its nodes."""
+        values = self._modes[:, self._nodes].transpose(1, 2, 0)
+        count = len(self._modes)
+        columns: Indices = self._bodies[:, None, None] * count + np.arange(count)
+        starts = np.arange(0, values.size + 1, count)
+        entries = values.ravel(), np.broadcast_to(columns, values.shape).ravel(), starts
+        return sparse.csr_array(entries, shape=(len(starts) - 1, (self._bodies.max() + 1) * count))

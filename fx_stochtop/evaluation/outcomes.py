@@ -1,0 +1,43 @@
+"""The responses of a design in some scenarios, and what they say of a goal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.goals import VOLUME, Goal
+from ..common.arrays import Array
+
+
+@dataclass
+class Outcomes:
+    """``table`` has a row per point, with the goals' columns. Unless ``exact``, they are draws."""
+
+    exact: bool
+    points: Array
+    probabilities: Array
+    table: Array
+
+    def value(self, goal: Goal) -> float:
+        return goal.value(self.table, self.probabilities)
+
+    def bound(self, goal: Goal) -> float | None:
+        """How far the true value may lie on the bad side. None where `value` is the true one."""
+        return None if self.exact or goal.column == VOLUME else goal.bound(self.table)
+
+    def worst_goal(self, goals: list[Goal]) -> Goal:
+        """Of the goals of one response, that of the worst load case."""
+        return goals[first_worst(np.array([goal.sign * self.value(goal) for goal in goals]))]
+
+    def worst_point(self, goal: Goal) -> Array:
+        return np.asarray(self.points[first_worst(goal.sign * self.table[:, goal.column])])
+
+    def deciding_point(self, goal: Goal) -> Array:
+        """The scenario with the largest share in the goal's value."""
+        responses = self.table[:, goal.column]
+        slopes = goal.risk(goal.sign * responses, self.probabilities)[1]
+        return np.asarray(self.points[first_worst(np.abs(slopes * responses))])
+
+
+def first_worst(responses: Array) -> int:
+    """The largest. Of mirror images, the first."""
+    return int(np.argmax(responses >= responses.max() - 1e-9 * abs(responses.max())))

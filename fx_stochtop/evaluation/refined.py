@@ -1,0 +1,130 @@
+"""The value of a risk over a continuum of scenarios, and its error, from `Boxes`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.goals import VOLUME, Goal
+from ..common.arrays import Array
+from ..method.risk import Worst
+from ..uncertainty.axis import Axis
+from ..uncertainty.space import ScenarioSpace
+from .boxes import Boxes
+from .outcomes import Outcomes
+
+# Errors, as shares of a value: what is settled, and what a verdict may leave unsaid
+AIM, ADMITTED = 1e-3, 4e-3
+MOST_OUTCOMES = 50_000  # into which the boxes' ranges of a response are divided
+# A peak may exceed a parabola by this multiple of its bulge. A narrow resonance shows little of
+# itself at the points, and a hole's response is rough everywhere.
+HIDDEN_PEAK, HIDDEN_JUMP = 80, 8
+LEAST_JUMP = 0.1  # of the value, between two holes that look alike
+UNSEEN = 20  # the error of a box against that of its parabola, where the points are too far apart
+ROUNDING = 1e-6  # of a value; less growth is none
+UNKNOWN = (
+    "Either it keeps growing along a distribution that has no end: then state a quantile, or a "
+    "bounded distribution. Or the scenarios are too coarse: then raise `points`, or lower `step`"
+)
+
+
+@dataclass
+class Refined(Outcomes):
+    """Its rows are the ``boxes`` of a ``space``."""
+
+    boxes: Boxes
+    space: ScenarioSpace
+
+    @classmethod
+    def of(cls, boxes: Boxes, space: ScenarioSpace) -> "Refined":
+        points = space.nearest_possible(boxes.points)
+        return cls(True, points, boxes.probabilities(space), boxes.table, boxes, space)
+
+    def value(self, goal: Goal) -> float:
+        """Each box gives responses that are spread evenly about that at its median."""
+        if goal.column == VOLUME or is_worst(goal):
+            return super().value(goal)
+        responses, (first, median, last) = self.table[:, goal.column], self._changes(goal)
+        widths = np.linalg.norm(last - first, axis=1)
+        count = int(np.clip(MOST_OUTCOMES // len(widths), 4, 256)) if widths.any() else 1
+        spread = np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
+        spread += (responses + median.sum(axis=1))[:, None]
+        if responses.min() >= 0:
+            spread = np.maximum(spread, 0)
+        chances = np.repeat(self.probabilities / count, count)
+        return goal.sign * float(goal.risk(goal.sign * spread.ravel(), chances)[0])
+
+    def bound(self, goal: Goal) -> float | None:
+        if goal.column == VOLUME:
+            return None
+        smooth = [axis.smooth or not is_worst(goal) for axis in self.space.axes.values()]
+        error = math.inf if self._is_unknown(goal) else self.errors(goal, np.array(smooth))[0]
+        return (
+            None if error <= ADMITTED else self.value(goal) + goal.sign * error * self._size(goal)
+        )
+
+    def errors(self, goal: Goal, counted: np.ndarray | bool = True) -> tuple[float, Array]:
+        """The relative error of the value, and what each box adds to it along each counted axis."""
+        responses = goal.sign * self.table[:, goal.column]
+        first, median, last = goal.sign * self._changes(goal) * counted
+        if is_worst(goal):
+            rises = np.maximum(0, np.maximum(first, last)) + self._hidden(goal) * counted
+            excess = (responses + rises.sum(axis=1) - responses.max()) / self._size(goal)
+            shares = rises / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
+            return float(excess.max()), (excess * (excess > AIM))[:, None] * shares
+        # A box matters if its point does, or the worst that it may hold.
+        highest = responses + np.maximum(0, np.maximum(first, last)).sum(axis=1)
+        slopes = [goal.risk.smooth_slopes(c, self.probabilities, 1) for c in (responses, highest)]
+        weights = np.abs(slopes).mean(axis=0)[:, None]
+        bent = weights * (first - 2 * median + last) / 6  # Simpson's rule less the midpoint's
+        # Where a single box decides, its even spread is too crude.
+        parts = UNSEEN * np.abs(bent) + weights**2 * np.abs(last - first) / 4
+        error = abs(bent.sum()) + np.linalg.norm(parts)
+        return float(error / self._size(goal)), parts / self._size(goal)
+
+    def _changes(self, goal: Goal) -> Array:
+        """Towards the first value, the median and the last value: by box and axis."""
+        boxes, changes = self.boxes, []
+        for a, axis in enumerate(self.space.axes.values()):
+            changes.append(boxes.changes(a, goal.column, self._offsets(a, axis, goal)))
+        return np.stack(changes, axis=-1)
+
+    def _offsets(self, a: int, axis: Axis, goal: Goal) -> Array:
+        offsets = self.boxes.offsets(a, axis)
+        if is_worst(goal):  # it would run down an endless tail
+            offsets[0] *= axis.bounded[0] | (self.boxes.lower[:, a] > 0)
+            offsets[2] *= axis.bounded[1] | (self.boxes.upper[:, a] < axis.last)
+        return offsets
+
+    def _hidden(self, goal: Goal) -> Array:
+        columns = []
+        for a, axis in enumerate(self.space.axes.values()):
+            first, _, last = self._offsets(a, axis, goal)
+            bulge = -goal.sign * self.boxes.curvatures[:, a, goal.column] * (last - first) ** 2 / 4
+            jump = HIDDEN_JUMP * abs(bulge) + LEAST_JUMP * self._size(goal) * (last > first)
+            columns.append(HIDDEN_PEAK * bulge.clip(0) if axis.smooth else jump)
+        return np.column_stack(columns)
+
+    def _is_unknown(self, goal: Goal) -> bool:
+        """Whether the worst case keeps growing into an endless tail, or a grid is too coarse."""
+        boxes = self.boxes
+        for a, (column, axis) in enumerate(self.space.axes.items()):
+            if len(np.unique(boxes.own[:, a])) < min(3, len(axis.values)):
+                # Under loads that are linear along it, our responses are largest at its ends.
+                linear = self.space.factor_of(column).uncertainty.linear_in_point
+                if not (linear and is_worst(goal) and goal.sign > 0):
+                    return True
+            growth = goal.sign * boxes.slopes[:, a, goal.column] * np.ptp(axis.values[axis.grid])
+            ends = boxes.lower[:, a] < 0, boxes.upper[:, a] > axis.last
+            for end, outwards, bounded in zip(ends, (-1, 1), axis.bounded, strict=True):
+                grows = np.any(outwards * growth[end] > ROUNDING * self._size(goal))
+                if grows and not bounded and is_worst(goal):
+                    return True
+        return False
+
+    def _size(self, goal: Goal) -> float:
+        return abs(super().value(goal) - goal.origin) or 1.0
+
+
+def is_worst(goal: Goal) -> bool:
+    return type(goal.risk).__call__ is Worst.__call__

@@ -1,0 +1,122 @@
+"""Looks between the scenarios, where they only stand for a continuum."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..analysis.analysis import Analysis
+from ..analysis.goals import VOLUME, Goal, with_volume
+from ..analysis.work import TURN, Observer, Work
+from ..common.arrays import Array, Indices, distinct_rows
+from ..design.parametrization import Material
+from ..solvers.base import Accuracy
+from ..uncertainty.space import MOST_LISTED, ScenarioSpace
+from .boxes import Boxes
+from .evaluation import solve_each
+from .outcomes import Outcomes
+from .refined import AIM, Refined
+
+FEWEST_POINTS = 9  # along an axis; with 5 around a circle, a compliance can look constant
+FEWEST_SOLVES, MOST_ROUNDS = 32, 60
+SPLIT_SHARE = 0.7  # of the squared errors, in each round
+
+
+def refine(
+    analysis: Analysis,
+    material: Material,
+    listed: Outcomes,
+    goals: list[Goal],
+    observe: Observer,
+    rough: Accuracy | None = None,
+    patience: float = TURN,
+) -> Outcomes:
+    """Split boxes until the goals' values are settled, or twice the listed scenarios' work is done.
+
+    Args:
+        listed: The outcomes of all scenarios. Draws, or the nominal one's, are returned as such.
+        patience: The work that is allowed in any case.
+    """
+    space, work = analysis.scenarios, Work(analysis).of
+    goals = [goal for goal in goals if goal.column != VOLUME]
+    if not (listed.exact and goals and listed.points.size and space.axes):
+        return listed
+    allowed = max(2 * work(space.count), work(FEWEST_SOLVES), patience)
+    solve = _Solver(analysis, material, listed, observe, rough)
+    grids = _first_grids(space, lambda count: work(count) <= work(space.count) + allowed / 2)
+    refined = Refined.of(Boxes.on_grid(space, grids, solve), space)
+    for _ in range(MOST_ROUNDS):
+        errors = np.zeros(refined.boxes.own.shape)
+        for error, parts in map(refined.errors, goals):
+            errors = np.maximum(errors, parts * (error > AIM))
+        if not errors.any() or solve.work >= allowed:
+            break
+        rows = _largest(errors.sum(axis=1))
+        while len(rows) > 4 and (work(2 * len(rows)) > allowed / 8 or len(rows) > MOST_LISTED / 20):
+            rows = rows[: len(rows) // 2]
+        boxes = refined.boxes.split(space, rows, errors[rows].argmax(axis=1), solve)
+        refined = Refined.of(boxes, space)
+    return refined
+
+
+class _Solver:
+    """Solves each scenario once, and counts that ``work``."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        material: Material,
+        known: Outcomes,
+        observe: Observer,
+        rough: Accuracy | None,
+    ) -> None:
+        self._analysis, self._material, self._options = analysis, material, (observe, rough)
+        self._scale = np.abs(known.points).max(axis=0).clip(1e-300)
+        self._keys, self._table, self.work = self._rounded(known.points), known.table, 0.0
+
+    def __call__(self, points: Array) -> Array:
+        points, known = self._analysis.scenarios.nearest_possible(points), len(self._table)
+        keys = np.vstack([self._keys, self._rounded(points)])
+        places = distinct_rows(keys)[1]
+        firsts = np.unique(places, return_index=True)[1]
+        if len(new := np.sort(firsts[firsts >= known])):
+            solved = solve_each(self._analysis, self._material, points[new - known], *self._options)
+            self._table = np.vstack([self._table, with_volume(solved, self._table[0, VOLUME])])
+            self._keys = np.vstack([self._keys, keys[new]])
+            self.work += Work(self._analysis).of(len(new))
+        rows = np.append(np.arange(known), new)
+        return self._table[np.searchsorted(rows, firsts[places[known:]])]
+
+    def _rounded(self, points: Array) -> Array:
+        return np.round(points / self._scale, 12)
+
+
+def _first_grids(space: ScenarioSpace, affordable: Callable[[int], bool]) -> dict[int, Indices]:
+    """The axes' own, with the steps of coarse ones halved as far as that is affordable."""
+    grids = {column: axis.grid for column, axis in space.axes.items()}
+    others = math.prod(len(f.scenarios) for f in space.factors if f.columns.start not in grids)
+
+    def fit(grids: dict[int, Indices]) -> bool:
+        count = others * math.prod(map(len, grids.values()))
+        return count <= MOST_LISTED and affordable(count)
+
+    # Where responses jump, no parabola can vouch for a value that is left out.
+    whole = {c: np.arange(axis.last + 1) for c, axis in space.axes.items() if not axis.smooth}
+    grids |= whole if fit(grids | whole) else {}
+    for _ in range(3):
+        for column, grid in grids.items():
+            middles = (grid[1:] + grid[:-1]) / 2
+            # Rounded towards the centre of the axis, so that a mirror image gets the same
+            middles = np.round(middles - np.sign(2 * middles - space.axes[column].last) / 4)
+            finer = grids | {column: np.union1d(grid, middles.astype(int))}
+            if len(grid) < FEWEST_POINTS and fit(finer):
+                grids[column] = finer[column]
+    return grids
+
+
+def _largest(errors: Array) -> Indices:
+    """The rows that make up most of them, from the largest down."""
+    order = np.argsort(-errors, kind="stable")
+    squares = np.cumsum(errors[order] ** 2)
+    least = errors[order[np.searchsorted(squares, SPLIT_SHARE * squares[-1])]]
+    return order[errors[order] >= (1 - 1e-6) * least]  # with its mirror images

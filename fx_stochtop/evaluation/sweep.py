@@ -1,0 +1,203 @@
+"""An exact evaluation under damage by condensation: whether it applies, its work, and the run."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..analysis.analysis import Analysis
+from ..analysis.integrated import Integrated
+from ..analysis.work import Observer, in_turns
+from ..common import parallel
+from ..common.arrays import Array, Indices
+from ..common.errors import warn
+from ..design.parametrization import Material
+from ..domain.case import Case
+from ..solvers.choose import MOST_CELL_ENTRIES
+from ..solvers.condensation import Condensation
+from ..solvers.general import CellwiseModel
+from ..solvers.model import Task
+from ..uncertainty.factor import Holes
+
+# Each rank holds the whole mesh's cell matrices, dense fronts and every load. The first have the
+# limit of a single rank's solver, so that the choice of scenarios does not depend on the ranks.
+MOST_FRONT = 5000
+MOST_LOAD_ENTRIES = 40_000_000
+AGREEMENT = 1e-4  # with a plain solve
+
+
+class Loads(NamedTuple):
+    """Columns F that span them, and the way from Fᵀ K⁻¹ F to the responses under one hole."""
+
+    basis: Array
+    responses: Callable[[Array], Array]
+
+
+class Sweep:
+    """Over the holes of the uncertainty at ``place``, under the ``loads`` of all the others.
+
+    Attributes:
+        work: Counted as in `Work`, and infinite if the sweep would not fit.
+    """
+
+    def __init__(self, analysis: Analysis, place: int, holes: Holes, loads: Loads) -> None:
+        self._analysis, self._place, self._holes = analysis, place, holes
+        self._basis, self._responses = loads
+        self.work = self._count_work()
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> Self | None:
+        offered = [factor.holes(analysis.domain) for factor in analysis.scenarios.factors]
+        found = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
+        model = analysis.model
+        if not (isinstance(model, CellwiseModel) and model.forms.is_compliance and len(found) == 1):
+            return None
+        loads = (
+            _superposed_loads(analysis)
+            if isinstance(analysis, Integrated)
+            else _listed_loads(analysis, *found[0])
+        )
+        return None if loads is None else cls(analysis, *found[0], loads)
+
+    def responses(self, material: Material, wanted: Indices, observe: Observer) -> Array | None:
+        """Of the scenarios with these numbers. None, after a warning, if a check fails."""
+        if not self._holes_are_as_applied:
+            return None
+        analysis, holes, comm = self._analysis, self._holes, self._analysis.comm
+        shape = [len(factor.scenarios) for factor in analysis.scenarios.factors]
+        needed = np.unique(np.unravel_index(wanted, shape)[self._place])
+        condensation, done = self._condensation(material), 0
+        others, columns = (
+            int(analysis.scenarios.count) // len(holes.lower),
+            len(analysis.goals.columns),
+        )
+        table = np.zeros((len(holes.lower), others, columns))
+        for turn in in_turns(len(needed), comm.size, self.work):
+            own = needed[np.array_split(turn, comm.size)[comm.rank]]
+            found = [*map(self._responses, condensation.sweep(holes.lower[own], holes.upper[own]))]
+            table[needed[turn]] = parallel.concatenate(
+                comm, np.reshape(found, (-1, others, columns))
+            )
+            observe((done := done + len(turn)) * len(wanted) // len(needed), len(wanted))
+        ordered = np.moveaxis(table.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
+        responses = ordered.reshape(-1, columns)[wanted]
+        return responses if self._agrees_with_a_plain_solve(material, wanted, responses) else None
+
+    @cached_property
+    def _holes_are_as_applied(self) -> bool:
+        """Whether each scenario makes its hole, and changes nothing else."""
+        domain, groups, same = self._analysis.domain, self._analysis.groups, True
+        factor, stated = (
+            self._analysis.scenarios.factors[self._place],
+            self._analysis.boundary.forces,
+        )
+        for index in groups.share(len(factor.scenarios), groups.index):
+            factor.apply(factor.scenarios.points[index], case := Case(domain, list(stated)))
+            same &= case.has_loads(stated) and not case.parameters
+            same &= case.has_material_of(self._holes.case(index, domain))
+        if not (same := parallel.everywhere(groups.world, same)):
+            warn(
+                f"{type(factor.uncertainty).__name__}.as_holes does not restate its apply, so each "
+                "hole is solved on its own"
+            )
+        return same
+
+    def _condensation(self, material: Material) -> Condensation:
+        domain, model = self._analysis.domain, self._analysis.model
+        assert isinstance(model, CellwiseModel)
+        space, cells, density = model.space, model.cells, self._analysis.on_mesh(material).density
+        parts = (
+            np.broadcast_to(cells.matrices, (len(density), *cells.matrices.shape[1:])),
+            np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.corners)],
+            domain.centres,
+            model.simp(density, material.penalty, Case(domain, []))[0],
+            model.simp(
+                np.maximum(0, density - self._holes.severity), material.penalty, Case(domain, [])
+            )[0],
+        )
+        matrices, dofs, centres, *factors = (parallel.concatenate(domain.comm, p) for p in parts)
+        springs = parallel.concatenate(domain.comm, space.springs)
+        return Condensation(matrices, dofs, centres, self._basis, springs, *factors)
+
+    def _agrees_with_a_plain_solve(
+        self, material: Material, wanted: Indices, responses: Array
+    ) -> bool:
+        """In a typical scenario: where a hole cuts off a load, rounding takes many digits."""
+        analysis, typical = self._analysis, np.argsort(responses[:, 0])[[len(responses) // 2]]
+        plain = analysis.responses(material, analysis.scenarios.enumerate()[0][wanted[typical]])
+        if np.isfinite(responses).all() and np.allclose(responses[typical], plain, AGREEMENT, 0):
+            return True
+        warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
+        return False
+
+    def _count_work(self) -> float:
+        domain, space, holes = self._analysis.domain, self._analysis.model.space, self._holes
+        (unknowns, loads), count = self._basis.shape, len(holes.lower)
+        cells_per_node = domain.cell_count * space.width / unknowns
+        spacing = domain.cell_size * cells_per_node ** (1 / domain.dim)
+
+        def surface(sides: Array) -> float:
+            """The unknowns on the faces of a box."""
+            counts = sides / spacing + 1
+            return float(2 * space.width * (counts.prod() / counts).sum())
+
+        front = 2 * surface((holes.upper - holes.lower).max(axis=0)) + loads
+        widest = surface(domain.upper - domain.lower) / 2 + front
+        too_large = space.cell_entries > MOST_CELL_ENTRIES or count * loads**2 > MOST_LOAD_ENTRIES
+        if too_large or widest > MOST_FRONT:
+            return math.inf
+        start = (1 + math.log2(count)) * (6e-6 * domain.cell_count + 1e-11 * widest**3)
+        return start + count * (3e-4 + 6e-9 * front**2 + 2e-11 * front**3)
+
+
+def _superposed_loads(analysis: Integrated) -> Loads | None:
+    """None if more than the hole is sampled, or if the forms load the part too."""
+    if len(analysis.scenarios.factors) > 1 or analysis.model.forms.driven:
+        return None
+    mixtures, space = analysis.mixtures, analysis.model.space
+    ends = np.cumsum([0, *(len(mixture.forces) for mixture in mixtures)])
+
+    def responses(products: Array) -> Array:
+        works = [
+            np.vecdot(a, a @ products[first:end, first:end])[places]
+            for (_, a, places), (first, end) in zip(mixtures, pairwise(ends), strict=True)
+        ]
+        return analysis.summed_up(np.array([works] * len(analysis.goals.responses)), Task())
+
+    forces = np.concatenate([mixture.forces for mixture in mixtures]) * space.free
+    return Loads(parallel.concatenate(space.comm, forces.T), responses)
+
+
+def _listed_loads(analysis: Analysis, place: int, holes: Holes) -> Loads | None:
+    """None if they are too many, or if more than the hole changes the material."""
+    domain, space, scenarios = analysis.domain, analysis.model.space, analysis.scenarios
+    others = int(scenarios.count) // len(holes.lower)
+    if others * len(space.load_cases) * parallel.total(domain.comm, space.size) > MOST_LOAD_ENTRIES:
+        return None
+    first_hole = holes.case(0, domain)
+    points = scenarios.enumerate()[0].reshape(*(len(f.scenarios) for f in scenarios.factors), -1)
+    loads, plain = [], True
+    for case in map(analysis.case, points.take(0, axis=place).reshape(others, -1)):
+        plain &= case.has_material_of(first_hole)
+        loads.append(analysis.model.forms.loads(case) * space.free)
+    if not parallel.everywhere(analysis.comm, plain):
+        return None
+    basis, coordinates = _compress(parallel.concatenate(domain.comm, np.concatenate(loads).T))
+
+    def responses(products: Array) -> Array:
+        works = np.sum(coordinates * (products @ coordinates), axis=0).reshape(others, -1).T
+        return analysis.goals.row(np.array([works] * len(analysis.goals.responses))).T
+
+    return Loads(basis, responses)
+
+
+def _compress(loads: Array) -> tuple[Array, Array]:
+    """Few columns that span the loads, and each load's coordinates: 100 directions need two."""
+    rows = loads.any(axis=1)
+    vectors, values, _ = np.linalg.svd(loads[rows], full_matrices=False)
+    basis = np.zeros((len(loads), np.count_nonzero(values > 1e-13 * values[0])))
+    basis[rows] = vectors[:, : basis.shape[1]]
+    return basis, basis[rows].T @ loads[rows]

@@ -12,10 +12,10 @@ UNCERTAINTIES = {
 
 parser = fx.command_line(__doc__)
 parser.add_argument("--uncertainty", choices=UNCERTAINTIES, default="direction")
-parser.add_argument("--limit", type=float, help="on the stress (default: 70; under damage 240)")
+parser.add_argument("--limit", type=float, help="on the stress (default: 70; under damage 300)")
 args = parser.parse_args()
 
-limit = args.limit or (240 if args.uncertainty == "damage" else 70)
+limit = args.limit or (300 if args.uncertainty == "damage" else 70)
 radius = 0.04 if args.uncertainty == "etching" else 0.03
 
 problem = fx.Problem(

@@ -17,7 +17,7 @@ from .evaluation.evaluation import Samples
 from .evaluation.examination import Examination
 from .evaluation.load_path import why_it_falls_apart
 from .evaluation.outcomes import Outcomes, first_worst
-from .evaluation.refined import UNKNOWN, is_worst
+from .evaluation.refined import UNKNOWN, Refined, is_worst
 from .result import Statistics
 from .uncertainty.space import ScenarioSpace
 from .verdict import judge
@@ -93,6 +93,11 @@ def _add_verdicts(
     deciding = examine.deciding(material) if examine.nominal else refined
     summary.constraints = verdicts = [judge(limit, deciding, names) for limit in limits]
     summary.limited = listed.table[:, [refined.worst_goal(limit).column for limit in limits]]
+    if isinstance(deciding, Refined) and deciding.skips_holes and any(v.met for v in verdicts):
+        warn(
+            "between the steps of the holes, only some positions were solved, around those that "
+            "matter most. For all of them: fx-stochtop evaluate RESULT --samples all"
+        )
     cut = _add_cut(summary, examine, material)
     summary.falls_apart = examine.why_it_falls_apart(material, cut or deciding)
     for verdict, limit in zip(verdicts, limits, strict=True):

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
-import dolfinx
 import numpy as np
 import pytest
-import ufl
 from helpers import beam, random_density, shaken
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+
+# isort: split
+import dolfinx
+import ufl
 
 pytestmark = pytest.mark.collective
 DENSITY = random_density(96)

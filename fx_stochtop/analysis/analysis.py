@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..common import checks, parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError
 from ..design.parametrization import Material
 from ..domain.case import Case
@@ -32,6 +32,7 @@ from .joints import warn_of_joints
 from .well_posed import check_loads, check_supports, warn_of_the_deck, warn_of_unknown_names
 
 CASES_AT_ONCE = 32
+RARE, MOST_POSITIONS = 1e-6, 1000
 
 
 class Analysis:
@@ -148,6 +149,18 @@ class Analysis:
             forms.state.x.array[:] = forms.space.local(state)
             found.append(self._von_mises.in_solid()[0])
         return np.array(found)
+
+    @cached_property
+    def ever_loaded(self) -> Mask:
+        """The owned nodes with a force, also at each position that is not all but impossible."""
+        loaded, space = self.loaded.copy(), self.model.forms.space
+        for factor in (each for each in self.scenarios.factors if each.uncertainty.own_loads()):
+            points = factor.scenarios.points[factor.scenarios.probabilities > RARE]
+            for point in points[:: 1 + len(points) // MOST_POSITIONS]:
+                factor.apply(point, case := Case(self.domain, list(self.boundary.forces)))
+                forced = space.forces(case).any(axis=0) & space.free
+                loaded |= forced.reshape(-1, space.width).any(axis=1)
+        return loaded
 
     @cached_property
     def _von_mises(self) -> VonMises | None:

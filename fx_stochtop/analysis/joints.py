@@ -72,4 +72,4 @@ def _holds(grid: Grid, cells: Indices, points: Array) -> Mask:
         np.einsum("cfx,cfx->cf", normals, position[:, None] - faces.mean(axis=2))
         for position in (points, corners.mean(axis=1))
     )
-    return np.asarray((point / centre >= -1e-9).all(axis=1))
+    return np.asarray((point * centre >= -1e-9 * centre**2).all(axis=1))

@@ -2,7 +2,7 @@
 
 from ..analysis.analysis import Analysis
 from ..analysis.goals import TOLERANCE, VOLUME
-from ..analysis.work import TURN, Observer, ignore
+from ..analysis.work import Observer, ignore
 from ..design.parametrization import Material
 from ..method.risk import Mean
 from ..problem import preset_of
@@ -10,7 +10,7 @@ from ..solvers.base import Accuracy
 from .evaluation import Evaluation, Samples, nominal_outcomes
 from .load_path import why_it_falls_apart
 from .outcomes import Outcomes
-from .refinement import refine
+from .refinement import Effort, refine
 
 
 class Examination:
@@ -31,6 +31,7 @@ class Examination:
         self.analysis, self._seed, self._observe = analysis, seed, observe or ignore
         self._evaluation, problem = Evaluation(analysis, samples), analysis.problem
         self.nominal = problem.method.deterministic and bool(analysis.scenarios.names)
+        self._effort = Effort.UNLIMITED if samples == "all" else Effort.THOROUGH
         self.goals = analysis.goals.limits
         if preset_of(problem).checks and type(problem.objective) is not Mean:
             self.goals += analysis.goals.objective
@@ -47,14 +48,14 @@ class Examination:
         material: Material,
         listed: Outcomes,
         rough: Accuracy | None = None,
-        quick: bool = False,
+        effort: Effort | None = None,
     ) -> Outcomes:
-        patience = 0 if quick else TURN
-        return refine(self.analysis, material, listed, self.goals, self._observe, rough, patience)
+        effort = self._effort if effort is None else effort
+        return refine(self.analysis, material, listed, self.goals, self._observe, rough, effort)
 
-    def deciding(self, material: Material) -> Outcomes:
+    def deciding(self, material: Material, effort: Effort | None = None) -> Outcomes:
         """Those that the limits are judged by."""
-        return self.refined(material, self.listed(material, self.nominal))
+        return self.refined(material, self.listed(material, self.nominal), effort=effort)
 
     def why_it_falls_apart(self, material: Material, cut: Outcomes) -> str | None:
         """In the nominal scenario, or in one that decides a limit for the ``cut`` design."""

@@ -16,7 +16,6 @@ from ..analysis.analysis import Analysis, perturbed
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
 from ..design.parametrization import Material
-from ..domain.case import Case
 from ..readers.grid import Grid, bodies_of, connected
 from .outcomes import first_worst
 
@@ -31,7 +30,7 @@ def why_it_falls_apart(
     """The cause, in the nominal scenario or else in one of these. None if the cut holds."""
     cut, grid = analysis.on_mesh(material.cut()), analysis.domain.gather_grid()
     for point in dict.fromkeys([(), *map(tuple, scenarios)]):
-        cause = _cause(analysis, cut, analysis.case(np.array(point)), grid)
+        cause = _cause(analysis, cut, np.array(point), grid)
         if cause is not None:
             named = zip(analysis.scenarios.names, point, strict=False)
             where = ", ".join(f"{name} = {value:g}" for name, value in named)
@@ -39,8 +38,10 @@ def why_it_falls_apart(
     return None
 
 
-def _cause(analysis: Analysis, cut: Material, case: Case, grid: Grid) -> str | None:
-    domain, forms = analysis.domain, analysis.model.forms
+def _cause(analysis: Analysis, cut: Material, point: Array, grid: Grid) -> str | None:
+    """Without a point, the nominal part must carry the other scenarios' loads too."""
+    domain, forms, case = analysis.domain, analysis.model.forms, analysis.case(point)
+    everywhere = analysis.moves and not len(point)
     width, density = analysis.boundary.fixed.shape[1], perturbed(cut, case)[0]
 
     def by_node(rows: Array) -> Array:
@@ -51,13 +52,17 @@ def _cause(analysis: Analysis, cut: Material, case: Case, grid: Grid) -> str | N
     forms.prepare(density, cut.penalty, case)
     stated = forms.space.forces(case) * forms.space.free
     weights = by_node(forms.loads(case) * forms.space.free - stated)
+    if everywhere and analysis.scenarios.names:
+        ends = map(analysis.case, analysis.scenarios.few()[[0, -1]])
+        stated = np.vstack([stated, *(forms.space.forces(end) * forms.space.free for end in ends)])
+    ever = domain.gather_nodes(analysis.ever_loaded) if everywhere else False
     loads, modes = by_node(stated), by_node(forms.space.rigid_modes(width))
     tied = by_node(_tied(analysis)[None])[0] > 0
     solid = domain.gather_cells(density > 0)
 
     def judge() -> str | None:
         bodies = Bodies(grid, solid, tied, modes)
-        stray = loads.any(axis=2) & ~bodies.grounded
+        stray = (loads.any(axis=2) | ever) & ~bodies.grounded
         # Heat also crosses the voids, so it is enough that some of the load is on the part.
         if not analysis.moves:
             stray &= (stray == loads.any(axis=2)).all(axis=1, keepdims=True)

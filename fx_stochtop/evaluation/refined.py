@@ -46,11 +46,12 @@ class Refined(Outcomes):
             return super().value(goal)
         responses, (first, median, last) = self.table[:, goal.column], self._changes(goal)
         widths = np.linalg.norm(last - first, axis=1)
+        middles = responses + median.sum(axis=1)
+        if responses.min() >= 0:  # near a pole, a parabola may swing below 0
+            middles = np.maximum(middles, 0)
+            widths = np.minimum(widths, 2 * middles)
         count = int(np.clip(MOST_OUTCOMES // len(widths), 4, 256)) if widths.any() else 1
-        spread = np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
-        spread += (responses + median.sum(axis=1))[:, None]
-        if responses.min() >= 0:
-            spread = np.maximum(spread, 0)
+        spread = middles[:, None] + np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
         chances = np.repeat(self.probabilities / count, count)
         return goal.sign * float(goal.risk(goal.sign * spread.ravel(), chances)[0])
 
@@ -62,6 +63,13 @@ class Refined(Outcomes):
         return (
             None if error <= ADMITTED else self.value(goal) + goal.sign * error * self._size(goal)
         )
+
+    @property
+    def skips_holes(self) -> bool:
+        """Whether a box still stands for several values, between which the responses jump."""
+        jumping = [not axis.smooth for axis in self.space.axes.values()]
+        several = np.floor(self.boxes.upper) > np.ceil(self.boxes.lower)
+        return bool(several[:, jumping].any())
 
     def errors(self, goal: Goal, counted: np.ndarray | bool = True) -> tuple[float, Array]:
         """The relative error of the value, and what each box adds to it along each counted axis."""
@@ -79,8 +87,10 @@ class Refined(Outcomes):
         bent = weights * (first - 2 * median + last) / 6  # Simpson's rule less the midpoint's
         # Where a single box decides, its even spread is too crude.
         parts = UNSEEN * np.abs(bent) + weights**2 * np.abs(last - first) / 4
-        error = abs(bent.sum()) + np.linalg.norm(parts)
-        return float(error / self._size(goal)), parts / self._size(goal)
+        # Nor may one pull the value far, as beside a pole that its parabola knows nothing of.
+        size, apart = self._size(goal), np.abs(responses - goal.sign * super().value(goal))
+        parts += (weights * apart[:, None]) ** 2 / size * (last != first)
+        return float((abs(bent.sum()) + np.linalg.norm(parts)) / size), parts / size
 
     def _changes(self, goal: Goal) -> Array:
         """Towards the first value, the median and the last value: by box and axis."""
@@ -123,7 +133,7 @@ class Refined(Outcomes):
         return False
 
     def _size(self, goal: Goal) -> float:
-        return abs(super().value(goal) - goal.origin) or 1.0
+        return abs(Outcomes.value(self, goal) - goal.origin) or 1.0
 
 
 def is_worst(goal: Goal) -> bool:

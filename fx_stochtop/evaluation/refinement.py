@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from enum import Enum
 
 import numpy as np
 
@@ -22,6 +23,15 @@ FEWEST_SOLVES, MOST_ROUNDS = 32, 60
 SPLIT_SHARE = 0.7  # of the squared errors, in each round
 
 
+class Effort(float, Enum):
+    """The counted work that may go into solving every position of a hole."""
+
+    QUICK = 0
+    CAREFUL = TURN
+    THOROUGH = 150
+    UNLIMITED = math.inf
+
+
 def refine(
     analysis: Analysis,
     material: Material,
@@ -29,22 +39,22 @@ def refine(
     goals: list[Goal],
     observe: Observer,
     rough: Accuracy | None = None,
-    patience: float = TURN,
+    effort: Effort = Effort.THOROUGH,
 ) -> Outcomes:
     """Split boxes until the goals' values are settled, or twice the listed scenarios' work is done.
 
     Args:
         listed: The outcomes of all scenarios. Draws, or the nominal one's, are returned as such.
-        patience: The work that is allowed in any case.
     """
     space, work = analysis.scenarios, Work(analysis).of
     goals = [goal for goal in goals if goal.column != VOLUME]
     if not (listed.exact and goals and listed.points.size and space.axes):
         return listed
-    allowed = max(2 * work(space.count), work(FEWEST_SOLVES), patience)
+    allowed = max(2 * work(space.count), work(FEWEST_SOLVES), min(effort, TURN))
     solve = _Solver(analysis, material, listed, observe, rough)
-    grids = _first_grids(space, lambda count: work(count) <= work(space.count) + allowed / 2)
+    grids = _first_grids(space, lambda count: work(count) - work(space.count), allowed / 2, effort)
     refined = Refined.of(Boxes.on_grid(space, grids, solve), space)
+    solve.work = min(solve.work, allowed / 2)
     for _ in range(MOST_ROUNDS):
         errors = np.zeros(refined.boxes.own.shape)
         for error, parts in map(refined.errors, goals):
@@ -91,18 +101,20 @@ class _Solver:
         return np.round(points / self._scale, 12)
 
 
-def _first_grids(space: ScenarioSpace, affordable: Callable[[int], bool]) -> dict[int, Indices]:
-    """The axes' own, with the steps of coarse ones halved as far as that is affordable."""
+def _first_grids(
+    space: ScenarioSpace, work: Callable[[int], float], allowed: float, effort: Effort
+) -> dict[int, Indices]:
+    """The axes' own, with the steps of coarse ones halved as far as the further work is allowed."""
     grids = {column: axis.grid for column, axis in space.axes.items()}
     others = math.prod(len(f.scenarios) for f in space.factors if f.columns.start not in grids)
 
-    def fit(grids: dict[int, Indices]) -> bool:
+    def fit(grids: dict[int, Indices], most: float = allowed) -> bool:
         count = others * math.prod(map(len, grids.values()))
-        return count <= MOST_LISTED and affordable(count)
+        return count <= MOST_LISTED and work(count) <= most
 
     # Where responses jump, no parabola can vouch for a value that is left out.
     whole = {c: np.arange(axis.last + 1) for c, axis in space.axes.items() if not axis.smooth}
-    grids |= whole if fit(grids | whole) else {}
+    grids |= whole if fit(grids | whole, max(allowed, effort)) else {}
     for _ in range(3):
         for column, grid in grids.items():
             middles = (grid[1:] + grid[:-1]) / 2

@@ -18,7 +18,8 @@ from ..design.parametrization import Material
 from ..evaluation.evaluation import Evaluation, nominal_outcomes
 from ..evaluation.examination import Examination
 from ..evaluation.outcomes import Outcomes
-from ..evaluation.refined import is_worst
+from ..evaluation.refined import Refined, is_worst
+from ..evaluation.refinement import Effort
 from ..method.samplers import Listed
 from .closing import needs_check
 from .feedback import learn, peaks_of
@@ -99,7 +100,9 @@ class Checks:
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:
             listed = truth if checked is analysis.whole else examine.listed(material, rough=rough)
-            refined = examine.refined(material, listed, rough, quick=not closing)
+            refined = examine.refined(
+                material, listed, rough, Effort.CAREFUL if closing else Effort.QUICK
+            )
             check, peaks = (
                 self._check(analysis.whole, refined),
                 peaks_of(plan, examine.goals, refined),
@@ -116,10 +119,13 @@ class Checks:
         """Whether the verdict would call the design met, if it had the closing phase's draws."""
         whole = self._plan.analysis.whole
         examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
-        truth = examine.deciding(material)
-        values = self._check(whole, truth).values
-        if max(map(Goal.excess, whole.goals.limits, values)) > TOLERANCE / 2:
-            return False
+        for effort in (Effort.CAREFUL, Effort.THOROUGH):  # they differ only where holes are skipped
+            truth = examine.deciding(material, effort)
+            values = self._check(whole, truth).values
+            if max(map(Goal.excess, whole.goals.limits, values)) > TOLERANCE / 2:
+                return False
+            if not (isinstance(truth, Refined) and truth.skips_holes):
+                break
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
             truth = examine.deciding(material.cut())
         return examine.why_it_falls_apart(material, truth) is None

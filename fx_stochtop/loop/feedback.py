@@ -19,12 +19,16 @@ from .sampling import accuracy, remember
 from .state import State
 
 MISSES = 6  # scenarios that a check feeds back as samples
-MOST_PEAKS = 16  # for each goal
+MOST_PEAKS, REMEMBERED = 32, 400  # for each goal in one check, and holes in all
 
 
 def learn(plan: Plan, state: State, material: Material, truth: Outcomes, peaks: Array) -> None:
     """Solve the worst misses and, if the ``truth`` has every scenario, keep it as the survey."""
     complete = truth.exact and len(truth.points) == len(plan.scenarios.points)
+    if state.survey is not None and not all(axis.smooth for axis in plan.scenarios.axes.values()):
+        # A resonance moves with the design, but a weak spot that is forgotten opens again.
+        older = [row for row in state.survey.peaks if not (row == peaks).all(axis=1).any()]
+        peaks = np.vstack([peaks, *older[: max(0, REMEMBERED - len(peaks))]])
     if complete and len(peaks):
         responses = plan.analysis.responses(material, peaks, accuracy(plan, state))
         wider = plan.scenarios.including(peaks)
@@ -54,7 +58,7 @@ def peaks_of(plan: Plan, goals: list[Goal], refined: Outcomes) -> Array:
         scale = abs(refined.value(goal) - goal.origin) or 1
         order = np.argsort(-np.round(responses / scale, 6), kind="stable")
         order = order[np.sort(np.unique(nearest[order], return_index=True)[1])]
-        high = responses[order] > responses.max() - NEAR * scale
+        high = responses[order] > min(responses.max(), goal.sign * goal.limit) - NEAR * scale
         rows += order[high & (gaps[order] > 1e-9)][:MOST_PEAKS].tolist()
     return np.unique(points[rows], axis=0)
 

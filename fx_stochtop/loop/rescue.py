@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.plan import Plan
 from ..common.arrays import Array
+from ..common.errors import warn
 from ..design.parametrization import Material
 from ..problem import minimizes_volume
 from .state import State
@@ -13,6 +14,7 @@ from .state import State
 LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
 LOAD_PRICE = 300.0  # of falling short of that by 1 at one node, in cells of volume
 SHORT_RUN, HALVINGS = 30, 7
+NOTICEABLE = 0.02  # of the volume
 
 
 def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
@@ -24,7 +26,7 @@ def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
     analysis, domain = plan.analysis, plan.analysis.domain
     counts = domain.nodal_sum(np.ones(len(domain.volumes)))
     means = domain.nodal_sum(analysis.cells.to_mesh(material.filtered)) / counts
-    loaded = domain.sum_at(np.flatnonzero(analysis.loaded), np.ones(1)) > 0
+    loaded = domain.sum_at(np.flatnonzero(analysis.whole.ever_loaded), np.ones(1)) > 0
     lacks = loaded * np.maximum(0, float(material.projection.eta) + LOAD_MARGIN - means)
     slopes = -2 * (lacks / counts)[domain.cell_nodes].sum(axis=1)
     price, own = LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
@@ -52,4 +54,14 @@ def thickened(plan: Plan, state: State, meets: Callable[[Material], bool]) -> Ar
     for _ in range(HALVINGS):
         middle = (failing + passing) / 2
         failing, passing = (failing, middle) if passes(blend(middle)) else (middle, passing)
+    before, after = (
+        plan.analysis.cells.mean(plan.material(x, state.iteration, state.horizon).density)
+        for x in (state.x, blend(passing))
+    )
+    if after > (1 + NOTICEABLE) * before:
+        warn(
+            f"the design fell apart or missed a limit, and was thickened from a volume of "
+            f"{before:.3f} to {after:.3f}. Its members may be too thin for this mesh: with a finer "
+            "one, a lighter design may exist"
+        )
     return blend(passing)

@@ -162,7 +162,8 @@ def warn_of_the_design(plan: Plan, result: Result) -> None:
             f"the volume ended at {volume:.4f}, not {target:g}: the move limit kept it out of "
             "reach. Try more --iterations or a larger --move"
         )
-    if minimizes_volume(plan.problem) and (margin := -result.history["excess"][-1]) > SLACK:
+    # The last design may have been thickened, which has a warning of its own.
+    if minimizes_volume(plan.problem) and (margin := -result.history["excess"][-2:].max()) > SLACK:
         warn(
             f"every limit has {margin:.0%} or more to spare, so a lighter design may exist. Try "
             "more --iterations"

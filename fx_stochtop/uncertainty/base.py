@@ -124,9 +124,12 @@ class Discretized(Scenarios):
     ) -> None:
         super().__init__(names, points, probabilities)
         self._axes, self.continuous = axes, len(self.names) == 1
+        self._as_made = self.points.copy(), self.probabilities.copy()
 
     def axes(self) -> list[Axis]:
-        return self._axes() if len(self) > 1 else []
+        """They no longer fit once a subclass has moved or reweighted the points."""
+        same = all(map(np.array_equal, self._as_made, (self.points, self.probabilities)))
+        return self._axes() if same and len(self) > 1 else super().axes()
 
 
 def check_point_count(count: float) -> None:

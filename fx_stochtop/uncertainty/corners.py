@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..common import parallel
 from ..common.arrays import Array, Mask
+from ..domain.domain import Domain
+from ..domain.lattice import Lattice
 from .axis import Axis
 from .base import Discretized
 
-PER_CELL = 8  # positions along a cell, where the cells do not stand in rows
+PER_CELL = 4  # positions along a cell, where the cells do not stand in rows
 
 
 class Line(NamedTuple):
@@ -59,37 +62,50 @@ def evenly_spaced(room: Array, step: float, tolerance: float) -> Array:
     return np.linspace(first, last, steps + 1)
 
 
+def rows_of(domain: Domain, axis: int, size: float) -> Array | None:
+    """For `Rows`. None where the centres do not stand in few enough rows."""
+    low, high = domain.lower[axis] - 2 * size, domain.upper[axis] + 2 * size
+    if (lattice := Lattice.of(domain)) is not None:
+        step = lattice.spacing[axis]
+        numbers = np.arange(-2 * size // step - 1, (high - domain.lower[axis]) / step + 1)
+        return domain.lower[axis] + step * (numbers + 0.5)
+    rows = np.unique(parallel.concatenate(domain.comm, np.unique(domain.centres[:, axis])))
+    rows = rows[np.diff(rows, prepend=-np.inf) > 4 * domain.tolerance]
+    most = PER_CELL * (domain.upper[axis] - domain.lower[axis]) / domain.cell_size
+    return np.concatenate([[low], rows, [high]]) if len(rows) <= most else None
+
+
 def anywhere(corners: Array, cell_size: float) -> tuple[Axis, Line]:
     """Through evenly spaced corners, with several positions per cell between them."""
     parts = math.ceil(PER_CELL * np.diff(corners).max(initial=0) / cell_size - 1e-6) or 1
     values = np.linspace(corners[0], corners[-1], parts * (len(corners) - 1) + 1)
     values[::parts] = corners
-    axis = Axis(values, np.ones(len(values)), np.arange(0, len(values), parts), smooth=False)
+    weights = np.ones(len(values))
+    weights[[0, -1]] = 0.5
+    axis = Axis(values, weights, np.arange(0, len(values), parts), smooth=False)
     return axis, Line(corners, np.ones(len(corners)))
 
 
 class Rows:
-    """The different sets of cells that a square hole can take, along one axis of a lattice.
+    """The different sets of cells that a square hole can take along one axis.
 
     That set changes only where an edge of the hole passes a row of centres.
 
     Args:
         room: The first and the last corner.
-        centre: The coordinate of any row. The others are a multiple of ``spacing`` away.
+        rows: The coordinates of the centres, from before the room to beyond the last hole.
+        even: On a lattice, a hole at an end of the room counts as much as its like within.
     """
 
-    def __init__(
-        self, room: Array, size: float, centre: float, spacing: float, tolerance: float
-    ) -> None:
+    def __init__(self, room: Array, size: float, rows: Array, tolerance: float, even: bool) -> None:
         (first, last), self._margin = room, 2 * tolerance
-        numbers = np.arange((first - centre) // spacing - 1, (last + size - centre) / spacing + 2)
-        rows = centre + spacing * numbers
         edges = np.sort(np.append(rows, rows - size))
         edges = edges[np.append(True, np.diff(edges) > 2 * self._margin)]
         start = np.searchsorted(edges, first + self._margin) - 1
         self._edges = edges[start : max(np.searchsorted(edges, last - self._margin), start + 1) + 1]
         self.corners = ((self._edges[1:] + self._edges[:-1]) / 2).clip(first, last)
-        self.weights = np.round(np.diff(self._edges) / spacing, 9)
+        widths = np.diff(self._edges if even or first == last else self._edges.clip(first, last))
+        self.weights = np.round(widths / widths.max(), 9)
 
     def all(self) -> tuple[Axis, Line]:
         """The axis with every hole on its grid, and that grid."""

@@ -18,7 +18,7 @@ from ..domain.region import Region, Where, as_region
 from ..readers.tables import Data, as_data, read_observations
 from .axis import Axis
 from .base import Scenarios, Uncertainty, check_point_count
-from .corners import Corners, Line, Rows, anywhere, corners_of, evenly_spaced
+from .corners import Corners, Line, Rows, anywhere, corners_of, evenly_spaced, rows_of
 
 MOST_DISTINCT = 10_000  # holes on a box that are all listed; more could not all be solved
 
@@ -156,9 +156,13 @@ class Damage(Uncertainty):
         rooms = self._rooms(domain, region, steps)
         check_point_count(math.prod((np.ptp(rooms, axis=1) / steps).tolist()))
         even = [evenly_spaced(*both, tolerance) for both in zip(rooms, steps, strict=True)]
-        if self.shape == "square" and (lattice := Lattice.of(domain)) is not None:
-            each = zip(rooms, domain.lower, lattice.spacing, strict=True)
-            rows = [Rows(room, self.size, low + h / 2, h, tolerance) for room, low, h in each]
+        centres = [rows_of(domain, axis, self.size) for axis in range(domain.dim)]
+        if (
+            self.shape == "square"
+            and len(known := [c for c in centres if c is not None]) == domain.dim
+        ):
+            on_lattice, each = Lattice.of(domain) is not None, zip(rooms, known, strict=True)
+            rows = [Rows(room, self.size, own, tolerance, on_lattice) for room, own in each]
             complete = box is not None and math.prod(len(r.corners) for r in rows) <= MOST_DISTINCT
             made = [r.all() if complete else r.through(e) for r, e in zip(rows, even, strict=True)]
         else:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
-from ..common.arrays import Array
+from ..common.arrays import RAREST, Array
 from ..common.errors import warn
 from .axis import RESOLUTION, Axis
 from .base import Scenarios
@@ -92,12 +92,18 @@ def allowed_range(limits: Mapping[str, float]) -> tuple[float, float]:
 def axis_of(distribution: Any, scenarios: Scenarios, limits: Mapping[str, float]) -> Axis:
     """The distribution that the scenarios stand for, tails and ends included."""
     points, (low, high) = scenarios.points[:, 0], allowed_range(limits)
-    ends = np.clip(distribution.ppf([0, 1]), low, high)
+    ends = distribution.support() if is_discrete(distribution) else distribution.ppf([0, 1])
+    ends = np.clip(np.array(ends, dtype=float), low, high)
     # An end that the number may not take, such as a stiffness of 0, is as far as an infinite one.
     excluded = [limits.get("above", -np.inf), limits.get("below", np.inf)]
     bounded = (bool(ends[0] != excluded[0]), bool(ends[1] != excluded[1]))
-    if is_discrete(distribution):
-        return Axis(points, scenarios.probabilities, np.arange(len(points)), bounded, smooth=False)
+    if is_discrete(distribution) and _masses(distribution) is not None:
+        listed = hasattr(getattr(distribution, "dist", distribution), "xk")  # none is left out
+        rare = ends[[real and not listed for real in bounded]]
+        values = np.union1d(points, [end for end in rare if not np.isclose(end, points).any()])
+        weights = np.full(len(values), RAREST)
+        weights[np.searchsorted(values, points)] = scenarios.probabilities
+        return Axis(values, weights, np.arange(len(values)), bounded, smooth=False)
     coarse, scores = (np.linspace(-FARTHEST, FARTHEST, count) for count in (801, RESOLUTION))
     values = np.interp(scores, coarse, Quantiles(distribution, low, high).trapezoids(coarse).points)
     values[[0, -1]] = np.where(bounded, ends, values[[0, -1]])

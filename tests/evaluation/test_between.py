@@ -12,6 +12,9 @@ from scipy import stats
 
 import fx_stochtop as fx
 
+# isort: split
+import dolfinx
+
 pytestmark = [
     pytest.mark.collective,
     pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
@@ -163,3 +166,41 @@ def test_the_paper_keeps_its_holes():
         for name in ("adaptive", "paper")
     )
     assert own.max(axis=0).tolist() == [5, 4] and papers.max(axis=0).tolist() == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("law", "most"), [(stats.binom(100, 0.5, 1), 101), (stats.randint(1, 30_001), 30_000)]
+)
+def test_the_far_end_of_a_discrete_distribution(law, most):
+    assert pulled(law, ["worst"])[0].value == pytest.approx(most)
+
+
+def test_a_stiffness_that_comes_near_zero():
+    (verdict,) = pulled(stats.norm(1, 0.3), ["mean"], fx.Stiffness)
+    law = stats.norm(1, 0.3)  # E[1 / k] grows with the logarithm of where it is cut off
+    ends = np.geomspace(1e-13, 4, 200)
+    true = np.trapezoid(4 * law.pdf(ends), np.log(ends)) / law.sf(0)
+    assert verdict.value == pytest.approx(true, rel=0.1)
+
+
+def test_points_that_a_subclass_has_reweighted():
+    class Heavy(fx.LoadSize):
+        def scenarios(self, domain):
+            scenarios = super().scenarios(domain)
+            scenarios.probabilities = scenarios.points[:, 0] / scenarios.points.sum()
+            return scenarios
+
+    (own,), (plain,) = (verdicts([kind(range=(0, 1))], ["mean"]) for kind in (Heavy, fx.LoadSize))
+    assert own.value / plain.value == pytest.approx(3 / 2, rel=0.02)
+
+
+@pytest.mark.serial
+def test_holes_on_triangles():
+    def mesh(comm):
+        return dolfinx.mesh.create_rectangle(comm, [(0, 0), (16, 6)], (8, 6))
+
+    # The centres lie on thirds of a cell, so that one corner in each third stands for all.
+    room = np.mgrid[1 / 3 : 10 : 2 / 3, 1 / 6 : 4 : 1 / 3].reshape(2, -1).T
+    holes = fx.Damage(2, {"x": (0, 12)}, 0.7), fx.Damage(2, severity=0.7, data=room)
+    stated, every = (verdicts([hole], RISKS[:3], mesh=mesh) for hole in holes)
+    assert_allclose([v.value for v in stated], [v.value for v in every], rtol=1e-6)

@@ -138,3 +138,11 @@ def test_the_advice_fits_the_problem(folder):
         problem = beam(objective=fx.Mean(response=objective), constraints=[limit], method=method)
         with pytest.warns(fx.ProblemWarning), pytest.raises(LimitError, match=advice):
             fx.main(problem, fx.command_line().parse_args(["--quiet"]))
+
+
+def test_the_loads_of_every_scenario_count():
+    limit = [fx.Constraint("volume", 1)]
+    deck, reversing = fx.LoadPosition({"y": 2}, (0, -1)), fx.LoadSize(range=(-1, 1))
+    assert "at (2, 2)" in cause(drawn("#..## #####"), uncertainties=[deck], constraints=limit)
+    assert "no path" in cause(drawn("##.# ##.#"), uncertainties=[reversing], constraints=limit)
+    assert "mechanism" in cause(drawn("##.. ..##"), uncertainties=[reversing], constraints=limit)

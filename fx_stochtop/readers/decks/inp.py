@@ -82,6 +82,8 @@ def _contents(model: Model) -> Contents:
         model.notes.append(
             f"its sets list {len(missing):,} nodes that it lacks, such as {missing[0]}"
         )
+    if model.physics["thickness"] == {1.0}:  # the default, which says nothing
+        del model.physics["thickness"]
     contents = deck_contents(points, blocks, tags, model.unused, int(np.sum(~used)), model.physics)
     contents.notes += model.notes
     return contents

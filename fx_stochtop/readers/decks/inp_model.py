@@ -144,6 +144,8 @@ class Model:
         plain = card.options.get("TYPE", "ISO").upper().startswith("ISO") and len(rows) <= 1
         if not plain or any(key.startswith(("COMP", "NODAL", "INP")) for key in card.options):
             self.unused.add(f"*{card.keyword}")
+        elif not rows and card.keyword == "SOLIDSECTION":
+            self.physics["thickness"].add(1.0)
         elif rows and all(cell[0] in "+-.0123456789" for cell in rows[0][: len(keys)]):
             for key, value in zip(
                 keys, replace(card, data=card.data[:1]).reals(len(keys))[0], strict=True

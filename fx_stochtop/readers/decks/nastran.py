@@ -60,6 +60,7 @@ def read_nastran(path: Path) -> Contents:
             blocks.append(Block(dim, rows, bool(table[:, 2 + corners :].any())))
             heads.append(table[:, :2])
     numbers, properties = np.concatenate(heads).T
+    properties = np.where(properties > 0, properties, numbers)  # the default of a blank
     tags = [
         tag
         for number in np.unique(properties).tolist()

@@ -18,7 +18,7 @@ from ..design.parametrization import Material
 from ..evaluation.evaluation import Evaluation, nominal_outcomes
 from ..evaluation.examination import Examination
 from ..evaluation.outcomes import Outcomes
-from ..evaluation.refined import Refined, is_worst
+from ..evaluation.refined import is_worst
 from ..evaluation.refinement import Effort
 from ..method.samplers import Listed
 from .closing import needs_check
@@ -115,19 +115,18 @@ class Checks:
             learn(plan, state, material, truth, peaks)
         return check
 
-    def passes(self, material: Material) -> bool:
+    def passes(self, material: Material, effort: Effort) -> bool:
         """Whether the verdict would call the design met, if it had the closing phase's draws."""
         whole = self._plan.analysis.whole
         examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
-        for effort in (Effort.CAREFUL, Effort.THOROUGH):  # they differ only where holes are skipped
-            truth = examine.deciding(material, effort)
-            values = self._check(whole, truth).values
-            if max(map(Goal.excess, whole.goals.limits, values)) > TOLERANCE / 2:
-                return False
-            if not (isinstance(truth, Refined) and truth.skips_holes):
-                break
+        truth = examine.deciding(material, effort)
+        if (
+            max(map(Goal.excess, whole.goals.limits, self._check(whole, truth).values))
+            > TOLERANCE / 2
+        ):
+            return False
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
-            truth = examine.deciding(material.cut())
+            truth = examine.deciding(material.cut(), effort)
         return examine.why_it_falls_apart(material, truth) is None
 
     def _check(self, analysis: Analysis, truth: Outcomes) -> Check:

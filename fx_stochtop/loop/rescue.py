@@ -1,6 +1,7 @@
 """Keeps a design with limits in one piece, and within them wherever the solid part is."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..analysis.plan import Plan
 from ..common.arrays import Array
 from ..common.errors import warn
 from ..design.parametrization import Material
+from ..evaluation.refinement import Effort
 from ..problem import minimizes_volume
 from .state import State
 
@@ -39,29 +41,42 @@ def may_thicken(plan: Plan, state: State) -> bool:
     return minimizes_volume(plan.problem) and SHORT_RUN <= state.iteration == plan.iterations
 
 
-def thickened(plan: Plan, state: State, meets: Callable[[Material], bool]) -> Array:
+def thickened(plan: Plan, state: State, meets: Callable[[Material, Effort], bool]) -> Array:
     """x + t (1 - x), with about the least t that meets the limits. If none does, x itself."""
 
-    def blend(root: float) -> Array:
-        return state.x + root**2 * plan.design.active * (1 - state.x)
+    def material(x: Array) -> Material:
+        return plan.material(x, state.iteration, state.horizon)
 
-    def passes(x: Array) -> bool:
-        return meets(plan.material(x, state.iteration, state.horizon))
+    def passes(effort: Effort, x: Array) -> bool:
+        return meets(material(x), effort)
 
-    if passes(state.x) or not passes(blend(1)):
-        return state.x
-    failing, passing = 0.0, 1.0
-    for _ in range(HALVINGS):
-        middle = (failing + passing) / 2
-        failing, passing = (failing, middle) if passes(blend(middle)) else (middle, passing)
-    before, after = (
-        plan.analysis.cells.mean(plan.material(x, state.iteration, state.horizon).density)
-        for x in (state.x, blend(passing))
-    )
+    x, axes = state.x, plan.analysis.whole.scenarios.axes.values()
+    if any(not axis.smooth and len(axis.grid) <= axis.last for axis in axes):
+        # Solving every hole takes long, so a search among some goes first.
+        x = _least_blend(plan, x, partial(passes, Effort.CAREFUL), HALVINGS)
+        x = _least_blend(plan, x, partial(passes, Effort.THOROUGH), HALVINGS // 2)
+    else:
+        x = _least_blend(plan, x, partial(passes, Effort.THOROUGH), HALVINGS)
+    before, after = (plan.analysis.cells.mean(material(each).density) for each in (state.x, x))
     if after > (1 + NOTICEABLE) * before:
         warn(
             f"the design fell apart or missed a limit, and was thickened from a volume of "
-            f"{before:.3f} to {after:.3f}. Its members may be too thin for this mesh: with a finer "
-            "one, a lighter design may exist"
+            f"{before:.3f} to {after:.3f}. A lighter one may exist: try a finer mesh, on which its "
+            "members have more cells"
         )
+    return x
+
+
+def _least_blend(plan: Plan, x: Array, passes: Callable[[Array], bool], halvings: int) -> Array:
+    """By bisection of √t, since a little is often enough."""
+
+    def blend(root: float) -> Array:
+        return x + root**2 * plan.design.active * (1 - x)
+
+    if passes(x) or not passes(blend(1)):
+        return x
+    failing, passing = 0.0, 1.0
+    for _ in range(halvings):
+        middle = (failing + passing) / 2
+        failing, passing = (failing, middle) if passes(blend(middle)) else (middle, passing)
     return blend(passing)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, WORLD, beam, summary
+from helpers import QUICK, WORLD, beam, lightest, summary
 
 import fx_stochtop as fx
 from fx_stochtop import cli
@@ -146,3 +146,11 @@ def test_the_loads_of_every_scenario_count():
     assert "at (2, 2)" in cause(drawn("#..## #####"), uncertainties=[deck], constraints=limit)
     assert "no path" in cause(drawn("##.# ##.#"), uncertainties=[reversing], constraints=limit)
     assert "mechanism" in cause(drawn("##.. ..##"), uncertainties=[reversing], constraints=limit)
+
+
+@pytest.mark.serial
+def test_the_lightest_design_is_thickened_until_it_holds():
+    limit, method = fx.Constraint("compliance", 3000), fx.Method(iterations=60)
+    with pytest.warns(fx.ProblemWarning, match="was thickened from a volume of"):
+        result = fx.optimize(lightest(limit, uncertainties=[], method=method))
+    assert fx.evaluate(result).met and result.history["volume"][-2] < result.volume < 0.7

@@ -28,12 +28,13 @@ def main(problem, *flags):
 
 
 def test_the_lightest_design_just_meets_its_limit(folder, capsys):
-    problem = lightest(fx.Constraint("stress", 4), uncertainties=TURN, method=SHORT)
+    # With a higher limit, the web of this coarse beam is too faint to survive the cut.
+    problem = lightest(fx.Constraint("stress", 3), uncertainties=TURN, method=SHORT)
     result = main(problem, "--no-exact")
     (entry,), stored = summary("out")["constraints"], fx.load("out")
-    assert (entry["response"], entry["limit"], entry["met"]) == ("stress", 4, True)
-    assert 3.9 < entry["value"] <= 4 and result.volume < 0.7
-    assert ("stress (worst) at most 4: met" in capsys.readouterr().out) == (WORLD.rank == 0)
+    assert (entry["response"], entry["limit"], entry["met"]) == ("stress", 3, True)
+    assert 2.925 < entry["value"] <= 3 and result.volume < 0.7
+    assert ("stress (worst) at most 3: met" in capsys.readouterr().out) == (WORLD.rank == 0)
     assert stored.statistics.constraints == result.statistics.constraints
     assert stored.problem == result.problem and stored.statistics.cut == result.statistics.cut
     assert_array_equal(stored.statistics.limited, result.statistics.limited)

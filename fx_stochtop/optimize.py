@@ -14,7 +14,7 @@ from .loop.checks import Checks
 from .loop.closing import close, sharpened
 from .loop.estimate import estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
-from .loop.rescue import may_thicken, thickened
+from .loop.rescue import may_thicken, thicken
 from .loop.sampling import draw, remember
 from .loop.state import Row, State, initial_state
 from .loop.update import update
@@ -52,7 +52,7 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     recorder, checks = Recorder(plan, state), Checks(plan, state.horizon, observe)
     while state.iteration <= plan.iterations:
         if may_thicken(plan, state):
-            state.x = thickened(plan, state, checks.passes)
+            thicken(plan, state, checks.passes)
         material = plan.material(state.x, state.iteration, state.horizon)
         if closing := state.iteration >= checks.closing:
             material = sharpened(material)

@@ -84,7 +84,7 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
     goal = outcomes.worst_goal(goals)
     certain, point = outcomes.exact or goal.column == VOLUME, outcomes.worst_point(goal)
     value, bounds = outcomes.value(goal), [b for g in goals if (b := outcomes.bound(g)) is not None]
-    failing = np.any([g.sign * (outcomes.table[:, g.column] - g.limit) > 0 for g in goals], axis=0)
+    failing = np.max([*map(outcomes.failing, goals)], axis=0)
     return Verdict(
         response=goal.name,
         risk=_describe(goal.risk),

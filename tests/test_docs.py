@@ -61,6 +61,7 @@ def test_your_part(folder):
     problem = text("demos/engine_bracket.toml")
     assert all(block in problem for block in blocks("docs/your-part.md", "toml"))
     changes = {"size = 2": "size = 4", "radius = 4": "radius = 6", "120": "1200", "37": "7"}
+    changes["[design]"] = "[design]\nvolume_fraction = 0.9"  # so that the cut holds together
     for old, new in changes.items():
         problem = problem.replace(old, new)
     Path("demos").mkdir()

@@ -24,6 +24,10 @@ class Outcomes:
         """How far the true value may lie on the bad side. None where `value` is the true one."""
         return None if self.exact or goal.column == VOLUME else goal.bound(self.table)
 
+    def failing(self, goal: Goal) -> Array:
+        """For each row, the share of it that is beyond the limit."""
+        return np.asarray(goal.sign * (self.table[:, goal.column] - goal.limit) > 0, dtype=float)
+
     def worst_goal(self, goals: list[Goal]) -> Goal:
         """Of the goals of one response, that of the worst load case."""
         return goals[first_worst(np.array([goal.sign * self.value(goal) for goal in goals]))]

@@ -41,19 +41,28 @@ class Refined(Outcomes):
         return cls(True, points, boxes.probabilities(space), boxes.table, boxes, space)
 
     def value(self, goal: Goal) -> float:
-        """Each box gives responses that are spread evenly about that at its median."""
         if goal.column == VOLUME or is_worst(goal):
             return super().value(goal)
+        spread = self._spread(goal)
+        chances = np.repeat(self.probabilities / spread.shape[1], spread.shape[1])
+        return goal.sign * float(goal.risk(goal.sign * spread.ravel(), chances)[0])
+
+    def failing(self, goal: Goal) -> Array:
+        if not (at_points := super().failing(goal)).any() or goal.column == VOLUME:
+            return at_points
+        return np.asarray(np.mean(goal.sign * (self._spread(goal) - goal.limit) > 0, axis=1))
+
+    def _spread(self, goal: Goal) -> Array:
+        """A row for each box, of responses that are spread evenly about that at its median."""
         responses, (first, median, last) = self.table[:, goal.column], self._changes(goal)
-        widths = np.linalg.norm(last - first, axis=1)
-        middles = responses + median.sum(axis=1)
+        widths, middles = np.linalg.norm(last - first, axis=1), responses + median.sum(axis=1)
         if responses.min() >= 0:  # near a pole, a parabola may swing below 0
             middles = np.maximum(middles, 0)
             widths = np.minimum(widths, 2 * middles)
         count = int(np.clip(MOST_OUTCOMES // len(widths), 4, 256)) if widths.any() else 1
-        spread = middles[:, None] + np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
-        chances = np.repeat(self.probabilities / count, count)
-        return goal.sign * float(goal.risk(goal.sign * spread.ravel(), chances)[0])
+        return np.asarray(
+            middles[:, None] + np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
+        )
 
     def bound(self, goal: Goal) -> float | None:
         if goal.column == VOLUME:

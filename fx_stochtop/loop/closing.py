@@ -8,12 +8,14 @@ from ..analysis.plan import Plan, resting
 from ..common.arrays import Array
 from ..design.parametrization import Material
 from ..design.schedule import value_at
+from ..evaluation.load_path import why_it_falls_apart
 from ..method.mma import Asymptotes
 from .estimate import Estimate
 from .state import Candidate, State
 from .update import best_step, by_moving_asymptotes, linearized_limits
 
 MARGIN, TIGHT = 1e-3, 5e-3  # inside a limit: where a step aims, and what is good enough
+APART = 1e-3  # the least excess of a design whose cut falls apart
 OVERSHOOT = 1.2  # a stand-in promises more than a step gives
 SHARPER = 3  # so that the stand-ins see what exceeds a limit, and little else
 
@@ -61,6 +63,9 @@ def _keep_if_best(plan: Plan, state: State, found: Estimate, first: int) -> None
         return max(0, candidate.excess), candidate.objective
 
     objective = max(map(found.value, plan.analysis.goals.objective))
-    new, old = Candidate(state.x, state.iteration, found.excess(), objective), state.best
+    excess, whole = found.excess(), plan.analysis.whole
+    if excess < APART and whole.moves and why_it_falls_apart(whole, found.material):
+        excess = APART
+    new, old = Candidate(state.x, state.iteration, excess, objective), state.best
     if old is None or old.iteration < min(first, resting(state.horizon)) or rank(new) < rank(old):
         state.best = new

@@ -11,7 +11,7 @@ from ..common.errors import warn
 from ..design.parametrization import Material
 from ..evaluation.refinement import Effort
 from ..problem import minimizes_volume
-from .state import State
+from .state import Candidate, State
 
 LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
 LOAD_PRICE = 300.0  # of falling short of that by 1 at one node, in cells of volume
@@ -41,8 +41,8 @@ def may_thicken(plan: Plan, state: State) -> bool:
     return minimizes_volume(plan.problem) and SHORT_RUN <= state.iteration == plan.iterations
 
 
-def thickened(plan: Plan, state: State, meets: Callable[[Material, Effort], bool]) -> Array:
-    """x + t (1 - x), with about the least t that meets the limits. If none does, x itself."""
+def thicken(plan: Plan, state: State, meets: Callable[[Material, Effort], bool]) -> None:
+    """Make x into x + t (1 - x), with about the least t that meets the limits, if any does."""
 
     def material(x: Array) -> Material:
         return plan.material(x, state.iteration, state.horizon)
@@ -64,7 +64,8 @@ def thickened(plan: Plan, state: State, meets: Callable[[Material, Effort], bool
             f"{before:.3f} to {after:.3f}. A lighter one may exist: try a finer mesh, on which its "
             "members have more cells"
         )
-    return x
+    if x is not state.x:  # an extended run must beat it
+        state.x, state.best = x, Candidate(x, state.iteration, 0.0, after)
 
 
 def _least_blend(plan: Plan, x: Array, passes: Callable[[Array], bool], halvings: int) -> Array:

@@ -144,7 +144,8 @@ def test_with_a_limit_and_etching(rule, folder):
 @pytest.mark.parametrize("rule", [{"draw": "+z"}, {"extrude": "y"}])
 def test_a_solid_with_a_limit_under_damage(rule):
     problem = block(**rule)
-    problem.uncertainties = [fx.Damage(2, within={"x": (0, 6)}, severity=0.5, step=2)]
+    corners = np.mgrid[0:5:2, *(slice(0, n - 1, 2) for n in problem.mesh.cells[1:])]
+    problem.uncertainties = [fx.Damage(2, severity=0.5, data=corners.reshape(3, -1).T)]
     problem.objective, problem.method = (
         fx.Mean(response="volume"),
         fx.Method(iterations=40, batch=2),

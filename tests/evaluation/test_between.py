@@ -52,6 +52,14 @@ def test_tails_at_the_level_asked_for(law, level):
     assert cvar.value == pytest.approx(law.expect(lb=law.ppf(level), conditional=True), rel=0.002)
 
 
+def test_the_chance_beyond_a_limit():
+    limit = fx.Constraint(
+        "compliance", 0.36 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean, risk="mean"
+    )
+    problem = lightest(limit, uncertainties=[fx.LoadSize(range=(0, 1), points=4)])
+    assert fx.evaluate(np.ones(96), problem).constraints[0].chance == pytest.approx(0.4, abs=0.005)
+
+
 def test_the_lower_end_of_a_stiffness():
     law = stats.truncnorm(-3, 3, 1, 0.1)
     worst, quantile = pulled(law, ["worst", fx.Quantile(0.999)], fx.Stiffness)

@@ -60,7 +60,8 @@ def test_it_has_the_verdict_first_and_needs_no_other_file(folder):
     text, page = words("out/report.html"), Path("out/report.html").read_text()
     heads = [
         MARKUP,
-        "but not when it is cut",
+        "Every limit is met",
+        "met for the cells",
         "Set-up",
         "Design",
         "Distributions",
@@ -145,6 +146,6 @@ def test_compare_draws_the_same_scenarios_and_refuses_other_meshes(folder, capsy
 def test_the_turnable_design_has_no_way_to_the_network(folder):
     fx.run(replace(solid_beam(), method=fx.Method(iterations=1)), "out", quiet=True, exact=False)
     page = Path("out/report.html").read_text()
-    config = json.loads(re.findall(r'\{"displaylogo.*\}', page)[-1])
+    config = json.loads(re.findall(r'\{"displaylogo.*?\}', page)[-1])
     assert config["modeBarButtons"] and "cloud" not in str(config["modeBarButtons"]).lower()
-    assert not config["plotlyServerURL"] and "default-src 'none'; form-action 'none'" in page
+    assert config["showSendToCloud"] is False and "default-src 'none'; form-action 'none'" in page

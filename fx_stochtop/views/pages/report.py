@@ -136,12 +136,7 @@ def _viewer(portrait: Portrait) -> str:
     }
     # Named one by one, since Plotly's own include one that uploads the figure
     buttons = ["zoom3d", "pan3d", "orbitRotation", "tableRotation", "resetCameraDefault3d"]
-    config = {
-        "displaylogo": False,
-        "modeBarButtons": [buttons],
-        "showSendToCloud": False,
-        "plotlyServerURL": "",
-    }
+    config = {"displaylogo": False, "modeBarButtons": [buttons], "showSendToCloud": False}
     options = {"full_html": False, "default_height": "540px", "config": config}
     return str(graph_objects.Figure(mesh, layout).to_html(div_id="viewer", **options))
 

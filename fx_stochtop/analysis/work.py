@@ -67,6 +67,13 @@ class Work:
         matrices = min(analysis.scenarios.matrices, scenarios) * self.per_matrix
         return matrices + solves * self.per_solve * SHARES[rough] + mixing * self.per_mixture
 
+    def further(self, scenarios: int) -> float:
+        """After others. Where only the loads are random, their states are at hand."""
+        span = self._analysis.span
+        return (
+            scenarios * self.per_mixture if span and span.others.count == 1 else self.of(scenarios)
+        )
+
     def of_samples(self, iterations: int | None = None) -> float:
         """In a run of this length, or of the problem's own."""
         problem, model = with_preset(self._analysis.problem), self._analysis.model

@@ -18,7 +18,7 @@ AIM, ADMITTED = 1e-3, 4e-3
 MOST_OUTCOMES = 50_000  # into which the boxes' ranges of a response are divided
 # A peak may exceed a parabola by this multiple of its bulge. A narrow resonance shows little of
 # itself at the points, and a hole's response is rough everywhere.
-HIDDEN_PEAK, HIDDEN_JUMP = 80, 8
+HIDDEN_PEAK, HIDDEN_RESONANCE, HIDDEN_JUMP = 3, 80, 8
 LEAST_JUMP = 0.1  # of the value, between two holes that look alike
 UNSEEN = 20  # the error of a box against that of its parabola, where the points are too far apart
 ROUNDING = 1e-6  # of a value; less growth is none
@@ -30,15 +30,16 @@ UNKNOWN = (
 
 @dataclass
 class Refined(Outcomes):
-    """Its rows are the ``boxes`` of a ``space``."""
+    """Its rows are the ``boxes`` of a ``space``. ``resonant`` columns may have narrow peaks."""
 
     boxes: Boxes
     space: ScenarioSpace
+    resonant: set[int]
 
     @classmethod
-    def of(cls, boxes: Boxes, space: ScenarioSpace) -> "Refined":
+    def of(cls, boxes: Boxes, space: ScenarioSpace, resonant: set[int]) -> "Refined":
         points = space.nearest_possible(boxes.points)
-        return cls(True, points, boxes.probabilities(space), boxes.table, boxes, space)
+        return cls(True, points, boxes.probabilities(space), boxes.table, boxes, space, resonant)
 
     def value(self, goal: Goal) -> float:
         if goal.column == VOLUME or is_worst(goal):
@@ -117,11 +118,12 @@ class Refined(Outcomes):
 
     def _hidden(self, goal: Goal) -> Array:
         columns = []
-        for a, axis in enumerate(self.space.axes.values()):
+        for a, (column, axis) in enumerate(self.space.axes.items()):
             first, _, last = self._offsets(a, axis, goal)
             bulge = -goal.sign * self.boxes.curvatures[:, a, goal.column] * (last - first) ** 2 / 4
             jump = HIDDEN_JUMP * abs(bulge) + LEAST_JUMP * self._size(goal) * (last > first)
-            columns.append(HIDDEN_PEAK * bulge.clip(0) if axis.smooth else jump)
+            peak = HIDDEN_RESONANCE if column in self.resonant else HIDDEN_PEAK
+            columns.append(peak * bulge.clip(0) if axis.smooth else jump)
         return np.column_stack(columns)
 
     def _is_unknown(self, goal: Goal) -> bool:

@@ -11,6 +11,7 @@ from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.work import TURN, Observer, Work
 from ..common.arrays import Array, Indices, distinct_rows
 from ..design.parametrization import Material
+from ..domain.case import STIFFNESS, Case
 from ..solvers.base import Accuracy
 from ..uncertainty.space import MOST_LISTED, ScenarioSpace
 from .boxes import Boxes
@@ -46,14 +47,16 @@ def refine(
     Args:
         listed: The outcomes of all scenarios. Draws, or the nominal one's, are returned as such.
     """
-    space, work = analysis.scenarios, Work(analysis).of
+    space, costs = analysis.scenarios, Work(analysis)
+    work = costs.of
     goals = [goal for goal in goals if goal.column != VOLUME]
     if not (listed.exact and goals and listed.points.size and space.axes):
         return listed
     allowed = max(2 * work(space.count), work(FEWEST_SOLVES), min(effort, TURN))
     solve = _Solver(analysis, material, listed, observe, rough)
     grids = _first_grids(space, lambda count: work(count) - work(space.count), allowed / 2, effort)
-    refined = Refined.of(Boxes.on_grid(space, grids, solve), space)
+    resonant = _resonant_columns(analysis)
+    refined = Refined.of(Boxes.on_grid(space, grids, solve), space, resonant)
     solve.work = min(solve.work, allowed / 2)
     for _ in range(MOST_ROUNDS):
         errors = np.zeros(refined.boxes.own.shape)
@@ -62,10 +65,12 @@ def refine(
         if not errors.any() or solve.work >= allowed:
             break
         rows = _largest(errors.sum(axis=1))
-        while len(rows) > 4 and (work(2 * len(rows)) > allowed / 8 or len(rows) > MOST_LISTED / 20):
+        while len(rows) > 4 and (
+            costs.further(2 * len(rows)) > allowed / 8 or len(rows) > MOST_LISTED / 20
+        ):
             rows = rows[: len(rows) // 2]
         boxes = refined.boxes.split(space, rows, errors[rows].argmax(axis=1), solve)
-        refined = Refined.of(boxes, space)
+        refined = Refined.of(boxes, space, resonant)
     return refined
 
 
@@ -93,12 +98,24 @@ class _Solver:
             solved = solve_each(self._analysis, self._material, points[new - known], *self._options)
             self._table = np.vstack([self._table, with_volume(solved, self._table[0, VOLUME])])
             self._keys = np.vstack([self._keys, keys[new]])
-            self.work += Work(self._analysis).of(len(new))
+            self.work += Work(self._analysis).further(len(new))
         rows = np.append(np.arange(known), new)
         return self._table[np.searchsorted(rows, firsts[places[known:]])]
 
     def _rounded(self, points: Array) -> Array:
         return np.round(points / self._scale, 12)
+
+
+def _resonant_columns(analysis: Analysis) -> set[int]:
+    """Those that set a parameter of the forms, or change the material of a shaken part."""
+    columns, shaken = set(), analysis.problem.physics.complex_state
+    for column in analysis.scenarios.axes:
+        factor = analysis.scenarios.factor_of(column)
+        case = Case(analysis.domain, list(analysis.boundary.forces))
+        factor.apply(factor.scenarios.points[0], case)
+        if case.parameters.keys() - {STIFFNESS} or (shaken and factor.uncertainty.changes_matrix):
+            columns.add(column)
+    return columns
 
 
 def _first_grids(

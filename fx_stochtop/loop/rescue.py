@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..analysis.plan import Plan
+from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import warn
 from ..design.parametrization import Material
@@ -30,10 +31,11 @@ def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
     means = domain.nodal_sum(analysis.cells.to_mesh(material.filtered)) / counts
     loaded = domain.sum_at(np.flatnonzero(analysis.whole.ever_loaded), np.ones(1)) > 0
     lacks = loaded * np.maximum(0, float(material.projection.eta) + LOAD_MARGIN - means)
-    slopes = -2 * (lacks / counts)[domain.cell_nodes].sum(axis=1)
     price, own = LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
-    gradient = plan.design.backward(material, analysis.cells.from_meshes(slopes)[0])
-    return price * domain.comm.allreduce(own @ own), price * gradient
+    if not (squares := parallel.total(domain.comm, own @ own)):
+        return 0.0, 0 * material.filtered
+    slopes = analysis.cells.from_meshes(-2 * (lacks / counts)[domain.cell_nodes].sum(axis=1))[0]
+    return price * squares, price * plan.design.backward(material, slopes)
 
 
 def may_thicken(plan: Plan, state: State) -> bool:

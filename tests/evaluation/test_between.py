@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fx_stochtop as fx
+from fx_stochtop.analysis import work
 
 # isort: split
 import dolfinx
@@ -40,6 +41,7 @@ def pulled(distribution, risks, kind=fx.LoadSize):
     return verdicts([kind(distribution=distribution)], risks, response, np.ones(4), **bar)
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize(
     "law",
     [stats.truncnorm(-3, 3, 1, 0.2), stats.beta(2, 8, 1), stats.norm(9, 1), stats.lognorm(0.5)],
@@ -52,6 +54,7 @@ def test_tails_at_the_level_asked_for(law, level):
     assert cvar.value == pytest.approx(law.expect(lb=law.ppf(level), conditional=True), rel=0.002)
 
 
+@pytest.mark.serial
 def test_the_chance_beyond_a_limit():
     limit = fx.Constraint(
         "compliance", 0.36 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean, risk="mean"
@@ -79,6 +82,7 @@ def test_the_worst_direction_lies_between_the_points():
     assert verdict.value == pytest.approx(largest, rel=0.002) and abs(verdict.worst["angle"]) < 3
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("loss", [0.002, 0.05])
 def test_a_resonance_between_the_frequencies(loss):
     problem = beam(
@@ -183,6 +187,7 @@ def test_the_far_end_of_a_discrete_distribution(law, most):
     assert pulled(law, ["worst"])[0].value == pytest.approx(most)
 
 
+@pytest.mark.serial
 def test_a_stiffness_that_comes_near_zero():
     (verdict,) = pulled(stats.norm(1, 0.3), ["mean"], fx.Stiffness)
     law = stats.norm(1, 0.3)  # E[1 / k] grows with the logarithm of where it is cut off
@@ -191,6 +196,7 @@ def test_a_stiffness_that_comes_near_zero():
     assert verdict.value == pytest.approx(true, rel=0.1)
 
 
+@pytest.mark.serial
 def test_points_that_a_subclass_has_reweighted():
     class Heavy(fx.LoadSize):
         def scenarios(self, domain):
@@ -212,3 +218,15 @@ def test_holes_on_triangles():
     holes = fx.Damage(2, {"x": (0, 12)}, 0.7), fx.Damage(2, severity=0.7, data=room)
     stated, every = (verdicts([hole], RISKS[:3], mesh=mesh) for hole in holes)
     assert_allclose([v.value for v in stated], [v.value for v in every], rtol=1e-6)
+
+
+@pytest.mark.serial
+def test_a_cone_of_loads_is_settled_however_costly_a_solve(monkeypatch):
+    """Its further directions take none. Else a bound would decide, and cost material."""
+    monkeypatch.setattr(work.Work, "of", lambda self, count, rough=None: 20.0)
+    solid = {"mesh": fx.Box((6, 4, 4)), "loads": [fx.Load({"x": 6}, (1, 0.2, -0.1))]}
+    few, many = (
+        verdicts([fx.LoadCone(15, n)], ["worst"], "stress", random_density(96), **solid)[0]
+        for n in (7, 900)
+    )
+    assert few.bound is None and few.value == pytest.approx(many.value, rel=0.002)

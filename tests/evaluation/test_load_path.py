@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, WORLD, beam, lightest, summary
+from helpers import QUICK, WORLD, beam, lightest, random_density, summary
 
 import fx_stochtop as fx
 from fx_stochtop import cli
+from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.common.errors import LimitError
+from fx_stochtop.loop.rescue import bare_loads
 
 pytestmark = pytest.mark.collective
 LOOSE = [fx.Constraint("compliance", 1e15)]
@@ -122,13 +124,14 @@ def test_without_limits_it_is_a_warning(folder):
         fx.run(problem, "out", **QUICK)
 
 
-@pytest.mark.report
+@pytest.mark.serial
 def test_met_is_said_to_be_for_the_cells(folder, capsys):
     fx.run(cantilever(drawn("#### ####")), "out")
     assert "met for the cells" in Path("out/report.html").read_text()
     assert WORLD.rank or "met for the cells" in capsys.readouterr().out
 
 
+@pytest.mark.serial
 def test_the_advice_fits_the_problem(folder):
     for objective, advice in (
         (None, "allow more material"),
@@ -154,3 +157,18 @@ def test_the_lightest_design_is_thickened_until_it_holds():
     with pytest.warns(fx.ProblemWarning, match="was thickened from a volume of"):
         result = fx.optimize(lightest(limit, uncertainties=[], method=method))
     assert fx.evaluate(result).met and result.history["volume"][-2] < result.volume < 0.7
+
+
+def test_the_gradient_of_the_price_on_bare_loads():
+    plan = make_plan(beam(constraints=LOOSE, loads=[fx.Load({"y": 6}, (0, -1))]), WORLD, None)
+    with plan.analysis:
+        x, step = (random_density(96, seed)[plan.analysis.cells.block] for seed in (0, 1))
+        (price, gradient), *further = (
+            bare_loads(plan, plan.material(x + h * step, 1, 6)) for h in (0, 2e-4, 1e-4)
+        )
+        slope = WORLD.allreduce(gradient @ step)
+        errors = [
+            abs(value - price - h * slope)
+            for (value, _), h in zip(further, (2e-4, 1e-4), strict=True)
+        ]
+    assert price > 0 and errors[0] / errors[1] == pytest.approx(4, rel=0.05)

@@ -9,7 +9,7 @@ import numpy as np
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from validation.many_studies import as_load_cases
 
@@ -93,14 +93,15 @@ def field() -> Rows:
     problem = replace(
         cantilever(80), uncertainties=[fx.Stiffness(range=(0.8, 1.2), correlation_length=10)]
     )
-    with Analysis(problem, MPI.COMM_WORLD, 1) as analysis:
-        material, seed = (
-            Material(np.ones(analysis.cells.count), Projection(0, 0.5), 3),
+    with Analysis.of(problem, MPI.COMM_WORLD, 1) as analysis:
+        physical, seed = (
+            PhysicalDensity(np.ones(analysis.cells.count), Projection(0, 0.5), 3),
             np.ones((1, 1)),
         )
-        drawing = seconds(lambda: analysis.case(seed[0]))
+        drawing = seconds(lambda: analysis.equations.case(seed[0]))
         solving = (
-            seconds(lambda: analysis.responses(material, seed, analysis.model.roughest)) - drawing
+            seconds(lambda: analysis.responses(physical, seed, analysis.model.backend.roughest))
+            - drawing
         )
     yield (
         "Drawing a field on a million cells, against one rough solve",

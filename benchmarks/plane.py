@@ -13,7 +13,7 @@ import numpy as np
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 
 from .tools import (
@@ -59,9 +59,9 @@ def sweep() -> Rows:
         "Exact evaluation against 3,381 bare solves",
         f"{33.81 * times['bare'] / times['sweep']:.1f} × faster",
     )
-    with Analysis(problem, MPI.COMM_WORLD, 1) as analysis:
-        material = Material(result.density, Projection(0, 0.5), 3)
-        plain = analysis.responses(material, found[0].points[::5])[:, 0]
+    with Analysis.of(problem, MPI.COMM_WORLD, 1) as analysis:
+        physical = PhysicalDensity(result.density, Projection(0, 0.5), 3)
+        plain = analysis.responses(physical, found[0].points[::5])[:, 0]
     yield (
         "Its largest relative difference from plain solves, on every fifth hole",
         f"{np.abs(found[0].responses[::5] / plain - 1).max():.0e}",
@@ -155,11 +155,14 @@ def harmonic() -> Rows:
 
     def solve(analysis: Analysis, turns: Iterator[int]) -> None:
         penalty = 3 + 1e-3 * next(turns)  # a new matrix each time
-        material = Material(design.filtered, Projection(design.beta, 0.5), penalty)
-        responses, gradients = analysis.solve(material, batch)
+        physical = PhysicalDensity(design.filtered, Projection(design.beta, 0.5), penalty)
+        responses, gradients = analysis.solve(physical, batch)
         found[analysis] = responses, np.vstack(gradients)
 
-    with Analysis(problem, MPI.COMM_WORLD, 1) as fast, Analysis(direct, MPI.COMM_WORLD, 1) as slow:
+    with (
+        Analysis.of(problem, MPI.COMM_WORLD, 1) as fast,
+        Analysis.of(direct, MPI.COMM_WORLD, 1) as slow,
+    ):
         works = {analysis: partial(solve, analysis, count()) for analysis in (fast, slow)}
         in_turns(works, rounds=1)
         times = in_turns(works, rounds=8)

@@ -17,8 +17,8 @@ from fx_stochtop.method.memory import Memory
 from fx_stochtop.optimize import iterate
 from fx_stochtop.solvers.assembled import AssembledSolver
 from fx_stochtop.solvers.cellwise import CellMatrices
-from fx_stochtop.solvers.guard import Guard
 from fx_stochtop.solvers.multigrid.solver import MultigridSolver
+from fx_stochtop.solvers.residual import ResidualCheck
 
 from . import tools
 from .tools import MPI, cantilever, clamp, peak_bytes, resident_bytes
@@ -28,7 +28,7 @@ PHASES = {
     "assembly": [(solver, "assemble") for solver in SOLVERS],
     "factorization": [(solver, "factorize") for solver in SOLVERS],
     "solve": [(solver, "solve_from") for solver in SOLVERS],
-    "guard": [(Guard, "check")],
+    "guard": [(ResidualCheck, "check")],
     "gradient": [(CellMatrices, "energies"), (Parametrization, "backward")],
     "memory and weights": [(Memory, name) for name in ("add", "nearest", "combine", "evict")],
     "OC update": [(oc, "update")],

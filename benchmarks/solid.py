@@ -14,7 +14,7 @@ import numpy as np
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers.base import Accuracy
 
@@ -30,17 +30,20 @@ def peer() -> Rows:
     yield "The first 12 iterations, against pyMOTO", _faster(ours, theirs)
 
     design, problem = fx.optimize(cantilever(iterations=80)), cantilever(damaged=True)
-    with Analysis(problem, MPI.COMM_WORLD, 1) as analysis, tempfile.TemporaryDirectory() as folder:
+    with (
+        Analysis.of(problem, MPI.COMM_WORLD, 1) as analysis,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         # The holes that take the most material, in each of four sections
-        holes, material = analysis.scenarios.points, _material(design)
+        holes, physical = analysis.scenarios.points, _physical(design)
         boxes = (analysis.domain.cells_between(hole, hole + 8) for hole in holes)
-        taken = np.array([analysis.on_mesh(material).density[box].sum() for box in boxes])
+        taken = np.array([analysis.equations.on_mesh(physical).density[box].sum() for box in boxes])
         holes = holes[[np.argmax(taken * (holes[:, 0] == x)) for x in (4, 16, 28, 40)]]
         inside = (design.centres >= holes[:, None]) & (design.centres < holes[:, None] + 8)
         np.save(
             file := Path(folder, "rows.npy"), [design.density, *design.density * ~inside.all(2)]
         )
-        solve = partial(analysis.solve, material, holes)
+        solve = partial(analysis.solve, physical, holes)
         response = solve()[0][-1, 0]
         rough, accurate = (seconds(partial(solve, rough)) / 4 for rough in (Accuracy.ROUGH, None))
         theirs, their_response = _pymoto(file)
@@ -78,15 +81,18 @@ def tetrahedra() -> Rows:
         problem = _lug(Path(folder, "lug.msh"))
         design = fx.optimize(problem)
         direct = replace(problem, method=fx.Method(solver="direct"))
-        with Analysis(problem, MPI.COMM_WORLD, 1) as a, Analysis(direct, MPI.COMM_WORLD, 1) as b:
-            holes, material = a.scenarios.few()[::3], _material(design)
+        with (
+            Analysis.of(problem, MPI.COMM_WORLD, 1) as a,
+            Analysis.of(direct, MPI.COMM_WORLD, 1) as b,
+        ):
+            holes, physical = a.scenarios.few()[::3], _physical(design)
             works: dict[str, Callable[[], Any]] = {
-                "rough": partial(a.solve, material, holes, Accuracy.ROUGH),
-                "evaluated": partial(a.responses, material, holes),
-                "direct": partial(b.responses, material, holes),
+                "rough": partial(a.solve, physical, holes, Accuracy.ROUGH),
+                "evaluated": partial(a.responses, physical, holes),
+                "direct": partial(b.responses, physical, holes),
             }
             for analysis in (a, b):
-                analysis.responses(material, holes[:3])  # these go to the guard
+                analysis.responses(physical, holes[:3])  # these go to the guard
             times = {name: t / len(holes) for name, t in in_turns(works, rounds=1).items()}
     what = f"A lug of {len(design.x):,} tetrahedra under damage"
     yield f"{what}: a sample, against MUMPS", _faster(times["rough"], times["direct"])
@@ -123,8 +129,8 @@ def _lug(file: Path) -> fx.Problem:
     )
 
 
-def _material(design: fx.Result) -> Material:
-    return Material(design.filtered, Projection(design.beta, design.eta), design.penalty)
+def _physical(design: fx.Result) -> PhysicalDensity:
+    return PhysicalDensity(design.filtered, Projection(design.beta, design.eta), design.penalty)
 
 
 def _pymoto(task: object) -> list[float]:

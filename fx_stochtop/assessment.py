@@ -6,18 +6,19 @@ import time
 import numpy as np
 
 from .analysis.analysis import Analysis
+from .analysis.fields import von_mises
 from .analysis.goals import TOLERANCE, VOLUME, Goal, Goals
 from .analysis.work import Observer, ignore
 from .common.arrays import Array
 from .common.errors import InputError, RunError, warn
-from .design.parametrization import Material
+from .design.parametrization import PhysicalDensity
 from .design.settings import stated_rules
-from .evaluation.drivers import find_drivers
 from .evaluation.evaluation import Samples
 from .evaluation.examination import Examination
 from .evaluation.load_path import why_it_falls_apart
 from .evaluation.outcomes import Outcomes, first_worst
 from .evaluation.refined import UNKNOWN, Refined, is_worst
+from .evaluation.sobol import sobol_analysis
 from .result import Statistics
 from .uncertainty.space import ScenarioSpace
 from .verdict import judge
@@ -25,15 +26,15 @@ from .verdict import judge
 
 def statistics(
     analysis: Analysis,
-    material: Material,
+    physical: PhysicalDensity,
     samples: Samples = None,
     seed: int = 0,
     observe: Observer | None = None,
 ) -> Statistics:
     started, scenarios, goals = time.perf_counter(), analysis.scenarios, analysis.goals
     examine = Examination(analysis, samples, seed, observe)
-    listed = examine.listed(material)
-    refined = examine.refined(material, listed)
+    listed = examine.listed(physical)
+    refined = examine.refined(physical, listed)
     objective = listed.worst_goal(goals.objective)
     summary = Statistics(
         exact=listed.exact,
@@ -42,7 +43,7 @@ def statistics(
         probabilities=listed.probabilities,
         responses=listed.table[:, objective.column].copy(),
         objective=listed.value(objective),
-        von_mises=analysis.von_mises(material, _worst_point(goals, refined)),
+        von_mises=von_mises(analysis.equations, physical, _worst_point(goals, refined)),
         seconds=0,
         load_case=objective.load_case,
     )
@@ -52,13 +53,13 @@ def statistics(
     if refined is not listed and objective in examine.goals:
         _refine_objective(summary, refined.worst_goal(goals.objective), refined)
     if goals.constraints:
-        _add_verdicts(summary, examine, material, listed, refined)
+        _add_verdicts(summary, examine, physical, listed, refined)
     else:
-        summary.falls_apart = why_it_falls_apart(analysis, material)
+        summary.falls_apart = why_it_falls_apart(analysis.equations, physical)
         if stated_rules(analysis.problem.design):
-            _add_cut(summary, examine, material)
+            _add_cut(summary, examine, physical)
     driven = _driven(goals, listed)
-    summary.drivers = find_drivers(analysis, material, listed, driven.column, observe or ignore)
+    summary.drivers = sobol_analysis(analysis, physical, listed, driven.column, observe or ignore)
     summary.driven = driven.name if summary.drivers else None
     summary.seconds = time.perf_counter() - started
     return summary
@@ -82,7 +83,7 @@ def _refine_objective(summary: Statistics, goal: Goal, refined: Outcomes) -> Non
 def _add_verdicts(
     summary: Statistics,
     examine: Examination,
-    material: Material,
+    physical: PhysicalDensity,
     listed: Outcomes,
     refined: Outcomes,
 ) -> None:
@@ -90,7 +91,7 @@ def _add_verdicts(
     limits = list(goals.constraints)
     if goals.fraction and judge(goals.fraction, listed, names).exceeded:
         limits.append(goals.fraction)
-    deciding = examine.deciding(material) if examine.nominal else refined
+    deciding = examine.deciding(physical) if examine.nominal else refined
     summary.constraints = verdicts = [judge(limit, deciding, names) for limit in limits]
     summary.limited = listed.table[:, [refined.worst_goal(limit).column for limit in limits]]
     if isinstance(deciding, Refined) and deciding.skips_holes and any(v.met for v in verdicts):
@@ -98,8 +99,8 @@ def _add_verdicts(
             "between the steps of the holes, only some positions were solved, around those that "
             "matter most. For all of them: fx-stochtop evaluate RESULT --samples all"
         )
-    cut = _add_cut(summary, examine, material)
-    summary.falls_apart = examine.why_it_falls_apart(material, cut or deciding)
+    cut = _add_cut(summary, examine, physical)
+    summary.falls_apart = examine.why_it_falls_apart(physical, cut or deciding)
     for verdict, limit in zip(verdicts, limits, strict=True):
         verdict.over_all = judge(limit, refined, names).value if examine.nominal else None
         verdict.cut = None if cut is None else judge(limit, cut, names)
@@ -107,14 +108,19 @@ def _add_verdicts(
             each.falls_apart = summary.falls_apart is not None
 
 
-def _add_cut(summary: Statistics, examine: Examination, material: Material) -> Outcomes | None:
+def _add_cut(
+    summary: Statistics, examine: Examination, physical: PhysicalDensity
+) -> Outcomes | None:
     goals = examine.analysis.goals
     try:
-        listed = examine.listed(material.cut(), examine.nominal and bool(goals.constraints))
-        cut = examine.refined(material.cut(), listed)
+        listed = examine.listed(physical.cut(), examine.nominal and bool(goals.constraints))
+        cut = examine.refined(physical.cut(), listed)
         basis = cut if summary.peak else listed
         objective = basis.value(basis.worst_goal(goals.objective))
-    except (RunError, InputError) as error:  # the guard blames petsc_options, if there are any
+    except (
+        RunError,
+        InputError,
+    ) as error:  # the residual check blames petsc_options, if there are any
         warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
         return None
     summary.cut = {"volume": float(cut.table[0, VOLUME]), "objective": objective}
@@ -126,7 +132,7 @@ def _driven(goals: Goals, outcomes: Outcomes) -> Goal:
     if goals.objective[0].column != VOLUME:
         return outcomes.worst_goal(goals.objective)
     limits = [goal for goal in goals.limits if goal.column != VOLUME]
-    return limits[first_worst(np.array([goal.excess(outcomes.value(goal)) for goal in limits]))]
+    return limits[first_worst(np.array([goal.violation(outcomes.value(goal)) for goal in limits]))]
 
 
 def _worst_point(goals: Goals, outcomes: Outcomes) -> Array:

@@ -14,7 +14,7 @@ from .assessment import statistics
 from .common import checks, parallel
 from .common.arrays import Array
 from .common.errors import InputError
-from .design.parametrization import Material
+from .design.parametrization import PhysicalDensity
 from .design.projection import Projection
 from .design.schedule import value_at
 from .evaluation.evaluation import Samples
@@ -52,8 +52,8 @@ def evaluate(
             "script, pass it: fx.evaluate(design, problem)"
         )
     check_draws(samples, seed)
-    with analysing(problem, [design], penalty, groups, comm) as (analysis, (material,)):
-        return statistics(analysis, material, samples, seed, observe)
+    with analysing(problem, [design], penalty, groups, comm) as (analysis, (physical,)):
+        return statistics(analysis, physical, samples, seed, observe)
 
 
 def check_draws(samples: Samples, seed: int) -> None:
@@ -69,15 +69,15 @@ def analysing(
     penalty: float | None,
     groups: int | None,
     comm: MPI.Intracomm,
-) -> Iterator[tuple[Analysis, list[Material]]]:
+) -> Iterator[tuple[Analysis, list[PhysicalDensity]]]:
     """The problem's analysis, and the designs as materials for it."""
-    materials = [_material(design, problem, penalty) for design in designs]
+    physicals = [_physical(design, problem, penalty) for design in designs]
     budget = Budget.of(problem, comm)
-    for count in {len(material.filtered) for material in materials} - {budget.cells}:
+    for count in {len(physical.filtered) for physical in physicals} - {budget.cells}:
         raise InputError(f"the design has {count:,} cells, but the mesh {budget.cells:,}")
     groups = budget.groups(groups, comm.size if problem.uncertainties else 1)
     budget.check(groups, {})
-    with Analysis(replace(problem, symmetry=None), comm, groups) as analysis:
+    with Analysis.of(replace(problem, symmetry=None), comm, groups) as analysis:
         budget.with_solver_of(analysis).check(groups, {})
         block, tolerance = analysis.cells.block, 10 * analysis.domain.tolerance
         for centres in (design.centres[block] for design in designs if isinstance(design, Result)):
@@ -85,10 +85,10 @@ def analysing(
             same = same and np.allclose(centres, analysis.cells.centres, 0, tolerance)
             if not parallel.everywhere(comm, same):
                 raise InputError("the problem's mesh is not the one that the design was made on")
-        yield analysis, [replace(whole, filtered=whole.filtered[block]) for whole in materials]
+        yield analysis, [replace(whole, filtered=whole.filtered[block]) for whole in physicals]
 
 
-def _material(design: Result | Array, problem: Problem, penalty: float | None) -> Material:
+def _physical(design: Result | Array, problem: Problem, penalty: float | None) -> PhysicalDensity:
     if isinstance(design, Result):
         values, projection, last = (
             design.filtered,
@@ -99,4 +99,4 @@ def _material(design: Result | Array, problem: Problem, penalty: float | None) -
         values, projection = checks.fractions("a density", design), Projection(0, 0.5)
         last = value_at(problem.design.penalty, 10**9, 1)
     penalty = checks.number("penalty", last if penalty is None else penalty, least=1, most=100)
-    return Material(values, projection, penalty)
+    return PhysicalDensity(values, projection, penalty)

@@ -9,15 +9,16 @@ from mpi4py import MPI
 from .analysis.plan import Plan, make_plan
 from .analysis.work import Observer
 from .common import parallel
-from .design.parametrization import Material
+from .design.parametrization import PhysicalDensity
 from .loop.checks import Checks
-from .loop.closing import close, sharpened
-from .loop.estimate import estimate
+from .loop.estimate import Estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
 from .loop.rescue import may_thicken, thicken
+from .loop.restoration import restore, sharpened
 from .loop.sampling import draw, remember
 from .loop.state import Row, State, initial_state
 from .loop.update import update
+from .method import tuning
 from .problem import Problem
 from .result import Result
 
@@ -44,7 +45,7 @@ def optimize(
         return result_of(plan, state)
 
 
-def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterator[Material]:
+def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterator[PhysicalDensity]:
     """Advance the state to the plan's last iteration, and yield each design once it is analysed.
 
     ``observe`` follows the checks, and may stop one by raising an error.
@@ -53,38 +54,44 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     while state.iteration <= plan.iterations:
         if may_thicken(plan, state):
             thicken(plan, state, checks.passes)
-        material = plan.material(state.x, state.iteration, state.horizon)
-        if closing := state.iteration >= checks.closing:
-            material = sharpened(material)
-        check = recorder.check(partial(checks.make, state, material)) if checks.due(state) else None
-        remember(plan, state, material, draw(plan, state, material))
+        physical = plan.physical(state.x, state.iteration, state.horizon)
+        if restoring := state.iteration >= checks.restoring:
+            physical = sharpened(physical)
+        check = recorder.check(partial(checks.make, state, physical)) if checks.due(state) else None
+        remember(plan, state, physical, draw(plan, state, physical))
 
-        found = estimate(plan, state, material)
+        found = Estimate(plan, state, physical)
         if check is not None:
-            state.offsets = check.values - found.estimated_values()
-        x = close(plan, state, found, checks.closing) if closing else update(plan, state, found)
+            state.offsets = (check.values - found.estimated_values()) * (
+                restoring or tuning.OFFSETS
+            )
+        x = (
+            restore(plan, state, found, checks.restoring)
+            if restoring
+            else update(plan, state, found)
+        )
         state.analysed, state.x = state.x, x
 
         state.coverage = found.coverage()
         state.memory.evict(found.weights, room=plan.room(found.weights))
         recorder.record(found)
-        yield material
+        yield physical
     warn_if_unsettled(state.history)
 
 
-def last_material(plan: Plan, state: State) -> Material:
-    return plan.material(state.analysed, len(state.history), state.horizon)
+def last_physical(plan: Plan, state: State) -> PhysicalDensity:
+    return plan.physical(state.analysed, len(state.history), state.horizon)
 
 
 def result_of(plan: Plan, state: State) -> Result:
-    material, comm = last_material(plan, state), plan.analysis.comm
+    physical, comm = last_physical(plan, state), plan.analysis.comm
     return Result(
         problem=plan.problem,
         x=parallel.concatenate(comm, state.analysed),
-        filtered=parallel.concatenate(comm, material.filtered),
+        filtered=parallel.concatenate(comm, physical.filtered),
         centres=parallel.concatenate(comm, plan.analysis.cells.centres),
-        beta=material.projection.beta,
-        eta=float(material.projection.eta),
-        penalty=material.penalty,
+        beta=physical.projection.beta,
+        eta=float(physical.projection.eta),
+        penalty=physical.penalty,
         history={name: np.array([row[name] for row in state.history]) for name in COLUMNS},
     )

@@ -8,8 +8,8 @@ import numpy as np
 from .common import checks
 from .common.arrays import Array
 from .design.projection import Projection
-from .evaluation.drivers import Driver
 from .evaluation.outcomes import first_worst
+from .evaluation.sobol import SobolIndices
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
@@ -50,7 +50,7 @@ class Statistics:
     limited: Array | None = field(default=None, repr=False)
     cut: dict[str, float] | None = None
     von_mises: Array | None = field(default=None, repr=False)
-    drivers: list[Driver] = field(default_factory=list)
+    drivers: list[SobolIndices] = field(default_factory=list)
     driven: str | None = None
     load_case: str | None = None
     falls_apart: str | None = None

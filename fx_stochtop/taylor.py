@@ -49,21 +49,21 @@ def _lowest_order(plan: Plan, analysis: Analysis, goals: list[Goal], seed: int) 
     samples = analysis.scenarios.at(random.random((SAMPLES, len(analysis.scenarios.names))))
     x = np.where(design.active, random.uniform(0.4, 0.8, cells.count)[cells.block], design.start())
     direction = design.active * random.uniform(-0.5, 1, cells.count)[cells.block]
-    material = design.material(x, 1, 1)
+    physical = design.forward(x, 1, 1)
     probabilities, task = np.full(SAMPLES, 1 / SAMPLES), Task(smooth=True)
 
     def table_at(step: float) -> Array:
-        moved = replace(material, filtered=design.filter(x + step * direction))
+        moved = replace(physical, filtered=design.filter(x + step * direction))
         return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
 
     def slope(goal: Goal) -> float:
-        gradient = design.volume_gradient(material)
+        gradient = design.volume_gradient(physical)
         if goal.column != VOLUME:
             slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
-            gradient = design.backward(material, slopes @ gradients[:, goal.column])
+            gradient = design.backward(physical, slopes @ gradients[:, goal.column])
         return parallel.total(analysis.comm, gradient @ direction)
 
-    gradients = np.array(analysis.answer(material, samples, replace(task, gradient=True))[1])
+    gradients = np.array(analysis.answer(physical, samples, replace(task, gradient=True))[1])
     tables = [table_at(step) for step in (0, *STEPS)]
     return min(
         _order(goal, np.array([goal.value(t, probabilities) for t in tables]), slope(goal))

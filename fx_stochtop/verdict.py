@@ -93,7 +93,7 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
         origin=goal.origin,
         value=value,
         scenarios=("all" if certain else "drawn") if len(point) else "nominal",
-        bound=max([*bounds, value], key=goal.excess) if bounds else None,
+        bound=max([*bounds, value], key=goal.violation) if bounds else None,
         worst={} if goal.column == VOLUME else dict(zip(names, point.tolist(), strict=False)),
         load_case=goal.load_case,
         chance=float(outcomes.probabilities @ failing),

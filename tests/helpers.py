@@ -99,10 +99,10 @@ def random_density(count, seed=0):
     return np.random.default_rng(seed).uniform(0.05, 1, count)
 
 
-def swept(analysis, material):
+def swept(analysis, physical):
     sweep = Sweep.of(analysis)
     return sweep and sweep.responses(
-        material, np.arange(analysis.scenarios.count), lambda done, count: None
+        physical, np.arange(analysis.scenarios.count), lambda done, count: None
     )
 
 

@@ -103,6 +103,6 @@ def test_no_sweep_needs_more_cell_matrices_than_one_rank_would_hold(monkeypatch)
     assert sweep.MOST_CELL_ENTRIES == choose.MOST_CELL_ENTRIES
     for module in (choose, sweep):
         monkeypatch.setattr(module, "MOST_CELL_ENTRIES", 96 * 64 - 1)
-    with Analysis(beam(), WORLD, 1) as analysis:
+    with Analysis.of(beam(), WORLD, 1) as analysis:
         offered = sweep.Sweep.of(analysis)
         assert offered is None or offered.work == np.inf

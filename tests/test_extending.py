@@ -13,7 +13,7 @@ from PIL import Image
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 
 pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the volume ended")]
@@ -90,10 +90,12 @@ def test_an_uncertainty_checks_and_warns():
 
 
 def test_an_uncertainty_is_swept():
-    with Analysis(beam(uncertainties=[Slot()]), WORLD, 1) as analysis:
-        material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
-        plain = analysis.responses(material, analysis.scenarios.points)
-        assert_allclose(swept(analysis, material), plain, rtol=1e-8)
+    with Analysis.of(beam(uncertainties=[Slot()]), WORLD, 1) as analysis:
+        physical = PhysicalDensity(
+            random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0
+        )
+        plain = analysis.responses(physical, analysis.scenarios.points)
+        assert_allclose(swept(analysis, physical), plain, rtol=1e-8)
 
 
 @pytest.mark.report
@@ -168,10 +170,12 @@ def test_holes_that_differ_in_one_scenario_are_not_swept():
         Slot.apply(self, point + (point == 9), case)
 
     own = with_method(with_method(Slot, "apply", apply), "as_holes", Slot.as_holes)
-    with Analysis(beam(uncertainties=[own()]), WORLD, 1) as analysis:
-        material = Material(random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0)
+    with Analysis.of(beam(uncertainties=[own()]), WORLD, 1) as analysis:
+        physical = PhysicalDensity(
+            random_density(96)[analysis.cells.block], Projection(2, 0.5), 3.0
+        )
         with pytest.warns(fx.ProblemWarning, match="Slot.as_holes does not restate"):
-            assert swept(analysis, material) is None
+            assert swept(analysis, physical) is None
 
 
 def test_a_pencil_that_differs_at_high_frequencies_is_refused():

@@ -15,6 +15,7 @@ LAYERS = [
     "__init__ __main__ cli flags matlab",
     "runner",
     "views",
+    "part",
     "storage",
     "optimize evaluate assessment taylor result verdict",
     "loop",

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fx_stochtop.part.smooth import smooth_solid
 from fx_stochtop.storage.results import load_design
 from fx_stochtop.storage.summary import read_summary
 from fx_stochtop.views.export.files import export
-from fx_stochtop.views.smooth import smooth_solid
 
 from . import calculix
 from .paper_studies import Study

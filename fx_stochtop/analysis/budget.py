@@ -51,7 +51,7 @@ class Budget:
 
     def with_solver_of(self, analysis: Analysis) -> "Budget":
         """Which only the forms can tell. It has not yet taken its memory."""
-        kind = analysis.model.settings.kind
+        kind = analysis.model.backend.settings.kind
         needed = _group_bytes(analysis.problem, self.extent, kind, self.comm.size)
         return replace(self, per_group=needed)
 

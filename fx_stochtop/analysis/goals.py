@@ -55,16 +55,20 @@ class Goal:
     def value(self, table: Array, probabilities: Array) -> float:
         value = self.risk(*self._outcomes(table, probabilities))[0]
         if not np.isfinite(value):
-            raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
+            raise RunError(
+                f"the {self.asker} must return a finite value, and a derivative per response"
+            )
         return self.sign * float(value)
 
-    def slopes(self, table: Array, probabilities: Array, sharpness: float) -> Array:
-        """Of a smooth stand-in for the value: a row per scenario, and a column per part."""
+    def weights(self, table: Array, probabilities: Array, sharpness: float) -> Array:
+        """The derivative of its smooth aggregate: a row per scenario, and a column per part."""
         responses, chances = self._outcomes(table, probabilities)
-        slopes = self.risk.smooth_slopes(responses, chances, sharpness)
-        if np.shape(slopes) != chances.shape or not np.isfinite(slopes).all():
-            raise RunError(f"the {self.asker} must return a finite value, and a slope per response")
-        return np.reshape(slopes, (len(table), -1))
+        weights = self.risk.smooth_slopes(responses, chances, sharpness)
+        if np.shape(weights) != chances.shape or not np.isfinite(weights).all():
+            raise RunError(
+                f"the {self.asker} must return a finite value, and a derivative per response"
+            )
+        return np.reshape(weights, (len(table), -1))
 
     def _outcomes(self, table: Array, probabilities: Array) -> tuple[Array, Array]:
         return self.sign * table[:, self.columns].ravel(), np.outer(
@@ -75,7 +79,7 @@ class Goal:
         """On the bad side, if the rows are independent draws."""
         return self.sign * float(self.risk.upper_bound(self.sign * table[:, self.column]))
 
-    def excess(self, value: float) -> float:
+    def violation(self, value: float) -> float:
         """How far it is outside the limit, as a share of that. Inside, it is negative."""
         return self.sign * (value - self.limit) / (abs(self.limit - self.origin) or 1)
 
@@ -124,9 +128,9 @@ class Goals:
         """Whether a good mean of the samples is not enough."""
         return bool(self.constraints) or self.objective[0].risk.narrow
 
-    def row(self, readings: Array) -> Array:
+    def row(self, values: Array) -> Array:
         """The columns of values or gradients that come by response and load case."""
-        return np.array([readings[response, cases].sum(axis=0) for response, cases in self.columns])
+        return np.array([values[response, cases].sum(axis=0) for response, cases in self.columns])
 
     def _goals(
         self, asker: str, response: Response | None, risk: Risk, summed: bool, *limit: Any

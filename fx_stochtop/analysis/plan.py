@@ -12,9 +12,11 @@ from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.sequences import PAPER_RUN
-from ..design.parametrization import Material, Parametrization, filter_radius
+from ..design.parametrization import Parametrization, PhysicalDensity, filter_radius
 from ..design.schedule import Schedule, value_at
 from ..design.settings import Design
+from ..method import tuning
+from ..method.estimators import Estimator
 from ..method.memory import Coverage
 from ..method.samplers import (
     All,
@@ -25,18 +27,12 @@ from ..method.samplers import (
     Sampler,
     Uniform,
 )
-from ..method.settings import Preset, for_averages
+from ..method.settings import Preset
 from ..problem import Problem, minimizes_volume, preset_of, shares_one_matrix, with_preset
 from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
-from . import estimator, probes
+from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
-from .integrated import Integrated
-
-CLOSING = 0.1  # the share of a run with limits that may go to meeting them
-AVERAGED_BATCHES = 40  # at most
-FORGOTTEN = 0.02  # of a new sample's weight
-TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not known in advance
 
 
 @dataclass
@@ -46,7 +42,7 @@ class Plan:
     Attributes:
         analysis: That of the samples. Its ``whole`` also has the loads that they integrate.
         scenarios: What is sampled: the nominal one alone, if the problem is deterministic.
-        fading: Where samples are averaged, the share of their weight that they lose per iteration.
+        design: The chain from the design variables to the physical density.
     """
 
     problem: Problem
@@ -54,12 +50,12 @@ class Plan:
     design: Parametrization
     scenarios: ScenarioSpace
     sampler: Sampler
+    estimator: Estimator
     iterations: int
     batch: int
     memory: int
     move: Schedule
     seed: int
-    fading: Schedule | None
     expected_bytes: float
 
     @property
@@ -73,7 +69,9 @@ class Plan:
         if problem.method.update != "auto":
             return problem.method.update == "mma"
         as_published = self.preset.always_oc and problem.objective.response is None
-        return bool(problem.constraints) or not (self.analysis.model.monotone or as_published)
+        return bool(problem.constraints) or not (
+            self.analysis.model.backend.monotone or as_published
+        )
 
     @property
     def symmetric(self) -> bool:
@@ -85,21 +83,18 @@ class Plan:
     def reach(self) -> float:
         """The paper's f √m: the scale of distances between designs."""
         known = not minimizes_volume(self.problem)
-        fraction = self.problem.design.volume_fraction if known else TYPICAL_FRACTION
+        fraction = self.problem.design.volume_fraction if known else tuning.TYPICAL_FRACTION
         return float(fraction * np.sqrt(self.analysis.cells.count))
 
-    def material(self, x: Array, iteration: int, horizon: int) -> Material:
+    def physical(self, x: Array, iteration: int, horizon: int) -> PhysicalDensity:
         if self.problem.constraints:
             iteration = min(iteration, resting(horizon))
         sharpness = value_at(self.preset.sharpness, iteration, horizon)
-        return replace(self.design.material(x, iteration, horizon), sharpness=sharpness)
+        return replace(self.design.forward(x, iteration, horizon), sharpness=sharpness)
 
     def room(self, weights: Array) -> int:
         """How many samples to keep for the next iteration."""
-        useful = float(np.count_nonzero(weights)) + self.preset.spare_batches * self.batch
-        if self.fading is not None:
-            useful = float(np.count_nonzero(weights > FORGOTTEN * weights.max()))
-        return int(min(self.memory - self.batch, useful))
+        return int(min(self.memory - self.batch, self.estimator.useful(weights, self.batch)))
 
     def draw(
         self,
@@ -128,7 +123,7 @@ class Plan:
     def distance_weights(self) -> Array:
         """The user's, or a multiple of the reach over the span of the scenarios."""
         method, count = self.problem.method, len(self.scenarios.factors)
-        if self.fading is not None:
+        if not self.estimator.takes_any_sample:
             return np.zeros(count)
         if method.distance_weight is not None and count:
             stated = len(self.problem.uncertainties)
@@ -146,8 +141,8 @@ class Plan:
 
 
 def resting(horizon: int) -> int:
-    """The iteration at which schedules come to rest, so that closing designs can be compared."""
-    return horizon - int(CLOSING * horizon)
+    """The iteration at which schedules come to rest, so that later designs can be compared."""
+    return horizon - int(tuning.RESTORING_SHARE * horizon)
 
 
 def make_plan(
@@ -157,38 +152,29 @@ def make_plan(
     stated, problem = problem, with_preset(checks.instance("problem", problem, Problem))
     budget = Budget.of(problem, comm)
     groups = _choose_groups(problem, budget, groups)
-    whole = Analysis(problem, comm, groups)
-    analysis = Integrated(whole) if estimator.integrates(whole) else whole
-    nominal = ScenarioSpace([], whole.domain)
-    scenarios = analysis.scenarios if estimator.is_random(problem) else nominal
+    whole = Analysis.of(problem, comm, groups)
+    analysis, nominal = strategy.sampled_analysis(whole), ScenarioSpace([], whole.domain)
+    scenarios = analysis.scenarios if strategy.is_random(problem) else nominal
+    estimator, preset = strategy.choose_estimator(problem, whole, scenarios)
+    problem = with_preset(stated, preset)
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
-    fading = None
-    if estimator.averages(problem, scenarios):
-        preset = for_averages(preset_of(problem), whole.goals.demanding)
-        problem, fading = with_preset(stated, preset), preset.fading
     method = problem.method
     assert method.iterations and method.batch and method.memory
     assert method.move is not None and method.seed is not None
     batch, memory = (method.batch, method.memory) if scenarios.factors else (1, 1)
-    points = AVERAGED_BATCHES * batch if fading else min(scenarios.count, MOST_QUADRATURE_POINTS)
     neighbours = max(box_neighbours(problem), _neighbours(whole))
-    needed = _design_bytes(problem, budget, neighbours, int(points), len(analysis.goals.columns))
+    useful, columns = estimator.most_useful(scenarios, batch), len(analysis.goals.columns)
+    needed = _design_bytes(problem, budget, neighbours, useful, columns)
     size = budget.with_solver_of(whole).check(groups, needed)
-    design = Parametrization(
-        _with_start(problem),
-        problem.passive,
-        problem.symmetry,
-        whole.domain,
-        whole.cells,
-        not method.move,
-    )
+    settings = _with_start(problem), problem.passive, problem.symmetry
+    design = Parametrization(*settings, whole.domain, whole.cells, frozen=not method.move)
     probes.check_loads_on(whole, design.void)
     if solve:
-        probes.check_by_solving(whole, whole.scenarios if estimator.is_random(problem) else nominal)
-    sampler = estimator.choose_sampler(problem, scenarios, fading is not None, comm)
-    numbers = method.iterations, batch, memory, method.move, method.seed, fading, size
-    return Plan(problem, analysis, design, scenarios, sampler, *numbers)
+        probes.check_by_solving(whole, whole.scenarios if strategy.is_random(problem) else nominal)
+    sampler = strategy.choose_sampler(problem, scenarios, estimator, comm)
+    numbers = method.iterations, batch, memory, method.move, method.seed, size
+    return Plan(problem, analysis, design, scenarios, sampler, estimator, *numbers)
 
 
 def _with_start(problem: Problem) -> Design:
@@ -198,28 +184,27 @@ def _with_start(problem: Problem) -> Design:
 
 
 def _solves_all(problem: Problem) -> bool:
-    return estimator.is_random(problem) and isinstance(problem.method.sampling, All)
+    return strategy.is_random(problem) and isinstance(problem.method.sampling, All)
 
 
 def _choose_groups(problem: Problem, budget: Budget, wanted: int | None) -> int:
     """Also refuses what cannot fit, before the mesh is built."""
     at_once = budget.comm.size if _solves_all(problem) else problem.method.batch or 1
-    shared = _design_bytes(problem, budget, box_neighbours(problem), points=1, columns=1)
-    groups = budget.groups(
-        wanted, 1 if shares_one_matrix(problem) else at_once, sum(shared.values())
-    )
+    useful = preset_of(problem).spare_batches * (problem.method.batch or 1)
+    shared = _design_bytes(problem, budget, box_neighbours(problem), useful, columns=1)
+    tasks = 1 if shares_one_matrix(problem) else at_once
+    groups = budget.groups(wanted, tasks, sum(shared.values()))
     budget.check(groups, shared)
     return groups
 
 
 def _design_bytes(
-    problem: Problem, budget: Budget, neighbours: float, points: int, columns: int
+    problem: Problem, budget: Budget, neighbours: float, useful: float, columns: int
 ) -> dict[str, float]:
-    """Each of the scenarios' ``points`` gives weight to one sample, with a gradient per column."""
+    """The memory holds the ``useful`` samples and a new batch, with a gradient per column."""
     method = problem.method
     assert method.iterations and method.batch and method.memory
-    useful = points + (preset_of(problem).spare_batches + 1) * method.batch
-    samples = int(min(method.memory, method.iterations * method.batch, useful))
+    samples = int(min(method.memory, method.iterations * method.batch, useful + method.batch))
     fields = samples * columns + min(samples, method.iterations)  # and their designs
     return budget.design_bytes(neighbours, samples, fields)
 

@@ -6,10 +6,10 @@ from ..common import checks, parallel
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError, warn
 from ..common.sequences import halton
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
 from ..domain.domain import Domain
-from ..solvers.model import Task
+from ..solvers.model import Loading, Task
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
 from .goals import VOLUME, Goal
@@ -33,12 +33,12 @@ def check_by_solving(analysis: Analysis, scenarios: ScenarioSpace) -> None:
     for axis in analysis.scenarios.mirror_axes:
         _check_mirror_image(analysis, axis)
     _check_responses(analysis, scenarios)
-    analysis.model.guard.arm()  # for the real designs
+    analysis.model.residual_check.arm()  # for the real designs
 
 
 def _check_nominal_loads(analysis: Analysis) -> None:
     try:
-        check_loads(analysis.model, [analysis.case(None)])
+        check_loads(analysis.model.forms, [analysis.equations.case(None)])
     except InputError as error:
         raise InputError(
             f"{error} in the nominal scenario, which deterministic optimizes for. Set `nominal`"
@@ -48,9 +48,9 @@ def _check_nominal_loads(analysis: Analysis) -> None:
 def _warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
     domain = analysis.domain
     carried = (
-        domain.nodal_sum(analysis.cells.to_mesh((~void).astype(float)))[: domain.owned_nodes] > 0
+        domain.nodal_sum(analysis.cells.to_mesh(np.where(void, 0.0, 1)))[: domain.owned_nodes] > 0
     )
-    if domain.count(analysis.loaded & ~carried):
+    if domain.count(analysis.equations.loaded & ~carried):
         warn(
             "a load acts where all cells are passive voids, so that no design can carry it. Move "
             "the load, or shrink the void"
@@ -62,20 +62,20 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
 
     That tests supports, loads and forms at once. Holes are left out, since cells round them.
     """
-    domain, scenarios = analysis.domain, analysis.scenarios
-    places = _places(domain.centres, domain)
+    domain, scenarios, model = analysis.domain, analysis.scenarios, analysis.model
+    places, task = _places(domain.centres, domain), Task(smooth=True)
     images = np.where(np.arange(domain.dim) == axis, 1 - places, places)
     samples = _samples(scenarios)
     for factor in scenarios.factors:
         samples[:, factor.columns] *= not factor.scenarios.endless  # a field's image has no seed
 
     def responses(at: Array, rows: Array) -> Array:
-        cases = [*map(analysis.case, rows)]
-        values = analysis.model.solve(_lopsided(at), PENALTY, cases, Task(smooth=True))[0]
-        return np.array([*map(analysis.goals.row, values)])
+        loadings = [Loading.of(analysis.equations.case(row), model.space) for row in rows]
+        solved = (model.solve(_lopsided(at), PENALTY, [each], task) for each in loadings)
+        return np.concatenate([analysis.rows(next(each).values, task) for each in solved])
 
     here, there = responses(places, samples), responses(images, scenarios.mirror(samples, axis))
-    analysis.check_residuals()
+    analysis.equations.check_residuals()
     same = np.all(np.abs(here - there) <= MIRROR_TOLERANCE * np.abs(here).max(axis=0))
     if not parallel.everywhere(analysis.comm, same):
         culprit = (
@@ -95,7 +95,7 @@ def _check_responses(analysis: Analysis, scenarios: ScenarioSpace) -> None:
         return
     goals = [goal for goal in analysis.goals.all if goal.column != VOLUME]
     density = _lopsided(_places(analysis.cells.centres, analysis.domain))
-    responses, gradients = analysis.solve(_as_material(density), samples)
+    responses, gradients = analysis.solve(_as_physical(density), samples)
     slopes = parallel.reduce(analysis.comm, np.abs(gradients).sum(axis=(0, 2)))
     flat = slopes <= FLAT * np.abs(responses).sum(axis=0)
     for goal in goals:
@@ -107,7 +107,7 @@ def _check_responses(analysis: Analysis, scenarios: ScenarioSpace) -> None:
             )
     if forms.is_work and not forms.space.homogeneous:
         # The work falls as the part gets better, towards what the supports' values give.
-        responses = analysis.responses(_as_material(np.ones_like(density)), samples)
+        responses = analysis.responses(_as_physical(np.ones_like(density)), samples)
     for goal in goals:
         column = responses[:, goal.column]
         if column.max() < 0 or (forms.is_work and column.min() < 0):
@@ -137,14 +137,14 @@ def _lopsided(places: Array) -> Array:
     return 0.65 + 0.35 * np.sin(0.3 + places @ [4.0, 3.1, 2.3][: places.shape[1]])
 
 
-def _as_material(density: Array) -> Material:
-    return Material(density, Projection(1, 0.5), PENALTY)
+def _as_physical(density: Array) -> PhysicalDensity:
+    return PhysicalDensity(density, Projection(1, 0.5), PENALTY)
 
 
 def _supports_are_balanced(analysis: Analysis, axis: int) -> bool:
     """Whether the odd moments of the held nodes about the middle vanish."""
     domain = analysis.domain
     offsets = 2 * _places(domain.nodes[: domain.owned_nodes], domain)[:, axis] - 1
-    held = analysis.boundary.fixed[: domain.owned_nodes]
+    held = analysis.equations.boundary.fixed[: domain.owned_nodes]
     count, *moments = parallel.reduce(domain.comm, [offsets**k @ held for k in (0, 1, 3)])
     return bool(np.abs(moments).max() <= 1e-6 * count.max())

@@ -17,7 +17,6 @@ from ..domain.mesh import MeshFile
 from ..problem import Problem
 from ..readers.grid import connected
 from ..solvers.forms import Forms
-from ..solvers.model import Model
 from ..solvers.space import StateSpace
 
 
@@ -41,16 +40,16 @@ def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> No
                     )
 
 
-def check_loads(model: Model, cases: Iterable[Case]) -> Mask:
+def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
     """Something must drive the state in one of the cases. Returns the owned nodes with a force."""
-    space = model.forms.space
+    space = forms.space
     forced, working = np.zeros((2, space.size), dtype=bool)
     for case in cases:
-        model.forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
+        forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
         forced |= space.forces(case).any(axis=0)
-        working |= model.forms.loads(case).any(axis=0)
+        working |= forms.loads(case).any(axis=0)
     moved = not space.homogeneous
-    if not space.domain.count(working & space.free) and (not moved or model.forms.is_work):
+    if not space.domain.count(working & space.free) and (not moved or forms.is_work):
         fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
         advice = (
             ". A support's value moves it, but the response is the work of the loads. State the "

@@ -1,6 +1,10 @@
-"""Counts work before it is done, so that no decision depends on a clock or on the ranks.
+"""Counts work before it is done, so that no decision depends on a clock, a machine or the ranks.
 
-The unit is a second on one core of the machine in docs/performance.md, give or take a factor of 3.
+The unit is a floating-point operation, by the usual counts for n unknowns, w of them per node:
+
+    factorization    10 w² n b t²      by nested dissection, for a cross-section of b × t nodes
+    direct solve     16 w n (log₂ b + t)      four for each entry of the factor
+    iterative solve  10 products with the cell matrices for each digit of accuracy
 """
 
 import math
@@ -8,16 +12,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..common import parallel
 from ..common.arrays import Indices
 from ..problem import preset_of, shares_one_matrix, with_preset
 from ..solvers.base import Accuracy, Kind
-from ..solvers.choose import bulk
+from ..solvers.choose import cross_section
+from ..solvers.space import StateSpace
 from .analysis import Analysis
-from .integrated import Integrated
 
-TURN = 5.0  # between two reports of progress
-SHARES = {None: 1.0, Accuracy.FAIR: 0.5, Accuracy.ROUGH: 0.06}  # of an accurate solve's work
+LEAST = 1e6  # what any matrix counts, or a tiny mesh would be given millions of solves
+TURN = 1e10  # between two reports of progress
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
 
@@ -25,64 +28,64 @@ def ignore(done: int, count: int) -> None:
     """The observer for work that nobody follows."""
 
 
-class Work:
-    """``per_matrix`` is that of a factorization, and ``per_solve`` that of all load cases.
+def direct_work(space: StateSpace) -> tuple[float, float]:
+    """That of a factorization, and that of a solve with it."""
+    (b, t), n, w = cross_section(space.domain), space.unknowns, space.width
+    return LEAST + 10 * w**2 * n * b * t**2, LEAST / 8 + 16 * w * n * (math.log2(b + 1) + t)
 
-    ``per_mixture`` is that of reading the responses off superposed states.
-    """
+
+class Work:
+    """That of an analysis: ``per_matrix``, ``per_solve`` of all load cases, and per combination."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, domain, model = analysis, analysis.domain, analysis.model
-        space = model.space
-        unknowns = parallel.total(domain.comm, space.size)
-        simplices = domain.cell_nodes.shape[1] == domain.dim + 1
-        if model.settings.kind is Kind.MUMPS:
-            flops = (50 if domain.dim == 2 else 15) * space.width**2 * unknowns * bulk(domain)
-            per_unknown = (8e-7, 1.5e-7) if domain.dim == 2 else (1e-5, 1e-6)
-        elif model.settings.kind is Kind.GAMG:
-            flops, per_unknown = 0, (2e-5, 8e-5)
-        else:
-            flops, per_unknown = 0, (2e-6, 4e-5) if simplices else (6e-7, 1.8e-5)
-        self.per_matrix = 4e-4 + per_unknown[0] * unknowns + flops / 2e10
-        self.per_solve = (1e-4 + per_unknown[1] * unknowns) * len(space.load_cases)
-        self.per_mixture = len(space.load_cases) * sum(
-            2e-7 + (0 if response.is_work else 5e-9 * domain.cell_count)
-            if response.mixes_quickly
-            else 1e-4 + 1e-7 * unknowns
+        self._analysis, self._span = analysis, analysis.equations.span
+        model, space = analysis.model, analysis.model.backend.factorized_space
+        product, load_cases = 2 * space.cell_entries, len(space.load_cases)
+        self.per_matrix, per_load = direct_work(space)
+        if model.backend.settings.kind is not Kind.MUMPS:
+            self.per_matrix, per_load = LEAST + 3 * product, LEAST + 10 * _digits(None) * product
+        self.per_solve = per_load * load_cases
+        # The work of superposed loads is a small quadratic form, and a maximum a look at the cells.
+        at_once = {True: 300, False: 4 * space.domain.cell_count * space.domain.degree**3}
+        self._per_combination = load_cases * sum(
+            at_once[response.is_work] if response.mixes_quickly else LEAST / 8 + 2 * product
             for response in model.forms.responses
         )
 
-    def of(self, scenarios: float, rough: Accuracy | None = None) -> float:
-        analysis, span = self._analysis, self._analysis.span
-        solves, mixing = float(scenarios), 0.0
+    def of(self, samples: float, rough: Accuracy | None = None) -> float:
+        """That of so many samples."""
+        analysis, span = self._analysis, self._span
+        solves, combinations = float(samples), 0.0
         if span is not None:
             per_sample = span.size / len(span.bases)  # in solves of all load cases
-            if isinstance(analysis, Integrated):
-                solves, mixing = (
-                    scenarios * per_sample,
-                    scenarios * len(analysis.mixtures[0].coordinates),
-                )
-            elif span.others.count * per_sample < scenarios:
-                solves, mixing = span.others.count * per_sample, scenarios
-        matrices = min(analysis.scenarios.matrices, scenarios) * self.per_matrix
-        return matrices + solves * self.per_solve * SHARES[rough] + mixing * self.per_mixture
+            if analysis.superpositions:
+                solves = samples * per_sample
+                combinations = samples * len(analysis.superpositions[0].coordinates)
+            elif span.others.count * per_sample < samples:
+                solves, combinations = span.others.count * per_sample, samples
+        matrices = min(analysis.scenarios.matrices, samples) * self.per_matrix
+        return matrices + solves * self._solve(rough) + combinations * self._per_combination
 
-    def further(self, scenarios: int) -> float:
+    def further(self, samples: int) -> float:
         """After others. Where only the loads are random, their states are at hand."""
-        span = self._analysis.span
-        return (
-            scenarios * self.per_mixture if span and span.others.count == 1 else self.of(scenarios)
-        )
+        at_hand = self._span and self._span.others.count == 1
+        return samples * self._per_combination if at_hand else self.of(samples)
 
-    def of_samples(self, iterations: int | None = None) -> float:
-        """In a run of this length, or of the problem's own."""
+    def of_run(self, iterations: int | None = None) -> float:
+        """That of the samples in a run of this length, or of the problem's own."""
         problem, model = with_preset(self._analysis.problem), self._analysis.model
         iterations, batch = iterations or problem.method.iterations or 1, problem.method.batch or 1
         matrices = iterations * (1 if shares_one_matrix(problem) else batch)
-        share = SHARES[model.roughest if preset_of(problem).rough else None]
-        adjoints = sum(not response.is_work for response in model.forms.responses)
-        solves = iterations * batch * share * (1 + adjoints)
-        return matrices * self.per_matrix + solves * self.per_solve
+        rough = model.backend.roughest if preset_of(problem).rough else None
+        solves = iterations * batch * (1 + sum(not r.is_work for r in model.forms.responses))
+        return matrices * self.per_matrix + solves * self._solve(rough)
+
+    def _solve(self, rough: Accuracy | None) -> float:
+        return self.per_solve * _digits(rough) / _digits(None)
+
+
+def _digits(rough: Accuracy | None) -> float:
+    return -math.log10(rough or Accuracy.WORK)
 
 
 def in_turns(tasks: int, workers: int, work: float) -> Iterator[Indices]:

@@ -28,3 +28,20 @@ def as_text(vector: ArrayLike, digits: int = 4) -> str:
 def in_space(vectors: Array) -> Array:
     """With three components."""
     return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
+
+
+def as_complex(rows: Array, width: int) -> np.ndarray:
+    """From rows in which each node has ``width`` real parts, and then its imaginary ones."""
+    nodal = rows.reshape(len(rows), rows.shape[1] // (2 * width), 2, width)
+    return (nodal[:, :, 0] + 1j * nodal[:, :, 1]).reshape(len(rows), rows.shape[1] // 2)
+
+
+def as_real(rows: np.ndarray, width: int) -> Array:
+    """The inverse of `as_complex`."""
+    nodal = rows.reshape(len(rows), rows.shape[1] // width, width)
+    return np.dstack([nodal.real, nodal.imag]).reshape(len(rows), 2 * rows.shape[1])
+
+
+def pieces(count: int, size: int) -> list[slice]:
+    """Slices that cut ``count`` things into runs of at most ``size``."""
+    return [slice(start, start + size) for start in range(0, count, size)]

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ..common import parallel
 from ..common.arrays import Array, Mask, as_text
 from ..common.errors import InputError, naming, warn
+from ..domain.case import Case
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from .filter import Filter
@@ -25,10 +26,10 @@ SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
 
 
 @dataclass(frozen=True)
-class Material:
+class PhysicalDensity:
     """A design as the physics needs it. A scenario may still move the projection's threshold.
 
-    ``sharpness`` says how closely the smooth stand-in for a maximum follows it.
+    ``sharpness`` says how closely the smooth aggregate follows a maximum.
     ``blueprint`` is what a manufacturing rule has made into ``filtered``, with this ``strictness``.
     """
 
@@ -43,7 +44,17 @@ class Material:
     def density(self) -> Array:
         return self.projection(self.filtered)
 
-    def cut(self) -> "Material":
+    def in_scenario(self, case: Case) -> tuple[Array, Array]:
+        """max(0, H(v; η + shift) - loss) for the filtered v, and its derivative by v."""
+        if np.any(case.threshold_shift) and not self.projection.beta:
+            raise InputError("etching moves the projection's threshold, and this design has none")
+        projection = self.projection.shifted(case.threshold_shift)
+        density = projection(self.filtered) - case.loss
+        # Where a loss has taken everything, more material changes nothing.
+        responsive = (density > 0) | (case.loss == 0)
+        return np.maximum(0, density), projection.slope(self.filtered) * responsive
+
+    def cut(self) -> "PhysicalDensity":
         return replace(self, projection=Cut(self.projection.beta, self.projection.eta))
 
 
@@ -121,10 +132,10 @@ class Parametrization:
         return self._held(self._start if initial is None else initial[self.cells.block])
 
     def filter(self, x: Array, strictness: float = 1.0) -> Array:
-        blueprint, ruled = self._forward(x)
+        blueprint, ruled = self._filtered(x)
         return ruled if strictness == 1 else strictness * ruled + (1 - strictness) * blueprint
 
-    def material(self, x: Array, iteration: int, horizon: int) -> Material:
+    def forward(self, x: Array, iteration: int, horizon: int) -> PhysicalDensity:
         progress = 1.0 if self._frozen else iteration / horizon
         strictness = 1.0 if self._rule is None else self._rule.strictness(progress)
         design, filtered = self.design, self.filter(x, strictness)
@@ -132,42 +143,42 @@ class Parametrization:
         beta, eta = value_at(sharp or 0.0, iteration, horizon), design.eta
         if design.projection == "volume-preserving":
             eta = self._preserving_threshold(filtered, beta)
-        penalty, blueprint = value_at(design.penalty, iteration, horizon), self._forward(x)[0]
-        return Material(
+        penalty, blueprint = value_at(design.penalty, iteration, horizon), self._filtered(x)[0]
+        return PhysicalDensity(
             filtered, Projection(beta, eta), penalty, blueprint=blueprint, strictness=strictness
         )
 
-    def backward(self, material: Material, gradient: Array) -> Array:
+    def backward(self, physical: PhysicalDensity, gradient: Array) -> Array:
         """From a gradient with respect to the filtered design, to one with respect to x."""
-        if self._rule is not None and material.blueprint is not None:
-            ruled = self._rule.adjoint(material.blueprint, self.active * gradient)
-            gradient = material.strictness * ruled + (1 - material.strictness) * gradient
+        if self._rule is not None and physical.blueprint is not None:
+            ruled = self._rule.adjoint(physical.blueprint, self.active * gradient)
+            gradient = physical.strictness * ruled + (1 - physical.strictness) * gradient
         return self._unfilter(gradient)
 
-    def excess_volume(self, material: Material, x: Array) -> float:
+    def excess_volume(self, physical: PhysicalDensity, x: Array) -> float:
         """That of another design, treated as this material is."""
-        density = material.projection(self.filter(x, material.strictness))
+        density = physical.projection(self.filter(x, physical.strictness))
         return self.cells.mean(density) - self.design.volume_fraction
 
-    def volume_gradient(self, material: Material) -> Array:
-        slopes = material.projection.slope(material.filtered)
-        return self.backward(material, self.cells.shares * slopes)
+    def volume_gradient(self, physical: PhysicalDensity) -> Array:
+        slopes = physical.projection.slope(physical.filtered)
+        return self.backward(physical, self.cells.shares * slopes)
 
-    def greyness(self, material: Material) -> float:
-        return self.cells.mean(4 * material.density * (1 - material.density))
+    def greyness(self, physical: PhysicalDensity) -> float:
+        return self.cells.mean(4 * physical.density * (1 - physical.density))
 
-    def greyness_gradient(self, material: Material) -> Array:
-        slopes = material.projection.slope(material.filtered) * (4 - 8 * material.density)
-        return self.backward(material, self.cells.shares * slopes)
+    def greyness_gradient(self, physical: PhysicalDensity) -> Array:
+        slopes = physical.projection.slope(physical.filtered) * (4 - 8 * physical.density)
+        return self.backward(physical, self.cells.shares * slopes)
 
-    def shortfall(self, material: Material) -> tuple[float, Array] | None:
+    def shortfall(self, physical: PhysicalDensity) -> tuple[float, Array] | None:
         """What it costs, as a volume, that passive solids lack support. Also the gradient."""
-        if self._rule is None or material.blueprint is None:
+        if self._rule is None or physical.blueprint is None:
             return None
-        level = min(1.0, float(material.projection.eta) + SUPPORT_MARGIN)
-        if (found := self._rule.shortfall(material.blueprint, level)) is None:
+        level = min(1.0, float(physical.projection.eta) + SUPPORT_MARGIN)
+        if (found := self._rule.shortfall(physical.blueprint, level)) is None:
             return None
-        price = SUPPORT_PRICE * material.strictness**2 / self.cells.count
+        price = SUPPORT_PRICE * physical.strictness**2 / self.cells.count
         return price * found[0], price * self._unfilter(found[1])
 
     def breaches(self, solid: Mask) -> Breaches | None:
@@ -178,7 +189,7 @@ class Parametrization:
         centres = parallel.concatenate(self.cells.comm, broken)
         return Breaches(len(centres), self._count(solid), as_text(centres[:1]))
 
-    def _forward(self, x: Array) -> tuple[Array, Array]:
+    def _filtered(self, x: Array) -> tuple[Array, Array]:
         """Before and after the rule. The update's search ends at the next design, so it is kept."""
         if not parallel.everywhere(self.cells.comm, np.array_equal(x, self._last[0])):
             blueprint = self._held(self._filter(x))

@@ -27,7 +27,8 @@ class Domain:
         lower: The lower corner of the whole mesh's bounding box; ``upper`` is the other one.
     """
 
-    def __init__(self, source: MeshSource, groups: Groups) -> None:
+    def __init__(self, source: MeshSource, groups: Groups, degree: int | None) -> None:
+        self.degree = 1
         numbered = source.build(groups.comm)
         self.groups, self.comm = groups, groups.comm
         self.box = source if isinstance(source, Box) else None

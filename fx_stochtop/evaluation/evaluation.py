@@ -10,7 +10,7 @@ from ..analysis.goals import with_volume
 from ..analysis.work import TURN, Observer, Work, ignore, in_turns
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..solvers.base import Accuracy
 from ..uncertainty.base import MOST_POINTS
 from .outcomes import Outcomes
@@ -20,7 +20,7 @@ MOST_MATRICES = 10_000
 FEWEST_DRAWS, MOST_DRAWS = 100, 1000
 MOST_DRAWS_FOR_A_LIMIT = 10_000
 CHEAP_DRAWS = 20_000  # if they take no further solve
-PATIENCE = 600.0  # of counted work
+MOST_WORK = 1e12  # for solving all scenarios, unless the run itself takes more
 Samples = int | Literal["all"] | None
 
 
@@ -44,7 +44,7 @@ class Evaluation:
 
     def __call__(
         self,
-        material: Material,
+        physical: PhysicalDensity,
         seed: int | list[int] = 0,
         observe: Observer | None = None,
         rough: Accuracy | None = None,
@@ -53,23 +53,21 @@ class Evaluation:
         """For a ``symmetric`` design, a scenario stands for its mirror image too."""
         analysis, scenarios = self._analysis, self._analysis.scenarios
         observe, responses, exact = observe or ignore, None, self.samples == "all"
-        analysis.model.guard.arm()
+        analysis.model.residual_check.arm()
         if self.samples == "all":
             points, probabilities = scenarios.enumerate()
         else:
             # A limit holds for what was stated, and not only for the points that stand for it.
             draw = scenarios.draw_between if analysis.goals.constraints else scenarios.draw
-            points, probabilities = (
-                draw(self.samples, seed),
-                np.full(self.samples, 1 / self.samples),
-            )
+            points = draw(self.samples, seed)
+            probabilities = np.full(len(points), 1 / len(points))
         originals = scenarios.originals(points) if symmetric else np.arange(len(points))
         wanted, places = np.unique(originals, return_inverse=True)
         if exact and self._sweep and self._sweep.work <= self._work.of(len(points), rough):
-            responses = self._sweep.responses(material, wanted, observe)
+            responses = self._sweep.responses(physical, wanted, observe)
         if responses is None:
-            responses = solve_each(analysis, material, points[wanted], observe, rough)
-        table = with_volume(responses[places], analysis.cells.mean(material.density))
+            responses = solve_each(analysis, physical, points[wanted], observe, rough)
+        table = with_volume(responses[places], analysis.cells.mean(physical.density))
         return Outcomes(exact, points, probabilities, table)
 
     def _work_of_all(self, rough: Accuracy | None = None) -> float:
@@ -78,11 +76,11 @@ class Evaluation:
 
     def _affordable(self, whole: float) -> int | Literal["all"]:
         """How many scenarios to solve, if solving all is this much work."""
-        allowed, draws = max(PATIENCE, self._work.of_samples()), MOST_DRAWS
+        allowed, draws = max(MOST_WORK, self._work.of_run()), MOST_DRAWS
         while draws > FEWEST_DRAWS and self._work.of(draws) > allowed:
             draws -= 100
         if self._work.of(CHEAP_DRAWS) <= self._work.of(draws) + TURN:
-            draws = CHEAP_DRAWS if self._analysis.span else draws
+            draws = CHEAP_DRAWS if self._analysis.equations.span else draws
         for goal in self._analysis.goals.limits:
             if (needed := goal.risk.fewest_draws()) <= MOST_DRAWS_FOR_A_LIMIT:
                 draws = max(draws, int(needed))
@@ -91,30 +89,28 @@ class Evaluation:
 
 def solve_each(
     analysis: Analysis,
-    material: Material,
+    physical: PhysicalDensity,
     points: Array,
     observe: Observer,
     rough: Accuracy | None = None,
 ) -> Array:
     """The responses at the points. Those with one matrix are solved together, and share it."""
-    factors, work = analysis.scenarios.factors, Work(analysis).of(len(points), rough)
-    superposed = {f.number for f in analysis.span.loads.factors} if analysis.span else set()
-    deciding = [
-        f
-        for f in factors
-        if f.uncertainty.changes_matrix or (superposed and f.number not in superposed)
-    ]
+    factors, span = analysis.scenarios.factors, analysis.equations.span
+    superposed = {f.number for f in span.loads.factors} if span else {f.number for f in factors}
+    deciding = [f for f in factors if f.uncertainty.changes_matrix or f.number not in superposed]
     deciding.sort(key=lambda factor: factor.uncertainty.changes_matrix)  # the last key comes first
     keys = [column for factor in deciding for column in points[:, factor.columns].T]
     order = np.lexsort([np.arange(len(points)), *keys])
     responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
-    for turn in in_turns(len(points), analysis.groups.count, work):
-        responses[order[turn]] = analysis.responses(material, points[order[turn]], rough)
+    for turn in in_turns(
+        len(points), analysis.domain.groups.count, Work(analysis).of(len(points), rough)
+    ):
+        responses[order[turn]] = analysis.responses(physical, points[order[turn]], rough)
         observe(done := done + len(turn), len(points))
     return responses
 
 
-def nominal_outcomes(analysis: Analysis, material: Material) -> Outcomes:
+def nominal_outcomes(analysis: Analysis, physical: PhysicalDensity) -> Outcomes:
     point = np.zeros((1, 0))
-    table = with_volume(analysis.responses(material, point), analysis.cells.mean(material.density))
+    table = with_volume(analysis.responses(physical, point), analysis.cells.mean(physical.density))
     return Outcomes(True, point, np.ones(1), table)

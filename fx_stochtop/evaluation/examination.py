@@ -3,7 +3,7 @@
 from ..analysis.analysis import Analysis
 from ..analysis.goals import TOLERANCE, VOLUME
 from ..analysis.work import Observer, ignore
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..method.risk import Mean
 from ..problem import preset_of
 from ..solvers.base import Accuracy
@@ -37,31 +37,33 @@ class Examination:
             self.goals += analysis.goals.objective
 
     def listed(
-        self, material: Material, nominal: bool = False, rough: Accuracy | None = None
+        self, physical: PhysicalDensity, nominal: bool = False, rough: Accuracy | None = None
     ) -> Outcomes:
         if nominal:
-            return nominal_outcomes(self.analysis, material)
-        return self._evaluation(material, self._seed, self._observe, rough)
+            return nominal_outcomes(self.analysis, physical)
+        return self._evaluation(physical, self._seed, self._observe, rough)
 
     def refined(
         self,
-        material: Material,
+        physical: PhysicalDensity,
         listed: Outcomes,
         rough: Accuracy | None = None,
         effort: Effort | None = None,
     ) -> Outcomes:
         effort = self._effort if effort is None else effort
-        return refine(self.analysis, material, listed, self.goals, self._observe, rough, effort)
+        return refine(self.analysis, physical, listed, self.goals, self._observe, rough, effort)
 
-    def deciding(self, material: Material, effort: Effort | None = None) -> Outcomes:
+    def deciding(self, physical: PhysicalDensity, effort: Effort | None = None) -> Outcomes:
         """Those that the limits are judged by."""
-        return self.refined(material, self.listed(material, self.nominal), effort=effort)
+        return self.refined(physical, self.listed(physical, self.nominal), effort=effort)
 
-    def why_it_falls_apart(self, material: Material, cut: Outcomes) -> str | None:
+    def why_it_falls_apart(self, physical: PhysicalDensity, cut: Outcomes) -> str | None:
         """In the nominal scenario, or in one that decides a limit for the ``cut`` design."""
         analysis = self.analysis
         limits = [goal for goal in analysis.goals.limits if goal.column != VOLUME]
         # Heat has a real path through the voids, so there the values decide.
-        if not analysis.moves and all(g.excess(cut.value(g)) <= TOLERANCE for g in limits):
+        if not analysis.equations.moves and all(
+            g.violation(cut.value(g)) <= TOLERANCE for g in limits
+        ):
             return None
-        return why_it_falls_apart(analysis, material, map(cut.deciding_point, limits))
+        return why_it_falls_apart(analysis.equations, physical, map(cut.deciding_point, limits))

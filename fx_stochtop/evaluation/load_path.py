@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..analysis.analysis import Analysis, perturbed
+from ..analysis.equations import Equations
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..readers.grid import Grid, bodies_of, connected
 from .outcomes import first_worst
 
@@ -25,24 +25,24 @@ ROUNDING, CRUMBS = 1e-4, 0.02
 
 
 def why_it_falls_apart(
-    analysis: Analysis, material: Material, scenarios: Iterable[Array] = ()
+    equations: Equations, physical: PhysicalDensity, scenarios: Iterable[Array] = ()
 ) -> str | None:
     """The cause, in the nominal scenario or else in one of these. None if the cut holds."""
-    cut, grid = analysis.on_mesh(material.cut()), analysis.domain.gather_grid()
+    cut, grid = equations.on_mesh(physical.cut()), equations.domain.gather_grid()
     for point in dict.fromkeys([(), *map(tuple, scenarios)]):
-        cause = _cause(analysis, cut, np.array(point), grid)
+        cause = _cause(equations, cut, np.array(point), grid)
         if cause is not None:
-            named = zip(analysis.scenarios.names, point, strict=False)
+            named = zip(equations.scenarios.names, point, strict=False)
             where = ", ".join(f"{name} = {value:g}" for name, value in named)
             return cause + f", in the scenario {where}" * bool(point)
     return None
 
 
-def _cause(analysis: Analysis, cut: Material, point: Array, grid: Grid) -> str | None:
+def _cause(equations: Equations, cut: PhysicalDensity, point: Array, grid: Grid) -> str | None:
     """Without a point, the nominal part must carry the other scenarios' loads too."""
-    domain, forms, case = analysis.domain, analysis.model.forms, analysis.case(point)
-    everywhere = analysis.moves and not len(point)
-    width, density = analysis.boundary.fixed.shape[1], perturbed(cut, case)[0]
+    domain, forms, case = equations.domain, equations.model.forms, equations.case(point)
+    everywhere = equations.moves and not len(point)
+    width, density = equations.boundary.fixed.shape[1], cut.in_scenario(case)[0]
 
     def by_node(rows: Array) -> Array:
         """On rank 0, by row, node and component. Imaginary parts are left out."""
@@ -52,38 +52,38 @@ def _cause(analysis: Analysis, cut: Material, point: Array, grid: Grid) -> str |
     forms.prepare(density, cut.penalty, case)
     stated = forms.space.forces(case) * forms.space.free
     weights = by_node(forms.loads(case) * forms.space.free - stated)
-    if everywhere and analysis.scenarios.names:
-        ends = map(analysis.case, analysis.scenarios.few()[[0, -1]])
+    if everywhere and equations.scenarios.names:
+        ends = map(equations.case, equations.scenarios.few()[[0, -1]])
         stated = np.vstack([stated, *(forms.space.forces(end) * forms.space.free for end in ends)])
-    ever = domain.gather_nodes(analysis.ever_loaded) if everywhere else False
+    ever = domain.gather_nodes(equations.ever_loaded) if everywhere else False
     loads, modes = by_node(stated), by_node(forms.space.rigid_modes(width))
-    tied = by_node(_tied(analysis)[None])[0] > 0
+    tied = by_node(_tied(equations)[None])[0] > 0
     solid = domain.gather_cells(density > 0)
 
     def judge() -> str | None:
         bodies = Bodies(grid, solid, tied, modes)
         stray = (loads.any(axis=2) | ever) & ~bodies.grounded
         # Heat also crosses the voids, so it is enough that some of the load is on the part.
-        if not analysis.moves:
+        if not equations.moves:
             stray &= (stray == loads.any(axis=2)).all(axis=1, keepdims=True)
         if stray.any():
             place = as_text(grid.points[stray.any(axis=0).argmax()])
             return f"the load at {place} has no path to a support"
         if not bodies.grounded.any():
             return "no material is left on the supports"
-        if not analysis.moves:
+        if not equations.moves:
             return None
         for node in (bodies.swinging(loads, ROUNDING, True), bodies.swinging(weights, CRUMBS)):
             if node is not None:
                 return f"it is a mechanism, which gives way at {as_text(grid.points[node])}"
         return None
 
-    return parallel.on_root(analysis.comm, judge)
+    return parallel.on_root(equations.groups.world, judge)
 
 
-def _tied(analysis: Analysis) -> Array:
+def _tied(equations: Equations) -> Array:
     """Positive for the unknowns that are held: also by a form, as with a foundation."""
-    forms, space = analysis.model.forms, analysis.model.forms.space
+    forms, space = equations.model.forms, equations.model.space
     tied = ~space.free | (space.springs != 0)
     if not forms.physics.complex_state:  # inertia is no support
         for shift in space.rigid_modes()[: space.width]:

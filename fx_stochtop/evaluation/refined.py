@@ -87,9 +87,9 @@ class Refined(Outcomes):
         first, median, last = goal.sign * self._changes(goal) * counted
         if is_worst(goal):
             rises = np.maximum(0, np.maximum(first, last)) + self._hidden(goal) * counted
-            excess = (responses + rises.sum(axis=1) - responses.max()) / self._size(goal)
+            violation = (responses + rises.sum(axis=1) - responses.max()) / self._size(goal)
             shares = rises / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
-            return float(excess.max()), (excess * (excess > AIM))[:, None] * shares
+            return float(violation.max()), (violation * (violation > AIM))[:, None] * shares
         # A box matters if its point does, or the worst that it may hold.
         highest = responses + np.maximum(0, np.maximum(first, last)).sum(axis=1)
         slopes = [goal.risk.smooth_slopes(c, self.probabilities, 1) for c in (responses, highest)]

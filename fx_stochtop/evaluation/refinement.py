@@ -10,7 +10,7 @@ from ..analysis.analysis import Analysis
 from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.work import TURN, Observer, Work
 from ..common.arrays import Array, Indices, distinct_rows
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..domain.case import STIFFNESS, Case
 from ..solvers.base import Accuracy
 from ..uncertainty.space import MOST_LISTED, ScenarioSpace
@@ -29,13 +29,13 @@ class Effort(float, Enum):
 
     QUICK = 0
     CAREFUL = TURN
-    THOROUGH = 150
+    THOROUGH = 2e11
     UNLIMITED = math.inf
 
 
 def refine(
     analysis: Analysis,
-    material: Material,
+    physical: PhysicalDensity,
     listed: Outcomes,
     goals: list[Goal],
     observe: Observer,
@@ -53,7 +53,7 @@ def refine(
     if not (listed.exact and goals and listed.points.size and space.axes):
         return listed
     allowed = max(2 * work(space.count), work(FEWEST_SOLVES), min(effort, TURN))
-    solve = _Solver(analysis, material, listed, observe, rough)
+    solve = _Solver(analysis, physical, listed, observe, rough)
     grids = _first_grids(space, lambda count: work(count) - work(space.count), allowed / 2, effort)
     resonant = _resonant_columns(analysis)
     refined = Refined.of(Boxes.on_grid(space, grids, solve), space, resonant)
@@ -80,12 +80,12 @@ class _Solver:
     def __init__(
         self,
         analysis: Analysis,
-        material: Material,
+        physical: PhysicalDensity,
         known: Outcomes,
         observe: Observer,
         rough: Accuracy | None,
     ) -> None:
-        self._analysis, self._material, self._options = analysis, material, (observe, rough)
+        self._analysis, self._physical, self._options = analysis, physical, (observe, rough)
         self._scale = np.abs(known.points).max(axis=0).clip(1e-300)
         self._keys, self._table, self.work = self._rounded(known.points), known.table, 0.0
 
@@ -95,7 +95,7 @@ class _Solver:
         places = distinct_rows(keys)[1]
         firsts = np.unique(places, return_index=True)[1]
         if len(new := np.sort(firsts[firsts >= known])):
-            solved = solve_each(self._analysis, self._material, points[new - known], *self._options)
+            solved = solve_each(self._analysis, self._physical, points[new - known], *self._options)
             self._table = np.vstack([self._table, with_volume(solved, self._table[0, VOLUME])])
             self._keys = np.vstack([self._keys, keys[new]])
             self.work += Work(self._analysis).further(len(new))
@@ -111,7 +111,7 @@ def _resonant_columns(analysis: Analysis) -> set[int]:
     columns, shaken = set(), analysis.problem.physics.complex_state
     for column in analysis.scenarios.axes:
         factor = analysis.scenarios.factor_of(column)
-        case = Case(analysis.domain, list(analysis.boundary.forces))
+        case = Case(analysis.domain, list(analysis.equations.boundary.forces))
         factor.apply(factor.scenarios.points[0], case)
         if case.parameters.keys() - {STIFFNESS} or (shaken and factor.uncertainty.changes_matrix):
             columns.add(column)

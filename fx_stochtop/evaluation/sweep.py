@@ -9,16 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..analysis.analysis import Analysis
-from ..analysis.integrated import Integrated
-from ..analysis.work import Observer, in_turns
+from ..analysis.work import LEAST, Observer, direct_work, in_turns
 from ..common import parallel
 from ..common.arrays import Array, Indices
 from ..common.errors import warn
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..domain.case import Case
 from ..solvers.choose import MOST_CELL_ENTRIES
 from ..solvers.condensation import Condensation
-from ..solvers.general import CellwiseModel
 from ..solvers.model import Task
 from ..uncertainty.factor import Holes
 
@@ -50,50 +48,45 @@ class Sweep:
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self | None:
+        """It needs cell matrices, the compliance alone, and one hole as all that changes them."""
         offered = [factor.holes(analysis.domain) for factor in analysis.scenarios.factors]
-        found = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
+        holes = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
         model = analysis.model
-        if not (isinstance(model, CellwiseModel) and model.forms.is_compliance and len(found) == 1):
+        if model.backend.cells is None or not model.forms.is_compliance or len(holes) != 1:
             return None
-        loads = (
-            _superposed_loads(analysis)
-            if isinstance(analysis, Integrated)
-            else _listed_loads(analysis, *found[0])
-        )
-        return None if loads is None else cls(analysis, *found[0], loads)
+        listed = not analysis.superpositions
+        loads = _listed_loads(analysis, *holes[0]) if listed else _superposed_loads(analysis)
+        return None if loads is None else cls(analysis, *holes[0], loads)
 
-    def responses(self, material: Material, wanted: Indices, observe: Observer) -> Array | None:
+    def responses(
+        self, physical: PhysicalDensity, wanted: Indices, observe: Observer
+    ) -> Array | None:
         """Of the scenarios with these numbers. None, after a warning, if a check fails."""
         if not self._holes_are_as_applied:
             return None
         analysis, holes, comm = self._analysis, self._holes, self._analysis.comm
         shape = [len(factor.scenarios) for factor in analysis.scenarios.factors]
+        columns = len(analysis.goals.columns)
         needed = np.unique(np.unravel_index(wanted, shape)[self._place])
-        condensation, done = self._condensation(material), 0
-        others, columns = (
-            int(analysis.scenarios.count) // len(holes.lower),
-            len(analysis.goals.columns),
-        )
-        table = np.zeros((len(holes.lower), others, columns))
+        condensation, done = self._condensation(physical), 0
+        table = np.zeros((len(holes.lower), math.prod(shape) // len(holes.lower), columns))
         for turn in in_turns(len(needed), comm.size, self.work):
             own = needed[np.array_split(turn, comm.size)[comm.rank]]
-            found = [*map(self._responses, condensation.sweep(holes.lower[own], holes.upper[own]))]
+            rows = [*map(self._responses, condensation.sweep(holes.lower[own], holes.upper[own]))]
             table[needed[turn]] = parallel.concatenate(
-                comm, np.reshape(found, (-1, others, columns))
+                comm, np.reshape(rows, (-1, *table[0].shape))
             )
             observe((done := done + len(turn)) * len(wanted) // len(needed), len(wanted))
         ordered = np.moveaxis(table.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
         responses = ordered.reshape(-1, columns)[wanted]
-        return responses if self._agrees_with_a_plain_solve(material, wanted, responses) else None
+        return responses if self._agrees_with_a_plain_solve(physical, wanted, responses) else None
 
     @cached_property
     def _holes_are_as_applied(self) -> bool:
         """Whether each scenario makes its hole, and changes nothing else."""
-        domain, groups, same = self._analysis.domain, self._analysis.groups, True
-        factor, stated = (
-            self._analysis.scenarios.factors[self._place],
-            self._analysis.boundary.forces,
-        )
+        analysis, domain, same = self._analysis, self._analysis.domain, True
+        factor, groups = analysis.scenarios.factors[self._place], domain.groups
+        stated = analysis.equations.boundary.forces
         for index in groups.share(len(factor.scenarios), groups.index):
             factor.apply(factor.scenarios.points[index], case := Case(domain, list(stated)))
             same &= case.has_loads(stated) and not case.parameters
@@ -105,29 +98,31 @@ class Sweep:
             )
         return same
 
-    def _condensation(self, material: Material) -> Condensation:
+    def _condensation(self, physical: PhysicalDensity) -> Condensation:
         domain, model = self._analysis.domain, self._analysis.model
-        assert isinstance(model, CellwiseModel)
-        space, cells, density = model.space, model.cells, self._analysis.on_mesh(material).density
+        space, cells = model.space, model.backend.cells
+        assert cells is not None
+        intact = self._analysis.equations.on_mesh(physical).density
+        damaged = np.maximum(0, intact - self._holes.severity)
         parts = (
-            np.broadcast_to(cells.matrices, (len(density), *cells.matrices.shape[1:])),
+            np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:])),
             np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.corners)],
             domain.centres,
-            model.simp(density, material.penalty, Case(domain, []))[0],
-            model.simp(
-                np.maximum(0, density - self._holes.severity), material.penalty, Case(domain, [])
-            )[0],
+            *(
+                model.forms.simp(d, physical.penalty, Case(domain, []))[0]
+                for d in (intact, damaged)
+            ),
         )
         matrices, dofs, centres, *factors = (parallel.concatenate(domain.comm, p) for p in parts)
         springs = parallel.concatenate(domain.comm, space.springs)
         return Condensation(matrices, dofs, centres, self._basis, springs, *factors)
 
     def _agrees_with_a_plain_solve(
-        self, material: Material, wanted: Indices, responses: Array
+        self, physical: PhysicalDensity, wanted: Indices, responses: Array
     ) -> bool:
         """In a typical scenario: where a hole cuts off a load, rounding takes many digits."""
         analysis, typical = self._analysis, np.argsort(responses[:, 0])[[len(responses) // 2]]
-        plain = analysis.responses(material, analysis.scenarios.enumerate()[0][wanted[typical]])
+        plain = analysis.responses(physical, analysis.scenarios.enumerate()[0][wanted[typical]])
         if np.isfinite(responses).all() and np.allclose(responses[typical], plain, AGREEMENT, 0):
             return True
         warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
@@ -144,30 +139,30 @@ class Sweep:
             counts = sides / spacing + 1
             return float(2 * space.width * (counts.prod() / counts).sum())
 
-        front = 2 * surface((holes.upper - holes.lower).max(axis=0)) + loads
-        widest = surface(domain.upper - domain.lower) / 2 + front
+        rim = surface((holes.upper - holes.lower).max(axis=0)) + loads / 2
+        widest = surface(domain.upper - domain.lower) / 2 + 2 * rim
         too_large = space.cell_entries > MOST_CELL_ENTRIES or count * loads**2 > MOST_LOAD_ENTRIES
         if too_large or widest > MOST_FRONT:
             return math.inf
-        start = (1 + math.log2(count)) * (6e-6 * domain.cell_count + 1e-11 * widest**3)
-        return start + count * (3e-4 + 6e-9 * front**2 + 2e-11 * front**3)
+        # Each halving of the holes condenses the mesh once, and each hole eliminates its rim.
+        return (1 + math.log2(count)) * direct_work(space)[0] + count * max(LEAST, rim**3 / 2)
 
 
-def _superposed_loads(analysis: Integrated) -> Loads | None:
+def _superposed_loads(analysis: Analysis) -> Loads | None:
     """None if more than the hole is sampled, or if the forms load the part too."""
     if len(analysis.scenarios.factors) > 1 or analysis.model.forms.driven:
         return None
-    mixtures, space = analysis.mixtures, analysis.model.space
-    ends = np.cumsum([0, *(len(mixture.forces) for mixture in mixtures)])
+    superpositions, space = analysis.superpositions, analysis.model.space
+    ends = np.cumsum([0, *(len(each.forces) for each in superpositions)])
 
     def responses(products: Array) -> Array:
         works = [
             np.vecdot(a, a @ products[first:end, first:end])[places]
-            for (_, a, places), (first, end) in zip(mixtures, pairwise(ends), strict=True)
+            for (_, a, places), (first, end) in zip(superpositions, pairwise(ends), strict=True)
         ]
-        return analysis.summed_up(np.array([works] * len(analysis.goals.responses)), Task())
+        return analysis.rows(np.array([works] * len(analysis.goals.responses)), Task())
 
-    forces = np.concatenate([mixture.forces for mixture in mixtures]) * space.free
+    forces = np.concatenate([space.reduce(each.forces) for each in superpositions])
     return Loads(parallel.concatenate(space.comm, forces.T), responses)
 
 
@@ -175,12 +170,12 @@ def _listed_loads(analysis: Analysis, place: int, holes: Holes) -> Loads | None:
     """None if they are too many, or if more than the hole changes the material."""
     domain, space, scenarios = analysis.domain, analysis.model.space, analysis.scenarios
     others = int(scenarios.count) // len(holes.lower)
-    if others * len(space.load_cases) * parallel.total(domain.comm, space.size) > MOST_LOAD_ENTRIES:
+    if others * len(space.load_cases) * space.unknowns > MOST_LOAD_ENTRIES:
         return None
     first_hole = holes.case(0, domain)
     points = scenarios.enumerate()[0].reshape(*(len(f.scenarios) for f in scenarios.factors), -1)
     loads, plain = [], True
-    for case in map(analysis.case, points.take(0, axis=place).reshape(others, -1)):
+    for case in map(analysis.equations.case, points.take(0, axis=place).reshape(others, -1)):
         plain &= case.has_material_of(first_hole)
         loads.append(analysis.model.forms.loads(case) * space.free)
     if not parallel.everywhere(analysis.comm, plain):
@@ -189,7 +184,7 @@ def _listed_loads(analysis: Analysis, place: int, holes: Holes) -> Loads | None:
 
     def responses(products: Array) -> Array:
         works = np.sum(coordinates * (products @ coordinates), axis=0).reshape(others, -1).T
-        return analysis.goals.row(np.array([works] * len(analysis.goals.responses))).T
+        return analysis.rows(np.array([works] * len(analysis.goals.responses)), Task())
 
     return Loads(basis, responses)
 

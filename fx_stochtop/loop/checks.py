@@ -9,31 +9,23 @@ import numpy as np
 
 from ..analysis.analysis import Analysis
 from ..analysis.goals import TOLERANCE, Goal
-from ..analysis.integrated import Integrated
-from ..analysis.plan import CLOSING, Plan
+from ..analysis.plan import Plan
 from ..analysis.work import Observer, Work
 from ..common.arrays import Array
 from ..common.errors import InputError, RunError, warn
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..evaluation.evaluation import Evaluation, nominal_outcomes
 from ..evaluation.examination import Examination
 from ..evaluation.outcomes import Outcomes
 from ..evaluation.refined import is_worst
 from ..evaluation.refinement import Effort
+from ..method import tuning
 from ..method.samplers import Listed
-from .closing import needs_check
 from .feedback import learn, peaks_of
+from .restoration import needs_check
 from .sampling import accuracy
 from .state import State
 
-# The work of the checks, over that of the samples
-DRAWN_WORK = 0.1  # in a plain run, for which a good mean of the samples would do
-DEMANDING_WORK = 1.5
-CLOSING_WORK = 1.0
-PLAIN_CHECKS, LAST_PLAIN = 4, 0.85  # at most, and the share of the run before the last
-FEWEST_CHECKS, FEWEST_CLOSING = 3, 5
-CLOSEST = 5  # iterations between two checks
-FEWEST_DRAWS, QUICK_DRAWS = 20, 200
 # Of the gap between a drawn value and its bound. The verdict has draws of its own, and at this
 # multiple they confirm a limit 19 times out of 20.
 CAUTION = 1 + math.sqrt(2)
@@ -50,7 +42,7 @@ class Checks:
     """When a run is checked, and how. It depends on counted work alone, so it resumes exactly.
 
     Attributes:
-        closing: The first of the iterations that bring the evaluated values within the limits.
+        restoring: The first of the iterations that bring the evaluated values within the limits.
     """
 
     def __init__(self, plan: Plan, horizon: int, observe: Observer | None) -> None:
@@ -58,76 +50,68 @@ class Checks:
         self._evaluation: Evaluation | None = None  # along the way
         self._final: Evaluation | None = None  # as the verdict's
         self._examination: Examination | None = None
-        self._budget = Work(plan.analysis.whole).of_samples(horizon)
+        self._roughest = plan.analysis.model.backend.roughest
+        self._budget = Work(plan.analysis.whole).of_run(horizon)
         demanding, limited = plan.analysis.goals.demanding, bool(plan.problem.constraints)
         self._checked = plan.analysis.whole if limited and _verdict_differs(plan) else plan.analysis
         if self._are_wanted():
             self._evaluation = self._final = Evaluation(self._checked)
-            if plan.fading is not None and self._final.samples != "all":
-                # An average drifts, and needs frequent checks more than precise ones.
-                self._evaluation = Evaluation(self._checked, min(self._final.samples, QUICK_DRAWS))
+            if (draws := self._final.samples) != "all" and draws > plan.estimator.draws_per_check:
+                self._evaluation = Evaluation(self._checked, int(plan.estimator.draws_per_check))
             self._examination = self._examination_between()
             self._along = self._spread(horizon) if demanding else self._early(horizon)
-        self.closing = plan.iterations - (self._closing_count(horizon) if limited else -1)
+        self.restoring = plan.iterations - (self._restoring_count(horizon) if limited else -1)
         if limited and self._final is not None:
             _warn_of_unprovable_limits(plan, self._final.samples)
 
     def work(self) -> float:
-        """Of those along the way, and of half the closing ones."""
+        """Of those along the way, and of half those that restore feasibility."""
         if self._evaluation is None or self._final is None:
             return 0.0
-        closing = max(0, self._plan.iterations - self.closing) / 2 * self._final.work()
-        return (
-            len(self._along) * self._evaluation.work(self._plan.analysis.model.roughest) + closing
-        )
+        restoring = max(0, self._plan.iterations - self.restoring) / 2 * self._final.work()
+        return len(self._along) * self._evaluation.work(self._roughest) + restoring
 
     def due(self, state: State) -> bool:
-        if state.iteration >= self.closing:
-            return needs_check(self._plan, state, self.closing)
+        if state.iteration >= self.restoring:
+            return needs_check(self._plan, state, self.restoring)
         return state.iteration in self._along
 
-    def make(self, state: State, material: Material) -> Check:
+    def make(self, state: State, physical: PhysicalDensity) -> Check:
         """Evaluate first, so that an interruption leaves the state whole. Then learn from it."""
-        plan, closing = self._plan, state.iteration >= self.closing
+        plan, restoring = self._plan, state.iteration >= self.restoring
         analysis, checked = plan.analysis, self._checked
-        if (evaluation := self._final if closing else self._evaluation) is None:
-            return self._check(analysis, nominal_outcomes(analysis, material))
-        # Never the verdict's draws. The closing phase keeps its own, or it would chase their noise.
-        seed = [plan.seed, 1, 0 if closing else state.iteration]
-        rough, symmetric = (None, False) if closing else (accuracy(plan, state), plan.symmetric)
-        analysis.model.starts = state.starts
-        truth = evaluation(material, seed, self._observe, rough, symmetric)
+        if (evaluation := self._final if restoring else self._evaluation) is None:
+            return self._check(analysis, nominal_outcomes(analysis, physical))
+        # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
+        seed = [plan.seed, 1, 0 if restoring else state.iteration]
+        rough, symmetric = (None, False) if restoring else (accuracy(plan, state), plan.symmetric)
+        analysis.model.backend.starts = state.starts
+        truth = evaluation(physical, seed, self._observe, rough, symmetric)
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:
-            listed = truth if checked is analysis.whole else examine.listed(material, rough=rough)
-            refined = examine.refined(
-                material, listed, rough, Effort.CAREFUL if closing else Effort.QUICK
-            )
-            check, peaks = (
-                self._check(analysis.whole, refined),
-                peaks_of(plan, examine.goals, refined),
-            )
-        if isinstance(analysis, Integrated) and checked is not analysis:
-            points, table = analysis.restated(truth.points, truth.table)
+            listed = truth if checked is analysis.whole else examine.listed(physical, rough=rough)
+            effort = Effort.CAREFUL if restoring else Effort.QUICK
+            refined = examine.refined(physical, listed, rough, effort)
+            check = self._check(analysis.whole, refined)
+            peaks = peaks_of(plan, examine.goals, refined)
+        if checked is not analysis:
+            points, table = analysis.samples_in(truth.points), analysis.restated(truth.table)
             truth = replace(truth, points=points, table=table)
-        # Without a memory, every scenario is solved anyway. An average takes no chosen samples.
-        if len(state.memory) and plan.fading is None:
-            learn(plan, state, material, truth, peaks)
+        if len(state.memory) and plan.estimator.takes_any_sample:  # without one, all are solved
+            learn(plan, state, physical, truth, peaks)
         return check
 
-    def passes(self, material: Material, effort: Effort) -> bool:
-        """Whether the verdict would call the design met, if it had the closing phase's draws."""
+    def passes(self, physical: PhysicalDensity, effort: Effort) -> bool:
+        """Whether the verdict would call the design met, if it had the last phase's draws."""
         whole = self._plan.analysis.whole
         examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
-        truth = examine.deciding(material, effort)
-        if (
-            max(map(Goal.excess, whole.goals.limits, self._check(whole, truth).values))
-            > TOLERANCE / 2
-        ):
+        truth = examine.deciding(physical, effort)
+        values = self._check(whole, truth).values
+        if max(map(Goal.violation, whole.goals.limits, values)) > TOLERANCE / 2:
             return False
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
-            truth = examine.deciding(material.cut(), effort)
-        return examine.why_it_falls_apart(material, truth) is None
+            truth = examine.deciding(physical.cut(), effort)
+        return examine.why_it_falls_apart(physical, truth) is None
 
     def _check(self, analysis: Analysis, truth: Outcomes) -> Check:
         caution = 1.0
@@ -150,7 +134,9 @@ class Checks:
         plan = self._plan
         if not self._checked.scenarios.factors or plan.problem.method.deterministic:
             return False
-        if plan.fading is not None:  # it learns nothing from them, but where its limits are
+        if (
+            not plan.estimator.takes_any_sample
+        ):  # it learns nothing from them, but where its limits are
             return bool(plan.problem.constraints)
         # Not where the user has listed the samples, solves all, or wants a design estimated
         sampled = not isinstance(plan.sampler, Listed) and plan.memory > plan.batch
@@ -160,34 +146,34 @@ class Checks:
         """A few, most while the topology forms. They draw if one is more work than the samples."""
         assert self._evaluation is not None
         plan = self._plan
-        affordable = int(self._budget / self._evaluation.work(plan.analysis.model.roughest))
-        count = min(PLAIN_CHECKS, 2 + affordable)
+        affordable = int(self._budget / self._evaluation.work(self._roughest))
+        count = min(tuning.PLAIN_CHECKS, 2 + affordable)
         if not affordable or self._evaluation.samples != "all":
-            draws = int(DRAWN_WORK * horizon * plan.batch / PLAIN_CHECKS)
-            count = PLAIN_CHECKS if draws >= FEWEST_DRAWS else 0
-            self._evaluation = Evaluation(plan.analysis, max(draws, FEWEST_DRAWS))
-        count = min(count, horizon // (2 * CLOSEST))
+            draws = int(tuning.DRAWN_WORK * horizon * plan.batch / tuning.PLAIN_CHECKS)
+            count = tuning.PLAIN_CHECKS if draws >= tuning.FEWEST_DRAWS else 0
+            self._evaluation = Evaluation(plan.analysis, max(draws, tuning.FEWEST_DRAWS))
+        count = min(count, horizon // (2 * tuning.CLOSEST_CHECKS))
         places = (np.arange(count) + 0.5) / (count - 0.5)
-        return {2 + int(LAST_PLAIN * horizon * place**2) for place in places}
+        return {2 + int(tuning.LAST_PLAIN_CHECK * horizon * place**2) for place in places}
 
     def _spread(self, horizon: int) -> set[int]:
         assert self._evaluation is not None
-        work = self._evaluation.work(self._plan.analysis.model.roughest)
-        count = max(FEWEST_CHECKS, int(DEMANDING_WORK * self._budget / work))
-        count = min(count, horizon // CLOSEST)
+        work = self._evaluation.work(self._roughest)
+        count = max(tuning.FEWEST_CHECKS, int(tuning.DEMANDING_WORK * self._budget / work))
+        count = min(count, horizon // tuning.CLOSEST_CHECKS)
         return {2 + horizon * number // count for number in range(count)}
 
-    def _closing_count(self, horizon: int) -> int:
-        affordable, fewest = math.inf, FEWEST_CLOSING * (1 if self._plan.fading is None else 2)
+    def _restoring_count(self, horizon: int) -> int:
+        affordable, fewest = math.inf, self._plan.estimator.fewest_restoring
         if self._final is not None:
-            affordable = max(fewest, CLOSING_WORK * self._budget / self._final.work())
-        return int(min(affordable, CLOSING * horizon))
+            affordable = max(fewest, tuning.RESTORING_WORK * self._budget / self._final.work())
+        return int(min(affordable, tuning.RESTORING_SHARE * horizon))
 
 
 def _verdict_differs(plan: Plan) -> bool:
     """Whether integrated loads give other values than the verdict will, if only by its draws."""
     analysis = plan.analysis
-    if not isinstance(analysis, Integrated):
+    if analysis is analysis.whole:
         return False
     between = bool(analysis.whole.scenarios.axes) and not analysis.scenarios.factors
     return between or not (analysis.faithful and Evaluation(analysis.whole).samples == "all")

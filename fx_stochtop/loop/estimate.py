@@ -7,15 +7,12 @@ import numpy as np
 from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.plan import Plan
 from ..common.arrays import RAREST, Array
-from ..design.parametrization import Material
-from ..design.schedule import value_at
+from ..design.parametrization import PhysicalDensity
+from ..evaluation.outcomes import Outcomes
+from ..method import tuning
 from ..method.memory import Coverage
 from ..uncertainty.space import ScenarioSpace
 from .state import State
-
-LEVEL_WEIGHT = 0.5  # the distance between responses that differ by a factor e, in reaches
-EVERYWHERE = 4  # the stake of any scenario, beside its share in a risk over its probability
-NEAR = 0.1  # the share of a limit within which it still draws samples
 
 
 def scenarios_of(plan: Plan, state: State) -> ScenarioSpace:
@@ -27,7 +24,7 @@ def distances(plan: Plan, state: State, samples: Array, others: Array) -> Array:
     found = plan.scenarios.distances(state.distance_weights, samples, others)
     if state.survey is not None:
         found *= plan.preset.surveyed_scale
-        found += LEVEL_WEIGHT * plan.reach * state.survey.distances(samples, others)
+        found += tuning.LEVEL_WEIGHT * plan.reach * state.survey.distances(samples, others)
     return found
 
 
@@ -40,15 +37,23 @@ class Estimate:
     """
 
     def __init__(
-        self, plan: Plan, state: State, material: Material, points: Array, probabilities: Array
+        self, plan: Plan, state: State, physical: PhysicalDensity, over: Outcomes | None = None
     ) -> None:
-        self._plan, self._state, self.material = plan, state, material
+        """``over`` has other points than the estimator's own."""
+        points, probabilities, self._attention = plan.estimator.quadrature(
+            state.memory, scenarios_of(plan, state), state.iteration, state.horizon
+        )
+        if over is not None:
+            points, probabilities = over.points, over.probabilities
+        self._plan, self._state, self.physical = plan, state, physical
         self._probabilities, memory = probabilities, state.memory
-        self._winners, self.gaps = memory.nearest(partial(distances, plan, state), points)
+        self._winners, self.gaps = plan.estimator.assign(
+            memory, partial(distances, plan, state), points
+        )
         self._ratios = np.ones((len(points), memory.responses.shape[1]))
         if state.survey is not None:
             self._ratios = state.survey.ratios(memory.samples, self._winners, points)
-        volume = plan.analysis.cells.mean(material.density)
+        volume = plan.analysis.cells.mean(physical.density)
         self.table = with_volume(memory.responses[self._winners] * self._ratios, volume)
         self.weights = np.bincount(self._winners, probabilities, len(memory))
 
@@ -66,27 +71,27 @@ class Estimate:
         """The same, with what the last check found each to lack."""
         return self.estimated_values() + self._state.offsets
 
-    def excess(self) -> float:
+    def violation(self) -> float:
         """The largest over the limits."""
-        return max(map(Goal.excess, self._plan.analysis.goals.limits, self.limited_values()))
+        return max(map(Goal.violation, self._plan.analysis.goals.limits, self.limited_values()))
 
     def gradient(self, goal: Goal) -> Array:
-        """Of the goal's smooth stand-in, with respect to x."""
+        """Of the goal's smooth aggregate, with respect to x."""
         design, memory = self._plan.design, self._state.memory
         if goal.column == VOLUME:
-            return design.volume_gradient(self.material)
-        slopes = self._slopes(goal) * self._ratios[:, goal.columns]
+            return design.volume_gradient(self.physical)
+        weights = self._weights(goal) * self._ratios[:, goal.columns]
         parts = [
             memory.combine(np.bincount(self._winners, own, len(memory)), column)
-            for own, column in zip(slopes.T, goal.columns, strict=True)
+            for own, column in zip(weights.T, goal.columns, strict=True)
         ]
-        return design.backward(self.material, np.sum(parts, axis=0))
+        return design.backward(self.physical, np.sum(parts, axis=0))
 
     def freshness(self, goal: Goal) -> float:
         """The share of the value that comes from this iteration's samples."""
-        slopes, born = np.abs(self._slopes(goal)).sum(axis=1), self._state.memory.born
+        weights, born = np.abs(self._weights(goal)).sum(axis=1), self._state.memory.born
         fresh = born[self._winners] == self._state.iteration
-        return 1.0 if goal.column == VOLUME else float(slopes @ fresh / (slopes.sum() or 1))
+        return 1.0 if goal.column == VOLUME else float(weights @ fresh / (weights.sum() or 1))
 
     def coverage(self) -> Coverage:
         """A large response matters more, and so does one that a risk dwells on."""
@@ -95,23 +100,18 @@ class Estimate:
         for goal in self._plan.analysis.goals.all:
             if goal.column != VOLUME:
                 sizes = np.abs(self.table[:, goal.column])
-                emphasis = EVERYWHERE + np.abs(self._slopes(goal)).sum(axis=1) / chances
+                emphasis = tuning.BASE_STAKE + np.abs(self._weights(goal)).sum(axis=1) / chances
                 stakes += urgency(goal, self.value(goal)) * emphasis * sizes / (sizes.max() or 1)
-        averaged = self._plan.fading is not None
-        attention = 1 if averaged else scenarios_of(self._plan, self._state).attention
-        return Coverage(self.gaps, self.table[:, 0], stakes * attention)
+        return Coverage(self.gaps, self.table[:, 0], stakes * self._attention)
 
-    def _slopes(self, goal: Goal) -> Array:
-        return goal.slopes(self.table, self._probabilities, self.material.sharpness)
-
-
-def estimate(plan: Plan, state: State, material: Material) -> Estimate:
-    fading = value_at(plan.fading or 0, state.iteration, state.horizon)
-    return Estimate(
-        plan, state, material, *state.memory.quadrature(scenarios_of(plan, state), fading)
-    )
+    def _weights(self, goal: Goal) -> Array:
+        return goal.weights(self.table, self._probabilities, self.physical.sharpness)
 
 
 def urgency(goal: Goal, value: float) -> float:
     """1 for the objective and for a limit that is reached, and less for one that is far."""
-    return 1.0 if goal.asker == "objective" else float(np.exp(min(0, goal.excess(value) / NEAR)))
+    return (
+        1.0
+        if goal.asker == "objective"
+        else float(np.exp(min(0, tuning.FAR_LIMITS * goal.violation(value) / tuning.NEAR_LIMIT)))
+    )

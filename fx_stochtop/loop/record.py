@@ -33,7 +33,7 @@ class Recorder:
     def __init__(self, plan: Plan, state: State) -> None:
         self._plan, self._state = plan, state
         before = state.history[-1] if state.history else {"factorizations": 0.0, "seconds": 0.0}
-        self._uncounted = plan.analysis.factorizations() - before["factorizations"]
+        self._uncounted = plan.analysis.equations.factorizations() - before["factorizations"]
         self._started = time.perf_counter() - before["seconds"]
         self._checks = {name: before.get(name, none) for name, none in UNCHECKED.items()}
 
@@ -48,41 +48,40 @@ class Recorder:
         return check
 
     def record(self, found: Estimate) -> None:
-        plan, state, analysis, material = (
-            self._plan,
-            self._state,
-            self._plan.analysis,
-            found.material,
-        )
-        goal, density = max(analysis.goals.objective, key=found.value), material.density
+        plan, state = self._plan, self._state
+        analysis, physical = plan.analysis, found.physical
+        goal, density = max(analysis.goals.objective, key=found.value), physical.density
         row: dict[str, Any] = self._checks | {
             "iteration": state.iteration,
             "mean": found.mean(goal),
             "objective": found.value(goal),
             "volume": analysis.cells.mean(density),
-            "greyness": plan.design.greyness(material),
-            "beta": material.projection.beta,
-            "eta": material.projection.eta,
-            "penalty": material.penalty,
+            "greyness": plan.design.greyness(physical),
+            "beta": physical.projection.beta,
+            "eta": physical.projection.eta,
+            "penalty": physical.penalty,
             "samples": state.iteration * plan.batch,
             "weighted": np.count_nonzero(found.weights),
-            "factorizations": analysis.factorizations() - self._uncounted,
+            "factorizations": analysis.equations.factorizations() - self._uncounted,
             "seconds": time.perf_counter() - self._started,
             "evaluated": np.nan,
-            "excess": found.excess() if plan.problem.constraints else np.nan,
+            "excess": found.violation() if plan.problem.constraints else np.nan,
         }
         every = plan.problem.method.exact_every
         if every and (state.iteration == 1 or state.iteration % every == 0):
             with self._uncounting():
-                truth = Evaluation(analysis)(material)
+                truth = Evaluation(analysis)(physical)
             row["evaluated"] = goal.mean(truth.table, truth.probabilities)
         state.history.append({name: float(row[name]) for name in COLUMNS})
 
     @contextmanager
     def _uncounting(self) -> Iterator[None]:
-        started, factorizations = time.perf_counter(), self._plan.analysis.factorizations()
+        started, factorizations = (
+            time.perf_counter(),
+            self._plan.analysis.equations.factorizations(),
+        )
         yield
-        self._uncounted += self._plan.analysis.factorizations() - factorizations
+        self._uncounted += self._plan.analysis.equations.factorizations() - factorizations
         self._started += time.perf_counter() - started
 
 

@@ -9,18 +9,17 @@ from ..analysis.plan import Plan
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import warn
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..evaluation.refinement import Effort
+from ..method import tuning
 from ..problem import minimizes_volume
 from .state import Candidate, State
 
-LOAD_MARGIN = 0.05  # how far above the threshold the material under a load should be
-LOAD_PRICE = 300.0  # of falling short of that by 1 at one node, in cells of volume
 SHORT_RUN, HALVINGS = 30, 7
 NOTICEABLE = 0.02  # of the volume
 
 
-def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
+def bare_loads(plan: Plan, physical: PhysicalDensity) -> tuple[float, Array]:
     """What it costs, as a volume, that the cut would leave loads on nothing. Also the gradient.
 
     That is Σ max(0, η + margin - f)² over the loaded nodes, where f is the mean filtered design of
@@ -28,14 +27,14 @@ def bare_loads(plan: Plan, material: Material) -> tuple[float, Array]:
     """
     analysis, domain = plan.analysis, plan.analysis.domain
     counts = domain.nodal_sum(np.ones(len(domain.volumes)))
-    means = domain.nodal_sum(analysis.cells.to_mesh(material.filtered)) / counts
-    loaded = domain.sum_at(np.flatnonzero(analysis.whole.ever_loaded), np.ones(1)) > 0
-    lacks = loaded * np.maximum(0, float(material.projection.eta) + LOAD_MARGIN - means)
-    price, own = LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
+    means = domain.nodal_sum(analysis.cells.to_mesh(physical.filtered)) / counts
+    loaded = domain.sum_at(np.flatnonzero(analysis.equations.ever_loaded), np.ones(1)) > 0
+    lacks = loaded * np.maximum(0, float(physical.projection.eta) + tuning.LOAD_MARGIN - means)
+    price, own = tuning.LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
     if not (squares := parallel.total(domain.comm, own @ own)):
-        return 0.0, 0 * material.filtered
+        return 0.0, 0 * physical.filtered
     slopes = analysis.cells.from_meshes(-2 * (lacks / counts)[domain.cell_nodes].sum(axis=1))[0]
-    return price * squares, price * plan.design.backward(material, slopes)
+    return price * squares, price * plan.design.backward(physical, slopes)
 
 
 def may_thicken(plan: Plan, state: State) -> bool:
@@ -43,14 +42,14 @@ def may_thicken(plan: Plan, state: State) -> bool:
     return minimizes_volume(plan.problem) and SHORT_RUN <= state.iteration == plan.iterations
 
 
-def thicken(plan: Plan, state: State, meets: Callable[[Material, Effort], bool]) -> None:
+def thicken(plan: Plan, state: State, meets: Callable[[PhysicalDensity, Effort], bool]) -> None:
     """Make x into x + t (1 - x), with about the least t that meets the limits, if any does."""
 
-    def material(x: Array) -> Material:
-        return plan.material(x, state.iteration, state.horizon)
+    def physical(x: Array) -> PhysicalDensity:
+        return plan.physical(x, state.iteration, state.horizon)
 
     def passes(effort: Effort, x: Array) -> bool:
-        return meets(material(x), effort)
+        return meets(physical(x), effort)
 
     x, axes = state.x, plan.analysis.whole.scenarios.axes.values()
     if any(not axis.smooth and len(axis.grid) <= axis.last for axis in axes):
@@ -59,7 +58,7 @@ def thicken(plan: Plan, state: State, meets: Callable[[Material, Effort], bool])
         x = _least_blend(plan, x, partial(passes, Effort.THOROUGH), HALVINGS // 2)
     else:
         x = _least_blend(plan, x, partial(passes, Effort.THOROUGH), HALVINGS)
-    before, after = (plan.analysis.cells.mean(material(each).density) for each in (state.x, x))
+    before, after = (plan.analysis.cells.mean(physical(each).density) for each in (state.x, x))
     if after > (1 + NOTICEABLE) * before:
         warn(
             f"the design fell apart or missed a limit, and was thickened from a volume of "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.plan import Plan
 from ..common.arrays import Array
-from ..method.memory import Coverage, FadingMemory, Memory
+from ..method.memory import Coverage, Memory
 from ..method.mma import Asymptotes
 from ..method.survey import Survey
 
@@ -15,11 +15,11 @@ Row = dict[str, float]
 
 @dataclass
 class Candidate:
-    """A design that was evaluated in a closing ``iteration``. ``excess`` is the largest."""
+    """A design that was evaluated while feasibility was restored, with its largest violation."""
 
     x: Array
     iteration: int
-    excess: float
+    violation: float
     objective: float
 
 
@@ -61,7 +61,6 @@ class State:
 def initial_state(plan: Plan) -> State:
     cells, goals, x = plan.analysis.cells, plan.analysis.goals, plan.design.start()
     sizes = len(plan.scenarios.names), len(goals.columns)
-    kind = Memory if plan.fading is None else FadingMemory
-    memory = kind(cells.comm, cells.shares * cells.count, *sizes)
+    memory = Memory(cells.comm, cells.shares * cells.count, *sizes)
     offsets = np.zeros(len(goals.limits))
     return State(plan.iterations, x, x, memory, plan.distance_weights(), offsets)

@@ -9,31 +9,24 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..design.parametrization import relative_greyness
 from ..design.schedule import value_at
-from ..method import mma, oc
+from ..method import mma, oc, tuning
 from ..method.risk import Worst
 from .estimate import Estimate
 from .rescue import bare_loads
 from .state import State
 
 LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
-# Asymptotes, in move limits. Noise turns steps back as well, and must not stop the design.
-NARROWEST, NARROWEST_IN_NOISE = 0.03, 0.3
-LEAST_GAIN = 0.1
-NOISE, FAR = 0.01, 0.1  # excesses: one that is no cause for concern, and one that is no lag
-PATIENCE = 0.05  # the further excess at which the objective counts 1 / e
-LATELY = 10  # iterations
 SMALL_LIMIT = 0.01  # of the sum of its slopes; a smaller limit is no scale for its response
 FIRMER = 100  # the volume_fraction against the constraints, where not all can be met
-GREY_PRICE, HIGHEST_GREY_PRICE = 8.0, 2.0  # against the objective, per further greyness
 
 
 def update(plan: Plan, state: State, found: Estimate) -> Array:
     if not plan.moving_asymptotes:
         return _by_optimality_criteria(plan, state, found)
-    excesses, gradients = linearized_limits(plan, found)
+    violations, gradients = linearized_limits(plan, found)
     # Old samples have not seen the last steps. To close all of a gap each time would overshoot.
-    gains = np.maximum(LEAST_GAIN, [*map(found.freshness, plan.analysis.goals.limits)])
-    aims = gains * excesses + (1 - gains) * np.maximum(0, excesses - FAR)
+    gains = np.maximum(tuning.LEAST_GAIN, [*map(found.freshness, plan.analysis.goals.limits)])
+    aims = gains * violations + (1 - gains) * np.maximum(0, violations - tuning.FAR)
     return by_moving_asymptotes(plan, state, found, aims, gradients, _effort(plan, state, found))
 
 
@@ -45,7 +38,7 @@ def by_moving_asymptotes(
     asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
     objective = _objective_gradient(plan, found)
     step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
-    narrowest = (NARROWEST_IN_NOISE if plan.scenarios.factors else NARROWEST) * move
+    narrowest = (tuning.NARROWEST_IN_NOISE if plan.scenarios.factors else tuning.NARROWEST) * move
     state.asymptotes = asymptotes.after(step, narrowest)
     return state.x + step
 
@@ -82,14 +75,14 @@ def linearized_limits(plan: Plan, found: Estimate) -> tuple[Array, Array]:
 
 def _by_optimality_criteria(plan: Plan, state: State, found: Estimate) -> Array:
     design, scale = plan.design, abs(found.mean(plan.analysis.goals.objective[0])) or 1.0
-    least = 0 if plan.analysis.model.monotone else LEAST_BENEFIT
+    least = 0 if plan.analysis.model.backend.monotone else LEAST_BENEFIT
     x, state.multiplier = oc.update(
         state.x,
         design.active,
         benefit=np.maximum(least, -_objective_gradient(plan, found) / scale),
-        cost=design.volume_gradient(found.material),
+        cost=design.volume_gradient(found.physical),
         move=value_at(plan.move, state.iteration, state.horizon),
-        excess=partial(design.excess_volume, found.material),
+        excess=partial(design.excess_volume, found.physical),
         guess=state.multiplier,
     )
     return x
@@ -102,27 +95,29 @@ def _effort(plan: Plan, state: State, found: Estimate) -> float:
     """
     if not plan.problem.constraints:
         return 1.0
-    now = found.excess()
-    lately = np.clip([now, *(row["excess"] for row in state.history[-LATELY:])], 0, 2 * FAR).mean()
-    return float(np.exp(-max(0, now - NOISE, lately - NOISE) / PATIENCE))
+    now = found.violation()
+    lately = np.clip(
+        [now, *(row["excess"] for row in state.history[::-1][: tuning.LATELY])], 0, 2 * tuning.FAR
+    ).mean()
+    return float(np.exp(-max(0, now - tuning.NOISE, lately - tuning.NOISE) / tuning.PATIENCE))
 
 
 def _objective_gradient(plan: Plan, found: Estimate) -> Array:
     """With the prices of what cannot be made: grey, and passive solids without support."""
     gradient = _of_load_cases(plan, found)
-    if (shortfall := plan.design.shortfall(found.material)) is not None:
+    if (shortfall := plan.design.shortfall(found.physical)) is not None:
         gradient = gradient + _worth(plan, found, gradient) * shortfall[1]
-    if plan.problem.constraints and plan.analysis.moves:
-        gradient = gradient + _worth(plan, found, gradient) * bare_loads(plan, found.material)[1]
+    if plan.problem.constraints and plan.analysis.equations.moves:
+        gradient = gradient + _worth(plan, found, gradient) * bare_loads(plan, found.physical)[1]
     # Without a limit to push back, the second price could sever the part.
-    if plan.problem.constraints and (plan.analysis.weakens or plan.design.invites_grey):
+    if plan.problem.constraints and (plan.analysis.equations.weakens or plan.design.invites_grey):
         gradient = _against_grey(plan, found, gradient)
     return gradient
 
 
 def _worth(plan: Plan, found: Estimate, objective: Array) -> float:
     """That of a unit of volume, to an objective with this gradient."""
-    gradients = objective, plan.design.volume_gradient(found.material)
+    gradients = objective, plan.design.volume_gradient(found.physical)
     of_objective, of_volume = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
     return float(of_objective / of_volume)
 
@@ -132,17 +127,19 @@ def _of_load_cases(plan: Plan, found: Estimate) -> Array:
     if len(goals) == 1:
         return found.gradient(goals[0])
     values = np.array([*map(found.value, goals)])  # of the load cases, of which the worst counts
-    shares = Worst().smooth_slopes(values, np.ones(len(goals)), found.material.sharpness)
+    shares = Worst().smooth_slopes(values, np.ones(len(goals)), found.physical.sharpness)
     return np.asarray(shares @ [*map(found.gradient, goals)])
 
 
 def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
     """A grey sheet is best under damage, and the cheapest way to fill a mould or carry a layer."""
-    design, material, beta = plan.design, found.material, found.material.projection.beta
-    relative = relative_greyness(design.greyness(material), design.cells.mean(material.density))
+    design, physical, beta = plan.design, found.physical, found.physical.projection.beta
+    relative = relative_greyness(design.greyness(physical), design.cells.mean(physical.density))
     if relative * beta <= plan.preset.edges:
         return objective
-    price = min(GREY_PRICE * (relative - plan.preset.edges / beta), HIGHEST_GREY_PRICE)
+    price = min(
+        tuning.GREY_PRICE * (relative - plan.preset.edges / beta), tuning.HIGHEST_GREY_PRICE
+    )
     # Well inside the limits, grey is only material on its way out. A price would make it solid.
-    price *= np.exp(min(0, found.excess() / NOISE))
-    return objective + price * _worth(plan, found, objective) * design.greyness_gradient(material)
+    price *= np.exp(min(0, found.violation() / tuning.NOISE))
+    return objective + price * _worth(plan, found, objective) * design.greyness_gradient(physical)

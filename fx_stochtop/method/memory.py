@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +12,6 @@ from ..common.arrays import Array, Indices
 FIRST_LOOK = 24  # the newest samples, which rule out most of the others
 CHUNK = 8  # samples whose distances to all points are held at once
 EQUAL_WEIGHTS = 1e-8  # as in the paper
-TRACE = 1e-3  # of its weight, that a sample keeps in any case
 TIE = 1e-11  # relative to the distances; per place in the memory
 
 
@@ -27,14 +25,6 @@ class Coverage:
     gaps: Array
     responses: Array
     stakes: Array
-
-
-class Quadrature(Protocol):
-    @property
-    def points(self) -> Array: ...
-
-    @property
-    def probabilities(self) -> Array: ...
 
 
 class Memory:
@@ -91,10 +81,6 @@ class Memory:
         for gradient, row in zip(self.gradients, factors, strict=True):
             gradient *= row[:, None]
         self.responses = responses
-
-    def quadrature(self, scenarios: Quadrature, fading: float) -> tuple[Array, Array]:
-        """The points that an estimate goes over, and their probabilities."""
-        return scenarios.points, scenarios.probabilities
 
     def nearest(
         self, distances: Callable[[Array, Array], Array], points: Array
@@ -157,21 +143,3 @@ class Memory:
     def _norms(self, designs: Sequence[Array], other: Array) -> Array:
         squares = [(step := design - other) @ step for design in designs]
         return np.sqrt(parallel.reduce(self._comm, squares))
-
-
-class FadingMemory(Memory):
-    """For many dimensions, where all samples are about equally far from each other.
-
-    Each stands for itself alone, and loses the share ``fading`` of its weight per iteration.
-    So the samples must follow
-    the distribution.
-    """
-
-    def quadrature(self, scenarios: Quadrature, fading: float) -> tuple[Array, Array]:
-        weights = max(1 - fading, TRACE) ** (self.born.max() - self.born)
-        return self.samples, weights / weights.sum()
-
-    def nearest(
-        self, distances: Callable[[Array, Array], Array], points: Array
-    ) -> tuple[Indices, Array]:
-        return np.arange(len(self)), np.zeros(len(self))

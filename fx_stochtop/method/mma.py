@@ -47,7 +47,7 @@ def step(
     widths: Array,
     shares: Array,
     objective: Array,
-    excesses: Array,
+    violations: Array,
     gradients: Array,
     effort: float = 1.0,
 ) -> Array:
@@ -67,7 +67,7 @@ def step(
         part[0] += (INERTIA + 1 - effort) * shares
     reach = np.minimum(reach, 0.9 * widths)
     bounds = np.maximum(-x, -reach), np.minimum(1 - x, reach)
-    dual = _Dual(comm, rising, falling, widths, *bounds, excesses)
+    dual = _Dual(comm, rising, falling, widths, *bounds, violations)
     return dual.best_step(dual.solve())
 
 
@@ -81,11 +81,11 @@ class _Dual:
     widths: Array
     lowest: Array
     highest: Array
-    excesses: Array
+    violations: Array
 
     def solve(self) -> Array:
         """By Newton's method, with each multiplier between 0 and the price."""
-        multipliers = np.zeros(len(self.excesses))
+        multipliers = np.zeros(len(self.violations))
         for _ in range(MOST_STEPS):
             slopes = self._slopes(multipliers)
             free = ~_blocked(multipliers, slopes)
@@ -113,7 +113,7 @@ class _Dual:
     def _slopes(self, multipliers: Array) -> Array:
         d, w = self.best_step(multipliers), self.widths
         changes = self.rising[1:] @ (w * d / (w - d)) - self.falling[1:] @ (w * d / (w + d))
-        return self.excesses + parallel.reduce(self.comm, changes)
+        return self.violations + parallel.reduce(self.comm, changes)
 
     def _curvature(self, multipliers: Array) -> Array:
         """The negative Hessian. Cells at their bounds add just enough to keep it regular."""

@@ -4,21 +4,16 @@ distribution."""
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ..common import checks
 from ..common.arrays import Array
 from ..common.sequences import halton, independent
-from .memory import Coverage, Quadrature
+from ..uncertainty.space import ScenarioSpace
+from . import tuning
+from .memory import Coverage
 from .risk import Risk
-
-
-class ScenarioSet(Quadrature, Protocol):
-    names: list[str]
-
-    def at(self, uniform: Array, evenly: bool = False, folded: bool = False) -> Array: ...
 
 
 @dataclass
@@ -38,7 +33,7 @@ class Request:
     count: int
     drawn: int
     seed: int
-    scenarios: ScenarioSet
+    scenarios: ScenarioSpace
     coverage: Coverage | None
     distances: Callable[[Array], Array]
     risk: Risk
@@ -132,15 +127,13 @@ class Adaptive(Sampler):
         scenarios, coverage = request.scenarios, request.coverage
         numbers = request.drawn + np.arange(request.count)
         dim = len(scenarios.names)
-        corners = 2**dim if dim <= 3 else 0
-        aimed = (numbers % 2 == 1) & (numbers >= corners) & (coverage is not None)
+        corners = 2**dim if dim <= tuning.CORNER_DIMENSIONS else 0
+        rounds, turns = np.divmod(numbers, tuning.AIMED_EVERY)
+        aimed = (turns == tuning.AIMED_EVERY - 1) & (numbers >= corners) & (coverage is not None)
         samples = np.empty((request.count, dim))
         uniform = halton(dim, 0, int(numbers[-1]) + 1, request.seed)
-        uniform = uniform[numbers if coverage is None else numbers // 2]
-        # The worst cases often lie at the ends of the ranges, and a design that meets them late
-        # can no longer grow the members that they need. So the corners come first, and the other
-        # points crowd towards the ends like Chebyshev points.
-        uniform = np.sin(np.pi / 2 * uniform) ** 2
+        uniform = uniform[numbers if coverage is None else numbers - rounds]
+        uniform += tuning.CROWDING * (np.sin(np.pi / 2 * uniform) ** 2 - uniform)
         first = numbers < corners
         uniform[first] = numbers[first, None] >> np.arange(dim) & 1
         samples[~aimed] = scenarios.at(uniform[~aimed], evenly=True, folded=request.symmetric)

@@ -29,7 +29,7 @@ class Preset:
         always_oc: Whether optimality criteria also serve where material can do harm.
         rough: Whether a stochastic gradient may come from loose solves.
         shortcuts: Whether random loads are superposed, and many dimensions averaged.
-        fading: The share of its weight that an averaged sample loses per iteration.
+        decay: The share of its weight that an averaged sample loses per iteration.
         spare_batches: How many samples without weight are kept. Newer ones have replaced them, and
             the design moves on, so only the last few ever win again.
         align: How the grid of a `Damage` lies in its room.
@@ -49,7 +49,7 @@ class Preset:
     always_oc: bool
     rough: bool
     shortcuts: bool
-    fading: Schedule
+    decay: Schedule
     spare_batches: float
     align: str
     edges: float = 3.0
@@ -72,7 +72,7 @@ PRESETS = {
         always_oc=False,
         rough=True,
         shortcuts=True,
-        fading=Ramp(1, 0.1),  # as the steps shrink, old samples stay true for longer
+        decay=Ramp(1, 0.1),  # as the steps shrink, old samples stay true for longer
         spare_batches=10,
         align="both",
     ),
@@ -91,7 +91,7 @@ PRESETS = {
         always_oc=True,
         rough=False,
         shortcuts=False,
-        fading=0.1,
+        decay=0.1,
         spare_batches=math.inf,
         align="lower",
     ),
@@ -117,7 +117,7 @@ def for_averages(preset: Preset, demanding: bool) -> Preset:
     if not preset.shortcuts:
         return preset
     if demanding:  # a lagging average makes the design swing around a limit
-        return replace(preset, fading=0.7, batch=8)
+        return replace(preset, decay=0.7, batch=8)
     # Large steps and a soft start keep the first samples' noise from deciding the layout.
     return replace(preset, move=Ramp(0.1, 0.005, pace=1.05), beta=Ramp(1, 64, pace=1.05))
 

@@ -6,8 +6,7 @@ from scipy.spatial.distance import cdist
 
 from ..common.arrays import Array
 from ..uncertainty.space import ScenarioSpace
-
-LARGEST_RATIO = 3.0  # beyond it, a sample says too little about a point to be scaled further
+from . import tuning
 
 
 class Survey:
@@ -37,7 +36,7 @@ class Survey:
         """Each point's responses over those of the sample that stands for it."""
         there, here = (self._levels[self._nearest(rows)] for rows in (samples, points))
         ratios = np.exp(here - there[winners])
-        return np.clip(ratios, 1 / LARGEST_RATIO, LARGEST_RATIO)
+        return np.clip(ratios, 1 / tuning.LARGEST_RATIO, tuning.LARGEST_RATIO)
 
     def _nearest(self, samples: Array) -> np.ndarray | slice:
         return (

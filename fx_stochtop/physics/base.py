@@ -52,6 +52,7 @@ class Physics(ABC):
     """
 
     field = "u"
+    degree: int | None = None
     contrast = 1e-9
     complex_state = False
     stated_thickness: float | None = None

@@ -7,6 +7,7 @@ import ufl
 
 from ..common import checks
 from ..common.errors import InputError
+from ..common.overrides import withdraw
 from .base import Context, Expression, Physics
 
 
@@ -25,6 +26,12 @@ class Solid(Physics):
     contrast: float = 1e-9
 
     field = "displacement"
+
+    def __init_subclass__(cls) -> None:
+        """One with forms of its own may have another law, or a thermal strain."""
+        super().__init_subclass__()
+        if cls.solid_stress is Solid.solid_stress:
+            withdraw(cls, Physics, ["stiffness", "bilinear", "linear"], ["solid_stress"])
 
     def __post_init__(self) -> None:
         self.young = checks.number("young", self.young, above=0)
@@ -64,10 +71,7 @@ class Solid(Physics):
         return c.constant(self.depth(len(u))) * c.simp * work * c.dx(degree=2)
 
     def solid_stress(self, u: Expression, c: Context) -> Expression | None:
-        """A subclass with forms of its own may have another law, or a thermal strain."""
-        forms = (getattr(type(self), name) for name in ("stiffness", "bilinear", "linear"))
-        ours = all(form.__module__.startswith(__package__) for form in forms)
-        return self.hooke(u, c) if ours else None
+        return self.hooke(u, c)
 
 
 @dataclass(kw_only=True)
@@ -100,3 +104,5 @@ class Elasticity(Solid):
                     raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
                 terms.append(amount * ufl.dot(c.constant(force), v))
         return c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2) if terms else None
+
+    solid_stress = Solid.solid_stress  # it holds for these forms

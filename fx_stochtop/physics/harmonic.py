@@ -62,6 +62,8 @@ class Harmonic(Solid):
             - self.inertia(m_im * u_re + m_re * u_im, v_im, c)
         )
 
+    solid_stress = Solid.solid_stress  # it holds for these forms
+
     def as_pencil(self) -> Pencil | None:
         def factors(parameters: Mapping[str, ArrayLike]) -> tuple[complex, complex]:
             k_re, k_im, m_re, m_im = self.factors(parameters.get("frequency", self.frequency))

@@ -13,22 +13,27 @@ from ..domain.domain import Domain
 from ..domain.region import Region, Where, as_region
 from ..domain.selection import select_averaged
 from ..physics.boundary import Support
-from .base import Gauge, MixedGauge, Reading, Readings, Response, Site, Solution, Solutions
-from .peaks import MixedPeaks, lengths, peak
+from .base import Response
+from .evaluator import Derivatives, Evaluate, Solution, Solutions, StateContext, Value, Values
+from .peaks import Peaks, lengths, peak
 
 
 @dataclass
 class Displacement(Response):
-    """The largest magnitude at the nodes of a region, or the signed mean along ``direction``.
+    """max |u| over the nodes of a region, or the signed mean of u·n over it.
 
     For a harmonic state, either is the largest in a cycle.
+
+    Attributes:
+        where: The region. By default the whole part.
+        direction: n, of any length. It selects the mean.
     """
 
     where: Where = field(default_factory=Region)
     direction: Sequence[float] | None = None
 
     adds_up = False
-    tolerant = True
+    tolerant = mixes_quickly = True
 
     def __post_init__(self) -> None:
         self.where = as_region("where", self.where)
@@ -37,72 +42,51 @@ class Displacement(Response):
             if not any(self.direction):
                 raise InputError("direction is zero")
 
-    def gauge(self, site: Site) -> Gauge:
-        if site.physics.components(site.domain.dim) != site.domain.dim:
-            raise InputError(f"the state of {type(site.physics).__name__} is no displacement")
-        return self._largest(site) if self.direction is None else self._mean(site)
+    def evaluator(self, context: StateContext) -> Evaluate:
+        domain, physics = context.domain, context.physics
+        if physics.components(domain.dim) != domain.dim:
+            raise InputError(f"the state of {type(physics).__name__} is no displacement")
+        build = self._largest if self.direction is None else self._mean
+        return build(domain, physics.complex_state)
 
-    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
-        domain, harmonic = site.domain, site.physics.complex_state
+    def _largest(self, domain: Domain, harmonic: bool) -> Evaluate:
         inside, width = _owned_nodes_in(self.where, domain), domain.dim * (1 + harmonic)
-        if self.direction is not None:
-            return (
-                super().mixed_gauge(site, gauge)
-                if harmonic
-                else _mixed_linear(site, self._means(site)[0])
-            )
 
-        def read(solutions: Solutions) -> Readings:
-            nodal = solutions.states.reshape(len(solutions.states), len(inside), width)
-            peaks = MixedPeaks(domain.comm, nodal * inside[:, None], solutions, harmonic)
+        def evaluate(solutions: Solutions) -> Values:
+            shape = solutions.states.shape
+            nodal = solutions.states.reshape(shape[0], len(inside), width) * inside[:, None]
+            peaks = Peaks(domain.comm, nodal, solutions, harmonic)
+            return Values(peaks.values, lambda w: (peaks.adjoint(w).reshape(shape), 0.0, 0.0))
 
-            def backward(slopes: Array) -> tuple[Array, float, Array]:
-                by_states = peaks.backward(slopes).reshape(solutions.states.shape)
-                return by_states, 0.0, 0 * by_states
+        return evaluate
 
-            return Readings(peaks.values, backward)
+    def _mean(self, domain: Domain, harmonic: bool) -> Evaluate:
+        direction = np.array(checks.vector("direction", self.direction, [domain.dim]))
+        along = np.kron(np.eye(1 + harmonic), direction / np.linalg.norm(direction))
+        shares = select_averaged(self.where, domain)
+        # A row gives the mean of a state's real part, and a second one that of its imaginary part.
+        averaging = np.array([np.outer(shares, row).ravel() for row in along])
 
-        return read
+        def evaluate(solutions: Solutions) -> Values:
+            a = solutions.coordinates
+            means = a @ parallel.reduce(domain.comm, solutions.states @ averaging.T)
+            values, d_means = lengths(means, True) if harmonic else (means[:, 0], 1 + 0 * means)
 
-    def _largest(self, site: Site) -> Gauge:
-        domain, harmonic = site.domain, site.physics.complex_state
-        inside = _owned_nodes_in(self.where, domain)
+            def adjoint(weights: Array) -> Derivatives:
+                return (a.T * weights) @ d_means @ averaging, 0.0, 0.0
 
-        def read(solution: Solution) -> Reading:
-            nodal = solution.state.reshape(-1, domain.dim * (1 + harmonic))
-            magnitudes, by_nodal = lengths(nodal, harmonic)
-            largest, norm, slopes = peak(domain.comm, magnitudes * inside, solution.sharpness)
-            return Reading(
-                largest, largest * norm, (slopes[:, None] * by_nodal).ravel(), scale=1 / norm
-            )
+            return Values(values, adjoint)
 
-        return read
-
-    def _means(self, site: Site) -> Array:
-        """Rows that give the mean of a state's real part, and of its imaginary one."""
-        direction = np.array(checks.vector("direction", self.direction, [site.domain.dim]))
-        along = np.kron(
-            np.eye(1 + site.physics.complex_state), direction / np.linalg.norm(direction)
-        )
-        shares = select_averaged(self.where, site.domain)
-        return np.array([np.outer(shares, row).ravel() for row in along])
-
-    def _mean(self, site: Site) -> Gauge:
-        domain, harmonic, means = site.domain, site.physics.complex_state, self._means(site)
-
-        def read(solution: Solution) -> Reading:
-            parts = parallel.reduce(domain.comm, means @ solution.state)
-            if not harmonic:
-                return Reading(parts[0], parts[0], means[0])
-            (amplitude,), (slopes,) = lengths(parts[None], harmonic)
-            return Reading(amplitude, amplitude, slopes @ means)
-
-        return read
+        return evaluate
 
 
 @dataclass
 class Temperature(Response):
-    """The largest value of a scalar state at the nodes of a region."""
+    """max u of a scalar state, over the nodes of a region.
+
+    Attributes:
+        where: The region. By default the whole part.
+    """
 
     where: Where = field(default_factory=Region)
 
@@ -116,33 +100,23 @@ class Temperature(Response):
         """The coldest support, or half a per cent of a limit in kelvin would be 1.5 degrees."""
         return min((float(np.min(support.value)) for support in supports), default=0.0)
 
-    def gauge(self, site: Site) -> Gauge:
-        domain, comm = site.domain, site.domain.comm
-        if site.physics.components(domain.dim) != 1 or site.physics.complex_state:
-            raise InputError(f"the state of {type(site.physics).__name__} is no temperature")
+    def evaluator(self, context: StateContext) -> Evaluate:
+        domain, comm = context.domain, context.domain.comm
+        if context.physics.components(domain.dim) != 1 or context.physics.complex_state:
+            raise InputError(f"the state of {type(context.physics).__name__} is no temperature")
         inside = _owned_nodes_in(self.where, domain)
 
-        def read(solution: Solution) -> Reading:
-            """The stand-in counts from the coldest node, so that no zero of the scale matters."""
+        def evaluate(solution: Solution) -> Value:
+            """The P-norm counts from the coldest node, so that no zero of the scale matters."""
             coldest = float(parallel.reduce(comm, solution.state.min(initial=np.inf), MPI.MIN))
             rises = solution.state - coldest
-            largest, norm, slopes = peak(comm, rises * inside, solution.sharpness)
+            largest, norm, d_state = peak(comm, rises * inside, solution.sharpness)
             cold = rises <= 1e-9 * largest  # mirror images share, whatever the rounding
-            slopes += cold * (1 - parallel.total(comm, slopes.sum())) / domain.count(cold)
-            return Reading(coldest + largest, coldest + largest * norm, slopes, scale=1 / norm)
+            d_state += cold * (1 - parallel.total(comm, d_state.sum())) / domain.count(cold)
+            aggregate = coldest + largest * norm
+            return Value(coldest + largest, d_state, aggregate=aggregate, scale=1 / norm)
 
-        return read
-
-
-def _mixed_linear(site: Site, weights: Array) -> MixedGauge:
-    def read(solutions: Solutions) -> Readings:
-        def backward(slopes: Array) -> tuple[Array, float, Array]:
-            return np.outer(slopes @ solutions.coordinates, weights), 0.0, 0 * solutions.states
-
-        means = parallel.reduce(site.domain.comm, solutions.states @ weights)
-        return Readings(solutions.coordinates @ means, backward)
-
-    return read
+        return context.one_by_one(evaluate)
 
 
 def _owned_nodes_in(where: Where, domain: Domain) -> Mask:

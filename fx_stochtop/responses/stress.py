@@ -1,7 +1,9 @@
 """The von Mises stress."""
 
 from dataclasses import dataclass
+from functools import partial
 
+import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
@@ -11,15 +13,17 @@ from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
 from ..physics.base import Expression, is_linear_in, real_and_imaginary
-from .base import Gauge, MixedGauge, Reading, Readings, Response, Site, Solution, Solutions
-from .peaks import MixedPeaks, lengths, peak
+from .base import Response
+from .evaluator import Derivatives, Evaluate, Solutions, StateContext, Values
+from .peaks import Peaks, lengths
 
 
 @dataclass
 class Stress(Response):
-    """The largest over the cells of √density × the solid's von Mises stress at the cell's centre.
+    """max √ρ σ over the cells, where σ is the von Mises stress that u causes in solid material.
 
-    For a harmonic state, it is the largest in a cycle.
+    σ is taken at the centre of a linear element, and at the corners of a quadratic one. For a
+    harmonic state, it is the largest in a cycle.
 
     Attributes:
         within: Only the cells in this region count.
@@ -30,8 +34,7 @@ class Stress(Response):
     outside: Where | None = None
 
     adds_up = False
-    fragile = True
-    tolerant = True
+    fragile = tolerant = mixes_quickly = True
 
     def __post_init__(self) -> None:
         if self.within is not None:
@@ -39,43 +42,32 @@ class Stress(Response):
         if self.outside is not None:
             self.outside = as_region("outside", self.outside)
 
-    def gauge(self, site: Site) -> Gauge:
-        von_mises = VonMises.required(site)
-        counted, contrast = self._counted(site.domain), site.physics.contrast
-
-        def read(solution: Solution) -> Reading:
-            relaxation, relaxation_slope = relaxed(solution.density, contrast)
-            solid, by_vectors = von_mises.in_solid()
-            stresses = counted * relaxation * solid
-            largest, norm, slopes = peak(site.domain.comm, stresses, solution.sharpness)
-            by_state = von_mises.backward((slopes * relaxation)[:, None] * by_vectors)
-            by_density = slopes * relaxation_slope * solid
-            return Reading(largest, largest * norm, by_state, by_density, scale=1 / norm)
-
-        return read
-
-    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
-        von_mises, counted = VonMises.required(site), self._counted(site.domain)
-        if not von_mises.is_linear:
-            return super().mixed_gauge(site, gauge)
-
-        def read(solutions: Solutions) -> Readings:
-            relaxation, relaxation_slope = relaxed(solutions.density, site.physics.contrast)
-            solid = np.array([von_mises.vectors(state) for state in solutions.states])
-            factors = (counted * relaxation)[:, None]
-            peaks = MixedPeaks(
-                site.domain.comm, factors * solid, solutions, site.physics.complex_state
+    def evaluator(self, context: StateContext) -> Evaluate:
+        physics, counted = context.physics, self._counted(context.domain)
+        if (von_mises := VonMises.of(context)) is None:
+            raise InputError(
+                f"{type(physics).__name__} does not say what its stress is. An elastic "
+                "physics with forms of its own needs a method solid_stress(u, c)"
             )
 
-            def backward(slopes: Array) -> tuple[Array, Array, Array]:
-                by_vectors = peaks.backward(slopes)
-                by_states = np.array([von_mises.backward(factors * each) for each in by_vectors])
-                by_density = relaxation_slope * np.einsum("scx,scx->c", by_vectors, solid)
-                return by_states, by_density, 0 * by_states
+        def evaluate(solutions: Solutions) -> Values:
+            relaxation, d_relaxation = relaxed(solutions.density, physics.contrast)
+            solid = np.array([von_mises.vectors(state) for state in solutions.states])
+            factors, (states, cells, points, width) = counted * relaxation, solid.shape
+            vectors = (factors[:, None, None] * solid).reshape(states, cells * points, width)
+            peaks = Peaks(context.domain.comm, vectors, solutions, physics.complex_state)
 
-            return Readings(peaks.values, backward)
+            def adjoint(weights: Array) -> Derivatives:
+                d_vectors = peaks.adjoint(weights).reshape(solid.shape)
+                d_states = [von_mises.adjoint(factors[:, None, None] * d) for d in d_vectors]
+                d_density = d_relaxation * np.einsum("kcpx,kcpx->c", d_vectors, solid)
+                return np.array(d_states), d_density, 0.0
 
-        return read
+            return Values(peaks.values, adjoint)
+
+        if von_mises.is_linear:
+            return evaluate
+        return context.one_by_one(partial(context.for_one_state, evaluate))
 
     def _counted(self, domain: Domain) -> Mask:
         counted = np.ones(len(domain.centres), dtype=bool)
@@ -90,63 +82,71 @@ class Stress(Response):
 
 
 def relaxed(density: Array, contrast: float) -> tuple[Array, Array]:
-    """√density, and its slope. A void keeps a trace, or one that carries a load would look safe."""
+    """√ρ and its derivative. A void keeps a trace, or one that carries a load would look safe."""
     root = np.sqrt(np.maximum(density, contrast))
     return root, (density > contrast) / (2 * root)
 
 
 class VonMises:
-    """In each cell, as the length of a vector that is linear in the stress at its centre."""
+    """The von Mises stress as the length of a vector, which is linear in the stress tensor.
 
-    def __init__(self, site: Site, stresses: list[Expression]) -> None:
-        self._site = site
+    Stresses are most accurate at Gauss points. A linear element has one. A quadratic element has
+    one for each corner, and is extrapolated from them to its corners, where its stress is largest.
+
+    Attributes:
+        is_linear: Whether the vector is linear in the state. With a thermal strain it is not.
+    """
+
+    def __init__(self, context: StateContext, stresses: list[Expression]) -> None:
+        self._context, domain = context, context.domain
         vector = ufl.as_vector([entry for stress in stresses for entry in _deviations(stress)])
-        space = dolfinx.fem.functionspace(site.domain.mesh, ("DG", 0, vector.ufl_shape))
-        self._cells = space.dofmap.list[: len(site.domain.centres), 0]
-        self._width, self._slopes = len(vector), dolfinx.fem.Function(space)
-        centre = site.c.dx(degree=1)  # one point, on every type of cell
-        weights = site.compile(ufl.TestFunction(site.domain.cellwise) * centre)
-        self._weights = site.domain.cell_integrals(weights)[:, None]
-        forward = ufl.dot(vector, ufl.TestFunction(space)) * centre
-        self._forward = site.compile(forward)
-        self.is_linear = is_linear_in(site.u, forward)  # with a thermal strain it is not
-        self._backward = site.derivative(ufl.dot(vector, self._slopes) * centre, site.u)
+        cell, dx = domain.mesh.basix_cell(), context.c.dx(degree=domain.degree)
+        element = basix.ufl.quadrature_element(cell, vector.ufl_shape, degree=domain.degree)
+        space = dolfinx.fem.functionspace(domain.mesh, element)
+        self._points, self._width = space.dofmap.list[: len(domain.centres)], len(vector)
+        test, self._d_vectors = ufl.TestFunction(space), dolfinx.fem.Function(space)
+        self._weights = self._at_points(context.compile(test[0] * dx))[:, :, :1].copy()
+        self._forward = context.compile(forward := ufl.dot(vector, test) * dx)
+        self._adjoint = context.derivative(ufl.dot(vector, self._d_vectors) * dx, context.u)
+        self.is_linear = is_linear_in(context.u, forward)
+        linear = basix.ufl.element("DG", cell, domain.degree - 1)
+        points = np.asarray(basix.make_quadrature(cell, domain.degree)[0])
+        self._extrapolation = np.linalg.inv(np.asarray(linear.tabulate(0, points))[0])
 
     @classmethod
-    def of(cls, site: Site) -> "VonMises | None":
+    def of(cls, context: StateContext) -> "VonMises | None":
         """None, unless the physics has a stress."""
-        parts = real_and_imaginary(site.u) if site.physics.complex_state else [site.u]
-        stresses = [site.physics.solid_stress(part, site.c) for part in parts]
+        parts = real_and_imaginary(context.u) if context.physics.complex_state else [context.u]
+        stresses = [context.physics.solid_stress(part, context.c) for part in parts]
         if stresses[0] is None:
             return None
         if getattr(stresses[0], "ufl_shape", None) != (3, 3):
             raise InputError("solid_stress must return a 3 × 3 UFL matrix, also in 2D")
-        return cls(site, [site.c.stiffness * stress for stress in stresses])
+        return cls(context, [context.c.stiffness * stress for stress in stresses])
 
-    @classmethod
-    def required(cls, site: Site) -> "VonMises":
-        if (found := cls.of(site)) is None:
-            raise InputError(
-                f"{type(site.physics).__name__} does not say what its stress is. An elastic "
-                "physics with forms of its own needs a method solid_stress(u, c)"
-            )
-        return found
+    def vectors(self, state: Array) -> Array:
+        """Those of an owned state, by cell, point and component."""
+        self._context.hold(state)
+        return self._along_points(
+            self._extrapolation, self._at_points(self._forward) / self._weights
+        )
 
-    def vectors(self, state: Array | None = None) -> Array:
-        """Of an owned state. By default the site's."""
-        if state is not None:
-            self._site.hold(state)
-        integrals = dolfinx.fem.assemble_vector(self._forward).array.reshape(-1, self._width)
-        return np.asarray(integrals[self._cells] / self._weights)
+    def adjoint(self, d_vectors: Array) -> Array:
+        """From a derivative by the vectors to that by the state."""
+        at_points = self._along_points(self._extrapolation.T, d_vectors) / self._weights
+        self._d_vectors.x.array.reshape(-1, self._width)[self._points] = at_points
+        return self._context.domain.nodal_integrals(self._adjoint)
 
-    def in_solid(self) -> tuple[Array, Array]:
-        """At the site's state, and its slopes with respect to the vectors."""
-        return lengths(self.vectors(), self._site.physics.complex_state)
+    def largest(self, state: Array) -> Array:
+        """In each cell."""
+        return lengths(self.vectors(state), self._context.physics.complex_state)[0].max(axis=1)
 
-    def backward(self, slopes: Array) -> Array:
-        """From slopes with respect to the vectors, to those with respect to the state."""
-        self._slopes.x.array.reshape(-1, self._width)[self._cells] = slopes / self._weights
-        return self._site.domain.nodal_integrals(self._backward)
+    def _at_points(self, form: dolfinx.fem.Form) -> Array:
+        return dolfinx.fem.assemble_vector(form).array.reshape(-1, self._width)[self._points]
+
+    @staticmethod
+    def _along_points(matrix: Array, vectors: Array) -> Array:
+        return matrix @ vectors if len(matrix) > 1 else vectors
 
 
 def _deviations(stress: Expression) -> list[Expression]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
-from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, as_complex, as_real
 from ..physics.base import Context, Expression
-from .base import Gauge, MixedGauge, Reading, Readings, Response, Site, Solution, Solutions
+from .base import Response
+from .evaluator import Derivatives, Evaluate, Solutions, StateContext, Values
 
 
 @dataclass
 class Volume(Response):
-    """The fraction of the domain that the density fills, at the nominal threshold."""
+    """∫ρ / ∫1: the fraction of the domain that the density fills, at the nominal threshold."""
 
     of_design = True
 
@@ -22,48 +22,35 @@ class Volume(Response):
 class Compliance(Response):
     """The work of the loads, F·u. For a harmonic state, its amplitude |F·u|."""
 
-    is_work = True
-    tolerant = True
+    is_work = tolerant = mixes_quickly = True
 
-    def gauge(self, site: Site) -> Gauge:
-        comm = site.domain.comm
+    def evaluator(self, context: StateContext) -> Evaluate:
+        comm, width = context.domain.comm, context.physics.components(context.domain.dim)
 
-        def work(solution: Solution) -> Reading:
-            value = parallel.total(comm, solution.load @ solution.state)
-            return Reading(value, value, by_state=solution.load, by_load=solution.state)
-
-        def amplitude(solution: Solution) -> Reading:
-            """The real work on the state, once that is turned back by the work's phase."""
-            shape = (site.domain.owned_nodes, 2, site.physics.components(site.domain.dim))
-            # The block system negates its imaginary rows, so the load is the conjugate of F.
-            u, conjugate = (
-                v.reshape(shape).swapaxes(1, 2) @ [1, 1j] for v in (solution.state, solution.load)
-            )
-            product = comm.allreduce(np.vdot(conjugate, u))
-            turn = np.exp(1j * np.angle(product))
-            by_state, by_load = (
-                np.stack([v.real, v.imag], 1).ravel() for v in (conjugate * turn, u / turn)
-            )
-            return Reading(abs(product), abs(product), by_state, by_load=by_load)
-
-        return amplitude if site.physics.complex_state else work
-
-    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
-        if site.physics.complex_state:
-            return super().mixed_gauge(site, gauge)
-
-        def read(solutions: Solutions) -> Readings:
-            """A quadratic form in the coordinates."""
+        def work(solutions: Solutions) -> Values:
+            """aᵀ G a for the coordinates a, where Gₖₗ = Fₖ·uₗ."""
             states, loads, a = solutions[:3]
-            values = np.vecdot(a, a @ parallel.reduce(site.domain.comm, loads @ states.T))
 
-            def backward(slopes: Array) -> tuple[Array, float, Array]:
-                moments = (a.T * slopes) @ a
+            def adjoint(weights: Array) -> Derivatives:
+                moments = (a.T * weights) @ a
                 return moments @ loads, 0.0, moments @ states
 
-            return Readings(values, backward, is_work=True)
+            return Values(np.vecdot(a, a @ comm.allreduce(loads @ states.T)), adjoint, is_work=True)
 
-        return read
+        def amplitude(solutions: Solutions) -> Values:
+            """|w| changes like the real part of w, once that is turned back by its phase."""
+            states, a = as_complex(solutions.states, width), solutions.coordinates
+            loads = as_complex(solutions.loads, width).conj()  # the imaginary rows are negated
+            works = np.vecdot(a, a @ comm.allreduce(loads @ states.T))
+
+            def adjoint(weights: Array) -> Derivatives:
+                moments = (a.T * weights * np.exp(-1j * np.angle(works))) @ a
+                d_states, d_loads = (moments @ loads).conj(), moments @ states
+                return as_real(d_states, width), 0.0, as_real(d_loads, width)
+
+            return Values(np.abs(works), adjoint, is_work=True)
+
+        return amplitude if context.physics.complex_state else work
 
 
 class OfPhysics(Response):

@@ -23,7 +23,8 @@ from . import words
 from .folder import file_name
 from .preview import describe_ranges, gather_setup
 
-OUTSIDE_THE_SOLVER = 1.5e-6  # seconds per cell and iteration
+OUTSIDE_THE_SOLVER = 2000  # operations per cell and iteration
+PER_SECOND = 1.5e9  # operations, for the forecast alone
 PER_RANK = 2.5e8  # bytes of the program itself
 
 
@@ -37,7 +38,7 @@ def check_problem(
         source, grid = mesh_source(problem), analysis.domain.gather_grid()
         parts = [
             words.describe_plan(plan, 0),
-            words.describe_selections(analysis.selections),
+            words.describe_selections(analysis.equations.selections),
             *_describe_cells(plan),
             *_describe_resultants(plan),
             *describe_ranges(analysis.scenarios),
@@ -110,7 +111,7 @@ def _describe_cells(plan: Plan) -> list[str]:
 
 def _describe_resultants(plan: Plan) -> list[str]:
     analysis, lines = plan.analysis.whole, ["Nominal resultants, with moments about the origin"]
-    for number, force in enumerate(analysis.case(None).acting_forces(), 1):
+    for number, force in enumerate(analysis.equations.case(None).acting_forces(), 1):
         total, moment = resultant(force, analysis.domain)
         parts = [f"total {as_text(total, 6)}"]
         parts += [f"moment {as_text(moment, 6)}"] * bool(len(moment))
@@ -122,10 +123,11 @@ def _describe_resultants(plan: Plan) -> list[str]:
 def _describe_cost(plan: Plan) -> str:
     analysis, model, limited = plan.analysis, plan.analysis.model, bool(plan.problem.constraints)
     adjoints = sum(not response.is_work for response in model.forms.responses)
-    sampled = Work(analysis).of(plan.batch, model.roughest if plan.preset.rough else None)
+    sampled = Work(analysis).of(plan.batch, model.backend.roughest if plan.preset.rough else None)
     iteration = sampled * (1 + adjoints) + OUTSIDE_THE_SOLVER * analysis.cells.count
     evaluation = Evaluation(analysis.whole).work() * (1 + limited)  # and that of the cut design
-    seconds = plan.iterations * iteration + Checks(plan, plan.iterations, None).work() + evaluation
+    work = plan.iterations * iteration + Checks(plan, plan.iterations, None).work() + evaluation
+    seconds = work / PER_SECOND
     time = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:,.0f} min"
     size = (plan.expected_bytes + PER_RANK * analysis.comm.size) / 1e9
     return (

@@ -47,15 +47,15 @@ def compare(
     entries = {}
     with (
         naming(f"under the problem of {source}"),
-        analysing(problem, [*results.values()], penalty, groups, comm) as (analysis, materials),
+        analysing(problem, [*results.values()], penalty, groups, comm) as (analysis, physicals),
         watched_evaluation(comm, sys.stdout, "Nothing has changed") as observe,
     ):
-        for name, material in zip(results, materials, strict=True):
-            nominal = nominal_outcomes(analysis, material)
+        for name, physical in zip(results, physicals, strict=True):
+            nominal = nominal_outcomes(analysis, physical)
             entries[name] = Entry(
-                analysis.cells.mean(material.density),
+                analysis.cells.mean(physical.density),
                 float(nominal.table[0, nominal.worst_goal(analysis.goals.objective).column]),
-                statistics(analysis, material, samples, seed, observe),
+                statistics(analysis, physical, samples, seed, observe),
             )
         comparison = Comparison(entries, analysis.goals.objective[0].name, source, penalty)
 

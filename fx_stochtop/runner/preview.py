@@ -21,7 +21,7 @@ def gather_setup(plan: Plan) -> Setup:
     """Collective. Its masks are whole on rank 0."""
     analysis, design = plan.analysis.whole, plan.design
     problem, domain, cells = analysis.problem, analysis.domain, analysis.cells
-    nominal = analysis.case(None)
+    nominal = analysis.equations.case(None)
     forces = nominal.acting_forces()
     arrows = [_arrow(f, analysis, f.name or f"load {n}") for n, f in enumerate(forces, 1)]
     damaged, outlines = np.zeros(len(domain.centres), dtype=bool), list[Array]()
@@ -50,7 +50,7 @@ def gather_setup(plan: Plan) -> Setup:
         {key: cells.gather(mask.astype(float)) > 0 for key, mask in of_cells.items()},
         [(key, case, domain.gather_nodes(nodes)) for key, case, nodes in marks],
         arrows,
-        analysis.boundary.load_cases,
+        analysis.equations.boundary.load_cases,
         outlines,
         [shorten(note, 130) for note in notes[:MOST_NOTES]] + ["…"] * (len(notes) > MOST_NOTES),
     )
@@ -74,7 +74,7 @@ def _spread(points: Array, most: int) -> Array:
 
 def _case(analysis: Analysis, factor: Factor, point: Array) -> Case:
     """With all other uncertainties at their nominal values."""
-    case = Case(analysis.domain, list(analysis.boundary.forces))
+    case = Case(analysis.domain, list(analysis.equations.boundary.forces))
     for other in analysis.scenarios.factors:
         if other is factor:
             factor.apply(point, case)

@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from ..analysis.fields import nominal_states, von_mises
 from ..analysis.plan import make_plan
 from ..assessment import statistics
 from ..common import checks, parallel
 from ..common.arrays import Array
 from ..common.errors import InputError, StoppedError
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..evaluate import evaluate
 from ..evaluation.load_path import why_it_falls_apart
 from ..loop.state import initial_state
-from ..optimize import iterate, last_material, result_of
+from ..optimize import iterate, last_physical, result_of
 from ..problem import Problem, with_preset
 from ..result import Result
 from ..storage import results
@@ -92,13 +93,13 @@ class Run:
         self._grid = self._plan.analysis.domain.gather_grid()
         self._name = problem.name
         # Now, so that a fault in the physics' names costs no run
-        space = self._plan.analysis.model.forms.space
+        space = self._plan.analysis.model.space
         made_up = np.ones((len(space.load_cases), len(self._grid.points), space.width))
         self._on_root(lambda: bool(self._fields(list(made_up))))
 
     def into(self, folder: Folder) -> Result:
-        result, material, signal = self._optimize(folder)
-        self._store(result, material)
+        result, physical, signal = self._optimize(folder)
+        self._store(result, physical)
         if signal:
             self._plan.analysis.close()
             raise StoppedError(
@@ -107,11 +108,11 @@ class Run:
                 signal,
             )
         self._present(result)
-        self._evaluate(result, material)
+        self._evaluate(result, physical)
         self._draw(result)
         return result
 
-    def _optimize(self, folder: Folder) -> tuple[Result, Material, int]:
+    def _optimize(self, folder: Folder) -> tuple[Result, PhysicalDensity, int]:
         """Also returns the signal that stopped it, or 0. The memory of samples ends here."""
         plan, path = self._plan, self._on_root(folder.check)
         checkpoint = Checkpoint(path / "checkpoint.h5", plan, self._description.tables)
@@ -129,22 +130,25 @@ class Run:
         self._on_root(lambda: store_mesh(plan.problem, path))
         self._options.say(words.describe_plan(plan, done))
         signal = watch.follow(steps, path, checkpoint)
-        return result_of(plan, state), last_material(plan, state), signal
+        return result_of(plan, state), last_physical(plan, state), signal
 
-    def _store(self, result: Result, material: Material) -> None:
+    def _store(self, result: Result, physical: PhysicalDensity) -> None:
         analysis, path, tables = self._plan.analysis.whole, self._path, self._description.tables
-        states, stress = analysis.nominal_states(material), analysis.von_mises(material, None)
-        self._breaches = self._plan.design.breaches(material.cut().density > 0)
-        self._falls_apart = why_it_falls_apart(analysis, material)
+        equations = analysis.equations
+        states, stress = nominal_states(equations, physical), von_mises(equations, physical, None)
+        self._breaches = self._plan.design.breaches(physical.cut().density > 0)
+        self._falls_apart = why_it_falls_apart(equations, physical)
         facts = {
             "falls_apart": self._falls_apart,
             "response": analysis.goals.objective[0].name,
             "breaches": self._breaches and asdict(self._breaches),
             "ranks": analysis.comm.size,
-            "groups": analysis.groups.count,
-            "solver": analysis.model.settings.kind.name.lower(),
+            "groups": analysis.domain.groups.count,
+            "solver": analysis.model.backend.settings.kind.name.lower(),
             "update": "mma" if self._plan.moving_asymptotes else "oc",
-            "selections": {what: asdict(found) for what, found in analysis.selections.items()},
+            "selections": {
+                what: asdict(found) for what, found in analysis.equations.selections.items()
+            },
         }
 
         def write() -> None:
@@ -154,12 +158,12 @@ class Run:
         self._on_root(write)
 
     def _fields(self, states: list[Array]) -> dict[str, Array]:
-        load_cases = self._plan.analysis.boundary.load_cases
+        load_cases = self._plan.analysis.equations.boundary.load_cases
         return named_fields(self._plan.problem.physics, dict(zip(load_cases, states, strict=True)))
 
     def _present(self, result: Result) -> None:
         """What the user can look at during a long evaluation."""
-        self._options.say(words.describe_selections(self._plan.analysis.selections))
+        self._options.say(words.describe_selections(self._plan.analysis.equations.selections))
         self._options.say(words.describe_result(self._plan.problem, result))
         words.warn_of_the_design(self._plan, result)
         if not self._plan.problem.constraints:  # else the verdict says it
@@ -172,13 +176,10 @@ class Run:
             setup = gather_setup(self._plan)
             self._on_root(lambda: draw_setup(picture, self._name, self._grid, setup))
 
-    def _evaluate(self, result: Result, material: Material) -> None:
+    def _evaluate(self, result: Result, physical: PhysicalDensity) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""
-        options, problem, averaged = (
-            self._options,
-            self._plan.problem,
-            self._plan.fading is not None,
-        )
+        options, problem = self._options, self._plan.problem
+        noise = self._plan.estimator.noise(self._plan.batch)
         if not options.exact:
             return self._plan.analysis.close()
         advice = (
@@ -187,18 +188,16 @@ class Run:
         stream = None if options.quiet else sys.stdout
         with watched_evaluation(options.comm, stream, advice) as observe:
             with self._plan.analysis.whole as analysis:
-                settled = options.groups or analysis.groups.count == options.comm.size
-                if (
-                    settled
-                    or (analysis.span.others if analysis.span else analysis.scenarios).count == 1
-                ):
-                    result.statistics = statistics(analysis, material, observe=observe)
-            del self._plan, analysis  # a new one needs their memory
+                settled = options.groups or analysis.domain.groups.count == options.comm.size
+                span = analysis.equations.span
+                if settled or (span.others if span else analysis.scenarios).count == 1:
+                    result.statistics = statistics(analysis, physical, observe=observe)
+            del self._plan, analysis, span  # a new one needs their memory
             found = result.statistics or evaluate(result, observe=observe, comm=options.comm)
         result.statistics = found
         self._on_root(lambda: results.add_statistics(self._path, found))
         options.say(words.describe_evaluation(problem, found))
-        words.warn_of_a_gap(result, found, problem.method, averaged)
+        words.warn_of_a_gap(result, found, problem.method, noise)
 
     def _draw(self, result: Result) -> None:
         self._on_root(lambda: write_report(self._path, result))

@@ -13,7 +13,7 @@ from ..analysis.plan import Plan
 from ..analysis.work import Observer
 from ..common import parallel
 from ..common.errors import StoppedError
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..loop.record import COLUMNS
 from ..loop.state import State
 from ..problem import minimizes_volume
@@ -37,7 +37,7 @@ class Watch:
         self._silent, self._caught = quiet or self._comm.rank > 0, Signals(self._comm)
         self._progress: Progress | None = None
 
-    def follow(self, steps: Iterator[Material], folder: Path, checkpoint: Checkpoint) -> int:
+    def follow(self, steps: Iterator[PhysicalDensity], folder: Path, checkpoint: Checkpoint) -> int:
         """Take the steps to the end or to a signal, and return its number."""
         if not self._silent:
             self._progress = Progress("iteration", self._done, self._plan.iterations, sys.stdout)
@@ -47,8 +47,8 @@ class Watch:
                 timer.save()  # from here on, whatever is in the folder can be resumed
             parallel.on_root(self._comm, lambda: self._open_files(folder))
             try:
-                for material in steps:
-                    self._record(material)
+                for physical in steps:
+                    self._record(physical)
                     stop, due = self._caught.anywhere(), parallel.total(self._comm, timer.is_due())
                     if stop or len(self._state.history) == self._plan.iterations or due:
                         timer.save()
@@ -72,14 +72,14 @@ class Watch:
         write_csv(self._history, COLUMNS, (row.values() for row in rows))
         self._evolution = Evolution(folder, self._grid, self._done, self._plan.iterations)
 
-    def _record(self, material: Material) -> None:
+    def _record(self, physical: PhysicalDensity) -> None:
         problem, iteration, row = (
             self._plan.problem,
             len(self._state.history),
             self._state.history[-1],
         )
         shown = iteration in self._frames
-        density = self._plan.analysis.cells.gather(material.density) if shown else None
+        density = self._plan.analysis.cells.gather(physical.density) if shown else None
         notes = [f"estimate {row['mean']:.6g}"] * (not minimizes_volume(problem))
         notes += [f"volume {row['volume']:.4f}"]
         notes += [f"margin {-row['excess']:.1%}"] * bool(problem.constraints)

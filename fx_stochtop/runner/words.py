@@ -1,6 +1,5 @@
 """What a run says of its plan and its outcome."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -28,8 +27,8 @@ def describe_plan(plan: Plan, done: int) -> str:
     analysis = plan.analysis.whole
     return (
         f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios}, "
-        f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
-        f"\nsolver: {analysis.model.settings.kind}"
+        f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.domain.groups.count}"
+        f"\nsolver: {analysis.model.backend.settings.kind}"
         f"\nestimate: {_estimator(plan)}"
         f"\nupdate: {'moving asymptotes' if plan.moving_asymptotes else 'optimality criteria'}"
     ) + f"\nresuming after iteration {done}" * (done > 0)
@@ -37,10 +36,10 @@ def describe_plan(plan: Plan, done: int) -> str:
 
 def _estimator(plan: Plan) -> str:
     ways = []
-    if plan.analysis is not plan.analysis.whole and plan.analysis.span is not None:
-        ways.append(f"loads superposed from {plan.analysis.span.size} vectors")
+    if plan.analysis.superpositions and (span := plan.analysis.equations.span):
+        ways.append(f"loads superposed from {span.size} vectors")
     if plan.scenarios.factors:
-        ways.append("nearest samples" if plan.fading is None else "a fading average of samples")
+        ways.append(plan.estimator.name)
     return ", and ".join(ways) or "the nominal scenario"
 
 
@@ -144,7 +143,7 @@ def _advice(problem: Problem | None) -> str:
         return ""
     more = "enlarge the design space" if minimizes_volume(problem) else "allow more material"
     return (
-        ". None of the closing designs meets them all, and this one, which is stored, has the "
+        ". None of the last designs meets them all, and this one, which is stored, has the "
         f"least violation. Loosen a limit, {more}, or try more --iterations"
     )
 
@@ -185,10 +184,9 @@ def warn_of_breaches(breaches: Breaches) -> None:
         )
 
 
-def warn_of_a_gap(result: Result, statistics: Statistics, method: Method, averaged: bool) -> None:
-    """An ``averaged`` estimate has the noise of a few batches."""
-    noise = averaged * 3 * statistics.std / math.sqrt(3 * (method.batch or 1))
-    gap = abs(result.estimate - statistics.mean) - noise
+def warn_of_a_gap(result: Result, statistics: Statistics, method: Method, noise: float) -> None:
+    """``noise`` is that of the estimator."""
+    gap = abs(result.estimate - statistics.mean) - 3 * noise * statistics.std
     if gap > TOLERATED_GAP * abs(statistics.mean) and not method.deterministic:
         advice = "more --iterations or a larger --batch"
         if not isinstance(method.sampling, Adaptive):

@@ -1,4 +1,4 @@
-"""What a model asks of a linear solver."""
+"""What a back end asks of a linear solver."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -61,6 +61,9 @@ class CellwiseSolver(Solver):
     """For a sum of cell matrices."""
 
     cells: CellMatrices
+
+    @abstractmethod
+    def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None: ...
 
     @abstractmethod
     def assemble(self, factors: Array) -> None:

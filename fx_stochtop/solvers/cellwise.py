@@ -1,7 +1,7 @@
 """A form that is a sum of fixed cell matrices, each times one number."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import dolfinx
@@ -10,7 +10,7 @@ import ufl
 from ufl.algorithms.analysis import extract_type
 
 from ..common import parallel
-from ..common.arrays import Array, Indices
+from ..common.arrays import Array, Indices, pieces
 from ..domain.lattice import Lattice
 from ..physics.base import Context, Expression, depends_on_design, is_linear_in, parameters_in
 from .space import StateSpace
@@ -42,14 +42,14 @@ class CellMatrices:
             nodal = local.reshape(-1, self.space.width)
             return nodal.take(self.corners[part], axis=0).reshape(-1, self.matrices.shape[1])
 
-        energies = np.empty(len(self.corners), u.dtype)
-        for part in _parts(len(energies)):
+        energies, same = np.empty(len(self.corners), u.dtype), np.array_equal(u, z)
+        for part in pieces(len(energies), CELLS_AT_ONCE):
             right = by_cell(u, part)
             if len(self.matrices) == 1:
                 forces = right @ self.matrices[0]
             else:
                 forces = np.einsum("cij,cj->ci", self.matrices[part], right)
-            energies[part] = np.einsum("ci,ci->c", forces, right if z is u else by_cell(z, part))
+            energies[part] = np.einsum("ci,ci->c", forces, right if same else by_cell(z, part))
         return energies
 
 
@@ -78,10 +78,12 @@ def cell_matrices(
         cells = CellMatrices(space, matrices, lattice.corners, lattice.spacing)
     else:
         # On a discontinuous space, the assembled matrix has one separate block per cell.
-        broken = dolfinx.fem.functionspace(domain.mesh, ("DG", 1, space.shape))
+        broken = dolfinx.fem.functionspace(domain.mesh, ("DG", domain.degree, space.shape))
         corners = np.ascontiguousarray(domain.cell_nodes)
         cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), corners)
-    valid = all(_are_energies(cells.matrices[part]) for part in _parts(len(cells.matrices)))
+    valid = all(
+        _are_energies(cells.matrices[part]) for part in pieces(len(cells.matrices), CELLS_AT_ONCE)
+    )
     return cells if parallel.everywhere(domain.comm, valid) else None
 
 
@@ -111,7 +113,7 @@ def _of_each_cell(form: ufl.Form, broken: dolfinx.fem.FunctionSpace, space: Stat
     entries = entries.reshape(-1, corners, width, width)
     columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
     matrices = np.empty((cells, corners, width, corners, width))
-    for part in _parts(cells):
+    for part in pieces(cells, CELLS_AT_ONCE):
         matrices[part] = entries[dofs[part, :, None], columns[part, None, :]].swapaxes(2, 3)
     return matrices.reshape(cells, corners * width, corners * width)
 
@@ -124,7 +126,3 @@ def _are_energies(matrices: Array) -> bool:
     except np.linalg.LinAlgError:
         return False
     return bool(np.all(np.abs(matrices - matrices.swapaxes(1, 2)) <= noise))
-
-
-def _parts(count: int) -> Iterator[slice]:
-    return (slice(start, start + CELLS_AT_ONCE) for start in range(0, count, CELLS_AT_ONCE))

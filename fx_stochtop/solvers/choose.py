@@ -1,63 +1,45 @@
-"""Picks the fastest model and solver whose assumptions the forms meet."""
+"""Picks the fastest back end whose needs the forms meet, and its linear solver."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..common import checks, parallel
+from ..common import parallel
 from ..common.errors import InputError
-from ..domain.case import Case
 from ..domain.domain import Domain
-from ..physics.base import Pencil, Physics
-from .assembled import AssembledSolver, CellwiseMatrix
+from .assembled import AssembledSolver
+from .backends import Assembled, Backend, Cellwise
 from .base import Kind, SolverSettings
-from .cellwise import cell_matrices
-from .forms import Forms, Responses
-from .frequencies import KrylovModel
-from .general import CellwiseModel, GeneralModel
-from .model import Model
+from .forms import Forms
 from .multigrid.fallback import MultigridElseMumps
 from .multigrid.solver import MultigridSolver
+from .pencil import Projected
 from .space import StateSpace
 
 # Per rank. Each entry that MUMPS gets takes about 50 bytes, and beyond this size the solve takes
 # so long that assembling the form costs little.
 MOST_CELL_ENTRIES = 25_000_000
-SMALL_SOLID = 10_000  # unknowns, which MUMPS solves in a fraction of a second
+SMALL_SOLID = 10_000  # unknowns, up to which MUMPS is as good as multigrid
 LARGEST_FALLBACK = 400_000  # unknowns, for which MUMPS takes up to 7 GB
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
-def build_model(
-    physics: Physics,
-    responses: Responses,
-    space: StateSpace,
-    nominal: Case,
-    solver: str,
-    options: Mapping[str, Any],
-) -> Model:
-    physics.check_case(nominal)
-    options = {key.lstrip("-"): value for key, value in options.items()}
+def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Backend:
+    """``solver`` and PETSc's ``options`` are the user's."""
+    space, options = forms.space, {key.lstrip("-"): value for key, value in options.items()}
     settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
-    if physics.complex_state:
-        return _complex_model(Forms(physics, responses, space.doubled(), nominal), space, settings)
-    forms = Forms(physics, responses, space, nominal)
-    wanted = solver == "iterative" or _suits_multigrid(space)
-    multigrid = wanted and may_use_multigrid(solver, options)
-    cells = None
-    if multigrid or space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size:
-        cells = cell_matrices(physics.bilinear, "simp", space, forms.context)
-    if cells is None:
-        model = GeneralModel(forms, settings)
-        model.classify(nominal)
-        return model
-    if multigrid:
-        settings = SolverSettings(Kind.MULTIGRID, options)
-        fits = parallel.total(space.comm, space.size) <= LARGEST_FALLBACK
-        kind = MultigridElseMumps if solver == "auto" and fits and not options else MultigridSolver
-    linear = kind(cells, settings) if multigrid else AssembledSolver(cells, settings)
-    return CellwiseModel(forms, settings, linear)
+    if forms.physics.complex_state and solver == "iterative":
+        raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
+    fast: Backend | None = Projected.of(forms, settings)
+    if (solver == "iterative" or _suits_multigrid(space)) and may_use_multigrid(solver, options):
+        has_fallback = solver == "auto" and not options and space.unknowns <= LARGEST_FALLBACK
+        multigrid = MultigridElseMumps if has_fallback else MultigridSolver
+        fast = fast or Cellwise.of(forms, replace(settings, kind=Kind.MULTIGRID), multigrid)
+    elif space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size:
+        fast = fast or Cellwise.of(forms, settings, AssembledSolver)
+    return fast or Assembled(forms, settings)
 
 
 def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:
@@ -69,29 +51,19 @@ def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:
 def _suits_multigrid(space: StateSpace) -> bool:
     """A thin wall of tetrahedra is cheap to factorize, and no grid follows its bending."""
     domain = space.domain
-    large = domain.dim == 3 and parallel.total(space.comm, space.size) > SMALL_SOLID
+    large = domain.dim == 3 and space.unknowns > SMALL_SOLID
     return large and (domain.cell_type == "hexahedron" or bulk(domain) > THIN_WALL)
 
 
 def bulk(domain: Domain) -> float:
     """Width × thickness² of the part, in nodes. MUMPS's work per node grows with it."""
+    width, thickness = cross_section(domain)
+    return width * thickness**2
+
+
+def cross_section(domain: Domain) -> tuple[float, float]:
+    """The part's width and thickness in nodes, as if a hollow part were pressed flat."""
     nodes = parallel.total(domain.comm, domain.owned_nodes)
     spacing = domain.cell_size * (domain.cell_count / nodes) ** (1 / domain.dim)
     *_, width, length = np.sort(domain.upper - domain.lower) / spacing
-    thickness = nodes / (length * width)  # as if a hollow part were pressed flat
-    return float(width * thickness**2)
-
-
-def _complex_model(forms: Forms, space: StateSpace, settings: SolverSettings) -> Model:
-    """``space`` is that of the real part."""
-    if settings.kind is Kind.GAMG:
-        raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
-    direct, pencil = GeneralModel(forms, settings), forms.physics.as_pencil()
-    if pencil is None or forms.linear is not None or space.sprung or not forms.is_compliance:
-        return direct
-    checks.instance("the result of as_pencil", pencil, Pencil)
-    stiffness = cell_matrices(pencil.stiffness, "simp", space, forms.context)
-    mass = cell_matrices(pencil.inertia, "mass", space, forms.context)
-    if stiffness is None or mass is None:
-        return direct
-    return KrylovModel(pencil, CellwiseMatrix(stiffness), CellwiseMatrix(mass), direct)
+    return float(width), float(nodes / (length * width))

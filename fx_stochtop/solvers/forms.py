@@ -1,6 +1,7 @@
 """The UFL forms of a physics and its responses on one mesh, checked."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import dolfinx
 import ufl
@@ -8,8 +9,10 @@ import ufl
 from ..common.arrays import Array
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import Context, Physics, depends_on_design, parameters_in
-from ..responses.base import Gauge, MixedGauge, Response, Site
+from ..physics.base import Context, Physics, depends_on_design, parameters_in, simp_law
+from ..responses.base import Response, evaluator_of
+from ..responses.evaluator import Evaluate, StateContext
+from ..responses.stress import VonMises
 from ..responses.totals import Compliance, OfPhysics
 from .space import StateSpace
 
@@ -18,45 +21,57 @@ Responses = Mapping[str, Response | None]
 
 
 class Forms:
+    """a(u, v) = L(v) + forces, and the responses. They are compiled once, for all scenarios.
+
+    Attributes:
+        bilinear: a; ``linear`` is L, or None.
+        context: Holds the density and the parameters, which `prepare` sets.
+        state: Holds the function u; ``adjoint_state`` is the function z.
+        evaluators: One for each of the ``responses``.
+    """
+
     def __init__(
         self, physics: Physics, responses: Responses, space: StateSpace, nominal: Case
     ) -> None:
-        self.physics, self.space = physics, space
-        self.context = c = Context(space.domain, physics.contrast, nominal.parameters)
-        self.state = dolfinx.fem.Function(space.functions)
-        self.site = site = Site(physics, space.domain, self.state, c)
+        self.physics, self.space, domain = physics, space, space.domain
+        self.context = c = Context(domain, physics.contrast, nominal.parameters)
+        self.state = state = StateContext(physics, domain, dolfinx.fem.Function(space.functions), c)
+        self.adjoint_state = dolfinx.fem.Function(space.functions)
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
         self.bilinear = c.checked("bilinear", physics.bilinear(u, v, c), 2)
-        self._action = site.compile(ufl.action(self.bilinear, self.state))
-        self.linear, self._linear = physics.linear(v, c), None
+        self._action = state.compile(ufl.action(self.bilinear, state.u))
+        self.linear, self._d_linear = physics.linear(v, c), None
         if self.linear is not None:
-            self._linear = site.compile(c.checked("linear", self.linear, 1))
+            self._linear = state.compile(c.checked("linear", self.linear, 1))
+            work = ufl.action(self.linear, self.adjoint_state)
+            self._d_linear = state.derivative(work, c.density)
 
         own = self._own_response()
-        space.domain.form_inputs.add(physics, *filter(None, responses.values()))
+        domain.form_inputs.add(physics, *filter(None, responses.values()))
         self.responses = [response or own for response in responses.values()]
-        self.gauges: list[Gauge] = []
+        self.evaluators: list[Evaluate] = []
         for asker, response in zip(responses, self.responses, strict=True):
             with naming(asker):
-                self.gauges.append(response.gauge(site))
+                self.evaluators.append(evaluator_of(response, state))
 
-        if not any(depends_on_design(form, c) for form in site.forms):
+        if not any(depends_on_design(form, c) for form in state.forms):
             raise InputError("no form depends on the design: use c.simp or c.density")
         if STIFFNESS in c.parameters and STIFFNESS not in parameters_in(self.bilinear, c):
             raise InputError("a random stiffness scales c.simp, and bilinear does not use that")
-        for name in c.parameters.keys() - {n for f in site.forms for n in parameters_in(f, c)}:
+        for name in c.parameters.keys() - {n for f in state.forms for n in parameters_in(f, c)}:
             raise InputError(
                 f"the uncertainty sets the parameter {name!r}, but no form of "
                 f"{type(physics).__name__} uses it"
             )
 
     def _own_response(self) -> Response:
-        form = self.physics.response(self.state, self.context)
-        return (
-            Compliance()
-            if form is None
-            else OfPhysics(self.context.checked("response", form, 0, self.state))
-        )
+        u, c = self.state.u, self.context
+        form = self.physics.response(u, c)
+        return Compliance() if form is None else OfPhysics(c.checked("response", form, 0, u))
+
+    @cached_property
+    def von_mises(self) -> VonMises | None:
+        return VonMises.of(self.state)
 
     @property
     def is_work(self) -> bool:
@@ -74,29 +89,37 @@ class Forms:
         """Whether the state moves without any force."""
         return self.linear is not None or not self.space.homogeneous
 
-    def prepare_mixing(self) -> None:
-        """Not on demand, since all groups must compile together."""
-        self.mixed_gauges: list[MixedGauge] = [
-            response.mixed_gauge(self.site, gauge)
-            for response, gauge in zip(self.responses, self.gauges, strict=True)
-        ]
-
     def prepare(self, density: Array, penalty: float, case: Case) -> None:
         """Put a design and a scenario into the forms."""
         self.space.domain.fill(self.context.density, density)
         self.context.penalty.value[...] = penalty
         self.context.set_parameters(case.parameters)
 
+    def simp(self, density: Array, penalty: float, case: Case) -> tuple[Array, Array]:
+        """`Context.simp` in each cell, and its derivative."""
+        simp, derivative = simp_law(density, penalty, self.physics.contrast)
+        return case.stiffness * simp, case.stiffness * derivative
+
     def action(self, local: Array) -> Array:
-        """The owned entries of a(u, ·) and the springs' forces, for a local vector u."""
-        self.state.x.array[:] = local
+        """The owned entries of A u, springs included, for a vector u with its ghosts."""
+        self.state.u.x.array[:] = local
         springs = self.space.springs * local[: self.space.size]
         return self.space.domain.nodal_integrals(self._action) + springs
 
     def loads(self, case: Case) -> Array:
-        """The owned right-hand side of each load case."""
-        loads = self.space.forces(case)
-        if self._linear is not None:
-            self.context.set_parameters(case.parameters)
-            loads += self.space.domain.nodal_integrals(self._linear)
-        return loads
+        """The owned right-hand side F of each load case."""
+        return self.space.forces(case) + self.body_load(case)
+
+    def body_load(self, case: Case) -> Array | float:
+        """The owned entries of L."""
+        if self.linear is None:
+            return 0.0
+        self.context.set_parameters(case.parameters)
+        return self.space.domain.nodal_integrals(self._linear)
+
+    def body_load_derivative(self, *owned: Array) -> Array:
+        """∂L(z)/∂ρ for each cell's ρ, where z is the sum of these vectors."""
+        if self._d_linear is None:
+            return 0 * self.space.domain.volumes
+        self.adjoint_state.x.array[:] = self.space.local(sum(owned[1:], owned[0]))
+        return self.space.domain.cell_integrals(self._d_linear)

@@ -18,7 +18,7 @@ PORD, METIS = 4, 5  # orderings; without them, MUMPS makes its own choice
 WORKSPACE_ERRORS = (-8, -9, -14, -15, -17, -20)
 MOST_EXTRA_WORKSPACE = 5000  # per cent
 MUMPS_CAUSES = {-6: "the matrix is singular", -10: "the matrix is singular", -13: "out of memory"}
-# Others can be exact, depending on their own options. The guard judges those by their residuals.
+# Others can be exact, depending on their own options. Their residuals will tell.
 APPROXIMATE = ("none", "jacobi", "pbjacobi", "sor", "icc", "ilu", "gamg", "hypre", "mg")
 ITERATIVE = {
     "ksp_type": "cg",

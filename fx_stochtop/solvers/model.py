@@ -1,19 +1,29 @@
-"""What the rest of the package asks of a discretized state equation."""
+"""The state equation and its adjoint: from a density and loads to responses and their gradients.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+The state solves A(ρ) u = F(ρ), with u = T q + g for the supports. For a response J(u, F, ρ), the
+adjoint state z solves Aᵀ z = ∂J/∂u, with z = T p. Then
+
+    dJ/dρ = ∂J/∂ρ + (z + ∂J/∂F)ᵀ ∂F/∂ρ - zᵀ (∂A/∂ρ) u.
+
+`Model.solve` goes forwards, and `Solved.gradients` backwards.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import batched
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..common import parallel
 from ..common.arrays import Array, Indices
 from ..domain.case import Case
-from ..physics.base import simp_law
-from .base import Accuracy, Solver, SolverSettings
-from .forms import Forms
-from .guard import Guard
+from ..responses.evaluator import Solutions
+from .backends import Backend
+from .base import Accuracy
+from .residual import ResidualCheck
+from .space import StateSpace
+
+ADJOINTS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -21,10 +31,10 @@ class Task:
     """What a solve is to give.
 
     Attributes:
-        gradient: Also the gradient of each response's smooth stand-in, scaled to the response.
-        rough: A lower accuracy, for numbers that only steer. The guard skips their states.
-        sharpness: How closely a stand-in follows a maximum.
-        smooth: The stand-ins themselves, and their own gradients.
+        gradient: Also the gradient of each response's smooth aggregate, scaled to the response.
+        rough: A lower accuracy, for numbers that only steer. Their residuals are not checked.
+        sharpness: The exponent of the P-norms that smooth a maximum.
+        smooth: The aggregates themselves, and their own gradients.
     """
 
     gradient: bool = False
@@ -33,100 +43,163 @@ class Task:
     smooth: bool = False
 
 
-class Mixture(NamedTuple):
-    """Combinations of rows of owned ``forces``: a row of ``coordinates`` for each distinct one.
+class Superposition(NamedTuple):
+    """One load case in several scenarios. Their forces are ``coordinates[places] @ forces``.
 
-    ``places`` has the row of each scenario.
+    What the forms and the supports drive is added to the first of the owned ``forces``. If there is
+    any, its coordinate must be 1.
     """
 
     forces: Array
     coordinates: Array
     places: Indices
 
-    def summed(self, slopes: Array) -> Array:
-        """From one per scenario to one per row."""
-        return np.bincount(self.places, slopes, len(self.coordinates))
 
+class Loading(NamedTuple):
+    """Scenarios that differ in their forces alone, with a superposition for each load case.
 
-class Superposed(NamedTuple):
-    """A response in each scenario. ``gradient`` gives that of their sum with the given slopes.
-
-    It holds until the model solves again.
+    ``case`` is the first of them.
     """
 
-    values: Array
-    gradient: Callable[[Array], Array]
+    case: Case
+    superpositions: Sequence[Superposition]
+
+    @classmethod
+    def of(cls, case: Case, space: StateSpace) -> Self:
+        """A single scenario."""
+        one = np.eye(1), np.zeros(1, dtype=int)
+        return cls(case, [Superposition(forces[None], *one) for forces in space.forces(case)])
+
+    @property
+    def size(self) -> int:
+        """The number of right-hand sides."""
+        return sum(len(superposition.forces) for superposition in self.superpositions)
 
 
-def values_of(found: list[list[Superposed]]) -> Array:
-    """By response, load case and scenario."""
-    return np.array([[each.values for each in row] for row in found]).swapaxes(0, 1)
+class Seed(NamedTuple):
+    """Asks for the gradient of Σ wₛ Jₛ over the scenarios s, added up over some load cases."""
+
+    response: int
+    load_cases: slice
+    weights: Array
 
 
-class Model(ABC):
-    """Responses and their gradients, on one group's mesh.
+class Model:
+    """The discretized equation and its responses, on one group's mesh.
 
     Attributes:
-        guard: Gets every state that `solve` works with.
-        monotone: More material never raises a response.
-        roughest: The lowest accuracy that saves time, and is good enough to steer by.
-        starts: Owned states, from which an iterative solver starts its next solve.
+        forms: What is solved; ``backend`` says how.
+        residual_check: Holds the states against the forms, whichever back end gave them.
     """
 
-    solver: Solver
-    monotone = False
-    roughest: Accuracy | None = None
-    factorizations = 0
-    starts: Array | None = None
-    _factorized: Array | None = None
-    _matrix_parameters: list[str]
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.forms, self.space = backend, backend.forms, backend.space
+        self.residual_check = ResidualCheck(self.forms, always=bool(backend.settings.options))
+        is_energy = self.forms.is_work and self.space.homogeneous
+        self.accuracy = Accuracy.WORK if is_energy else Accuracy.STATE
 
-    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
-        self.forms, self.space, self.settings = forms, forms.space, settings
-        self.guard = Guard(forms, always=bool(settings.options))
-
-    @abstractmethod
     def solve(
-        self, density: Array, penalty: float, cases: Sequence[Case], task: Task
-    ) -> tuple[list[Array], list[Array]]:
-        """For each case, the values by response and load case, and maybe their gradients.
+        self, density: Array, penalty: float, loadings: Sequence[Loading], task: Task
+    ) -> Iterator["Solved"]:
+        """Loadings with one matrix are solved together. Each result holds until the next."""
+        pairs = iter(
+            self._states_and_loads(density, penalty, loadings, task.rough or self.accuracy)
+        )
+        for case, superpositions in loadings:
+            solutions = [
+                Solutions(*next(pairs), each.coordinates, density, task.sharpness, task.smooth)
+                for each in superpositions
+            ]
+            self.forms.prepare(density, penalty, case)
+            if self.residual_check.due and not task.rough:
+                rows = (each.coordinates[each.places[0]] for each in superpositions)
+                self.residual_check.check(
+                    case, [row @ s.states for row, s in zip(rows, solutions, strict=True)]
+                )
+            yield Solved(self, solutions, superpositions, task)
 
-        Those are with respect to the density, along a third axis.
-        """
+    def states(self, density: Array, penalty: float, case: Case) -> Array:
+        """The owned state of each load case. The forms are left in this case."""
+        loading = Loading.of(case, self.space)
+        pairs = self._states_and_loads(density, penalty, [loading], self.accuracy)
+        return np.concatenate([states for states, _ in pairs])
 
-    @abstractmethod
-    def superpose(
-        self, density: Array, penalty: float, case: Case, mixtures: Sequence[Mixture], task: Task
-    ) -> list[list[Superposed]]:
-        """By load case and response, in scenarios that differ from ``case`` in their forces alone.
+    def _states_and_loads(
+        self, density: Array, penalty: float, loadings: Sequence[Loading], accuracy: Accuracy
+    ) -> list[tuple[Array, Array]]:
+        """Those of each superposition: Tᵀ A T q = Tᵀ (F - A g), and u = T q + g."""
+        space, forms = self.space, self.forms
+        self.backend.factorize(density, penalty, loadings[0].case)
+        forms.prepare(density, penalty, loadings[0].case)
+        forces = [each.forces for loading in loadings for each in loading.superpositions]
+        loads, firsts = np.concatenate(forces), np.cumsum([0, *map(len, forces[:-1])])
+        if forms.linear is not None:
+            for rows, loading in zip(np.split(firsts, len(loadings)), loadings, strict=True):
+                loads[rows] += forms.body_load(loading.case)
+        sources = space.reduce(loads)
+        if not space.homogeneous:
+            sources[firsts] -= space.reduce(forms.action(space.prescribed))
+        states = space.expand(self.backend.solve(sources, accuracy))
+        states[firsts] += space.prescribed[: space.size]
+        return [*zip(np.split(states, firsts[1:]), np.split(loads, firsts[1:]), strict=True)]
 
-        The first of them is the case itself. There is a mixture for each load case.
-        """
 
-    @abstractmethod
-    def state(self, density: Array, penalty: float, case: Case) -> Array:
-        """The owned state of each load case. A harmonic one has imaginary parts after the real."""
+class Solved:
+    """The responses to one `Loading`.
 
-    def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
-        """Raise an `InputError` if what the physics has promised fails in one of these."""
+    Attributes:
+        values: By response, load case and scenario.
+    """
 
-    def simp(self, density: Array, penalty: float, case: Case) -> tuple[Array, Array]:
-        """`Context.simp` in each cell, and its slope."""
-        factors, slopes = simp_law(density, penalty, self.forms.physics.contrast)
-        return case.stiffness * factors, case.stiffness * slopes
+    def __init__(
+        self,
+        model: Model,
+        solutions: list[Solutions],
+        superpositions: Sequence[Superposition],
+        task: Task,
+    ) -> None:
+        self._model, self._solutions = model, solutions
+        self._accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else model.accuracy
+        self._places = [superposition.places for superposition in superpositions]
+        self._evaluated = [[*map(evaluate, solutions)] for evaluate in model.forms.evaluators]
+        self.values = np.array(
+            [[v.values[p] for v, p in zip(r, self._places, strict=True)] for r in self._evaluated]
+        )
 
-    def factorize(self, density: Array, penalty: float, case: Case) -> None:
-        """Factorize anew, unless all that the matrix depends on is as before."""
-        parameters = (np.ravel(case.parameters[name]) for name in self._matrix_parameters)
-        inputs = np.concatenate([density, [penalty], *parameters])
-        same = self._factorized is not None and np.array_equal(inputs, self._factorized)
-        if parallel.everywhere(self.space.comm, same):
-            return
-        self._fill_solver(density, penalty, case)
-        self.solver.factorize()
-        self.factorizations += 1
-        self._factorized = inputs
+    def gradients(self, seeds: Sequence[Seed]) -> Array:
+        """By the density, a row per seed. One adjoint per state serves all their combinations."""
+        gradients = np.zeros((len(seeds), len(self._model.space.domain.volumes)))
+        load_cases = range(len(self._solutions))
+        for case, solutions in enumerate(self._solutions):
+            rows = [n for n, s in enumerate(seeds) if case in load_cases[s.load_cases]]
+            rows = [row for row in rows if seeds[row].weights.any()]
+            for some in batched(rows, max(1, ADJOINTS_AT_ONCE // len(solutions.states))):
+                gradients[[*some]] += self._of_load_case(case, [seeds[row] for row in some])
+        return gradients
 
-    @abstractmethod
-    def _fill_solver(self, density: Array, penalty: float, case: Case) -> None:
-        """Give the solver the matrix, with the identity's rows and columns at fixed unknowns."""
+    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Array]:
+        backend, space, solutions = self._model.backend, self._model.space, self._solutions[case]
+        terms, sources = [], []
+        for response, _, weights in seeds:
+            evaluated = self._evaluated[response][case]
+            weights = np.bincount(self._places[case], weights, len(solutions.coordinates))
+            d_states, d_density, d_loads = evaluated.adjoint(weights)
+            known = evaluated.is_work and backend.self_adjoint and space.homogeneous
+            terms.append((d_density, np.broadcast_to(d_loads, d_states.shape), known))
+            sources += [] if known else [d_states]
+        if sources:
+            rows = backend.solve_adjoint(space.reduce(np.concatenate(sources)), self._accuracy)
+            sources = np.split(space.expand(rows), len(sources))
+        solved = iter(sources)
+        return [
+            d_density + self._through(solutions.states, d_loads if known else next(solved), d_loads)
+            for d_density, d_loads, known in terms
+        ]
+
+    def _through(self, states: Array, adjoints: Array, d_loads: Array) -> Array:
+        """(z + ∂J/∂F)ᵀ ∂F/∂ρ - zᵀ (∂A/∂ρ) u. Only the first load can depend on ρ."""
+        model, local = self._model, self._model.space.local
+        gradient = model.forms.body_load_derivative(adjoints[0], d_loads[0])
+        for state, adjoint in zip(states, adjoints, strict=True):
+            gradient -= model.backend.derivative(local(state), local(adjoint))
+        return gradient

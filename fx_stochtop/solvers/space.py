@@ -11,11 +11,16 @@ from ..domain.domain import Domain
 
 
 class StateSpace:
-    """``width`` unknowns at each node of the domain, some of them fixed.
+    """A DOLFINx function space with ``width`` components, and the supports on it.
 
-    A vector is either *owned* (``size`` entries) or *local* (ghosts follow).
+    The supports allow the states u = T q + g. Here T sets the ``fixed`` unknowns to 0, and g has
+    their ``prescribed`` values. A vector is either *owned* (``size`` entries) or *local* (ghosts
+    follow), with the components of each node side by side, as DOLFINx has them.
 
     Attributes:
+        functions: The space. Its nodes are those of the domain.
+        unknowns: Their number over all ranks.
+        homogeneous: Whether g is 0.
         springs: What they add to the matrix's diagonal, as an owned vector.
     """
 
@@ -30,9 +35,12 @@ class StateSpace:
         self.domain, self.comm = domain, domain.comm
         self.width = fixed.shape[1]
         self.shape = () if self.width == 1 else (self.width,)
-        self.functions = dolfinx.fem.functionspace(domain.mesh, ("Lagrange", 1, self.shape))
+        self.functions = dolfinx.fem.functionspace(
+            domain.mesh, ("Lagrange", domain.degree, self.shape)
+        )
         assert np.array_equal(self.functions.dofmap.list, domain.nodal.dofmap.list)
         self.size = domain.owned_nodes * self.width
+        self.unknowns = domain.nodal.dofmap.index_map.size_global * self.width
         self.fixed, self.prescribed = fixed.ravel(), prescribed.ravel()
         self.free = ~self.fixed[: self.size]
         self.homogeneous = not domain.count(self.prescribed != 0)
@@ -40,6 +48,14 @@ class StateSpace:
         self.load_cases = load_cases
         self.cell_entries = domain.cell_count * (domain.cell_nodes.shape[1] * self.width) ** 2
         self._buffer = dolfinx.fem.Function(self.functions).x
+
+    def expand(self, q: Array) -> Array:
+        """T q, for owned vectors."""
+        return q * self.free
+
+    def reduce(self, forces: Array) -> Array:
+        """Tᵀ f: the adjoint of `expand`."""
+        return forces * self.free
 
     def dofs_of(self, nodes: np.ndarray) -> np.ndarray:
         """The unknowns of some nodes, with those of each row of nodes in one row."""
@@ -63,7 +79,14 @@ class StateSpace:
             self.load_cases,
         )
 
+    def real_part(self) -> "StateSpace":
+        """The inverse of `doubled`."""
+        arrays: tuple[np.ndarray, ...] = self.fixed, self.prescribed, self.springs
+        fixed, values, springs = (a.reshape(-1, self.width)[:, : self.width // 2] for a in arrays)
+        return StateSpace(self.domain, fixed, values, springs, self.load_cases)
+
     def local(self, owned: Array) -> Array:
+        """With its ghosts."""
         self._buffer.array[: self.size] = owned
         self._buffer.scatter_forward()
         return np.array(self._buffer.array, dtype=float)

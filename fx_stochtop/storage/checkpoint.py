@@ -12,21 +12,22 @@ from ..analysis.plan import Plan
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
-from ..loop.estimate import estimate
+from ..loop.estimate import Estimate
 from ..loop.record import COLUMNS, UNCHECKED
 from ..loop.state import Candidate, State, initial_state
 from ..method.memory import Coverage, Memory
 from ..method.mma import Asymptotes
 from ..method.survey import Survey
-from ..optimize import last_material
+from ..optimize import last_physical
 from ..problem import Problem, with_aligned_holes
 from . import strict_json
 from .description import changes, holds_code, upgraded
 from .files import create_stored, open_stored
 
 MEMORY_ARRAYS = ("samples", "responses", "born", "bounds")
+BEST = ("best/iteration", "best/excess", "best/objective")
 TAILS = 2  # the version of the points that stand for a distribution
 
 
@@ -46,8 +47,8 @@ class Checkpoint:
     def __init__(self, path: Path, plan: Plan, tables: dict[str, Any]) -> None:
         self.path, self._plan, self._tables = path, plan, tables
         self._cells = plan.analysis.cells
-        ways = {"superposed": plan.analysis is not plan.analysis.whole, "averaged": plan.fading}
-        self._estimator = " ".join(way for way, used in ways.items() if used)
+        superposed = "superposed " * bool(plan.analysis.superpositions)
+        self._estimator = (superposed + plan.estimator.key).strip()
         self._fingerprints = (
             _fingerprints(plan, plan.analysis.whole.scenarios.points) if holds_code(tables) else {}
         )
@@ -87,7 +88,7 @@ class Checkpoint:
             self._refuse_changes(file)
             state = self._read(file)
         if state.coverage is None and len(state.memory):  # the samples of older files stay valid
-            state.coverage = estimate(plan, state, last_material(plan, state)).coverage()
+            state.coverage = Estimate(plan, state, last_physical(plan, state)).coverage()
         return state
 
     def _small_arrays(self, state: State) -> dict[str, Any]:
@@ -101,8 +102,8 @@ class Checkpoint:
         }
         if state.survey is not None:
             small |= {"survey": state.survey.responses, "peaks": state.survey.peaks}
-        if state.best is not None:
-            small |= {f"best/{k}": v for k, v in vars(state.best).items() if k != "x"}
+        if (best := state.best) is not None:
+            small |= dict(zip(BEST, (best.iteration, best.violation, best.objective), strict=True))
         if state.starts is not None:
             space = self._plan.analysis.model.space
             nodal = state.starts.reshape(len(state.starts), space.domain.owned_nodes, space.width)
@@ -124,9 +125,9 @@ class Checkpoint:
         if "asymptotes" in file:
             state.asymptotes = Asymptotes(*self._rows(file["asymptotes"]))
         if "best" in file:
-            numbers = {k: v[()].item() for k, v in file["best"].items() if k != "x"}
-            state.best = Candidate(self._rows(file["best/x"])[0], **numbers)
-        if "starts" in file and self._plan.analysis.warm:
+            numbers = (file[key][()].item() for key in BEST)
+            state.best = Candidate(self._rows(file["best/x"])[0], *numbers)
+        if "starts" in file and self._plan.analysis.equations.warm:
             domain = self._plan.analysis.domain
             nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
             state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
@@ -141,9 +142,8 @@ class Checkpoint:
         peaks = file["peaks"][:] if "peaks" in file else scenarios.points[:0]
         coverage = Coverage(**{name: a[:] for name, a in file["coverage"].items()})
         # A load position's distribution once lacked its far tail.
-        if self._plan.fading is not None or len(coverage.gaps) == len(scenarios.points) + len(
-            peaks
-        ):
+        fits = len(coverage.gaps) == len(scenarios.points) + len(peaks)
+        if fits or not self._plan.estimator.takes_any_sample:
             state.coverage = coverage
             if "survey" in file:
                 state.survey = Survey(scenarios, peaks, file["survey"][:])
@@ -208,7 +208,7 @@ def _fingerprints(plan: Plan, points: Array) -> dict[str, Array]:
     analysis = plan.analysis.whole
     cells, scenarios = analysis.cells, analysis.scenarios
     pattern = 0.6 + 0.3 * np.sin(np.arange(cells.block.start, cells.block.stop))
-    probe = Material(pattern, Projection(1, 0.5), 3.0)
+    probe = PhysicalDensity(pattern, Projection(1, 0.5), 3.0)
     return {
         "cells": np.array([cells.count, *(cells.mean(pattern * x) for x in cells.centres.T)]),
         "passive regions": np.array([cells.mean(pattern * plan.design.active)]),

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..common.errors import InputError
-from ..evaluation.drivers import Driver
+from ..evaluation.sobol import SobolIndices
 from ..result import Result, Statistics
 from ..verdict import Verdict
 from . import strict_json
@@ -139,7 +139,7 @@ def read_statistics(folder: Path) -> Statistics | None:
             constraints=found,
             limited=rows[:, coordinates + 2 :] if found else None,
             cut=summary.get("cut"),
-            drivers=[Driver(**entry) for entry in stored.get("drivers", [])],
+            drivers=[SobolIndices(**entry) for entry in stored.get("drivers", [])],
             load_case=stored.get("load_case"),
             driven=stored.get("driven"),
             objective=stored["objective"],

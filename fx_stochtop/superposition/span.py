@@ -12,7 +12,7 @@ from ..common.arrays import Array, Indices, distinct_rows
 from ..domain.case import Case
 from ..domain.forces import Force
 from ..solvers.forms import Forms
-from ..solvers.model import Mixture
+from ..solvers.model import Loading, Superposition
 from ..uncertainty.space import ScenarioSpace
 from .effects import MOST_ENTRIES, Effect, Effects
 
@@ -49,13 +49,19 @@ class Span:
         effects = Effects(scenarios.factors, stated, space.domain)
         if not effects.effects or not effects.are_linear:
             return None
-        span, unknowns = cls(scenarios, effects, forms), parallel.total(space.comm, space.size)
-        if span.size > MOST_VECTORS or span.size * unknowns > MOST_VECTOR_ENTRIES:
+        span = cls(scenarios, effects, forms)
+        if span.size > MOST_VECTORS or span.size * space.unknowns > MOST_VECTOR_ENTRIES:
             return None
-        forms.prepare_mixing()
         apart = all(effects.leaves_loads(factor) for factor in span.others.factors)
         return (
             span if apart and all(span._restates(scenarios, s) for s in scenarios.few()) else None
+        )
+
+    def loading(self, samples: Array) -> Loading | None:
+        """Of samples that differ in their loads alone. None unless these lie in the span."""
+        case, amounts = self.case(samples[0]), self.amounts(samples[:, self.of_loads])
+        return (
+            Loading(case, self.superpositions(amounts)) if case and self._holds(amounts) else None
         )
 
     def case(self, sample: Array) -> Case | None:
@@ -85,7 +91,7 @@ class Span:
             amounts[:, own] = effect.on(amounts[:, own], points[:, factor.columns])
         return amounts
 
-    def holds(self, amounts: Array) -> bool:
+    def _holds(self, amounts: Array) -> bool:
         """Whether these lie in the span. Loads between the scenarios need not."""
         for entries, into, vectors in self._axes:
             own, rest = amounts[:, entries], entries > 0
@@ -102,13 +108,13 @@ class Span:
         """In the bases of all load cases, side by side. Each has a mean square near 1."""
         return np.hstack([amounts[:, entries] @ into for entries, into, _ in self._axes])
 
-    def mixtures(self, amounts: Array) -> list[Mixture]:
+    def superpositions(self, amounts: Array) -> list[Superposition]:
         """One for each load case. It may have far fewer different rows than all cases together."""
         found = []
         for basis, (entries, into, _) in zip(self.bases, self._axes, strict=True):
             own, several = amounts[:, entries], len(self.bases) > 1
             rows, places = distinct_rows(own) if several else (own, np.arange(len(own)))
-            found.append(Mixture(basis, rows @ into, places))
+            found.append(Superposition(basis, rows @ into, places))
         return found
 
     def _root(self, probabilities: Sequence[Array]) -> Array:
@@ -156,8 +162,8 @@ class Span:
     def _restates(self, scenarios: ScenarioSpace, sample: Array) -> bool:
         space = self._forms.space
         scenarios.apply(sample, whole := Case(space.domain, list(self._effects.stated)))
-        mixtures = self.mixtures(self.amounts(sample[None, self.of_loads]))
-        errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in mixtures]
+        superpositions = self.superpositions(self.amounts(sample[None, self.of_loads]))
+        errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in superpositions]
         sizes = [np.abs(errors).sum(), sum(np.abs(basis).sum() for basis in self.bases)]
         error, size = parallel.reduce(space.comm, sizes)
         return bool(error <= AGREEMENT * size)

@@ -63,6 +63,10 @@ class ScenarioSpace:
         space.images(space.few()[:1])  # so that an uncertainty without one is refused now
         return space
 
+    def on(self, domain: Domain) -> "ScenarioSpace":
+        """The same scenarios, to be applied to another mesh."""
+        return ScenarioSpace(self.factors, domain)
+
     def __str__(self) -> str:
         if self.count == math.inf:
             return "countless scenarios"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..part.smooth import nodal_field, smooth_solid
+from ..part.surface import Surface
 from ..storage.results import StoredDesign
 from .canvas import WIDTH, figure_for
 from .scene import ABOVE, BELOW, Scene
-from .smooth import nodal_field, smooth_solid
-from .surface import Surface
 
 STEEL = (0.6, 0.76, 0.96)
 STRESS_COLOURS = "turbo"

@@ -10,11 +10,11 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError, SetupError
+from ..part.smooth import smooth_solid
 from ..readers.grid import Grid
 from ..storage.evolution import read_frames
 from ..storage.files import check_target, replacing
 from ..storage.results import StoredDesign, load_design
-from .smooth import smooth_solid
 
 
 def import_pyvista() -> Any:

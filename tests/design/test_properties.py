@@ -24,7 +24,7 @@ def test_filter_adjoint(random, columns, radius, boundary):
     plan = make_plan(problem, WORLD, None)
     with plan.analysis:
         x, y = random.normal(size=(2, columns * 4))
-        backward = partial(plan.design.backward, plan.material(x, 1, 1))
+        backward = partial(plan.design.backward, plan.physical(x, 1, 1))
         assert plan.design.filter(x) @ y == pytest.approx(x @ backward(y), abs=1e-12)
         assert_allclose(plan.design.filter(np.ones_like(x)), 1)
         assert not backward(0 * y).any()

@@ -88,11 +88,11 @@ def test_the_adjoint_and_the_price_of_supports(name, direction, iteration):
     way *= design.active
 
     def value(step):
-        material = design.material(x + step * way, iteration, 10)
-        price, slopes = design.shortfall(material) or (0, 0)
+        physical = design.forward(x + step * way, iteration, 10)
+        price, slopes = design.shortfall(physical) or (0, 0)
         assert (price > 0) == (name == "overhang")
-        slope = (design.backward(material, weights) + slopes) @ way
-        return price + parallel.total(WORLD, weights @ material.filtered), parallel.total(
+        slope = (design.backward(physical, weights) + slopes) @ way
+        return price + parallel.total(WORLD, weights @ physical.filtered), parallel.total(
             WORLD, slope
         )
 

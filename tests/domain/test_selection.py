@@ -25,11 +25,11 @@ Physical Point("edge") = Point In BoundingBox{2 - e, -e, -e, 3, 2, e};
 def landing(mesh, where, dim):
     """The selection, and the load's mean of the square of each coordinate."""
     problem = beam(mesh=mesh, loads=[fx.Load(where, np.ones(dim))], uncertainties=[])
-    with Analysis(problem, WORLD, 1) as analysis:
-        (force,) = analysis.case(None).forces
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        (force,) = analysis.equations.case(None).forces
         nodes = analysis.domain.nodes[: len(force.shares)]
         assert WORLD.allreduce(force.shares.sum()) == pytest.approx(1)
-        return analysis.selections["load 1"], WORLD.allreduce(force.shares @ nodes**2)
+        return analysis.equations.selections["load 1"], WORLD.allreduce(force.shares @ nodes**2)
 
 
 @pytest.mark.parametrize(

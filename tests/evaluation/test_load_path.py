@@ -164,7 +164,7 @@ def test_the_gradient_of_the_price_on_bare_loads():
     with plan.analysis:
         x, step = (random_density(96, seed)[plan.analysis.cells.block] for seed in (0, 1))
         (price, gradient), *further = (
-            bare_loads(plan, plan.material(x + h * step, 1, 6)) for h in (0, 2e-4, 1e-4)
+            bare_loads(plan, plan.physical(x + h * step, 1, 6)) for h in (0, 2e-4, 1e-4)
         )
         slope = WORLD.allreduce(gradient @ step)
         errors = [

@@ -17,8 +17,8 @@ def minimize(x, functions, move=0.2, iterations=60):
     own = np.array_split(np.arange(len(x)), WORLD.size)[WORLD.rank]
     asymptotes, shares = mma.Asymptotes.first(len(own)), np.full(len(own), 1 / len(x))
     for _ in range(iterations):
-        objective, excesses, gradients = functions(x)
-        problem = objective[own], excesses, gradients[:, own]
+        objective, violations, gradients = functions(x)
+        problem = objective[own], violations, gradients[:, own]
         step = mma.step(WORLD, x[own], move + 0 * shares, asymptotes.widths, shares, *problem)
         asymptotes = asymptotes.after(step, 0.01)
         x = x + np.concatenate(WORLD.allgather(step))

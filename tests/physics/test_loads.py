@@ -43,7 +43,7 @@ def lug(request, tmp_path_factory):
 
 
 def analysed(mesh, *loads, **parts):
-    return Analysis(
+    return Analysis.of(
         fx.Problem(mesh=mesh, supports=[fx.Support({"y": 0})], loads=loads, **parts), WORLD, 1
     )
 
@@ -73,7 +73,9 @@ def test_resultants(lug):
         (fx.Load(hole, force[:dim], bearing=True), force, np.cross([4, 2, dim - 2], force), 5e-3),
     ]
     with analysed(mesh, *(load for load, *_ in cases)) as analysis:
-        for found, (_, *expected, tolerance) in zip(analysis.boundary.forces, cases, strict=True):
+        for found, (_, *expected, tolerance) in zip(
+            analysis.equations.boundary.forces, cases, strict=True
+        ):
             found = np.concatenate(resultant(found, analysis.domain))
             assert_allclose(found, np.concatenate(in_plane(dim, *expected)), 0, tolerance)
 
@@ -82,7 +84,7 @@ def test_a_pin_presses_on_the_half_that_it_turns_to(lug):
     dim, mesh = lug
     pin = fx.Load({"tag": "hole"}, (5, 0, 0)[:dim], bearing=True)
     with analysed(mesh, pin, uncertainties=[fx.LoadDirection(data=[90])]) as analysis:
-        nodes, forces = analysis.case(np.array([90.0])).acting_forces()[0].nodal()
+        nodes, forces = analysis.equations.case(np.array([90.0])).acting_forces()[0].nodal()
         places = analysis.domain.nodes[nodes, :2] - [4, 2]
         places, forces = (parallel.concatenate(WORLD, a) for a in (places, forces))
     assert np.abs(forces[places[:, 1] < -0.1]).sum() < 0.01 * 5
@@ -96,7 +98,7 @@ def test_a_cylinder_of_a_holes_radius_selects_its_wall(lug):
     rod = {"cylinder": {"start": (4, 2, 0), "end": (4, 2, 2), "radius": 1}}
     regions = [{"tag": "hole"}, rod if dim == 3 else {"sphere": {"centre": (4, 2), "radius": 1}}]
     with analysed(mesh, *(fx.Load(where, pressure=1) for where in regions)) as analysis:
-        assert analysis.selections["load 1"] == analysis.selections["load 2"]
+        assert analysis.equations.selections["load 1"] == analysis.equations.selections["load 2"]
 
 
 def test_a_ring_of_holes_is_no_bearing(folder):
@@ -174,8 +176,8 @@ def test_a_bearing_beside_random_loads_keeps_its_side(lug):
         uncertainties=[fx.LoadSize(range=(-1, 1), points=5, load="gas")],
     )
     for size in (problem.uncertainties[0], fx.LoadSize(range=(-1, 1), points=5)):
-        with Analysis(replace(problem, uncertainties=[size]), WORLD, 1) as analysis:
-            assert (analysis.span is None) == (size.load is None)
+        with Analysis.of(replace(problem, uncertainties=[size]), WORLD, 1) as analysis:
+            assert (analysis.equations.span is None) == (size.load is None)
 
 
 @pytest.mark.parametrize(

@@ -160,8 +160,8 @@ def test_no_node_of_a_loaded_set_is_left_out(folder):
     write(CUBES + "*NSET, NSET=some\n18, 19, 16")
     loads = [fx.Load({"tag": "some"}, (0, 0, 1))]
     problem = fx.Problem(mesh=fx.MeshFile("a.inp"), supports=[fx.Support({"x": 0})], loads=loads)
-    with Analysis(problem, WORLD, 1) as analysis:
-        assert_allclose(analysis.selections["load 1"].centre, [5 / 3, 1 / 3, 1 / 3])
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        assert_allclose(analysis.equations.selections["load 1"].centre, [5 / 3, 1 / 3, 1 / 3])
 
 
 def test_instances_are_moved_and_turned(folder):

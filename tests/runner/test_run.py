@@ -78,7 +78,7 @@ def test_averaged_and_superposed_runs_resume_exactly(name, folder):
 
     whole = run(4, "whole")
     with pytest.MonkeyPatch.context() as patch, pytest.raises(StoppedError):
-        patch.setattr(Watch, "_record", lambda watch, material: signal.raise_signal(signal.SIGINT))
+        patch.setattr(Watch, "_record", lambda watch, physical: signal.raise_signal(signal.SIGINT))
         run(4, "parts")
     assert np.array_equal(run(4, "parts", resume=True).x, whole.x)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import ufl
+from fx_stochtop.solvers.general import CellwiseModel, GeneralModel
 from helpers import (
     CELL_TYPES,
     FEATURES,
@@ -21,26 +22,25 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
-from fx_stochtop.solvers import cellwise, choose, frequencies
+from fx_stochtop.solvers import cellwise, choose, pencil
 from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.condensation import Condensation
-from fx_stochtop.solvers.general import CellwiseModel, GeneralModel
 
 pytestmark = pytest.mark.collective
 
 
-def material(analysis, beta=2):
+def physical(analysis, beta=2):
     cells = analysis.cells
-    return Material(random_density(cells.count)[cells.block], Projection(beta, 0.5), 3.0)
+    return PhysicalDensity(random_density(cells.count)[cells.block], Projection(beta, 0.5), 3.0)
 
 
 def solve(problem, count=6):
     """Responses and gradients in some scenarios, the model, and its factorizations."""
-    with Analysis(problem, WORLD, 1) as analysis:
+    with Analysis.of(problem, WORLD, 1) as analysis:
         points = analysis.scenarios.points
-        found = analysis.solve(material(analysis), points[:: max(1, len(points) // count)])
+        found = analysis.solve(physical(analysis), points[:: max(1, len(points) // count)])
         return found[0], np.hstack(WORLD.allgather(np.vstack(found[1]))), analysis.model
 
 
@@ -57,8 +57,8 @@ def assert_same(found, expected, tolerance=1e-8):
 )
 def test_sweep_equals_plain_solves(name):
     for groups in {1, WORLD.size}:
-        with Analysis(FEATURES[name], WORLD, groups) as analysis:
-            design = material(analysis)
+        with Analysis.of(FEATURES[name], WORLD, groups) as analysis:
+            design = physical(analysis)
             plain = analysis.responses(design, analysis.scenarios.points)
             assert_allclose(swept(analysis, design), plain, rtol=1e-8)
 
@@ -69,8 +69,8 @@ def test_sweep_is_exact_on_a_design_with_voids():
     problem.uncertainties = [fx.Damage(2, within={"x": (0, 14)}, step=1)]
     result = fx.optimize(problem)
     assert result.density.min() < 1e-6
-    with Analysis(problem, WORLD, WORLD.size) as analysis:
-        design = Material(result.density[analysis.cells.block], Projection(0, 0.5), 3.0)
+    with Analysis.of(problem, WORLD, WORLD.size) as analysis:
+        design = PhysicalDensity(result.density[analysis.cells.block], Projection(0, 0.5), 3.0)
         plain = analysis.responses(design, analysis.scenarios.points)
         assert_allclose(swept(analysis, design), plain, rtol=1e-8)
 
@@ -86,8 +86,8 @@ def test_sweep_is_exact_on_a_design_with_voids():
     ],
 )
 def test_no_sweep_where_it_would_be_wrong(problem):
-    with Analysis(problem, WORLD, 1) as analysis:
-        assert swept(analysis, material(analysis)) is None
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        assert swept(analysis, physical(analysis)) is None
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_one_factorization_serves_all_frequencies(damping):
 
 
 def test_a_basis_that_fails_its_residual_check_gives_way(monkeypatch):
-    monkeypatch.setattr(frequencies, "LARGEST_BASIS", 2)
+    monkeypatch.setattr(pencil, "LARGEST_BASIS", 2)
     fast = solve(shaken())
     assert fast[2].factorizations > 1
     assert_same(fast, solve(shaken(direct=True)))
@@ -208,7 +208,7 @@ def test_the_guard_is_not_fooled_by_a_shifted_support():
 
 
 def test_the_guard_sees_the_frequency_basis(monkeypatch):
-    monkeypatch.setattr(frequencies, "RESIDUAL", 10)
+    monkeypatch.setattr(pencil, "RESIDUAL", 10)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
         fx.evaluate(np.ones(96), replace(shaken(), uncertainties=[fx.Frequency(data=[0.3])]))
 
@@ -216,8 +216,8 @@ def test_the_guard_sees_the_frequency_basis(monkeypatch):
 def test_a_wrong_sweep_gives_way_to_plain_solves(monkeypatch):
     sweep = Condensation.sweep
     monkeypatch.setattr(Condensation, "sweep", lambda *arguments: 1.01 * sweep(*arguments))
-    with Analysis(beam(), WORLD, 1) as analysis, pytest.warns(fx.ProblemWarning, match="sweep"):
-        assert swept(analysis, material(analysis)) is None
+    with Analysis.of(beam(), WORLD, 1) as analysis, pytest.warns(fx.ProblemWarning, match="sweep"):
+        assert swept(analysis, physical(analysis)) is None
 
 
 def test_the_guard_lets_a_load_hang_on_voids():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
-from fx_stochtop.design.parametrization import Material
+from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.runner import watch
 from fx_stochtop.solvers.base import Kind
@@ -105,13 +105,16 @@ def test_it_equals_mumps(name, monkeypatch):
     monkeypatch.setattr(cycle, "COARSEST", 2)  # as many levels as on a large mesh
     found = {}
     for solver in ("direct", "iterative"):
-        with Analysis(using(solver, PROBLEMS[name]), WORLD, 1) as analysis:
+        with Analysis.of(using(solver, PROBLEMS[name]), WORLD, 1) as analysis:
             density = random_density(analysis.cells.count)[analysis.cells.block]
-            material, samples = Material(density, Projection(2, 0.5), 3.0), analysis.scenarios.few()
-            evaluated = analysis.responses(material, samples[:6])
-            responses, gradients = analysis.solve(material, samples[:6])
+            physical, samples = (
+                PhysicalDensity(density, Projection(2, 0.5), 3.0),
+                analysis.scenarios.few(),
+            )
+            evaluated = analysis.responses(physical, samples[:6])
+            responses, gradients = analysis.solve(physical, samples[:6])
             gradients = np.hstack(WORLD.allgather(np.vstack(gradients)))
-            found[analysis.model.settings.kind] = evaluated, responses, gradients
+            found[analysis.model.backend.settings.kind] = evaluated, responses, gradients
     (evaluated, responses, gradients), (_, exact, slopes) = found[Kind.MULTIGRID], found[Kind.MUMPS]
     assert_allclose([evaluated, responses], [exact, exact], rtol=1e-7)
     assert np.all(np.abs(gradients - slopes) <= 1e-6 * np.abs(slopes).max(axis=1, keepdims=True))
@@ -140,8 +143,8 @@ def test_the_gradient():
 
 def test_auto_chooses(folder):
     def kind(problem, **method):
-        with Analysis(using("auto", problem, **method), WORLD, 1) as analysis:
-            return analysis.model.settings.kind
+        with Analysis.of(using("auto", problem, **method), WORLD, 1) as analysis:
+            return analysis.model.backend.settings.kind
 
     large, ends = solid((24, 12, 12)), {"loads": [fx.Load({"x": 24}, (0, 0, -1))]}
     wall = meshed("Box(1) = {0, 0, 0, 24, 12, 0.4};", MeshSizeMax=0.42)

@@ -85,23 +85,23 @@ PROBLEMS = {
 }
 
 
-def some_material(plan):
+def some_physical(plan):
     cells = plan.analysis.cells
-    return plan.material(0.4 + 0.6 * random_density(cells.count)[cells.block], 1, 9)
+    return plan.physical(0.4 + 0.6 * random_density(cells.count)[cells.block], 1, 9)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_values_and_gradients_are_those_of_plain_solves(name):
     plan = make_plan(PROBLEMS[name], WORLD, 1)
     with plan.analysis.whole as whole:
-        material, (points, chances) = some_material(plan), whole.scenarios.enumerate()
-        assert plan.analysis is not whole and whole.span.size < len(points) / 2 + 1
-        table, gradients = whole.solve(material, points)
-        assert_allclose(whole.responses(material, points), table, 1e-7)
-        values, (slopes,) = plan.analysis.solve(material, plan.scenarios.points)
+        physical, (points, chances) = some_physical(plan), whole.scenarios.enumerate()
+        assert plan.analysis is not whole and whole.equations.span.size < len(points) / 2 + 1
+        table, gradients = whole.solve(physical, points)
+        assert_allclose(whole.responses(physical, points), table, 1e-7)
+        values, (slopes,) = plan.analysis.solve(physical, plan.scenarios.points)
         for plain, goal in zip(whole.goals.all[:-1], plan.analysis.goals.all, strict=False):
             assert values[0, goal.column] == pytest.approx(plain.value(table, chances), rel=1e-7)
-            weights = plain.slopes(table, chances, material.sharpness)[:, 0]
+            weights = plain.slopes(table, chances, physical.sharpness)[:, 0]
             expected = weights @ np.array(gradients)[:, plain.column]
             assert_allclose(slopes[goal.column], expected, 0, 1e-6 * np.abs(expected).max())
 
@@ -109,7 +109,7 @@ def test_values_and_gradients_are_those_of_plain_solves(name):
 def test_a_direction_in_3d_takes_three_solves():
     plan = make_plan(solid(), WORLD, 1)
     with plan.analysis.whole as whole:
-        assert (whole.span.size, plan.batch) == (3, 1)
+        assert (whole.equations.span.size, plan.batch) == (3, 1)
 
 
 def test_the_mean_of_many_loads_is_that_of_their_moments():
@@ -129,10 +129,10 @@ def test_the_mean_of_many_loads_is_that_of_their_moments():
 def test_a_sample_with_a_hole_holds_all_loads(risk):
     plan = make_plan(loaded(TURN, HOLE, SIZE, objective=risk), WORLD, 1)
     with plan.analysis.whole as whole:
-        material, (goal,) = some_material(plan), plan.analysis.goals.objective
-        truth = Evaluation(whole)(material)
-        table = plan.analysis.responses(material, plan.scenarios.points)
-        swept = Sweep.of(plan.analysis).responses(material, np.arange(len(table)), lambda *_: None)
+        physical, (goal,) = some_physical(plan), plan.analysis.goals.objective
+        truth = Evaluation(whole)(physical)
+        table = plan.analysis.responses(physical, plan.scenarios.points)
+        swept = Sweep.of(plan.analysis).responses(physical, np.arange(len(table)), lambda *_: None)
         assert plan.scenarios.names == ["x", "y"]
         assert_allclose(swept, table, 1e-8)
         for figure, tolerance in (
@@ -149,8 +149,8 @@ def test_a_selection_keeps_the_worst_row_and_the_distribution():
     rows = np.random.default_rng(1).standard_t(5, size=(30_000, 2))
     plan = make_plan(loaded(fx.LoadTable(rows, ["tip.x", "tip.y"])), WORLD, 1)
     with plan.analysis.whole as whole:
-        material, (points, chances) = some_material(plan), select_loads(whole.span, 2000)
-        some, every = (whole.responses(material, at)[:, 0] for at in (points, rows))
+        physical, (points, chances) = some_physical(plan), select_loads(whole.equations.span, 2000)
+        some, every = (whole.responses(physical, at)[:, 0] for at in (points, rows))
     assert len(points) <= 2000 and chances.sum() == pytest.approx(1)
     assert some.max() == pytest.approx(every.max(), rel=1e-9)
     assert chances @ some == pytest.approx(every.mean(), rel=0.05)

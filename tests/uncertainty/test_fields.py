@@ -22,8 +22,8 @@ ETCHING = fx.Etching(range=(-0.2, 0.2), correlation_length=3)
 
 def stiffness_of(problem, seed):
     """In all cells, with their centres."""
-    with Analysis(problem, WORLD, 1) as analysis:
-        parts = analysis.case(np.array([seed])).stiffness, analysis.domain.centres
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        parts = analysis.equations.case(np.array([seed])).stiffness, analysis.domain.centres
         return [parallel.concatenate(WORLD, part) for part in parts]
 
 

@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop import cli
+from fx_stochtop.part.smooth import smooth_solid
 from fx_stochtop.readers.mesh_files import read_grid
 from fx_stochtop.storage.results import StoredDesign, load_design
-from fx_stochtop.views.smooth import smooth_solid
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from ...analysis.analysis import Analysis, perturbed
+from ...analysis.equations import Equations
 from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError, warn
-from ...design.parametrization import Material
+from ...design.parametrization import PhysicalDensity
 from ...domain.case import Case
 from ...evaluate import analysing
 from ...evaluation.outcomes import first_worst
@@ -60,18 +60,18 @@ def cut_model(result: Result, grid: Grid) -> CutModel:
     if not isinstance(physics, Solid) or physics.complex_state:
         raise InputError(f".inp is for static elasticity, not {type(physics).__name__}")
     problem = replace(problem, physics=replace(physics, contrast=SOFT))
-    with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (material,)):
-        cutter = _Cutter(analysis, material.cut(), grid)
-        cases = {"nominal": analysis.case(None)}
+    with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (physical,)):
+        cutter = _Cutter(analysis.equations, physical.cut(), grid)
+        cases = {"nominal": analysis.equations.case(None)}
         if result.statistics is None and analysis.scenarios.names:
             warn(
                 "the worst scenario is not known, and is left out. First run: fx-stochtop evaluate"
             )
         elif result.statistics is not None and (worst := worst_scenario(result.statistics)):
-            cases[f"worst: {place(worst)}"] = analysis.case(np.array([*worst.values()]))
+            cases[f"worst: {place(worst)}"] = analysis.equations.case(np.array([*worst.values()]))
         used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
         steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
-        held = cutter.fixed, cutter.by_node(analysis.boundary.values), cutter.springs
+        held = cutter.fixed, cutter.by_node(analysis.equations.boundary.values), cutter.springs
         return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps)
 
 
@@ -91,23 +91,23 @@ def worst_scenario(statistics: Statistics) -> dict[str, float]:
 class _Cutter:
     """Its arrays are in stored order."""
 
-    def __init__(self, analysis: Analysis, material: Material, grid: Grid) -> None:
-        self._analysis, self._material, self._grid = analysis, analysis.on_mesh(material), grid
-        self._space, self._ids = analysis.model.forms.space, analysis.domain.cell_ids
-        self.fixed = self.by_node(analysis.boundary.fixed)
-        self.springs = self.by_node(analysis.boundary.springs)
+    def __init__(self, equations: Equations, physical: PhysicalDensity, grid: Grid) -> None:
+        self._equations, self._physical, self._grid = equations, equations.on_mesh(physical), grid
+        self._space, self._ids = equations.model.space, equations.domain.cell_ids
+        self.fixed = self.by_node(equations.boundary.fixed)
+        self.springs = self.by_node(equations.boundary.springs)
 
     def by_node(self, values: np.ndarray) -> np.ndarray:
-        return self._analysis.domain.gather_nodes(values.reshape(-1, self._space.width))
+        return self._equations.domain.gather_nodes(values.reshape(-1, self._space.width))
 
     def needed(self, title: str, case: Case) -> Mask:
         """The cells of the pieces that are held, and voids without which they could swing."""
-        cells, solid = self._grid.cells, self._by_cell(perturbed(self._material, case)[0]) > 0
+        cells, solid = self._grid.cells, self._by_cell(self._physical.in_scenario(case)[0]) > 0
         pieces = connected(cells[solid], len(self._grid.points))
         held = solid & self._are_held(pieces, cells[solid])[cells[:, 0]]
         loaded = np.any([self.by_node(row) for row in self._space.forces(case)], axis=0)
         stray = (loaded & ~self.fixed).any(axis=1) & ~self._nodes_of(held)
-        everywhere = any(getattr(self._analysis.problem.physics, "body_force", None) or ())
+        everywhere = any(getattr(self._equations.problem.physics, "body_force", None) or ())
         if stray.any() or everywhere or not held.any():
             warn(
                 f"loads act where the cut design has no supported material ({title}). The voids "
@@ -119,19 +119,20 @@ class _Cutter:
         return np.asarray(held | self._nodes_of(self._hinged(held, pieces))[cells].any(axis=1))
 
     def steps(self, title: str, case: Case, used: Mask) -> list[Step]:
-        analysis, penalty, steps = self._analysis, self._material.penalty, []
-        model, density = analysis.model, perturbed(self._material, case)[0] * used[self._ids]
-        states = model.state(density, penalty, case)
-        stresses = analysis.solid_stresses(density, penalty, case)
+        equations, penalty, steps = self._equations, self._physical.penalty, []
+        model, density = equations.model, self._physical.in_scenario(case)[0] * used[self._ids]
+        states, von_mises = model.states(density, penalty, case), model.forms.von_mises
+        assert von_mises is not None
+        stresses = np.array([*map(von_mises.largest, states)])
         stiffness = simp_law(density, penalty, SOFT)[0]
-        energies = stiffness * stresses**2 * analysis.domain.volumes
+        energies = stiffness * stresses**2 * equations.domain.volumes
         if np.any(energies @ (density == 0) > LOOSE * energies.sum(axis=1)):
             warn(
                 f"the cut design is a mechanism ({title}): a load hangs on voids, so displacements "
                 "are huge and mean nothing"
             )
         stresses *= stiffness
-        factors = self._by_cell(model.simp(density, penalty, case)[0])[used]
+        factors = self._by_cell(model.forms.simp(density, penalty, case)[0])[used]
         solid = self._nodes_of(self._by_cell(density) > 0)
         for name, state, stress, loads in zip(
             self._space.load_cases, states, stresses, model.forms.loads(case), strict=True

@@ -10,13 +10,13 @@ from ...common import checks
 from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
 from ...evaluation.load_path import why_it_falls_apart
+from ...part.smooth import smooth_solid
+from ...part.surface import Surface
 from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
 from ...storage.summary import read_summary
 from ..render import as_pyvista
-from ..smooth import smooth_solid
-from ..surface import Surface
 from ..wording import apart
 from .calculix import deck
 from .cut import CutModel, cut_model
@@ -84,9 +84,9 @@ def _why_it_falls_apart(folder: Path) -> str | None:
         return summary.get("falls_apart")
     with (
         warnings.catch_warnings(action="ignore", category=ProblemWarning),  # the run gave them
-        analysing(result.problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (material,)),
+        analysing(result.problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (physical,)),
     ):
-        return why_it_falls_apart(analysis, material)
+        return why_it_falls_apart(analysis.equations, physical)
 
 
 def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:

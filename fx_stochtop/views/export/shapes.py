@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 
-from ..surface import Surface, normals
+from ...part.surface import Surface, normals
 
 
 def write_stl(path: Path, surface: Surface) -> None:

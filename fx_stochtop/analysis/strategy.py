@@ -4,14 +4,16 @@ import numpy as np
 from mpi4py import MPI
 
 from ..common.errors import InputError
+from ..method import tuning
+from ..method.estimators import Estimator, MovingAverage, NearestSamples
 from ..method.samplers import Adaptive, All, Antithetic, Distribution, Listed, Sampler
+from ..method.settings import Preset, for_averages
 from ..problem import Problem, preset_of
 from ..readers.tables import read_observations
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
+from .integrated import Integrated
 from .summaries import can_summarize
-
-MOST_COORDINATES = 4  # of a sample; with more, no other sample is near it
 
 
 def _takes_shortcuts(problem: Problem) -> bool:
@@ -20,11 +22,25 @@ def _takes_shortcuts(problem: Problem) -> bool:
     return is_random(problem) and preset_of(problem).shortcuts and not chosen
 
 
-def integrates(whole: Analysis) -> bool:
-    return whole.span is not None and _takes_shortcuts(whole.problem) and can_summarize(whole.goals)
+def sampled_analysis(whole: Analysis) -> Analysis:
+    """The one whose samples hold all random loads, where that is possible."""
+    if (span := whole.equations.span) and _takes_shortcuts(whole.problem):
+        return Integrated(whole, span) if can_summarize(whole.goals) else whole
+    return whole
 
 
-def averages(problem: Problem, scenarios: ScenarioSpace) -> bool:
+def choose_estimator(
+    problem: Problem, analysis: Analysis, scenarios: ScenarioSpace
+) -> tuple[Estimator, Preset]:
+    """Also the preset that suits it."""
+    preset = preset_of(problem)
+    if not _needs_an_average(problem, scenarios):
+        return NearestSamples(preset.spare_batches), preset
+    preset = for_averages(preset, analysis.goals.demanding)
+    return MovingAverage(preset.decay), preset
+
+
+def _needs_an_average(problem: Problem, scenarios: ScenarioSpace) -> bool:
     if any(factor.scenarios.endless for factor in scenarios.factors):
         if not isinstance(problem.method.sampling, Adaptive | Distribution):
             raise InputError(
@@ -32,17 +48,17 @@ def averages(problem: Problem, scenarios: ScenarioSpace) -> bool:
                 "samples, or with a sampling other than 'adaptive' or 'distribution'"
             )
         return True
-    return _takes_shortcuts(problem) and len(scenarios.names) > MOST_COORDINATES
+    return _takes_shortcuts(problem) and len(scenarios.names) > tuning.MOST_COORDINATES
 
 
 def choose_sampler(
-    problem: Problem, scenarios: ScenarioSpace, averaged: bool, comm: MPI.Comm
+    problem: Problem, scenarios: ScenarioSpace, estimator: Estimator, comm: MPI.Comm
 ) -> Sampler:
     method = problem.method
     assert method.iterations and method.batch
     if not scenarios.factors:
         return All()
-    if averaged and isinstance(method.sampling, Adaptive):
+    if not estimator.takes_any_sample and isinstance(method.sampling, Adaptive):
         return Antithetic()
     if isinstance(method.sampling, Sampler):
         return method.sampling

@@ -1,4 +1,4 @@
-"""The last iterations of a run with limits. Each is checked, and the best design is kept."""
+"""Restoring feasibility: the last iterations of a run with limits, each of which is checked."""
 
 from dataclasses import replace
 
@@ -6,26 +6,24 @@ import numpy as np
 
 from ..analysis.plan import Plan, resting
 from ..common.arrays import Array
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..design.schedule import value_at
 from ..evaluation.load_path import why_it_falls_apart
+from ..method import tuning
 from ..method.mma import Asymptotes
 from .estimate import Estimate
 from .state import Candidate, State
 from .update import best_step, by_moving_asymptotes, linearized_limits
 
-MARGIN, TIGHT = 1e-3, 5e-3  # inside a limit: where a step aims, and what is good enough
-APART = 1e-3  # the least excess of a design whose cut falls apart
-OVERSHOOT = 1.2  # a stand-in promises more than a step gives
-SHARPER = 3  # so that the stand-ins see what exceeds a limit, and little else
+APART = 1e-3  # the least violation of a design whose cut falls apart
 
 
-def sharpened(material: Material) -> Material:
-    return replace(material, sharpness=SHARPER * material.sharpness)
+def sharpened(physical: PhysicalDensity) -> PhysicalDensity:
+    return replace(physical, sharpness=tuning.SHARPER * physical.sharpness)
 
 
-def close(plan: Plan, state: State, found: Estimate, first: int) -> Array:
-    """The next design, in a closing phase from the ``first`` iteration on.
+def restore(plan: Plan, state: State, found: Estimate, first: int) -> Array:
+    """The next design, in a phase that lasts from the ``first`` iteration on.
 
     Its check, if it needed one, has made the estimate's values the true ones.
     """
@@ -33,15 +31,15 @@ def close(plan: Plan, state: State, found: Estimate, first: int) -> Array:
         _keep_if_best(plan, state, found, first)
     if is_settled(state, first) or state.iteration >= plan.iterations - 1:
         return state.x if state.best is None else state.best.x
-    excesses, gradients = linearized_limits(plan, found)
-    if excesses.max() <= 0:
-        return by_moving_asymptotes(plan, state, found, excesses + MARGIN, gradients, effort=1)
+    violations, gradients = linearized_limits(plan, found)
+    if violations.max() <= 0:
+        return by_moving_asymptotes(
+            plan, state, found, violations + tuning.MARGIN, gradients, effort=1
+        )
     # The shortest way back within the limits, whatever the objective says
-    aims = np.maximum(excesses, OVERSHOOT * excesses) + MARGIN
-    move, wide = (
-        value_at(plan.move, state.horizon // 2, state.horizon),
-        Asymptotes.first(len(state.x)),
-    )
+    aims = np.maximum(violations, tuning.OVERSHOOT * violations) + tuning.MARGIN
+    move = value_at(plan.move, state.horizon // 2, state.horizon)
+    wide = Asymptotes.first(len(state.x))
     return state.x + best_step(plan, state.x, move, wide, wide.step, aims, gradients, effort=0)
 
 
@@ -53,19 +51,19 @@ def needs_check(plan: Plan, state: State, first: int) -> bool:
 def is_settled(state: State, first: int) -> bool:
     """Whether this phase has found a design within the limits, with next to nothing to spare."""
     best = state.best
-    return best is not None and best.iteration >= first and -TIGHT <= best.excess <= 0
+    return best is not None and best.iteration >= first and -tuning.TIGHT <= best.violation <= 0
 
 
 def _keep_if_best(plan: Plan, state: State, found: Estimate, first: int) -> None:
     """In an extended run, the best of the earlier end competes, if its schedules were at rest."""
 
     def rank(candidate: Candidate) -> tuple[float, float]:
-        return max(0, candidate.excess), candidate.objective
+        return max(0, candidate.violation), candidate.objective
 
     objective = max(map(found.value, plan.analysis.goals.objective))
-    excess, whole = found.excess(), plan.analysis.whole
-    if excess < APART and whole.moves and why_it_falls_apart(whole, found.material):
-        excess = APART
-    new, old = Candidate(state.x, state.iteration, excess, objective), state.best
+    violation, equations = found.violation(), plan.analysis.equations
+    if violation < APART and equations.moves and why_it_falls_apart(equations, found.physical):
+        violation = APART
+    new, old = Candidate(state.x, state.iteration, violation, objective), state.best
     if old is None or old.iteration < min(first, resting(state.horizon)) or rank(new) < rank(old):
         state.best = new

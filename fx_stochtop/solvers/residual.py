@@ -15,16 +15,16 @@ ROUNDING = 1e-13
 MEANINGLESS = 0.3  # no rounding excuses this
 
 
-class Guard:
-    """Collective over one group.
+class ResidualCheck:
+    """Measures |F - A u| / |F| for the first few states, or ``always``. Collective over a group.
 
     Attributes:
-        excess: The largest relative residual that was too large, or 0.
+        failure: The largest relative residual that was too large, or 0.
     """
 
     def __init__(self, forms: Forms, always: bool) -> None:
         self._forms, self._always = forms, always
-        self._remaining, self.excess = FIRST_CASES, 0.0
+        self._remaining, self.failure = FIRST_CASES, 0.0
 
     def arm(self) -> None:
         self._remaining = FIRST_CASES
@@ -33,13 +33,10 @@ class Guard:
     def due(self) -> bool:
         return self._always or self._remaining > 0
 
-    def check(self, density: Array, penalty: float, case: Case, states: Array) -> None:
-        """If it is due. ``states`` has the owned state of each load case."""
-        if not self.due:
-            return
+    def check(self, case: Case, states: list[Array]) -> None:
+        """``states`` has the owned state of each load case, and the forms must hold the case."""
         self._remaining -= 1
         forms, space = self._forms, self._forms.space
-        forms.prepare(density, penalty, case)
         lifting = 0 if space.homogeneous else forms.action(space.prescribed)
         for state, load in zip(states, forms.loads(case), strict=True):
             imbalance = load - forms.action(space.local(state))
@@ -51,7 +48,7 @@ class Guard:
             signs = np.random.default_rng(0).choice([-1, 1], len(state))  # so that nothing cancels
             rounding = ROUNDING * self._norm(forms.action(space.local(signs * state)))
             if residual > min(rounding, MEANINGLESS * driving or np.inf):
-                self.excess = max(self.excess, residual / (min(driving, acting) or residual))
+                self.failure = max(self.failure, residual / (min(driving, acting) or residual))
 
     def _norm(self, owned: Array, where: Mask | None = None) -> float:
         """By default over the free unknowns."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis.analysis import Analysis
 from ..analysis.work import TURN, Observer, Work
 from ..common.arrays import Array
-from ..design.parametrization import Material
+from ..design.parametrization import PhysicalDensity
 from ..uncertainty.space import ScenarioSpace
 from .evaluation import solve_each
 from .outcomes import Outcomes
@@ -18,7 +18,7 @@ CONSTANT = 1e-9  # a deviation that is rounding, against the response
 
 
 @dataclass
-class Driver:
+class SobolIndices:
     """The shares of a response's variance that go back to one uncertainty.
 
     Attributes:
@@ -34,9 +34,13 @@ class Driver:
     error: float | None
 
 
-def find_drivers(
-    analysis: Analysis, material: Material, outcomes: Outcomes, column: int, observe: Observer
-) -> list[Driver]:
+def sobol_analysis(
+    analysis: Analysis,
+    physical: PhysicalDensity,
+    outcomes: Outcomes,
+    column: int,
+    observe: Observer,
+) -> list[SobolIndices]:
     """The largest first. None for a single uncertainty, a constant response or few draws."""
     scenarios, responses = analysis.scenarios, outcomes.table[:, column]
     if len(scenarios.factors) < 2 or np.ptp(responses) <= CONSTANT * np.abs(responses).max():
@@ -44,11 +48,11 @@ def find_drivers(
     if outcomes.exact:
         shares = _exact(scenarios, responses)
     elif len(responses) >= 2 * FEWEST_PAIRS:
-        shares = _drawn(analysis, material, outcomes, column, observe)
+        shares = _drawn(analysis, physical, outcomes, column, observe)
     else:
         return []
     found = [
-        Driver(factor.number, ", ".join(scenarios.names[factor.columns]), *own)
+        SobolIndices(factor.number, ", ".join(scenarios.names[factor.columns]), *own)
         for factor, own in zip(scenarios.factors, shares, strict=True)
     ]
     return sorted(found, key=lambda driver: -round(driver.total, 9))
@@ -72,7 +76,11 @@ def _exact(scenarios: ScenarioSpace, responses: Array) -> Shares:
 
 
 def _drawn(
-    analysis: Analysis, material: Material, outcomes: Outcomes, column: int, observe: Observer
+    analysis: Analysis,
+    physical: PhysicalDensity,
+    outcomes: Outcomes,
+    column: int,
+    observe: Observer,
 ) -> Shares:
     """Saltelli's scheme. Of each pair of draws, the first takes one uncertainty from the second."""
     from scipy.stats import sobol_indices  # slow to import
@@ -82,7 +90,7 @@ def _drawn(
     crossed = np.array([first] * len(factors))
     for rows, factor in zip(crossed, factors, strict=True):
         rows[:, factor.columns] = second[:, factor.columns]
-    of_crossed = solve_each(analysis, material, np.concatenate(crossed), observe)[:, column]
+    of_crossed = solve_each(analysis, physical, np.concatenate(crossed), observe)[:, column]
     values = np.append(outcomes.table[: 2 * count, column], of_crossed).reshape(-1, 1, count)
 
     def indices(values: Array) -> Array:
@@ -101,7 +109,7 @@ def _drawn(
 
 def _affordable_pairs(analysis: Analysis, draws: int) -> int:
     """A power of two, for no more work than the draws took."""
-    work, span, count = Work(analysis), analysis.span, 1 << (draws // 2).bit_length() - 1
+    work, span, count = Work(analysis), analysis.equations.span, 1 << (draws // 2).bit_length() - 1
     per_pair = len(analysis.scenarios.factors) if span is None else 1 + len(span.others.factors)
     while count > FEWEST_PAIRS and work.of(count * per_pair) > work.of(draws) + TURN:
         count //= 2

@@ -1,0 +1,171 @@
+"""A problem's state equation on one mesh, in any of its scenarios."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+
+from ..common import checks, parallel
+from ..common.arrays import Array, Mask
+from ..common.errors import InputError, RunError
+from ..design.parametrization import PhysicalDensity
+from ..domain.case import Case
+from ..domain.cells import Cells
+from ..domain.domain import Domain
+from ..domain.groups import Groups
+from ..domain.mesh import MeshSource
+from ..physics.boundary import Boundary
+from ..problem import Problem, mesh_source, shares_one_matrix
+from ..solvers.choose import choose_backend
+from ..solvers.forms import Forms
+from ..solvers.model import Loading, Model, Solved, Task
+from ..solvers.space import StateSpace
+from ..superposition.span import Span
+from ..uncertainty.space import ScenarioSpace
+from . import well_posed
+from .goals import Goals
+from .joints import warn_of_joints
+
+LOADS_AT_ONCE = 32  # per load case
+RARE, MOST_POSITIONS = 1e-6, 1000
+
+
+class Equations:
+    """The mesh, supports, loads, scenarios and forms of a problem, built and checked.
+
+    Each group of ranks builds its own copy, and all groups must do so together.
+
+    Args:
+        frozen: The scenarios of the same problem on another mesh. By default it lists its own.
+
+    Attributes:
+        cells: The way between this mesh and the layout of the design.
+        moves: Whether the state is a displacement.
+        weakens: Whether scenarios take material away, as damage does.
+        loaded: The owned nodes with a force, in some of the scenarios.
+        span: The few vectors that the random loads are made of, if there are such.
+        warm: Whether an iterative solver may start from the last iteration's states.
+    """
+
+    def __init__(
+        self, problem: Problem, groups: Groups, frozen: ScenarioSpace | None = None
+    ) -> None:
+        self.problem, self.groups, physics, method = (
+            problem,
+            groups,
+            problem.physics,
+            problem.method,
+        )
+        self.domain = domain = Domain(mesh_source(problem), groups, physics.degree)
+        self.cells = Cells(domain)
+        warn_of_joints(domain)
+        well_posed.warn_of_the_deck(problem, groups.world)
+
+        self._components = physics.components(domain.dim)
+        self.moves = self._components == domain.dim
+        thickness = (domain.dim == 2 and physics.stated_thickness) or 1.0
+        self.boundary = boundary = Boundary(
+            problem.supports, problem.springs, problem.loads, domain, self._components, thickness
+        )
+        self.scenarios = self._own_scenarios() if frozen is None else frozen.on(domain)
+        self.scenarios.check_cases(boundary.forces)
+        self.selections = boundary.selections | self.scenarios.selections()
+
+        self.goals, nominal = Goals(problem, boundary.load_cases), self.case(None)
+        physics.check_case(nominal)
+        held = boundary.fixed, boundary.values, boundary.springs
+        real = StateSpace(domain, *held, boundary.load_cases)
+        space = real.doubled() if physics.complex_state else real
+        forms = Forms(physics, self.goals.responses, space, nominal)
+        self.model = Model(choose_backend(forms, method.solver, method.petsc_options))
+
+        cases = [*map(self.case, self.scenarios.few())]
+        self.model.backend.check_on(cases)
+        self.scenarios.warn_of_idle_ones(boundary.forces)
+        well_posed.check_supports(real, forms, cases)
+        well_posed.warn_of_unknown_names(cases)
+        self.loaded = well_posed.check_loads(forms, cases)
+        self.scenarios.check(self.loaded)
+        self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
+        self.span = Span.of(self.scenarios, boundary.forces, forms)
+        # Another matrix's state is a poor start, and would make a run depend on its groups.
+        self.warm = groups.count == 1 and (method.deterministic or shares_one_matrix(problem))
+
+    def on(self, mesh: MeshSource) -> "Equations":
+        """The same on another mesh, with the same scenarios: the same holes, fields and loads."""
+        return Equations(replace(self.problem, mesh=mesh), self.groups, self.scenarios)  # type: ignore[arg-type]
+
+    def case(self, sample: Array | None) -> Case:
+        """The case of a sample. One without columns, like None, means the nominal case."""
+        case = Case(self.domain, list(self.boundary.forces))
+        if sample is None or not len(sample):
+            self.scenarios.apply_nominal(case)
+        else:
+            self.scenarios.apply(sample, case)
+        for force in case.forces[len(self.boundary.forces) :]:
+            checks.items("uncertainty: force", force.vector, [self._components])
+        return case
+
+    def on_mesh(self, physical: PhysicalDensity) -> PhysicalDensity:
+        """From the layout of the design to this rank's cells of the mesh."""
+        return replace(physical, filtered=self.cells.to_mesh(physical.filtered))
+
+    def solve(
+        self, physical: PhysicalDensity, loadings: Iterable[Loading], task: Task
+    ) -> Iterator[tuple[Solved, Array]]:
+        """For a design `on_mesh`: the responses, and the derivative of the scenario's density."""
+        for batch in self._batches(loadings):
+            if (task.gradient or task.rough) and not self.warm:
+                self.model.backend.starts = None
+            density, derivative = physical.in_scenario(batch[0].case)
+            for solved in self.model.solve(density, physical.penalty, batch, task):
+                yield solved, derivative
+
+    def check_residuals(self) -> None:
+        """Fail on all ranks if any group has seen a state that misses the equation."""
+        own = self.model.residual_check.failure
+        if size := float(parallel.reduce(self.groups.world, own, MPI.MAX)):
+            fault = f"a state does not solve its equation: the residual is {size:.2g} of the loads"
+            if self.problem.method.petsc_options:
+                raise InputError(f"{fault}. Make petsc_options stricter, or leave them out")
+            raise RunError(
+                f"{fault}. The matrix may be singular, or nearly so: look for parts that can "
+                "move freely, and try a larger contrast or solver = 'direct'"
+            )
+
+    def factorizations(self) -> int:
+        """So far, in all groups."""
+        own = self.model.backend.factorizations * (self.domain.comm.rank == 0)
+        return round(parallel.total(self.groups.world, own))
+
+    @cached_property
+    def ever_loaded(self) -> Mask:
+        """Like ``loaded``, but at each position that is not all but impossible."""
+        loaded, space = self.loaded.copy(), self.model.space
+        for factor in (each for each in self.scenarios.factors if each.uncertainty.own_loads()):
+            points = factor.scenarios.points[factor.scenarios.probabilities > RARE]
+            for point in points[:: 1 + len(points) // MOST_POSITIONS]:
+                factor.apply(point, case := Case(self.domain, list(self.boundary.forces)))
+                loaded |= space.reduce(space.forces(case)).any(0).reshape(-1, space.width).any(1)
+        return loaded
+
+    def _own_scenarios(self) -> ScenarioSpace:
+        symmetry = self.problem.symmetry
+        axes = symmetry.axes(self.domain.dim) if symmetry and symmetry.distance else []
+        return ScenarioSpace.of(self.problem.uncertainties, self.domain, axes)
+
+    def _batches(self, loadings: Iterable[Loading]) -> Iterator[list[Loading]]:
+        """Runs of loadings that have the same matrix."""
+        batch: list[Loading] = []
+        most = LOADS_AT_ONCE * len(self.boundary.load_cases) * self.model.backend.shares_matrix
+        for loading in loadings:
+            if batch:
+                fits = sum(each.size for each in (*batch, loading)) <= most
+                same = fits and loading.case.has_material_of(batch[0].case)
+                if not parallel.everywhere(self.domain.comm, same):
+                    yield batch
+                    batch = []
+            batch.append(loading)
+        yield from [batch] * bool(batch)

@@ -1,0 +1,32 @@
+"""The states and the stresses of a design, for the results."""
+
+import numpy as np
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..design.parametrization import PhysicalDensity
+from ..responses.stress import relaxed
+from .equations import Equations
+
+
+def nominal_states(equations: Equations, physical: PhysicalDensity) -> list[Array]:
+    """On rank 0, that of each load case, with a row per node of the mesh."""
+    case, physical, model = equations.case(None), equations.on_mesh(physical), equations.model
+    if equations.groups.index > 0:
+        return []
+    states = model.states(physical.in_scenario(case)[0], physical.penalty, case)
+    return [equations.domain.gather_nodes(u.reshape(-1, model.space.width)) for u in states]
+
+
+def von_mises(
+    equations: Equations, physical: PhysicalDensity, sample: Array | None
+) -> Array | None:
+    """As in `Stress`, for every cell and the worst load case. None without a stress."""
+    if (stress := equations.model.forms.von_mises) is None:
+        return None
+    case = equations.case(sample)
+    density = equations.on_mesh(physical).in_scenario(case)[0]
+    states = equations.model.states(density, physical.penalty, case)
+    largest = np.array([*map(stress.largest, states)]).max(axis=0)
+    largest = largest * relaxed(density, equations.problem.physics.contrast)[0]
+    return parallel.concatenate(equations.groups.world, equations.cells.from_meshes(largest)[0])

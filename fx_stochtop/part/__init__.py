@@ -1,0 +1,1 @@
+"""The smooth solid of a design."""

@@ -1,0 +1,168 @@
+"""What the evaluator of a response takes and gives.
+
+The equation is linear, so the states of many scenarios are often combinations u = Σ aₖ uₖ of a few.
+An evaluator gets those few, with the coordinates a of each scenario. A plain solve is the case of
+one state with a = 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ..common.arrays import Array
+from ..domain.domain import Domain
+from ..physics.base import Context, Physics
+
+
+class Solution(NamedTuple):
+    """One load case of one scenario, on this rank.
+
+    Attributes:
+        state: u at the owned nodes, with the components of each node side by side.
+        load: The right-hand side F, in the same order.
+        density: ρ in the owned cells.
+        sharpness: The exponent P of a P-norm that smooths a maximum.
+    """
+
+    state: Array
+    load: Array
+    density: Array
+    sharpness: float
+
+
+class Value(NamedTuple):
+    """A response J and its partial derivatives, for one state u, load F and density ρ.
+
+    A maximum has no derivative, so those are taken of a smooth aggregate, such as a P-norm.
+
+    Attributes:
+        value: J itself, which is what gets reported. It must be the same on every rank.
+        d_state: The derivative by this rank's entries of u. It loads the adjoint equation.
+        d_density: The derivative by ρ in this rank's cells.
+        d_load: The derivative by F.
+        aggregate: The function that these are derivatives of, unless that is J.
+        scale: How much J changes when the aggregate changes by 1, such as J / aggregate.
+    """
+
+    value: float
+    d_state: Array
+    d_density: Array | float = 0.0
+    d_load: Array | float = 0.0
+    aggregate: float | None = None
+    scale: float = 1.0
+
+
+class Solutions(NamedTuple):
+    """One load case of several scenarios, whose states are the rows of ``coordinates @ states``.
+
+    Attributes:
+        states: The few states uₖ, a row each; ``loads`` has their right-hand sides.
+        smooth: Whether the smooth aggregates are wanted in place of the true values.
+    """
+
+    states: Array
+    loads: Array
+    coordinates: Array
+    density: Array
+    sharpness: float
+    smooth: bool
+
+
+# By the states uₖ, by the density, and by the loads Fₖ. A plain 0 stands for an array of zeros.
+Derivatives = tuple[Array, Array | float, Array | float]
+
+
+class Values(NamedTuple):
+    """A response J in each scenario s, with the adjoint of its evaluation.
+
+    Attributes:
+        adjoint: From weights w to the partial derivatives of Σ wₛ Jₛ, scaled as in a `Value`.
+        is_work: Whether J is the work F·u. A symmetric equation then needs no adjoint solve.
+    """
+
+    values: Array
+    adjoint: Callable[[Array], Derivatives]
+    is_work: bool = False
+
+
+Evaluate = Callable[[Solutions], Values]
+
+
+@dataclass
+class StateContext:
+    """What an evaluator is built from.
+
+    Attributes:
+        domain: The mesh on this rank, with its nodes, cells and regions.
+        u: The state as a DOLFINx function, for use in forms.
+        c: The density and the parameters. They are those of the scenario that is evaluated.
+    """
+
+    physics: Physics
+    domain: Domain
+    u: dolfinx.fem.Function
+    c: Context
+    forms: list[ufl.Form] = field(default_factory=list)
+
+    def hold(self, state: Array) -> None:
+        """Put the owned entries of a state into ``u``, and update its ghosts."""
+        self.u.x.array[: len(state)] = state
+        self.u.x.scatter_forward()
+
+    def compile(self, form: ufl.Form) -> Any:
+        """Like ``dolfinx.fem.form``. Call it while the evaluator is built, and not within it."""
+        self.forms.append(form)
+        return self.domain.groups.compile(form)
+
+    def derivative(self, form: ufl.Form | None, by: dolfinx.fem.Function) -> Any:
+        """The compiled derivative of a functional by a function, or None where it vanishes."""
+        if form is None or by not in form.coefficients():
+            return None
+        derivative = ufl.derivative(form, by, ufl.TestFunction(by.function_space))
+        derivative = ufl.algorithms.expand_derivatives(derivative)
+        return None if derivative.empty() else self.compile(derivative)
+
+    def one_by_one(self, evaluate: Callable[[Solution], Value]) -> Evaluate:
+        """The evaluator that calls a function once for each scenario, with its state in ``u``."""
+
+        def evaluate_all(solutions: Solutions) -> Values:
+            states, loads, coordinates, density, sharpness, smooth = solutions
+
+            @lru_cache(maxsize=1)
+            def scenario(row: int) -> Value:
+                self.hold(state := coordinates[row] @ states)
+                value = evaluate(Solution(state, coordinates[row] @ loads, density, sharpness))
+                if smooth and value.aggregate is not None:
+                    return value._replace(value=value.aggregate, scale=1.0)
+                return value
+
+            def adjoint(weights: Array) -> Derivatives:
+                (d_states, d_loads), d_density = np.zeros((2, *states.shape)), 0 * density
+                for row in np.flatnonzero(weights).tolist():
+                    weight = weights[row] * (value := scenario(row)).scale
+                    d_states += weight * coordinates[row, :, None] * value.d_state
+                    d_loads += weight * coordinates[row, :, None] * value.d_load
+                    d_density += weight * value.d_density
+                return d_states, d_density, d_loads
+
+            return Values(np.array([scenario(r).value for r in range(len(coordinates))]), adjoint)
+
+        return evaluate_all
+
+    def for_one_state(self, evaluate: Evaluate, solution: Solution) -> Value:
+        """The inverse of `one_by_one`."""
+        state, load, density, sharpness = solution
+        true, smooth = (
+            evaluate(Solutions(state[None], load[None], np.eye(1), density, sharpness, smooth))
+            for smooth in (False, True)
+        )
+        d_states, d_density, d_loads = smooth.adjoint(np.ones(1))
+        sizes = np.abs([true.adjoint(np.ones(1))[0], d_states]).sum(axis=(1, 2))
+        scaled, plain = self.domain.comm.allreduce(sizes)
+        d_load, scale = (d_loads + 0 * d_states)[0], scaled / plain if plain else 1.0
+        return Value(true.values[0], d_states[0], d_density, d_load, smooth.values[0], scale)

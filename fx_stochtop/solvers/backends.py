@@ -1,0 +1,201 @@
+"""Back ends: ways to solve with the matrix A(ρ) of the bilinear form, and to differentiate it.
+
+`Assembled` takes any form. Each faster one has a method ``of``, which gives None unless the forms
+meet its needs.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+
+from ..common import parallel
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..domain.case import STIFFNESS, Case
+from ..physics.base import parameters_in
+from .base import Accuracy, CellwiseSolver, Kind, Solver, SolverSettings
+from .cellwise import CellMatrices, cell_matrices
+from .forms import Forms
+from .linear import state_solver
+from .space import StateSpace
+
+ASYMMETRY = 1e-13  # relative; less is rounding
+
+
+class Backend(ABC):
+    """Solves Tᵀ A T q = r, where T is the map of the supports, and factorizes only when it must.
+
+    Attributes:
+        symmetric: Whether the matrix that was factorized last is.
+        monotone: Whether more material never raises a response.
+        roughest: The lowest accuracy that saves time, and still gives a usable gradient.
+        cells: The cell matrices whose sum is A, if it has them.
+        starts: Owned states, from which an iterative solver starts its next solve.
+    """
+
+    solver: Solver
+    symmetric = True
+    monotone = False
+    roughest: Accuracy | None = None
+    cells: CellMatrices | None = None
+    starts: Array | None = None
+    factorizations = 0
+    _factorized: Array | None = None  # all that the matrix depends on
+    _solved: tuple[Array, Array, Accuracy] | None = None  # the last right-hand sides, and states
+
+    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
+        self.forms, self.space, self.settings = forms, forms.space, settings
+        self._parameters = parameters_in(forms.bilinear, forms.context)
+
+    @property
+    def shares_matrix(self) -> bool:
+        """Whether scenarios with the same density can be solved together."""
+        return not self._parameters
+
+    @property
+    def self_adjoint(self) -> bool:
+        """Whether the adjoint state of the work is its derivative by the loads."""
+        return self.symmetric and not self.forms.physics.complex_state
+
+    @property
+    def factorized_space(self) -> StateSpace:
+        """That of the matrix which the solver gets."""
+        return self.space
+
+    def factorize(self, density: Array, penalty: float, case: Case) -> None:
+        parameters = (np.ravel(case.parameters[name]) for name in self._parameters)
+        inputs = np.concatenate([density, [penalty], *parameters])
+        same = self._factorized is not None and np.array_equal(inputs, self._factorized)
+        if not parallel.everywhere(self.space.comm, same):
+            self._assemble(density, penalty, case)
+            self.solver.factorize()
+            self.factorizations += 1
+            self._factorized, self._solved = inputs, None
+
+    def solve(self, rows: Array, accuracy: Accuracy) -> Array:
+        """A state for each row of right-hand sides. The last ones are not solved again."""
+        if self._solved is not None:
+            last_rows, states, reached = self._solved
+            known = reached <= accuracy and np.array_equal(last_rows, rows)
+            if parallel.everywhere(self.space.comm, known):
+                return states
+        starts = rows[:0] if self.starts is None else self.starts
+        states, starts = self.solver.solve_from(starts, rows, accuracy)
+        self.starts = starts if len(starts) else None
+        self._solved = (rows, states, accuracy) if len(rows) <= len(self.space.load_cases) else None
+        return states
+
+    def solve_adjoint(self, rows: Array, accuracy: Accuracy) -> Array:
+        """The same for the transposed matrix."""
+        if not self.symmetric:
+            return self.solver.solve(rows, transpose=True)
+        return self.solver.solve_from(rows[:0], rows, accuracy)[0]
+
+    def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
+        """Raise an `InputError` if what the physics has promised fails in one of these."""
+
+    @abstractmethod
+    def derivative(self, u: Array, z: Array) -> Array:
+        """zᵀ (∂A/∂ρ) u for each cell's ρ, at the last matrix. ``u`` and ``z`` have their ghosts."""
+
+    @abstractmethod
+    def _assemble(self, density: Array, penalty: float, case: Case) -> None:
+        """Give the solver the matrix, with the identity's rows and columns at fixed unknowns."""
+
+
+class Assembled(Backend):
+    """The general way: DOLFINx assembles the form, and UFL takes its derivative."""
+
+    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
+        super().__init__(forms, settings)
+        space, self._z = self.space, forms.adjoint_state
+        energy = ufl.action(ufl.action(forms.bilinear, forms.state.u), self._z)
+        self._derivative = forms.state.derivative(energy, forms.context.density)
+        self._bilinear = space.domain.groups.compile(forms.bilinear)
+        # A pair of lists names single unknowns, where one list would name whole nodes.
+        fixed: Any = [np.flatnonzero(space.fixed).astype(np.int32)] * 2
+        self._bcs: Any = [dolfinx.fem.dirichletbc(self._z, fixed, space.functions)]
+        self._solvers: dict[bool, Solver] = {}
+        self._matrix: Any = None
+
+    def check_on(self, cases: Sequence[Case]) -> None:
+        """Also finds out, at a random design, what the update may assume."""
+        if not self.forms.physics.complex_state:
+            density = np.random.default_rng(0).uniform(0.2, 1, len(self.space.domain.centres))
+            self._assemble(density, 3, cases[0])
+            steady = self.symmetric and set(self._parameters) <= {STIFFNESS}
+            self.monotone = steady and self.forms.is_compliance
+
+    def derivative(self, u: Array, z: Array) -> Array:
+        if self._derivative is None:
+            return 0 * self.space.domain.volumes
+        self.forms.state.u.x.array[:], self._z.x.array[:] = u, z
+        return self.space.domain.cell_integrals(self._derivative)
+
+    def _assemble(self, density: Array, penalty: float, case: Case) -> None:
+        space, keep = self.space, self.space.domain.groups.keep
+        self.forms.prepare(density, penalty, case)
+        if self._matrix is None:  # not before, since a fallback may never need its memory
+            self._matrix = keep(dolfinx.fem.petsc.create_matrix(self._bilinear))
+            self._springs = keep(self._matrix.createVecLeft())
+            self._springs.array[:] = space.springs
+        self._matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._bilinear, self._bcs)
+        self._matrix.assemble()
+        if space.sprung:
+            self._matrix.setDiagonal(self._springs, PETSc.InsertMode.ADD_VALUES)
+        # Each matrix is tested, because a design or a scenario can break the symmetry.
+        self.symmetric = symmetric = _is_symmetric(self._matrix, space)
+        if self.settings.kind is Kind.GAMG and not symmetric:
+            raise InputError("solver 'iterative' needs a symmetric matrix. Use 'direct'")
+        if symmetric not in self._solvers:
+            self._solvers[symmetric] = state_solver(self._matrix, space, self.settings, symmetric)
+        self.solver = self._solvers[symmetric]
+
+
+class Cellwise(Backend):
+    """A = Σ simp(ρₑ) Aₑ, with cell matrices Aₑ that are taken from the form once."""
+
+    solver: CellwiseSolver
+    cells: CellMatrices
+
+    @classmethod
+    def of(cls, forms: Forms, settings: SolverSettings, kind: type[CellwiseSolver]) -> Self | None:
+        """It needs a real state, and a bilinear form that has `cell_matrices`."""
+        if forms.physics.complex_state:
+            return None
+        cells = cell_matrices(forms.physics.bilinear, "simp", forms.space, forms.context)
+        return None if cells is None else cls(forms, settings, kind(cells, settings))
+
+    def __init__(self, forms: Forms, settings: SolverSettings, solver: CellwiseSolver) -> None:
+        super().__init__(forms, settings)
+        self.solver, self.cells, self.monotone = solver, solver.cells, forms.is_compliance
+        tolerant = self.space.homogeneous and all(r.tolerant for r in forms.responses)
+        if settings.may_be_rough and tolerant:
+            # The work of the loads is wrong by the square of the state's error only.
+            self.roughest = Accuracy.ROUGH if forms.is_work else Accuracy.FAIR
+
+    def derivative(self, u: Array, z: Array) -> Array:
+        return np.asarray(self._d_simp * self.cells.energies(u, z))
+
+    def _assemble(self, density: Array, penalty: float, case: Case) -> None:
+        simp, self._d_simp = self.forms.simp(density, penalty, case)
+        self.solver.assemble(simp)
+
+
+def _is_symmetric(matrix: Any, space: StateSpace) -> bool:
+    probe, left, right = (matrix.createVecLeft() for _ in range(3))
+    probe.array[:] = np.random.default_rng(0).normal(size=space.size) * space.free
+    matrix.mult(probe, left)
+    matrix.multTranspose(probe, right)
+    right.axpy(-1, left)
+    symmetric = right.norm() <= ASYMMETRY * left.norm()
+    for vector in (probe, left, right):
+        vector.destroy()
+    return bool(symmetric)

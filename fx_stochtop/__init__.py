@@ -14,6 +14,8 @@ from .domain.domain import Domain
 from .domain.mesh import Box, MeshFile
 from .domain.region import Region
 from .evaluate import evaluate
+from .evaluation.verdict import Verdict
+from .evaluator import Evaluator
 from .flags import command_line, main
 from .matlab import topS140, topS140_load
 from .method.risk import CVaR, Mean, PNorm, Quantile, Risk, Worst
@@ -28,6 +30,7 @@ from .physics.heat import Heat
 from .physics.loads import Load
 from .problem import Problem
 from .responses.base import Response
+from .responses.evaluator import Value
 from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
 from .responses.totals import Compliance, Volume
@@ -43,7 +46,6 @@ from .uncertainty.load_position import LoadPosition
 from .uncertainty.load_table import LoadTable
 from .uncertainty.local import Etching, Parameter, Stiffness
 from .uncertainty.scalar import Frequency, LoadDirection, LoadSize
-from .verdict import Verdict
 
 __all__ = [
     "Box",
@@ -58,6 +60,7 @@ __all__ = [
     "Domain",
     "Elasticity",
     "Etching",
+    "Evaluator",
     "Frequency",
     "Harmonic",
     "Heat",
@@ -98,6 +101,7 @@ __all__ = [
     "Symmetry",
     "Temperature",
     "Uncertainty",
+    "Value",
     "Verdict",
     "Volume",
     "Worst",

@@ -19,9 +19,9 @@ from .evaluation.load_path import why_it_falls_apart
 from .evaluation.outcomes import Outcomes, first_worst
 from .evaluation.refined import UNKNOWN, Refined, is_worst
 from .evaluation.sobol import sobol_analysis
+from .evaluation.verdict import judge
 from .result import Statistics
 from .uncertainty.space import ScenarioSpace
-from .verdict import judge
 
 
 def statistics(

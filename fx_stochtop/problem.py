@@ -76,6 +76,8 @@ class Problem:
             checks.instance(key, getattr(self, key), kind)
         if self.physics.stated_thickness is not None:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)
+        if self.physics.degree is not None:
+            checks.integer("physics: degree", self.physics.degree, most=2)
         if self.symmetry is not None:
             _check_symmetry(checks.instance("symmetry", self.symmetry, Symmetry), self.design)
 
@@ -169,4 +171,12 @@ def with_aligned_holes(problem: Problem, align: str) -> Problem:
     """The same problem, with this ``align`` in each `Damage` that has none."""
     problem = copy.copy(problem)
     problem.uncertainties = tuple(each.aligned(align) for each in problem.uncertainties)
+    return problem
+
+
+def with_degree(problem: Problem, degree: int) -> Problem:
+    """The same problem, with elements of this degree."""
+    problem = copy.copy(problem)
+    problem.physics = copy.copy(problem.physics)
+    object.__setattr__(problem.physics, "degree", degree)  # a user's class may be frozen
     return problem

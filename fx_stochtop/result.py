@@ -10,10 +10,10 @@ from .common.arrays import Array
 from .design.projection import Projection
 from .evaluation.outcomes import first_worst
 from .evaluation.sobol import SobolIndices
+from .evaluation.verdict import Verdict
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
-from .verdict import Verdict
 
 Interval = tuple[float, float] | None
 

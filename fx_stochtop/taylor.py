@@ -10,8 +10,8 @@ from .analysis.goals import VOLUME, Goal, with_volume
 from .analysis.plan import Plan, make_plan
 from .common import parallel
 from .common.arrays import Array
+from .evaluator import for_one_iteration, linearize
 from .method.risk import Mean
-from .method.settings import Method
 from .problem import Problem
 from .solvers.model import Task
 
@@ -26,13 +26,7 @@ def taylor_test(problem: Problem, *, seed: int = 0, comm: MPI.Intracomm = MPI.CO
     with the square of the step, through filter, projection, scenario and PDE. A maximum over cells
     or nodes is tested as its smooth stand-in. Returns the lowest order that was observed.
     """
-    method = Method(
-        preset=problem.method.preset,
-        iterations=1,
-        solver=problem.method.solver,
-        petsc_options=problem.method.petsc_options,
-    )
-    plan = make_plan(replace(problem, symmetry=None, method=method), comm, None)
+    plan = make_plan(for_one_iteration(replace(problem, symmetry=None)), comm, None)
     with plan.analysis.whole as whole:
         goals = [goal for goal in whole.goals.all if goal not in whole.goals.fraction]
         order = _lowest_order(plan, whole, goals, seed)
@@ -56,18 +50,12 @@ def _lowest_order(plan: Plan, analysis: Analysis, goals: list[Goal], seed: int) 
         moved = replace(physical, filtered=design.filter(x + step * direction))
         return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
 
-    def slope(goal: Goal) -> float:
-        gradient = design.volume_gradient(physical)
-        if goal.column != VOLUME:
-            slopes = goal.risk(goal.sign * tables[0][:, goal.column], probabilities)[1]
-            gradient = design.backward(physical, slopes @ gradients[:, goal.column])
-        return parallel.total(analysis.comm, gradient @ direction)
-
-    gradients = np.array(analysis.answer(physical, samples, replace(task, gradient=True))[1])
+    gradients = linearize(analysis, design, physical, samples, probabilities, goals)[1]
+    slopes = parallel.reduce(analysis.comm, gradients @ direction)
     tables = [table_at(step) for step in (0, *STEPS)]
     return min(
-        _order(goal, np.array([goal.value(t, probabilities) for t in tables]), slope(goal))
-        for goal in goals
+        _order(goal, np.array([goal.value(table, probabilities) for table in tables]), slope)
+        for goal, slope in zip(goals, slopes, strict=True)
     )
 
 

@@ -311,6 +311,19 @@ def _features():
             constraints=limits[:1],
         ),
         **{cell_type: bar(cell_type) for cell_type in CELL_TYPES},
+        "quadratic": lightest(
+            *limits, physics=fx.Elasticity(degree=2), springs=[spring], uncertainties=[hole, turn]
+        ),
+        "quadratic, harmonic": shaken(degree=2),
+        "quadratic, heat": beam(
+            physics=fx.Heat(degree=2), loads=[], uncertainties=[spot], objective=hottest
+        ),
+        "quadratic tetrahedra": bar(
+            "tetrahedron",
+            physics=fx.Elasticity(degree=2, self_weight=(0, -0.1, 0)),
+            uncertainties=[fx.LoadCone(20, points=7)],
+            constraints=[fx.Constraint("stress", at_most=99)],
+        ),
     }
 
 

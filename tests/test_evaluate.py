@@ -52,8 +52,8 @@ def test_too_many_scenarios_are_sampled_and_never_called_exact():
 def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
     problem = beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=150)])
     result, seen = fx.optimize(problem), []
-    monkeypatch.setattr(evaluation, "PATIENCE", 0)
-    monkeypatch.setattr(work, "TURN", 0.01)
+    monkeypatch.setattr(evaluation, "MOST_WORK", 0)
+    monkeypatch.setattr(work, "TURN", 1.5e7)
     drawn = fx.evaluate(result)
     whole = fx.evaluate(result, samples="all", observe=lambda *counts: seen.append(counts))
     assert (drawn.exact, drawn.scenarios, whole.exact, whole.scenarios) == (False, 100, True, 150)
@@ -68,7 +68,7 @@ def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
 def test_a_sweep_in_turns(monkeypatch):
     density, seen = random_density(96), []
     at_once = fx.evaluate(density, beam())
-    monkeypatch.setattr(work, "TURN", 0.002)
+    monkeypatch.setattr(work, "TURN", 3e6)
     in_turns = fx.evaluate(density, beam(), observe=lambda done, count: seen.append(done))
     assert len(seen) > 2 and seen[-1] == 65
     assert_allclose(in_turns.responses, at_once.responses, rtol=1e-9)

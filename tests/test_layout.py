@@ -17,7 +17,7 @@ LAYERS = [
     "views",
     "part",
     "storage",
-    "optimize evaluate assessment taylor result verdict",
+    "optimize evaluate assessment evaluator taylor result",
     "loop",
     "evaluation",
     "analysis",

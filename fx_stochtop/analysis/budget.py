@@ -14,7 +14,7 @@ from ..design.parametrization import DEFAULT_RADIUS
 from ..domain.groups import check_group_count
 from ..domain.mesh import Box, Extent
 from ..problem import Problem, mesh_source
-from ..readers.grid import CELL_DIMENSION, CORNER_ORDER
+from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, MIDDLES
 from ..solvers.base import Kind
 from ..solvers.choose import MOST_CELL_ENTRIES, may_use_multigrid
 from .analysis import Analysis
@@ -98,11 +98,14 @@ def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> fl
     dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
     in_blocks = physics.complex_state and physics.as_pencil() is None
     width = physics.components(dim) * (2 if in_blocks else 1)
-    unknowns, mesh = extent.points * width, 600.0 * extent.cells
-    entries = extent.cells * (len(CORNER_ORDER[extent.cell_type]) * width) ** 2
-    matrix = unknowns * 3**dim * width
+    degree, corners = physics.degree or extent.degree, len(CORNER_ORDER[extent.cell_type])
+    unknowns, mesh = extent.points * degree**dim * width, 600.0 * extent.cells
+    entries = (
+        extent.cells * ((corners + (degree - 1) * len(MIDDLES[extent.cell_type])) * width) ** 2
+    )
+    matrix = unknowns * (2 + degree) ** dim * width
     if kind is Kind.MULTIGRID:
-        stored = 0 if isinstance(problem.mesh, Box) else 20 * entries + 16 * matrix
+        stored = 0 if extent.voxels else 20 * entries + 16 * matrix
         return mesh + 500 * unknowns + stored
     if kind is Kind.GAMG:
         solver = 30.0 * matrix

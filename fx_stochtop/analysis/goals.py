@@ -47,6 +47,11 @@ class Goal:
     def columns(self) -> range:
         return range(self.column, self.column + len(self.parts))
 
+    @property
+    def size(self) -> float:
+        """That of the limit, which violations are shares of."""
+        return abs(self.limit - self.origin) or 1.0
+
     def mean(self, table: Array, probabilities: Array) -> float:
         return float(
             probabilities @ table[:, self.column if self.mean_column is None else self.mean_column]
@@ -81,7 +86,7 @@ class Goal:
 
     def violation(self, value: float) -> float:
         """How far it is outside the limit, as a share of that. Inside, it is negative."""
-        return self.sign * (value - self.limit) / (abs(self.limit - self.origin) or 1)
+        return self.sign * (value - self.limit) / self.size
 
 
 class Goals:

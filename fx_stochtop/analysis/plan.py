@@ -28,7 +28,14 @@ from ..method.samplers import (
     Uniform,
 )
 from ..method.settings import Preset
-from ..problem import Problem, minimizes_volume, preset_of, shares_one_matrix, with_preset
+from ..problem import (
+    Problem,
+    minimizes_volume,
+    preset_of,
+    shares_one_matrix,
+    with_degree,
+    with_preset,
+)
 from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
 from . import probes, strategy
 from .analysis import Analysis
@@ -157,6 +164,8 @@ def make_plan(
     scenarios = analysis.scenarios if strategy.is_random(problem) else nominal
     estimator, preset = strategy.choose_estimator(problem, whole, scenarios)
     problem = with_preset(stated, preset)
+    if whole.domain.degree > 1:  # a stored problem that names no degree has linear elements
+        problem = with_degree(problem, whole.domain.degree)
     if _solves_all(problem):
         problem = _with_batch_of_all(problem, scenarios)
     method = problem.method

@@ -131,6 +131,10 @@ class Parametrization:
         initial = self.design.initial
         return self._held(self._start if initial is None else initial[self.cells.block])
 
+    def admissible(self, x: Array) -> Array:
+        """The nearest design that keeps the passive cells and the symmetry."""
+        return self._symmetric(self._held(x))
+
     def filter(self, x: Array, strictness: float = 1.0) -> Array:
         blueprint, ruled = self._filtered(x)
         return ruled if strictness == 1 else strictness * ruled + (1 - strictness) * blueprint
@@ -198,10 +202,12 @@ class Parametrization:
         return self._last[1:]
 
     def _unfilter(self, gradient: Array) -> Array:
-        gradient = self.active * self._filter.adjoint(self.active * gradient)
+        return self._symmetric(self.active * self._filter.adjoint(self.active * gradient))
+
+    def _symmetric(self, values: Array) -> Array:
         for mirror in self._mirrors:
-            gradient = (gradient + mirror(gradient)) / 2
-        return gradient
+            values = (values + mirror(values)) / 2
+        return values
 
     def _held(self, values: Array | float) -> Array:
         return np.where(self.active, values, self.solid)

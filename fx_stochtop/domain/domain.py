@@ -1,5 +1,6 @@
 """The mesh of one group of ranks, and the parts of it that regions select."""
 
+import basix
 import dolfinx
 import numpy as np
 import ufl
@@ -8,28 +9,34 @@ from mpi4py import MPI
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError
-from ..readers.grid import CORNER_ORDER, Grid
+from ..readers.grid import Grid
 from .finder import Finder
 from .groups import Groups
 from .inputs import FormInputs
-from .mesh import Box, MeshSource
+from .mesh import Box, MeshSource, from_vtk
+from .nodes import basis, coordinates, of_entities, stored_order
 from .region import Region, Where, as_region
 from .tags import Tags
 
 
 class Domain:
-    """A distributed DOLFINx mesh. Methods are collective over its communicator.
+    """A distributed DOLFINx mesh, with the nodes of Lagrange elements on it.
+
+    Its methods are collective over ``comm``. An `Uncertainty` and a `Response` get one.
 
     Attributes:
-        mesh: The DOLFINx mesh.
+        mesh: The DOLFINx mesh, of dimension ``dim``.
+        degree: That of the elements. ``nodal`` is their scalar space, and ``cellwise`` that of ρ.
         centres: The centres of the cells that this rank owns; ``volumes`` has their volumes.
         nodes: The coordinates of this rank's nodes: first the ``owned_nodes``, then the ghosts.
+        cell_nodes: The nodes of each owned cell. Its corners come first.
+        node_ids: Each node's place in the stored order. The ``corner_count`` corners come first.
         lower: The lower corner of the whole mesh's bounding box; ``upper`` is the other one.
     """
 
-    def __init__(self, source: MeshSource, groups: Groups, degree: int | None) -> None:
-        self.degree = 1
-        numbered = source.build(groups.comm)
+    def __init__(self, source: MeshSource, groups: Groups, degree: int | None = None) -> None:
+        numbered = source.build(groups.comm, degree)
+        self.degree = numbered.degree
         self.groups, self.comm = groups, groups.comm
         self.box = source if isinstance(source, Box) else None
         self.mesh = mesh = numbered.mesh
@@ -42,28 +49,24 @@ class Domain:
         cell_map = mesh.topology.index_map(self.dim)
         self.cell_count = cell_map.size_global
         self.cell_ids = numbered.cell_ids[: cell_map.size_local]
-        self.nodal = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        self.nodal = dolfinx.fem.functionspace(mesh, ("Lagrange", self.degree))
         self.cellwise = dolfinx.fem.functionspace(mesh, ("DG", 0))
         self._cell_dofs = self.cellwise.dofmap.list[: cell_map.size_local, 0]
         self.cell_nodes = self.nodal.dofmap.list[: cell_map.size_local]
         self.owned_nodes = self.nodal.dofmap.index_map.size_local
 
-        # The mesh is of first order, so its points are the nodes in another order.
-        self._node_of_point = np.empty(len(mesh.geometry.x), dtype=np.int32)
-        self._node_of_point[mesh.geometry.dofmaps[0]] = self.nodal.dofmap.list
-        point_of_node = np.argsort(self._node_of_point)
-        self.nodes: Array = mesh.geometry.x[point_of_node, : self.dim].astype(float)
-        self.node_ids = numbered.point_ids[point_of_node]
+        self.nodes = coordinates(self.nodal)
+        self.node_ids, self.corner_count = stored_order(self.nodal, self.nodes, numbered.point_ids)
 
-        self.centres: Array = self.nodes[self.cell_nodes].mean(axis=1)
+        self.centres: Array = self.nodes[self.corners_of(self.cell_nodes, self.dim)].mean(axis=1)
         self.volumes = self.cell_integrals(groups.compile(ufl.TestFunction(self.cellwise) * ufl.dx))
         if not parallel.everywhere(self.comm, np.all(self.volumes > 0)):
             raise InputError("the mesh has a cell without volume")
-        if self.box is None and self.cell_nodes.shape[1] == 2**self.dim:
+        if self.box is None and mesh.geometry.dofmaps[0].shape[1] > self.dim + 1:
             self._refuse_tangled_cells()
         self.lower = parallel.reduce(self.comm, self.nodes.min(axis=0, initial=np.inf), MPI.MIN)
         self.upper = parallel.reduce(self.comm, self.nodes.max(axis=0, initial=-np.inf), MPI.MAX)
-        self.nodal_volumes = self.nodal_sum(self.volumes) / self.cell_nodes.shape[1]
+        self.nodal_volumes = self.sum_at(self.cell_nodes, np.outer(self.volumes, self._lumping()))
         volume = parallel.total(self.comm, self.volumes.sum())
         self.cell_size = float((volume / self.cell_count) ** (1 / self.dim))
         self.tolerance = max(1e-7 * float((self.upper - self.lower).max()), self._rounding())
@@ -123,22 +126,26 @@ class Domain:
         return self.finder.entities(as_region("where", where), dim)
 
     def entities(self, dim: int) -> Indices:
-        """The nodes of all owned entities of a dimension."""
-        topology = self.mesh.topology
-        topology.create_entities(dim)
-        topology.create_connectivity(dim, self.dim)
-        entities = np.arange(topology.index_map(dim).size_local, dtype=np.int32)
-        return self._node_of_point[dolfinx.mesh.entities_to_geometry(self.mesh, dim, entities)]
+        """The nodes of all owned entities of a dimension. Their corners come first."""
+        return of_entities(self.nodal, dim)
+
+    def corners_of(self, entities: Indices, dim: int) -> Indices:
+        """From the nodes of entities of a dimension."""
+        return entities[:, : len(basix.topology(self.mesh.basix_cell())[dim][0])]
 
     def on_boundary(self, facets: Indices) -> Mask:
+        """Which of these facets are."""
+        self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         return np.isin(facets, dolfinx.mesh.exterior_facet_indices(self.mesh.topology))
 
     def points_in(self, region: Region) -> Array:
-        """The coordinates of all the region's nodes, on every rank, sorted by x, y and z."""
+        """The coordinates of the region's corner nodes, on every rank, sorted by x, y and z."""
         key = repr(region)
         if key not in self._points_of:
-            owned = self.nodes[: self.owned_nodes][self.nodes_in(region)[: self.owned_nodes]]
-            points = parallel.concatenate(self.comm, owned)
+            inside = (self.nodes_in(region) & (self.node_ids < self.corner_count))[
+                : self.owned_nodes
+            ]
+            points = parallel.concatenate(self.comm, self.nodes[: self.owned_nodes][inside])
             self._points_of[key] = points[np.lexsort(np.round(points / self.tolerance).T[::-1])]
         return self._points_of[key]
 
@@ -162,12 +169,15 @@ class Domain:
         return self._gather(self.cell_ids, values)
 
     def gather_grid(self) -> Grid:
-        """On rank 0, the whole mesh in stored order."""
-        corners = self.node_ids[self.cell_nodes][:, CORNER_ORDER[self.cell_type]]
-        cells = self.gather_cells(corners)
-        return Grid(
-            self.cell_type, self.gather_nodes(self.nodes), cells, surface=self.finder.surface
-        )
+        """On rank 0, the whole mesh in stored order, by the corners of its cells."""
+        return self.gather_elements().on_corners()
+
+    def gather_elements(self) -> Grid:
+        """The same with all nodes."""
+        order = np.argsort(from_vtk(self.cell_type, self.cell_nodes.shape[1]))
+        cells = self.gather_cells(self.node_ids[self.cell_nodes][:, order])
+        points, surface = self.gather_nodes(self.nodes), self.finder.surface
+        return Grid(self.cell_type, points, cells, surface=surface, degree=self.degree)
 
     def _gather(self, ids: Indices, values: np.ndarray) -> np.ndarray:
         parts = self.comm.gather((ids, values))
@@ -178,7 +188,7 @@ class Domain:
 
     def _refuse_tangled_cells(self) -> None:
         """Like a bow tie, they are inside out at some of their quadrature points."""
-        test, dx = ufl.TestFunction(self.cellwise), ufl.dx(degree=2)
+        test, dx = ufl.TestFunction(self.cellwise), ufl.dx(degree=2 * self.degree)
         sign = ufl.sign(ufl.JacobianDeterminant(self.mesh))
         signed, plain = (self.cell_integrals(self.groups.compile(f * test * dx)) for f in (sign, 1))
         tangled = parallel.concatenate(self.comm, self.centres[abs(signed) < (1 - 1e-9) * plain])
@@ -186,11 +196,20 @@ class Domain:
             raise InputError(
                 f"the mesh has {len(tangled):,} tangled cells, such as at "
                 f"{min(tangled.round(6).tolist())}. List a cell's corners around it, not across"
+                + ", and keep its middle nodes near the middles"
+                * (self.degree > 1)
             )
+
+    def _lumping(self) -> Array:
+        """Each node's share of a cell, by ∫φᵢ². Unlike ∫φᵢ, that is positive at every node."""
+        points, weights = basix.make_quadrature(self.mesh.basix_cell(), 4)
+        squares = weights @ basis(self.mesh.basix_cell(), self.degree, points)[0] ** 2
+        return np.asarray(squares / squares.sum())
 
     def _rounding(self) -> float:
         """How far off the nodes may be, if they were once stored in single precision."""
-        single = np.array_equal(self.nodes, self.nodes.astype(np.float32))
+        corners = self.nodes[self.node_ids < self.corner_count]
+        single = np.array_equal(corners, corners.astype(np.float32))
         if self.box is not None or not parallel.everywhere(self.comm, single):
             return 0.0
         error = np.finfo(np.float32).eps * np.abs([self.lower, self.upper]).max()

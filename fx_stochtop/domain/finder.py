@@ -21,6 +21,8 @@ from ..readers.grid import (
 from .region import Region
 from .tags import Tags
 
+BOXES = ("quadrilateral", "hexahedron")  # whose faces and insides have middle nodes too
+
 
 class Finder:
     """The part of a `Domain` that knows regions. Collective, like it."""
@@ -61,15 +63,16 @@ class Finder:
         """Which of these voxel facets make up whole true faces, and those faces' integrals."""
         if (true := self.surface) is None:
             return np.zeros(len(nodes), dtype=bool), np.zeros(10)
-        ids = self._domain.node_ids[nodes]
+        ids = self._domain.node_ids[self._domain.corners_of(nodes, self._domain.dim - 1)]
         chosen = parallel.reduce(self._domain.comm, is_among(true.facets, [ids])) > 0
         whole = np.setdiff1d(true.faces, true.faces[~chosen])
         covering = is_among(ids, [true.facets[np.isin(true.faces, whole)]])
         return covering, true.integrals[whole].sum(axis=0)
 
-    def _listed(self, nodes: Indices, tags: list[Tag]) -> Mask:
-        """Which rows of nodes are entities of these tags."""
-        return is_among(self._domain.node_ids[nodes], [tag.entities for tag in tags])
+    def _listed(self, nodes: Indices, dim: int, tags: list[Tag]) -> Mask:
+        """Which entities of a dimension, a row of nodes each, are in these tags."""
+        corners = self._domain.node_ids[self._domain.corners_of(nodes, dim)]
+        return is_among(corners, [tag.entities for tag in tags if tag.dim == dim])
 
     def _cells(self, part: Region) -> Mask:
         domain = self._domain
@@ -77,7 +80,7 @@ class Finder:
             return self._grown(part, domain.centres, domain.cell_nodes)
         inside = part.contains(domain.centres, domain.tolerance)
         if part.tag is not None:
-            inside &= self._listed(domain.cell_nodes, self.tags.of_cells(part.tag))
+            inside &= self._listed(domain.cell_nodes, domain.dim, self.tags.of_cells(part.tag))
         return inside
 
     def _nodes(self, part: Region) -> Mask:
@@ -88,17 +91,40 @@ class Finder:
         if (true := self.surface) is not None:  # the wall of a hole is as wide as its cylinder
             reached = true.facets[part.contains(true.points, domain.tolerance)]
             inside |= np.isin(domain.node_ids, reached)
+        if domain.degree > 1:  # a facet's middle nodes may miss a curve that its corners lie on
+            facets = domain.entities(domain.dim - 1)
+            facets = facets[domain.on_boundary(np.arange(len(facets)))]
+            inside |= self._marked(facets[inside[domain.corners_of(facets, domain.dim - 1)].all(1)])
         if part.tag is not None:
-            ids = np.concatenate([tag.entities.ravel() for tag in self.tags.of_nodes(part.tag)])
-            inside &= np.isin(domain.node_ids, ids)
+            inside &= np.any([*map(self._tagged, self.tags.of_nodes(part.tag))], axis=0)
         return inside
+
+    def _tagged(self, tag: Tag) -> Mask:
+        """The nodes of its entities. A set of nodes has the middles of all that it spans."""
+        domain = self._domain
+        inside = np.isin(domain.node_ids, tag.entities)
+        if domain.degree == 1 or not (tag.dim or tag.loose):
+            return inside
+        if not tag.loose:
+            nodes = domain.entities(tag.dim)
+            return self._marked(nodes[self._listed(nodes, tag.dim, [tag])])
+        edges, odd = domain.entities(1), [] if tag.odd_edges is None else [tag.odd_edges]
+        spanned = inside[edges[:, :2]].all(axis=1) ^ is_among(domain.node_ids[edges[:, :2]], odd)
+        inside |= self._marked(edges[spanned, 2])
+        for dim in range(2, domain.dim + 1) if domain.cell_type in BOXES else ():
+            nodes = domain.entities(dim)
+            inside |= self._marked(nodes[inside[nodes[:, :-1]].all(axis=1), -1])
+        return inside
+
+    def _marked(self, nodes: Indices) -> Mask:
+        """These, and those that other ranks give."""
+        return np.asarray(self._domain.sum_at(nodes, np.ones(nodes.shape)) > 0)
 
     def _entities(self, part: Region, dim: int, nodes: Indices) -> Mask:
         inside = self._nodes(part)[nodes].all(axis=1)
         if (listed := self.listed_dimension(part)) is not None and dim >= listed:
             # The nodes of a group may also span entities that are not in it.
-            tags = [tag for tag in self.tags.of_nodes(part.tag) if tag.dim == dim]
-            inside[inside] = self._listed(nodes[inside], tags)
+            inside[inside] = self._listed(nodes[inside], dim, self.tags.of_nodes(part.tag))
         return np.asarray(inside)
 
     def _grown(self, part: Region, points: Array, corners: Indices) -> Mask:
@@ -113,7 +139,7 @@ class Finder:
             near = inside[corners].all(axis=1) & (listed is None or corners.shape[1] == 1)
         for dim in range(domain.dim + 1) if listed is None else [listed]:
             nodes = domain.entities(dim)
-            rows = _outline(nodes[self._entities(core, dim, nodes)], dim)
+            rows = _outline(domain.corners_of(nodes[self._entities(core, dim, nodes)], dim), dim)
             simplices = parallel.concatenate(domain.comm, domain.nodes[rows])
             near[~near] = within_reach(
                 simplices, points[~near], (part.grow or 0) + domain.tolerance

@@ -11,6 +11,7 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from dolfinx.io.utils import cell_perm_vtk
 from mpi4py import MPI
 
 from ..common import checks, parallel
@@ -18,7 +19,9 @@ from ..common.arrays import Array, Indices
 from ..common.errors import InputError, warn
 from ..readers.geometry.part import FILLS
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag, TrueSurface
-from ..readers.mesh_files import CURVED, is_geometry, read_grid
+from ..readers.mesh_files import TOO_HIGH, is_geometry, read_grid
+from ..readers.quadratic import with_middles
+from .nodes import ranks_by_position
 
 
 @dataclass
@@ -28,15 +31,21 @@ class Extent:
     cell_type: str
     cells: int
     points: int
+    degree: int = 1
+    voxels: bool = False
 
 
 @dataclass
 class NumberedMesh:
-    """A DOLFINx mesh, with numbers for its cells and points that no partition changes."""
+    """A DOLFINx mesh, with numbers for its cells and corners that no partition changes.
+
+    ``degree`` is that of the elements, which may be higher than that of the cells' shapes.
+    """
 
     mesh: dolfinx.mesh.Mesh
     cell_ids: Indices
     point_ids: Indices
+    degree: int
     tags: list[Tag]
     surface: TrueSurface | None = None
 
@@ -64,9 +73,10 @@ class Box:
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
         cell_type = "quadrilateral" if len(self.cells) == 2 else "hexahedron"
-        return Extent(cell_type, math.prod(self.cells), math.prod(n + 1 for n in self.cells))
+        points = math.prod(n + 1 for n in self.cells)
+        return Extent(cell_type, math.prod(self.cells), points, voxels=True)
 
-    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
+    def build(self, comm: MPI.Intracomm, degree: int | None = None) -> NumberedMesh:
         def share(count: int, shape: Sequence[int]) -> Indices:
             """Grid positions of this rank's part, so that no rank holds the whole box."""
             part = np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
@@ -78,7 +88,7 @@ class Box:
         corners = share(extent.cells, self.cells)[:, None] + offsets
         cells = np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), point_shape)
         points = share(extent.points, point_shape) * self.spacing
-        return _distribute(comm, Grid(extent.cell_type, points, np.asarray(cells)))
+        return _distribute(comm, Grid(extent.cell_type, points, np.asarray(cells)), degree or 1)
 
 
 @dataclass
@@ -125,19 +135,21 @@ class MeshFile:
         return found
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
-        return parallel.on_root(
-            comm,
-            lambda: Extent(self.grid.cell_type, len(self.grid.cells), len(self.grid.points)),
-        )
+        def measure(grid: Grid) -> Extent:
+            counts = len(grid.cells), len(grid.points)
+            return Extent(grid.cell_type, *counts, grid.degree, grid.surface is not None)
 
-    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
-        def outline() -> Grid:
-            return replace(self.grid, points=self.grid.points[:0], cells=self.grid.cells[:0])
+        return parallel.on_root(comm, lambda: measure(self.grid))
 
-        empty = parallel.on_root(comm, outline)
-        for note in empty.notes:
+    def build(self, comm: MPI.Intracomm, degree: int | None = None) -> NumberedMesh:
+        def outline(grid: Grid) -> Grid:
+            return replace(grid, points=grid.points[:0], cells=grid.cells[:0])
+
+        grid = parallel.on_root(comm, lambda: outline(self.grid))
+        for note in grid.notes:
             warn(note)
-        return _distribute(comm, self.grid if comm.rank == 0 else empty)
+        degree, grid = _settled(degree, grid.degree), self.grid if comm.rank == 0 else grid
+        return _distribute(comm, with_middles(grid) if degree > 1 and grid.curves else grid, degree)
 
 
 @dataclass
@@ -147,20 +159,27 @@ class MeshFunction:
     function: Callable[[MPI.Intracomm], dolfinx.mesh.Mesh]
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
-        mesh = self._call(comm)
-        cells = mesh.topology.index_map(mesh.topology.dim).size_global
-        return Extent(mesh.topology.cell_name(), cells, mesh.geometry.index_map().size_global)
+        topology, degree = (mesh := self._call(comm)).topology, _degree_of(mesh)
+        cells, points = (topology.index_map(dim).size_global for dim in (topology.dim, 0))
+        return Extent(topology.cell_name(), cells, points, degree)
 
-    def build(self, comm: MPI.Intracomm) -> NumberedMesh:
-        mesh = self._call(comm)
-        owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    def build(self, comm: MPI.Intracomm, degree: int | None = None) -> NumberedMesh:
+        degree = _settled(degree, _degree_of(mesh := self._call(comm)))
+        if mesh.geometry.cmaps[0].degree > 2:
+            warn(TOO_HIGH)
+        if mesh.geometry.cmaps[0].degree > degree or mesh.geometry.x.dtype != float:
+            mesh = _rebuilt(comm, mesh, curved=mesh.geometry.cmaps[0].degree == degree == 2)
         x, point_map = mesh.geometry.x, mesh.geometry.index_map()
-        centres = x[mesh.geometry.dofmaps[0][:owned]].mean(axis=1)
-        first = comm.scan(owned) - owned
-        cell_ids = _ranks_by_position(comm, centres)[first : first + owned]
-        points = point_map.local_to_global(np.arange(len(x), dtype=np.int32))
-        point_ids = _ranks_by_position(comm, x[: point_map.size_local])[points]
-        return NumberedMesh(mesh, cell_ids, point_ids, [])
+        corners = mesh.geometry.dofmaps[0][:, : len(CORNER_ORDER[mesh.topology.cell_name()])]
+        owned = corners[: mesh.topology.index_map(mesh.topology.dim).size_local]
+        own_corners, ids = (
+            np.unique(corners[corners < point_map.size_local]),
+            dolfinx.la.vector(point_map, dtype=np.int64),
+        )
+        ids.array[own_corners] = ranks_by_position(comm, x[own_corners])
+        ids.scatter_forward()
+        cell_ids = ranks_by_position(comm, x[owned].mean(axis=1))
+        return NumberedMesh(mesh, cell_ids, np.array(ids.array), degree, [])
 
     def _call(self, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
         mesh = checks.instance("the mesh function's result", self.function(comm), dolfinx.mesh.Mesh)
@@ -171,42 +190,44 @@ class MeshFunction:
                 "the mesh function must give triangles or quadrilaterals in 2D, or tetrahedra or "
                 "hexahedra in 3D"
             )
-        if curved := mesh.geometry.cmaps[0].degree > 1:
-            warn(CURVED)
-        return _on_corners(comm, mesh) if curved or mesh.geometry.x.dtype != float else mesh
+        return mesh
 
 
 MeshSource = Box | MeshFile | MeshFunction
 
 
-def _distribute(comm: MPI.Intracomm, part: Grid) -> NumberedMesh:
-    element = ufl.Mesh(
-        basix.ufl.element("Lagrange", part.cell_type, 1, shape=part.points.shape[1:])
-    )
-    cells = part.cells[:, CORNER_ORDER[part.cell_type]]
-    mesh = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), element, part.points)
+def _degree_of(mesh: dolfinx.mesh.Mesh) -> int:
+    return min(2, mesh.geometry.cmaps[0].degree)
+
+
+def _settled(stated: int | None, own: int) -> int:
+    """The degree of the elements, which is by default the mesh's own."""
+    if stated == 1 < own:
+        warn("the mesh is of second order, and degree = 1 uses only its corners, which is stiffer")
+    return stated or own
+
+
+def _distribute(comm: MPI.Intracomm, part: Grid, degree: int) -> NumberedMesh:
+    order = 1 if part.cells.shape[1] == len(CORNER_ORDER[part.cell_type]) else 2
+    element = basix.ufl.element("Lagrange", part.cell_type, order, shape=part.points.shape[1:])
+    cells = part.cells[:, from_vtk(part.cell_type, part.cells.shape[1])]
+    mesh = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), ufl.Mesh(element), part.points)
     cell_ids = np.array(mesh.topology.original_cell_index)
     point_ids = np.array(mesh.geometry.input_global_indices)
-    return NumberedMesh(mesh, cell_ids, point_ids, part.tags, part.surface)
+    return NumberedMesh(mesh, cell_ids, point_ids, degree, part.tags, part.surface)
 
 
-def _on_corners(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
-    """The same cells, of first order and in double precision."""
-    cell_type, geometry, point_map = (
-        mesh.topology.cell_name(),
-        mesh.geometry,
-        mesh.geometry.index_map(),
-    )
+def from_vtk(cell_type: str, nodes: int) -> Indices:
+    """For each node of a cell in DOLFINx, its place in a `Grid`."""
+    return np.array(cell_perm_vtk(dolfinx.mesh.to_type(cell_type), nodes))
+
+
+def _rebuilt(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh, curved: bool) -> dolfinx.mesh.Mesh:
+    """The same cells in double precision, and unless ``curved`` of first order."""
+    cell_type, geometry = mesh.topology.cell_name(), mesh.geometry
     owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    corners = geometry.dofmaps[0][:owned, CORNER_ORDER[cell_type]]
-    cells = point_map.local_to_global(corners.ravel()).reshape(corners.shape)
-    points = geometry.x[: point_map.size_local, : geometry.dim].astype(float)
-    return _distribute(comm, Grid(cell_type, points, cells)).mesh
-
-
-def _ranks_by_position(comm: MPI.Comm, owned: np.ndarray) -> Indices:
-    """For all ranks' positions, each one's place when sorted by x, then y, then z."""
-    positions = parallel.concatenate(comm, owned)
-    # An irrational unit keeps the coordinates of regular grids away from the rounding's steps.
-    unit = np.ptp(positions, axis=0).max() * np.pi * 1e-9
-    return np.argsort(np.lexsort(np.round(positions / unit).T[::-1]))
+    nodes = geometry.dofmaps[0][:owned, : None if curved else len(CORNER_ORDER[cell_type])]
+    nodes = nodes[:, np.argsort(from_vtk(cell_type, nodes.shape[1]))]
+    cells = geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape)
+    points = geometry.x[: geometry.index_map().size_local, : geometry.dim].astype(float)
+    return _distribute(comm, Grid(cell_type, points, cells), 1).mesh

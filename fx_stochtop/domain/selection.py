@@ -8,8 +8,8 @@ import numpy as np
 from ..common import parallel
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError, warn
-from ..readers.grid import SHAPES
 from .domain import Domain
+from .nodes import basis
 from .region import Region, Where, as_region
 
 
@@ -116,7 +116,7 @@ def _kind(dim: int, domain: Domain) -> str:
 def _measure(
     dim: int, nodes: Indices, domain: Domain, node_count: int | None = None
 ) -> tuple[Selection, Array]:
-    integrals = _basis_integrals(dim, domain.nodes[nodes]) if dim else np.ones(nodes.shape)
+    integrals = _basis_integrals(dim, nodes, domain) if dim else np.ones(nodes.shape)
     weights = domain.sum_at(nodes, integrals)[: domain.owned_nodes]
     size = parallel.total(domain.comm, weights.sum())
     centre = parallel.reduce(domain.comm, weights @ domain.nodes[: domain.owned_nodes]) / size
@@ -125,39 +125,42 @@ def _measure(
         count=round(parallel.total(domain.comm, len(nodes))),
         size=size if dim else None,
         centre=np.where(np.abs(centre) > domain.tolerance, centre, 0).tolist(),
-        nodes=node_count or domain.count(weights > 0),
+        nodes=node_count
+        or domain.count(domain.sum_at(nodes, np.ones(nodes.shape))[: len(weights)] > 0),
     )
     return selection, weights / size
 
 
-def _basis_integrals(dim: int, corners: Array) -> Array:
-    """∫φᵢ over each entity, for the hat function of each corner. UFL has no measure for edges."""
-    tangents, hats = _quadrature(dim, corners)
-    return np.asarray(np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3)))) @ hats)
+def _basis_integrals(dim: int, nodes: Indices, domain: Domain) -> Array:
+    """∫φᵢ over each entity, for the basis function of each node. UFL has no measure for edges."""
+    tangents, weighted = _quadrature(dim, nodes, domain)
+    integrals = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3)))) @ weighted
+    # Those of a quadratic triangle's corners vanish, and rounding must not load them.
+    return np.where(np.abs(integrals) > 1e-12 * integrals.sum(1, keepdims=True), integrals, 0)
 
 
 def normal_integrals(facets: Indices, nodes: Indices, domain: Domain) -> Array:
-    """∫φᵢ n over each boundary facet, for each of its corners, with the outer normal n."""
-    corners = domain.nodes[nodes]
-    tangents, hats = _quadrature(domain.dim - 1, corners)
+    """∫φᵢ n over each boundary facet, for each of its nodes, with the outer normal n."""
+    tangents, weighted = _quadrature(domain.dim - 1, nodes, domain)
     if domain.dim == 2:
         normals = tangents[:, :, 0, ::-1] * [1, -1]
     else:
         normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
     around = domain.mesh.topology.connectivity(domain.dim - 1, domain.dim)
     cells = domain.nodal.dofmap.list[around.array[around.offsets[facets]]]
-    outwards = corners.mean(axis=1) - domain.nodes[cells].mean(axis=1)
+    outwards = domain.nodes[nodes].mean(axis=1) - domain.nodes[cells].mean(axis=1)
     signs = np.sign(np.vecdot(normals.sum(axis=1), outwards))
-    return np.asarray(np.einsum("e,eqx,qc->ecx", signs, normals, hats))
+    return np.asarray(np.einsum("e,eqx,qc->ecx", signs, normals, weighted))
 
 
-def _quadrature(dim: int, corners: Array) -> tuple[Array, Array]:
-    """At each point: each entity's tangents, and the weight times each corner's hat function."""
-    shape = basix.CellType[SHAPES[dim, corners.shape[1]]]
-    points, weights = basix.make_quadrature(shape, 3)
-    element = basix.create_element(basix.ElementFamily.P, shape, 1)
-    table = np.asarray(element.tabulate(1, np.asarray(points)))[..., 0]
-    tangents = np.einsum("dqc,ecx->eqdx", table[1:], corners - corners[:, :1])
+def _quadrature(dim: int, nodes: Indices, domain: Domain) -> tuple[Array, Array]:
+    """At each point: each entity's tangents, and the weight times each node's basis function."""
+    shape = basix.cell.subentity_types(domain.mesh.basix_cell())[dim][0]
+    points, weights = basix.make_quadrature(shape, 3 * domain.degree)
+    table = basis(shape, domain.degree, points)
+    tangents = np.einsum(
+        "dqc,ecx->eqdx", table[1:], domain.nodes[nodes] - domain.nodes[nodes[:, :1]]
+    )
     return tangents, np.asarray(weights)[:, None] * table[0]
 
 

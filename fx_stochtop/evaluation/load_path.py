@@ -28,7 +28,7 @@ def why_it_falls_apart(
     equations: Equations, physical: PhysicalDensity, scenarios: Iterable[Array] = ()
 ) -> str | None:
     """The cause, in the nominal scenario or else in one of these. None if the cut holds."""
-    cut, grid = equations.on_mesh(physical.cut()), equations.domain.gather_grid()
+    cut, grid = equations.on_mesh(physical.cut()), equations.domain.gather_elements()
     for point in dict.fromkeys([(), *map(tuple, scenarios)]):
         cause = _cause(equations, cut, np.array(point), grid)
         if cause is not None:

@@ -16,7 +16,7 @@ from ..common.errors import warn
 from ..design.parametrization import PhysicalDensity
 from ..domain.case import Case
 from ..solvers.choose import MOST_CELL_ENTRIES
-from ..solvers.condensation import Condensation
+from ..solvers.condensation import CELLS_AT_ONCE, Condensation
 from ..solvers.model import Task
 from ..uncertainty.factor import Holes
 
@@ -106,16 +106,19 @@ class Sweep:
         damaged = np.maximum(0, intact - self._holes.severity)
         parts = (
             np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:])),
-            np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.corners)],
+            np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.nodes)],
             domain.centres,
             *(
                 model.forms.simp(d, physical.penalty, Case(domain, []))[0]
                 for d in (intact, damaged)
             ),
         )
-        matrices, dofs, centres, *factors = (parallel.concatenate(domain.comm, p) for p in parts)
+        matrices, dofs, centres, intact, damaged = (
+            parallel.concatenate(domain.comm, p) for p in parts
+        )
+        at_once = CELLS_AT_ONCE // domain.degree**domain.dim
         springs = parallel.concatenate(domain.comm, space.springs)
-        return Condensation(matrices, dofs, centres, self._basis, springs, *factors)
+        return Condensation(matrices, dofs, centres, self._basis, springs, intact, damaged, at_once)
 
     def _agrees_with_a_plain_solve(
         self, physical: PhysicalDensity, wanted: Indices, responses: Array

@@ -10,7 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask
-from ..readers.grid import FACES, Grid, connected, faces_of, labels, simplices_of, unshared
+from ..readers.grid import Block, Grid, connected, faces_of, labels, unshared
+from ..readers.mixed import cones, fans, is_collapsed
 from .surface import Surface
 
 CLEARANCE = 0.01  # of an edge, between a cut and a node; else triangles would collapse
@@ -65,21 +66,15 @@ class Contour:
 
     def _crossed(self, inside: Mask) -> Indices:
         """The simplices of the cells that the surface passes through."""
-        corners, cell_type = inside[self._cells], self._grid.cell_type
+        corners = inside[self._cells]
         cells = self._cells[corners.any(axis=1) & ~corners.all(axis=1)]
         if self._grid.flat:
             return _triangles(cells)
-        # Cones from the lowest corner. Neighbours then split their common face alike.
-        faces = faces_of(cell_type, cells)
-        tips = cells.min(axis=1).repeat(len(FACES[cell_type]))
-        far = faces.min(axis=1) != tips
-        return np.column_stack([tips[far].repeat(faces.shape[1] - 2), _triangles(faces[far])])
+        return (tetrahedra := cones(Block(3, cells)))[~is_collapsed(tetrahedra)]
 
 
 def _triangles(polygons: Indices) -> Indices:
-    """Fans from each one's lowest corner."""
-    turned = (polygons.argmin(axis=1)[:, None] + np.arange(polygons.shape[1])) % polygons.shape[1]
-    return simplices_of(np.take_along_axis(polygons, turned, axis=1), 2)
+    return fans(polygons).reshape(-1, 3)
 
 
 def _cuts(

@@ -116,7 +116,7 @@ class Context:
     ) -> None:
         self._domain = domain
         self._boundaries: list[tuple[int, np.ndarray]] = []
-        self.mesh = domain.mesh
+        self.mesh, self.degree = domain.mesh, domain.degree
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.dx = ufl.dx(domain=self.mesh)
         self.density = d = self._cell_function()
@@ -154,7 +154,7 @@ class Context:
         ours = {*map(id, (state, *cellwise.values()))}
         inputs = (*form.constants(), *form.coefficients())
         self._domain.form_inputs.add(*(thing for thing in inputs if id(thing) not in ours))
-        return form
+        return _fully_integrated(form) if rank == 2 and self.degree > 1 else form
 
     def set_parameters(self, values: Mapping[str, ArrayLike]) -> None:
         for name, parameter in self.parameters.items():
@@ -213,6 +213,14 @@ def real_and_imaginary(w: Expression) -> tuple[Expression, Expression]:
     """The parts of a complex state."""
     entries = [w[i] for i in range(len(w))]
     return ufl.as_vector(entries[: len(w) // 2]), ufl.as_vector(entries[len(w) // 2 :])
+
+
+def _fully_integrated(form: ufl.Form) -> ufl.Form:
+    """A rule that suits linear elements would leave quadratic ones modes without any energy."""
+    rule = {"quadrature_degree": 4}
+    coarse = [0 <= i.metadata().get("quadrature_degree", -1) < 4 for i in form.integrals()]
+    pairs = zip(form.integrals(), coarse, strict=True)
+    return ufl.Form([i.reconstruct(metadata=i.metadata() | rule) if low else i for i, low in pairs])
 
 
 def _check_measures(name: str, form: ufl.Form) -> None:

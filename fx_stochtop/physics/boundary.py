@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common import checks
+from ..common import checks, parallel
 from ..common.errors import InputError, naming, warn
 from ..domain.domain import Domain
 from ..domain.forces import Force
@@ -91,6 +91,8 @@ class Boundary:
         with naming(what):
             stiffness = checks.vector("stiffness", spring.stiffness, [self._components])
             self.selections[what], shares = select_loaded(spring.where, self._domain)
+        shares = shares.clip(0)  # the corners of a quadratic element can have negative ones
+        shares /= parallel.total(self._domain.comm, shares.sum())
         added = np.outer(shares, stiffness) * ~self.fixed[: len(shares)]
         if not self._domain.count(added > 0):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does nothing")

@@ -24,6 +24,7 @@ class Solid(Physics):
     plane: str = "stress"
     thickness: float = _Unstated(1)
     contrast: float = 1e-9
+    degree: int | None = None
 
     field = "displacement"
 
@@ -67,8 +68,8 @@ class Solid(Physics):
     def stiffness(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
         stress, axes = self.hooke(u, c), range(len(u))
         work = sum(stress[i, j] * v[i].dx(j) for i in axes for j in axes)
-        # Degree 2 is the usual 2 × 2 Gauss rule, and exact on parallelograms and simplices.
-        return c.constant(self.depth(len(u))) * c.simp * work * c.dx(degree=2)
+        # The usual 2 × 2 or 3 × 3 Gauss rule, which is exact on parallelograms and simplices
+        return c.constant(self.depth(len(u))) * c.simp * work * c.dx(degree=2 * c.degree)
 
     def solid_stress(self, u: Expression, c: Context) -> Expression | None:
         return self.hooke(u, c)
@@ -103,6 +104,10 @@ class Elasticity(Solid):
                 if len(force) != len(v):
                     raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
                 terms.append(amount * ufl.dot(c.constant(force), v))
-        return c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2) if terms else None
+        return (
+            c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2 * c.degree)
+            if terms
+            else None
+        )
 
     solid_stress = Solid.solid_stress  # it holds for these forms

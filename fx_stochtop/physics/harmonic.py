@@ -44,7 +44,7 @@ class Harmonic(Solid):
 
     def inertia(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
         density = c.constant(self.mass_density * self.depth(len(u)))
-        return density * c.mass * ufl.dot(u, v) * c.dx(degree=2)
+        return density * c.mass * ufl.dot(u, v) * c.dx(degree=2 * c.degree)
 
     def factors(self, omega: Expression) -> tuple[Expression, Expression, Expression, Expression]:
         """The real and imaginary factors of K, then those of M."""

@@ -21,6 +21,7 @@ class Heat(Physics):
     conductivity: float = 1.0
     source: float = 0.0
     contrast: float = 1e-3
+    degree: int | None = None
 
     field = "temperature"
     quantity = "thermal compliance"
@@ -32,7 +33,7 @@ class Heat(Physics):
 
     def bilinear(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
         flux = c.constant(self.conductivity) * c.simp * ufl.grad(u)
-        return ufl.dot(flux, ufl.grad(v)) * c.dx(degree=2)
+        return ufl.dot(flux, ufl.grad(v)) * c.dx(degree=2 * c.degree)
 
     def linear(self, v: Expression, c: Context) -> ufl.Form | None:
         return c.constant(self.source) * v * c.dx if self.source else None

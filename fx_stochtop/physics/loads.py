@@ -129,7 +129,7 @@ def _axis_of_hole(normals: Array, patch: Patch) -> Array:
     radius = patch.shares @ radii
     area = np.linalg.norm(normals, axis=1).sum()
     closed = np.linalg.norm(normals.sum(axis=0)) < 0.2 * area
-    is_round = np.sqrt(patch.shares @ (radii - radius) ** 2) < OUT_OF_ROUND * radius
+    is_round = patch.shares @ (radii - radius) ** 2 < (OUT_OF_ROUND * radius) ** 2
     # One wall encloses its area times half its radius. A ring of small holes encloses far less.
     is_one = min(across) > max(max(across) / 2, 2 * along, 0.6 * area * radius)
     if not (closed and is_round and is_one):

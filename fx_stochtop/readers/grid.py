@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..common.arrays import Array, Indices, Mask
+
+
+def _rows(text: str) -> list[list[int]]:
+    return [[*map(int, word)] for word in text.split()]
+
 
 # Files, VTK and `Grid` list a cell's corners around its faces; DOLFINx lists them as a tensor
 # product. Each permutation is its own inverse.
@@ -40,15 +45,35 @@ FACES = {
     "triangle": [[0, 1], [1, 2], [2, 0]],
     "quadrilateral": [[0, 1], [1, 2], [2, 3], [3, 0]],
     "tetrahedron": [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]],
-    "hexahedron": [
-        [0, 3, 2, 1],
-        [4, 5, 6, 7],
-        [0, 1, 5, 4],
-        [1, 2, 6, 5],
-        [2, 3, 7, 6],
-        [3, 0, 4, 7],
-    ],
+    "pyramid": [[0, 3, 2, 1], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
+    "prism": [[0, 2, 1], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
+    "hexahedron": _rows("0321 4567 0154 1265 2376 3047"),
 }
+# In the order in which VTK, Abaqus and MED list the nodes in their middles
+EDGES = {
+    "interval": _rows("01"),
+    "triangle": FACES["triangle"],
+    "quadrilateral": FACES["quadrilateral"],
+    "tetrahedron": _rows("01 12 20 03 13 23"),
+    "pyramid": _rows("01 12 23 30 04 14 24 34"),
+    "prism": _rows("01 12 20 34 45 53 03 14 25"),
+    "hexahedron": _rows("01 12 23 30 45 56 67 74 04 15 26 37"),
+}
+# All that has a node in its middle in a quadratic Lagrange element, in VTK's order
+MIDDLES = EDGES | {
+    "quadrilateral": EDGES["quadrilateral"] + _rows("0123"),
+    "hexahedron": EDGES["hexahedron"] + _rows("0374 1265 0154 3267 0123 4567 01234567"),
+}
+# By its dimension and its nodes, the corners of a cell of first or second order
+CORNERS = {
+    0: {1: 1},
+    1: {2: 2, 3: 2},
+    2: {3: 3, 6: 3, 7: 3, 4: 4, 8: 4, 9: 4},
+    3: {4: 4, 10: 4, 5: 5, 13: 5, 14: 5, 6: 6, 15: 6, 18: 6, 8: 8, 20: 8, 27: 8},
+}
+# By their number of corners: curved edges and faces, and the way from their corners' mean to
+# their middles
+Curves = dict[int, tuple[Indices, Array]]
 # What a deck says of its material and its sections: all the values, by the key of a physics
 Properties = dict[str, set[float | str]]
 
@@ -62,6 +87,8 @@ class Tag:
         source: What tells it from other groups of its number: a file, a grid, an attribute.
         strays: How many more entities its file lists, which are not part of the mesh.
         loose: It is a set of nodes, and stands for whatever they span.
+        odd_edges: Where a set of a second-order mesh differs from that: the edges whose middle
+            node it has without both ends, or lacks between them.
     """
 
     number: int
@@ -71,15 +98,31 @@ class Tag:
     source: tuple[str, ...] = ()
     strays: int = 0
     loose: bool = False
+    odd_edges: Indices | None = None
 
 
 @dataclass
 class Block:
-    """Entities of one shape, by their corners. ``curved`` ones have further nodes in the file."""
+    """Entities of one shape, by their corners. ``higher`` has their further nodes, if any."""
 
     dim: int
     entities: Indices
-    curved: bool = False
+    higher: Indices | None = None
+
+    @classmethod
+    def of(cls, dim: int, rows: Indices, corners: int | None = None) -> "Block":
+        """From rows of all nodes, in VTK's order. A node that is left out is -1."""
+        corners = corners or CORNERS[dim][rows.shape[1]]
+        return cls(dim, rows[:, :corners], rows[:, corners:] if rows.shape[1] > corners else None)
+
+    @property
+    def middles(self) -> Indices | None:
+        """The further nodes, if they are those of second order. They start with the `EDGES`."""
+        if self.higher is None:
+            return None
+        corners = self.entities.shape[1]
+        second_order = CORNERS[self.dim].get(corners + self.higher.shape[1]) == corners
+        return self.higher if second_order else None
 
     @property
     def shape(self) -> str:
@@ -105,7 +148,10 @@ class TrueSurface:
 
 @dataclass
 class Contents:
-    """All that a mesh file holds, unchecked. ``notes`` are warnings for the user."""
+    """All that a mesh file holds, unchecked. ``notes`` are warnings for the user.
+
+    ``degree`` is that of the elements, unless the order of its cells is to say it.
+    """
 
     points: Array
     blocks: list[Block]
@@ -113,10 +159,18 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     surface: TrueSurface | None = None
     physics: Properties = field(default_factory=dict)
+    degree: int | None = None
 
 
 @dataclass
 class Grid:
+    """A whole mesh. A row of ``cells`` has the corners, which the `MIDDLES` may follow.
+
+    Attributes:
+        degree: That of the elements which its file means.
+        curves: Its sides that are not straight.
+    """
+
     cell_type: str
     points: Array
     cells: Indices
@@ -124,10 +178,17 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     surface: TrueSurface | None = None
     physics: Properties = field(default_factory=dict)
+    degree: int = 1
+    curves: Curves = field(default_factory=dict)
 
     @property
     def flat(self) -> bool:
         return CELL_DIMENSION[self.cell_type] == 2
+
+    def on_corners(self) -> "Grid":
+        """Without the middle nodes, which follow all corners among the points."""
+        cells = self.cells[:, : len(MIRRORED[self.cell_type])]
+        return replace(self, points=self.points[: cells.max(initial=-1) + 1], cells=cells, degree=1)
 
     def signed_volumes(self) -> Array:
         """Positive where `FACES` look outwards, or a flat cell's corners go anticlockwise."""
@@ -139,8 +200,10 @@ class Grid:
 
     def upright_cells(self) -> Indices:
         """The cells, with their corners in an order that makes those volumes positive."""
-        inverted = self.signed_volumes()[:, None] < 0
-        return np.where(inverted, self.cells[:, MIRRORED[self.cell_type]], self.cells)
+        corners = MIRRORED[self.cell_type]
+        nodes = [*({n} for n in range(len(corners))), *map(set, MIDDLES[self.cell_type])]
+        images = [nodes.index({corners[n] for n in node}) for node in nodes[: self.cells.shape[1]]]
+        return np.where(self.signed_volumes()[:, None] < 0, self.cells[:, images], self.cells)
 
 
 def faces_of(cell_type: str, cells: Indices) -> Indices:

@@ -47,7 +47,7 @@ def _contents(file: h5py.File) -> Contents:
         if kind not in KINDS:
             raise InputError(f"cells of MED's type {kind} are not read")
         (dim, corners), rows = KINDS[kind], _rows(cells["NOD"]) - 1
-        blocks.append(Block(dim, rows[:, :corners], rows.shape[1] > corners))
+        blocks.append(Block.of(dim, rows, corners))
         families.append(_families(cells, len(rows)))
 
     # Each entity has a family, and a family lists the groups that it is in.
@@ -59,7 +59,7 @@ def _contents(file: h5py.File) -> Contents:
         tags += tags_of(-number, group, members)
     for number, (group, own) in enumerate(_groups(lists.get("NOEUD", {})).items(), 1):
         nodes = np.flatnonzero(np.isin(_families(step["NOE"], len(points)), own))
-        tags += [node_set(-number, group, _corners_among(nodes, step, blocks))] * bool(len(nodes))
+        tags += [node_set(-number, group, nodes)] * bool(len(nodes))
     return Contents(in_space(points.astype(float)), blocks, tags)
 
 
@@ -70,13 +70,6 @@ def _rows(dataset: h5py.Dataset) -> np.ndarray:
 
 def _families(entities: h5py.Group, count: int) -> Indices:
     return entities["FAM"][:].reshape(count) if "FAM" in entities else np.zeros(count, dtype=int)
-
-
-def _corners_among(nodes: Indices, step: h5py.Group, blocks: list[Block]) -> Indices:
-    """Without those on the sides of second-order cells."""
-    used = np.concatenate([cells["NOD"][:] - 1 for cells in step["MAI"].values()])
-    corners = np.concatenate([block.entities.ravel() for block in blocks])
-    return nodes[np.isin(nodes, corners) | ~np.isin(nodes, used)]
 
 
 def _groups(families: h5py.Group) -> dict[str, list[int]]:

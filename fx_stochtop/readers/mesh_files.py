@@ -1,6 +1,6 @@
 """Reads mesh files into a `Grid`, and refuses what cannot be solved on."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..common.arrays import Array, Indices, Mask, as_text
+from ..common.arrays import Array, Indices, as_text
 from ..common.errors import InputError, naming
 from .decks import bulk, cards
 from .decks.inp import read_inp
@@ -19,7 +19,9 @@ from .decks.text import Deck
 from .geometry.part import SUFFIXES, fill_geometry, merged_files
 from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct, faces_of, labels
 from .med import read_med
+from .mixed import SIMPLICES, is_collapsed, refuse_unsplittable, split
 from .msh import read_gmsh
+from .quadratic import curves_of, edge_nodes, with_diagonals
 from .vtk import read_vtk
 from .xdmf import read_xdmf
 from .xdmf_data import Document
@@ -45,9 +47,8 @@ ADVICE = {
     "Unpack it first": ".gz .zip .stpz",
 }
 SAME_POINT = 3e-7  # of the largest coordinate: one file may have single precision
-CURVED = (
-    "the mesh is of second order or higher, and only its corner nodes are used. First-order cells "
-    "are stiffer, so it may need to be finer"
+TOO_HIGH = (
+    "the mesh is of third order or higher, and is solved as a quadratic one with straight sides"
 )
 
 
@@ -129,41 +130,60 @@ def _cells(parts: list[Contents]) -> Grid:
             "them into one grid, as with Merge Blocks in ParaView"
         )
     blocks = [block for _, block in found if block.dim == dim]
-    cell_type = _cell_type(blocks)
-    cells = np.concatenate([block.entities for block in blocks])
-    if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
+    nodes = [rows for b in blocks for rows in (b.entities, b.higher) if rows is not None]
+    missing = min(b.entities.min() for b in blocks) < 0 or max(map(np.max, nodes)) >= len(points)
+    if missing or not np.isfinite(points).all():
         raise InputError("a cell refers to a point that is missing or not finite")
+    degree = parts[0].degree or 1 + any(block.higher is not None for block in blocks)
+    notes = [TOO_HIGH] * any(b.higher is not None and b.middles is None for b in blocks)
+    # The cells of geometry leave their curves to its faces.
+    curves = curves_of(points, parts[0].blocks if parts[0].degree else blocks)
+    shapes = {block.shape for block in blocks}
+    if (
+        len(shapes) == 1
+        and shapes <= CELL_DIMENSION.keys()
+        and not any(is_collapsed(b.entities).any() for b in blocks)
+    ):
+        cell_type, cells = shapes.pop(), np.concatenate([block.entities for block in blocks])
+    else:
+        for block in blocks:
+            refuse_unsplittable(block, points)
+        cell_type, cells = (
+            SIMPLICES[dim],
+            np.concatenate([split(b, points, dim == 2) for b in blocks]),
+        )
+        curves, notes = (
+            with_diagonals(curves, points, blocks),
+            [*notes, _describe_split(blocks, degree)],
+        )
     # Files repeat a cell for each group that it is in.
-    return Grid(cell_type, points, distinct(cells), notes=[CURVED] * any(b.curved for b in blocks))
+    return Grid(cell_type, points, distinct(cells), notes=notes, degree=degree, curves=curves)
+
+
+def _describe_split(blocks: list[Block], degree: int) -> str:
+    counts: Counter[str] = Counter()
+    for block in blocks:
+        collapsed = int(is_collapsed(block.entities).sum())
+        counts += {
+            block.shape: len(block.entities) - collapsed,
+            f"collapsed {block.shape}": collapsed,
+        }
+    listing = ", ".join(f"{count:,} of type {shape}" for shape, count in counts.items())
+    note = f"the mesh's cells ({listing}) are split into cells of type {SIMPLICES[blocks[0].dim]}"
+    return note + ". Linear ones are stiffer in bending: prefer degree = 2 in [physics]" * (
+        degree == 1
+    )
 
 
 def _check_topology(grid: Grid) -> None:
-    """DOLFINx takes for granted that a cell's corners differ, and that a face has two sides."""
-
-    def refuse(cells: Mask, fault: str) -> None:
-        if cells.any():
-            place = as_text(grid.points[grid.cells[cells.argmax()]].mean(axis=0))
-            raise InputError(f"{cells.sum():,} of its cells, such as at {place}, {fault}")
-
-    refuse(
-        ~np.diff(np.sort(grid.cells)).all(axis=1),
-        "are collapsed: they repeat a node, as where a hexahedron stands for a wedge, or a "
-        "quadrilateral for a triangle. Mesh it with whole cells",
-    )
+    """DOLFINx takes for granted that a face has at most two sides."""
     faces = labels(faces_of(grid.cell_type, grid.cells)).reshape(len(grid.cells), -1)
-    crowded = (np.bincount(faces.ravel())[faces] > 2).any(axis=1)
-    refuse(crowded, "overlap or branch: more than two of them share a side")
-
-
-def _cell_type(blocks: list[Block]) -> str:
-    shapes = {b.shape: sum(len(o.entities) for o in blocks if o.shape == b.shape) for b in blocks}
-    if len(shapes) > 1:
-        counts = " and ".join(f"{count} of type {shape}" for shape, count in shapes.items())
-        raise InputError(f"it has mixed cell types ({counts}). Mesh it with one type")
-    (shape,) = shapes
-    if shape not in CELL_DIMENSION:
-        raise InputError(f"its cells are of type {shape}. Use {', '.join(CELL_DIMENSION)} cells")
-    return shape
+    if (crowded := (np.bincount(faces.ravel())[faces] > 2).any(axis=1)).any():
+        place = as_text(grid.points[grid.cells[crowded.argmax()]].mean(axis=0))
+        raise InputError(
+            f"{crowded.sum():,} of its cells, such as at {place}, overlap or branch: more than "
+            "two of them share a side"
+        )
 
 
 def _foreign_tags(file: Path, grid: Grid) -> list[Tag]:
@@ -175,21 +195,49 @@ def _foreign_tags(file: Path, grid: Grid) -> list[Tag]:
     return [replace(tag, source=(*tag.source, file.name)) for tag in tags]
 
 
-def _placed(part: Contents, grid: Grid) -> Iterator[Tag]:
-    """The part's tags on the grid's points, without the entities that belong to no cell."""
+def _placed(part: Contents, grid: Grid) -> list[Tag]:
+    """The part's tags on the grid's cells, without the entities that belong to none."""
     if not part.tags:
-        return
-    numbers = _point_numbers(part.points, grid)
-    around = _incidence(grid.cells, len(grid.points)).T.tocsr()
-    for tag in part.tags:
+        return []
+    numbers, tags = _point_numbers(part.points, grid), dict[object, Tag]()
+    around, dim = _incidence(grid.cells, len(grid.points)).T.tocsr(), CELL_DIMENSION[grid.cell_type]
+    for tag in _on_corners(part):
         rows = distinct(tag.entities)
         known = numbers[rows[((rows >= 0) & (rows < len(numbers))).all(axis=1)]]
         known = known[(known >= 0).all(axis=1)]
-        own_cells = part.points is grid.points and tag.dim == CELL_DIMENSION[grid.cell_type]
-        if not own_cells:
+        strays = len(rows) - len(known)
+        if grid.cell_type == SIMPLICES[dim] and tag.dim > 1:
+            known = split(Block(tag.dim, known), grid.points, dim == 2)
+        if part.points is not grid.points or tag.dim < dim:
             shared = (_incidence(known, len(grid.points)) @ around).tocoo()
-            known = known[np.unique(shared.row[shared.data == known.shape[1]])]
-        yield replace(tag, entities=known, strays=len(rows) - len(known))
+            within = np.unique(shared.row[shared.data == known.shape[1]])
+            known, strays = known[within], strays + len(known) - len(within)
+        odd_edges = None if tag.odd_edges is None else numbers[tag.odd_edges]
+        # A group that had several shapes is one again.
+        key = tag.number, tag.name, tag.dim, tag.source, tag.loose, known.shape[1]
+        if (other := tags.get(key)) is not None:
+            known, strays = np.vstack([other.entities, known]), strays + other.strays
+        tags[key] = replace(tag, entities=known, strays=strays, odd_edges=odd_edges)
+    return [*tags.values()]
+
+
+def _on_corners(part: Contents) -> Iterator[Tag]:
+    """Its tags. A set of nodes gives its further nodes up, and notes the `Tag.odd_edges`."""
+    higher = [block.higher.ravel() for block in part.blocks if block.higher is not None]
+    if not higher or not any(tag.loose for tag in part.tags):
+        yield from part.tags
+        return
+    corners = np.concatenate([block.entities.ravel() for block in part.blocks])
+    further, edges = (
+        np.setdiff1d(np.concatenate(higher), np.append(corners, -1)),
+        edge_nodes(part.blocks),
+    )
+    for tag in part.tags:
+        if tag.loose:
+            first, last, middle = np.isin(edges, tag.entities).T
+            kept = tag.entities[~np.isin(tag.entities[:, 0], further)]
+            tag = replace(tag, entities=kept, odd_edges=edges[middle != (first & last), :2])
+        yield tag
 
 
 def _point_numbers(points: Array, grid: Grid) -> Indices:
@@ -228,9 +276,15 @@ def _compact(grid: Grid) -> Grid:
             "its surface cells do not lie in the x-y plane. Turn a flat part into it. For a "
             "solid, mesh the volume too, and put it in a physical group"
         )
+
+    def renumbered(tag: Tag) -> Tag:
+        odd_edges = None if tag.odd_edges is None else new_index[tag.odd_edges]
+        return replace(tag, entities=new_index[tag.entities], odd_edges=odd_edges)
+
     return replace(
         grid,
         points=np.ascontiguousarray(points[:, :dim]),
         cells=new_index[grid.cells],
-        tags=[replace(tag, entities=new_index[tag.entities]) for tag in grid.tags],
+        tags=[*map(renumbered, grid.tags)],
+        curves={n: (new_index[rows], way[:, :dim]) for n, (rows, way) in grid.curves.items()},
     )

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.errors import InputError, SetupError
 from .files import MOST_MESH_BYTES, decode, read_bytes
-from .grid import Block, Contents, tags_of
+from .grid import EDGES, Block, Contents, tags_of
 
 
 def read_gmsh(path: Path) -> Contents:
@@ -89,9 +90,12 @@ def _extract(model: Any, swapped: bool) -> Contents:
 
     def blocks(dim: int, entity: int = -1) -> Iterator[Block]:
         for kind, ids, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):
-            *_, width, _, corners = model.mesh.getElementProperties(kind)
+            *_, width, local, corners = model.mesh.getElementProperties(kind)
             rows = np.searchsorted(numbers, nodes).reshape(len(ids), -1)[np.argsort(ids)]
-            yield Block(dim, rows[:, :corners], curved=width > corners)
+            block = Block.of(dim, rows, corners)
+            if block.middles is not None:
+                block = Block.of(dim, rows[:, _vtk_order(block, local.reshape(width, -1))])
+            yield block
 
     if swapped:  # 0 stands for no group
         groups = {(dim, number): [number] for dim, number in model.getEntities() if number}
@@ -102,3 +106,10 @@ def _extract(model: Any, swapped: bool) -> Contents:
         members = [block for entity in entities for block in blocks(dim, entity)]
         tags += tags_of(number, model.getPhysicalName(dim, number), members)
     return Contents(points, [*blocks(3), *blocks(2)], tags)
+
+
+def _vtk_order(block: Block, local: Array) -> list[int]:
+    """Of a second-order element's nodes, which have these reference coordinates."""
+    middles = local[EDGES[block.shape]].mean(axis=1)
+    first = [*range(block.entities.shape[1]), *np.abs(middles[:, None] - local).sum(2).argmin(1)]
+    return first + [node for node in range(len(local)) if node not in first]

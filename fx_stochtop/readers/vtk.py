@@ -29,16 +29,17 @@ def read_vtk(path: Path) -> Contents:
     check_file(path)
     found = run_worker("vtk_arrays", path)
     types, starts, blocks, places = found["types"], found["starts"], [], []
+    sizes = np.diff(starts)
     if unknown := set(np.unique(types).tolist()).difference(*TYPES.values()):
         raise InputError(f"it has cells of VTK's type {min(unknown)}, which cannot be used")
     for (dim, corners), numbers in TYPES.items():
-        if len(place := np.flatnonzero(np.isin(types, numbers))):
-            sizes = np.diff(starts)[place]
-            if sizes.min() < len(corners):
+        for size in np.unique(sizes[np.isin(types, numbers)]):
+            if size < len(corners):
                 raise InputError("a cell has too few points for its type")
-            entities = found["nodes"][starts[place, None] + corners]
-            blocks.append(Block(dim, entities, curved=sizes.max() > len(corners)))
-            places.append(place)
+            places.append(np.flatnonzero(np.isin(types, numbers) & (sizes == size)))
+            order = [*corners, *range(len(corners), size)]
+            rows = found["nodes"][starts[places[-1], None] + order]
+            blocks.append(Block.of(dim, rows, len(corners)))
     tags = [
         *cell_tags(found["of cells"], blocks, places),
         *point_tags(found["of points"], len(found["points"])),

@@ -21,26 +21,28 @@ from .xdmf_data import Document
 class Kind(NamedTuple):
     code: int  # in a mixed topology
     dim: int
-    corners: int
     nodes: int
 
 
 KINDS = {
-    "polyvertex": Kind(1, 0, 1, 1),
-    "polyline": Kind(2, 1, 2, 2),
-    "triangle": Kind(4, 2, 3, 3),
-    "quadrilateral": Kind(5, 2, 4, 4),
-    "tetrahedron": Kind(6, 3, 4, 4),
-    "pyramid": Kind(7, 3, 5, 5),
-    "wedge": Kind(8, 3, 6, 6),
-    "hexahedron": Kind(9, 3, 8, 8),
-    "edge_3": Kind(34, 1, 2, 3),
-    "quadrilateral_9": Kind(35, 2, 4, 9),
-    "triangle_6": Kind(36, 2, 3, 6),
-    "quadrilateral_8": Kind(37, 2, 4, 8),
-    "tetrahedron_10": Kind(38, 3, 4, 10),
-    "hexahedron_20": Kind(48, 3, 8, 20),
-    "hexahedron_27": Kind(50, 3, 8, 27),
+    "polyvertex": Kind(1, 0, 1),
+    "polyline": Kind(2, 1, 2),
+    "triangle": Kind(4, 2, 3),
+    "quadrilateral": Kind(5, 2, 4),
+    "tetrahedron": Kind(6, 3, 4),
+    "pyramid": Kind(7, 3, 5),
+    "wedge": Kind(8, 3, 6),
+    "hexahedron": Kind(9, 3, 8),
+    "edge_3": Kind(34, 1, 3),
+    "quadrilateral_9": Kind(35, 2, 9),
+    "triangle_6": Kind(36, 2, 6),
+    "quadrilateral_8": Kind(37, 2, 8),
+    "tetrahedron_10": Kind(38, 3, 10),
+    "pyramid_13": Kind(39, 3, 13),
+    "wedge_15": Kind(40, 3, 15),
+    "wedge_18": Kind(41, 3, 18),
+    "hexahedron_20": Kind(48, 3, 20),
+    "hexahedron_27": Kind(50, 3, 27),
 }
 SHORT_NAMES = {
     "tri": "triangle",
@@ -115,7 +117,7 @@ def _topology(document: Document, topology: Element) -> tuple[list[Block], list[
     places: list[Indices] = []
     for kind in dict.fromkeys(kind for kind, _ in runs):
         entities = np.concatenate([rows for other, rows in runs if other == kind])
-        blocks.append(Block(kind.dim, entities[:, : kind.corners], kind.nodes > kind.corners))
+        blocks.append(Block.of(kind.dim, entities))
         places.append(np.flatnonzero(codes == kind.code))
     return blocks, places
 

@@ -74,7 +74,8 @@ def tags_by_key(grid: Grid) -> dict[str, Tag]:
 
 def describe_mesh(grid: Grid) -> str:
     lines = [
-        f"Mesh: {len(grid.cells):,} cells ({grid.cell_type}) and {len(grid.points):,} nodes, "
+        f"Mesh: {len(grid.cells):,} cells ({'second-order ' * (grid.degree > 1)}{grid.cell_type}) "
+        f"and {len(grid.points):,} {'corners' if grid.degree > 1 else 'nodes'}, "
         + _bounds(grid.points)
     ]
     tags = tags_by_key(grid)

@@ -9,6 +9,7 @@ from ..analysis.plan import Plan
 from ..common import parallel
 from ..common.arrays import Array, Mask
 from ..domain.case import Case
+from ..domain.domain import Domain
 from ..domain.forces import Force, resultant
 from ..uncertainty.factor import Factor
 from ..uncertainty.space import ScenarioSpace
@@ -48,7 +49,7 @@ def gather_setup(plan: Plan) -> Setup:
     notes = describe_ranges(analysis.scenarios)
     return Setup(
         {key: cells.gather(mask.astype(float)) > 0 for key, mask in of_cells.items()},
-        [(key, case, domain.gather_nodes(nodes)) for key, case, nodes in marks],
+        [(key, case, _on_corners(nodes, domain)) for key, case, nodes in marks],
         arrows,
         analysis.equations.boundary.load_cases,
         outlines,
@@ -64,6 +65,14 @@ def describe_ranges(scenarios: ScenarioSpace) -> list[str]:
         ranges = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends)
         lines.append(f"{factor}: " + (own.summary or f"{len(own):,} scenarios, {ranges}"))
     return lines
+
+
+def _on_corners(nodes: Mask, domain: Domain) -> Mask:
+    """On rank 0. A quadratic element may be loaded in the middles of its edges alone."""
+    marks = domain.sum_at(np.flatnonzero(nodes[: domain.owned_nodes]), np.ones(1)) > 0
+    edges = domain.entities(1) if domain.degree > 1 else np.zeros((0, 3), dtype=int)
+    marks |= domain.sum_at(edges[marks[edges[:, 2]], :2], np.ones(1)) > 0
+    return domain.gather_nodes(marks)[: domain.corner_count]
 
 
 def _spread(points: Array, most: int) -> Array:

@@ -24,7 +24,7 @@ from ..optimize import iterate, last_physical, result_of
 from ..problem import Problem, with_preset
 from ..result import Result
 from ..storage import results
-from ..storage.checkpoint import Checkpoint, with_stored_holes
+from ..storage.checkpoint import Checkpoint, with_stored_choices
 from ..storage.description import Description
 from ..storage.fields import named_fields
 from ..storage.meshes import store_mesh, with_stored_mesh
@@ -90,11 +90,12 @@ class Run:
         self._options, self._on_root = options, partial(parallel.on_root, options.comm)
         self._plan = make_plan(problem, options.comm, options.groups)
         self._description = Description(self._plan.problem)
-        self._grid = self._plan.analysis.domain.gather_grid()
+        self._elements = self._plan.analysis.domain.gather_elements()
+        self._grid = self._elements.on_corners()
         self._name = problem.name
         # Now, so that a fault in the physics' names costs no run
         space = self._plan.analysis.model.space
-        made_up = np.ones((len(space.load_cases), len(self._grid.points), space.width))
+        made_up = np.ones((len(space.load_cases), len(self._elements.points), space.width))
         self._on_root(lambda: bool(self._fields(list(made_up))))
 
     def into(self, folder: Folder) -> Result:
@@ -152,7 +153,7 @@ class Run:
         }
 
         def write() -> None:
-            results.write_design(path, result, tables, self._grid, self._fields(states), stress)
+            results.write_design(path, result, tables, self._elements, self._fields(states), stress)
             write_summary(path, result, tables, facts)
 
         self._on_root(write)
@@ -208,7 +209,7 @@ class Run:
 
 def _as_stored(problem: Problem, folder: Path) -> Problem:
     """With the mesh and the scenarios of the run that it resumes."""
-    return with_stored_holes(with_stored_mesh(problem, folder), folder / "checkpoint.h5")
+    return with_stored_choices(with_stored_mesh(problem, folder), folder / "checkpoint.h5")
 
 
 def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:

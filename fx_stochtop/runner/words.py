@@ -9,11 +9,11 @@ from ..design.parametrization import Breaches, relative_greyness
 from ..design.settings import stated_rules
 from ..domain.selection import Selection
 from ..evaluation.refined import UNKNOWN
+from ..evaluation.verdict import Verdict
 from ..method.samplers import Adaptive
 from ..method.settings import Method
 from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics
-from ..verdict import Verdict
 from ..views import wording
 
 MOST_DRIVERS = 6
@@ -28,6 +28,7 @@ def describe_plan(plan: Plan, done: int) -> str:
     return (
         f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios}, "
         f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.domain.groups.count}"
+        f"\nelements: {('linear', 'quadratic')[analysis.domain.degree - 1]}"
         f"\nsolver: {analysis.model.backend.settings.kind}"
         f"\nestimate: {_estimator(plan)}"
         f"\nupdate: {'moving asymptotes' if plan.moving_asymptotes else 'optimality criteria'}"

@@ -29,7 +29,7 @@ class CellwiseMatrix:
         diagonal = np.where(space.free, space.springs, largest)
         held = numbers[: space.size][diagonal != 0]
         # PETSc skips the -1 of a fixed unknown.
-        dofs = np.where(space.fixed, -1, numbers)[space.dofs_of(cells.corners)]
+        dofs = np.where(space.fixed, -1, numbers)[space.dofs_of(cells.nodes)]
         size = dofs.shape[1]
         i, j = np.triu_indices(size) if upper else np.indices((size, size)).reshape(2, -1)
         pairs = np.sort([dofs[:, i], dofs[:, j]], axis=0) if upper else (dofs[:, i], dofs[:, j])

@@ -26,13 +26,13 @@ class CellMatrices:
 
     Attributes:
         matrices: One for each cell, or one for all.
-        corners: Each cell's nodes, in the order of its matrix.
+        nodes: Each cell's, in the order of its matrix.
         spacing: That of the lattice, if all ranks have one matrix for all cells of a lattice.
     """
 
     space: StateSpace
     matrices: Array
-    corners: Indices
+    nodes: Indices
     spacing: Array | None = None
 
     def energies(self, u: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -40,9 +40,9 @@ class CellMatrices:
 
         def by_cell(local: np.ndarray, part: slice) -> np.ndarray:
             nodal = local.reshape(-1, self.space.width)
-            return nodal.take(self.corners[part], axis=0).reshape(-1, self.matrices.shape[1])
+            return nodal.take(self.nodes[part], axis=0).reshape(-1, self.matrices.shape[1])
 
-        energies, same = np.empty(len(self.corners), u.dtype), np.array_equal(u, z)
+        energies, same = np.empty(len(self.nodes), u.dtype), np.array_equal(u, z)
         for part in pieces(len(energies), CELLS_AT_ONCE):
             right = by_cell(u, part)
             if len(self.matrices) == 1:
@@ -74,13 +74,13 @@ def cell_matrices(
     if depends_on_design(form, c) or parameters_in(form, c) or not is_linear_in(scale, form):
         return None
     if _is_same_everywhere(form) and (lattice := Lattice.of(domain)) is not None:
-        matrices = _of_first_cell(form, space, lattice.corners)
-        cells = CellMatrices(space, matrices, lattice.corners, lattice.spacing)
+        matrices = _of_first_cell(form, space, lattice.nodes)
+        cells = CellMatrices(space, matrices, lattice.nodes, lattice.spacing)
     else:
         # On a discontinuous space, the assembled matrix has one separate block per cell.
         broken = dolfinx.fem.functionspace(domain.mesh, ("DG", domain.degree, space.shape))
-        corners = np.ascontiguousarray(domain.cell_nodes)
-        cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), corners)
+        nodes = np.ascontiguousarray(domain.cell_nodes)
+        cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), nodes)
     valid = all(
         _are_energies(cells.matrices[part]) for part in pieces(len(cells.matrices), CELLS_AT_ONCE)
     )
@@ -94,28 +94,28 @@ def _is_same_everywhere(form: ufl.Form) -> bool:
     return plain and places == {("cell", "everywhere")}
 
 
-def _of_first_cell(form: ufl.Form, space: StateSpace, corners: Indices) -> Array:
-    first = [(1, np.arange(len(corners[:1]), dtype=np.int32))]
+def _of_first_cell(form: ufl.Form, space: StateSpace, nodes: Indices) -> Array:
+    first = [(1, np.arange(len(nodes[:1]), dtype=np.int32))]
     form = ufl.Form([i.reconstruct(subdomain_id=1, subdomain_data=first) for i in form.integrals()])
     matrix = dolfinx.fem.assemble_matrix(space.domain.groups.compile(form))
-    size = corners.shape[1] * space.width
+    size = nodes.shape[1] * space.width
     blocks = [
         matrix.to_scipy(ghosted=True).tocsr()[dofs][:, dofs].toarray()
-        for dofs in space.dofs_of(corners[:1])
+        for dofs in space.dofs_of(nodes[:1])
     ]
     return np.reshape(blocks, (-1, size, size))
 
 
 def _of_each_cell(form: ufl.Form, broken: dolfinx.fem.FunctionSpace, space: StateSpace) -> Array:
     dofs = broken.dofmap.list[: len(space.domain.centres)]
-    (cells, corners), width = dofs.shape, space.width
+    (cells, nodes), width = dofs.shape, space.width
     entries = dolfinx.fem.assemble_matrix(space.domain.groups.compile(form)).data
-    entries = entries.reshape(-1, corners, width, width)
+    entries = entries.reshape(-1, nodes, width, width)
     columns = np.argsort(np.argsort(dofs))  # a row's entries are stored in ascending order
-    matrices = np.empty((cells, corners, width, corners, width))
+    matrices = np.empty((cells, nodes, width, nodes, width))
     for part in pieces(cells, CELLS_AT_ONCE):
         matrices[part] = entries[dofs[part, :, None], columns[part, None, :]].swapaxes(2, 3)
-    return matrices.reshape(cells, corners * width, corners * width)
+    return matrices.reshape(cells, nodes * width, nodes * width)
 
 
 def _are_energies(matrices: Array) -> bool:

@@ -38,6 +38,7 @@ class Condensation:
         loads: One column per load.
         springs: The stiffness at each unknown.
         intact: Each cell's factor outside a hole; ``damaged`` has it inside.
+        at_once: How many cells are assembled into one dense matrix.
     """
 
     matrices: Array
@@ -47,6 +48,7 @@ class Condensation:
     springs: Array
     intact: Array
     damaged: Array
+    at_once: int = CELLS_AT_ONCE
 
     def __post_init__(self) -> None:
         count, loads = self.loads.shape
@@ -85,7 +87,7 @@ class Condensation:
         return works
 
     def _absorb(self, front: Front, cells: Indices, factors: Array) -> Front:
-        if len(cells) <= CELLS_AT_ONCE:
+        if len(cells) <= self.at_once:
             return self._merge([front], cells, factors) if len(cells) else front
         halves = _halves(self.centres[cells])  # nested dissection
         parts = [self._absorb(self._empty, cells[half], factors[half]) for half in halves]

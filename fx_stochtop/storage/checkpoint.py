@@ -14,6 +14,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
+from ..domain.mesh import Box
 from ..loop.estimate import Estimate
 from ..loop.record import COLUMNS, UNCHECKED
 from ..loop.state import Candidate, State, initial_state
@@ -21,7 +22,7 @@ from ..method.memory import Coverage, Memory
 from ..method.mma import Asymptotes
 from ..method.survey import Survey
 from ..optimize import last_physical
-from ..problem import Problem, with_aligned_holes
+from ..problem import Problem, with_aligned_holes, with_degree
 from . import strict_json
 from .description import changes, holds_code, upgraded
 from .files import create_stored, open_stored
@@ -31,14 +32,16 @@ BEST = ("best/iteration", "best/excess", "best/objective")
 TAILS = 2  # the version of the points that stand for a distribution
 
 
-def with_stored_holes(problem: Problem, path: Path) -> Problem:
-    """The same problem, with its holes where the run of this checkpoint has them."""
+def with_stored_choices(problem: Problem, path: Path) -> Problem:
+    """The same problem, with the holes and the elements that the run of this checkpoint has."""
     if not path.is_file():
         return problem
     with open_stored(path, "checkpoint") as file:
-        tables = upgraded(strict_json.loads(file["problem"][()]))["uncertainty"]
-    stored = [table["align"] for table in tables if "align" in table]
-    return with_aligned_holes(problem, "lower") if set(stored) == {"lower"} else problem
+        tables = strict_json.loads(file["problem"][()])
+    if problem.physics.degree is None and "degree" not in tables["physics"]:
+        problem = problem if isinstance(problem.mesh, Box) else with_degree(problem, 1)
+    aligns = {table["align"] for table in upgraded(tables)["uncertainty"] if "align" in table}
+    return with_aligned_holes(problem, "lower") if aligns == {"lower"} else problem
 
 
 class Checkpoint:
@@ -163,7 +166,8 @@ class Checkpoint:
         return [dataset[index, self._cells.block] for index in range(len(dataset))]
 
     def _refuse_changes(self, file: Any) -> None:
-        found = list(changes(upgraded(strict_json.loads(file["problem"][()])), self._tables))
+        old, new = map(upgraded, (strict_json.loads(file["problem"][()]), self._tables))
+        found = list(changes(old, new))
         if file.attrs.get("estimator", "") != self._estimator:  # its preset had other schedules
             found = [
                 change for change in found if not change.startswith(("method.move", "design.beta"))

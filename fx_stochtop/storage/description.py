@@ -99,6 +99,7 @@ def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
         "spring": [],
         "constraint": [],
         **tables,
+        "physics": ({} if "cells" in tables["mesh"] else {"degree": 1}) | tables["physics"],
         "method": {"update": "auto", **tables["method"]},
         "load": [load if CODE in load else {"bearing": False, **load} for load in tables["load"]],
         "uncertainty": [

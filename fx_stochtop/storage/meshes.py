@@ -22,7 +22,9 @@ def store_mesh(problem: Problem, folder: Path) -> None:
     with create_stored(path, "mesh") as file:
         grid = mesh.grid
         file.attrs["cell_type"], file["notes"] = grid.cell_type, json.dumps(grid.notes)
-        file.update(points=grid.points, cells=grid.cells)
+        file.update(points=grid.points, cells=grid.cells, degree=grid.degree)
+        for corners, (entities, offsets) in grid.curves.items():
+            file.create_group(f"curves/{corners}").update(entities=entities, offsets=offsets)
         for number, tag in enumerate(grid.tags):
             file[f"tags/{number}"] = tag.entities
             file[f"tags/{number}"].attrs["tag"] = json.dumps(vars(tag) | {"entities": None})
@@ -57,6 +59,9 @@ def _load(path: Path) -> Grid:
             tags.append(replace(tag, entities=stored[:], source=tuple(tag.source)))
         grid = Grid(file.attrs["cell_type"], file["points"][:], file["cells"][:], tags)
         grid.notes = json.loads(file["notes"][()])
+        grid.degree = int(file["degree"][()]) if "degree" in file else 1
+        for corners, curves in file.get("curves", {}).items():
+            grid.curves[int(corners)] = curves["entities"][:], curves["offsets"][:]
         if "surface" in file:
             grid.surface = TrueSurface(**{name: a[:] for name, a in file["surface"].items()})
         return grid

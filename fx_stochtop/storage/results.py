@@ -58,22 +58,25 @@ def write_design(
     folder: Path,
     result: Result,
     tables: dict[str, Any],
-    grid: Grid,
+    elements: Grid,
     states: Mapping[str, Array],
     von_mises: Array | None,
 ) -> None:
+    """``elements`` has all nodes, like the ``states``."""
     for name in OF_AN_OLDER_DESIGN:
         (folder / name).unlink(missing_ok=True)
     nodal = {}
     for name, values in states.items():
-        if values.shape[1] == grid.points.shape[1]:
+        if values.shape[1] == elements.points.shape[1]:
             nodal[name] = in_space(values)
         else:
             numbered = values.shape[1] > 1
             nodal |= {name + f"_{i}" * numbered: column for i, column in enumerate(values.T)}
 
     with create_stored(folder / "design.h5", "design") as file:
-        store_grid(file, grid)
+        store_grid(file, grid := elements.on_corners())
+        if elements.degree > 1:
+            store_grid(file, elements)
         if grid.surface is not None:
             file["mesh/shifts"] = in_space(grid.surface.shifts)
         file["problem"] = json.dumps(tables)
@@ -110,7 +113,7 @@ def _write_index(folder: Path) -> None:
         for number in range(len(file.get("state", ()))):
             values = file[f"state/{number}"]
             fields[values.attrs["name"]] = Field(f"state/{number}", values.shape, "Node")
-        grid, iterations = load_grid(file), int(file["history/iteration"][-1])
+        grid, iterations = load_grid(file, all_nodes=True), int(file["history/iteration"][-1])
     path = folder / "design.xdmf"
     write_xdmf(path, [step_xml(path, grid, iterations, fields)])
 

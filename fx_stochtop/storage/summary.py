@@ -13,8 +13,8 @@ from petsc4py import PETSc
 
 from ..common.errors import InputError
 from ..evaluation.sobol import SobolIndices
+from ..evaluation.verdict import Verdict
 from ..result import Result, Statistics
-from ..verdict import Verdict
 from . import strict_json
 from .csv_files import write_csv
 from .files import FORMAT, check_format, write_text

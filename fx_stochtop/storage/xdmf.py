@@ -18,6 +18,8 @@ from ..common.arrays import in_space
 from ..readers.grid import Grid
 from .files import write_text
 
+GROUPS = {1: "mesh", 2: "quadratic_mesh"}  # by the degree
+
 
 @dataclass
 class Field:
@@ -27,14 +29,15 @@ class Field:
 
 
 def store_grid(file: h5py.File, grid: Grid) -> None:
-    file["mesh/points"] = in_space(grid.points)
-    file["mesh/cells"] = grid.cells.astype(np.int64)
-    file["mesh"].attrs["cell_type"] = grid.cell_type
+    group = file.create_group(GROUPS[grid.degree])
+    group.update(points=in_space(grid.points), cells=grid.cells.astype(np.int64))
+    group.attrs["cell_type"] = grid.cell_type
 
 
-def load_grid(file: h5py.File) -> Grid:
-    """With three coordinates per point."""
-    return Grid(file["mesh"].attrs["cell_type"], file["mesh/points"][:], file["mesh/cells"][:])
+def load_grid(file: h5py.File, all_nodes: bool = False) -> Grid:
+    """With three coordinates per point. By default, by the corners of its cells."""
+    group = file[GROUPS[degree := 2 if all_nodes and GROUPS[2] in file else 1]]
+    return Grid(group.attrs["cell_type"], group["points"][:], group["cells"][:], degree=degree)
 
 
 def step_xml(path: Path, grid: Grid, iteration: int, fields: Mapping[str, Field]) -> str:
@@ -48,10 +51,11 @@ def step_xml(path: Path, grid: Grid, iteration: int, fields: Mapping[str, Field]
 
     step = Element("Grid", Name=path.stem, GridType="Uniform")
     SubElement(step, "Time", Value=str(iteration))
-    topology = SubElement(step, "Topology", TopologyType=grid.cell_type.capitalize())
+    group, nodes = GROUPS[grid.degree], f"_{grid.cells.shape[1]}" * (grid.degree > 1)
+    topology = SubElement(step, "Topology", TopologyType=grid.cell_type.capitalize() + nodes)
     topology.set("NumberOfElements", str(len(grid.cells)))
-    data(topology, "mesh/cells", grid.cells.shape, "Int")
-    data(SubElement(step, "Geometry", GeometryType="XYZ"), "mesh/points", (len(grid.points), 3))
+    data(topology, f"{group}/cells", grid.cells.shape, "Int")
+    data(SubElement(step, "Geometry", GeometryType="XYZ"), f"{group}/points", (len(grid.points), 3))
     for name, field in fields.items():
         kind = {(): "Scalar", (3,): "Vector"}[field.shape[1:]]
         legal = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)

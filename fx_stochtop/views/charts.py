@@ -10,8 +10,8 @@ import numpy as np
 
 from ..common.arrays import Array, distinct_rows
 from ..evaluation.outcomes import first_worst
+from ..evaluation.verdict import Verdict
 from ..result import Result, Statistics
-from ..verdict import Verdict
 from . import wording
 from .canvas import BLUE, RED, figure_for, plain, scale_for
 from .pictures import Portrait

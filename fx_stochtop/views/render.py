@@ -27,8 +27,14 @@ def import_pyvista() -> Any:
 
 def as_pyvista(grid: Grid, density: Array) -> Any:
     pyvista = import_pyvista()
-    kinds = {"triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
-    mesh = pyvista.UnstructuredGrid({kinds[grid.cell_type]: grid.cells}, grid.points)
+    kinds = {
+        "triangle": (5, 22),
+        "quadrilateral": (9, 28),
+        "tetrahedron": (10, 24),
+        "hexahedron": (12, 29),
+    }
+    kind = kinds[grid.cell_type][grid.degree - 1]
+    mesh = pyvista.UnstructuredGrid({kind: grid.cells}, grid.points)
     mesh.cell_data["density"] = density
     return mesh
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
+from ..evaluation.verdict import Verdict
 from ..result import Statistics
-from ..verdict import Verdict
 
 LEVELS = (0.05, 0.5, 0.95)
 # A problem has no units but those that its numbers were given in.

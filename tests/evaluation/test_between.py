@@ -223,7 +223,7 @@ def test_holes_on_triangles():
 @pytest.mark.serial
 def test_a_cone_of_loads_is_settled_however_costly_a_solve(monkeypatch):
     """Its further directions take none. Else a bound would decide, and cost material."""
-    monkeypatch.setattr(work.Work, "of", lambda self, count, rough=None: 20.0)
+    monkeypatch.setattr(work.Work, "of", lambda self, count, rough=None: 3e10)
     solid = {"mesh": fx.Box((6, 4, 4)), "loads": [fx.Load({"x": 6}, (1, 0.2, -0.1))]}
     few, many = (
         verdicts([fx.LoadCone(15, n)], ["worst"], "stress", random_density(96), **solid)[0]

@@ -80,7 +80,7 @@ def test_understood(lines, name, nodes, folder):
         ("SET1,4,2\n+A,9\nSET1,3,1,+A", "stands before its card"),
         ("BEGIN SUPER=2", "superelements"),
         ("EGRID,30,,1.", "EGRID are not read"),
-        ("CQUAD4,9,7,1,2,7,7", "are collapsed"),
+        ("CQUAD4,9,7,1,1,7,7", "are collapsed"),
         ("GRID,20,,1.,2.\nCQUAD4,9,7,2,7,20,9", "more than two of them share a side"),
     ],
 )

@@ -27,16 +27,16 @@ REGULAR = (
 PARTS = dict(zip(CELL_TYPES, [PLATE, PLATE + REGULAR, BLOCK, BLOCK + REGULAR], strict=True))
 
 
-def response(mesh, held=1, loaded=2, cell_type="triangle"):
+def response(mesh, held=1, loaded=2, cell_type="triangle", **parts):
     """With tags or regions for the two ends."""
     held, loaded = (end if isinstance(end, dict) else {"tag": end} for end in (held, loaded))
     loads = [fx.Load(loaded, bar(cell_type).loads[0].force)]
     mesh = fx.MeshFile(mesh) if isinstance(mesh, str | Path) else mesh
-    return solid_response(mesh=mesh, supports=[fx.Support(held)], loads=loads).mean
+    return solid_response(mesh=mesh, supports=[fx.Support(held)], loads=loads, **parts).mean
 
 
-def by_position(mesh, cell_type="triangle"):
-    return pytest.approx(response(mesh, {"x": 0}, {"x": 4}, cell_type), rel=1e-9)
+def by_position(mesh, cell_type="triangle", **parts):
+    return pytest.approx(response(mesh, {"x": 0}, {"x": 4}, cell_type, **parts), rel=1e-9)
 
 
 BAR = MESHES / "bar_triangle.msh"
@@ -135,7 +135,8 @@ def test_tag_files_with_points_of_their_own(folder):
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
 @pytest.mark.serial
 def test_every_order_and_writer(cell_type, order, folder):
-    expected = by_position(meshed(PARTS[cell_type], "first.msh"), cell_type)
+    first = meshed(PARTS[cell_type], "first.msh")
+    expected = by_position(first, cell_type, physics=fx.Elasticity(degree=order))
     meshed(PARTS[cell_type], "a.msh", ElementOrder=order)
     meshed(
         PARTS[cell_type], "b.msh", ElementOrder=order, SecondOrderIncomplete=1, MshFileVersion=2.2
@@ -158,7 +159,7 @@ def test_every_order_and_writer(cell_type, order, folder):
         for mesh in ("a.msh", "b.msh", "c.xdmf", fx.MeshFile("d.xdmf", ["tags.xdmf"])):
             assert response(mesh, cell_type=cell_type) == expected
         assert response(lambda comm: read(comm).mesh, {"x": 0}, {"x": 4}, cell_type) == expected
-    assert any("corner nodes" in str(warning.message) for warning in said) == (order == 2)
+    assert not [warning for warning in said if "corners" in str(warning.message)]
 
 
 def test_a_spatial_collection_is_never_read_in_part(folder):

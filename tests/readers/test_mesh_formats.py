@@ -85,7 +85,6 @@ def test_xdmf_as_dolfinx_writes_it(cell_type, tmp_path):
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        ("Recombine Surface{1};", "mixed cell types"),
         ('Physical Curve("edge") = {1};', "no surface or volume cells"),
         ("Rotate {{1, 0, 0}, {0, 0, 0}, 1} { Surface{1, 2}; }", "x-y plane"),
         ("", "one of the mesh's 2 separate parts"),

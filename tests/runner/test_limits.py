@@ -134,7 +134,7 @@ def test_a_check_makes_the_estimate_true_and_is_counted_apart(symmetry):
 def test_checks_and_closing_resume_exactly(folder, monkeypatch):
     limits = fx.Constraint("stress", 7), fx.Constraint("compliance", 300, risk="mean")
     problem = lightest(*limits, uncertainties=HOLES, method=fx.Method(iterations=40, batch=2))
-    monkeypatch.setattr(work, "TURN", 0.005)
+    monkeypatch.setattr(work, "TURN", 7e6)
     whole, observe, stops = fx.run(problem, "whole", quiet=True), Watch.observe_check, [38, 22]
 
     def stop_in_a_check(watch, done, count):

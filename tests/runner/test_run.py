@@ -10,7 +10,7 @@ from helpers import FEATURES, QUICK, beam, history, on_root, paper, summary
 from numpy.testing import assert_array_equal
 
 import fx_stochtop as fx
-from fx_stochtop.analysis import estimator
+from fx_stochtop.analysis import strategy
 from fx_stochtop.common.errors import StoppedError
 from fx_stochtop.runner.watch import Watch
 from fx_stochtop.solvers.base import Solver
@@ -86,7 +86,7 @@ def test_averaged_and_superposed_runs_resume_exactly(name, folder):
 def test_a_run_that_sampled_its_loads_goes_on_superposed(folder):
     problem = FEATURES["damage and loads"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(estimator, "integrates", lambda whole: False)
+        patch.setattr(strategy, "sampled_analysis", lambda whole: whole)
         first = fx.run(problem, "out", **QUICK)
     longer = fx.run(replace(problem, method=fx.Method(iterations=8)), "out", resume=True, **QUICK)
     assert (

@@ -77,7 +77,7 @@ def test_a_signal_leaves_a_checkpoint(ranks, number, uninterrupted, folder):
 def test_a_stopped_evaluation_keeps_the_design(ranks, folder):
     Path("slow.py").write_text(
         "import sys, fx_stochtop as fx, helpers\n"
-        "sys.modules['fx_stochtop.analysis.work'].TURN = 0.01\n"
+        "sys.modules['fx_stochtop.analysis.work'].TURN = 1.5e7\n"
         "etching = fx.Etching(range=(-0.1, 0.1), points=9000)\n"
         "fx.run(helpers.beam(uncertainties=[etching]), 'out')\n"
     )

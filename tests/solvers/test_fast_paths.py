@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import ufl
-from fx_stochtop.solvers.general import CellwiseModel, GeneralModel
 from helpers import (
     CELL_TYPES,
     FEATURES,
@@ -25,6 +24,7 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers import cellwise, choose, pencil
+from fx_stochtop.solvers.backends import Assembled, Cellwise
 from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.condensation import Condensation
 
@@ -41,7 +41,7 @@ def solve(problem, count=6):
     with Analysis.of(problem, WORLD, 1) as analysis:
         points = analysis.scenarios.points
         found = analysis.solve(physical(analysis), points[:: max(1, len(points) // count)])
-        return found[0], np.hstack(WORLD.allgather(np.vstack(found[1]))), analysis.model
+        return found[0], np.hstack(WORLD.allgather(np.vstack(found[1]))), analysis.model.backend
 
 
 def assert_same(found, expected, tolerance=1e-8):
@@ -61,6 +61,12 @@ def test_sweep_equals_plain_solves(name):
             design = physical(analysis)
             plain = analysis.responses(design, analysis.scenarios.points)
             assert_allclose(swept(analysis, design), plain, rtol=1e-8)
+
+
+def test_sweep_on_quadratic_elements():
+    with Analysis.of(beam(physics=fx.Elasticity(degree=2)), WORLD, 1) as analysis:
+        plain = analysis.responses(physical(analysis), analysis.scenarios.points)
+        assert_allclose(swept(analysis, physical(analysis)), plain, rtol=1e-8)
 
 
 def test_sweep_is_exact_on_a_design_with_voids():
@@ -91,13 +97,13 @@ def test_no_sweep_where_it_would_be_wrong(problem):
 
 
 @pytest.mark.parametrize(
-    "name", ["damage", "load cases", "heat", "tetrahedron", "limits", "self-weight"]
+    "name", ["damage", "load cases", "heat", "tetrahedron", "limits", "self-weight", "quadratic"]
 )
 def test_cell_matrices_equal_assembly(name, monkeypatch):
     fast = solve(FEATURES[name])
     monkeypatch.setattr(choose, "MOST_CELL_ENTRIES", 0)
     general = solve(FEATURES[name])
-    assert isinstance(fast[2], CellwiseModel) and isinstance(general[2], GeneralModel)
+    assert isinstance(fast[2], Cellwise) and isinstance(general[2], Assembled)
     assert_same(fast, general)
 
 
@@ -119,7 +125,7 @@ def test_forms_that_only_look_like_compliance(term):
             return (c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) + term(u, v, c)) * c.dx
 
     problem = beam(physics=Odd(), loads=[fx.Load({"x": 16}, 1)], uncertainties=[])
-    assert isinstance(solve(problem)[2], GeneralModel)
+    assert isinstance(solve(problem)[2], Assembled)
     assert fx.taylor_test(problem) > 1.9
 
 
@@ -194,20 +200,20 @@ def test_a_floor_under_simp_holds():
     assert found.mean == pytest.approx(1e3 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean)
 
 
-def test_the_guard_catches_a_shortcut_that_does_not_apply(monkeypatch):
+def test_the_residual_check_catches_a_shortcut_that_does_not_apply(monkeypatch):
     monkeypatch.setattr(cellwise, "is_linear_in", lambda factor, form: True)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
         fx.evaluate(np.zeros(96), beam(physics=Floored(), uncertainties=[]))
 
 
-def test_the_guard_is_not_fooled_by_a_shifted_support():
+def test_the_residual_check_is_not_fooled_by_a_shifted_support():
     loose = fx.Method(solver="iterative", petsc_options={"pc_type": "gamg", "ksp_rtol": 1e-3})
     shifted = beam(supports=[fx.Support({"x": 0}, value=(1000, 0))], uncertainties=[], method=loose)
     with pytest.raises(fx.InputError, match="does not solve its equation"):
         fx.evaluate(np.ones(96), shifted)
 
 
-def test_the_guard_sees_the_frequency_basis(monkeypatch):
+def test_the_residual_check_sees_the_frequency_basis(monkeypatch):
     monkeypatch.setattr(pencil, "RESIDUAL", 10)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
         fx.evaluate(np.ones(96), replace(shaken(), uncertainties=[fx.Frequency(data=[0.3])]))
@@ -220,7 +226,7 @@ def test_a_wrong_sweep_gives_way_to_plain_solves(monkeypatch):
         assert swept(analysis, physical(analysis)) is None
 
 
-def test_the_guard_lets_a_load_hang_on_voids():
+def test_the_residual_check_lets_a_load_hang_on_voids():
     density = np.ones((16, 6))
     density[6:9] = 0
     assert fx.evaluate(density, beam(uncertainties=[])).mean > 1e9

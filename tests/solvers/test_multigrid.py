@@ -82,6 +82,14 @@ PROBLEMS = {
     "tetrahedra on springs": replace(
         FEATURES["tetrahedron"], supports=[], springs=[fx.Spring({"tag": "left"}, (3, 2, 1))]
     ),
+    "quadratic": solid(
+        (7, 3, 4),
+        (13, 7, 6),
+        physics=fx.Elasticity(degree=2),
+        springs=[fx.Spring({"z": 6}, (0, 1, 0))],
+    ),
+    "quadratic, one cell": solid((1, 1, 1), physics=fx.Elasticity(degree=2)),
+    "quadratic, distorted": replace(FEATURES["hexahedron"], physics=fx.Elasticity(degree=2)),
     "heat in 3D": solid(physics=fx.Heat(source=0.1), loads=HEATED),
     "graded": solid(physics=Graded(), loads=HEATED),
     "a load of zero": solid(uncertainties=[fx.LoadSize(data=[0, 1, 1e-20, 1e20])]),
@@ -96,7 +104,7 @@ PROBLEMS = {
             "temperature",
         )
     },
-    **{name: FEATURES[name] for name in ("tetrahedron", "hexahedron")},
+    **{name: FEATURES[name] for name in ("tetrahedron", "hexahedron", "quadratic tetrahedra")},
 }
 
 

@@ -141,6 +141,9 @@ def test_changed_code_is_refused_too(folder, monkeypatch):
         fx.run(advected(), "out", resume=True)
 
 
+SECOND_ORDER = DATA / "faults" / "second-order" / "problem.toml"
+
+
 def stored_problem(iterations):
     problem = fx.read_problem(DATA / "format-1.toml")
     return replace(problem, method=replace(problem.method, iterations=iterations))
@@ -167,6 +170,28 @@ def test_format_2_opens_and_resumes(folder):
     # It was stored as met, though its cut leaves a load on nothing. Mending that takes material.
     assert "no path" in again.falls_apart and resumed.statistics.met
     assert resumed.history["volume"][-2] < 1.02 * old.volume
+
+
+@pytest.mark.filterwarnings("ignore:(the mesh is of second order|the volume ended|filter_radius)")
+def test_a_second_order_mesh_that_was_solved_on_its_corners_stays_so(folder):
+    old, problem = fx.load(DATA / "format-2-corners"), fx.read_problem(SECOND_ORDER)
+    assert fx.evaluate(old).mean == pytest.approx(old.statistics.mean, rel=1e-9)
+    assert fx.evaluate(old, problem).mean > 1.5 * old.statistics.mean
+    on_root(lambda: shutil.copytree(DATA / "format-2-corners", "out"))
+    problem.method.iterations = 4
+    assert fx.run(problem, "out", resume=True, **QUICK).estimate < old.estimate
+
+
+@pytest.mark.filterwarnings("ignore:(the volume ended|filter_radius)")
+def test_quadratic_elements_are_stored_and_resumed(folder):
+    problem = fx.read_problem(SECOND_ORDER)
+    result = fx.run(problem, "out", quiet=True)
+    assert fx.evaluate(fx.load("out")).mean == pytest.approx(result.statistics.mean, rel=1e-9)
+    problem.method.iterations = 2
+    assert fx.run(problem, "out", resume=True, **QUICK).problem.physics.degree == 2
+    problem.physics.degree = 1
+    with pytest.raises(fx.InputError, match="degree was 2 and is 1"), pytest.warns(match="corners"):
+        fx.run(problem, "out", resume=True)
 
 
 @pytest.mark.parametrize("name", ["design.h5", "checkpoint.h5", "summary.json", "scenarios.csv"])

@@ -101,7 +101,7 @@ def test_values_and_gradients_are_those_of_plain_solves(name):
         values, (slopes,) = plan.analysis.solve(physical, plan.scenarios.points)
         for plain, goal in zip(whole.goals.all[:-1], plan.analysis.goals.all, strict=False):
             assert values[0, goal.column] == pytest.approx(plain.value(table, chances), rel=1e-7)
-            weights = plain.slopes(table, chances, physical.sharpness)[:, 0]
+            weights = plain.weights(table, chances, physical.sharpness)[:, 0]
             expected = weights @ np.array(gradients)[:, plain.column]
             assert_allclose(slopes[goal.column], expected, 0, 1e-6 * np.abs(expected).max())
 

@@ -111,7 +111,7 @@ def test_a_very_long_correlation_is_one_number():
 def test_many_dimensions_are_averaged(count, averaged):
     plan = make_plan(beam(uncertainties=[fx.Etching(range=(-0.05, 0.05))] * count), WORLD, 1)
     with plan.analysis:
-        assert (plan.fading is not None) == averaged
+        assert ("average" in plan.estimator.name) == averaged
 
 
 def test_the_average_finds_the_mean_of_a_frozen_design():

@@ -77,6 +77,24 @@ def test_the_same_displacements_and_stresses(cell_type, folder, capsys):
 
 
 @needs_ccx
+@pytest.mark.parametrize("cell_type", ["tetrahedron", "hexahedron", "triangle", "quadrilateral"])
+def test_quadratic_elements(cell_type, folder, capsys):
+    """CalculiX's quadrilaterals and hexahedra have no nodes inside, so they only come close."""
+    dim, problem = 3 if cell_type.endswith("hedron") else 2, bar(cell_type, uncertainties=[])
+    problem.physics = fx.Elasticity(plane="strain", self_weight=(0, -0.2, 0)[:dim], degree=2)
+    problem.springs = [fx.Spring({"tag": "right"}, (0.5, 0.002, 0.001)[:dim])]
+    stored(problem, np.ones(len(problem.mesh.grid.cells)))
+    cli.main(["export", "out", "part.vtu"])
+    ((moved, _),) = steps(capsys, stress=False)
+    for grid in map(pyvista.read, ("out/design.xdmf", "part.vtu")):
+        ours = grid.point_data["displacement"][moved[:, 0].astype(int)]
+        tolerance = 1e-4 if cell_type in ("tetrahedron", "triangle") else 0.01
+        assert_allclose(moved[:, 1:], ours, atol=tolerance * abs(ours).max())
+        middles = grid.cell_centers().points  # by VTK's own shape functions
+        assert_allclose(middles[:, :dim], fx.load("out").centres, atol=1e-9)
+
+
+@needs_ccx
 @pytest.mark.parametrize(
     "uncertainties",
     [

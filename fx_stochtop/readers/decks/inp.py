@@ -1,15 +1,14 @@
 """Reads the mesh, the sets and the surfaces of an Abaqus or CalculiX deck."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...common.errors import InputError, naming
-from ..grid import FACES, Block, Contents, Tag, node_set, tags_of, unshared
+from ..grid import FACES, Block, Contents, Tag, is_among, node_set, tags_of, unshared
 from .cards import SYNTAX, Card, read_cards
-from .inp_model import CORNERS, INSTANCE, Model
+from .inp_model import INSTANCE, Model
 from .model import Numbering, deck_contents, members
 from .text import Deck
 
@@ -47,34 +46,32 @@ def _contents(model: Model) -> Contents:
     nodes = Numbering("node", (n for numbers, _ in model.nodes for n in numbers))
     elements = Numbering("element", (n for numbers, _ in model.elements for n in numbers))
     points = np.concatenate([np.zeros((0, 3)), *(points for _, points in model.nodes)])
-    whole = [replace(block, entities=nodes.places(block.entities)) for _, block in model.elements]
-    blocks = [
-        replace(b, entities=b.entities[:, : CORNERS[b.dim][b.entities.shape[1]]]) for b in whole
-    ]
-    used, corner = (np.zeros(len(points), dtype=bool) for _ in range(2))
-    for block, corners in zip(whole, blocks, strict=True):
-        used[block.entities], corner[corners.entities] = True, True
+    blocks = [Block.of(block.dim, nodes.places(block.entities)) for _, block in model.elements]
+    used = np.zeros(len(points), dtype=bool)
+    for _, block in model.elements:
+        used[nodes.places(block.entities)] = True
     surfaces: dict[str, list[Tag]] = {}
     for number, (key, sides) in enumerate(model.surfaces.items(), 1 + len(model.sets)):
         with naming(f"the surface {model.spelled[key]!r}"):
             faces = [
-                _side(block, own_side)
+                face
                 for numbers, side in sides
                 for own, own_side in _as_in_abaqus(numbers[elements.known(numbers)], side, model)
                 for block in members(blocks, elements.places(own))
                 if len(block.entities) and block.dim > 1
+                for face in _sides(block, own_side, blocks)
             ]
         surfaces[key] = tags_of(-number, model.spelled[key], faces)
     tags: list[Tag] = []
+    higher = [block.higher.ravel() for block in blocks if block.higher is not None]
     for number, ((kind, key), listed) in enumerate(model.sets.items(), 1):
         numbers, name = np.unique(np.concatenate(listed)), model.spelled[key]
         if kind == "ELSET":
             tags += tags_of(-number, name, members(blocks, elements.places_or_none(numbers)))
             continue
         own = nodes.places(numbers[nodes.known(numbers)])
-        own = own[corner[own] | ~used[own]]
         namesakes = [tag.entities.ravel() for tag in surfaces.get(key, [])]
-        if not namesakes or not np.isin(own, np.concatenate(namesakes)).all():
+        if not namesakes or not np.isin(own, np.concatenate([*namesakes, *higher])).all():
             tags.append(node_set(-number, name, own))  # else the surface says it better
     tags += [tag for own_tags in surfaces.values() for tag in own_tags]
     listed_nodes = np.concatenate([np.zeros(0, np.int64), *model.listed_nodes])
@@ -98,13 +95,19 @@ def _as_in_abaqus(numbers: np.ndarray, side: str, model: Model) -> list[tuple[np
     return [(numbers[~shells], side), (numbers[shells], f"E{edge}" if edge > 0 else "SPOS")]
 
 
-def _side(block: Block, side: str) -> Block:
-    """The faces or edges of this name, and all outer ones without a name."""
-    if side in ("SPOS", "SNEG", "SP", "SN") or block.shape not in SIDES:
-        return block
-    faces = block.entities[:, SIDES[block.shape]]
+def _sides(block: Block, side: str, model: list[Block]) -> list[Block]:
+    """The faces or edges of this name. Without one, all that are on the outside of the model."""
+    if side in ("SPOS", "SNEG", "SP", "SN"):
+        return [block]
+    faces = [block.entities[:, face] for face in SIDES[block.shape]]
     if not side:
-        return Block(block.dim - 1, np.concatenate(faces)[unshared(np.concatenate(faces))])
-    if not re.fullmatch(r"[SE][1-6]", side) or int(side[1]) > faces.shape[1]:
+        every = [b.entities[:, f] for b in model if b.dim == block.dim for f in SIDES[b.shape]]
+        alike = [
+            np.concatenate([f for f in every if f.shape[1] == n])
+            for n in {*map(len, SIDES[block.shape])}
+        ]
+        outer = [rows[unshared(rows)] for rows in alike]
+        return [Block(block.dim - 1, rows[is_among(rows, outer)]) for rows in faces]
+    if not re.fullmatch(r"[SE][1-6]", side) or int(side[1]) > len(faces):
         raise InputError(f"a {block.shape} has no side {side}")
-    return Block(block.dim - 1, faces[:, int(side[1]) - 1])
+    return [Block(block.dim - 1, faces[int(side[1]) - 1])]

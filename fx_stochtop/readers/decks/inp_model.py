@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...common.errors import InputError, naming
-from ..grid import Block, Properties
+from ..grid import CORNERS, Block, Properties
 from .cards import Card, as_numbers
 from .keywords import CONSTANTS, HARMLESS, REFUSED, SECTIONS
 
@@ -17,11 +17,6 @@ TYPES = {
     3: r"(?:D?C|F|AC)3D(\d+)",
     2: r"(?:CP[SE]G?|DC2D|M3D|D?S|STRI|R3D|SFM3D)(\d)",
     1: r"T[23]D(\d)",
-}
-CORNERS = {
-    3: {4: 4, 10: 4, 5: 5, 6: 6, 15: 6, 8: 8, 20: 8, 27: 8},
-    2: {3: 3, 6: 3, 4: 4, 8: 4, 9: 4},
-    1: {2: 2, 3: 2},
 }
 PLANES = {"CPE": "strain", "CPS": "stress", "S": "stress", "M3D": "stress"}
 INSTANCE = 1 << 40  # times its place, it is added to the numbers in an instance
@@ -96,13 +91,13 @@ class Model:
             return
         dim, width = shape
         table, overlong = card.records(1 + width)
-        table, corners = table + offset, CORNERS[dim][width]
+        table = table + offset
         if overlong:  # CalculiX ignores the surplus too
             self.notes.append(f"{overlong:,} lines of {card} have more than its {width} nodes")
         if plane := next((PLANES[start] for start in PLANES if kind.startswith(start)), None):
             self.physics["plane"].add(plane)
         rows = table[:, [1, -1]] if dim == 1 else table[:, 1:]
-        self.elements.append((table[:, 0], Block(dim, rows, width > corners)))
+        self.elements.append((table[:, 0], Block(dim, rows)))
         self.shells += [table[:, 0]] * bool(re.match(r"S\d|M3D", kind))
         self._add("ELSET", card.options.get("ELSET"), instance, table[:, 0])
 

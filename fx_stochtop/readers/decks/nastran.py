@@ -26,6 +26,10 @@ ELEMENTS = {
     "CQUAD8": (2, 4, 8),
     **dict.fromkeys(("CBAR", "CBEAM", "CROD"), (1, 2, 2)),
 }
+VTK_ORDER = {  # Nastran lists the upright edges before those on top
+    "CPENTA": [*range(9), *range(12, 15), *range(9, 12)],
+    "CHEXA": [*range(12), *range(16, 20), *range(12, 16)],
+}
 READ = {"GRID", "GRDSET", "CORD2R", "CORD2C", "CORD2S", *ELEMENTS, *SETS}
 # They make or move nodes, or are cells without which the part has holes.
 REFUSED = re.compile(r"C(QUAD|TRIA|TRAX|I?HEX|PENT|TET|PLST|SHEAR|GEN)|E?GRID|INSTNCE|RELOC")
@@ -46,7 +50,7 @@ def read_nastran(path: Path) -> Contents:
         nodes = Numbering("node", integers(cards["GRID"], 0, 1)[:, 0])
         points = _points(cards)
     blocks, heads = [], [np.zeros((0, 2), dtype=np.int64)]
-    used, corner = np.zeros((2, len(points)), dtype=bool)
+    used = np.zeros(len(points), dtype=bool)
     for name, (dim, corners, most) in ELEMENTS.items():
         if cards[name]:
             with naming(name):
@@ -55,9 +59,11 @@ def read_nastran(path: Path) -> Contents:
                     raise InputError(
                         f"an element has fewer than {corners} nodes. Is the file cut short?"
                     )
-                used[nodes.places(table[:, 2:][table[:, 2:] > 0])] = True
-            corner[rows := nodes.places(table[:, 2 : 2 + corners])] = True
-            blocks.append(Block(dim, rows, bool(table[:, 2 + corners :].any())))
+                rows, given = np.full((len(table), most), -1), table[:, 2:] > 0
+                rows[given] = nodes.places(table[:, 2:][given])
+            used[rows[given]] = True
+            order = VTK_ORDER.get(name, range(most)) if given[:, corners:].any() else range(corners)
+            blocks.append(Block.of(dim, rows[:, order]))
             heads.append(table[:, :2])
     numbers, properties = np.concatenate(heads).T
     properties = np.where(properties > 0, properties, numbers)  # the default of a blank
@@ -68,9 +74,7 @@ def read_nastran(path: Path) -> Contents:
     ]
     contents = deck_contents(points, blocks, tags, unused, int(np.sum(~used)), _physics(cards))
     elements = Numbering("element", numbers)
-    contents.tags += read_sets(
-        bulk, Mesh(nodes, elements, blocks, properties, used, used & ~corner)
-    )
+    contents.tags += read_sets(bulk, Mesh(nodes, elements, blocks, properties, used))
     contents.notes += bulk.notes
     return contents
 

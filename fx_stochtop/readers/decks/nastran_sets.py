@@ -19,14 +19,13 @@ ITEM = re.compile(r"(\d+)(?: THRU (\d+)(?: BY ([1-9]\d*))?)? ")
 
 @dataclass
 class Mesh:
-    """``properties`` has one for each element, and ``between`` marks the nodes on their sides."""
+    """``properties`` has one for each element, and ``used`` marks their nodes."""
 
     nodes: Numbering
     elements: Numbering
     blocks: list[Block]
     properties: Indices
     used: Mask
-    between: Mask
 
 
 def read_sets(bulk: Bulk, mesh: Mesh) -> list[Tag]:
@@ -71,7 +70,6 @@ def read_sets(bulk: Bulk, mesh: Mesh) -> list[Tag]:
                 f"SPC {number} holds some nodes in other directions than others, and its tag has "
                 "them all. State each support by a region of its own"
             )
-        places = places[(places < 0) | ~mesh.between[places]]
         tags.append(node_set(number, f"{source} {number}", places, (source,)))
     for (source, number), parts in cells.items():
         own = members(mesh.blocks, np.concatenate(parts))

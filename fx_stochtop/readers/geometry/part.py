@@ -134,7 +134,9 @@ def _fitted_stl(shell: Shell, size: float) -> Contents:
 
 def _fitted(found: dict[str, Any]) -> Contents:
     def blocks(dim: int, entities: list[int]) -> list[Block]:
-        return [Block(dim, rows) for entity in entities for rows in found["entities"][dim, entity]]
+        return [
+            Block.of(dim, rows) for entity in entities for rows in found["entities"][dim, entity]
+        ]
 
     for solid in found["bounded by"]:
         if not found["entities"][found["dim"], solid]:
@@ -146,4 +148,6 @@ def _fitted(found: dict[str, Any]) -> Contents:
         for dim, number, name, entities in found["groups"]
         for tag in tags_of(number, name, blocks(dim, entities))
     ]
-    return Contents(found["points"], blocks(found["dim"], [*found["bounded by"]]), tags)
+    cells = blocks(found["dim"], [*found["bounded by"]])
+    faces = blocks(2, [face for dim, face in found["entities"] if dim == 2 < found["dim"]])
+    return Contents(found["points"], cells + faces, tags, degree=found["degree"])

@@ -31,17 +31,21 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
     solids = (
         _saved(groups, notes) if suffix == "geo" else [tag for _, tag in model.getEntities(dim)]
     )
+    degree = min(2, round(gmsh.option.getNumber("Mesh.ElementOrder")))
     _set_sizes(fitted, size and size / scale)
     try:
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()
         model.mesh.generate(dim if fitted else dim - 1)
+        if fitted:
+            _curve(dim)
     except Exception as error:
         raise ValueError(f"gmsh cannot mesh it: {error}") from None
     numbers, coordinates, _ = model.mesh.getNodes()
     order = np.argsort(numbers)
     return {
         "dim": dim,
+        "degree": degree,
         "points": scale * coordinates.reshape(-1, 3)[order],
         "entities": {key: _elements(key, numbers[order]) for key in model.getEntities()},
         "bounded by": {
@@ -225,8 +229,28 @@ def _set_sizes(fitted: bool, size: float | None) -> None:
         gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
-def _elements(key: tuple[int, int], numbers: np.ndarray) -> list[np.ndarray]:
-    _, ids, nodes = gmsh.model.mesh.getElements(*key)
-    return [
-        np.searchsorted(numbers, n).reshape(len(i), -1) for i, n in zip(ids, nodes, strict=True)
-    ]
+def _curve(dim: int) -> None:
+    """Put middle nodes on the true surfaces, but where that would turn a cell inside out."""
+    mesh, straightened = gmsh.model.mesh, np.zeros(0, dtype=np.uint64)
+    mesh.setOrder(2)
+    cells = np.concatenate([straightened, *mesh.getElements(dim)[1]])
+    while len(
+        bad := np.setdiff1d(cells[mesh.getElementQualities(cells, "minSJ") < 0.1], straightened)
+    ):
+        straightened = np.append(straightened, bad)
+        for kind, nodes, *_ in map(mesh.getElement, bad):
+            *_, local, count = mesh.getElementProperties(kind)
+            local = np.pad(local.reshape(-1, dim), [(0, 0), (0, 3 - dim)]).ravel()
+            hats = mesh.getBasisFunctions(kind, local, "Lagrange1")[1].reshape(-1, count)
+            points = hats @ [mesh.getNode(node)[0] for node in nodes[:count]]
+            for node, point in zip(nodes[count:], points[count:], strict=True):
+                mesh.setNode(node, point, [])
+
+
+def _elements(key: Key, numbers: np.ndarray) -> list[np.ndarray]:
+    """By their corners. Those of surfaces have their middle nodes too, which give all curves."""
+    blocks = []
+    for kind, ids, nodes in zip(*gmsh.model.mesh.getElements(*key), strict=True):
+        corners = None if key[0] == 2 else gmsh.model.mesh.getElementProperties(kind)[5]
+        blocks.append(np.searchsorted(numbers, nodes.reshape(len(ids), -1)[:, :corners]))
+    return blocks

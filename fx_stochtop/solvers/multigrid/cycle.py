@@ -9,9 +9,10 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from ...common import parallel
 from ...common.arrays import Array, Mask
+from ...domain.nodes import from_corners
 from ..cellwise import CellMatrices
 from .coarsest import Coarsest
-from .grids import Nodes, Transfer, coarser
+from .grids import GridTransfer, Nodes, Transfer, coarser
 from .kernels import Kernels
 from .matrices import Assembled, EqualCells, Matrix
 
@@ -98,30 +99,40 @@ class Level:
 def build_levels(cells: CellMatrices, unit: float) -> Level:
     """The finest, which holds the others. Its factors are to be divided by ``unit``."""
     space, domain = cells.space, cells.space.domain
-    kernels, extent = Kernels(space.width, cells.corners.shape[1]), domain.upper - domain.lower
+    kernels, extent = Kernels(space.width, cells.nodes.shape[1]), domain.upper - domain.lower
     nodes = Nodes(space.comm, domain.node_ids, domain.nodes - domain.lower)
     fixed = space.fixed.reshape(-1, space.width)
     springs = np.pad(space.springs / unit, (0, fixed.size - space.size)).reshape(fixed.shape)
     work = nodes.count * space.width * len(space.load_cases)
     most = min(COARSEST * math.sqrt(work), LARGEST_COARSEST)
 
-    def level(matrix: Matrix, nodes: Nodes, fixed: Mask, spacing: Array, steps: int) -> Level:
-        transfer = Transfer(nodes, extent, coarser(spacing, extent), kernels)
+    def level(matrix: Matrix, nodes: Nodes, fixed: Mask, spacing: Array, quadratic: bool) -> Level:
+        """``spacing`` is that of its cells."""
+        wider = spacing if quadratic else coarser(spacing, extent)
+        transfer: Transfer
+        if quadratic and cells.spacing is None:
+            corners, up = from_corners(domain.nodal)
+            transfer = Transfer(
+                Nodes(nodes.comm, nodes.ids[corners], nodes.points[corners]), up, kernels
+            )
+        else:
+            transfer = GridTransfer(nodes, extent, wider, kernels)
         coarse, below = matrix.coarsened(transfer), transfer.coarse
-        if below.count * space.width <= most or np.all(transfer.spacing == spacing):
+        if below.count * space.width <= most or (np.all(wider == spacing) and not quadratic):
             rest: Level | Coarsest = Coarsest(coarse, below, domain.groups)
         else:
-            none = np.zeros((len(below), space.width), dtype=bool)
-            rest = level(coarse, below, none, transfer.spacing, STEPS)
+            rest = level(coarse, below, np.zeros((len(below), space.width), bool), wider, False)
+        steps = STEPS_ON_EQUAL_CELLS if isinstance(matrix, EqualCells) and not quadratic else STEPS
         return Level(matrix, nodes, fixed, steps, transfer, rest)
 
     if cells.spacing is not None:
         equal = EqualCells(cells, nodes.points, ~fixed, springs, kernels)
-        return level(equal, nodes, fixed, cells.spacing, STEPS_ON_EQUAL_CELLS)
-    own = np.arange(len(cells.corners))
-    kinds = own % (len(cells.matrices) or 1)
-    assembled = Assembled(cells.matrices, kinds, own, cells.corners, ~fixed, kernels)
+        return level(equal, nodes, fixed, cells.spacing, domain.degree > 1)
+    own = np.arange(len(cells.nodes))
+    assembled = Assembled(
+        cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, ~fixed
+    )
     assembled.tie(springs, sparse.eye_array(len(nodes), format="csr"))
-    sides = np.ptp(domain.nodes[cells.corners], axis=1)
+    sides = np.ptp(domain.nodes[cells.nodes], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)
-    return level(assembled, nodes, fixed, WIDER * typical, STEPS)
+    return level(assembled, nodes, fixed, WIDER * typical, domain.degree > 1)

@@ -1,7 +1,8 @@
 """The nodes of each level, and the interpolation between two levels.
 
-Whatever the mesh, a coarse level is a regular grid over its bounding box, of which a rank keeps
-the nodes that it needs. So the levels do not depend on the partition.
+Below quadratic elements come linear ones on the same cells. Whatever the mesh, each further level
+is a regular grid over its bounding box, of which a rank keeps the nodes that it needs. So the
+levels do not depend on the partition.
 
 A rank's vector is either *whole* (every rank that has a node knows its value) or *partial* (the
 value is the sum over those ranks). Matrices are partial: they turn whole vectors into partial ones.
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from ...common import parallel
 from ...common.arrays import Array, Indices
-from ...domain.lattice import corner_offsets
+from ...domain.lattice import node_offsets
 from .kernels import Kernels
 
 ON_PLANE = 1e-6  # of a cell; a node so close to a plane of the grid lies in it
@@ -61,25 +62,11 @@ class Nodes:
 
 
 class Transfer:
-    """Multilinear interpolation P from a grid of this ``spacing`` to finer nodes."""
+    """The interpolation P from the ``coarse`` nodes to finer ones, which is the matrix ``up``."""
 
-    def __init__(self, fine: Nodes, extent: Array, spacing: Array, kernels: Kernels) -> None:
-        self.spacing, self._kernels = spacing, kernels
-        self._shape = np.ceil(extent / spacing).astype(int) + 2
-        cells = np.floor(fine.points / spacing + ON_PLANE).astype(int)
-        weights = hat_functions(fine.points / spacing - cells)
-        rows, corners = np.nonzero(weights)
-        ids, columns = np.unique(self._corner_ids(cells)[rows, corners], return_inverse=True)
-        points = np.column_stack(np.unravel_index(ids, self._shape)) * spacing
-        self.coarse = Nodes(fine.comm, ids, points)
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        self.up = sparse.csr_array((weights[rows, corners], places), (len(fine), len(ids)))
-        self.down = self.up.T.tocsr()
+    def __init__(self, coarse: Nodes, up: sparse.csr_array, kernels: Kernels) -> None:
+        self.coarse, self.up, self.down, self._kernels = coarse, up, up.T.tocsr(), kernels
         self._single = [matrix.astype(np.float32) for matrix in (self.down, self.up)]
-
-    def corners_of(self, cells: Indices) -> Indices:
-        """The coarse nodes of the cells at these positions in the grid."""
-        return np.searchsorted(self.coarse.ids, self._corner_ids(cells))
 
     def restrict(self, fine: np.ndarray) -> np.ndarray:
         coarse = np.zeros((len(fine), len(self.coarse), fine.shape[2]), fine.dtype)
@@ -93,10 +80,29 @@ class Transfer:
         stored = matrix.indptr, matrix.indices, matrix.data
         self._kernels("add_weighted", *matrix.shape, *stored, len(x), x, y)
 
+
+class GridTransfer(Transfer):
+    """Multilinear interpolation from a grid of this ``spacing``."""
+
+    def __init__(self, fine: Nodes, extent: Array, spacing: Array, kernels: Kernels) -> None:
+        self.spacing, self._shape = spacing, np.ceil(extent / spacing).astype(int) + 2
+        cells = np.floor(fine.points / spacing + ON_PLANE).astype(int)
+        weights = hat_functions(fine.points / spacing - cells)
+        rows, corners = np.nonzero(weights)
+        ids, columns = np.unique(self._corner_ids(cells)[rows, corners], return_inverse=True)
+        points = np.column_stack(np.unravel_index(ids, self._shape)) * spacing
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        up = sparse.csr_array((weights[rows, corners], places), (len(fine), len(ids)))
+        super().__init__(Nodes(fine.comm, ids, points), up, kernels)
+
+    def corners_of(self, cells: Indices) -> Indices:
+        """The coarse nodes of the cells at these positions in the grid."""
+        return np.searchsorted(self.coarse.ids, self._corner_ids(cells))
+
     def _corner_ids(self, cells: Indices) -> Indices:
         first, offsets = (
             np.ravel_multi_index(tuple(positions.T), self._shape)
-            for positions in (cells, corner_offsets(len(self._shape)))
+            for positions in (cells, node_offsets(len(self._shape)))
         )
         return np.asarray(first[:, None] + offsets)
 

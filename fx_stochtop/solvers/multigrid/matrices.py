@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Array, Indices, Mask
-from ...domain.lattice import corner_offsets
+from ...domain.lattice import node_offsets
 from ..cellwise import CellMatrices
-from .grids import Transfer, hat_functions
+from .grids import GridTransfer, Transfer, hat_functions
 from .kernels import Kernels
 
 
@@ -38,8 +38,10 @@ class EqualCells(Matrix):
         assert cells.spacing is not None
         self._springs, self._sprung = springs, np.flatnonzero(springs.any(axis=1))
         self._matrix = cells.matrices.sum(axis=0)  # a rank without cells has none
-        self._corners, self._spacing = cells.corners, cells.spacing
-        self._positions = np.round(points[cells.corners[:, 0]] / cells.spacing).astype(np.int32)
+        self._nodes, self._spacing = cells.nodes, cells.spacing
+        self._positions = np.round(points[cells.nodes[:, 0]] / cells.spacing).astype(np.int32)
+        domain = cells.space.domain
+        self._offsets = node_offsets(domain.dim, domain.degree) / domain.degree
         self._free, self._kernels = free, kernels
 
     def update(self, factors: Array) -> None:
@@ -48,30 +50,32 @@ class EqualCells(Matrix):
 
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
         factors, matrix = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
-        cells = len(self._corners), self._corners, factors, matrix
+        cells = len(self._nodes), self._nodes, factors, matrix
         self._kernels("subtract_cells", *cells, len(x), x[0].size, x, y)
         y[:, self._sprung] -= self._springs[self._sprung] * x[:, self._sprung]
 
     def diagonal(self) -> Array:
         size, width = self._free.shape
-        sums = [np.bincount(nodes, self._factors, size) for nodes in self._corners.T]
+        sums = [np.bincount(nodes, self._factors, size) for nodes in self._nodes.T]
         return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width) + self._springs
 
     def coarsened(self, transfer: Transfer) -> "Blocks":
         """A cell's part in its parent's matrix depends on its place there, and on what is fixed."""
+        assert isinstance(transfer, GridTransfer)
         ratio = np.round(transfer.spacing / self._spacing).astype(np.int32)
         parents, places = np.divmod(self._positions, ratio)
-        free = self._free[self._corners].reshape(len(places), len(self._matrix))
+        free = self._free[self._nodes].reshape(len(places), len(self._matrix))
         examples, kinds = _distinct(np.hstack([places > 0, free]))
-        table = np.zeros((len(examples), *self._matrix.shape))
+        width, size = self._kernels.width, self._kernels.width * 2 ** len(ratio)
+        table = np.zeros((len(examples), size, size))
         for matrix, cell in zip(table, examples, strict=True):
-            weights = hat_functions((places[cell] + corner_offsets(len(ratio))) / ratio)
-            p = free[cell, :, None] * np.kron(weights, np.eye(self._kernels.width))
+            weights = hat_functions((places[cell] + self._offsets) / ratio)
+            p = free[cell, :, None] * np.kron(weights, np.eye(width))
             matrix[:] = p.T @ self._matrix @ p
         corners = transfer.corners_of(parents)
         _, firstborn, families = np.unique(corners[:, 0], return_index=True, return_inverse=True)
-        everything = np.ones((len(transfer.coarse), self._kernels.width), dtype=bool)
-        coarse = Assembled(table, kinds, families, corners[firstborn], everything, self._kernels)
+        everything = np.ones((len(transfer.coarse), width), dtype=bool)
+        coarse = Assembled(table, kinds, families, corners[firstborn], everything)
         coarse.tie(self._springs, transfer.up)
         return coarse
 
@@ -120,15 +124,9 @@ class Assembled(Blocks):
     """Each of the mesh's cells adds its factor times ``table[kind]`` at its family's corners."""
 
     def __init__(
-        self,
-        table: Array,
-        kinds: Indices,
-        families: Indices,
-        corners: Indices,
-        free: Mask,
-        kernels: Kernels,
+        self, table: Array, kinds: Indices, families: Indices, corners: Indices, free: Mask
     ) -> None:
-        size = len(free)
+        size, kernels = len(free), Kernels(free.shape[1], corners.shape[1])
         pairs = corners[:, :, None].astype(np.int64) * size + corners[:, None, :]
         pairs, slots = np.unique(pairs, return_inverse=True)
         entries = np.ones(len(pairs), dtype=bool), np.divmod(pairs, size or 1)

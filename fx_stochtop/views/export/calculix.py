@@ -1,20 +1,22 @@
 """A cut design as an input deck of CalculiX. Nodes and elements count from 1 in stored order."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import batched
 
 import numpy as np
 
 from ...common.arrays import Array, Indices
+from ...readers.grid import EDGES, MIDDLES, MIRRORED
 from .cut import CutModel, Step
 
-SOLIDS = {"tetrahedron": "C3D4", "hexahedron": "C3D8"}
 PLANES = {"stress": "CPS", "strain": "CPE"}
 PER_LINE, LONGEST_COMMENT = 8, 120
 FACTOR = "{:.5e}"  # of a modulus. It bounds the number of materials under a random field.
 
 
 def deck(model: CutModel) -> str:
+    model = _on_edges(model)
     nodes = np.unique(model.grid.cells[model.elements])
     # Elements that are alike in every step share a set.
     factors = np.vectorize(lambda value: float(FACTOR.format(value)))(
@@ -33,6 +35,30 @@ def deck(model: CutModel) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _on_edges(model: CutModel) -> CutModel:
+    """CalculiX has no nodes in the middles of faces and cells. What acts on them moves outwards.
+
+    Forces go as the displacement there follows from the other nodes, so that they do the same work.
+    """
+    grid, corners = model.grid, len(MIRRORED[model.grid.cell_type])
+    kept = corners + len(EDGES[grid.cell_type])
+    if grid.cells.shape[1] <= kept:
+        return model
+    cells, springs = grid.cells[model.elements], model.springs.copy()
+    forces = np.array([step.forces for step in model.steps]).swapaxes(0, 1)
+    for column, middle in [*enumerate(MIDDLES[grid.cell_type], corners)][kept - corners :]:
+        edges = [n for n, ends in enumerate(EDGES[grid.cell_type], corners) if {*ends} < {*middle}]
+        inner, share = cells[:, column], {4: 1 / 2, 8: 1 / 4}[len(middle)]
+        np.add.at(forces, cells[:, edges], share * forces[inner, None])
+        np.add.at(forces, cells[:, middle], -forces[inner, None] / 4)
+        np.add.at(springs, cells[:, edges], springs[inner, None] / len(edges))
+        forces[inner], springs[inner] = 0, 0  # the neighbour has them too
+    steps = [replace(step, forces=forces[:, n]) for n, step in enumerate(model.steps)]
+    return replace(
+        model, grid=replace(grid, cells=grid.cells[:, :kept]), springs=springs, steps=steps
+    )
+
+
 def _comment(text: str) -> str:
     """Nothing in it can start a line, or overrun one."""
     return "** " + ascii(text)[1:-1][:LONGEST_COMMENT]
@@ -48,10 +74,10 @@ def _mesh(model: CutModel, nodes: Indices, sets: Indices) -> Iterator[str]:
     yield "*NODE, NSET=NALL"
     for node, point in zip(nodes + 1, grid.points[nodes].tolist(), strict=True):
         yield ", ".join([str(node), *map(_real, point)])
-    kind = SOLIDS.get(grid.cell_type, f"{PLANES[model.solid.plane]}{grid.cells.shape[1]}")
-    yield f"*ELEMENT, TYPE={kind}, ELSET=EALL"
+    kind = PLANES[model.solid.plane] if grid.flat else "C3D"
+    yield f"*ELEMENT, TYPE={kind}{grid.cells.shape[1]}, ELSET=EALL"
     for row in np.column_stack([model.elements, grid.upright_cells()[model.elements]]) + 1:
-        yield ", ".join(map(str, row))
+        yield ",\n".join(", ".join(map(str, line)) for line in batched(row, 11))
     members = np.split(model.elements[np.argsort(sets, kind="stable")], np.bincount(sets).cumsum())
     for number, elements in enumerate(members[:-1], 1):
         yield f"*ELSET, ELSET=E{number}"

@@ -52,7 +52,7 @@ class CutModel:
     steps: list[Step]
 
 
-def cut_model(result: Result, grid: Grid) -> CutModel:
+def cut_model(result: Result) -> CutModel:
     """On one rank, in the nominal scenario and the worst."""
     if (problem := result.problem) is None:
         raise InputError(".inp cannot go with a problem that holds Python code")
@@ -61,6 +61,7 @@ def cut_model(result: Result, grid: Grid) -> CutModel:
         raise InputError(f".inp is for static elasticity, not {type(physics).__name__}")
     problem = replace(problem, physics=replace(physics, contrast=SOFT))
     with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (physical,)):
+        grid = analysis.domain.gather_elements()
         cutter = _Cutter(analysis.equations, physical.cut(), grid)
         cases = {"nominal": analysis.equations.case(None)}
         if result.statistics is None and analysis.scenarios.names:

@@ -16,6 +16,7 @@ from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
 from ...storage.summary import read_summary
+from ...storage.xdmf import load_grid
 from ..render import as_pyvista
 from ..wording import apart
 from .calculix import deck
@@ -51,7 +52,7 @@ def export(
     if (cause := _why_it_falls_apart(folder)) is not None:
         warn(apart(cause))
     if suffix == ".inp":
-        model = cut_model(load(folder), design.grid)
+        model = cut_model(load(folder))
         write_text(file, deck(model))
         return f"Wrote {file}, {_describe_steps(model)}"
     if suffix == ".vtu":
@@ -129,8 +130,8 @@ def _choose_thickness(folder: Path, grid: Grid, given: float | None) -> tuple[fl
 
 
 def _write_fields(folder: Path, design: StoredDesign, file: Path) -> None:
-    mesh = as_pyvista(design.grid, design.density)
     with open_stored(design_file(folder), "design") as stored:
+        mesh = as_pyvista(load_grid(stored, all_nodes=True), design.density)
         for field in stored["state"].values():
             mesh.point_data[field.attrs["name"]] = field[:]
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
@@ -157,5 +158,10 @@ def _describe_steps(model: CutModel) -> str:
         lines.append(
             f"  step {number}: largest displacement {step.displacement:.6g}, von Mises stress "
             f"{step.stress:.6g} ({step.title})"
+        )
+    if model.grid.degree > 1:
+        lines.append(
+            "These stresses are at the corners of each element, before any averaging. CalculiX's "
+            "quadrilaterals and hexahedra have fewer nodes than ours, and differ a little."
         )
     return "\n".join(lines)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .analysis.goals import TOLERANCE, VOLUME, Goal
-from .evaluation.outcomes import Outcomes
-from .evaluation.refined import Refined
-from .method.confidence import chance_interval
-from .method.risk import Risk
+from ..analysis.goals import TOLERANCE, VOLUME, Goal
+from ..method.confidence import chance_interval
+from ..method.risk import Risk
+from .outcomes import Outcomes
+from .refined import Refined
 
 
 @dataclass(kw_only=True)

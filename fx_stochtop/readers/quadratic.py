@@ -1,0 +1,103 @@
+"""Curved cells: where the middles of their edges and faces lie, and meshes with nodes there."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..common.arrays import Array, Indices
+from .grid import EDGES, FACES, MIDDLES, Block, Curves, Grid, labels
+
+STRAIGHT = 1e-9  # the offset of a middle node, against its edge's length
+
+
+def edge_nodes(blocks: Iterable[Block]) -> Indices:
+    """A row for each edge that has a node in its middle: the two ends, and that node."""
+    rows: list[Indices] = [np.zeros((0, 3), dtype=np.intp)]
+    for block in blocks:
+        if (middles := block.middles) is not None:
+            ends = block.entities[:, EDGES[block.shape]]
+            rows.append(np.dstack([ends, middles[:, : ends.shape[1]]]).reshape(-1, 3))
+    edges = np.concatenate(rows)
+    return edges[edges[:, 2] >= 0]
+
+
+def curves_of(points: Array, blocks: list[Block]) -> Curves:
+    """Those that the nodes of second-order cells describe."""
+    rows = edge_nodes(blocks)
+    curves = _with({}, points, rows[:, :2], points[rows[:, 2]])
+    for block in blocks:
+        if block.dim == 3 and block.middles is not None:
+            further = points[block.middles[:, len(EDGES[block.shape]) :]]
+            for face in _quadrilaterals(block) if further.size else ():
+                # Formats disagree on the order of these nodes, so the face takes the nearest one.
+                gaps = np.linalg.norm(further - middles_of(points, face, curves)[:, None], axis=2)
+                curves = _with(curves, points, face, further[np.arange(len(face)), gaps.argmin(1)])
+    return curves
+
+
+def middles_of(points: Array, entities: Indices, curves: Curves) -> Array:
+    """Of edges, quadrilaterals or hexahedra."""
+    return np.asarray(points[entities].mean(axis=1) + _offsets(entities, curves, points.shape[1]))
+
+
+def with_diagonals(curves: Curves, points: Array, blocks: list[Block]) -> Curves:
+    """For cells that are split into simplices: a curved cell's diagonals go through its middles."""
+    whole = [face for block in blocks for face in _quadrilaterals(block)]
+    whole += [block.entities for block in blocks if block.shape == "hexahedron"]
+    split = {2: curves[2]} if 2 in curves else {}
+    for entities in whole:
+        entities = entities[np.diff(np.sort(entities)).all(axis=1)]
+        entities = entities[_offsets(entities, curves, points.shape[1]).any(axis=1)]
+        middles = middles_of(points, entities, curves)
+        for ends in {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}[entities.shape[1]]:
+            split = _with(split, points, entities[:, ends], middles)
+    return split
+
+
+def with_middles(grid: Grid) -> Grid:
+    """The same mesh, with a node in each of its cells' `MIDDLES`. They follow the corners."""
+    points, cells = [grid.points], [grid.cells]
+    for corners in (2, 4, 8):
+        if local := [middle for middle in MIDDLES[grid.cell_type] if len(middle) == corners]:
+            entities = grid.cells[:, local].reshape(-1, corners)
+            _, firsts, numbers = np.unique(labels(entities), True, True)
+            cells.append(sum(map(len, points)) + numbers.reshape(len(grid.cells), len(local)))
+            points.append(middles_of(grid.points, entities[firsts], grid.curves))
+    return replace(grid, points=np.concatenate(points), cells=np.hstack(cells))
+
+
+def _offsets(entities: Indices, curves: Curves, dim: int) -> Array:
+    """The listed ones. The other faces and cells blend those of their boundaries, as Coons did."""
+
+    def total(parts: list[list[int]]) -> Array:
+        return np.sum([_offsets(entities[:, part], curves, dim) for part in parts], axis=0)
+
+    offsets, corners = np.zeros((len(entities), dim)), entities.shape[1]
+    if curves and corners == 4:
+        offsets = total(EDGES["quadrilateral"]) / 2
+    elif curves and corners == 8:
+        offsets = total(FACES["hexahedron"]) / 2 - total(EDGES["hexahedron"]) / 4
+    if corners in curves:
+        listed, known = curves[corners]
+        theirs, own = np.split(labels(np.concatenate([listed, entities])), [len(listed)])
+        rows = np.full(len(listed) + len(entities), -1)
+        rows[theirs[::-1]] = np.arange(len(listed))[::-1]
+        offsets = np.where(rows[own, None] >= 0, known[rows[own]], offsets)
+    return offsets
+
+
+def _with(curves: Curves, points: Array, entities: Indices, middles: Array) -> Curves:
+    """With these entities too, unless they are straight."""
+    corners = points[entities]
+    offsets = middles - corners.mean(axis=1)
+    bent = np.abs(offsets).max(axis=1) > STRAIGHT * np.ptp(corners, axis=1).max(axis=1)
+    old, known = curves.get(entities.shape[1], (entities[:0], offsets[:0]))
+    new = np.vstack([old, entities[bent]]), np.vstack([known, offsets[bent]])
+    return curves | {entities.shape[1]: new} if bent.any() else curves
+
+
+def _quadrilaterals(block: Block) -> list[Indices]:
+    """Its faces with four corners or, if it is flat, itself."""
+    faces = FACES[block.shape] if block.dim == 3 else [[*range(block.entities.shape[1])]]
+    return [block.entities[:, face] for face in faces if len(face) == 4]

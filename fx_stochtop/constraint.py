@@ -23,9 +23,13 @@ RESPONSES: dict[str, type[Response]] = {
 
 @dataclass
 class Constraint:
-    """The ``risk`` of a response stays ``at_most`` or ``at_least`` a value, in each load case.
+    """risk[J] ≤ at_most, or -risk[-J] ≥ at_least, in each load case.
 
-    For ``at_least``, the bad outcomes are the low ones.
+    >>> limit = fx.Constraint("stress", at_most=120, risk=fx.Quantile(0.99))
+
+    Attributes:
+        response: J, or the name of a built-in one.
+        risk: A `Risk`, or its name. For ``at_least``, the bad outcomes are the low ones.
     """
 
     response: Response | str | Mapping[str, Any]

@@ -36,6 +36,12 @@ def evaluate(
 ) -> Statistics:
     """Solve every scenario or, where that is too much work, independent draws.
 
+    Call it on every rank of ``comm``. Here the part is solid:
+
+    >>> statistics = fx.evaluate(np.ones(192), cantilever)
+    >>> round(statistics.mean), statistics.worst
+    (106, {'angle': 0.0})
+
     Args:
         design: A result, or a density for each cell in stored order.
         problem: Another problem on the same mesh. By default the result's own.

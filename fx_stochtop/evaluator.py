@@ -36,7 +36,7 @@ class Functions(NamedTuple):
 
 
 class Evaluator:
-    """Maps design variables x to the objective, the constraints and their exact gradients.
+    """Maps design variables x to a ``problem``'s objective and constraints, with exact gradients.
 
     x passes the filter, the rule, the projection, every scenario and the state equation. The same
     x always gives the same numbers, so SciPy, NLopt or a neural network can be the optimizer.
@@ -53,6 +53,7 @@ class Evaluator:
         samples: Take this many random scenarios, drawn with ``seed``. By default all are solved in
             every call. See `draw`.
         groups: How many groups of ranks share the scenarios. By default as many as are of use.
+        comm: Its ranks must all make the same calls.
 
     Attributes:
         start: The x that `optimize` starts from.

@@ -56,7 +56,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def command_line(description: str | None = None, **defaults: Any) -> argparse.ArgumentParser:
-    """A parser with the shared flags. Add your own, parse, and pass the outcome to `main`."""
+    """A parser with the shared flags. Add your own, parse, and pass the outcome to `main`.
+
+    Args:
+        description: For ``--help``.
+        defaults: For the shared flags, such as ``iterations=100``.
+    """
     # A script's own flag replaces a shared one, so that no new one of ours can break it.
     layout = argparse.RawDescriptionHelpFormatter
     parser = Parser(description=description, formatter_class=layout, conflict_handler="resolve")
@@ -114,7 +119,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def main(problem: Problem, args: argparse.Namespace) -> Result:
-    """Apply the shared flags to the problem, and `run` it. Outside a limit, exit with status 3."""
+    """`run` the ``problem`` with the flags in ``args``. Outside a limit, exit with status 3."""
     if getattr(args, "only_check", False):
         check_problem(with_flags(problem, vars(args)), args.out, args.groups)
         raise SystemExit

@@ -37,7 +37,16 @@ def topS140(
 ) -> Result:
     """The clamped beam with a hole of side 20 that spares the top 5 rows.
 
-    On a mesh too small for that, both shrink with it.
+    On a mesh too small for that, both shrink with it. The arguments are the paper's.
+
+    Args:
+        nelx, nely: The cells along x and y.
+        volfrac, penal, rmin: The volume fraction, the SIMP exponent and the filter's radius.
+        ft: The projection: 1 for none, 2 for one at ``eta``, 3 for one that keeps the volume.
+        ftBC: The filter at the walls: "N" mirrors the design, and "D" truncates.
+        beta, move: The projection's first sharpness, and the move limit.
+        pnorm, maxit: The P of the objective E[cᴾ]^(1/P), and the iterations.
+        options: For `run`.
     """
     settings, mesh = dict(locals()), Box((nelx, nely))
     scale = 1.0 if nelx >= 20 and nely >= 25 else min(nelx, nely) / 45
@@ -74,7 +83,7 @@ def topS140_load(
 ) -> Result:
     """The deck under a load whose observed nodes are ``r`` in the working folder's ``Data.mat``.
 
-    ``type`` is ``"distribution"``, ``"uniform"`` or ``"all"``.
+    ``type`` is ``"distribution"``, ``"uniform"`` or ``"all"``. The rest is as for `topS140`.
     """
     settings, mesh = dict(locals()), Box((nelx, nely))
     type = checks.choice("type", type, ("distribution", "uniform", "all"))

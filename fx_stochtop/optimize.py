@@ -30,7 +30,11 @@ def optimize(
     groups: int | None = None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Result:
-    """Optimize, without printing or writing anything. Call it on every rank of ``comm``.
+    """Optimize a ``problem``, and neither print nor write. Call it on every rank of ``comm``.
+
+    >>> result = fx.optimize(cantilever)
+    >>> round(result.volume, 3), result.density.shape
+    (0.4, (192,))
 
     Args:
         observe: Called on every rank after each iteration, with its row of the history.
@@ -54,27 +58,23 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     while state.iteration <= plan.iterations:
         if may_thicken(plan, state):
             thicken(plan, state, checks.passes)
-        physical = plan.physical(state.x, state.iteration, state.horizon)
-        if restoring := state.iteration >= checks.restoring:
-            physical = sharpened(physical)
+        restoring = state.iteration >= checks.restoring
+        physical = plan.physical(state.x, state.iteration, state.horizon)  # filter and project
+        physical = sharpened(physical) if restoring else physical
         check = recorder.check(partial(checks.make, state, physical)) if checks.due(state) else None
-        remember(plan, state, physical, draw(plan, state, physical))
+        remember(plan, state, physical, draw(plan, state, physical))  # solve a few samples
 
-        found = Estimate(plan, state, physical)
+        estimate = Estimate(plan, state, physical)  # weigh all that are remembered
         if check is not None:
-            state.offsets = (check.values - found.estimated_values()) * (
+            state.offsets = (check.values - estimate.estimated_values()) * (
                 restoring or tuning.OFFSETS
             )
-        x = (
-            restore(plan, state, found, checks.restoring)
-            if restoring
-            else update(plan, state, found)
-        )
-        state.analysed, state.x = state.x, x
+        step = partial(restore, first=checks.restoring) if restoring else update
+        state.analysed, state.x = state.x, step(plan, state, estimate)
 
-        state.coverage = found.coverage()
-        state.memory.evict(found.weights, room=plan.room(found.weights))
-        recorder.record(found)
+        state.coverage = estimate.coverage()
+        state.memory.evict(estimate.weights, room=plan.room(estimate.weights))
+        recorder.record(estimate)
         yield physical
     warn_if_unsettled(state.history)
 

@@ -25,12 +25,26 @@ MOST_CONSTRAINTS = 20
 
 @dataclass(kw_only=True)
 class Problem:
-    """What is optimized, and how. It holds descriptions only, so it fits any communicator.
+    """Minimize risk[J(ρ, ξ)] over the density ρ, subject to limits, for random scenarios ξ.
+
+    It holds descriptions only, so it fits any communicator.
+
+    >>> problem = fx.Problem(
+    ...     mesh=fx.Box((24, 8)),
+    ...     supports=[fx.Support({"x": 0})],
+    ...     loads=[fx.Load({"x": 24, "y": 4}, force=(0, -1))],
+    ...     uncertainties=[fx.LoadDirection(range=(-30, 30))],
+    ...     design=fx.Design(volume_fraction=0.4),
+    ... )
 
     Attributes:
         mesh: A `Box`, a `MeshFile`, or a function from a communicator to a DOLFINx mesh.
+        physics: The state equation, which ``supports``, ``springs`` and ``loads`` complete.
         uncertainties: Independent of each other. With none, the problem is deterministic.
+        design: The volume, the filter and the projection; also ``passive`` and ``symmetry``.
         objective: A risk measure, of the physics' own response or of the one that it names.
+        constraints: Limits on the risks of any responses.
+        method: How to optimize.
         name: Names the result folder, and titles the pictures.
     """
 

@@ -26,6 +26,7 @@ class Statistics:
         exact: Whether every scenario was solved. Otherwise ``points`` are independent draws.
         coordinates: For each uncertainty, the names of its columns in ``points``.
         points: The solved scenarios, a row each, with ``probabilities`` and ``responses``.
+        seconds: How long the evaluation took.
         objective: The problem's risk measure of these responses.
         load_case: For a response whose load cases do not add up, the one with the highest risk.
         constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
@@ -63,22 +64,27 @@ class Statistics:
 
     @property
     def names(self) -> list[str]:
+        """Those of the columns of ``points``."""
         return [name for names in self.coordinates for name in names]
 
     @property
     def scenarios(self) -> int:
+        """How many were solved."""
         return len(self.responses)
 
     @property
     def mean(self) -> float:
+        """E[J]."""
         return float(self.probabilities @ self.responses)
 
     @property
     def std(self) -> float:
+        """√E[(J - E[J])²]."""
         return float(np.sqrt(self.probabilities @ (self.responses - self.mean) ** 2))
 
     @property
     def max(self) -> float:
+        """The largest response."""
         return self.peak[0] if self.peak else float(self.responses.max())
 
     @property
@@ -100,15 +106,18 @@ class Statistics:
         return self.mean - half, self.mean + half
 
     def quantile(self, level: float) -> float:
+        """The least q with P(J ≤ q) ≥ ``level``."""
         level = checks.number("level", level, least=0, most=1)
         return float(
             np.quantile(self.responses, level, weights=self.probabilities, method="inverted_cdf")
         )
 
     def cvar(self, level: float = 0.95) -> float:
+        """The mean of the worst ``1 - level`` of the outcomes."""
         return CVaR(level)(self.responses, self.probabilities)[0]
 
     def chance_above(self, value: float) -> float:
+        """P(J > ``value``)."""
         return float(self.probabilities @ (self.responses > checks.number("value", value)))
 
     def quantile_interval(self, level: float) -> Interval:
@@ -133,10 +142,13 @@ class Statistics:
 class Result:
     """The last design that was analysed. Its arrays hold every cell, in stored order.
 
+    ``iterations``, ``volume``, ``samples`` and ``factorizations`` are those of its last iteration.
+
     Attributes:
         problem: With the preset filled in. None for a loaded result whose problem holds Python
             code.
         x: The design variables; ``filtered`` has them after the filter.
+        beta, eta, penalty: The projection's sharpness and threshold, and the SIMP exponent.
         centres: Where each cell lies.
         history: A column per quantity, with a row per iteration.
         statistics: The evaluation, if `run` made one.
@@ -154,6 +166,7 @@ class Result:
 
     @property
     def density(self) -> Array:
+        """ρ: the projection of ``filtered``."""
         return Projection(self.beta, self.eta)(self.filtered)
 
     @property

@@ -20,11 +20,14 @@ SAMPLES = 3
 
 
 def taylor_test(problem: Problem, *, seed: int = 0, comm: MPI.Intracomm = MPI.COMM_WORLD) -> float:
-    """Assert that the gradients of the objective and the constraints are right.
+    """Assert that the gradients of a ``problem``'s objective and constraints are right.
 
-    At a random design, in three random scenarios, the error of the linear prediction must fall
-    with the square of the step, through filter, projection, scenario and PDE. A maximum over cells
-    or nodes is tested as its smooth stand-in. Returns the lowest order that was observed.
+    The error |f(x + h d) - f(x) - h ∇f·d| must fall like h², through filter, projection, scenario
+    and PDE. x, d and three scenarios are drawn with ``seed``. A maximum over cells or nodes is
+    tested as its smooth aggregate. Call it on every rank of ``comm``. It returns the lowest order.
+
+    >>> round(fx.taylor_test(cantilever), 1)
+    2.0
     """
     plan = make_plan(for_one_iteration(replace(problem, symmetry=None)), comm, None)
     with plan.analysis.whole as whole:
@@ -51,17 +54,17 @@ def _lowest_order(plan: Plan, analysis: Analysis, goals: list[Goal], seed: int) 
         return with_volume(analysis.answer(moved, samples, task)[0], cells.mean(moved.density))
 
     gradients = linearize(analysis, design, physical, samples, probabilities, goals)[1]
-    slopes = parallel.reduce(analysis.comm, gradients @ direction)
+    derivatives = parallel.reduce(analysis.comm, gradients @ direction)
     tables = [table_at(step) for step in (0, *STEPS)]
     return min(
-        _order(goal, np.array([goal.value(table, probabilities) for table in tables]), slope)
-        for goal, slope in zip(goals, slopes, strict=True)
+        _order(goal, np.array([goal.value(table, probabilities) for table in tables]), derivative)
+        for goal, derivative in zip(goals, derivatives, strict=True)
     )
 
 
-def _order(goal: Goal, values: Array, slope: float) -> float:
+def _order(goal: Goal, values: Array, derivative: float) -> float:
     """``values`` are those at the design, and after each step."""
-    errors = np.abs(values[1:] - values[0] - STEPS * slope)
+    errors = np.abs(values[1:] - values[0] - STEPS * derivative)
     if errors.max() <= 1e-12 * np.abs(values).max():
         return np.inf  # it is linear, and the prediction exact
     order = float(np.log2(errors[:-1] / errors[1:])[-2:].min())

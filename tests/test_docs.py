@@ -1,6 +1,9 @@
 """Runs the code in the docs."""
 
+import copy
 import dataclasses
+import doctest
+import inspect
 import os
 import re
 import shutil
@@ -8,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import pyvista
 from helpers import COMMAND, ENVIRONMENT, ROOT, python, summary
@@ -16,6 +20,9 @@ import fx_stochtop as fx
 from fx_stochtop.constraint import RESPONSES
 from fx_stochtop.method.risk import RISKS
 from fx_stochtop.storage import problem_file
+
+# isort: split
+import ufl
 
 
 def text(page):
@@ -111,3 +118,24 @@ def test_links_lead_somewhere():
 def test_the_gallery_has_every_demo():
     demos = {f"demos/{path.name}" for path in (ROOT / "demos").glob("*.*")}
     assert {block.split()[-1] for block in blocks("docs/gallery.md", "sh")} == demos
+
+
+def test_the_examples_in_docstrings():
+    """Each may use ``fx``, ``np``, ``ufl`` and a ``cantilever``: the example of `Problem`."""
+    finder, runner, names = doctest.DocTestFinder(), doctest.DocTestRunner(), {}
+    for name in sorted(fx.__all__, key=lambda name: name != "Problem"):
+        modules = {"fx": fx, "np": np, "ufl": ufl, "cantilever": copy.copy(names.get("problem"))}
+        for example in finder.find(getattr(fx, name), name, globs=modules):
+            runner.run(example, clear_globs=False)
+            names = names or example.globs
+    assert runner.failures == 0 and runner.tries > 20
+
+
+def test_every_public_name_says_what_its_arguments_are():
+    for name in set(fx.__all__) - {"Domain", "Context", "topS140_load"}:  # it points to topS140
+        thing = getattr(fx, name)
+        if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+            said = " ".join(each.__doc__ or "" for each in getattr(thing, "__mro__", [thing]))
+            assert thing.__doc__ and not thing.__doc__.startswith(f"{name}("), name
+            arguments = {a for a in inspect.signature(thing).parameters if a[0] != "_"}
+            assert not arguments - set(re.findall(r"\w+", said)), name

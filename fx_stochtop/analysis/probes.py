@@ -96,8 +96,8 @@ def _check_responses(analysis: Analysis, scenarios: ScenarioSpace) -> None:
     goals = [goal for goal in analysis.goals.all if goal.column != VOLUME]
     density = _lopsided(_places(analysis.cells.centres, analysis.domain))
     responses, gradients = analysis.solve(_as_physical(density), samples)
-    slopes = parallel.reduce(analysis.comm, np.abs(gradients).sum(axis=(0, 2)))
-    flat = slopes <= FLAT * np.abs(responses).sum(axis=0)
+    sizes = parallel.reduce(analysis.comm, np.abs(gradients).sum(axis=(0, 2)))
+    flat = sizes <= FLAT * np.abs(responses).sum(axis=0)
     for goal in goals:
         if all(flat[other.column] for other in goals if other.asker == goal.asker):
             raise InputError(

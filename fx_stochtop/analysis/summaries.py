@@ -34,10 +34,10 @@ class Stratum(Risk):
         self._ends = first, last
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
-        slopes = by_rank(
+        weights = by_rank(
             responses, probabilities, lambda worse: np.interp(worse, self._ends, [0, 1])
         )
-        return float(slopes @ responses), slopes
+        return float(weights @ responses), weights
 
 
 def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, list[Summary]]:
@@ -58,14 +58,14 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
         if goal.column == VOLUME:
             return goal
         if alone or type(goal.risk) in (Mean, Worst, PNorm):
-            found = replace(goal, column=column_for(goal, goal.risk))
+            summarized = replace(goal, column=column_for(goal, goal.risk))
         else:
             edges = np.unique(np.minimum(1, STRATA * (1 - getattr(goal.risk, "level", 0.95))))
             first, *_ = [column_for(goal, Stratum(*ends)) for ends in pairwise(edges)]
-            found = replace(goal, column=first, parts=tuple(np.diff(edges)))
+            summarized = replace(goal, column=first, parts=tuple(np.diff(edges)))
         if goal.asker == "objective" and type(goal.risk) is not Mean:  # for the history
-            return replace(found, mean_column=column_for(goal, Mean(), steers=False))
-        return found
+            return replace(summarized, mean_column=column_for(goal, Mean(), steers=False))
+        return summarized
 
     new = copy.copy(goals)
     new.objective = [*map(restated, goals.objective)]

@@ -48,11 +48,11 @@ def integer(name: str, value: Any, *, least: float = 1, most: float = math.inf) 
 def items(name: str, value: Any, lengths: Collection[int] | None = None) -> tuple[Any, ...]:
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         raise InputError(f"{name} must be a list, not {value!r}")
-    found = tuple(value)
-    if lengths is not None and len(found) not in lengths:
+    entries = tuple(value)
+    if lengths is not None and len(entries) not in lengths:
         wanted = " or ".join(map(str, lengths))
-        raise InputError(f"{name} must have {wanted} entries, not {len(found)}")
-    return found
+        raise InputError(f"{name} must have {wanted} entries, not {len(entries)}")
+    return entries
 
 
 def vector(

@@ -17,7 +17,7 @@ ROWS_AT_ONCE = 4096  # bounds the memory of the neighbour search
 
 
 class Filter:
-    """Each cell becomes the mean of its neighbours, weighted by a cone and by their volumes."""
+    """vᵢ = Σ wᵢⱼ xⱼ / Σ wᵢⱼ, with wᵢⱼ = max(0, radius - distance) × the volume of cell j."""
 
     def __init__(self, domain: Domain, cells: Cells, radius: float, mirror: bool) -> None:
         ids, centres, volumes = cells.near(

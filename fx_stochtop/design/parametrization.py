@@ -27,10 +27,14 @@ SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
 
 @dataclass(frozen=True)
 class PhysicalDensity:
-    """A design as the physics needs it. A scenario may still move the projection's threshold.
+    """ρ = projection(filtered): a design as the physics needs it.
 
-    ``sharpness`` says how closely the smooth aggregate follows a maximum.
-    ``blueprint`` is what a manufacturing rule has made into ``filtered``, with this ``strictness``.
+    The two are kept apart, since a scenario may still move the projection's threshold.
+
+    Attributes:
+        penalty: The SIMP exponent.
+        sharpness: The exponent of the P-norms that smooth a maximum.
+        blueprint: What a manufacturing rule has made into ``filtered``, with this ``strictness``.
     """
 
     filtered: Array
@@ -52,7 +56,7 @@ class PhysicalDensity:
         density = projection(self.filtered) - case.loss
         # Where a loss has taken everything, more material changes nothing.
         responsive = (density > 0) | (case.loss == 0)
-        return np.maximum(0, density), projection.slope(self.filtered) * responsive
+        return np.maximum(0, density), projection.derivative(self.filtered) * responsive
 
     def cut(self) -> "PhysicalDensity":
         return replace(self, projection=Cut(self.projection.beta, self.projection.eta))
@@ -78,7 +82,10 @@ def relative_greyness(greyness: float, volume: float) -> float:
 
 
 class Parametrization:
-    """Filter, passive cells, rule, projection and symmetry, on this rank's block of cells.
+    """x → filter → rule → projection, on this rank's block of cells, and the way back.
+
+    `forward` gives the `PhysicalDensity`, and `backward` turns a gradient by the filtered design
+    into one by x.
 
     Attributes:
         solid: The cells that stay so: passive ones, and those that the rule needs for them.
@@ -140,6 +147,7 @@ class Parametrization:
         return ruled if strictness == 1 else strictness * ruled + (1 - strictness) * blueprint
 
     def forward(self, x: Array, iteration: int, horizon: int) -> PhysicalDensity:
+        """With the schedules at an iteration of a run that is planned for ``horizon`` of them."""
         progress = 1.0 if self._frozen else iteration / horizon
         strictness = 1.0 if self._rule is None else self._rule.strictness(progress)
         design, filtered = self.design, self.filter(x, strictness)
@@ -165,25 +173,25 @@ class Parametrization:
         return self.cells.mean(density) - self.design.volume_fraction
 
     def volume_gradient(self, physical: PhysicalDensity) -> Array:
-        slopes = physical.projection.slope(physical.filtered)
-        return self.backward(physical, self.cells.shares * slopes)
+        d_filtered = physical.projection.derivative(physical.filtered)
+        return self.backward(physical, self.cells.shares * d_filtered)
 
     def greyness(self, physical: PhysicalDensity) -> float:
         return self.cells.mean(4 * physical.density * (1 - physical.density))
 
     def greyness_gradient(self, physical: PhysicalDensity) -> Array:
-        slopes = physical.projection.slope(physical.filtered) * (4 - 8 * physical.density)
-        return self.backward(physical, self.cells.shares * slopes)
+        d_filtered = physical.projection.derivative(physical.filtered) * (4 - 8 * physical.density)
+        return self.backward(physical, self.cells.shares * d_filtered)
 
     def shortfall(self, physical: PhysicalDensity) -> tuple[float, Array] | None:
         """What it costs, as a volume, that passive solids lack support. Also the gradient."""
         if self._rule is None or physical.blueprint is None:
             return None
         level = min(1.0, float(physical.projection.eta) + SUPPORT_MARGIN)
-        if (found := self._rule.shortfall(physical.blueprint, level)) is None:
+        if (lacking := self._rule.shortfall(physical.blueprint, level)) is None:
             return None
         price = SUPPORT_PRICE * physical.strictness**2 / self.cells.count
-        return price * found[0], price * self._unfilter(found[1])
+        return price * lacking[0], price * self._unfilter(lacking[1])
 
     def breaches(self, solid: Mask) -> Breaches | None:
         """Among these cells. None without a rule."""
@@ -222,11 +230,11 @@ class Parametrization:
                 f"passive solids and voids lie in one line along it, and clash in {clash:,} cells. "
                 "Take another direction, or cut the void out of the CAD file, to be machined later"
             )
-        if (found := self.breaches(~self.void)) and found.cells:
+        if (breaches := self.breaches(~self.void)) and breaches.cells:
             warn(
                 f"the part's own shape, or a passive region, breaks the manufacturing rule in "
-                f"{found.cells:,} cells, such as at {found.place}. What stays of them needs a "
-                "support, a core or machining"
+                f"{breaches.cells:,} cells, such as at {breaches.place}. What stays of them needs "
+                "a support, a core or machining"
             )
 
     def _uniform_value(self) -> float:

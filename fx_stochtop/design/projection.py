@@ -22,7 +22,7 @@ class Projection:
         low, high = self._logistic(0.0), self._logistic(1.0)
         return np.minimum((self._logistic(filtered) - low) / (high - low), 1)
 
-    def slope(self, filtered: Array) -> Array:
+    def derivative(self, filtered: Array) -> Array:
         if self.beta == 0:
             return np.ones_like(filtered)
         decay = np.exp(-2 * self.beta * np.abs(filtered - self.eta))  # cannot overflow

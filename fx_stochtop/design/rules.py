@@ -98,12 +98,12 @@ class Draw(Rule):
 
     def adjoint(self, field: Array, gradient: Array) -> Array:
         stages = self._stages(field)
-        slopes = self.layers.stack(gradient) * _slope(_from_odds(stages[-1]))
-        for half, given, found in [*zip(self._halves, stages, stages[1:], strict=False)][::-1]:
+        d_odds = self.layers.stack(gradient) * _d_from_odds(_from_odds(stages[-1]))
+        for half, given, result in [*zip(self._halves, stages, stages[1:], strict=False)][::-1]:
             for row, before in zip(half[:0:-1], half[-2::-1], strict=True):
-                slopes[before] += slopes[row] * np.exp(found[before] - found[row])
-                slopes[row] *= np.exp(given[row] - found[row])
-        return self.layers.unstack(slopes) / _slope(field)
+                d_odds[before] += d_odds[row] * np.exp(result[before] - result[row])
+                d_odds[row] *= np.exp(given[row] - result[row])
+        return self.layers.unstack(d_odds) / _d_from_odds(field)
 
     def _stages(self, field: Array) -> list[Array]:
         """The stack of log-odds, and the same after each half."""
@@ -147,8 +147,8 @@ class Overhang(Rule):
 
     def adjoint(self, field: Array, gradient: Array) -> Array:
         stacks = self._print(field)
-        by_printed = self.layers.stack(gradient) * _slope(_from_odds(stacks[2]))
-        return self._unprint(*stacks, by_printed, 0 * by_printed) / _slope(field)
+        d_printed = self.layers.stack(gradient) * _d_from_odds(_from_odds(stacks[2]))
+        return self._unprint(*stacks, d_printed, 0 * d_printed) / _d_from_odds(field)
 
     def breaches(self, solid: Mask) -> Mask:
         return self.layers.unstack(self._hanging(self.layers.stack(solid) > 0)) > 0
@@ -160,9 +160,11 @@ class Overhang(Rule):
         stacks = self._print(field)
         support, count = _from_odds(stacks[1]), len(self._needy)
         lack = self._needy * np.maximum(0, level - support)
-        gradient = self._unprint(*stacks, np.zeros(lack.shape), -count * lack * _slope(support))
+        gradient = self._unprint(
+            *stacks, np.zeros(lack.shape), -count * lack * _d_from_odds(support)
+        )
         value = count * parallel.total(self.layers.comm, np.sum(lack**2)) / 2
-        return value, gradient / _slope(field)
+        return value, gradient / _d_from_odds(field)
 
     def _print(self, field: Array) -> tuple[Array, Array, Array]:
         """Stacks of log-odds: what is wanted, what can be carried, and what gets printed."""
@@ -176,16 +178,16 @@ class Overhang(Rule):
         return wanted, support, printed
 
     def _unprint(
-        self, wanted: Array, support: Array, printed: Array, by_printed: Array, by_support: Array
+        self, wanted: Array, support: Array, printed: Array, d_printed: Array, d_support: Array
     ) -> Array:
-        """The adjoint of `_print`, from the top down. It uses up the slopes that it gets."""
+        """The adjoint of `_print`, from the top down. It uses up the derivatives that it gets."""
         for row in range(len(wanted) - 1, 0, -1):
             share = np.where(self._kept[row], 0, expit(wanted[row] - support[row]))
-            by_support[row] += by_printed[row] * share
-            by_printed[row] *= np.exp(printed[row] - wanted[row])
+            d_support[row] += d_printed[row] * share
+            d_printed[row] *= np.exp(printed[row] - wanted[row])
             weights = softmax(self.layers.read(printed[row - 1], self._carriers), axis=0)
-            by_printed[row - 1] += self.layers.add_up(by_support[row] * weights, self._carriers)
-        return self.layers.unstack(by_printed)
+            d_printed[row - 1] += self.layers.add_up(d_support[row] * weights, self._carriers)
+        return self.layers.unstack(d_printed)
 
     def _carried(self, below: Mask) -> Mask:
         return np.asarray(self.layers.read(below, self._carriers).any(axis=0))
@@ -218,7 +220,7 @@ def _from_odds(odds: Array) -> Array:
     return np.asarray(expit(odds / SHARPNESS))
 
 
-def _slope(field: Array) -> Array:
+def _d_from_odds(field: Array) -> Array:
     """That of `_from_odds` where it gives this field. At the ends too, so that cells can return."""
     field = field.clip(EDGE, 1 - EDGE)
     return field * (1 - field) / SHARPNESS

@@ -24,6 +24,7 @@ class Steps:
         self.stop = checks.number("stop", self.stop, least=self.start)
 
     def at(self, iteration: int, horizon: int) -> float:
+        """The value in an iteration, counted from 1, of a run of ``horizon`` of them."""
         return min(self.stop, self.start + self.step * ((iteration - 1) // self.every))
 
 
@@ -47,6 +48,7 @@ class Ramp:
             self.pace = checks.number("pace", self.pace, above=1)
 
     def at(self, iteration: int, horizon: int) -> float:
+        """The value in an iteration, counted from 1, of a run of ``horizon`` of them."""
         span, stop = max(1, self.over * (horizon - 1)), self.stop
         change = math.log(stop / self.start)
         if self.pace is not None and abs(change) > (most := span * math.log(self.pace)):

@@ -15,7 +15,7 @@ RULES = {"extrude": checks.AXES, "draw": checks.AXES + SIGNED_AXES, "overhang": 
 
 @dataclass
 class Passive:
-    """Cells that stay solid (``density`` 1) or void (0)."""
+    """The cells in the region ``where`` stay solid (``density`` 1) or void (0)."""
 
     where: Where
     density: float
@@ -31,7 +31,10 @@ class Passive:
 class Design:
     """How much material there is, and how the design variables become a density.
 
+    ρ = (tanh βη + tanh β(v - η)) / (tanh βη + tanh β(1 - η)), where v is the filtered design.
+
     Attributes:
+        volume_fraction: The most that ∫ρ / ∫1 may be. If that is minimized, where it starts.
         filter_radius: In the mesh's unit of length. By default 3.2 cells.
         filter_boundary: ``"mirror"`` (the default on boxes) or ``"truncate"``.
         penalty: The SIMP exponent.

@@ -28,6 +28,8 @@ class Case:
 
     Attributes:
         domain: The mesh on this rank.
+        forces: The loads; ``transforms`` has what `transform_loads` is to do to them.
+        loss: What `weaken` has taken from the density.
         parameters: Values for the forms, by name.
         threshold_shift: Added to the projection's threshold: a number, or one per cell.
     """

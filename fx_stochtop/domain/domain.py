@@ -99,6 +99,7 @@ class Domain:
         return np.asarray(sums.array, dtype=float)
 
     def count(self, mask: Mask) -> int:
+        """How many entries are true, on all ranks together."""
         return round(parallel.total(self.comm, mask.sum()))
 
     def cells_in(self, where: Where) -> Mask:

@@ -192,8 +192,8 @@ def resultant(force: Force, domain: Domain, about: Array | float = 0.0) -> tuple
     """
 
     def total(terms: Array) -> Array:
-        found, size = parallel.reduce(domain.comm, terms.sum(axis=0)), np.abs(terms).sum()
-        return np.where(np.abs(found) > 1e-9 * parallel.total(domain.comm, size), found, 0)
+        summed, size = parallel.reduce(domain.comm, terms.sum(axis=0)), np.abs(terms).sum()
+        return np.where(np.abs(summed) > 1e-9 * parallel.total(domain.comm, size), summed, 0)
 
     nodes, forces = force.nodal()
     if forces.shape[1] != domain.dim:

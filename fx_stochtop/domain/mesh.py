@@ -69,14 +69,18 @@ class Box:
 
     @property
     def spacing(self) -> Array:
+        """The size of a cell."""
         return np.divide(self.size or self.cells, self.cells)
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
+        """Its size, without building it."""
         cell_type = "quadrilateral" if len(self.cells) == 2 else "hexahedron"
         points = math.prod(n + 1 for n in self.cells)
         return Extent(cell_type, math.prod(self.cells), points, voxels=True)
 
     def build(self, comm: MPI.Intracomm, degree: int | None = None) -> NumberedMesh:
+        """The distributed mesh for elements of a degree, which is by default its own."""
+
         def share(count: int, shape: Sequence[int]) -> Indices:
             """Grid positions of this rank's part, so that no rank holds the whole box."""
             part = np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
@@ -130,11 +134,13 @@ class MeshFile:
 
     def reading(self, read: Callable[[], Grid]) -> "MeshFile":
         """The same, with a mesh that was made of it before."""
-        found = replace(self)
-        found._read = read
-        return found
+        copy = replace(self)
+        copy._read = read
+        return copy
 
     def extent(self, comm: MPI.Intracomm) -> Extent:
+        """Its size, without building it."""
+
         def measure(grid: Grid) -> Extent:
             counts = len(grid.cells), len(grid.points)
             return Extent(grid.cell_type, *counts, grid.degree, grid.surface is not None)
@@ -142,6 +148,8 @@ class MeshFile:
         return parallel.on_root(comm, lambda: measure(self.grid))
 
     def build(self, comm: MPI.Intracomm, degree: int | None = None) -> NumberedMesh:
+        """The distributed mesh for elements of a degree, which is by default its own."""
+
         def outline(grid: Grid) -> Grid:
             return replace(grid, points=grid.points[:0], cells=grid.cells[:0])
 

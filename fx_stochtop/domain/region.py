@@ -69,8 +69,8 @@ class Region:
     def parts(self) -> list["Region"]:
         """Regions without lists, whose union it is."""
         if self.any_of is not None:
-            found = [part for region in self.any_of for part in region.parts()]
-            return [replace(part, grow=(part.grow or 0) + (self.grow or 0)) for part in found]
+            members = [part for region in self.any_of for part in region.parts()]
+            return [replace(part, grow=(part.grow or 0) + (self.grow or 0)) for part in members]
         return [replace(self, tag=t) for t in self.tag] if isinstance(self.tag, tuple) else [self]
 
     @property
@@ -114,14 +114,14 @@ class Region:
 
     def _conditions(self) -> list[str]:
         ends = {axis: getattr(self, axis) for axis in checks.AXES if getattr(self, axis)}
-        found = [
+        conditions = [
             f"{axis} = {low:g}" if low == high else f"{axis} = [{low:g}, {high:g}]"
             for axis, (low, high) in ends.items()
         ]
-        found += [f"tag = {self.tag!r}"] * (self.tag is not None)
-        found += ["a predicate"] * (self.predicate is not None)
-        found += map(str, filter(None, (self.cylinder, self.sphere)))
-        return found + ([f"inside {Path(self.inside).name}"] if self.inside else [])
+        conditions += [f"tag = {self.tag!r}"] * (self.tag is not None)
+        conditions += ["a predicate"] * (self.predicate is not None)
+        conditions += map(str, filter(None, (self.cylinder, self.sphere)))
+        return conditions + ([f"inside {Path(self.inside).name}"] if self.inside else [])
 
 
 Where = Region | Mapping[str, Any] | Callable[[Array], Any] | Sequence[Any]
@@ -138,6 +138,6 @@ def _checked_tag(tag: Any) -> str | int:
 
 
 def _some(name: str, entries: Any) -> tuple[Any, ...]:
-    if not (found := checks.items(name, entries)):
+    if not (listed := checks.items(name, entries)):
         raise InputError(f"{name} is an empty list")
-    return found
+    return listed

@@ -38,8 +38,8 @@ class Outcomes:
     def deciding_point(self, goal: Goal) -> Array:
         """The scenario with the largest share in the goal's value."""
         responses = self.table[:, goal.column]
-        slopes = goal.risk(goal.sign * responses, self.probabilities)[1]
-        return np.asarray(self.points[first_worst(np.abs(slopes * responses))])
+        weights = goal.risk(goal.sign * responses, self.probabilities)[1]
+        return np.asarray(self.points[first_worst(np.abs(weights * responses))])
 
 
 def first_worst(responses: Array) -> int:

@@ -92,8 +92,10 @@ class Refined(Outcomes):
             return float(violation.max()), (violation * (violation > AIM))[:, None] * shares
         # A box matters if its point does, or the worst that it may hold.
         highest = responses + np.maximum(0, np.maximum(first, last)).sum(axis=1)
-        slopes = [goal.risk.smooth_slopes(c, self.probabilities, 1) for c in (responses, highest)]
-        weights = np.abs(slopes).mean(axis=0)[:, None]
+        derivatives = [
+            goal.risk.smooth_slopes(c, self.probabilities, 1) for c in (responses, highest)
+        ]
+        weights = np.abs(derivatives).mean(axis=0)[:, None]
         bent = weights * (first - 2 * median + last) / 6  # Simpson's rule less the midpoint's
         # Where a single box decides, its even spread is too crude.
         parts = UNSEEN * np.abs(bent) + weights**2 * np.abs(last - first) / 4

@@ -51,11 +51,11 @@ def sobol_analysis(
         shares = _drawn(analysis, physical, outcomes, column, observe)
     else:
         return []
-    found = [
+    indices = [
         SobolIndices(factor.number, ", ".join(scenarios.names[factor.columns]), *own)
         for factor, own in zip(scenarios.factors, shares, strict=True)
     ]
-    return sorted(found, key=lambda driver: -round(driver.total, 9))
+    return sorted(indices, key=lambda driver: -round(driver.total, 9))
 
 
 Shares = list[tuple[float, float, float | None]]
@@ -94,10 +94,10 @@ def _drawn(
     values = np.append(outcomes.table[: 2 * count, column], of_crossed).reshape(-1, 1, count)
 
     def indices(values: Array) -> Array:
-        found = sobol_indices(
+        estimated = sobol_indices(
             func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=count
         )
-        return np.reshape([found.first_order, found.total_order], (2, -1))
+        return np.reshape([estimated.first_order, estimated.total_order], (2, -1))
 
     resamples = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
     errors = 2 * np.std([indices(values[..., rows]) for rows in resamples], axis=0).max(axis=0)

@@ -13,7 +13,7 @@ from .refined import Refined
 
 @dataclass(kw_only=True)
 class Verdict:
-    """On one constraint, in its worst load case.
+    """On one constraint, in its worst ``load_case``.
 
     Attributes:
         side: ``"at_most"`` or ``"at_least"``.
@@ -60,6 +60,7 @@ class Verdict:
 
     @property
     def met(self) -> bool:
+        """Whether the part holds together, and is within the limit or half a per cent over."""
         deciding = self.value if self.bound is None else self.bound
         return not self.falls_apart and self._allows(deciding)
 

@@ -21,11 +21,11 @@ def scenarios_of(plan: Plan, state: State) -> ScenarioSpace:
 
 
 def distances(plan: Plan, state: State, samples: Array, others: Array) -> Array:
-    found = plan.scenarios.distances(state.distance_weights, samples, others)
+    total = plan.scenarios.distances(state.distance_weights, samples, others)
     if state.survey is not None:
-        found *= plan.preset.surveyed_scale
-        found += tuning.LEVEL_WEIGHT * plan.reach * state.survey.distances(samples, others)
-    return found
+        total *= plan.preset.surveyed_scale
+        total += tuning.LEVEL_WEIGHT * plan.reach * state.survey.distances(samples, others)
+    return total
 
 
 class Estimate:

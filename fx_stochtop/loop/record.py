@@ -47,25 +47,25 @@ class Recorder:
         self._checks["check_seconds"] += time.perf_counter() - started
         return check
 
-    def record(self, found: Estimate) -> None:
+    def record(self, estimate: Estimate) -> None:
         plan, state = self._plan, self._state
-        analysis, physical = plan.analysis, found.physical
-        goal, density = max(analysis.goals.objective, key=found.value), physical.density
+        analysis, physical = plan.analysis, estimate.physical
+        goal, density = max(analysis.goals.objective, key=estimate.value), physical.density
         row: dict[str, Any] = self._checks | {
             "iteration": state.iteration,
-            "mean": found.mean(goal),
-            "objective": found.value(goal),
+            "mean": estimate.mean(goal),
+            "objective": estimate.value(goal),
             "volume": analysis.cells.mean(density),
             "greyness": plan.design.greyness(physical),
             "beta": physical.projection.beta,
             "eta": physical.projection.eta,
             "penalty": physical.penalty,
             "samples": state.iteration * plan.batch,
-            "weighted": np.count_nonzero(found.weights),
+            "weighted": np.count_nonzero(estimate.weights),
             "factorizations": analysis.equations.factorizations() - self._uncounted,
             "seconds": time.perf_counter() - self._started,
             "evaluated": np.nan,
-            "excess": found.violation() if plan.problem.constraints else np.nan,
+            "excess": estimate.violation() if plan.problem.constraints else np.nan,
         }
         every = plan.problem.method.exact_every
         if every and (state.iteration == 1 or state.iteration % every == 0):

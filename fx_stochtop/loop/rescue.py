@@ -33,8 +33,8 @@ def bare_loads(plan: Plan, physical: PhysicalDensity) -> tuple[float, Array]:
     price, own = tuning.LOAD_PRICE / analysis.cells.count, lacks[: domain.owned_nodes]
     if not (squares := parallel.total(domain.comm, own @ own)):
         return 0.0, 0 * physical.filtered
-    slopes = analysis.cells.from_meshes(-2 * (lacks / counts)[domain.cell_nodes].sum(axis=1))[0]
-    return price * squares, price * plan.design.backward(physical, slopes)
+    d_filtered = analysis.cells.from_meshes(-2 * (lacks / counts)[domain.cell_nodes].sum(axis=1))[0]
+    return price * squares, price * plan.design.backward(physical, d_filtered)
 
 
 def may_thicken(plan: Plan, state: State) -> bool:

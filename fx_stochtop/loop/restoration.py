@@ -22,19 +22,19 @@ def sharpened(physical: PhysicalDensity) -> PhysicalDensity:
     return replace(physical, sharpness=tuning.SHARPER * physical.sharpness)
 
 
-def restore(plan: Plan, state: State, found: Estimate, first: int) -> Array:
+def restore(plan: Plan, state: State, estimate: Estimate, first: int) -> Array:
     """The next design, in a phase that lasts from the ``first`` iteration on.
 
     Its check, if it needed one, has made the estimate's values the true ones.
     """
     if needs_check(plan, state, first):
-        _keep_if_best(plan, state, found, first)
+        _keep_if_best(plan, state, estimate, first)
     if is_settled(state, first) or state.iteration >= plan.iterations - 1:
         return state.x if state.best is None else state.best.x
-    violations, gradients = linearized_limits(plan, found)
+    violations, gradients = linearized_limits(plan, estimate)
     if violations.max() <= 0:
         return by_moving_asymptotes(
-            plan, state, found, violations + tuning.MARGIN, gradients, effort=1
+            plan, state, estimate, violations + tuning.MARGIN, gradients, effort=1
         )
     # The shortest way back within the limits, whatever the objective says
     aims = np.maximum(violations, tuning.OVERSHOOT * violations) + tuning.MARGIN
@@ -54,15 +54,15 @@ def is_settled(state: State, first: int) -> bool:
     return best is not None and best.iteration >= first and -tuning.TIGHT <= best.violation <= 0
 
 
-def _keep_if_best(plan: Plan, state: State, found: Estimate, first: int) -> None:
+def _keep_if_best(plan: Plan, state: State, estimate: Estimate, first: int) -> None:
     """In an extended run, the best of the earlier end competes, if its schedules were at rest."""
 
     def rank(candidate: Candidate) -> tuple[float, float]:
         return max(0, candidate.violation), candidate.objective
 
-    objective = max(map(found.value, plan.analysis.goals.objective))
-    violation, equations = found.violation(), plan.analysis.equations
-    if violation < APART and equations.moves and why_it_falls_apart(equations, found.physical):
+    objective = max(map(estimate.value, plan.analysis.goals.objective))
+    violation, equations = estimate.violation(), plan.analysis.equations
+    if violation < APART and equations.moves and why_it_falls_apart(equations, estimate.physical):
         violation = APART
     new, old = Candidate(state.x, state.iteration, violation, objective), state.best
     if old is None or old.iteration < min(first, resting(state.horizon)) or rank(new) < rank(old):

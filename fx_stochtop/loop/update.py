@@ -16,27 +16,29 @@ from .rescue import bare_loads
 from .state import State
 
 LEAST_BENEFIT = 1e-10  # where material can do harm; a cell at 0 could never grow back
-SMALL_LIMIT = 0.01  # of the sum of its slopes; a smaller limit is no scale for its response
+SMALL_LIMIT = 0.01  # of the sum of its derivatives; a smaller limit is no scale for its response
 FIRMER = 100  # the volume_fraction against the constraints, where not all can be met
 
 
-def update(plan: Plan, state: State, found: Estimate) -> Array:
+def update(plan: Plan, state: State, estimate: Estimate) -> Array:
     if not plan.moving_asymptotes:
-        return _by_optimality_criteria(plan, state, found)
-    violations, gradients = linearized_limits(plan, found)
+        return _by_optimality_criteria(plan, state, estimate)
+    violations, gradients = linearized_limits(plan, estimate)
     # Old samples have not seen the last steps. To close all of a gap each time would overshoot.
-    gains = np.maximum(tuning.LEAST_GAIN, [*map(found.freshness, plan.analysis.goals.limits)])
+    gains = np.maximum(tuning.LEAST_GAIN, [*map(estimate.freshness, plan.analysis.goals.limits)])
     aims = gains * violations + (1 - gains) * np.maximum(0, violations - tuning.FAR)
-    return by_moving_asymptotes(plan, state, found, aims, gradients, _effort(plan, state, found))
+    return by_moving_asymptotes(
+        plan, state, estimate, aims, gradients, _effort(plan, state, estimate)
+    )
 
 
 def by_moving_asymptotes(
-    plan: Plan, state: State, found: Estimate, aims: Array, gradients: Array, effort: float
+    plan: Plan, state: State, estimate: Estimate, aims: Array, gradients: Array, effort: float
 ) -> Array:
     """Each limit is to fall by its aim."""
     move = value_at(plan.move, state.iteration, state.horizon)
     asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
-    objective = _objective_gradient(plan, found)
+    objective = _objective_gradient(plan, estimate)
     step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
     narrowest = (tuning.NARROWEST_IN_NOISE if plan.scenarios.factors else tuning.NARROWEST) * move
     state.asymptotes = asymptotes.after(step, narrowest)
@@ -62,78 +64,80 @@ def best_step(
     )
 
 
-def linearized_limits(plan: Plan, found: Estimate) -> tuple[Array, Array]:
+def linearized_limits(plan: Plan, estimate: Estimate) -> tuple[Array, Array]:
     """How far each is exceeded, relatively, and the gradient of that."""
     goals = plan.analysis.goals.limits
     signs, limits, origins = np.transpose([(goal.sign, goal.limit, goal.origin) for goal in goals])
-    gradients = np.array([*map(found.gradient, goals)])
-    slopes = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
-    scales = np.maximum(np.abs(limits - origins), SMALL_LIMIT * slopes)
+    gradients = np.array([*map(estimate.gradient, goals)])
+    sizes = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
+    scales = np.maximum(np.abs(limits - origins), SMALL_LIMIT * sizes)
     scales = signs * np.where(scales > 0, scales, 1)
-    return (found.limited_values() - limits) / scales, gradients / scales[:, None]
+    return (estimate.limited_values() - limits) / scales, gradients / scales[:, None]
 
 
-def _by_optimality_criteria(plan: Plan, state: State, found: Estimate) -> Array:
-    design, scale = plan.design, abs(found.mean(plan.analysis.goals.objective[0])) or 1.0
+def _by_optimality_criteria(plan: Plan, state: State, estimate: Estimate) -> Array:
+    design, scale = plan.design, abs(estimate.mean(plan.analysis.goals.objective[0])) or 1.0
     least = 0 if plan.analysis.model.backend.monotone else LEAST_BENEFIT
     x, state.multiplier = oc.update(
         state.x,
         design.active,
-        benefit=np.maximum(least, -_objective_gradient(plan, found) / scale),
-        cost=design.volume_gradient(found.physical),
+        benefit=np.maximum(least, -_objective_gradient(plan, estimate) / scale),
+        cost=design.volume_gradient(estimate.physical),
         move=value_at(plan.move, state.iteration, state.horizon),
-        excess=partial(design.excess_volume, found.physical),
+        excess=partial(design.excess_volume, estimate.physical),
         guess=state.multiplier,
     )
     return x
 
 
-def _effort(plan: Plan, state: State, found: Estimate) -> float:
+def _effort(plan: Plan, state: State, estimate: Estimate) -> float:
     """Outside a limit, and just after, the objective waits.
 
     Else it would eat the rest of the part while a hot spot is mended.
     """
     if not plan.problem.constraints:
         return 1.0
-    now = found.violation()
+    now = estimate.violation()
     lately = np.clip(
         [now, *(row["excess"] for row in state.history[::-1][: tuning.LATELY])], 0, 2 * tuning.FAR
     ).mean()
     return float(np.exp(-max(0, now - tuning.NOISE, lately - tuning.NOISE) / tuning.PATIENCE))
 
 
-def _objective_gradient(plan: Plan, found: Estimate) -> Array:
+def _objective_gradient(plan: Plan, estimate: Estimate) -> Array:
     """With the prices of what cannot be made: grey, and passive solids without support."""
-    gradient = _of_load_cases(plan, found)
-    if (shortfall := plan.design.shortfall(found.physical)) is not None:
-        gradient = gradient + _worth(plan, found, gradient) * shortfall[1]
+    gradient = _of_load_cases(plan, estimate)
+    if (shortfall := plan.design.shortfall(estimate.physical)) is not None:
+        gradient = gradient + _worth(plan, estimate, gradient) * shortfall[1]
     if plan.problem.constraints and plan.analysis.equations.moves:
-        gradient = gradient + _worth(plan, found, gradient) * bare_loads(plan, found.physical)[1]
+        gradient = (
+            gradient + _worth(plan, estimate, gradient) * bare_loads(plan, estimate.physical)[1]
+        )
     # Without a limit to push back, the second price could sever the part.
     if plan.problem.constraints and (plan.analysis.equations.weakens or plan.design.invites_grey):
-        gradient = _against_grey(plan, found, gradient)
+        gradient = _against_grey(plan, estimate, gradient)
     return gradient
 
 
-def _worth(plan: Plan, found: Estimate, objective: Array) -> float:
+def _worth(plan: Plan, estimate: Estimate, objective: Array) -> float:
     """That of a unit of volume, to an objective with this gradient."""
-    gradients = objective, plan.design.volume_gradient(found.physical)
+    gradients = objective, plan.design.volume_gradient(estimate.physical)
     of_objective, of_volume = parallel.reduce(plan.analysis.comm, np.abs(gradients).sum(axis=1))
     return float(of_objective / of_volume)
 
 
-def _of_load_cases(plan: Plan, found: Estimate) -> Array:
+def _of_load_cases(plan: Plan, estimate: Estimate) -> Array:
     goals = plan.analysis.goals.objective
     if len(goals) == 1:
-        return found.gradient(goals[0])
-    values = np.array([*map(found.value, goals)])  # of the load cases, of which the worst counts
-    shares = Worst().smooth_slopes(values, np.ones(len(goals)), found.physical.sharpness)
-    return np.asarray(shares @ [*map(found.gradient, goals)])
+        return estimate.gradient(goals[0])
+    values = np.array([*map(estimate.value, goals)])  # of the load cases, of which the worst counts
+    shares = Worst().smooth_slopes(values, np.ones(len(goals)), estimate.physical.sharpness)
+    return np.asarray(shares @ [*map(estimate.gradient, goals)])
 
 
-def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
+def _against_grey(plan: Plan, estimate: Estimate, objective: Array) -> Array:
     """A grey sheet is best under damage, and the cheapest way to fill a mould or carry a layer."""
-    design, physical, beta = plan.design, found.physical, found.physical.projection.beta
+    design, physical, beta = plan.design, estimate.physical, estimate.physical.projection.beta
     relative = relative_greyness(design.greyness(physical), design.cells.mean(physical.density))
     if relative * beta <= plan.preset.edges:
         return objective
@@ -141,5 +145,7 @@ def _against_grey(plan: Plan, found: Estimate, objective: Array) -> Array:
         tuning.GREY_PRICE * (relative - plan.preset.edges / beta), tuning.HIGHEST_GREY_PRICE
     )
     # Well inside the limits, grey is only material on its way out. A price would make it solid.
-    price *= np.exp(min(0, found.violation() / tuning.NOISE))
-    return objective + price * _worth(plan, found, objective) * design.greyness_gradient(physical)
+    price *= np.exp(min(0, estimate.violation() / tuning.NOISE))
+    return objective + price * _worth(plan, estimate, objective) * design.greyness_gradient(
+        physical
+    )

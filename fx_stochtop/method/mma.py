@@ -1,6 +1,6 @@
 """Svanberg's method of moving asymptotes, on each rank's own cells.
 
-Within asymptotes at ±w, a function with the slope P - Q is replaced by the convex
+Within asymptotes at ±w, a function with the derivative P - Q is replaced by the convex
 Σ P w d / (w - d) - Q w d / (w + d) of the step d. For given multipliers every cell then has its
 best step in closed form, so the ranks exchange only a few sums per constraint.
 """
@@ -17,9 +17,9 @@ from ..common.arrays import Array
 WIDEST, FIRST_WIDTH = 1.0, 0.5
 WIDEN, NARROW = 1.2, 0.7  # after two steps in the same direction, and in opposite ones
 STILL = 1e-7  # a smaller step has no direction, so that rounding decides nothing
-CURVATURE = 1e-3  # of a slope, added on both sides
-INERTIA = 1e-4  # of the objective's mean slope: it holds the cells that nothing depends on
-PRICE = 1e3  # of exceeding a limit by 1, against an objective whose slopes add up to 1
+CURVATURE = 1e-3  # of a derivative, added on both sides
+INERTIA = 1e-4  # of the objective's mean derivative: it holds the cells that nothing depends on
+PRICE = 1e3  # of exceeding a limit by 1, against an objective whose gradient adds up to 1
 TOLERANCE, MOST_STEPS = 1e-11, 100  # of the dual problem
 
 
@@ -51,18 +51,20 @@ def step(
     gradients: Array,
     effort: float = 1.0,
 ) -> Array:
-    """The best change of x in [0, 1], by at most ``reach``, that brings the excesses to 0 or less.
+    """The best change of x in [0, 1], by at most ``reach``, that leaves no violation above 0.
 
     Where none does, their sum is made least.
 
     Args:
         shares: Of each cell in the whole, by volume.
-        objective: Its gradient. ``gradients`` has a row for each excess.
+        objective: Its gradient. ``gradients`` has a row for each violation.
         effort: How much the objective counts against a short step. At 0 it is the shortest.
     """
     size = parallel.total(comm, np.abs(objective).sum())
-    slopes = np.vstack([effort * objective / (size or 1), gradients])
-    rising, falling = (np.maximum(s, 0) + CURVATURE * np.abs(slopes) for s in (slopes, -slopes))
+    derivatives = np.vstack([effort * objective / (size or 1), gradients])
+    rising, falling = (
+        np.maximum(s, 0) + CURVATURE * np.abs(derivatives) for s in (derivatives, -derivatives)
+    )
     for part in (rising, falling):
         part[0] += (INERTIA + 1 - effort) * shares
     reach = np.minimum(reach, 0.9 * widths)
@@ -73,7 +75,7 @@ def step(
 
 @dataclass
 class _Dual:
-    """Concave in the multipliers, and its slopes are the excesses after the best step."""
+    """Concave in the multipliers, and its derivatives are the violations after the best step."""
 
     comm: MPI.Comm
     rising: Array
@@ -87,17 +89,17 @@ class _Dual:
         """By Newton's method, with each multiplier between 0 and the price."""
         multipliers = np.zeros(len(self.violations))
         for _ in range(MOST_STEPS):
-            slopes = self._slopes(multipliers)
-            free = ~_blocked(multipliers, slopes)
-            if np.abs(slopes[free]).max(initial=0) <= TOLERANCE:
+            gradient = self._gradient(multipliers)
+            free = ~_blocked(multipliers, gradient)
+            if np.abs(gradient[free]).max(initial=0) <= TOLERANCE:
                 break
             curvature, direction = self._curvature(multipliers), np.zeros(len(free))
             while True:
-                direction[free] = np.linalg.solve(curvature[np.ix_(free, free)], slopes[free])
+                direction[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
                 if not (blocked := free & _blocked(multipliers, direction)).any():
                     break
                 free[blocked], direction[blocked] = False, 0
-            before, multipliers = multipliers, self._search(multipliers, direction, slopes)
+            before, multipliers = multipliers, self._search(multipliers, direction, gradient)
             if np.allclose(before, multipliers, 1e-14, 0):
                 break
         return multipliers
@@ -110,7 +112,7 @@ class _Dual:
         weights = np.append(1, multipliers)
         return weights @ self.rising, weights @ self.falling
 
-    def _slopes(self, multipliers: Array) -> Array:
+    def _gradient(self, multipliers: Array) -> Array:
         d, w = self.best_step(multipliers), self.widths
         changes = self.rising[1:] @ (w * d / (w - d)) - self.falling[1:] @ (w * d / (w + d))
         return self.violations + parallel.reduce(self.comm, changes)
@@ -118,13 +120,13 @@ class _Dual:
     def _curvature(self, multipliers: Array) -> Array:
         """The negative Hessian. Cells at their bounds add just enough to keep it regular."""
         d, w, (up, down) = self.best_step(multipliers), self.widths, self._weighted(multipliers)
-        slopes = self.rising[1:] * (w / (w - d)) ** 2 - self.falling[1:] * (w / (w + d)) ** 2
+        gradient = self.rising[1:] * (w / (w - d)) ** 2 - self.falling[1:] * (w / (w + d)) ** 2
         stiffness = 2 * w**2 * (up / (w - d) ** 3 + down / (w + d) ** 3)
         moving = np.where((d > self.lowest) & (d < self.highest), 1, 1e-9)
-        matrix = parallel.reduce(self.comm, slopes * (moving / stiffness) @ slopes.T)
+        matrix = parallel.reduce(self.comm, gradient * (moving / stiffness) @ gradient.T)
         return matrix + np.diag(1e-10 * matrix.diagonal() + 1e-30)
 
-    def _search(self, multipliers: Array, direction: Array, slopes: Array) -> Array:
+    def _search(self, multipliers: Array, direction: Array, gradient: Array) -> Array:
         """Newton's own step if that is good, and else the top along its line."""
         ends, moves = np.where(direction > 0, PRICE, 0), direction != 0
         rooms = np.divide(ends - multipliers, direction, np.full(len(ends), np.inf), where=moves)
@@ -133,9 +135,9 @@ class _Dual:
             return np.where(length >= rooms, ends, multipliers + length * direction)
 
         def ascent(length: float) -> float:
-            return float(self._slopes(at(length)) @ direction) / float(slopes @ direction)
+            return float(self._gradient(at(length)) @ direction) / float(gradient @ direction)
 
-        if not slopes @ direction > 0:
+        if not gradient @ direction > 0:
             return multipliers
         near, far = 0.0, min(1.0, rooms.min())
         while (left := ascent(far)) > 0.1 and far < rooms.min():

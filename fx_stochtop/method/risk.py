@@ -20,7 +20,11 @@ WINDOW = 0.8  # around a quantile, as a share of its nearer tail
 
 
 class Risk(ABC):
-    """Larger responses are worse.
+    """One number for the responses J of all scenarios, with their probabilities w. Larger is worse.
+
+    >>> responses, probabilities = np.array([1.0, 2, 9]), np.array([0.5, 0.4, 0.1])
+    >>> [round(risk(responses, probabilities)[0], 9) for risk in (fx.Mean(), fx.CVaR(0.8))]
+    [2.2, 5.5]
 
     Attributes:
         response: What the objective is the risk of. None is the physics' own response.
@@ -38,7 +42,7 @@ class Risk(ABC):
         """The measure, and its derivative with respect to each response."""
 
     def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
-        """The derivative of a smooth stand-in, for a measure whose own one jumps."""
+        """The derivative of a smooth aggregate, for a measure whose own one jumps."""
         return self(responses, probabilities)[1]
 
     def upper_bound(self, draws: Array) -> float:
@@ -59,7 +63,7 @@ class _BuiltIn(Risk):
 
 @dataclass
 class Mean(_BuiltIn):
-    """The expected response."""
+    """E[J] = Σ w J."""
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         return float(probabilities @ responses), probabilities
@@ -67,7 +71,7 @@ class Mean(_BuiltIn):
 
 @dataclass
 class PNorm(_BuiltIn):
-    """``E[c**p] ** (1/p)``: the mean at 1, and the worst case as ``p`` grows."""
+    """E[Jᵖ]^(1/p): the mean at ``p`` = 1, and the worst case as it grows."""
 
     p: float
 
@@ -89,7 +93,7 @@ class PNorm(_BuiltIn):
 
 @dataclass
 class CVaR(_BuiltIn):
-    """The mean of the worst ``1 - level`` of the outcomes."""
+    """The mean of the worst ``1 - level`` of the outcomes: min q + E[(J - q)₊] / (1 - level)."""
 
     level: float = 0.95
 
@@ -98,8 +102,8 @@ class CVaR(_BuiltIn):
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         tail = 1 - self.level
-        slopes = by_rank(responses, probabilities, lambda worse: np.minimum(worse, tail) / tail)
-        return float(slopes @ responses), slopes
+        weights = by_rank(responses, probabilities, lambda worse: np.minimum(worse, tail) / tail)
+        return float(weights @ responses), weights
 
     def upper_bound(self, draws: Array) -> float:
         return cvar_bound(draws, self.level)
@@ -110,7 +114,7 @@ class CVaR(_BuiltIn):
 
 @dataclass
 class Worst(_BuiltIn):
-    """The largest response."""
+    """max J, over the scenarios that are possible."""
 
     narrow = True
 
@@ -129,7 +133,7 @@ class Worst(_BuiltIn):
 
 @dataclass
 class Quantile(_BuiltIn):
-    """The least value that the response stays at or below with a chance of ``level``."""
+    """The least q with P(J ≤ q) ≥ ``level``."""
 
     level: float = 0.95
 
@@ -140,8 +144,8 @@ class Quantile(_BuiltIn):
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
         tail = (1 - self.level) * (1 + 1e-9)  # so that 19 of 20 make 0.95, whatever the rounding
-        slopes = by_rank(responses, probabilities, lambda worse: np.where(worse > tail, 1.0, 0))
-        return float(slopes @ responses), slopes
+        weights = by_rank(responses, probabilities, lambda worse: np.where(worse > tail, 1.0, 0))
+        return float(weights @ responses), weights
 
     def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
         """Those of a mean of the neighbouring quantiles."""
@@ -161,9 +165,9 @@ class Quantile(_BuiltIn):
 
 def by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
     """Each response's weight, given the total ``weight`` of a share of the worst outcomes."""
-    order, slopes = np.argsort(-responses, kind="stable"), np.empty(len(responses))
-    slopes[order] = np.diff(weight(np.cumsum(probabilities[order])), prepend=0)
-    return slopes
+    order, weights = np.argsort(-responses, kind="stable"), np.empty(len(responses))
+    weights[order] = np.diff(weight(np.cumsum(probabilities[order])), prepend=0)
+    return weights
 
 
 RISKS: dict[str, type[Risk]] = {

@@ -23,6 +23,7 @@ class Request:
     Attributes:
         count: How many samples are wanted.
         drawn: How many the run has had so far.
+        seed: The run's; ``risk`` is its objective.
         scenarios: Has the ``names`` of a sample's columns, the quadrature ``points`` and their
             ``probabilities``, and ``at``, which turns uniform numbers into samples.
         coverage: How the memory covered the points in the last iteration, if there was one.
@@ -45,6 +46,8 @@ class Request:
 
 
 class Sampler(ABC):
+    """Chooses the scenarios that an iteration solves. The estimator weighs them afterwards."""
+
     @abstractmethod
     def __call__(self, request: Request) -> Array:
         """``request.count`` samples, a row each, the same on every rank."""

@@ -21,7 +21,7 @@ class Preset:
     """What a user leaves open, and what no key sets.
 
     Attributes:
-        sharpness: How closely the smooth stand-in for a maximum follows it.
+        sharpness: How closely the smooth aggregate follows a maximum.
         surveyed_scale: A factor on distances between scenarios, once a check has seen them all.
             Its ratios then bridge those distances, and fresh samples are worth more than near ones.
         checks: Whether a run without limits is evaluated along the way too.
@@ -127,9 +127,12 @@ class Method:
     """How to optimize. What is left at None comes from the preset.
 
     Attributes:
+        preset: ``"adaptive"``, or ``"paper"`` for the published method.
+        iterations: How many.
         batch: Samples per iteration.
         memory: The most samples to remember.
         move: The largest change of a design variable in one iteration.
+        seed: That of the samples.
         sampling: A `Sampler`, or the name of one.
         samples: The samples themselves, in order, in place of ``sampling``.
         distance_weight: What a unit of distance between scenarios counts against a unit between

@@ -84,9 +84,9 @@ def _cuts(
     order = np.argsort(~inside[simplices], axis=1, kind="stable")
     swaps = np.sum([a > b for a, b in combinations(order.T, 2)], axis=0)
     simplices, counts = np.take_along_axis(simplices, order, 1), inside[simplices].sum(axis=1)
-    found = []
+    triangles = []
     for count, pattern in patterns.items():
         pairs, mirrored = simplices[counts == count][:, pattern], swaps[counts == count] % 2 == 1
         pairs[mirrored] = pairs[mirrored, :, ::-1]
-        found.append(pairs.reshape(-1, 3, 2))
-    return np.concatenate(found)
+        triangles.append(pairs.reshape(-1, 3, 2))
+    return np.concatenate(triangles)

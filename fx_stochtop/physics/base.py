@@ -41,10 +41,23 @@ class Pencil:
 
 
 class Physics(ABC):
-    """A linear PDE ``bilinear(u, v) = linear(v) + loads``, for first-order Lagrange elements.
+    """A linear PDE: find u with ``bilinear(u, v) = linear(v) + loads`` for all v.
+
+    u is a Lagrange field. Give the forms in UFL, and all derivatives follow from them.
+
+    >>> class Diffusion(fx.Physics):
+    ...     def bilinear(self, u, v, c):
+    ...         return c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) * c.dx
+    ...     def linear(self, v, c):
+    ...         return v * c.dx
+    >>> bar = fx.Problem(mesh=fx.Box((3, 1)), physics=Diffusion(), supports=[fx.Support({"x": 0})])
+    >>> bar.physics.degree = 2
+    >>> round(fx.evaluate(np.ones(3), bar).mean, 9)  # L³ / 3
+    9.0
 
     Attributes:
         field: The state's name in the results.
+        degree: That of the elements, 1 or 2. By default the order of the mesh.
         contrast: The value of ``simp`` in a void, relative to a solid.
         complex_state: In the forms, a node's components are followed by their imaginary parts,
             and the response is by default ``|F·u|``. The imaginary rows are negated.
@@ -70,7 +83,8 @@ class Physics(ABC):
         return 1
 
     @abstractmethod
-    def bilinear(self, u: Expression, v: Expression, c: "Context") -> ufl.Form: ...
+    def bilinear(self, u: Expression, v: Expression, c: "Context") -> ufl.Form:
+        """a(u, v), for a trial function, a test function and the ingredients ``c``."""
 
     def linear(self, v: Expression, c: "Context") -> ufl.Form | None:
         """The right-hand side, apart from the problem's loads."""
@@ -109,6 +123,8 @@ class Context:
             resonate nor sag.
         x: The spatial coordinate.
         dx: The measure of the whole domain.
+        degree: That of the elements on the DOLFINx ``mesh``.
+        parameters: The random ones, which `parameter` gives by name.
     """
 
     def __init__(
@@ -157,6 +173,7 @@ class Context:
         return _fully_integrated(form) if rank == 2 and self.degree > 1 else form
 
     def set_parameters(self, values: Mapping[str, ArrayLike]) -> None:
+        """Give the random parameters the values of a scenario."""
         for name, parameter in self.parameters.items():
             if isinstance(parameter, dolfinx.fem.Function):
                 self._domain.fill(parameter, np.asarray(values[name]))
@@ -196,7 +213,7 @@ class Context:
 
 
 def mass_law(density: Array) -> tuple[Array, Array]:
-    """`Context.mass` and its slope."""
+    """`Context.mass` and its derivative."""
     d, d5, light = density, density**5, density <= 0.1
     return np.where(light, d5 * d * (6e5 - 5e6 * d), d), np.where(
         light, d5 * (3.6e6 - 3.5e7 * d), 1
@@ -204,7 +221,7 @@ def mass_law(density: Array) -> tuple[Array, Array]:
 
 
 def simp_law(density: Array, penalty: float, contrast: float) -> tuple[Array, Array]:
-    """`Context.simp` and its slope."""
+    """`Context.simp` and its derivative."""
     power = (1 - contrast) * density ** (penalty - 1)
     return contrast + power * density, penalty * power
 

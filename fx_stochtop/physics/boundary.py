@@ -16,7 +16,7 @@ from .loads import Load
 
 @dataclass
 class Support:
-    """Holds the state at ``value`` on the region's nodes: all components, or those in ``fix``."""
+    """u = ``value`` on the nodes in the region ``where``: all components, or those in ``fix``."""
 
     where: Where
     fix: Sequence[str] | None = None
@@ -32,7 +32,10 @@ class Support:
 
 @dataclass
 class Spring:
-    """Ties the region to the ground. Each component's total ``stiffness`` is spread like a load."""
+    """Ties the region ``where`` to the ground, with the force -k u.
+
+    ``stiffness`` has the total k of each component, which is spread like a load.
+    """
 
     where: Where
     stiffness: float | Sequence[float]

@@ -17,7 +17,12 @@ class _Unstated(float):
 
 @dataclass(kw_only=True)
 class Solid(Physics):
-    """An isotropic material. ``plane`` and ``thickness`` matter in 2D only."""
+    """An isotropic material: σ = λ tr ε I + 2 μ ε, with ε = sym ∇u.
+
+    Attributes:
+        young: Young's modulus E, and ``poisson`` is ν.
+        plane: In 2D, ``"stress"`` or ``"strain"``, and ``thickness`` scales the forms.
+    """
 
     young: float = 1.0
     poisson: float = 0.3
@@ -66,6 +71,7 @@ class Solid(Physics):
         return ufl.as_matrix([[s[0, 0], s[0, 1], 0], [s[1, 0], s[1, 1], 0], [0, 0, across]])
 
     def stiffness(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        """∫ simp σ(u) : ∇v."""
         stress, axes = self.hooke(u, c), range(len(u))
         work = sum(stress[i, j] * v[i].dx(j) for i in axes for j in axes)
         # The usual 2 × 2 or 3 × 3 Gauss rule, which is exact on parallelograms and simplices
@@ -77,9 +83,12 @@ class Solid(Physics):
 
 @dataclass(kw_only=True)
 class Elasticity(Solid):
-    """Static elasticity with SIMP stiffness. The response is the compliance.
+    """Static elasticity: ∫ simp σ(u) : ∇v = F(v). The response is the compliance F(u).
 
     Attributes:
+        young, poisson: E and ν of the solid.
+        plane, thickness: In 2D, ``"stress"`` or ``"strain"``, and how thick the part is.
+        contrast, degree: As for any `Physics`.
         body_force: A force per volume that acts everywhere, whatever the design.
         self_weight: A force per volume of material, which follows the design.
     """

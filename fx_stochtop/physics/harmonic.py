@@ -18,6 +18,7 @@ class Harmonic(Solid):
     """``((1 + iη) K + iω (αM + βK) - ω² M) u = F``. The response is ``|F·u|``.
 
     Attributes:
+        young, poisson, plane, thickness, contrast, degree: As for `Elasticity`.
         mass_density: Mass per volume of solid.
         loss_factor: η.
         rayleigh: α and β.
@@ -43,6 +44,7 @@ class Harmonic(Solid):
         checks.instance("direct", self.direct, bool)
 
     def inertia(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
+        """∫ mass_density × mass × u·v."""
         density = c.constant(self.mass_density * self.depth(len(u)))
         return density * c.mass * ufl.dot(u, v) * c.dx(degree=2 * c.degree)
 

@@ -10,12 +10,14 @@ from .base import Context, Expression, Physics
 
 @dataclass(kw_only=True)
 class Heat(Physics):
-    """Conduction with SIMP conductivity. The response is the heat input times the temperature.
+    """Conduction: ∫ k simp ∇u·∇v = F(v). The response is F(u): heat input times temperature.
 
     Supports hold the temperature, and a load's ``force`` is its heat input.
 
     Attributes:
+        conductivity: k.
         source: Heat per volume, released everywhere.
+        contrast, degree: As for any `Physics`.
     """
 
     conductivity: float = 1.0

@@ -19,7 +19,7 @@ OUT_OF_ROUND = 0.2  # the deviation of a hole's radii, over their mean; voxels h
 
 @dataclass
 class Load:
-    """A total ``force``, spread evenly over the region's facets, else its edges, else its nodes.
+    """A total ``force``, spread evenly over the facets in ``where``, else its edges or nodes.
 
     Attributes:
         case: Loads of different cases act one at a time, and their responses add up. A load

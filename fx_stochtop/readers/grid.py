@@ -232,9 +232,9 @@ def labels(entities: Indices) -> Indices:
     """A number for each row, which it shares with the rows that have the same set of points."""
     rows = np.sort(entities, axis=1)
     order = np.lexsort(rows.T)
-    found = np.empty(len(rows), dtype=np.intp)
-    found[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
-    return found
+    numbers = np.empty(len(rows), dtype=np.intp)
+    numbers[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
+    return numbers
 
 
 def is_among(entities: Indices, others: Iterable[Indices]) -> Mask:

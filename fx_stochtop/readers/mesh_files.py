@@ -116,20 +116,20 @@ def _read(path: Path) -> list[Contents]:
 
 def _cells(parts: list[Contents]) -> Grid:
     """The entities of the highest dimension, each once, on all the points of their file."""
-    found = [(part, block) for part in parts for block in part.blocks if len(block.entities)]
-    dim = max((block.dim for _, block in found), default=0)
+    filled = [(part, block) for part in parts for block in part.blocks if len(block.entities)]
+    dim = max((block.dim for _, block in filled), default=0)
     if dim < 2:
         raise InputError(
             "it has no surface or volume cells. Once there are physical groups, gmsh saves only "
             "those: put the part itself in one too"
         )
-    points, *others = (part.points for part, block in found if block.dim == dim)
+    points, *others = (part.points for part, block in filled if block.dim == dim)
     if not all(np.array_equal(points, other) for other in others):
         raise InputError(
             "it has several grids with points of their own, as a spatial collection does. Merge "
             "them into one grid, as with Merge Blocks in ParaView"
         )
-    blocks = [block for _, block in found if block.dim == dim]
+    blocks = [block for _, block in filled if block.dim == dim]
     nodes = [rows for b in blocks for rows in (b.entities, b.higher) if rows is not None]
     missing = min(b.entities.min() for b in blocks) < 0 or max(map(np.max, nodes)) >= len(points)
     if missing or not np.isfinite(points).all():

@@ -126,9 +126,9 @@ def _from_mat(variables: dict[str, Array], opaque: bool, names: Sequence[str]) -
             "numbers: a = table2array(t); save('data.mat', 'a', '-v7')"
         )
     if len(variables) != 1:
-        found = ", ".join(variables)
+        listing = ", ".join(variables)
         raise InputError(
-            f"it needs one variable, or those named {', '.join(names)}; it has {found}"
+            f"it needs one variable, or those named {', '.join(names)}; it has {listing}"
         )
     (table,) = variables.values()
     return table.ravel() if len(names) == 1 and 1 in table.shape else table

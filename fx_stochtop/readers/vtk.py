@@ -27,8 +27,8 @@ TYPES = {
 
 def read_vtk(path: Path) -> Contents:
     check_file(path)
-    found = run_worker("vtk_arrays", path)
-    types, starts, blocks, places = found["types"], found["starts"], [], []
+    arrays = run_worker("vtk_arrays", path)
+    types, starts, blocks, places = arrays["types"], arrays["starts"], [], []
     sizes = np.diff(starts)
     if unknown := set(np.unique(types).tolist()).difference(*TYPES.values()):
         raise InputError(f"it has cells of VTK's type {min(unknown)}, which cannot be used")
@@ -38,10 +38,10 @@ def read_vtk(path: Path) -> Contents:
                 raise InputError("a cell has too few points for its type")
             places.append(np.flatnonzero(np.isin(types, numbers) & (sizes == size)))
             order = [*corners, *range(len(corners), size)]
-            rows = found["nodes"][starts[places[-1], None] + order]
+            rows = arrays["nodes"][starts[places[-1], None] + order]
             blocks.append(Block.of(dim, rows, len(corners)))
     tags = [
-        *cell_tags(found["of cells"], blocks, places),
-        *point_tags(found["of points"], len(found["points"])),
+        *cell_tags(arrays["of cells"], blocks, places),
+        *point_tags(arrays["of points"], len(arrays["points"])),
     ]
-    return Contents(found["points"], blocks, tags)
+    return Contents(arrays["points"], blocks, tags)

@@ -24,8 +24,8 @@ class Document:
     def heavy_files(self) -> dict[str, Path]:
         """The files that hold its arrays, by the names that it knows them by."""
         items = [item for item in self.root.iter("DataItem") if _format(item) in ("hdf", "binary")]
-        found = {_target(item)[0].name: self._locate(item) for item in items}
-        return {name: file for name, file in sorted(found.items()) if file.is_file()}
+        files = {_target(item)[0].name: self._locate(item) for item in items}
+        return {name: file for name, file in sorted(files.items()) if file.is_file()}
 
     def follow(self, element: Element) -> Element:
         """The element itself, or the one that it refers to."""
@@ -34,12 +34,12 @@ class Document:
             return element
         route = ((element.text or "") if reference == "XML" else reference).strip()
         try:
-            found = self.root.find("." + route.removeprefix("/Xdmf"))
+            target = self.root.find("." + route.removeprefix("/Xdmf"))
         except SyntaxError:
-            found = None
-        if found is None:
+            target = None
+        if target is None:
             raise InputError(f"its reference {route!r} leads nowhere")
-        return found
+        return target
 
     def array(self, parent: Element) -> np.ndarray:
         items = self.follow(parent).findall("DataItem")

@@ -33,8 +33,8 @@ def gather_setup(plan: Plan) -> Setup:
         if domain.count(np.array([np.any(case.loss) for case in cases])):
             for point in _spread(factor.scenarios.points, MOST_PROBED):
                 damaged |= _case(analysis, factor, point).loss != 0
-        found = factor.uncertainty.outlines(points[[len(points) // 2]])
-        outlines += [] if found is None or domain.dim == 3 else list(found)
+        polygons = factor.uncertainty.outlines(points[[len(points) // 2]])
+        outlines += [] if polygons is None or domain.dim == 3 else list(polygons)
     of_cells = {
         "free to design": design.active,
         "may be damaged": cells.from_meshes(damaged)[0] > 0,

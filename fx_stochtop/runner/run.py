@@ -51,7 +51,7 @@ def run(
     groups: int | None = None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Result:
-    """Optimize and evaluate, with progress, checkpoints and a result folder.
+    """`optimize` and `evaluate` a ``problem``, with progress, checkpoints and a result folder.
 
     With several ``runs``, each seed gets a folder inside it, and the median run is returned, or
     one that misses a limit. The verdict is in the result's ``statistics``.
@@ -61,6 +61,8 @@ def run(
         exact: Evaluate the final design over the scenarios. One with constraints always is.
         resume: Go on from the folder's checkpoint, also beyond the end of a finished run.
         overwrite: Replace the run in the folder.
+        quiet: Print only warnings.
+        groups: As for `optimize`, and so is ``comm``.
     """
     checks.instance("problem", problem, Problem)
     folder = Folder(problem.name, None if out is None else Path(out), resume, overwrite)
@@ -148,7 +150,7 @@ class Run:
             "solver": analysis.model.backend.settings.kind.name.lower(),
             "update": "mma" if self._plan.moving_asymptotes else "oc",
             "selections": {
-                what: asdict(found) for what, found in analysis.equations.selections.items()
+                what: asdict(selection) for what, selection in analysis.equations.selections.items()
             },
         }
 
@@ -194,11 +196,11 @@ class Run:
                 if settled or (span.others if span else analysis.scenarios).count == 1:
                     result.statistics = statistics(analysis, physical, observe=observe)
             del self._plan, analysis, span  # a new one needs their memory
-            found = result.statistics or evaluate(result, observe=observe, comm=options.comm)
-        result.statistics = found
-        self._on_root(lambda: results.add_statistics(self._path, found))
-        options.say(words.describe_evaluation(problem, found))
-        words.warn_of_a_gap(result, found, problem.method, noise)
+            evaluated = result.statistics or evaluate(result, observe=observe, comm=options.comm)
+        result.statistics = evaluated
+        self._on_root(lambda: results.add_statistics(self._path, evaluated))
+        options.say(words.describe_evaluation(problem, evaluated))
+        words.warn_of_a_gap(result, evaluated, problem.method, noise)
 
     def _draw(self, result: Result) -> None:
         self._on_root(lambda: write_report(self._path, result))

@@ -104,7 +104,7 @@ def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> It
         nonlocal progress
         if progress is not None:
             progress.show(done)
-            if done == count:  # more may follow: the cut design, or the drivers
+            if done == count:  # more may follow: the cut design, or Sobol's indices
                 progress.close()
                 progress = None
         elif done < count and comm.rank == 0 and stream is not None:

@@ -16,7 +16,7 @@ from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics
 from ..views import wording
 
-MOST_DRIVERS = 6
+MOST_INDICES = 6
 TOLERATED_GAP = 0.1
 SLACK = 0.05  # a margin that the lightest design would not leave
 BREACHES = 0.002  # the share of the solid cells that may break a manufacturing rule
@@ -79,14 +79,14 @@ def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
     return "\n".join(lines)
 
 
-def _describe_drivers(statistics: Statistics) -> list[str]:
+def _describe_sobol(statistics: Statistics) -> list[str]:
     drivers = statistics.drivers
     lines = [f"Shares in the variance of the {statistics.driven}: alone, and with the others"]
-    for driver in drivers[:MOST_DRIVERS]:
-        error = "" if driver.error is None else f" ± {driver.error:.0%}"
-        name = f"uncertainty {driver.uncertainty} ({driver.name})"
-        lines.append(f"  {driver.alone:4.0%} {driver.total:4.0%}{error}  {name}")
-    rest = [f"  and {len(drivers) - MOST_DRIVERS} smaller ones"] * (len(drivers) > MOST_DRIVERS)
+    for index in drivers[:MOST_INDICES]:
+        error = "" if index.error is None else f" ± {index.error:.0%}"
+        name = f"uncertainty {index.uncertainty} ({index.name})"
+        lines.append(f"  {index.alone:4.0%} {index.total:4.0%}{error}  {name}")
+    rest = [f"  and {len(drivers) - MOST_INDICES} smaller ones"] * (len(drivers) > MOST_INDICES)
     return lines + rest if drivers else []
 
 
@@ -99,8 +99,8 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
             "all": f"over all {statistics.scenarios:,} scenarios",
             "drawn": f"from {statistics.scenarios:,} random scenarios",
         }
-        found = {verdict.scenarios for verdict in statistics.constraints}
-        title = next((which[key] for key in ("drawn", "all") if key in found), None)
+        bases = {verdict.scenarios for verdict in statistics.constraints}
+        title = next((which[key] for key in ("drawn", "all") if key in bases), None)
         between = any(verdict.between for verdict in statistics.constraints)
         parts += [f"Limits, {title or 'in the nominal scenario'}" + " and between them" * between]
         parts += map(_describe_verdict, statistics.constraints)
@@ -111,7 +111,7 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
     if statistics.cut is not None:
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
         parts[-1] += f", and the objective {statistics.cut['objective']:.6g}" * varies
-    return "\n".join(parts + _describe_drivers(statistics))
+    return "\n".join(parts + _describe_sobol(statistics))
 
 
 def _describe_verdict(verdict: Verdict) -> str:

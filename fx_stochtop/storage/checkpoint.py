@@ -167,12 +167,14 @@ class Checkpoint:
 
     def _refuse_changes(self, file: Any) -> None:
         old, new = map(upgraded, (strict_json.loads(file["problem"][()]), self._tables))
-        found = list(changes(old, new))
+        differences = list(changes(old, new))
         if file.attrs.get("estimator", "") != self._estimator:  # its preset had other schedules
-            found = [
-                change for change in found if not change.startswith(("method.move", "design.beta"))
+            differences = [
+                change
+                for change in differences
+                if not change.startswith(("method.move", "design.beta"))
             ]
-        if self._fingerprints and not found:
+        if self._fingerprints and not differences:
             stored, own = file["fingerprints"], self._fingerprints
             factors = self._plan.analysis.whole.scenarios.factors
             distributed = any(getattr(f.uncertainty, "distribution", None) for f in factors)
@@ -182,11 +184,11 @@ class Checkpoint:
             differing = [
                 name for name, values in own.items() if not _agree(stored[name][:], values)
             ]
-            found = [f"its Python code gives other {name}" for name in differing[:1]]
-        if found:
+            differences = [f"its Python code gives other {name}" for name in differing[:1]]
+        if differences:
             raise InputError(
                 f"cannot resume {self.path.parent}, because the problem has changed: "
-                + "; ".join(found)
+                + "; ".join(differences)
             )
 
 

@@ -59,7 +59,7 @@ MOST_BYTES = 50_000_000
 
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
-    """The problem in a TOML file. Paths in it are relative to the file."""
+    """The problem in the TOML file at ``path``. Paths in it are relative to the file."""
     path = Path(path)
     with naming(path):
         text = decode(read_bytes(path, MOST_BYTES))

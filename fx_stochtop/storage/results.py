@@ -119,7 +119,7 @@ def _write_index(folder: Path) -> None:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result that `run` stored in a folder."""
+    """The result that `run` stored in a ``folder``, in this release or an earlier one."""
     folder = Path(folder)
     with open_stored(design_file(folder), "design") as file:
         tables = upgraded(strict_json.loads(file["problem"][()]))

@@ -82,14 +82,14 @@ def verdicts(statistics: Statistics) -> dict[str, Any]:
 
 def figures(statistics: Statistics) -> dict[str, Any]:
     keys = ("mean", "std", "max", "objective", "scenarios", "worst", "load_case")
-    found = {key: getattr(statistics, key) for key in keys}
-    found["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
-    found["cvar"] = {str(level): statistics.cvar(level) for level in CVARS}
-    found["coordinates"] = statistics.coordinates
-    found |= {"driven": statistics.driven, "drivers": [*map(vars, statistics.drivers)]}
+    table = {key: getattr(statistics, key) for key in keys}
+    table["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
+    table["cvar"] = {str(level): statistics.cvar(level) for level in CVARS}
+    table["coordinates"] = statistics.coordinates
+    table |= {"driven": statistics.driven, "drivers": [*map(vars, statistics.drivers)]}
     if statistics.exact:
-        return found
-    return found | {
+        return table
+    return table | {
         "interval": statistics.interval,
         "quantile_intervals": {str(at): statistics.quantile_interval(at) for at in QUANTILES},
         "cvar_intervals": {str(level): statistics.cvar_interval(level) for level in CVARS},
@@ -125,7 +125,7 @@ def read_statistics(folder: Path) -> Statistics | None:
             return None
         lines = path.read_text(encoding="utf-8").split("\n")[-stored["scenarios"] - 1 : -1]
         rows = np.loadtxt(lines, delimiter=",", ndmin=2).reshape(stored["scenarios"], -1)
-        found = [_verdict(entry) for entry in summary.get("constraints", [])]
+        constraints = [_verdict(entry) for entry in summary.get("constraints", [])]
         coordinates = sum(map(len, stored["coordinates"]))
         between = stored["max"] > rows[:, coordinates + 1].max()
         return Statistics(
@@ -136,8 +136,8 @@ def read_statistics(folder: Path) -> Statistics | None:
             points=rows[:, :coordinates],
             probabilities=rows[:, coordinates],
             responses=rows[:, coordinates + 1],
-            constraints=found,
-            limited=rows[:, coordinates + 2 :] if found else None,
+            constraints=constraints,
+            limited=rows[:, coordinates + 2 :] if constraints else None,
             cut=summary.get("cut"),
             drivers=[SobolIndices(**entry) for entry in stored.get("drivers", [])],
             load_case=stored.get("load_case"),

@@ -79,10 +79,10 @@ class _Linear(Effect):
     """A matrix for the point 0, and what a unit of each coordinate adds to it."""
 
     def on(self, amounts: Array, points: Array) -> Array:
-        found = amounts @ self.matrices[0].T
+        changed = amounts @ self.matrices[0].T
         for coordinate, matrix in zip(points.T, self.matrices[1:], strict=True):
-            found += coordinate[:, None] * (amounts @ matrix.T)
-        return found
+            changed += coordinate[:, None] * (amounts @ matrix.T)
+        return changed
 
     def roots(self, probabilities: Array) -> tuple[Array, Array]:
         points = np.insert(self.factor.scenarios.points, 0, 1, axis=1)
@@ -101,7 +101,7 @@ class Effects:
     def __init__(self, factors: Sequence[Factor], stated: Sequence[Force], domain: Domain) -> None:
         self.stated, self._domain, self.forces = stated, domain, list(stated)
         self._marks = np.sin(1.0 + domain.node_ids[: domain.owned_nodes])
-        trials = [(f, found) for f in factors if (found := self._try(f)) is not None]
+        trials = [(f, tried) for f in factors if (tried := self._try(f)) is not None]
         trials.sort(key=lambda trial: max(_stage(case) for case, _ in trial[1]))
         self._starts = np.cumsum([1, *(len(force.vector) for force in self.forces)])
         self.effects = [self._effect(factor, cases) for factor, cases in trials]

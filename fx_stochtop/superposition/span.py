@@ -110,12 +110,12 @@ class Span:
 
     def superpositions(self, amounts: Array) -> list[Superposition]:
         """One for each load case. It may have far fewer different rows than all cases together."""
-        found = []
+        superpositions = []
         for basis, (entries, into, _) in zip(self.bases, self._axes, strict=True):
             own, several = amounts[:, entries], len(self.bases) > 1
             rows, places = distinct_rows(own) if several else (own, np.arange(len(own)))
-            found.append(Superposition(basis, rows @ into, places))
-        return found
+            superpositions.append(Superposition(basis, rows @ into, places))
+        return superpositions
 
     def _root(self, probabilities: Sequence[Array]) -> Array:
         """R, where RᵀR is the second moment of the amounts."""
@@ -172,9 +172,9 @@ class Span:
 def _root_after(effect: Effect, probabilities: Array, root: Array) -> Array:
     """The rows go through every root of the effect, and are then compressed to a few again."""
     matrices, scales = effect.roots(probabilities)
-    found = root[:0]
+    compressed = root[:0]
     for part in np.array_split(np.arange(len(scales)), 1 + len(scales) * root.size // MOST_ENTRIES):
         rows = scales[part, None, None] * root
         rows[:, :, effect.entries] = root[:, effect.entries] @ matrices[part].swapaxes(1, 2)
-        found = np.linalg.qr(np.vstack([found, *rows]), "r")
-    return found
+        compressed = np.linalg.qr(np.vstack([compressed, *rows]), "r")
+    return compressed

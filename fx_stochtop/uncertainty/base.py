@@ -22,10 +22,10 @@ BULK = 0.03  # a normal density falls to this share of its peak at the outermost
 
 
 class Scenarios:
-    """The quadrature points of one uncertainty, a row each, and their probabilities.
+    """The ``points`` of one uncertainty, with a column for each of the ``names``.
 
-    Probabilities are normalized, and equal by default. Repeated points are merged, impossible ones
-    are left out, and the rest is sorted.
+    Their ``probabilities`` are normalized, and equal by default. Repeated points are merged,
+    impossible ones are left out, and the rest is sorted.
 
     Attributes:
         thin_tails: Whether the points reach so far that the outermost hardly matter.
@@ -140,7 +140,17 @@ def check_point_count(count: float) -> None:
 
 
 class Uncertainty(ABC):
-    """One random parameter, independent of all others.
+    """One random parameter ξ, independent of all others: its scenarios, and what each does.
+
+    >>> class Rust(fx.Uncertainty):
+    ...     def scenarios(self, domain):
+    ...         return fx.Scenarios(["loss"], points=[0, 0.5], probabilities=[9, 1])
+    ...     def apply(self, point, case):
+    ...         case.weaken(point[0])
+    >>> cantilever.uncertainties = [Rust()]
+    >>> intact, rusty = fx.evaluate(np.ones(192), cantilever).responses
+    >>> round(rusty / intact)  # 1 / 0.5³
+    8
 
     Attributes:
         changes_matrix: False promises that all scenarios can share one factorization. It only

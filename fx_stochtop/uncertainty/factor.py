@@ -53,19 +53,19 @@ class Factor:
             )
 
     def distance(self, samples: Array, points: Array) -> Array:
-        found = self.uncertainty.distance(samples.copy(), points.copy())
-        return self._checked("distance", found, (len(samples), len(points)))
+        distances = self.uncertainty.distance(samples.copy(), points.copy())
+        return self._checked("distance", distances, (len(samples), len(points)))
 
     def mirror(self, points: Array, axis: int, domain: Domain) -> Array:
-        found = self.uncertainty.mirror(points.copy(), axis, domain)
-        return self._checked("mirror", found, points.shape)
+        images = self.uncertainty.mirror(points.copy(), axis, domain)
+        return self._checked("mirror", images, points.shape)
 
     def holes(self, domain: Domain) -> Holes | None:
-        found = self.uncertainty.as_holes(self.scenarios.points.copy(), domain)
-        if found is None:
+        boxes = self.uncertainty.as_holes(self.scenarios.points.copy(), domain)
+        if boxes is None:
             return None
         with naming(f"{type(self.uncertainty).__name__}.as_holes"):
-            *corners, loss = checks.items("its result", found, [3])
+            *corners, loss = checks.items("its result", boxes, [3])
             loss = checks.number("the loss", loss, least=0)
         # A box may be open on a side.
         margin, shape = domain.cell_size, (len(self.scenarios), domain.dim)
@@ -77,10 +77,10 @@ class Factor:
         )
         return Holes(lower, upper, loss)
 
-    def _checked(self, method: str, found: Array, shape: tuple[int, ...]) -> Array:
-        if np.shape(found) != shape or not np.isfinite(found).all():
+    def _checked(self, method: str, result: Array, shape: tuple[int, ...]) -> Array:
+        if np.shape(result) != shape or not np.isfinite(result).all():
             raise InputError(
                 f"{type(self.uncertainty).__name__}.{method} must give finite numbers of shape "
-                f"{shape}, and gave shape {np.shape(found)}"
+                f"{shape}, and gave shape {np.shape(result)}"
             )
-        return np.asarray(found)
+        return np.asarray(result)

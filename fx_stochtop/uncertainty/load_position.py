@@ -23,7 +23,7 @@ LEAST_KEPT = 0.95  # of a distribution's probability, for its cut to the region 
 
 @dataclass
 class LoadPosition(Uncertainty):
-    """A ``force`` at one node of a region. Its coordinates are those that vary in the region.
+    """A ``force`` at one corner node of the region ``where``, by the coordinates that vary.
 
     Attributes:
         data: Observed positions, each moved to the nearest node.

@@ -24,6 +24,7 @@ class LoadTable(Uncertainty):
     """A row per observed state. A column ``wheel.x`` replaces that component of the load "wheel".
 
     Attributes:
+        data: The table: an array, or a file's path.
         columns: Those to use. By default all that end in .x, .y or .z. An array needs them named,
             and so does a load that is one number, whose column is just its name.
     """

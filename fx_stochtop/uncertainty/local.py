@@ -76,7 +76,7 @@ class Local(Scalar):
 
 @dataclass(kw_only=True)
 class Etching(Local):
-    """A shift of the projection's threshold. Above 0 the part comes out thinner, below thicker."""
+    """η + shift in place of the threshold η. Above 0 the part comes out thinner, below thicker."""
 
     points: int = 21
 

@@ -216,10 +216,10 @@ class ScenarioSpace:
 
     def images(self, samples: Array) -> list[Array]:
         """The samples themselves, and as seen in every combination of the mirrors."""
-        found = [samples]
+        images = [samples]
         for axis in self.mirror_axes:
-            found += [self.mirror(image, axis) for image in found]
-        return found
+            images += [self.mirror(image, axis) for image in images]
+        return images
 
     def originals(self, points: Array) -> Indices:
         """For each point, the first among itself and its mirror images."""

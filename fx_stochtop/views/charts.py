@@ -16,7 +16,7 @@ from . import wording
 from .canvas import BLUE, RED, figure_for, plain, scale_for
 from .pictures import Portrait
 
-MOST_DRIVERS, MOST_DOTS, BINS = 15, 20_000, 40
+MOST_INDICES, MOST_DOTS, BINS = 15, 20_000, 40
 
 
 @dataclass
@@ -39,11 +39,11 @@ class Spread:
 
 def spreads_of(statistics: Statistics, objective: str) -> list[Spread]:
     """That of the objective, which has this name, and those of the limits. A volume has none."""
-    found = [Spread(objective, statistics.responses, statistics)]
+    spreads = [Spread(objective, statistics.responses, statistics)]
     if statistics.limited is not None:
         for verdict, values in zip(statistics.constraints, statistics.limited.T, strict=True):
-            found.append(Spread(verdict.response, values, statistics, verdict))
-    return [spread for spread in found if spread.name != "volume"]
+            spreads.append(Spread(verdict.response, values, statistics, verdict))
+    return [spread for spread in spreads if spread.name != "volume"]
 
 
 def draw_distributions(axes: Any, spreads: Mapping[str, Spread]) -> None:
@@ -79,17 +79,17 @@ def draw_convergence(axes: Any, result: Result, objective: str) -> None:
     axes.set(xlabel="iteration", ylabel=plain(objective), yscale=scale_for(history["mean"]))
     if objective != "volume":
         axes.legend()
-    if np.isfinite(excess := history.get("excess", np.array([np.nan]))).any():
+    if np.isfinite(violation := history.get("excess", np.array([np.nan]))).any():
         twin = axes.twinx()
-        twin.plot(iterations, -100 * excess, color=RED, lw=0.7)
+        twin.plot(iterations, -100 * violation, color=RED, lw=0.7)
         twin.axhline(0, color=RED, lw=0.5, linestyle=":")
         twin.set_ylim(-30, 30)
         limits = "the limits" + " and the volume" * (objective != "volume")
         twin.set_ylabel(f"least estimated margin of\n{limits}, %", color=RED)
 
 
-def draw_drivers(axes: Any, statistics: Statistics) -> None:
-    drivers = statistics.drivers[:MOST_DRIVERS][::-1]
+def draw_sobol(axes: Any, statistics: Statistics) -> None:
+    drivers = statistics.drivers[:MOST_INDICES][::-1]
     names = [plain(f"{d.uncertainty}: {shorten(d.name, 24, placeholder=' …')}") for d in drivers]
     totals, errors = 100 * np.transpose([(d.total, d.error or 0) for d in drivers])
     axes.barh(names, totals, xerr=errors, color=BLUE, alpha=0.35, label="with the others")

@@ -35,7 +35,7 @@ def test_projection_keeps_its_ends_and_rises(beta, eta):
     projection, filtered = Projection(beta, eta), np.linspace(0, 1, 50)
     assert_allclose(projection(filtered)[[0, -1]], [0, 1], atol=1e-15)
     assert np.all(np.diff(projection(filtered)) >= 0)
-    assert np.all(np.isfinite(projection.slope(filtered)))
+    assert np.all(np.isfinite(projection.derivative(filtered)))
 
 
 def test_schedules():

@@ -149,17 +149,17 @@ class Model:
 
     def _listed(self, kind: str, cells: list[str], instance: str) -> np.ndarray:
         """The numbers that these cells give, or whose sets they name."""
-        found = [as_numbers([*filter(str.isdecimal, cells)], np.int64) + self._offset(instance)]
+        numbers = [as_numbers([*filter(str.isdecimal, cells)], np.int64) + self._offset(instance)]
         for cell in (cell for cell in cells if not cell.isdecimal()):
             owner, _, last = cell.rpartition(".")
             keys = [(kind, name.upper()) for name in (f"{instance}.{cell}", cell)]
             if known := [key for key in keys if key in self.sets]:
-                found += self.sets[known[0]]
+                numbers += self.sets[known[0]]
             elif last.isdecimal():
-                found.append(np.array([int(last) + self._offset(owner)]))
+                numbers.append(np.array([int(last) + self._offset(owner)]))
             elif not (kind == "ELSET" and any(what.endswith("elements") for what in self.unused)):
                 raise InputError(f"the set {cell!r} is not defined")
-        return np.concatenate(found)
+        return np.concatenate(numbers)
 
     def _add(self, kind: str, name: str | None, instance: str, numbers: np.ndarray) -> None:
         if name:
@@ -179,8 +179,8 @@ class Model:
 def _shape_of(kind: str) -> tuple[int, int] | None:
     """The dimension and the number of nodes."""
     for dim, pattern in TYPES.items():
-        if (found := re.match(pattern, kind)) and int(found[1]) in CORNERS[dim]:
-            return dim, int(found[1])
+        if (match := re.match(pattern, kind)) and int(match[1]) in CORNERS[dim]:
+            return dim, int(match[1])
     if re.match(r"D?C(G?AX|[23]D|P[SE])|SC\d|CSS|COH", kind):  # without them the part has holes
         raise InputError(f"elements of type {kind} cannot be used: take solid or plane ones")
     return None

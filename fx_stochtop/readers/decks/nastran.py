@@ -114,12 +114,12 @@ def _points(cards: Cards) -> Array:
 def _in_basic_system(points: Array, system: int, cards: Cards, depth: int = 0) -> Array:
     if system == 0:
         return points
-    found = [(k, row) for k in "RCS" for row in cards[f"CORD2{k}"] if row[0] == str(system)]
-    if not found or depth > 50:
+    definitions = [(k, row) for k in "RCS" for row in cards[f"CORD2{k}"] if row[0] == str(system)]
+    if not definitions or depth > 50:
         raise InputError(
             f"the coordinate system {system} is not defined by CORD2R, CORD2C or CORD2S"
         )
-    kind, row = found[0]
+    kind, row = definitions[0]
     parent = int(integers([row], 1, 2)[0, 0])
     origin, on_z, near_x = _in_basic_system(
         reals([row], 2, 11).reshape(3, 3), parent, cards, depth + 1

@@ -65,17 +65,17 @@ def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Cont
     return contents
 
 
-def merged_files(script: Path, found: dict[str, Path] | None = None) -> dict[str, Path]:
+def merged_files(script: Path, files: dict[str, Path] | None = None) -> dict[str, Path]:
     """Those that a gmsh script names in plain text, by their last names."""
-    found = {} if found is None else found
+    files = {} if files is None else files
     for name in MERGED.findall(read_bytes(script, MOST_SCRIPT_BYTES).decode(errors="replace")):
         places = (script.parent / Path(name).name, script.parent / name)  # a copy lies beside it
         file = next(filter(os.path.isfile, places), None)
-        if file is not None and file.name not in (script.name, *found):
-            found[file.name] = file
+        if file is not None and file.name not in (script.name, *files):
+            files[file.name] = file
             if file.suffix.lower() == ".geo":
-                merged_files(file, found)
-    return found
+                merged_files(file, files)
+    return files
 
 
 def _read_stl(path: Path) -> Part:
@@ -90,8 +90,8 @@ def _read_cad(path: Path) -> Part:
         check_file(path, MOST_SCRIPT_BYTES)
     else:
         _check_step(path)
-    found = run_worker("meshing", path, fitted=False)
-    dim, points = found["dim"], found["points"]
+    model = run_worker("meshing", path, fitted=False)
+    dim, points = model["dim"], model["points"]
     if dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points):
         raise InputError(
             "it has no solid, and is not flat in the x-y plane. Sew its faces into one"
@@ -100,7 +100,7 @@ def _read_cad(path: Path) -> Part:
     def solid(faces: list[int]) -> Solid:
         rows: list[Indices] = []
         for face in faces:
-            if not (own := found["entities"][dim - 1, face]):
+            if not (own := model["entities"][dim - 1, face]):
                 raise InputError(f"gmsh cannot mesh its face {face}")
             rows.append(np.concatenate([simplices_of(each, dim - 1) for each in own]))
         shell = outwards(points[:, :dim], np.concatenate(rows))
@@ -108,11 +108,11 @@ def _read_cad(path: Path) -> Part:
 
     lower = {
         key: points[rows[0], :dim]
-        for key, rows in found["entities"].items()
+        for key, rows in model["entities"].items()
         if rows and key[0] < dim - 1
     }
-    solids = {number: solid(faces) for number, faces in found["bounded by"].items()}
-    return Part(dim, solids, found["groups"], lower, found["notes"])
+    solids = {number: solid(faces) for number, faces in model["bounded by"].items()}
+    return Part(dim, solids, model["groups"], lower, model["notes"])
 
 
 def _check_step(path: Path) -> None:
@@ -132,22 +132,22 @@ def _fitted_stl(shell: Shell, size: float) -> Contents:
         return _fitted(run_worker("meshing", mended, fitted=True, size=size))
 
 
-def _fitted(found: dict[str, Any]) -> Contents:
+def _fitted(model: dict[str, Any]) -> Contents:
     def blocks(dim: int, entities: list[int]) -> list[Block]:
         return [
-            Block.of(dim, rows) for entity in entities for rows in found["entities"][dim, entity]
+            Block.of(dim, rows) for entity in entities for rows in model["entities"][dim, entity]
         ]
 
-    for solid in found["bounded by"]:
-        if not found["entities"][found["dim"], solid]:
+    for solid in model["bounded by"]:
+        if not model["entities"][model["dim"], solid]:
             raise InputError(
                 f"gmsh cannot mesh its solid {solid}. Try a smaller cell_size, or voxels"
             )
     tags = [
         tag
-        for dim, number, name, entities in found["groups"]
+        for dim, number, name, entities in model["groups"]
         for tag in tags_of(number, name, blocks(dim, entities))
     ]
-    cells = blocks(found["dim"], [*found["bounded by"]])
-    faces = blocks(2, [face for dim, face in found["entities"] if dim == 2 < found["dim"]])
-    return Contents(found["points"], cells + faces, tags, degree=found["degree"])
+    cells = blocks(model["dim"], [*model["bounded by"]])
+    faces = blocks(2, [face for dim, face in model["entities"] if dim == 2 < model["dim"]])
+    return Contents(model["points"], cells + faces, tags, degree=model["degree"])

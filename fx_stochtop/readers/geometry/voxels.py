@@ -84,12 +84,15 @@ def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
     places: dict[bool, list[tuple[float, list[float]]]] = {True: [], False: []}
     count = 0
     for axis, spacing in enumerate(grid.spacing):
-        found, behind = next(grid.crossings(shell, axis))
-        first, second = normals[found.facets[:-1]], normals[found.facets[1:]]
-        widths, is_wall = np.diff(found.along) * np.abs(first[:, axis]), found.steps[:-1] > 0
+        crossings, behind = next(grid.crossings(shell, axis))
+        first, second = normals[crossings.facets[:-1]], normals[crossings.facets[1:]]
+        widths, is_wall = (
+            np.diff(crossings.along) * np.abs(first[:, axis]),
+            crossings.steps[:-1] > 0,
+        )
         closed = (np.diff(behind[:, axis]) == 0) & (widths > 2 * grid.margin)
         thin = np.where(is_wall, widths < 2 * (spacing - grid.margin), closed)
-        thin &= (np.diff(found.rays) == 0) & (np.vecdot(first, second) < OPPOSITE)
+        thin &= (np.diff(crossings.rays) == 0) & (np.vecdot(first, second) < OPPOSITE)
         for index in np.flatnonzero(thin):
             place = grid.lower + grid.spacing * (behind[index] + 0.5)
             places[bool(is_wall[index])].append((widths[index], place.tolist()))
@@ -115,7 +118,7 @@ def _facets(
     grid: Raster, owners: Indices, solids: dict[int, Solid]
 ) -> tuple[Indices, Array, Array, Indices]:
     """The facets where a face passes between two cells' centres; place, normal and face there."""
-    padded, found = np.pad(owners, 1), []
+    padded, pieces = np.pad(owners, 1), []
     for (number, solid), axis in product(solids.items(), range(owners.ndim)):
         parts = [(*hits[1:], behind) for hits, behind in grid.crossings(solid.shell, axis)]
         along, crossed, steps, behind = map(np.concatenate, zip(*parts, strict=True))
@@ -130,8 +133,8 @@ def _facets(
         places = grid.lower + grid.spacing * (behind[real] + 0.5)
         places[:, axis] = along[real]
         crossed, facets = crossed[real], grid.corners(behind[real], axis)
-        found.append((facets, places, _normals(solid.shell)[crossed], solid.faces[crossed]))
-    facets, places, normals, faces = map(np.concatenate, zip(*found, strict=True))
+        pieces.append((facets, places, _normals(solid.shell)[crossed], solid.faces[crossed]))
+    facets, places, normals, faces = map(np.concatenate, zip(*pieces, strict=True))
     return facets, places, normals, faces
 
 

@@ -33,8 +33,8 @@ def read_numbers(rows: list[Row], columns: dict[str, int], delimiter: str) -> Ar
         """The line, the column and the text of each number with one of these marks."""
         for name, cells in texts.items():
             if re.search(f"[{marks}]", "".join(cells)):
-                found = zip(rows, cells, strict=True)
-                yield from ((row[0], name, c) for row, c in found if re.search(f"[{marks}]", c))
+                pairs = zip(rows, cells, strict=True)
+                yield from ((row[0], name, c) for row, c in pairs if re.search(f"[{marks}]", c))
 
     if (point := next(marked("."), None)) and (comma := next(marked(","), None)):
         raise InputError(
@@ -84,9 +84,9 @@ def _number(line: int, name: str, cell: str) -> str:
     if SPACED.fullmatch(cell):
         cell = re.sub("[ '’]", "", cell)
     if not NUMBER.fullmatch(cell):
-        found = f"{cell!r}, which is not a finite number" if cell else "no value"
-        found += " (are its separators right?)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
-        raise InputError(f"line {line}: the column {name.strip()} has {found}")
+        content = f"{cell!r}, which is not a finite number" if cell else "no value"
+        content += " (are its separators right?)" * bool(re.fullmatch(r"-?\d[\d.,' ]+", cell))
+        raise InputError(f"line {line}: the column {name.strip()} has {content}")
     if name in COUNT_NAMES and GROUPED.fullmatch(cell):
         raise _doubt(f"line {line}: the count {cell!r}")
     return cell

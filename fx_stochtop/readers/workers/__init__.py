@@ -26,18 +26,18 @@ def run_worker(script: str, path: Path, **settings: Any) -> dict[str, Any]:
             capture_output=True,
             cwd=folder,
         )
-        found = (
+        outcome = (
             pickle.loads(answer.read_bytes()) if done.returncode == 0 and answer.exists() else None
         )
-    if found is None:
+    if outcome is None:
         raise InputError(
             f"its reader ended with status {done.returncode}. The file is damaged, or needs more "
             "memory than is available"
         )
-    if isinstance(found, ImportError):
+    if isinstance(outcome, ImportError):
         raise SetupError(
-            f"{path.name} needs a library that cannot be loaded ({found}). See docs/install.md"
+            f"{path.name} needs a library that cannot be loaded ({outcome}). See docs/install.md"
         )
-    if isinstance(found, str):
-        raise InputError(found)
-    return dict(found)
+    if isinstance(outcome, str):
+        raise InputError(outcome)
+    return dict(outcome)

@@ -58,9 +58,9 @@ class MultigridSolver(CellwiseSolver):
         states, loaded = np.zeros_like(rows), np.flatnonzero(sizes)
         loads = rows[loaded] / sizes[loaded]
         for number, part in enumerate(self._batches(loads)):
-            states[loaded[part]] = found = self._solve(starts, loads[part], accuracy)
+            states[loaded[part]] = solved = self._solve(starts, loads[part], accuracy)
             if number == 0:
-                starts = np.vstack([starts, found])[-STARTS:]
+                starts = np.vstack([starts, solved])[-STARTS:]
         states *= sizes / self._unit
         return states, starts
 

@@ -79,8 +79,8 @@ def _weak_spots(
     spread = min(varying, key=lambda spread: spread.verdict.margin if spread.verdict else np.inf)
     drivers, coordinates = spread.statistics.drivers, spread.statistics.coordinates
     if drivers:
-        yield from chart("the drivers", charts.draw_drivers, spread.statistics)
-    leading = [driver.uncertainty - 1 for driver in drivers] or range(len(coordinates))
+        yield from chart("Sobol's indices", charts.draw_sobol, spread.statistics)
+    leading = [index.uncertainty - 1 for index in drivers] or range(len(coordinates))
     ordered = [index for index in leading if not coordinates[index][0].endswith(" field")]
     for index in sorted(ordered[:MOST_UNCERTAINTIES]):  # the seeds of a field have no order
         yield from chart("a weak spot", charts.draw_weak_spots, spread, result, index, portrait)

@@ -14,6 +14,7 @@ problem = fx.Problem(
     supports=[fx.Support({"x": 0})],
     loads=[fx.Load({"x": 90, "y": (12, 18)}, force=(0, -1))],
     uncertainties=[fx.LoadDirection(range=(-60, 60), points=7)],
+    design=fx.Design(filter_radius=args.rmin),
 )
 
 

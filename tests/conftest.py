@@ -1,8 +1,15 @@
+import os
 from pathlib import Path
 
 import pytest
-from helpers import WORLD
 from hypothesis import HealthCheck, settings
+
+# Before DOLFINx reads it. The forms compile in half the time, and stay in the usual cache.
+os.environ["XDG_CONFIG_HOME"] = str(Path(__file__).parent / "config")
+os.environ.setdefault("MPLCONFIGDIR", str(Path.home() / ".cache" / "matplotlib"))
+
+from helpers import WORLD
+from undrawn import switch_pictures_off
 
 settings.register_profile(
     "seeded",
@@ -24,7 +31,6 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def few_reports(request, monkeypatch):
-    """One rank draws the report while the others wait, which takes longer than a small run."""
-    if WORLD.size > 1 and not request.node.get_closest_marker("report"):
-        monkeypatch.setattr("fx_stochtop.runner.run.write_report", lambda folder, result: None)
+def pictures_only_where_tested(request, monkeypatch):
+    if not request.node.get_closest_marker("pictures"):
+        switch_pictures_off(monkeypatch.setattr)

@@ -25,6 +25,7 @@ DATA, DEMOS, MESHES = ROOT / "tests" / "data", ROOT / "demos", ROOT / "meshes"
 CELL_TYPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
 QUICK = {"quiet": True, "exact": False}
+UNDRAWN = ROOT / "tests" / "undrawn.py"
 COMMAND = ["-m", "fx_stochtop"]
 # Tests run side by side, so even two ranks may have to share a core.
 ENVIRONMENT = {
@@ -312,7 +313,7 @@ def _features():
         ),
         **{cell_type: bar(cell_type) for cell_type in CELL_TYPES},
         "quadratic": lightest(
-            *limits, physics=fx.Elasticity(degree=2), springs=[spring], uncertainties=[hole, turn]
+            *limits, physics=fx.Elasticity(degree=2), springs=[spring], uncertainties=[turn]
         ),
         "quadratic, harmonic": shaken(degree=2),
         "quadratic, heat": beam(

@@ -1,18 +1,24 @@
-"""Every demo, small and on two ranks.
+"""Every demo, small. test_ranks.py runs the collective ones on two ranks too.
 
 The figures pin today's results. That they are right follows from the reference cases, the closed
 forms and the Taylor tests.
 """
 
 import json
+import runpy
+import sys
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from helpers import COMMAND, DATA, DEMOS, history, python, summary
+from helpers import COMMAND, DATA, DEMOS, UNDRAWN, history, python, summary
 from numpy.testing import assert_allclose
 from scipy import io
 
 import fx_stochtop as fx
+from fx_stochtop import cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 
 SMALL = "--nelx 30 --nely 12 --iterations 12"
 # The command, and its final estimate, exact mean and number of scenarios
@@ -41,14 +47,22 @@ RUNS = {
 }
 
 
-def run(command, out, ranks=2):
-    file, *flags = command.split()
-    program = [*COMMAND, "run"] if file.endswith(".toml") else []
-    python(*program, DEMOS / file, *flags, "--out", out, ranks=ranks)
+def start(command, *flags):
+    """In this process, as its script."""
+    file, *arguments = [*command.split(), *flags]
+    if file.endswith(".toml"):
+        return cli.main(["run", str(DEMOS / file), *arguments])
+    with patch.object(sys, "argv", [file, *arguments]):
+        runpy.run_path(str(DEMOS / file))
+
+
+def run(command, out):
+    start(command, "--out", out)
     found = summary(out)
     return found["estimate"], found["exact"]["mean"], found["exact"]["scenarios"]
 
 
+@pytest.mark.collective
 @pytest.mark.parametrize("command", RUNS)
 def test_demo(command, folder):
     assert run(command, "out") == pytest.approx(RUNS[command], rel=1e-6)
@@ -64,13 +78,14 @@ def test_demo(command, folder):
 )
 def test_demo_with_a_limit(command, status, volume, folder):
     file, *flags = command.split()
-    done = python(DEMOS / file, *flags, "--out", "out", ranks=2, status=status)
+    done = python(UNDRAWN, DEMOS / file, *flags, "--out", "out", ranks=2, status=status)
     assert done.stderr.count("outside its limits") == (status == 3)
     assert summary("out")["volume"] == pytest.approx(volume, rel=0.02)
     again = python(*COMMAND, "evaluate", "out", "--json", status=status)
     assert json.loads(again.stdout)["constraints"][0]["met"] == (status == 0)
 
 
+@pytest.mark.collective
 @pytest.mark.parametrize(
     ("command", "estimate"),
     [
@@ -79,14 +94,20 @@ def test_demo_with_a_limit(command, status, volume, folder):
     ],
 )
 def test_demo_with_many_uncertainties(command, estimate, folder):
-    file, *flags = command.split()
-    python(DEMOS / file, *flags, "--out", "out", "--no-exact", ranks=2)
+    start(command, "--out", "out", "--no-exact")
     assert summary("out")["estimate"] == pytest.approx(estimate, rel=1e-6)
 
 
 def test_the_inverter_inverts(folder):
-    run("inverter.py --nelx 48 --nely 24 --iterations 120", "out", ranks=1)
+    run("inverter.py --nelx 48 --nely 24 --iterations 120", "out")
     assert summary("out")["exact"]["max"] < -0.5
+
+
+def test_scipy_does_as_well_as_our_own_optimizer(folder):
+    _, mean, _ = run("scipy_optimizer.py --nelx 45 --nely 15 --rmin 4", "out")
+    problem = fx.load("out").problem
+    problem.design, problem.method = fx.Design(filter_radius=4), fx.Method(iterations=100)
+    assert summary("out")["volume"] < 0.404 and mean < 1.05 * fx.optimize(problem).estimate
 
 
 def test_the_clamp_demo_is_the_papers_run(folder):
@@ -96,7 +117,7 @@ def test_the_clamp_demo_is_the_papers_run(folder):
 
 
 def test_a_frozen_design_stays(folder):
-    _, mean, _ = run(f"clamp.py {SMALL}", "a", ranks=1)
+    _, mean, _ = run(f"clamp.py {SMALL}", "a")
     estimate, again, _ = run(f"clamp.py {SMALL} --frozen a --iterations 300 --seed 1", "b")
     assert again == pytest.approx(mean, rel=1e-9) and estimate == pytest.approx(mean, rel=0.01)
 

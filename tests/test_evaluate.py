@@ -14,8 +14,6 @@ from fx_stochtop.evaluation import evaluation, sweep
 from fx_stochtop.runner.words import describe_statistics
 from fx_stochtop.solvers import choose
 
-pytestmark = pytest.mark.collective
-
 
 def test_statistics_of_known_responses():
     problem = beam(uncertainties=[fx.LoadSize(data=[[1, 90], [2, 8], [3, 2]])])
@@ -49,6 +47,7 @@ def test_too_many_scenarios_are_sampled_and_never_called_exact():
     assert abs(found.mean - truth) < high - low < 0.03 * truth
 
 
+@pytest.mark.collective
 def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
     problem = beam(uncertainties=[fx.Etching(range=(-0.1, 0.1), points=150)])
     result, seen = fx.optimize(problem), []
@@ -65,6 +64,7 @@ def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
     assert longer.exact and list(longer.responses) == list(whole.responses)
 
 
+@pytest.mark.collective
 def test_a_sweep_in_turns(monkeypatch):
     density, seen = random_density(96), []
     at_once = fx.evaluate(density, beam())

@@ -13,12 +13,13 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 
-pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:some holes")]
+pytestmark = pytest.mark.filterwarnings("ignore:some holes")
 
 
 @pytest.mark.parametrize(
     "name", ["limits", "symmetric", "overhang", "stress of load cases", "temperature", "fields"]
 )
+@pytest.mark.collective
 def test_gradients_are_those_of_the_values(name):
     with fx.Evaluator(FEATURES[name], samples=3) as evaluator:
         x, way = 0.5 + 0.3 * random_density(96), random_density(96, 1) - 0.3
@@ -29,6 +30,7 @@ def test_gradients_are_those_of_the_values(name):
     assert_allclose([df @ way, *dg @ way], np.append(f1 - f0, g1 - g0) / (2 * step), rtol=1e-5)
 
 
+@pytest.mark.collective
 def test_values_are_those_of_an_evaluation():
     limits = [fx.Constraint("compliance", at_most=900), fx.Constraint("stress", at_most=5)]
     holes = fx.Damage(2, data=[[2, 2], [5, 0], [9, 4]])
@@ -78,6 +80,7 @@ def test_what_it_cannot_do_is_refused():
         assert evaluator(evaluator.start).objective != before
 
 
+@pytest.mark.collective
 def test_a_second_mesh_keeps_the_scenarios():
     """On its own, the finer mesh would list four times the holes, and twice the load's places."""
     deck = fx.LoadPosition({"x": (14, 16), "y": 6}, (0, -1), radius=2)

@@ -16,7 +16,7 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 
-pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the volume ended")]
+pytestmark = pytest.mark.filterwarnings("ignore:the volume ended")
 
 
 class Slot(fx.Uncertainty):
@@ -82,6 +82,7 @@ def sounding(pencil):
     return beam(physics=Sound(pencil), loads=[fx.Load({"x": 16}, 1)], uncertainties=[tones])
 
 
+@pytest.mark.collective
 def test_an_uncertainty_checks_and_warns():
     with pytest.raises(fx.InputError, match="uncertainty 1: no passive regions"):
         beam(uncertainties=[Slot()], passive=[fx.Passive({"y": (5, 6)}, 1)])
@@ -89,6 +90,7 @@ def test_an_uncertainty_checks_and_warns():
         fx.optimize(beam(uncertainties=[Slot()], loads=[fx.Load({"x": 16}, (0, 1))]))
 
 
+@pytest.mark.collective
 def test_an_uncertainty_is_swept():
     with Analysis.of(beam(uncertainties=[Slot()]), WORLD, 1) as analysis:
         physical = PhysicalDensity(
@@ -98,7 +100,7 @@ def test_an_uncertainty_is_swept():
         assert_allclose(swept(analysis, physical), plain, rtol=1e-8)
 
 
-@pytest.mark.report
+@pytest.mark.pictures
 def test_an_uncertainty_draws_itself(folder):
     class Unseen(Slot):
         outlines = fx.Uncertainty.outlines
@@ -199,6 +201,7 @@ def test_a_pencil_that_differs_at_high_frequencies_is_refused():
         ("as_holes", lambda self, points, domain: (points, points, 1), "Slot.as_holes must give"),
     ],
 )
+@pytest.mark.collective
 def test_a_faulty_method_is_named(name, method, message):
     with pytest.raises(fx.InputError, match=message):
         fx.evaluate(fx.optimize(beam(uncertainties=[with_method(Slot, name, method)()])))
@@ -223,6 +226,7 @@ def test_an_uncertainty_may_change_its_point():
     "fields",
     [lambda u: None, lambda u: {"density": u}, lambda u: {"a": u[1:]}, lambda u: {"a": 1j * u}],
 )
+@pytest.mark.collective
 def test_faulty_fields_are_refused_before_the_run(fields, folder):
     physics = with_method(fx.Elasticity, "name_fields", lambda self, state: fields(state))()
     with pytest.raises(fx.InputError, match="name_fields"):

@@ -14,7 +14,7 @@ import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.readers.tables import read_table
 
-pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the volume ended")]
+pytestmark = pytest.mark.filterwarnings("ignore:the volume ended")
 
 
 def fault(name):
@@ -54,6 +54,7 @@ def test_solved(name, expected):
         ("heat-sink-temperature", "P-norm needs positive.*so that its value is 0"),
     ],
 )
+@pytest.mark.collective
 def test_refused_before_the_run(name, message, folder):
     with pytest.raises(fx.InputError, match=message):
         fx.run(fault(name))
@@ -71,7 +72,6 @@ def test_warned(name, message):
         fx.optimize(fault(name))
 
 
-@pytest.mark.serial
 def test_the_arch_settles_unless_optimality_criteria_are_asked_for():
     problem = fault("self-weight-flips")
     filled = replace(
@@ -87,6 +87,7 @@ def test_the_arch_settles_unless_optimality_criteria_are_asked_for():
 
 
 @pytest.mark.parametrize("name", ["problem", "by-tag"])
+@pytest.mark.collective
 def test_tag_files_go_into_the_result(name, folder):
     files = DATA / "faults" / "xdmf-facet-file"
     text = (files / f"{name}.toml").read_text()
@@ -110,6 +111,7 @@ def test_a_renamed_pair_of_files(folder):
     assert fx.evaluate(fx.load("out")).mean == pytest.approx(expected)
 
 
+@pytest.mark.collective
 def test_a_load_along_an_edge():
     problem = fault("edge-load-3d")
     shares = [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8]
@@ -117,6 +119,7 @@ def test_a_load_along_an_edge():
     assert compliance(problem) == pytest.approx(compliance(replace(problem, loads=by_node)))
 
 
+@pytest.mark.pictures
 def test_a_density_never_passes_one(folder):
     problem = fault("no-picture-without-projection")
     result = fx.run(problem, "out", quiet=True)
@@ -142,7 +145,6 @@ def test_an_stl_has_the_thickness_of_the_physics(physics, flags, expected, said,
     assert (said in capsys.readouterr().out) == (WORLD.rank == 0)
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize(
     ("name", "expected", "warning"),
     [
@@ -191,7 +193,6 @@ def test_read_right(name, expected, warning):
     assert all(warning in message for message in said) and said if warning else not said
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("file", ["line-break.csv", "thousands-commas.csv"])
 def test_ordinary_tables(file):
     rows, counts = read_table(DATA / "faults" / "ordinary-tables" / file, ["wheel.x", "wheel.y"])
@@ -204,14 +205,12 @@ def shortened(name, iterations=60):
     return replace(problem, method=replace(problem.method, iterations=iterations))
 
 
-@pytest.mark.serial
 def test_no_design_hides_at_the_far_edge():
     result = fx.optimize(shortened("damage-far-edge", 40))
     top = fx.evaluate(result, fault("damage-far-edge/top-edge-holes")).max
     assert fx.evaluate(result).met and top <= 700 * 1.005
 
 
-@pytest.mark.serial
 def test_a_run_meets_its_limit_at_the_end_of_a_distribution():
     problem = shortened("distribution-ends/load")
     result = fx.optimize(problem)
@@ -230,7 +229,6 @@ def test_both_tails_of_a_position_are_alike():
     assert left.constraints[0].value == pytest.approx(right.constraints[0].value)
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("name", ["harmonic-collapse", "frequency-gaps", "severed-but-met"])
 def test_the_lightest_part_ends_met_and_in_one_piece(name):
     problem = shortened(name)

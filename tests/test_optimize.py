@@ -11,8 +11,6 @@ from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.loop.state import initial_state
 from fx_stochtop.optimize import iterate
 
-pytestmark = pytest.mark.collective
-
 
 @pytest.mark.filterwarnings("ignore:symmetry. without gradient")
 def test_a_frozen_design_integrates_exactly_and_sooner_with_the_mirror():
@@ -80,6 +78,7 @@ def test_real_units_give_the_same_design_on_a_graded_mesh():
     assert_allclose(design(0.05, 210e9), design(1, 1), atol=1e-7)
 
 
+@pytest.mark.collective
 def test_regions_by_tag_box_and_predicate_agree():
     def mean(support, within):
         holes = [fx.Damage(0.5, within=within, step=0.5)]

@@ -13,7 +13,6 @@ import fx_stochtop as fx
 import dolfinx
 import ufl
 
-pytestmark = pytest.mark.collective
 DENSITY = random_density(96)
 TURNED = beam(uncertainties=[fx.LoadDirection(range=(-40, 40), points=7)])
 
@@ -35,6 +34,7 @@ class Squared(Squaring, fx.Compliance):
 
 
 @pytest.mark.parametrize("problem", [beam(), TURNED, shaken()], ids=["sweep", "span", "pencil"])
+@pytest.mark.collective
 def test_a_gauge_of_ones_own(problem):
     own = replace(problem, objective=fx.Mean(response=Squared()), method=fx.Method(iterations=1))
     assert_allclose(
@@ -102,6 +102,7 @@ class Meddling(fx.Uncertainty):
         self.change(point[0])
 
 
+@pytest.mark.collective
 def test_an_uncertainty_acts_through_its_case_alone():
     def set_constant(k):
         if k == 3:  # which no probe visits
@@ -134,6 +135,7 @@ def test_forms_that_would_lose_a_term(term, message):
         conducting(Conduction(term))
 
 
+@pytest.mark.collective
 def test_tags_of_ones_own_alone():
     own, ours = (
         conducting(Conduction(lambda u, v, c, ds=ds: u * v * ds(c) + 0.1 * u * v * ufl.ds)).mean

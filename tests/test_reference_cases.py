@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
-
 SMALL = ["damage", "small-memory", "no-projection", "moving-threshold", "load-position"]
 
 
@@ -33,6 +31,7 @@ def test_small_case(name):
     assert_allclose(result.density.reshape(problem.mesh.cells).T[::-1], expected, atol=1e-5)
 
 
+@pytest.mark.collective
 def test_paper_clamp():
     result = fx.optimize(case("paper-clamp"))
     assert_history(result, "paper-clamp")

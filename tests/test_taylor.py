@@ -5,7 +5,6 @@ import pytest
 from helpers import (
     CELL_TYPES,
     FEATURES,
-    WORLD,
     Advection,
     MeanPlusDeviation,
     Sag,
@@ -16,10 +15,9 @@ from helpers import (
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
-
 
 @pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.collective
 def test_second_order(name):
     assert fx.taylor_test(FEATURES[name]) == pytest.approx(2, abs=0.15)
 
@@ -120,6 +118,6 @@ def random_problem(random):
     )
 
 
-@pytest.mark.parametrize("seed", range(40 if WORLD.size == 1 else 12))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_combinations(seed):
     assert fx.taylor_test(random_problem(np.random.default_rng(seed)), seed=seed) > 1.9

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
 TIP = fx.Displacement({"x": 4}, (1, 0))
 
 
@@ -72,6 +71,7 @@ def test_a_sweep_keeps_the_load_cases_apart():
     assert found.constraints[0].value == pytest.approx(np.max(parts))
 
 
+@pytest.mark.collective
 def test_the_cut_design():
     found = judged(
         fx.Constraint("stress", 4), density=[0.6, 0.5, 1, 0.7], physics=fx.Elasticity(poisson=0)
@@ -82,6 +82,7 @@ def test_the_cut_design():
     assert not judged(fx.Constraint("stress", 99), density=[1, 0.49, 1, 1]).constraints[0].cut.met
 
 
+@pytest.mark.collective
 def test_a_cut_design_that_cannot_be_solved_costs_no_verdict():
     class Brittle(fx.Response):
         def gauge(self, site):

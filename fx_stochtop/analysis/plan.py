@@ -162,12 +162,15 @@ def make_plan(
     whole = Analysis.of(problem, comm, groups)
     analysis, nominal = strategy.sampled_analysis(whole), ScenarioSpace([], whole.domain)
     scenarios = analysis.scenarios if strategy.is_random(problem) else nominal
+    if _solves_all(problem) and scenarios.count > MOST_QUADRATURE_POINTS:
+        raise InputError(f"sampling 'all' cannot solve {scenarios} each time")
     estimator, preset = strategy.choose_estimator(problem, whole, scenarios)
     problem = with_preset(stated, preset)
     if whole.domain.degree > 1:  # a stored problem that names no degree has linear elements
         problem = with_degree(problem, whole.domain.degree)
     if _solves_all(problem):
-        problem = _with_batch_of_all(problem, scenarios)
+        count = len(scenarios.points)
+        problem = replace(problem, method=replace(problem.method, batch=count, memory=count))
     method = problem.method
     assert method.iterations and method.batch and method.memory
     assert method.move is not None and method.seed is not None
@@ -216,13 +219,6 @@ def _design_bytes(
     samples = int(min(method.memory, method.iterations * method.batch, useful + method.batch))
     fields = samples * columns + min(samples, method.iterations)  # and their designs
     return budget.design_bytes(neighbours, samples, fields)
-
-
-def _with_batch_of_all(problem: Problem, scenarios: ScenarioSpace) -> Problem:
-    if scenarios.count > MOST_QUADRATURE_POINTS:
-        raise InputError(f"sampling 'all' cannot solve {scenarios} each time")
-    count = len(scenarios.points)
-    return replace(problem, method=replace(problem.method, batch=count, memory=count))
 
 
 def _neighbours(analysis: Analysis) -> float:

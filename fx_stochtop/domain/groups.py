@@ -26,14 +26,22 @@ class Groups:
         self.count = count
         self.index = world.rank // (world.size // count)
         self.comm = MPI.Intracomm(world.Split(self.index, world.rank))
+        self._compilers = world
         self._objects: list[Any] = []
 
     def share(self, tasks: int, group: int) -> range:
         return range(-(-tasks * group // self.count), -(-tasks * (group + 1) // self.count))
 
     def compile(self, form: ufl.Form) -> Any:
-        """Collective over the world, because groups would race in the compiler's cache."""
-        return dolfinx.fem.form(form, jit_comm=self.world, jit_options={"timeout": 60})
+        """Collective over the world, or groups would race in the compiler's cache."""
+        return dolfinx.fem.form(form, jit_comm=self._compilers, jit_options={"timeout": 60})
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """For forms that only this group may come to need."""
+        self._compilers = self.comm
+        yield
+        self._compilers = self.world
 
     @contextmanager
     def failing_together(self) -> Iterator[None]:

@@ -5,6 +5,7 @@ than the rest, and the basis would lose as many digits. Below, K stands for the 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -103,7 +104,7 @@ class Projected(Backend):
         mass: CellMatrices,
     ) -> None:
         super().__init__(forms, settings)
-        self._pencil, self._real, self._general = pencil, mass.space, Assembled(forms, settings)
+        self._pencil, self._real = pencil, mass.space
         self._stiffness, self._mass = CellwiseMatrix(stiffness), CellwiseMatrix(mass)
         self.solver = state_solver(self._stiffness.petsc, self._real, settings, symmetric=True)
         self._bases: dict[int, KrylovBasis] = {}  # by the number of the load
@@ -163,6 +164,11 @@ class Projected(Backend):
         matrix, same_pattern = self._stiffness.assemble(simp), PETSc.Mat.Structure.SAME
         matrix.axpy(self._shift, self._mass.assemble(mass), same_pattern)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
+
+    @cached_property
+    def _general(self) -> Assembled:
+        with self.space.domain.groups.alone():
+            return Assembled(self.forms, self.settings)
 
     def _assembled(self) -> Assembled:
         before = self._general.factorizations

@@ -20,8 +20,6 @@ from helpers import (
 import fx_stochtop as fx
 from fx_stochtop.common.checks import suggestion
 
-pytestmark = pytest.mark.collective
-
 DECK = {"where": {"y": 6}, "force": (0, -1)}
 
 
@@ -137,21 +135,25 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
+@pytest.mark.collective
 def test_refused(message):
     with pytest.raises(fx.InputError, match=message):
         fx.optimize(REFUSED[message]())
 
 
+@pytest.mark.collective
 def test_groups_must_divide_the_ranks():
     with pytest.raises(fx.InputError, match="groups must divide"):
         fx.optimize(beam(), groups=WORLD.size + 1)
 
 
+@pytest.mark.collective
 def test_a_design_belongs_to_its_mesh():
     with pytest.raises(fx.InputError, match="not the one that the design was made on"):
         fx.evaluate(fx.optimize(beam()), beam(mesh=fx.Box((8, 12), (16, 6))))
 
 
+@pytest.mark.collective
 def test_nan_never_reaches_a_design():
     with pytest.raises(fx.RunError, match="not finite"):
         fx.optimize(heated(Imaginary()))

@@ -13,10 +13,7 @@ import fx_stochtop as fx
 from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.common import parallel
 
-pytestmark = [
-    pytest.mark.collective,
-    pytest.mark.filterwarnings("ignore:the (design|volume):fx_stochtop.ProblemWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:the (design|volume):fx_stochtop.ProblemWarning")
 RULES = [
     *(("extrude", axis) for axis in "xz"),
     *(("draw", direction) for direction in ("+x", "-y", "y", "z")),
@@ -62,6 +59,7 @@ def noise(count):
 
 
 @pytest.mark.parametrize(("name", "direction"), RULES)
+@pytest.mark.collective
 def test_any_design_obeys_at_any_threshold(name, direction):
     def shaped(**rule):
         return fx.optimize(block(initial=noise(240), filter_radius=1.1, beta=1, **rule))
@@ -79,6 +77,7 @@ def test_any_design_obeys_at_any_threshold(name, direction):
 
 @pytest.mark.parametrize(("name", "direction"), RULES[1::2])
 @pytest.mark.parametrize("iteration", [3, 10])  # while the rule comes in, and after
+@pytest.mark.collective
 def test_the_adjoint_and_the_price_of_supports(name, direction, iteration):
     problem = block(**{name: direction})
     problem.passive = [fx.Passive({"x": (2, 4), "y": (1, 3), "z": (3, 5)}, 1)]
@@ -102,7 +101,6 @@ def test_the_adjoint_and_the_price_of_supports(name, direction, iteration):
     assert errors[0] < 1e-10 if name == "extrude" else 3.8 < errors[0] / errors[1] < 4.2
 
 
-@pytest.mark.serial
 def test_a_passive_deck_gets_pillars_and_the_design_is_crisp():
     bridge = beam(
         mesh=fx.Box((48, 16)),
@@ -121,7 +119,6 @@ def test_a_passive_deck_gets_pillars_and_the_design_is_crisp():
     assert free.estimate < printed.estimate < 2 * free.estimate
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("rule", [{"overhang": "+y"}, {"overhang": "-x"}])
 def test_with_a_limit_and_etching(rule, folder):
     problem = lightest(
@@ -140,7 +137,6 @@ def test_with_a_limit_and_etching(rule, folder):
     assert_allclose(fx.optimize(again).history["volume"], result.volume, rtol=1e-12)
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("rule", [{"draw": "+z"}, {"extrude": "y"}])
 def test_a_solid_with_a_limit_under_damage(rule):
     problem = block(**rule)
@@ -156,6 +152,7 @@ def test_a_solid_with_a_limit_under_damage(rule):
     assert broken(voxels(result), *rule.popitem()) == 0
 
 
+@pytest.mark.collective
 def test_what_the_cad_part_itself_breaks_is_counted(folder):
     table = "Box(1) = {0, 0, 0, 2, 4, 4}; Box(2) = {0, 0, 4, 6, 4, 2};"
     on_root(lambda: Path("t.geo").write_text(f'SetFactory("OpenCASCADE");\n{table}\n'))
@@ -173,6 +170,7 @@ def test_what_the_cad_part_itself_breaks_is_counted(folder):
     assert broken(voxels(result), "overhang", "+z") == summary("out")["breaches"]["cells"] == 4
 
 
+@pytest.mark.collective
 def test_several_symmetry_planes():
     problem = block()
     problem.loads, problem.method = [fx.Load({"x": 8}, (1, 0, 0))], fx.Method(iterations=5)

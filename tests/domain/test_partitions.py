@@ -47,6 +47,12 @@ def test_one_distributed_mesh(name):
     assert_as_on_one_rank(FEATURES[name], groups=1)
 
 
+@pytest.mark.parametrize("name", ["damage", "draw", "triangle", "quadratic tetrahedra"])
+def test_uneven_parts(name):
+    """On three ranks, some nodes belong to all, and the blocks of the design differ in size."""
+    assert_as_on_one_rank(FEATURES[name], groups=1)
+
+
 @pytest.mark.parametrize(
     ("name", "batch"),
     [

@@ -16,10 +16,7 @@ from fx_stochtop.analysis import work
 # isort: split
 import dolfinx
 
-pytestmark = [
-    pytest.mark.collective,
-    pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 SEEDS = st.integers(0, 10**6)
 RISKS = ["worst", "mean", fx.Quantile(0.9), fx.Quantile(0.999), fx.CVaR(0.95), fx.CVaR(0.999)]
 
@@ -41,7 +38,6 @@ def pulled(distribution, risks, kind=fx.LoadSize):
     return verdicts([kind(distribution=distribution)], risks, response, np.ones(4), **bar)
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize(
     "law",
     [stats.truncnorm(-3, 3, 1, 0.2), stats.beta(2, 8, 1), stats.norm(9, 1), stats.lognorm(0.5)],
@@ -54,7 +50,6 @@ def test_tails_at_the_level_asked_for(law, level):
     assert cvar.value == pytest.approx(law.expect(lb=law.ppf(level), conditional=True), rel=0.002)
 
 
-@pytest.mark.serial
 def test_the_chance_beyond_a_limit():
     limit = fx.Constraint(
         "compliance", 0.36 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean, risk="mean"
@@ -75,6 +70,7 @@ def test_an_endless_tail_has_no_worst_case(law):
     assert verdict.bound == np.inf and not verdict.met and not verdict.exceeded
 
 
+@pytest.mark.collective
 def test_the_worst_direction_lies_between_the_points():
     ends = [beam(loads=[fx.Load({"x": 16, "y": 3}, f)], uncertainties=[]) for f in np.eye(2)]
     largest = max(fx.evaluate(np.ones(96), problem).mean for problem in ends)
@@ -82,7 +78,6 @@ def test_the_worst_direction_lies_between_the_points():
     assert verdict.value == pytest.approx(largest, rel=0.002) and abs(verdict.worst["angle"]) < 3
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("loss", [0.002, 0.05])
 def test_a_resonance_between_the_frequencies(loss):
     problem = beam(
@@ -96,7 +91,6 @@ def test_a_resonance_between_the_frequencies(loss):
     assert coarse.max == coarse.objective == pytest.approx(truth.max, rel=0.002)
 
 
-@pytest.mark.serial
 @settings(max_examples=5)
 @given(SEEDS)
 def test_holes_between_the_steps(seed):
@@ -123,7 +117,6 @@ def numbers(random, factor):
     return choices[which := random.integers(5)], shaken if which == 4 else fx.Elasticity()
 
 
-@pytest.mark.serial
 @settings(max_examples=10)
 @given(SEEDS)
 def test_ten_times_the_points_change_no_verdict(seed):
@@ -136,7 +129,6 @@ def test_ten_times_the_points_change_no_verdict(seed):
     assert all(verdict.met for verdict in few + many)
 
 
-@pytest.mark.serial
 @settings(max_examples=8)
 @given(SEEDS)
 def test_mirroring_changes_no_statistic(seed):
@@ -187,7 +179,6 @@ def test_the_far_end_of_a_discrete_distribution(law, most):
     assert pulled(law, ["worst"])[0].value == pytest.approx(most)
 
 
-@pytest.mark.serial
 def test_a_stiffness_that_comes_near_zero():
     (verdict,) = pulled(stats.norm(1, 0.3), ["mean"], fx.Stiffness)
     law = stats.norm(1, 0.3)  # E[1 / k] grows with the logarithm of where it is cut off
@@ -196,7 +187,6 @@ def test_a_stiffness_that_comes_near_zero():
     assert verdict.value == pytest.approx(true, rel=0.1)
 
 
-@pytest.mark.serial
 def test_points_that_a_subclass_has_reweighted():
     class Heavy(fx.LoadSize):
         def scenarios(self, domain):
@@ -208,7 +198,6 @@ def test_points_that_a_subclass_has_reweighted():
     assert own.value / plain.value == pytest.approx(3 / 2, rel=0.02)
 
 
-@pytest.mark.serial
 def test_holes_on_triangles():
     def mesh(comm):
         return dolfinx.mesh.create_rectangle(comm, [(0, 0), (16, 6)], (8, 6))
@@ -220,7 +209,6 @@ def test_holes_on_triangles():
     assert_allclose([v.value for v in stated], [v.value for v in every], rtol=1e-6)
 
 
-@pytest.mark.serial
 def test_a_cone_of_loads_is_settled_however_costly_a_solve(monkeypatch):
     """Its further directions take none. Else a bound would decide, and cost material."""
     monkeypatch.setattr(work.Work, "of", lambda self, count, rough=None: 3e10)

@@ -13,7 +13,6 @@ from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.common.errors import LimitError
 from fx_stochtop.loop.rescue import bare_loads
 
-pytestmark = pytest.mark.collective
 LOOSE = [fx.Constraint("compliance", 1e15)]
 
 
@@ -55,11 +54,11 @@ def cause(density, *arguments, **changes):
         ("###. ...# ...# ###. ###. ####", (0, -1), "holds"),
     ],
 )
+@pytest.mark.collective
 def test_pictures(picture, force, expected):
     assert expected in cause(drawn(picture), force)
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("shape", [(6, 4), (4, 3, 2)])
 def test_it_never_misses_a_cut_that_hangs_on_its_voids(shape):
     """Then the compliance goes with the voids' softness."""
@@ -78,6 +77,7 @@ def test_it_never_misses_a_cut_that_hangs_on_its_voids(shape):
     assert {(True, False), (False, True)} <= outcomes
 
 
+@pytest.mark.collective
 def test_in_the_scenario_that_decides():
     density, hole = drawn("...... ######"), fx.Damage(1, data=[[2, 0, 1], [2, 1, 99]])
     assert "in the scenario x = 2, y = 0" in cause(density, uncertainties=[hole])
@@ -85,6 +85,7 @@ def test_in_the_scenario_that_decides():
     assert cause(density, uncertainties=[hole], constraints=mostly) == "holds"
 
 
+@pytest.mark.collective
 def test_what_else_can_hold_a_piece():
     class Bedded(fx.Elasticity):
         def bilinear(self, u, v, c):
@@ -124,14 +125,13 @@ def test_without_limits_it_is_a_warning(folder):
         fx.run(problem, "out", **QUICK)
 
 
-@pytest.mark.serial
+@pytest.mark.pictures
 def test_met_is_said_to_be_for_the_cells(folder, capsys):
     fx.run(cantilever(drawn("#### ####")), "out")
     assert "met for the cells" in Path("out/report.html").read_text()
     assert WORLD.rank or "met for the cells" in capsys.readouterr().out
 
 
-@pytest.mark.serial
 def test_the_advice_fits_the_problem(folder):
     for objective, advice in (
         (None, "allow more material"),
@@ -143,6 +143,7 @@ def test_the_advice_fits_the_problem(folder):
             fx.main(problem, fx.command_line().parse_args(["--quiet"]))
 
 
+@pytest.mark.collective
 def test_the_loads_of_every_scenario_count():
     limit = [fx.Constraint("volume", 1)]
     deck, reversing = fx.LoadPosition({"y": 2}, (0, -1)), fx.LoadSize(range=(-1, 1))
@@ -151,7 +152,6 @@ def test_the_loads_of_every_scenario_count():
     assert "mechanism" in cause(drawn("##.. ..##"), uncertainties=[reversing], constraints=limit)
 
 
-@pytest.mark.serial
 def test_the_lightest_design_is_thickened_until_it_holds():
     limit, method = fx.Constraint("compliance", 3000), fx.Method(iterations=60)
     with pytest.warns(fx.ProblemWarning, match="was thickened from a volume of"):
@@ -159,6 +159,7 @@ def test_the_lightest_design_is_thickened_until_it_holds():
     assert fx.evaluate(result).met and result.history["volume"][-2] < result.volume < 0.7
 
 
+@pytest.mark.collective
 def test_the_gradient_of_the_price_on_bare_loads():
     plan = make_plan(beam(constraints=LOOSE, loads=[fx.Load({"y": 6}, (0, -1))]), WORLD, None)
     with plan.analysis:

@@ -9,8 +9,6 @@ from scipy.optimize import linprog
 import fx_stochtop as fx
 from fx_stochtop.method import mma
 
-pytestmark = pytest.mark.collective
-
 
 def minimize(x, functions, move=0.2, iterations=60):
     """``functions`` gives the objective's gradient, the excesses and their gradients, whole."""
@@ -25,6 +23,7 @@ def minimize(x, functions, move=0.2, iterations=60):
     return x
 
 
+@pytest.mark.collective
 def test_five_variables():
     """Svanberg's cantilever, with x from 1 to 10."""
     weights = np.array([61, 37, 19, 7, 1])
@@ -39,6 +38,7 @@ def test_five_variables():
 
 
 @pytest.mark.parametrize("limits", [1, 3, 20])
+@pytest.mark.collective
 def test_linear_programs(limits):
     random = np.random.default_rng(limits)
     costs, rows = random.normal(size=30), random.normal(size=(limits, 30)) / 30
@@ -55,7 +55,6 @@ def test_limits_out_of_reach_are_exceeded_least():
     assert_allclose(x, [1, 1, 0, 0], atol=1e-9)
 
 
-@pytest.mark.serial
 def test_it_agrees_with_pymoto():
     """`make bench ONLY=mma` gives pyMOTO's figure."""
     problem = fx.Problem(

@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop.analysis.plan import make_plan
 
-pytestmark = pytest.mark.collective
-
 
 def samples(problem, count):
     plan = make_plan(problem, WORLD, None)

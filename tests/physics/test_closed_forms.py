@@ -7,8 +7,6 @@ from helpers import CELL_TYPES, MESHES, solid_response
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
-
 
 def rollers(dim):
     return [fx.Support({axis: 0}, fix=[axis]) for axis in "xyz"[:dim]]

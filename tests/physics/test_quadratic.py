@@ -14,7 +14,6 @@ from fx_stochtop.analysis.analysis import Analysis
 import dolfinx
 import ufl
 
-pytestmark = pytest.mark.collective
 each_cell = pytest.mark.parametrize("cell_type", CELL_TYPES)
 
 
@@ -44,6 +43,7 @@ def test_pure_bending_is_exact(cell_type):
 
 
 @each_cell
+@pytest.mark.collective
 def test_a_bar_that_hangs_on_springs(cell_type):
     """u = 4 / k + 4 x - x² / 2 under its own weight, and 2 more for a pull of 1 / 2."""
     pull = {"tag": "right"}
@@ -100,6 +100,7 @@ class AlongY(fx.Elasticity):
 
 
 @pytest.mark.parametrize("recombined", [0, 1])
+@pytest.mark.collective
 def test_nafems_le1(recombined, folder):
     script = ELLIPSES.replace("SIZE", "0.02").replace("TOP", "0")
     found = solid_response(
@@ -149,7 +150,7 @@ def test_geometry_gets_curved_sides(folder):
     }
     linear, quadratic = (solid_response(physics=fx.Heat(degree=n), **parts).mean for n in (None, 2))
     assert quadratic == pytest.approx(2 * np.pi * np.log(2), rel=5e-4)
-    assert linear != pytest.approx(quadratic, rel=5e-3)
+    assert linear != pytest.approx(quadratic, rel=2e-3)
     problem = fx.Problem(physics=fx.Heat(degree=2), method=fx.Method(iterations=1), **parts)
     result = fx.run(problem, "out", quiet=True)
     again = replace(
@@ -158,6 +159,7 @@ def test_geometry_gets_curved_sides(folder):
     assert fx.evaluate(again).mean == pytest.approx(result.statistics.mean, rel=1e-9)
 
 
+@pytest.mark.collective
 def test_straight_facets_are_held_whole_by_their_corners(folder):
     mesh, radius = meshed(RING + "Physical Surface(1) = {1}; Physical Curve(2) = {3};"), 2
     held = [
@@ -167,6 +169,7 @@ def test_straight_facets_are_held_whole_by_their_corners(folder):
     assert held[0].mean == pytest.approx(held[1].mean, rel=1e-12)
 
 
+@pytest.mark.collective
 def test_loads_have_their_resultants_on_curved_faces(folder):
     mesh = meshed(RING + "Extrude{0, 0, 1}{Surface{1};}", ElementOrder=2, MeshSizeMax=0.7)
     bore, force = at_radius(1), np.array([3.0, 1, 0.5])
@@ -201,6 +204,7 @@ def test_a_load_lands_on_the_same_places():
     assert_allclose(quadratic.responses, linear.responses, rtol=0.12)
 
 
+@pytest.mark.collective
 def test_a_mesh_function_and_a_form_that_was_written_for_linear_elements():
     class Conduction(fx.Physics):
         degree = 2

@@ -13,8 +13,6 @@ import fx_stochtop as fx
 # isort: split
 import dolfinx
 
-pytestmark = pytest.mark.collective
-
 PLATE = """Rectangle(1) = {0, 0, 0, 4, 1}; MeshSize{:} = 0.4;
 Physical Surface("plate", 1) = {1}; Physical Curve("wall", 1) = {4}; Physical Curve("end", 2) = {2};
 """
@@ -114,6 +112,7 @@ def test_cells_and_facets_do_not_stand_in_for_each_other():
     assert response(BAR, {"tag": "surface:3", "x": 0}) == by_position(BAR)
 
 
+@pytest.mark.collective
 def test_tag_files_with_points_of_their_own(folder):
     points, triangles, lines, marks = bar_parts()
     save("mesh.xdmf", points[:, :2], [("triangle", triangles)])
@@ -133,7 +132,6 @@ def test_tag_files_with_points_of_their_own(folder):
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
-@pytest.mark.serial
 def test_every_order_and_writer(cell_type, order, folder):
     first = meshed(PARTS[cell_type], "first.msh")
     expected = by_position(first, cell_type, physics=fx.Elasticity(degree=order))
@@ -182,6 +180,7 @@ def test_our_own_time_series_is_a_mesh(folder):
 
 @pytest.mark.parametrize("data_format", ["HDF", "XML"])
 @pytest.mark.parametrize("start", [1.1, 108.1])
+@pytest.mark.collective
 def test_single_precision(start, data_format, folder):
     points, triangles, *_ = bar_parts()
     moved = (points / 40 + [start, 0, 0]).astype(np.float32)
@@ -212,6 +211,7 @@ def test_a_tagged_curve_that_is_not_in_the_mesh(folder):
         "Rectangle(2) = {1.7, 0, 0, 2.3, 1};",  # they overlap
     ],
 )
+@pytest.mark.collective
 def test_parts_that_are_not_glued(second, folder):
     script = "Rectangle(1) = {0, 0, 0, 2, 1};" + second
     parts = {

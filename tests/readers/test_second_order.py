@@ -5,7 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from helpers import meshed, solid_response
+from helpers import meshed, on_root, solid_response
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
@@ -100,12 +100,13 @@ STRIP = """*NODE
 """
 
 
+@pytest.mark.collective
 def test_a_set_holds_the_nodes_that_it_lists(folder):
     def compliance(held, loaded):
         parts = {"supports": [fx.Support(held)], "loads": [fx.Load(loaded, (1, 0))]}
         return solid_response(mesh=fx.MeshFile("strip.inp"), **parts).mean
 
-    Path("strip.inp").write_text(STRIP)
+    on_root(lambda: Path("strip.inp").write_text(STRIP))
     middle, ends = {"x": 2, "y": 0.5}, [{"x": 0, "y": y} for y in (0, 1)]
     whole = compliance({"x": 0}, middle)
     assert compliance({"tag": "EDGE"}, {"tag": "MIDDLE"}) == pytest.approx(whole, rel=1e-12)

@@ -9,7 +9,6 @@ import fx_stochtop as fx
 from fx_stochtop.problem import mesh_source
 from fx_stochtop.responses.peaks import lengths
 
-pytestmark = pytest.mark.collective
 END = {"x": 4}
 
 
@@ -57,6 +56,7 @@ def test_stress_in_plane_strain_and_on_a_thickness():
     )
 
 
+@pytest.mark.collective
 def test_stress_is_taken_at_the_centres_of_the_cells_that_count():
     physics = fx.Elasticity(poisson=0, body_force=(1, 0))  # the stress is 4 - x
     hanging = pulled(mesh=fx.Box((8, 2), (4, 1)), physics=physics, loads=[])
@@ -69,6 +69,7 @@ def test_a_void_that_carries_the_load_is_not_safe():
     assert fx.evaluate([1, 0, 1, 1], problem).mean > 1e4
 
 
+@pytest.mark.collective
 def test_displacements():
     bar = pulled(physics=fx.Elasticity(young=2, poisson=0.4))  # u = (1.5 x, -0.6 y)
     responses = {
@@ -81,6 +82,7 @@ def test_displacements():
     assert_allclose([value(response, **bar) for response in responses.values()], [*responses])
 
 
+@pytest.mark.collective
 def test_temperatures():
     rod = {"mesh": fx.Box((8, 2), (4, 1)), "physics": fx.Heat(conductivity=2, source=1)}
     rod["supports"] = [fx.Support({"x": 0}, value=-30)]  # T = -30 + 2x - x² / 4
@@ -114,6 +116,7 @@ def test_springs_hold_like_supports():
         value("compliance", springs=[fx.Spring({"x": 0, "y": 1}, (2, 1))], **parts)
 
 
+@pytest.mark.collective
 def test_harmonic_amplitudes():
     """At rest, a loss factor gives the bar the stiffness (1 + i) / 4, and leaves the spring's."""
     bar = pulled(physics=fx.Harmonic(loss_factor=1, poisson=0), springs=[fx.Spring(END, (0.5, 0))])

@@ -17,7 +17,7 @@ from fx_stochtop.evaluation import evaluation
 from fx_stochtop.runner.watch import Watch
 from fx_stochtop.uncertainty import space
 
-pytestmark = [pytest.mark.collective, pytest.mark.filterwarnings("ignore:the design is grey")]
+pytestmark = pytest.mark.filterwarnings("ignore:the design is grey")
 TURN = [fx.LoadDirection(range=(-30, 30), points=9)]
 HOLES = [fx.Damage(2, within={"x": (0, 14)}, severity=0.5, step=2)]
 SHORT = fx.Method(iterations=80, batch=2)
@@ -80,7 +80,8 @@ def test_an_extension_never_ends_on_a_worse_design(folder):
         volume = result.volume
 
 
-@pytest.mark.report
+@pytest.mark.pictures
+@pytest.mark.collective
 def test_a_limit_that_cannot_be_met(folder):
     problem = lightest(fx.Constraint("compliance", 50), uncertainties=[], method=SHORT)
     with pytest.raises(LimitError, match="compliance at most 50 is .* least violation") as error:
@@ -131,7 +132,8 @@ def test_a_check_makes_the_estimate_true_and_is_counted_apart(symmetry):
     )
 
 
-def test_checks_and_closing_resume_exactly(folder, monkeypatch):
+@pytest.mark.collective
+def test_checks_and_restoring_resume_exactly(folder, monkeypatch):
     limits = fx.Constraint("stress", 7), fx.Constraint("compliance", 300, risk="mean")
     problem = lightest(*limits, uncertainties=HOLES, method=fx.Method(iterations=40, batch=2))
     monkeypatch.setattr(work, "TURN", 7e6)

@@ -16,12 +16,10 @@ from fx_stochtop.runner.watch import Watch
 from fx_stochtop.solvers.base import Solver
 from fx_stochtop.solvers.multigrid.solver import MultigridSolver
 
-pytestmark = [
-    pytest.mark.collective,
-    pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 
 
+@pytest.mark.collective
 def test_no_run_is_lost(folder):
     first = fx.run(paper(2), **QUICK)
     fx.run(paper(3), **QUICK)
@@ -37,12 +35,14 @@ def test_no_run_is_lost(folder):
     assert Path("results/problem/notes.txt").exists()
 
 
+@pytest.mark.collective
 def test_a_folder_that_cannot_be_written(folder):
     on_root(Path("file").touch)
     with pytest.raises(fx.InputError, match="file/out cannot be written"):
         fx.run(beam(), "file/out")
 
 
+@pytest.mark.collective
 def test_an_ensemble(folder):
     median = fx.run(paper(4, runs=3, seed=7, exact_every=2), "out", quiet=True)
     means = [summary(f"out/seed-{seed}")["exact"]["mean"] for seed in (7, 8, 9)]
@@ -68,6 +68,7 @@ def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["fields", "damage and loads"])
+@pytest.mark.collective
 def test_averaged_and_superposed_runs_resume_exactly(name, folder):
     def run(iterations, out, **options):
         design = fx.Design(filter_radius=1.6, beta=4)

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
-from helpers import DEMOS, ENVIRONMENT, ROOT, command_line, history, python
+from helpers import DEMOS, ENVIRONMENT, ROOT, UNDRAWN, command_line, history, python
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
 
 LONG = [
+    UNDRAWN,
     DEMOS / "clamp.py",
     *["--nelx", "32", "--nely", "12", "--preset", "adaptive", "--iterations", "60", "--no-exact"],
 ]
@@ -84,7 +85,7 @@ def test_a_stopped_evaluation_keeps_the_design(ranks, folder):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
     environment = {**ENVIRONMENT, "PYTHONPATH": str(ROOT / "tests")}
     process = subprocess.Popen(
-        command_line(["slow.py"], ranks), env=environment, text=True, **pipes
+        command_line([UNDRAWN, "slow.py"], ranks), env=environment, text=True, **pipes
     )
     assert next(line for line in process.stdout if line.startswith("scenario ")).endswith("left\n")
     process.send_signal(signal.SIGTERM)

@@ -28,8 +28,6 @@ from fx_stochtop.solvers.backends import Assembled, Cellwise
 from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.condensation import Condensation
 
-pytestmark = pytest.mark.collective
-
 
 def physical(analysis, beta=2):
     cells = analysis.cells
@@ -55,6 +53,7 @@ def assert_same(found, expected, tolerance=1e-8):
     "name",
     ["damage", "partial damage", "damage and loads", "load cases", "3D box", "spring", *CELL_TYPES],
 )
+@pytest.mark.collective
 def test_sweep_equals_plain_solves(name):
     for groups in {1, WORLD.size}:
         with Analysis.of(FEATURES[name], WORLD, groups) as analysis:
@@ -99,6 +98,7 @@ def test_no_sweep_where_it_would_be_wrong(problem):
 @pytest.mark.parametrize(
     "name", ["damage", "load cases", "heat", "tetrahedron", "limits", "self-weight", "quadratic"]
 )
+@pytest.mark.collective
 def test_cell_matrices_equal_assembly(name, monkeypatch):
     fast = solve(FEATURES[name])
     monkeypatch.setattr(choose, "MOST_CELL_ENTRIES", 0)
@@ -130,12 +130,14 @@ def test_forms_that_only_look_like_compliance(term):
 
 
 @pytest.mark.parametrize("damping", [{}, {"loss_factor": 0, "rayleigh": (0.02, 0.3)}])
+@pytest.mark.collective
 def test_one_factorization_serves_all_frequencies(damping):
     fast, direct = solve(shaken(**damping)), solve(shaken(direct=True, **damping))
     assert_same(fast, direct)
     assert (fast[2].factorizations, direct[2].factorizations) == (1, 6)
 
 
+@pytest.mark.collective
 def test_a_basis_that_fails_its_residual_check_gives_way(monkeypatch):
     monkeypatch.setattr(pencil, "LARGEST_BASIS", 2)
     fast = solve(shaken())
@@ -150,6 +152,7 @@ def test_random_loads_share_a_factorization():
 
 
 @pytest.mark.parametrize("name", ["3D box", "heat", "self-weight"])
+@pytest.mark.collective
 def test_gamg_equals_direct(name):
     method = fx.Method(solver="iterative", petsc_options={"pc_gamg_threshold": 0.02})
     found = solve(replace(FEATURES[name], method=method))
@@ -163,6 +166,7 @@ def test_no_convergence_is_an_error():
         fx.optimize(replace(FEATURES["3D box"], method=method))
 
 
+@pytest.mark.collective
 def test_a_workspace_error_is_retried():
     problem = replace(shaken(direct=True), mesh=fx.Box((64, 24), (16, 6)))
     tight = replace(problem, method=fx.Method(petsc_options={"mat_mumps_icntl_14": -95}))
@@ -200,6 +204,7 @@ def test_a_floor_under_simp_holds():
     assert found.mean == pytest.approx(1e3 * fx.evaluate(np.ones(96), beam(uncertainties=[])).mean)
 
 
+@pytest.mark.collective
 def test_the_residual_check_catches_a_shortcut_that_does_not_apply(monkeypatch):
     monkeypatch.setattr(cellwise, "is_linear_in", lambda factor, form: True)
     with pytest.raises(fx.RunError, match="does not solve its equation"):
@@ -219,6 +224,7 @@ def test_the_residual_check_sees_the_frequency_basis(monkeypatch):
         fx.evaluate(np.ones(96), replace(shaken(), uncertainties=[fx.Frequency(data=[0.3])]))
 
 
+@pytest.mark.collective
 def test_a_wrong_sweep_gives_way_to_plain_solves(monkeypatch):
     sweep = Condensation.sweep
     monkeypatch.setattr(Condensation, "sweep", lambda *arguments: 1.01 * sweep(*arguments))

@@ -23,10 +23,7 @@ from fx_stochtop.solvers.multigrid.solver import OPTIONS
 import basix.ufl
 import dolfinx
 
-pytestmark = [
-    pytest.mark.collective,
-    pytest.mark.filterwarnings("ignore:(some holes|the volume ended|the estimate)"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:(some holes|the volume ended|the estimate)")
 
 
 def using(solver, problem, **method):
@@ -109,6 +106,7 @@ PROBLEMS = {
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.collective
 def test_it_equals_mumps(name, monkeypatch):
     monkeypatch.setattr(cycle, "COARSEST", 2)  # as many levels as on a large mesh
     found = {}
@@ -208,6 +206,7 @@ def test_a_small_flux_at_a_high_temperature():
     assert fx.evaluate(density, problem).mean == pytest.approx(42 / (12 + 1e6), rel=1e-7)
 
 
+@pytest.mark.collective
 def test_auto_falls_back_on_mumps(monkeypatch):
     monkeypatch.setitem(OPTIONS, "ksp_max_it", 2)
     problem = solid((24, 12, 12))
@@ -230,6 +229,7 @@ def test_the_paper_preset_solves_accurately():
     assert_allclose(*(fx.optimize(problem).history["mean"] for problem in problems), rtol=1e-7)
 
 
+@pytest.mark.collective
 def test_under_damage_groups_and_evaluations_change_nothing():
     problem = using("iterative", FEATURES["3D box"], iterations=5)
     watched = using("iterative", problem, iterations=5, exact_every=2)
@@ -238,6 +238,7 @@ def test_under_damage_groups_and_evaluations_change_nothing():
 
 
 @pytest.mark.parametrize("uncertainties", [[], [fx.LoadDirection(range=(-30, 30), points=7)]])
+@pytest.mark.collective
 def test_a_run_resumes_with_its_starts(uncertainties, folder, monkeypatch):
     problem = using("iterative", solid(uncertainties=uncertainties), iterations=6, exact_every=2)
     with monkeypatch.context() as patch:
@@ -263,7 +264,6 @@ def test_without_a_compiler(monkeypatch):
         kernels.Kernels(7, 4)("add_weighted", np.zeros(1))
 
 
-@pytest.mark.serial
 def test_a_build_folder_that_cannot_be_removed(monkeypatch):
     """As on NFS, where a loaded library stays."""
 

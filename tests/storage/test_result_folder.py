@@ -24,13 +24,11 @@ from scipy import stats
 
 import fx_stochtop as fx
 
-pytestmark = [
-    pytest.mark.collective,
-    pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 
 
-@pytest.mark.report
+@pytest.mark.pictures
+@pytest.mark.collective
 def test_the_folder_holds_what_the_run_returned(folder, capsys):
     result = fx.run(beam(name="beam"))
     out = folder / "results" / "beam"
@@ -56,7 +54,7 @@ def test_the_folder_holds_what_the_run_returned(folder, capsys):
 
 
 @pytest.mark.parametrize("name", ["damage and loads", "harmonic", "heat", "tetrahedron"])
-@pytest.mark.report
+@pytest.mark.pictures
 def test_a_stored_problem_evaluates_alike_after_a_move(name, folder):
     problem = FEATURES[name]
     size = fx.LoadSize(distribution=stats.lognorm(0.1), points=2)
@@ -73,7 +71,7 @@ def test_a_problem_with_code_must_be_passed_again(folder):
     assert fx.evaluate(fx.load("out"), advected()).mean == pytest.approx(result.statistics.mean)
 
 
-@pytest.mark.report
+@pytest.mark.pictures
 def test_users_text_stays_text(folder):
     from xml.etree import ElementTree
 
@@ -99,6 +97,7 @@ def test_users_text_stays_text(folder):
 @pytest.mark.parametrize(
     "method", [{"memory": 3}, {"batch": 3, "sampling": "adaptive", "memory": 8}, {"memory": 1}]
 )
+@pytest.mark.collective
 def test_an_extended_run_is_the_uninterrupted_one(method, folder):
     whole = fx.run(paper(9, **method), "whole", **QUICK)
     fx.run(paper(4, **method), "parts", **QUICK)
@@ -117,6 +116,7 @@ def test_an_extension_keeps_the_schedules_at_their_ends(folder):
     assert longer.history["beta"][4:] == pytest.approx(2 * 1.05**4) and longer.iterations == 20
 
 
+@pytest.mark.collective
 def test_a_changed_problem_is_refused_by_name(folder):
     def deck():
         return paper(2, beam(uncertainties=[fx.LoadPosition({"y": 6}, (0, 1), data="x.csv")]))
@@ -149,6 +149,7 @@ def stored_problem(iterations):
     return replace(problem, method=replace(problem.method, iterations=iterations))
 
 
+@pytest.mark.collective
 def test_format_1_opens_and_resumes(folder):
     old = fx.load(DATA / "format-1")
     assert old.iterations == 4
@@ -183,6 +184,7 @@ def test_a_second_order_mesh_that_was_solved_on_its_corners_stays_so(folder):
 
 
 @pytest.mark.filterwarnings("ignore:(the volume ended|filter_radius)")
+@pytest.mark.collective
 def test_quadratic_elements_are_stored_and_resumed(folder):
     problem = fx.read_problem(SECOND_ORDER)
     result = fx.run(problem, "out", quiet=True)
@@ -196,6 +198,7 @@ def test_quadratic_elements_are_stored_and_resumed(folder):
 
 @pytest.mark.parametrize("name", ["design.h5", "checkpoint.h5", "summary.json", "scenarios.csv"])
 @pytest.mark.parametrize("harm", ["truncated", "foreign"])
+@pytest.mark.collective
 def test_a_damaged_file_is_named(name, harm, folder):
     def spoil():
         file = shutil.copytree(DATA / "format-1", folder / "out") / name

@@ -15,8 +15,6 @@ from fx_stochtop.evaluation.sweep import Sweep
 from fx_stochtop.superposition import effects
 from fx_stochtop.superposition.selection import select_loads
 
-pytestmark = pytest.mark.collective
-
 
 class Gust(fx.Uncertainty):
     """A user's load, which is not linear in its number."""
@@ -91,6 +89,7 @@ def some_physical(plan):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.collective
 def test_values_and_gradients_are_those_of_plain_solves(name):
     plan = make_plan(PROBLEMS[name], WORLD, 1)
     with plan.analysis.whole as whole:
@@ -126,6 +125,7 @@ def test_the_mean_of_many_loads_is_that_of_their_moments():
 
 
 @pytest.mark.parametrize("risk", [fx.Mean(), fx.Worst(), fx.PNorm(4), fx.CVaR(0.9)])
+@pytest.mark.collective
 def test_a_sample_with_a_hole_holds_all_loads(risk):
     plan = make_plan(loaded(TURN, HOLE, SIZE, objective=risk), WORLD, 1)
     with plan.analysis.whole as whole:
@@ -188,6 +188,7 @@ def test_a_hole_stands_for_its_image_only_under_symmetric_loads(angles, mirrored
 
 
 @pytest.mark.parametrize("probes", [5000, 3])
+@pytest.mark.collective
 def test_a_load_in_one_scenario_of_another_uncertainty_counts(probes, monkeypatch):
     class Impact(fx.Uncertainty):
         def scenarios(self, domain):

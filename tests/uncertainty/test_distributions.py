@@ -14,8 +14,6 @@ from scipy import stats
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
-
 
 def statistics(uncertainty):
     return fx.evaluate(np.ones(96), beam(uncertainties=[uncertainty]))
@@ -100,6 +98,7 @@ def test_a_full_circle_has_no_direction_twice():
     assert circle.mean == pytest.approx(statistics(fx.LoadDirection(data=[0, 90])).mean)
 
 
+@pytest.mark.collective
 def test_a_gap_in_the_region_gives_its_probability_to_no_node():
     def rails(x):
         return (x[1] > 5.5) & (abs(x[0] - 8) > 3.5)

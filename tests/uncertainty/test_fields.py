@@ -15,8 +15,6 @@ from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.common import parallel
 from fx_stochtop.uncertainty.field import gaussian_field
 
-pytestmark = pytest.mark.collective
-
 ETCHING = fx.Etching(range=(-0.2, 0.2), correlation_length=3)
 
 
@@ -28,7 +26,6 @@ def stiffness_of(problem, seed):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.serial
 def test_variance_and_correlation(dim):
     random, length = np.random.default_rng(0), 2.5
     points = random.uniform(-1, 1, (40_000, dim)) * length * {2: 300, 3: 35}[dim]
@@ -42,6 +39,7 @@ def test_variance_and_correlation(dim):
 
 
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
+@pytest.mark.collective
 def test_a_field_depends_on_seed_and_position_alone(cell_type):
     field = fx.Stiffness(distribution=stats.lognorm(0.3), correlation_length=0.6)
     values, centres = stiffness_of(bar(cell_type, uncertainties=[field]), -5)
@@ -57,7 +55,6 @@ def test_a_field_depends_on_seed_and_position_alone(cell_type):
         ({"data": [[1, 1], [2, 6], [3, 3]]}, [0.1, 0.7]),
     ],
 )
-@pytest.mark.serial
 def test_marginal_distributions(given, chances):
     field = fx.Stiffness(correlation_length=0.6, **given)
     field.scenarios(

@@ -11,8 +11,6 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 
-pytestmark = pytest.mark.collective
-
 PLACES = {"Wheel": {"x": 16}, "link": {"x": 8, "y": 6}}
 LOADS = [fx.Load(where, (1, -2), name=name) for name, where in PLACES.items()]
 
@@ -48,6 +46,7 @@ def test_rows_are_turned_whichever_comes_first(folder):
     assert found.mean == pytest.approx(plain((-3, 1), (1, -2)), rel=1e-9)
 
 
+@pytest.mark.collective
 def test_a_workbook_and_heat(folder):
     book = openpyxl.Workbook()
     for row in (["link.y"], [5], [7]):
@@ -91,6 +90,7 @@ def test_a_long_table_is_evaluated_whole():
         ("wheel.x\n1\n", {"uncertainties": [fx.LoadTable([1], ["link.x"])] * 2}, "set twice"),
     ],
 )
+@pytest.mark.collective
 def test_refusals(text, parts, message, folder):
     with pytest.raises(fx.InputError, match=message):
         evaluated(text, **parts)

@@ -17,7 +17,10 @@ import fx_stochtop as fx
 from fx_stochtop import cli
 
 CASE = DATA / "cases" / "damage" / "problem.toml"
-pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+pytestmark = [
+    pytest.mark.pictures,
+    pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning"),
+]
 
 
 @pytest.fixture(scope="module")

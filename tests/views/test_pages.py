@@ -17,7 +17,10 @@ from PIL import Image
 import fx_stochtop as fx
 from fx_stochtop import cli
 
-pytestmark = pytest.mark.filterwarnings("ignore:(?!.*be drawn):fx_stochtop.ProblemWarning")
+pytestmark = [
+    pytest.mark.pictures,
+    pytest.mark.filterwarnings("ignore:(?!.*be drawn):fx_stochtop.ProblemWarning"),
+]
 MARKUP = "</title><script>document.title = 'ran'</script><b id=mine> $x^$ {{ 7 * 7 }} é"
 
 

@@ -28,7 +28,7 @@ PHASES = {
     "assembly": [(solver, "assemble") for solver in SOLVERS],
     "factorization": [(solver, "factorize") for solver in SOLVERS],
     "solve": [(solver, "solve_from") for solver in SOLVERS],
-    "guard": [(ResidualCheck, "check")],
+    "residual check": [(ResidualCheck, "check")],
     "gradient": [(CellMatrices, "energies"), (Parametrization, "backward")],
     "memory and weights": [(Memory, name) for name in ("add", "nearest", "combine", "evict")],
     "OC update": [(oc, "update")],

@@ -2,7 +2,15 @@ import argparse
 import os
 import sys
 
-from . import limit_studies, many_studies, own_studies, paper_studies, part_studies
+from . import (
+    ablation,
+    limit_studies,
+    many_studies,
+    own_studies,
+    paper_studies,
+    part_studies,
+    quadratic_studies,
+)
 from .report import PICTURES, publish
 from .runs import ROOT, execute
 
@@ -13,6 +21,8 @@ STUDIES = {
     "beam": paper_studies.beam,
     "dynamic": paper_studies.dynamic,
     "adaptive": own_studies.adaptive,
+    "ablation": ablation.ablation,
+    "quadratic": quadratic_studies.quadratic,
     "limits": limit_studies.limits,
     "inverter": limit_studies.inverter,
     "many": many_studies.many,

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
+from validation.quadratic_studies import le1, le10
 
 # isort: split
 import dolfinx
@@ -79,57 +80,16 @@ def test_a_shaken_bar(cell_type):
     assert found.mean == pytest.approx(abs(np.tan(2.4 / young**0.5) / young**0.5) / 0.6, rel=2e-4)
 
 
-ELLIPSES = """
-Disk(1) = {0, 0, 0, 3.25, 2.75}; Disk(2) = {0, 0, 0, 2, 1}; Rectangle(3) = {0, 0, 0, 4, 4};
-BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2}; Delete;};
-BooleanIntersection(5) = {Surface{4}; Delete;}{Surface{3}; Delete;};
-Field[1] = MathEval; Field[1].F = "SIZE + 0.17 * Sqrt((x - 2)^2 + y^2 + (z - TOP)^2)";
-Background Field = 1;
-"""
-
-
-def outer_rim(x):
-    return np.isclose((x[0] / 3.25) ** 2 + (x[1] / 2.75) ** 2, 1)
-
-
-class AlongY(fx.Elasticity):
-    """Its von Mises stress is |σyy|."""
-
-    def solid_stress(self, u, c):
-        return ufl.diag(ufl.as_vector([0, self.hooke(u, c)[1, 1], 0]))
-
-
-@pytest.mark.parametrize("recombined", [0, 1])
 @pytest.mark.collective
+@pytest.mark.parametrize("recombined", [0, 1])
 def test_nafems_le1(recombined, folder):
-    script = ELLIPSES.replace("SIZE", "0.02").replace("TOP", "0")
-    found = solid_response(
-        mesh=meshed(script, ElementOrder=2, RecombineAll=recombined),
-        physics=AlongY(young=210e3, thickness=0.1),
-        supports=[fx.Support({axis: 0}, [axis]) for axis in "xy"],
-        loads=[fx.Load(outer_rim, pressure=-10)],
-    )
-    assert found.von_mises.max() == pytest.approx(92.7, rel=0.01)
+    problem = le1()
+    problem.mesh = meshed(f'Include "{problem.mesh.file}";', RecombineAll=recombined)
+    assert solid_response(**vars(problem)).mean == pytest.approx(92.7, rel=0.01)
 
 
-def test_nafems_le10(folder):
-    layers = "up[] = Extrude{0, 0, 0.3}{Surface{5};}; Extrude{0, 0, -0.3}{Surface{5};}"
-    script = ELLIPSES.replace("SIZE", "0.03").replace("TOP", "0.3") + layers
-    supports = [fx.Support({axis: 0}, [axis]) for axis in "xy"]
-    supports += [
-        fx.Support(outer_rim, ["x", "y"]),
-        fx.Support({"z": 0, "predicate": outer_rim}, ["z"]),
-    ]
-    near_d = {"sphere": {"centre": (2, 0, 0.3), "radius": 0.15}}
-    found = solid_response(
-        # A line support gives way with the size of its cells, so these must be even.
-        mesh=meshed(script, ElementOrder=2, MeshSizeMax=0.12),
-        physics=AlongY(young=210e3),
-        supports=supports,
-        loads=[fx.Load({"z": 0.3}, pressure=1)],
-        objective=fx.Mean(response=fx.Stress(near_d)),
-    )
-    assert found.mean == pytest.approx(5.38, rel=0.02)
+def test_nafems_le10():
+    assert solid_response(**vars(le10())).mean == pytest.approx(5.38, rel=0.02)
 
 
 RING = "Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};\n"

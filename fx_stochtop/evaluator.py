@@ -63,7 +63,8 @@ class Evaluator:
         beta: The projection's sharpness; ``penalty`` is the SIMP exponent. Both start where the
             problem's schedules do. Raise them between two runs of the optimizer.
         sharpness: The exponent P of the P-norm that takes the place of a maximum over cells or
-            nodes. That norm lies above the maximum, which `statistics` gives.
+            nodes. That norm lies above the maximum, so g ≤ 0 proves a limit ``at_most``, but not
+            one ``at_least``. `statistics` gives the true value, and the verdict.
     """
 
     def __init__(
@@ -90,17 +91,21 @@ class Evaluator:
         first = plan.design.forward(plan.design.start(), 1, 1)
         self.beta, self.penalty = first.projection.beta, first.penalty
         self.sharpness = value_at(plan.preset.sharpness, 2, 2)
+        self._closed = False
         self.draw(samples, seed)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        self._analysis.__exit__(kind, error, trace)
+        if error is None:  # after an error on one rank alone, a collective call would hang
+            self.close()
 
     def close(self) -> None:
         """Free the solvers' memory, as the end of a ``with`` block does."""
-        self._analysis.close()
+        if not self._closed:
+            self._analysis.close()
+        self._closed = True
 
     def draw(self, samples: int | None, seed: int = 0) -> None:
         """Take other scenarios from now on: so many random ones, or with None all that are listed.
@@ -149,6 +154,8 @@ class Evaluator:
         return statistics(self._analysis, self._physical(x))
 
     def _physical(self, x: ArrayLike) -> PhysicalDensity:
+        if self._closed:
+            raise InputError("the Evaluator is closed. Call it within its with block")
         design, x = self._design, checks.fractions("x", x)
         if len(x) != design.cells.count:
             raise InputError(f"x has {len(x):,} values, but the mesh {design.cells.count:,} cells")

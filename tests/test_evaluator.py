@@ -78,6 +78,8 @@ def test_what_it_cannot_do_is_refused():
         before = evaluator(evaluator.start).objective
         evaluator.draw(2, seed=1)
         assert evaluator(evaluator.start).objective != before
+    with pytest.raises(fx.InputError, match="is closed"):
+        evaluator(evaluator.start)
 
 
 @pytest.mark.collective

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import beam, random_density, shaken
+from helpers import WORLD, beam, random_density, shaken
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
@@ -41,6 +41,46 @@ def test_a_gauge_of_ones_own(problem):
         fx.evaluate(DENSITY, own).responses, fx.evaluate(DENSITY, problem).responses ** 2, 1e-6
     )
     assert fx.taylor_test(own) > 1.9
+
+
+@pytest.mark.parametrize("parent", [fx.Compliance, fx.Displacement, fx.Stress])
+def test_a_mixed_gauge_counts_beside_its_gauge_and_only_there(parent):
+    def gauge(self, site):
+        read = parent.gauge(self, site)
+        return lambda solution: (r := read(solution))._replace(value=2 * r.value)
+
+    def mixed_gauge(self, site, gauge):
+        read = parent.mixed_gauge(self, site, gauge)
+        return lambda solutions: (r := read(solutions))._replace(values=2 * r.values, is_work=False)
+
+    def mean(**methods):
+        own = type("Own", (parent,), methods)()
+        return fx.evaluate(DENSITY, replace(TURNED, objective=fx.Mean(response=own))).mean
+
+    assert mean(gauge=gauge, mixed_gauge=mixed_gauge) == pytest.approx(2 * mean())
+    assert mean(mixed_gauge=mixed_gauge) == pytest.approx(mean())
+
+
+MISTAKES = {
+    "must give a Value, not a float": lambda s: 1.0,
+    "must be flat": lambda s: fx.Value(1.0, s.state.reshape(-1, 2)),
+    "derivatives that are not finite": lambda s: fx.Value(1.0, np.nan * s.state),
+    "through context.one_by_one": lambda s: fx.Value(1.0, s.state),
+} | (
+    {"differs between ranks": lambda s: fx.Value(s.state.sum(), s.state)} if WORLD.size > 1 else {}
+)
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+@pytest.mark.collective
+def test_a_mistake_in_an_evaluator_is_named(message):
+    class Own(fx.Response):
+        def evaluator(self, context):
+            function = MISTAKES[message]
+            return function if "one_by_one" in message else context.one_by_one(function)
+
+    with pytest.raises(fx.InputError, match=message):
+        fx.optimize(beam(objective=fx.Mean(response=Own())), groups=1)
 
 
 @pytest.mark.parametrize("parent", [fx.Compliance, fx.Volume, fx.Stress])

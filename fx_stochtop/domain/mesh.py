@@ -157,6 +157,11 @@ class MeshFile:
         for note in grid.notes:
             warn(note)
         degree, grid = _settled(degree, grid.degree), self.grid if comm.rank == 0 else grid
+        if degree > 1 and grid.straightened:
+            warn(
+                f"{grid.straightened:,} cells are too large to follow the curved surface, and stay "
+                "straight. That distorts a thin wall and the stresses there: lower cell_size"
+            )
         return _distribute(comm, with_middles(grid) if degree > 1 and grid.curves else grid, degree)
 
 

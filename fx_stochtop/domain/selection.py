@@ -146,11 +146,23 @@ def normal_integrals(facets: Indices, nodes: Indices, domain: Domain) -> Array:
         normals = tangents[:, :, 0, ::-1] * [1, -1]
     else:
         normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
-    around = domain.mesh.topology.connectivity(domain.dim - 1, domain.dim)
-    cells = domain.nodal.dofmap.list[around.array[around.offsets[facets]]]
-    outwards = domain.nodes[nodes].mean(axis=1) - domain.nodes[cells].mean(axis=1)
-    signs = np.sign(np.vecdot(normals.sum(axis=1), outwards))
+    signs = np.sign(np.vecdot(normals.sum(axis=1), _outwards(facets, domain)))
     return np.asarray(np.einsum("e,eqx,qc->ecx", signs, normals, weighted))
+
+
+def _outwards(facets: Indices, domain: Domain) -> Array:
+    """J⁻ᵀ N in the middle of each facet, with the reference cell's outer normal N."""
+    cell, connectivity = domain.mesh.basix_cell(), domain.mesh.topology.connectivity
+    around, own = connectivity(domain.dim - 1, domain.dim), connectivity(domain.dim, domain.dim - 1)
+    middles = np.asarray(basix.geometry(cell))[basix.topology(cell)[-2]].mean(axis=1)
+    cells = around.array[around.offsets[facets]]
+    local = (own.array.reshape(-1, len(middles))[cells] == facets[:, None]).argmax(axis=1)
+    derivatives = basis(cell, domain.degree, middles)[1:, local]
+    transposed = np.einsum(
+        "dec,ecx->edx", derivatives, domain.nodes[domain.nodal.dofmap.list[cells]]
+    )
+    normals = np.asarray(basix.cell.facet_outward_normals(cell))[local]
+    return np.asarray(np.linalg.solve(transposed, normals[:, :, None])[:, :, 0])
 
 
 def _quadrature(dim: int, nodes: Indices, domain: Domain) -> tuple[Array, Array]:

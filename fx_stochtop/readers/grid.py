@@ -87,8 +87,8 @@ class Tag:
         source: What tells it from other groups of its number: a file, a grid, an attribute.
         strays: How many more entities its file lists, which are not part of the mesh.
         loose: It is a set of nodes, and stands for whatever they span.
-        odd_edges: Where a set of a second-order mesh differs from that: the edges whose middle
-            node it has without both ends, or lacks between them.
+        odd_edges: Where a set differs from that: the edges whose middle node it has without both
+            ends, or lacks between them.
     """
 
     number: int
@@ -160,6 +160,7 @@ class Contents:
     surface: TrueSurface | None = None
     physics: Properties = field(default_factory=dict)
     degree: int | None = None
+    straightened: int = 0
 
 
 @dataclass
@@ -169,6 +170,7 @@ class Grid:
     Attributes:
         degree: That of the elements which its file means.
         curves: Its sides that are not straight.
+        straightened: How many cells could not follow the geometry that they were made from.
     """
 
     cell_type: str
@@ -180,6 +182,7 @@ class Grid:
     physics: Properties = field(default_factory=dict)
     degree: int = 1
     curves: Curves = field(default_factory=dict)
+    straightened: int = 0
 
     @property
     def flat(self) -> bool:

@@ -21,7 +21,7 @@ from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct, faces_of
 from .med import read_med
 from .mixed import SIMPLICES, is_collapsed, refuse_unsplittable, split
 from .msh import read_gmsh
-from .quadratic import curves_of, edge_nodes, with_diagonals
+from .quadratic import curves_of, edge_nodes, open_diagonals, with_diagonals
 from .vtk import read_vtk
 from .xdmf import read_xdmf
 from .xdmf_data import Document
@@ -64,7 +64,7 @@ def read_grid(
         grid.tags = [tag for part in parts for tag in _placed(part, grid)]
         grid.notes += [f"{path.name}: {note}" for part in parts for note in part.notes]
         grid.surface = parts[0].surface  # voxels use all their points, so the numbers stay
-        grid.physics = parts[0].physics
+        grid.physics, grid.straightened = parts[0].physics, parts[0].straightened
     if tag_files:
         grid.tags = [replace(tag, source=(*tag.source, "mesh")) for tag in grid.tags]
     for file in tag_files:
@@ -201,12 +201,14 @@ def _placed(part: Contents, grid: Grid) -> list[Tag]:
         return []
     numbers, tags = _point_numbers(part.points, grid), dict[object, Tag]()
     around, dim = _incidence(grid.cells, len(grid.points)).T.tocsr(), CELL_DIMENSION[grid.cell_type]
-    for tag in _on_corners(part):
+    simplices = grid.cell_type == SIMPLICES[dim]
+    is_split = simplices and any(b.dim == dim and b.shape != grid.cell_type for b in part.blocks)
+    for tag in _on_corners(part, is_split):
         rows = distinct(tag.entities)
         known = numbers[rows[((rows >= 0) & (rows < len(numbers))).all(axis=1)]]
         known = known[(known >= 0).all(axis=1)]
         strays = len(rows) - len(known)
-        if grid.cell_type == SIMPLICES[dim] and tag.dim > 1:
+        if simplices and tag.dim > 1:
             known = split(Block(tag.dim, known), grid.points, dim == 2)
         if part.points is not grid.points or tag.dim < dim:
             shared = (_incidence(known, len(grid.points)) @ around).tocoo()
@@ -221,22 +223,24 @@ def _placed(part: Contents, grid: Grid) -> list[Tag]:
     return [*tags.values()]
 
 
-def _on_corners(part: Contents) -> Iterator[Tag]:
+def _on_corners(part: Contents, is_split: bool) -> Iterator[Tag]:
     """Its tags. A set of nodes gives its further nodes up, and notes the `Tag.odd_edges`."""
-    higher = [block.higher.ravel() for block in part.blocks if block.higher is not None]
-    if not higher or not any(tag.loose for tag in part.tags):
+    if not any(tag.loose for tag in part.tags):
         yield from part.tags
         return
-    corners = np.concatenate([block.entities.ravel() for block in part.blocks])
-    further, edges = (
-        np.setdiff1d(np.concatenate(higher), np.append(corners, -1)),
-        edge_nodes(part.blocks),
+    further = np.setdiff1d(
+        np.concatenate([[], *(b.higher.ravel() for b in part.blocks if b.higher is not None)]),
+        np.concatenate([[-1], *(block.entities.ravel() for block in part.blocks)]),
     )
+    edges = edge_nodes(part.blocks)
     for tag in part.tags:
         if tag.loose:
             first, last, middle = np.isin(edges, tag.entities).T
+            odd = edges[middle != (first & last), :2]
+            if is_split:
+                odd = np.vstack([odd, open_diagonals(tag.entities, odd, part.blocks)])
             kept = tag.entities[~np.isin(tag.entities[:, 0], further)]
-            tag = replace(tag, entities=kept, odd_edges=edges[middle != (first & last), :2])
+            tag = replace(tag, entities=kept, odd_edges=odd if len(odd) else None)
         yield tag
 
 

@@ -4,11 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..common.arrays import Array, Indices
-from .grid import EDGES, FACES, MIDDLES, Block, Curves, Grid, labels
+from .grid import EDGES, FACES, MIDDLES, Block, Curves, Grid, is_among, labels
 
 STRAIGHT = 1e-9  # the offset of a middle node, against its edge's length
+DIAGONALS = {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}  # by the number of corners
 
 
 def edge_nodes(blocks: Iterable[Block]) -> Indices:
@@ -28,11 +30,7 @@ def curves_of(points: Array, blocks: list[Block]) -> Curves:
     curves = _with({}, points, rows[:, :2], points[rows[:, 2]])
     for block in blocks:
         if block.dim == 3 and block.middles is not None:
-            further = points[block.middles[:, len(EDGES[block.shape]) :]]
-            for face in _quadrilaterals(block) if further.size else ():
-                # Formats disagree on the order of these nodes, so the face takes the nearest one.
-                gaps = np.linalg.norm(further - middles_of(points, face, curves)[:, None], axis=2)
-                curves = _with(curves, points, face, further[np.arange(len(face)), gaps.argmin(1)])
+            curves = _with_faces(curves, points, block, block.middles[:, len(EDGES[block.shape]) :])
     return curves
 
 
@@ -43,16 +41,32 @@ def middles_of(points: Array, entities: Indices, curves: Curves) -> Array:
 
 def with_diagonals(curves: Curves, points: Array, blocks: list[Block]) -> Curves:
     """For cells that are split into simplices: a curved cell's diagonals go through its middles."""
-    whole = [face for block in blocks for face in _quadrilaterals(block)]
-    whole += [block.entities for block in blocks if block.shape == "hexahedron"]
     split = {2: curves[2]} if 2 in curves else {}
-    for entities in whole:
+    for entities in _boxes(blocks):
         entities = entities[np.diff(np.sort(entities)).all(axis=1)]
         entities = entities[_offsets(entities, curves, points.shape[1]).any(axis=1)]
         middles = middles_of(points, entities, curves)
-        for ends in {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}[entities.shape[1]]:
+        for ends in DIAGONALS[entities.shape[1]]:
             split = _with(split, points, entities[:, ends], middles)
     return split
+
+
+def open_diagonals(nodes: Indices, lacking: Indices, blocks: list[Block]) -> Indices:
+    """Those between a set's ``nodes`` that cross a face or cell which the set does not fill.
+
+    The set has no middle node in the edges ``lacking``.
+    """
+    ends = [b.entities[:, EDGES[b.shape]].reshape(-1, 2) for b in blocks if b.shape in EDGES]
+    spanned = [lacking[:0]]
+    for entities in _boxes(blocks):
+        corners, inside = entities.shape[1], np.isin(entities, nodes)
+        edges = entities[:, EDGES["quadrilateral" if corners == 4 else "hexahedron"]]
+        gaps = is_among(edges.reshape(-1, 2), [lacking]).reshape(edges.shape[:2]).any(axis=1)
+        diagonals = entities[:, DIAGONALS[corners]]
+        ends.append(diagonals[inside.all(axis=1) & ~gaps].reshape(-1, 2))
+        spanned.append(diagonals[inside[:, DIAGONALS[corners]].all(axis=2)])
+    rows = np.concatenate(spanned)
+    return rows[~is_among(rows, ends)]
 
 
 def with_middles(grid: Grid) -> Grid:
@@ -65,6 +79,23 @@ def with_middles(grid: Grid) -> Grid:
             cells.append(sum(map(len, points)) + numbers.reshape(len(grid.cells), len(local)))
             points.append(middles_of(grid.points, entities[firsts], grid.curves))
     return replace(grid, points=np.concatenate(points), cells=np.hstack(cells))
+
+
+def _with_faces(curves: Curves, points: Array, block: Block, further: Indices) -> Curves:
+    """Formats disagree on the order of the nodes in faces and cells, so their places decide.
+
+    They are assigned one to one: in a thin, bulging cell, a face's nearest node is not its own.
+    """
+    faces = _quadrilaterals(block)
+    if not faces or not further.size:
+        return curves
+    whole = faces + [block.entities] * (block.shape == "hexahedron")
+    blended = np.stack([middles_of(points, entities, curves) for entities in whole], axis=1)
+    gaps = np.square(blended[:, :, None] - points[further][:, None]).sum(axis=3)
+    order = np.array([linear_sum_assignment(cell)[1] for cell in gaps])
+    for face, nodes in zip(faces, np.take_along_axis(further, order, 1).T, strict=False):
+        curves = _with(curves, points, face, points[nodes])
+    return curves
 
 
 def _offsets(entities: Indices, curves: Curves, dim: int) -> Array:
@@ -95,6 +126,12 @@ def _with(curves: Curves, points: Array, entities: Indices, middles: Array) -> C
     old, known = curves.get(entities.shape[1], (entities[:0], offsets[:0]))
     new = np.vstack([old, entities[bent]]), np.vstack([known, offsets[bent]])
     return curves | {entities.shape[1]: new} if bent.any() else curves
+
+
+def _boxes(blocks: list[Block]) -> list[Indices]:
+    """All that has diagonals."""
+    faces = [face for block in blocks for face in _quadrilaterals(block)]
+    return faces + [block.entities for block in blocks if block.shape == "hexahedron"]
 
 
 def _quadrilaterals(block: Block) -> list[Indices]:

@@ -1,21 +1,28 @@
 """What a response must provide."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import dolfinx
 import ufl
 
 from ..common import parallel
 from ..common.errors import InputError
-from ..common.overrides import withdraw
+from ..common.overrides import owner, withdraw
 from ..physics.base import Context, Expression
 from ..physics.boundary import Support
 from .evaluator import Evaluate, Solution, Solutions, StateContext, Value, Values
-from .gauge import EvaluatorAsGauge, Gauge, Reading, Readings, gauge_as_evaluator
+from .gauge import (
+    EvaluatorAsGauge,
+    Gauge,
+    MixedGauge,
+    Reading,
+    Readings,
+    as_mixed_gauge,
+    gauge_as_evaluator,
+)
 
 __all__ = ["Gauge", "Reading", "Readings", "Response", "Site", "Solution", "Solutions"]
 Site = StateContext  # as gauges call it
-MixedGauge = Callable[[Solutions], Readings]
 
 
 class Response:
@@ -53,9 +60,11 @@ class Response:
     mixes_quickly = False
 
     def __init_subclass__(cls) -> None:
-        offers = ["is_work", "of_design", "tolerant", "mixes_quickly", "mixed_gauge"]
+        offers = ["is_work", "of_design", "tolerant", "mixes_quickly"]
         withdraw(cls, Response, ["functional"], ["evaluator"])
         withdraw(cls, Response, ["functional", "evaluator", "gauge"], offers)
+        if _has_both_gauges(cls):
+            cls.mixes_quickly = True
 
     @property
     def name(self) -> str:
@@ -68,13 +77,17 @@ class Response:
 
     def functional(self, u: Expression, c: Context) -> ufl.Form:
         """J as a UFL form in the state ``u`` and the ingredients ``c``."""
-        raise InputError(f"{type(self).__name__} needs a method functional(u, c)")
+        raise InputError(
+            f"{type(self).__name__} needs a method functional(u, c), or evaluator(context)"
+        )
 
     def evaluator(self, context: StateContext) -> Evaluate:
         """Build the function that gives J and its partial derivatives. Both run on every rank.
 
         Write it from one `Solution` to its `Value`, as here, and return it through
-        ``context.one_by_one``. One from `Solutions` to `Values` is faster under many loads.
+        ``context.one_by_one``. The ``context`` has the ``domain``, the state ``u`` as a function,
+        the ingredients ``c``, and ``compile`` for forms. An evaluator from `Solutions` to
+        `Values` is faster under many loads.
         """
         domain, u, c = context.domain, context.u, context.c
         form = c.checked("functional", self.functional(u, c), 0, u)
@@ -95,12 +108,20 @@ class Response:
         return EvaluatorAsGauge(site, self.evaluator(site))
 
     def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
-        """The same for many states."""
-        evaluate = gauge_as_evaluator(site, gauge)
-        return lambda solutions: Readings(*evaluate(solutions))
+        """The same for many states. A class with an evaluator for many has no use for ``gauge``."""
+        if vars(owner(type(self), "evaluator")).get("mixes_quickly"):
+            return as_mixed_gauge(self.evaluator(site))
+        return as_mixed_gauge(gauge_as_evaluator(site, gauge))
 
 
 def evaluator_of(response: Response, context: StateContext) -> Evaluate:
-    """Its `evaluator`, unless it overrides a gauge."""
-    evaluate = response.mixed_gauge(context, response.gauge(context))
-    return lambda solutions: Values(*evaluate(solutions))
+    """Its `evaluator`, unless it overrides the gauge."""
+    gauge = response.gauge(context)
+    if not _has_both_gauges(type(response)):
+        return gauge_as_evaluator(context, gauge)
+    mixed = response.mixed_gauge(context, gauge)
+    return lambda solutions: Values(*mixed(solutions))
+
+
+def _has_both_gauges(cls: type) -> bool:
+    return owner(cls, "gauge") is owner(cls, "mixed_gauge") is not Response

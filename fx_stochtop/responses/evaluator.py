@@ -15,6 +15,7 @@ import numpy as np
 import ufl
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..physics.base import Context, Physics
 
@@ -46,7 +47,8 @@ class Value(NamedTuple):
         d_density: The derivative by ρ in this rank's cells.
         d_load: The derivative by F.
         aggregate: The function that these are derivatives of, unless that is J.
-        scale: How much J changes when the aggregate changes by 1, such as J / aggregate.
+        scale: The factor from the aggregate's derivatives to those of J, such as J / aggregate.
+            It only sizes the steps towards a limit, so a Taylor test does not see it.
     """
 
     value: float
@@ -71,6 +73,10 @@ class Solutions(NamedTuple):
     density: Array
     sharpness: float
     smooth: bool
+
+    @property
+    def state(self) -> Array:
+        raise InputError("return a function of one Solution through context.one_by_one(function)")
 
 
 # By the states uₖ, by the density, and by the loads Fₖ. A plain 0 stands for an array of zeros.
@@ -119,11 +125,11 @@ class StateContext:
         self.forms.append(form)
         return self.domain.groups.compile(form)
 
-    def derivative(self, form: ufl.Form | None, by: dolfinx.fem.Function) -> Any:
+    def derivative(self, form: ufl.Form | None, of: dolfinx.fem.Function) -> Any:
         """The compiled derivative of a functional by a function, or None where it vanishes."""
-        if form is None or by not in form.coefficients():
+        if form is None or of not in form.coefficients():
             return None
-        derivative = ufl.derivative(form, by, ufl.TestFunction(by.function_space))
+        derivative = ufl.derivative(form, of, ufl.TestFunction(of.function_space))
         derivative = ufl.algorithms.expand_derivatives(derivative)
         return None if derivative.empty() else self.compile(derivative)
 
@@ -137,6 +143,7 @@ class StateContext:
             def scenario(row: int) -> Value:
                 self.hold(state := coordinates[row] @ states)
                 value = evaluate(Solution(state, coordinates[row] @ loads, density, sharpness))
+                self._check(value, state, density)
                 if smooth and value.aggregate is not None:
                     return value._replace(value=value.aggregate, scale=1.0)
                 return value
@@ -148,6 +155,8 @@ class StateContext:
                     d_states += weight * coordinates[row, :, None] * value.d_state
                     d_loads += weight * coordinates[row, :, None] * value.d_load
                     d_density += weight * value.d_density
+                if self.domain.count(~np.isfinite([d_states.sum(), d_density.sum()])):
+                    raise InputError("a response gives derivatives that are not finite")
                 return d_states, d_density, d_loads
 
             return Values(np.array([scenario(r).value for r in range(len(coordinates))]), adjoint)
@@ -166,3 +175,16 @@ class StateContext:
         scaled, plain = self.domain.comm.allreduce(sizes)
         d_load, scale = (d_loads + 0 * d_states)[0], scaled / plain if plain else 1.0
         return Value(true.values[0], d_states[0], d_density, d_load, smooth.values[0], scale)
+
+    def _check(self, value: Value, state: Array, density: Array) -> None:
+        if not isinstance(value, Value):
+            raise InputError(f"an evaluator must give a Value, not a {type(value).__name__}")
+        fits = all(
+            np.shape(derivative) in ((), like.shape)
+            for derivative, like in zip(value[1:4], (state, density, state), strict=True)
+        )
+        values, fitting = zip(*self.domain.comm.allgather((value.value, fits)), strict=True)
+        if not all(fitting):
+            raise InputError("a Value's derivatives must be flat, like the state and the density")
+        if len(values) > 1 and not np.allclose(values, values[0], 1e-9, 0, equal_nan=True):
+            raise InputError("a response differs between ranks. Sum it with comm.allreduce")

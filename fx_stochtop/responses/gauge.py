@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..common.arrays import Array
-from .evaluator import Derivatives, Evaluate, Solution, StateContext, Value
+from .evaluator import Derivatives, Evaluate, Solution, Solutions, StateContext, Value
 
 
 class Reading(NamedTuple):
@@ -31,6 +31,7 @@ class Readings(NamedTuple):
 
 
 Gauge = Callable[[Solution], Reading]
+MixedGauge = Callable[[Solutions], Readings]
 
 
 @dataclass
@@ -49,3 +50,16 @@ def gauge_as_evaluator(context: StateContext, gauge: Gauge) -> Evaluate:
         return Value(r.value, r.by_state, r.by_density, r.by_load, r.smooth, r.scale)
 
     return gauge.evaluate if isinstance(gauge, EvaluatorAsGauge) else context.one_by_one(evaluate)
+
+
+def as_mixed_gauge(evaluate: Evaluate) -> MixedGauge:
+    def read(solutions: Solutions) -> Readings:
+        values, adjoint, is_work = evaluate(solutions)
+
+        def backward(weights: Array) -> Derivatives:
+            d_states, d_density, d_loads = adjoint(weights)
+            return d_states, d_density, d_loads + 0 * d_states
+
+        return Readings(values, backward, is_work)
+
+    return read

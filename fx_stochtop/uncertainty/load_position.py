@@ -123,6 +123,8 @@ class LoadPosition(Uncertainty):
 
     def _nodes(self, domain: Domain) -> tuple[Array, Indices]:
         nodes = domain.points_in(as_region("where", self.where))
+        if not len(nodes):
+            raise InputError(f"where: the region {self.where} holds no corner of a cell")
         axes = np.flatnonzero(np.ptp(nodes, axis=0) > domain.tolerance)
         return nodes, axes if len(axes) else np.array([0])
 

@@ -84,7 +84,7 @@ def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) ->
         if own_case in (None, case):
             colours[nodes[skin.polygons].all(axis=1)] = COLOURS[key]
             points = skin.grid.points[nodes][:: 1 + nodes.sum() // MOST_DOTS]
-            scene.dots(points, COLOURS[key], size=np.clip(60 / np.sqrt(len(points)), 2.5, 14))
+            scene.dots(points, COLOURS[key], size=np.clip(60 / np.sqrt(len(points) or 1), 2.5, 14))
     scene.paint(colours)
     for outline in setup.outlines:
         scene.line(np.vstack([outline, outline[:1]]), "darkorange")

@@ -1,4 +1,4 @@
-"""Risk measures, their stand-ins, and their bounds from draws."""
+"""Risk measures, their aggregates, and their bounds from draws."""
 
 import numpy as np
 import pytest

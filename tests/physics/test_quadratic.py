@@ -186,3 +186,9 @@ def test_a_mesh_function_and_a_form_that_was_written_for_linear_elements():
 def test_other_degrees_are_refused(degree):
     with pytest.raises(fx.InputError, match="physics: degree must be"):
         beam(physics=fx.Elasticity(degree=degree))
+
+
+def test_a_load_position_needs_corners():
+    middles = fx.LoadPosition({"y": 2.5}, (0, -1))
+    with pytest.raises(fx.InputError, match="holds no corner"):
+        fx.optimize(beam(physics=fx.Elasticity(degree=2), uncertainties=[middles]))

@@ -5,7 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from helpers import meshed, on_root, solid_response
+from helpers import WORLD, meshed, on_root, solid_response
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
@@ -24,6 +24,8 @@ Curve Loop(2) = {6, 4, -7, -2}; Plane Surface(2) = {2};
 Transfinite Curve{1:7} = 4; Transfinite Surface{1, 2};
 """
 LAYERS = "Extrude{0, 0, 1}{Surface{1, 2}; Layers{2}; Recombine;}\n"
+CUBE = """Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 2; Transfinite Surface{:};
+Recombine Surface{:}; Transfinite Volume{1}; Physical Volume(1) = {1};"""
 SECTORS = {
     "triangles": "",
     "quadrilaterals": "Recombine Surface{1, 2};",
@@ -70,24 +72,55 @@ def test_every_format_has_the_same_curved_sides(cells, folder):
 
 def test_the_middle_of_a_face_counts(folder):
     """Lifted by 0.09, it adds (2/3)² times that to the unit cube."""
-    points = meshio.read(
-        meshed(
-            "Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 2;"
-            "Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{1};"
-            "Physical Volume(1) = {1};",
-            ElementOrder=2,
-        ).file
-    )
+    points = meshio.read(meshed(CUBE, ElementOrder=2).file)
     points.points[np.isclose(points.points, [0.5, 0.5, 1]).all(axis=1), 2] += 0.09
     meshio.Mesh(points.points, points.cells).write("bulging.vtu")
+    assert volume("bulging.vtu") == pytest.approx(1.04, rel=1e-12)
 
-    class Size(fx.Response):
-        def functional(self, u, c):
-            return c.density * c.dx
 
-    parts = {"supports": [fx.Support({"z": 0})], "objective": fx.Mean(response=Size())}
-    found = solid_response(mesh=fx.MeshFile("bulging.vtu"), physics=fx.Heat(source=1), **parts)
-    assert found.mean == pytest.approx(1.04, rel=1e-12)
+class Size(fx.Response):
+    def functional(self, u, c):
+        return c.density * c.dx
+
+
+def volume(file):
+    parts = {"supports": [fx.Support({"x": 0})], "objective": fx.Mean(response=Size())}
+    return solid_response(mesh=fx.MeshFile(file), physics=fx.Heat(source=1), **parts).mean
+
+
+def test_a_thin_cell_may_bulge_beyond_its_thickness(folder):
+    mesh = meshio.read(meshed(CUBE, ElementOrder=2).file)
+    x, y, z = mesh.points.T
+    mesh.points[:, 2] = 0.01 * z + 1.6 * x * (1 - x) * y * (1 - y)
+    meshio.Mesh(mesh.points, mesh.cells).write("dome.vtu")
+    assert volume("dome.vtu") == pytest.approx(0.01, rel=1e-9)
+
+
+@pytest.mark.collective
+def test_a_pressure_on_a_thin_curved_wall_points_one_way(folder):
+    """The hoop stress p R / t does the work (p R)² / E t on each unit of area."""
+    plate = "Box(1) = {0, 0, 0, 1, 1, 1}; Transfinite Curve{:} = 4; Transfinite Surface{:};"
+    plate += "Transfinite Volume{1}; Physical Volume(1) = {1};"
+    mesh = meshio.read(meshed(plate, ElementOrder=2).file)
+    radii, angles = 1 + 0.003 * mesh.points[:, 0], np.pi / 2 * mesh.points[:, 1]
+    mesh.points[:, :2] = (radii * [np.cos(angles), np.sin(angles)]).T
+    on_root(lambda: meshio.Mesh(mesh.points, mesh.cells).write("tube.vtu"))
+    found = solid_response(
+        mesh=fx.MeshFile("tube.vtu"),
+        supports=[fx.Support({axis: 0}, [axis]) for axis in "xyz"],
+        loads=[fx.Load(at_radius(1), pressure=1)],
+    )
+    assert found.mean == pytest.approx(np.pi / 2 / 0.003, rel=0.02)
+
+
+def test_cells_that_cannot_follow_the_geometry_are_counted(folder):
+    Path("tube.geo").write_text(
+        'SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 40, 51, Pi / 2};'
+        "Cylinder(2) = {0, 0, 0, 0, 0, 40, 50, Pi / 2};"
+        "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};\n"
+    )
+    with pytest.warns(fx.ProblemWarning, match=r"\d+ cells are too large.*lower cell_size"):
+        fx.MeshFile("tube.geo", cell_size=20, fill="fitted").build(WORLD, 2)
 
 
 STRIP = """*NODE
@@ -112,6 +145,32 @@ def test_a_set_holds_the_nodes_that_it_lists(folder):
     assert compliance({"tag": "EDGE"}, {"tag": "MIDDLE"}) == pytest.approx(whole, rel=1e-12)
     assert compliance({"tag": "ENDS"}, middle) > 1.2 * whole
     assert compliance(ends, middle) == pytest.approx(compliance({"tag": "ENDS"}, middle))
+
+
+@pytest.mark.collective
+def test_a_set_does_not_hold_the_diagonal_of_a_split_cell(folder):
+    """It has all corners of the quadrilateral, but not its right side."""
+
+    def compliance(held):
+        parts = {"supports": [fx.Support(held)], "loads": [fx.Load({"x": 3}, (1, 0))]}
+        return solid_response(mesh=fx.MeshFile("mixed.inp"), **parts).mean
+
+    nose = "*NODE\n9, 3, 0.5\n10, 2.5, 0.25\n11, 2.5, 0.75\n*ELEMENT, TYPE=CPS6\n"
+    nose += "2, 2, 9, 3, 10, 11, 6\n*NSET, NSET=RIM\n1, 2, 3, 4, 5, 7, 8\n"
+    on_root(lambda: Path("mixed.inp").write_text(STRIP + nose + "*NSET, NSET=WHOLE\nRIM, 6\n"))
+    sides = [{"x": 0}, *({"x": (0, 2), "y": y} for y in (0, 1))]
+    assert compliance({"tag": "RIM"}) == pytest.approx(compliance(sides), rel=1e-12)
+    assert compliance({"tag": "WHOLE"}) == pytest.approx(compliance({"x": (0, 2)}), rel=1e-12)
+
+
+@pytest.mark.parametrize("lower", ["C3D6\n1, 1, 2, 3, 4, 5, 6", "C3D8\n1, 2, 3, 1, 1, 5, 6, 4, 4"])
+def test_the_outside_of_collapsed_cells(lower, folder):
+    corners = [(x, y, z) for z in range(3) for x, y in ((0, 0), (1, 0), (0, 1))]
+    nodes = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(corners, 1))
+    upper = "*ELEMENT, ELSET=E, TYPE=C3D8\n2, 4, 5, 6, 6, 7, 8, 9, 9"
+    deck = f"*NODE\n{nodes}*ELEMENT, ELSET=E, TYPE={lower}\n{upper}\n*SURFACE, NAME=SKIN\nE,\n"
+    Path("a.inp").write_text(deck)
+    assert [len(t.entities) for t in fx.MeshFile("a.inp").grid.tags if t.name == "SKIN"] == [14]
 
 
 def test_a_middle_node_that_turns_its_cell_inside_out_is_refused(folder):

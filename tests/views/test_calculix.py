@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop import cli
+from fx_stochtop.views.export.files import export
 from validation.calculix import solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -152,3 +153,10 @@ def test_other_physics_is_refused(problem, message, folder):
     fx.run(problem, "out", **QUICK)
     with pytest.raises(fx.InputError, match=message):
         cli.main(["export", "out", "part.inp"])
+
+
+def test_a_support_on_a_node_that_calculix_lacks_is_refused(folder):
+    supports = [fx.Support({"x": 0}), fx.Support({"x": 5.5, "y": 1.5})]
+    stored(beam(physics=fx.Elasticity(degree=2), supports=supports, uncertainties=[]), np.ones(96))
+    with pytest.raises(fx.InputError, match="where CalculiX has no node"):
+        export(Path("out"), Path("part.inp"))

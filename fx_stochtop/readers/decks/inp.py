@@ -101,13 +101,17 @@ def _sides(block: Block, side: str, model: list[Block]) -> list[Block]:
         return [block]
     faces = [block.entities[:, face] for face in SIDES[block.shape]]
     if not side:
-        every = [b.entities[:, f] for b in model if b.dim == block.dim for f in SIDES[b.shape]]
-        alike = [
-            np.concatenate([f for f in every if f.shape[1] == n])
-            for n in {*map(len, SIDES[block.shape])}
-        ]
-        outer = [rows[unshared(rows)] for rows in alike]
-        return [Block(block.dim - 1, rows[is_among(rows, outer)]) for rows in faces]
+        alike = [b for b in model if b.dim == block.dim]
+        every = np.vstack([_as_set(b.entities[:, f]) for b in alike for f in SIDES[b.shape]])
+        outer = [every[unshared(every)]]
+        return [Block(block.dim - 1, rows[is_among(_as_set(rows), outer)]) for rows in faces]
     if not re.fullmatch(r"[SE][1-6]", side) or int(side[1]) > len(faces):
         raise InputError(f"a {block.shape} has no side {side}")
     return [Block(block.dim - 1, faces[int(side[1]) - 1])]
+
+
+def _as_set(faces: np.ndarray) -> np.ndarray:
+    """Four columns, with -1 for repeats, so that a collapsed quadrilateral equals its triangle."""
+    rows = np.sort(faces)
+    rows = np.where(np.diff(rows, prepend=-1) == 0, -1, rows)
+    return np.pad(rows, [(0, 0), (0, 4 - rows.shape[1])], constant_values=-1)

@@ -150,4 +150,5 @@ def _fitted(model: dict[str, Any]) -> Contents:
     ]
     cells = blocks(model["dim"], [*model["bounded by"]])
     faces = blocks(2, [face for dim, face in model["entities"] if dim == 2 < model["dim"]])
-    return Contents(model["points"], cells + faces, tags, degree=model["degree"])
+    details = {key: model[key] for key in ("degree", "straightened")}
+    return Contents(model["points"], cells + faces, tags, **details)

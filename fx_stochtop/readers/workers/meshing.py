@@ -37,8 +37,7 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()
         model.mesh.generate(dim if fitted else dim - 1)
-        if fitted:
-            _curve(dim)
+        straightened = _curve(dim) if fitted else 0
     except Exception as error:
         raise ValueError(f"gmsh cannot mesh it: {error}") from None
     numbers, coordinates, _ = model.mesh.getNodes()
@@ -46,6 +45,7 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
     return {
         "dim": dim,
         "degree": degree,
+        "straightened": straightened,
         "points": scale * coordinates.reshape(-1, 3)[order],
         "entities": {key: _elements(key, numbers[order]) for key in model.getEntities()},
         "bounded by": {
@@ -229,8 +229,8 @@ def _set_sizes(fitted: bool, size: float | None) -> None:
         gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
-def _curve(dim: int) -> None:
-    """Put middle nodes on the true surfaces, but where that would turn a cell inside out."""
+def _curve(dim: int) -> int:
+    """Put middle nodes on the true surfaces. Gives how many cells would fold, and stay straight."""
     mesh, straightened = gmsh.model.mesh, np.zeros(0, dtype=np.uint64)
     mesh.setOrder(2)
     cells = np.concatenate([straightened, *mesh.getElements(dim)[1]])
@@ -245,6 +245,7 @@ def _curve(dim: int) -> None:
             points = hats @ [mesh.getNode(node)[0] for node in nodes[:count]]
             for node, point in zip(nodes[count:], points[count:], strict=True):
                 mesh.setNode(node, point, [])
+    return len(straightened)
 
 
 def _elements(key: Key, numbers: np.ndarray) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ from itertools import batched
 import numpy as np
 
 from ...common.arrays import Array, Indices
+from ...common.errors import InputError
 from ...readers.grid import EDGES, MIDDLES, MIRRORED
 from .cut import CutModel, Step
 
@@ -49,6 +50,11 @@ def _on_edges(model: CutModel) -> CutModel:
     for column, middle in [*enumerate(MIDDLES[grid.cell_type], corners)][kept - corners :]:
         edges = [n for n, ends in enumerate(EDGES[grid.cell_type], corners) if {*ends} < {*middle}]
         inner, share = cells[:, column], {4: 1 / 2, 8: 1 / 4}[len(middle)]
+        if (model.fixed[inner] & ~model.fixed[cells[:, edges]].all(axis=1)).any():
+            raise InputError(
+                "a support holds the middle of a face or cell alone, where CalculiX has no node. "
+                "Widen its region to whole faces, or move it to a corner"
+            )
         np.add.at(forces, cells[:, edges], share * forces[inner, None])
         np.add.at(forces, cells[:, middle], -forces[inner, None] / 4)
         np.add.at(springs, cells[:, edges], springs[inner, None] / len(edges))

@@ -5,8 +5,8 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 QUICK = tests/analysis tests/design tests/method tests/physics tests/responses tests/readers/test_tables.py \
 	$(addprefix tests/test_,evaluate.py layout.py optimize.py reference_cases.py released.py taylor.py)
 
-# It runs alone, since it needs every core. The others often wait, so three run on two cores.
-ON_TWO = tests/test_ranks.py::test_collectively[2]
+# They run alone, since they need every core.
+ON_RANKS = tests/test_ranks.py
 
 .PHONY: setup demo lint quick test test-install bench validate
 
@@ -28,8 +28,8 @@ quick: lint
 	.venv/bin/pytest -q -n 2 --dist worksteal $(QUICK)
 
 test: lint
-	.venv/bin/pytest -n 3 --dist worksteal --deselect "$(ON_TWO)"
-	.venv/bin/pytest "$(ON_TWO)"
+	.venv/bin/pytest -n 2 --dist worksteal --ignore $(ON_RANKS)
+	.venv/bin/pytest $(ON_RANKS)
 
 test-install: setup
 	.venv/bin/pytest -m install

@@ -14,11 +14,10 @@ from .loop.checks import Checks
 from .loop.estimate import Estimate
 from .loop.record import COLUMNS, Recorder, warn_if_unsettled
 from .loop.rescue import may_thicken, thicken
-from .loop.restoration import restore, sharpened
+from .loop.restoration import restore
 from .loop.sampling import draw, remember
 from .loop.state import Row, State, initial_state
 from .loop.update import update
-from .method import tuning
 from .problem import Problem
 from .result import Result
 
@@ -58,17 +57,14 @@ def iterate(plan: Plan, state: State, observe: Observer | None = None) -> Iterat
     while state.iteration <= plan.iterations:
         if may_thicken(plan, state):
             thicken(plan, state, checks.passes)
-        restoring = state.iteration >= checks.restoring
         physical = plan.physical(state.x, state.iteration, state.horizon)  # filter and project
-        physical = sharpened(physical) if restoring else physical
         check = recorder.check(partial(checks.make, state, physical)) if checks.due(state) else None
         remember(plan, state, physical, draw(plan, state, physical))  # solve a few samples
 
         estimate = Estimate(plan, state, physical)  # weigh all that are remembered
         if check is not None:
-            state.offsets = (check.values - estimate.estimated_values()) * (
-                restoring or tuning.OFFSETS
-            )
+            state.offsets = check.values - estimate.estimated_values()
+        restoring = state.iteration >= checks.restoring
         step = partial(restore, first=checks.restoring) if restoring else update
         state.analysed, state.x = state.x, step(plan, state, estimate)
 

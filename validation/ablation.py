@@ -8,8 +8,9 @@ import sys
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -44,28 +45,23 @@ LIMITED = (*NARROW, "Bracket, direction")
 HEURISTICS: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "Nothing": ({}, tuple(PROBLEMS)),
     "Corners first": ({"CORNER_DIMENSIONS": 0}, SAMPLED),
-    "Crowding at the ends": ({"CROWDING": 0}, SAMPLED),
     "Aimed samples": ({"AIMED_EVERY": 10**9}, SAMPLED),
     "Aiming at a risk's tail": ({"BASE_STAKE": 1e9}, NARROW),
-    "Far limits": ({"FAR_LIMITS": 0}, NARROW),
-    "Stale": ({"STALE": 0}, NARROW),
+    "Renewing decisive samples": ({"LAG": 0}, NARROW),
     "Checks without limits": ({"PLAIN_CHECKS": 0}, SAMPLED[:2]),
     "Misses become samples": ({"MISSES": 1}, SAMPLED),
     "Distance between responses": ({"LEVEL_WEIGHT": 0}, SAMPLED),
-    "Ratios": ({"LARGEST_RATIO": 1}, SAMPLED),
-    "Restate": ({"RESTATE": False}, SAMPLED),
-    "Surveyed scale": ({"surveyed_scale": 1}, SAMPLED),
-    "Spare": ({"spare_batches": 0}, SAMPLED),
-    "Offsets": ({"OFFSETS": 0}, NARROW),
-    "Partial steps": ({"LEAST_GAIN": 1}, NARROW),
-    "Wide asymptotes in noise": ({"NARROWEST_IN_NOISE": 0.03}, NARROW),
+    "Ratios between scenarios": ({"LARGEST_RATIO": 1}, SAMPLED),
+    "Less distance weight after a check": ({"surveyed_scale": 1}, SAMPLED),
     "The objective waits": ({"PATIENCE": math.inf}, LIMITED),
-    "Lately": ({"LATELY": 0}, LIMITED),
     "Price of grey": ({"GREY_PRICE": 0}, NARROW[:1]),
-    "Price of bare loads": ({"LOAD_PRICE": 0}, LIMITED),
-    "Overshoot": ({"OVERSHOOT": 1}, LIMITED),
-    "Sharper": ({"SHARPER": 1}, LIMITED),
 }
+
+
+class Outcome(NamedTuple):
+    objective: float
+    greyness: float
+    met: bool
 
 
 def stated(command: str) -> fx.Problem:
@@ -89,48 +85,39 @@ def half_l(comm: Any) -> Any:
     return dolfinx.mesh.create_submesh(square, 2, cells)[0]
 
 
-def outcome(command: str, constants: dict[str, Any]) -> tuple[float, float, bool]:
-    """The exact objective, the greyness, and whether the limits are met."""
-    presets = [settings.PRESETS, settings.FOR_FRAGILE]
-    saved = [p["adaptive"] for p in presets]
-    for p in presets:
-        p["adaptive"] = replace(
-            p["adaptive"], **{k: v for k, v in constants.items() if k.islower()}
-        )
-    with patch.dict(vars(tuning), constants), warnings.catch_warnings(action="ignore"):
+def outcome(command: str, constants: dict[str, Any]) -> Outcome:
+    """With other constants of `tuning`, and in lower case of the preset."""
+    changes = {key: value for key, value in constants.items() if key.islower()}
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        stack.enter_context(patch.dict(vars(tuning), constants))
+        for presets in (settings.PRESETS, settings.FOR_FRAGILE):
+            changed = replace(presets["adaptive"], **changes)
+            stack.enter_context(patch.dict(presets, adaptive=changed))
         result = fx.optimize(stated(command))
-        statistics = fx.evaluate(result)
-    for p, s in zip(presets, saved, strict=True):
-        p["adaptive"] = s
-    h = result.history
-    cut = (
-        statistics.constraints[0].cut.value / statistics.constraints[0].limit
-        if statistics.constraints
-        else result.estimate / statistics.mean
-    )
-    print(
-        "RUN",
-        constants,
-        command,
-        round(statistics.objective, 4),
-        round(h["greyness"][-1], 3),
-        statistics.met,
-        round(cut, 3),
-        round(h["volume"][-2], 4),
-        round(h["seconds"][-1] + h["check_seconds"][-1], 1),
-        flush=True,
-    )
-    return statistics.objective, result.history["greyness"][-1], statistics.met
+    statistics = fx.evaluate(result)
+    print(f"done: {command} with {constants}", flush=True)
+    return Outcome(statistics.objective, result.history["greyness"][-1], statistics.met)
+
+
+def change(without: list[Outcome], usual: list[Outcome]) -> str:
+    (objective, grey, _), (before, grey_before, _) = np.mean([without, usual], axis=1)
+    greyer = f", greyness {grey / grey_before:.1f} times" * bool(grey > 1.25 * grey_before)
+    return f"{objective / before - 1:+.1%}{greyer}"
 
 
 def ablation() -> Iterator[Any]:
     yield []
     jobs = int(os.environ.get("JOBS") or len(os.sched_getaffinity(0)))
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        runs = {
+        futures = {
             (heuristic, name): [pool.submit(outcome, each, constants) for each in PROBLEMS[name]]
             for heuristic, (constants, names) in HEURISTICS.items()
             for name in names
         }
+    runs = {key: [future.result() for future in own] for key, own in futures.items()}
     table = Table(columns=("Switched off", *PROBLEMS))
-    yield table, runs
+    for heuristic, (_, names) in [*HEURISTICS.items()][1:]:
+        changes = {name: change(runs[heuristic, name], runs["Nothing", name]) for name in names}
+        table.rows.append([heuristic, *(changes.get(name, "") for name in PROBLEMS)])
+    table.checks["every run meets its limits"] = all(o.met for own in runs.values() for o in own)
+    yield table

@@ -87,12 +87,6 @@ class Estimate:
         ]
         return design.backward(self.physical, np.sum(parts, axis=0))
 
-    def freshness(self, goal: Goal) -> float:
-        """The share of the value that comes from this iteration's samples."""
-        weights, born = np.abs(self._weights(goal)).sum(axis=1), self._state.memory.born
-        fresh = born[self._winners] == self._state.iteration
-        return 1.0 if goal.column == VOLUME else float(weights @ fresh / (weights.sum() or 1))
-
     def coverage(self) -> Coverage:
         """A large response matters more, and so does one that a risk dwells on."""
         stakes, chances = np.zeros(len(self.gaps)), self._probabilities
@@ -110,8 +104,6 @@ class Estimate:
 
 def urgency(goal: Goal, value: float) -> float:
     """1 for the objective and for a limit that is reached, and less for one that is far."""
-    return (
-        1.0
-        if goal.asker == "objective"
-        else float(np.exp(min(0, tuning.FAR_LIMITS * goal.violation(value) / tuning.NEAR_LIMIT)))
-    )
+    if goal.asker == "objective":
+        return 1.0
+    return float(np.exp(min(0, goal.violation(value) / tuning.NEAR_LIMIT)))

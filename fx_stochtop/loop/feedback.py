@@ -37,8 +37,6 @@ def learn(
     if complete:
         peaks = truth.points[len(plan.scenarios.points) :]
         state.survey = Survey(plan.scenarios, peaks, truth.table[:, :VOLUME])
-        if tuning.RESTATE:
-            state.memory.restate(state.survey.at(state.memory.samples))
     remember(plan, state, physical, misses)
     state.coverage = Estimate(plan, state, physical).coverage()
 

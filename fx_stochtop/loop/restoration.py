@@ -1,12 +1,7 @@
 """Restoring feasibility: the last iterations of a run with limits, each of which is checked."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from ..analysis.plan import Plan, resting
 from ..common.arrays import Array
-from ..design.parametrization import PhysicalDensity
 from ..design.schedule import value_at
 from ..evaluation.load_path import why_it_falls_apart
 from ..method import tuning
@@ -16,10 +11,6 @@ from .state import Candidate, State
 from .update import best_step, by_moving_asymptotes, linearized_limits
 
 APART = 1e-3  # the least violation of a design whose cut falls apart
-
-
-def sharpened(physical: PhysicalDensity) -> PhysicalDensity:
-    return replace(physical, sharpness=tuning.SHARPER * physical.sharpness)
 
 
 def restore(plan: Plan, state: State, estimate: Estimate, first: int) -> Array:
@@ -32,12 +23,10 @@ def restore(plan: Plan, state: State, estimate: Estimate, first: int) -> Array:
     if is_settled(state, first) or state.iteration >= plan.iterations - 1:
         return state.x if state.best is None else state.best.x
     violations, gradients = linearized_limits(plan, estimate)
+    aims = violations + tuning.MARGIN
     if violations.max() <= 0:
-        return by_moving_asymptotes(
-            plan, state, estimate, violations + tuning.MARGIN, gradients, effort=1
-        )
+        return by_moving_asymptotes(plan, state, estimate, aims, gradients, effort=1)
     # The shortest way back within the limits, whatever the objective says
-    aims = np.maximum(violations, tuning.OVERSHOOT * violations) + tuning.MARGIN
     move = value_at(plan.move, state.horizon // 2, state.horizon)
     wide = Asymptotes.first(len(state.x))
     return state.x + best_step(plan, state.x, move, wide, wide.step, aims, gradients, effort=0)

@@ -18,7 +18,7 @@ def draw(plan: Plan, state: State, physical: PhysicalDensity) -> Array:
     coverage = state.coverage
     if coverage is not None and plan.analysis.goals.demanding:
         # Even the newest samples are a step behind, which counts in the scenarios that decide.
-        lag = tuning.STALE * state.memory.distance_to(physical.density)
+        lag = tuning.LAG * state.memory.distance_to(physical.density)
         coverage = replace(coverage, gaps=coverage.gaps + lag)
     drawn = len(state.history) * plan.batch
     return plan.draw(

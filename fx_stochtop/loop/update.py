@@ -24,11 +24,8 @@ def update(plan: Plan, state: State, estimate: Estimate) -> Array:
     if not plan.moving_asymptotes:
         return _by_optimality_criteria(plan, state, estimate)
     violations, gradients = linearized_limits(plan, estimate)
-    # Old samples have not seen the last steps. To close all of a gap each time would overshoot.
-    gains = np.maximum(tuning.LEAST_GAIN, [*map(estimate.freshness, plan.analysis.goals.limits)])
-    aims = gains * violations + (1 - gains) * np.maximum(0, violations - tuning.FAR)
     return by_moving_asymptotes(
-        plan, state, estimate, aims, gradients, _effort(plan, state, estimate)
+        plan, state, estimate, violations, gradients, _effort(plan, estimate)
     )
 
 
@@ -40,8 +37,7 @@ def by_moving_asymptotes(
     asymptotes = state.asymptotes or mma.Asymptotes.first(len(state.x))
     objective = _objective_gradient(plan, estimate)
     step = best_step(plan, state.x, move, asymptotes, objective, aims, gradients, effort)
-    narrowest = (tuning.NARROWEST_IN_NOISE if plan.scenarios.factors else tuning.NARROWEST) * move
-    state.asymptotes = asymptotes.after(step, narrowest)
+    state.asymptotes = asymptotes.after(step, tuning.NARROWEST * move)
     return state.x + step
 
 
@@ -90,18 +86,12 @@ def _by_optimality_criteria(plan: Plan, state: State, estimate: Estimate) -> Arr
     return x
 
 
-def _effort(plan: Plan, state: State, estimate: Estimate) -> float:
-    """Outside a limit, and just after, the objective waits.
-
-    Else it would eat the rest of the part while a hot spot is mended.
-    """
+def _effort(plan: Plan, estimate: Estimate) -> float:
+    """Outside a limit the objective waits: it would eat the part while a hot spot is mended."""
     if not plan.problem.constraints:
         return 1.0
-    now = estimate.violation()
-    lately = np.clip(
-        [now, *(row["excess"] for row in state.history[::-1][: tuning.LATELY])], 0, 2 * tuning.FAR
-    ).mean()
-    return float(np.exp(-max(0, now - tuning.NOISE, lately - tuning.NOISE) / tuning.PATIENCE))
+    violation = np.clip(estimate.violation(), tuning.NOISE, tuning.FAR)
+    return float(np.exp((tuning.NOISE - violation) / tuning.PATIENCE))
 
 
 def _objective_gradient(plan: Plan, estimate: Estimate) -> Array:

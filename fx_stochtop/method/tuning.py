@@ -5,21 +5,15 @@
 
 # Where samples go
 CORNER_DIMENSIONS = 3  # up to which the corners come first: a member missed early never grows
-CROWDING = (
-    1.0  # 1 spaces samples like Chebyshev points, since the worst cases often lie at the ends
-)
 AIMED_EVERY = 2  # every second sample goes where the estimate is least sure
 BASE_STAKE = 4.0  # that of any scenario, beside its share in a risk over its probability
 NEAR_LIMIT = 0.1  # the share of a limit within which it draws samples
-FAR_LIMITS = 1.0
-STALE = 1.0
+LAG = 1.0  # with limits, the last step adds to each sample's distance, so decisive ones are renewed
 
 # What a check teaches
 MISSES = 6  # the worst underestimated scenarios, which become samples
 LEVEL_WEIGHT = 0.5  # the distance between responses that differ by a factor e, in units of f √m
 LARGEST_RATIO = 3.0  # beyond it, a sample says too little about a point to be scaled further
-RESTATE = True
-OFFSETS = 1.0
 PEAKS_PER_CHECK, PEAKS_KEPT = 32, 400  # worst cases between the listed scenarios, which join them
 
 # When a run is checked. Shares of work are those of the samples' work.
@@ -29,19 +23,15 @@ DEMANDING_WORK, FEWEST_CHECKS = 1.5, 3  # with limits, or a risk that a few scen
 CLOSEST_CHECKS = 5  # iterations
 
 # Steps under limits. Violations are shares of a limit.
-LEAST_GAIN = 0.1  # old samples have not seen the last steps, so a step closes only part of a gap
-NOISE, FAR = 0.01, 0.1  # a violation that is no cause for concern, and one that is no lag
+NOISE, FAR = 0.01, 0.2  # a violation that is no cause for concern, and the most that counts
 PATIENCE = 0.05  # the further violation at which the objective counts 1 / e
-LATELY = 10  # iterations for which a violation is remembered
-NARROWEST, NARROWEST_IN_NOISE = 0.03, 0.3  # asymptotes, in move limits; noise must not stop a run
+NARROWEST = 0.03  # of the asymptotes, in move limits
 GREY_PRICE, HIGHEST_GREY_PRICE = 8.0, 2.0  # against the objective, per further greyness
 LOAD_MARGIN, LOAD_PRICE = 0.05, 300.0  # material under a load: above the threshold, and in cells
 
 # Restoring feasibility, at the end of a run with limits
 RESTORING_SHARE, RESTORING_WORK, FEWEST_RESTORING = 0.1, 1.0, 5  # of the run, of work, iterations
 MARGIN, TIGHT = 1e-3, 5e-3  # inside a limit: where a step aims, and what is good enough
-OVERSHOOT = 1.2  # an aggregate promises more than a step gives
-SHARPER = 3.0  # so that the aggregates see what violates a limit, and little else
 
 # The rest
 TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not known in advance

@@ -79,7 +79,7 @@ def test_a_mistake_in_an_evaluator_is_named(message):
             function = MISTAKES[message]
             return function if "one_by_one" in message else context.one_by_one(function)
 
-    with pytest.raises(fx.InputError, match=message):
+    with pytest.raises(fx.RunError if "finite" in message else fx.InputError, match=message):
         fx.optimize(beam(objective=fx.Mean(response=Own())), groups=1)
 
 

@@ -53,6 +53,7 @@ HEURISTICS: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "Distance between responses": ({"LEVEL_WEIGHT": 0}, SAMPLED),
     "Ratios between scenarios": ({"LARGEST_RATIO": 1}, SAMPLED),
     "Less distance weight after a check": ({"surveyed_scale": 1}, SAMPLED),
+    "Partial steps": ({"LEAST_GAIN": 1}, NARROW),
     "The objective waits": ({"PATIENCE": math.inf}, LIMITED),
     "Price of grey": ({"GREY_PRICE": 0}, NARROW[:1]),
 }

@@ -87,6 +87,12 @@ class Estimate:
         ]
         return design.backward(self.physical, np.sum(parts, axis=0))
 
+    def freshness(self, goal: Goal) -> float:
+        """The share of the value that comes from this iteration's samples."""
+        weights, born = np.abs(self._weights(goal)).sum(axis=1), self._state.memory.born
+        fresh = born[self._winners] == self._state.iteration
+        return 1.0 if goal.column == VOLUME else float(weights @ fresh / (weights.sum() or 1))
+
     def coverage(self) -> Coverage:
         """A large response matters more, and so does one that a risk dwells on."""
         stakes, chances = np.zeros(len(self.gaps)), self._probabilities

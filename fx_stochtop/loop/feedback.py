@@ -37,6 +37,7 @@ def learn(
     if complete:
         peaks = truth.points[len(plan.scenarios.points) :]
         state.survey = Survey(plan.scenarios, peaks, truth.table[:, :VOLUME])
+        state.memory.restate(state.survey.at(state.memory.samples))
     remember(plan, state, physical, misses)
     state.coverage = Estimate(plan, state, physical).coverage()
 

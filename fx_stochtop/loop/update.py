@@ -24,9 +24,10 @@ def update(plan: Plan, state: State, estimate: Estimate) -> Array:
     if not plan.moving_asymptotes:
         return _by_optimality_criteria(plan, state, estimate)
     violations, gradients = linearized_limits(plan, estimate)
-    return by_moving_asymptotes(
-        plan, state, estimate, violations, gradients, _effort(plan, estimate)
-    )
+    # Old samples have not seen the last steps. To close all of a gap each time would overshoot.
+    gains = np.maximum(tuning.LEAST_GAIN, [*map(estimate.freshness, plan.analysis.goals.limits)])
+    aims = gains * violations + (1 - gains) * np.maximum(0, violations - tuning.FAR)
+    return by_moving_asymptotes(plan, state, estimate, aims, gradients, _effort(plan, estimate))
 
 
 def by_moving_asymptotes(
@@ -90,7 +91,7 @@ def _effort(plan: Plan, estimate: Estimate) -> float:
     """Outside a limit the objective waits: it would eat the part while a hot spot is mended."""
     if not plan.problem.constraints:
         return 1.0
-    violation = np.clip(estimate.violation(), tuning.NOISE, tuning.FAR)
+    violation = np.clip(estimate.violation(), tuning.NOISE, 2 * tuning.FAR)
     return float(np.exp((tuning.NOISE - violation) / tuning.PATIENCE))
 
 

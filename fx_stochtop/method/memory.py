@@ -74,6 +74,14 @@ class Memory:
         assert self.latest is not None
         return float(self._norms([self.latest], density * self._scale)[0])
 
+    def restate(self, responses: Array) -> None:
+        """Take newer responses for the samples, and scale their gradients along."""
+        alike = responses * self.responses > 0
+        factors = np.divide(responses, self.responses, np.ones(alike.shape), where=alike)
+        for gradient, row in zip(self.gradients, factors, strict=True):
+            gradient *= row[:, None]
+        self.responses = responses
+
     def nearest(
         self, distances: Callable[[Array, Array], Array], points: Array
     ) -> tuple[Indices, Array]:

@@ -24,6 +24,9 @@ class Survey:
         one_signed = np.all(responses * responses[0] > 0, axis=0)
         self._levels = np.log(np.where(one_signed, np.abs(responses), 1))
 
+    def at(self, samples: Array) -> Array:
+        return self.responses[self._nearest(samples)]
+
     def distances(self, samples: Array, others: Array) -> Array:
         """Neighbouring scenarios can be unlike: one hole cuts a member, and the next does not."""
         levels = (self._levels[self._nearest(rows)] for rows in (samples, others))

@@ -23,7 +23,8 @@ DEMANDING_WORK, FEWEST_CHECKS = 1.5, 3  # with limits, or a risk that a few scen
 CLOSEST_CHECKS = 5  # iterations
 
 # Steps under limits. Violations are shares of a limit.
-NOISE, FAR = 0.01, 0.2  # a violation that is no cause for concern, and the most that counts
+LEAST_GAIN = 0.1  # old samples have not seen the last steps, so a step closes only part of a gap
+NOISE, FAR = 0.01, 0.1  # a violation that is no cause for concern, and one that is no lag
 PATIENCE = 0.05  # the further violation at which the objective counts 1 / e
 NARROWEST = 0.03  # of the asymptotes, in move limits
 GREY_PRICE, HIGHEST_GREY_PRICE = 8.0, 2.0  # against the objective, per further greyness

@@ -15,7 +15,7 @@ import numpy as np
 import ufl
 
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, RunError
 from ..domain.domain import Domain
 from ..physics.base import Context, Physics
 
@@ -156,7 +156,7 @@ class StateContext:
                     d_loads += weight * coordinates[row, :, None] * value.d_load
                     d_density += weight * value.d_density
                 if self.domain.count(~np.isfinite([d_states.sum(), d_density.sum()])):
-                    raise InputError("a response gives derivatives that are not finite")
+                    raise RunError("a response gives derivatives that are not finite")
                 return d_states, d_density, d_loads
 
             return Values(np.array([scenario(r).value for r in range(len(coordinates))]), adjoint)

@@ -25,14 +25,14 @@ SMALL = "--nelx 30 --nely 12 --iterations 12"
 RUNS = {
     f"clamp.py {SMALL}": (14.0847421, 13.8705542, 182),
     f"clamp.py {SMALL} --deterministic": (10.2538643, 13.8187836, 182),
-    f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (11.0798723, 10.5396252, 182),
+    f"clamp.py {SMALL} --symmetric --preset adaptive --cvar 0.9": (12.0028513, 11.0624406, 182),
     f"beam.py {SMALL} --sampling oversample": (1447.17266, 1307.12393, 225),
     f"beam.py {SMALL} --sampling grid": (1482.82503, 1351.06268, 60),
     f"load_position.py {SMALL} --sampling uniform": (45.6202207, 36.6936479, 31),
     f"load_position.py {SMALL} --sampling all": (36.3142801, 36.3142801, 31),
     f"dynamic.py {SMALL} --pnorm 10": (1151.95688, 1231.34104, 3000),
     f"dynamic.py {SMALL} --static --rayleigh 0.01 0.1": (761.875347, 985.51065, 3000),
-    "heat.py --nelx 20 --nely 20 --iterations 12": (15.5247349, 15.5247349, 221),
+    "heat.py --nelx 20 --nely 20 --iterations 12": (15.3855307, 15.3855307, 221),
     "bracket.toml --iterations 3 --preset paper": (11.3928660, 10.4612050, 16527),
     "cantilever_3d.py --nelx 10 --nely 4 --nelz 4 --iterations 5 --preset paper": (
         7763.87144,

@@ -45,6 +45,7 @@ LIMITED = (*NARROW, "Bracket, direction")
 HEURISTICS: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "Nothing": ({}, tuple(PROBLEMS)),
     "Corners first": ({"CORNER_DIMENSIONS": 0}, SAMPLED),
+    "Crowding at the ends": ({"CROWDING": 0}, SAMPLED),
     "Aimed samples": ({"AIMED_EVERY": 10**9}, SAMPLED),
     "Aiming at a risk's tail": ({"BASE_STAKE": 1e9}, NARROW),
     "Renewing decisive samples": ({"LAG": 0}, NARROW),

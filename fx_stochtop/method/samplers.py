@@ -136,6 +136,7 @@ class Adaptive(Sampler):
         samples = np.empty((request.count, dim))
         uniform = halton(dim, 0, int(numbers[-1]) + 1, request.seed)
         uniform = uniform[numbers if coverage is None else numbers - rounds]
+        uniform += tuning.CROWDING * (np.sin(np.pi / 2 * uniform) ** 2 - uniform)
         first = numbers < corners
         uniform[first] = numbers[first, None] >> np.arange(dim) & 1
         samples[~aimed] = scenarios.at(uniform[~aimed], evenly=True, folded=request.symmetric)

@@ -5,6 +5,7 @@
 
 # Where samples go
 CORNER_DIMENSIONS = 3  # up to which the corners come first: a member missed early never grows
+CROWDING = 1.0  # 1 spaces samples like Chebyshev points: the worst cases often lie at the ends
 AIMED_EVERY = 2  # every second sample goes where the estimate is least sure
 BASE_STAKE = 4.0  # that of any scenario, beside its share in a risk over its probability
 NEAR_LIMIT = 0.1  # the share of a limit within which it draws samples

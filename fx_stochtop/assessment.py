@@ -117,10 +117,7 @@ def _add_cut(
         cut = examine.refined(physical.cut(), listed)
         basis = cut if summary.peak else listed
         objective = basis.value(basis.worst_goal(goals.objective))
-    except (
-        RunError,
-        InputError,
-    ) as error:  # the residual check blames petsc_options, if there are any
+    except (RunError, InputError) as error:  # the second blames petsc_options
         warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
         return None
     summary.cut = {"volume": float(cut.table[0, VOLUME]), "objective": objective}

@@ -28,9 +28,8 @@ from .views.pages.report import write_report
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = flags.Parser(
-        prog="fx-stochtop", description="Topology optimization under uncertainty."
-    )
+    purpose = "Topology optimization under uncertainty."
+    parser = flags.Parser(prog="fx-stochtop", description=purpose)
     parser.add_argument("--version", action="version", version=summary.version())
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -67,12 +66,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     command.set_defaults(action=_plot)
     add = command.add_argument
     add("result", type=Path, metavar="RESULT")
-    add(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        help="a .png, or the evolution as .gif (default: a window)",
-    )
+    add("--out", type=Path, metavar="FILE", help="a .png, or a .gif of the run (default: a window)")
     add("--threshold", type=float, default=0.5, help="the density of the surface, in 3D")
 
     command = commands.add_parser("export", help=f"write a stored design as {', '.join(TYPES)}")
@@ -128,11 +122,9 @@ def _new(args: argparse.Namespace) -> None:
 
 def _evaluate(args: argparse.Namespace) -> None:
     result, folder = results.load(args.result), args.result
-    problem = (
-        result.problem
-        if args.problem is None
-        else with_stored_mesh(read_problem(args.problem), folder)
-    )
+    problem = result.problem
+    if args.problem is not None:
+        problem = with_stored_mesh(read_problem(args.problem), folder)
     choices = {"samples": args.samples, "seed": args.seed, "groups": args.groups}
     stream = sys.stderr if args.json else sys.stdout
     with watched_evaluation(MPI.COMM_WORLD, stream, "Nothing has changed") as observe:

@@ -96,11 +96,8 @@ def analysing(
 
 def _physical(design: Result | Array, problem: Problem, penalty: float | None) -> PhysicalDensity:
     if isinstance(design, Result):
-        values, projection, last = (
-            design.filtered,
-            Projection(design.beta, design.eta),
-            design.penalty,
-        )
+        values, last = design.filtered, design.penalty
+        projection = Projection(design.beta, design.eta)
     else:
         values, projection = checks.fractions("a density", design), Projection(0, 0.5)
         last = value_at(problem.design.penalty, 10**9, 1)

@@ -21,18 +21,10 @@ from .storage.results import load
 
 PROJECTIONS = {1: "none", 2: "fixed", 3: "volume-preserving"}
 BOUNDARIES = {"N": "mirror", "D": "truncate"}
+DESIGN_KEYS = {"volfrac": "volume_fraction", "penal": "penalty", "rmin": "filter_radius"}
 METHOD_FLAGS = (
-    "preset",
-    "iterations",
-    "batch",
-    "memory",
-    "seed",
-    "move",
-    "runs",
-    "exact_every",
-    "solver",
-    "update",
-    "deterministic",
+    *("preset", "iterations", "batch", "memory", "seed", "move", "runs", "exact_every"),
+    *("solver", "update", "deterministic"),
 )
 
 
@@ -78,12 +70,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="DIR", help="the result folder (default: results/NAME)")
-    add(
-        "--check",
-        dest="only_check",
-        action="store_true",
-        help="describe and draw the problem, and do not run it",
-    )
+    add("--check", dest="only_check", action="store_true", help="only describe and draw it")
     add("--resume", action="store_true", help="go on from the folder's checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
     add("--no-exact", action="store_true", help="skip the evaluation, unless there are limits")
@@ -120,18 +107,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def main(problem: Problem, args: argparse.Namespace) -> Result:
     """`run` the ``problem`` with the flags in ``args``. Outside a limit, exit with status 3."""
+    problem = with_flags(problem, vars(args))
     if getattr(args, "only_check", False):
-        check_problem(with_flags(problem, vars(args)), args.out, args.groups)
+        check_problem(problem, args.out, args.groups)
         raise SystemExit
-    result = run(
-        with_flags(problem, vars(args)),
-        args.out,
-        exact=not args.no_exact,
-        resume=args.resume,
-        overwrite=args.overwrite,
-        quiet=args.quiet,
-        groups=args.groups,
-    )
+    options = {key: getattr(args, key) for key in ("resume", "overwrite", "quiet", "groups")}
+    result = run(problem, args.out, exact=not args.no_exact, **options)
     check_limits(result.statistics, result.problem)
     return result
 
@@ -140,13 +121,7 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
     given = {name: value for name, value in flags.items() if value is not None}
     method = {name: given[name] for name in METHOD_FLAGS if name in given}
     problem = replace(problem, method=replace(problem.method, **method))
-    names = {
-        "volfrac": "volume_fraction",
-        "penal": "penalty",
-        "rmin": "filter_radius",
-        "eta": "eta",
-    }
-    design = {name: given[flag] for flag, name in names.items() if flag in given}
+    design = {DESIGN_KEYS.get(f, f): given[f] for f in (*DESIGN_KEYS, "eta") if f in given}
     if "ft" in given:
         design["projection"] = PROJECTIONS[checks.integer("ft", given["ft"], most=3)]
     if "ftBC" in given:
@@ -160,17 +135,15 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
         kept = load(given["frozen"])
         method["move"] = 0
         design |= {"initial": kept.x, "penalty": given.get("penal", kept.penalty), "eta": kept.eta}
-        design |= (
-            {"projection": "fixed", "beta": kept.beta} if kept.beta else {"projection": "none"}
-        )
+        design["projection"] = "fixed" if kept.beta else "none"
+        design |= {"beta": kept.beta} if kept.beta else {}
 
     objective = problem.objective
     if "pnorm" in given and "cvar" in given:
         raise InputError("give --pnorm or --cvar, not both")
     if "pnorm" in given:
-        objective = PNorm(
-            checks.number("pnorm", given["pnorm"], least=1), response=objective.response
-        )
+        power = checks.number("pnorm", given["pnorm"], least=1)
+        objective = PNorm(power, response=objective.response)
     if "cvar" in given:
         level = checks.number("cvar", given["cvar"], least=0, below=1)
         objective = CVaR(level, response=objective.response)
@@ -179,11 +152,7 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
     if "nelx" in given or "nely" in given:
         if not isinstance(mesh, Box):
             raise InputError("--nelx and --nely need a box, and this problem has another mesh")
-        cells = (
-            given.get("nelx", mesh.cells[0]),
-            given.get("nely", mesh.cells[1]),
-            *mesh.cells[2:],
-        )
+        cells = given.get("nelx", mesh.cells[0]), given.get("nely", mesh.cells[1]), *mesh.cells[2:]
         if cells != mesh.cells:  # the part keeps its size, so that its regions stay valid
             mesh = Box(cells, mesh.size or mesh.cells)
     return replace(

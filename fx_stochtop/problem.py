@@ -21,6 +21,10 @@ from .responses.base import Response
 from .uncertainty.base import Uncertainty
 
 MOST_CONSTRAINTS = 20
+LISTS: dict[str, type] = {
+    **{"supports": Support, "springs": Spring, "loads": Load, "passive": Passive},
+    **{"uncertainties": Uncertainty, "constraints": Constraint},
+}
 
 
 @dataclass(kw_only=True)
@@ -68,25 +72,11 @@ class Problem:
                 "mesh must be a Box, a MeshFile or a function from a communicator to a DOLFINx "
                 f"mesh, not a {type(self.mesh).__name__}"
             )
-        lists = {
-            "supports": Support,
-            "springs": Spring,
-            "loads": Load,
-            "passive": Passive,
-            "uncertainties": Uncertainty,
-            "constraints": Constraint,
-        }
-        for key, kind in lists.items():
+        for key, kind in LISTS.items():
             entries = checks.items(key, getattr(self, key))
             setattr(self, key, tuple(checks.instance(f"each of {key}", e, kind) for e in entries))
-        parts = {
-            "physics": Physics,
-            "design": Design,
-            "objective": Risk,
-            "method": Method,
-            "name": str,
-        }
-        for key, kind in parts.items():
+        parts = {"physics": Physics, "design": Design, "objective": Risk, "method": Method}
+        for key, kind in (*parts.items(), ("name", str)):
             checks.instance(key, getattr(self, key), kind)
         if self.physics.stated_thickness is not None:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)

@@ -108,9 +108,8 @@ class Statistics:
     def quantile(self, level: float) -> float:
         """The least q with P(J ≤ q) ≥ ``level``."""
         level = checks.number("level", level, least=0, most=1)
-        return float(
-            np.quantile(self.responses, level, weights=self.probabilities, method="inverted_cdf")
-        )
+        weights = self.probabilities
+        return float(np.quantile(self.responses, level, weights=weights, method="inverted_cdf"))
 
     def cvar(self, level: float = 0.95) -> float:
         """The mean of the worst ``1 - level`` of the outcomes."""

@@ -77,9 +77,8 @@ class Analysis:
             for solved, derivative in equations.solve(equations.on_mesh(physical), loadings, task):
                 rows.append(self.rows(solved.values, task))
                 if task.gradient:
-                    gradients.append(
-                        derivative * solved.gradients(self._seeds(solved.values, task))
-                    )
+                    seeds = self._seeds(solved.values, task)
+                    gradients.append(derivative * solved.gradients(seeds))
                     rows[-1][0, ~np.isfinite(gradients[-1]).all(axis=1)] = np.nan
         responses = self._all_responses(samples, np.concatenate(rows))
         return responses, self._all_gradients(len(samples), gradients) if task.gradient else []

@@ -100,9 +100,8 @@ def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> fl
     width = physics.components(dim) * (2 if in_blocks else 1)
     degree, corners = physics.degree or extent.degree, len(CORNER_ORDER[extent.cell_type])
     unknowns, mesh = extent.points * degree**dim * width, 600.0 * extent.cells
-    entries = (
-        extent.cells * ((corners + (degree - 1) * len(MIDDLES[extent.cell_type])) * width) ** 2
-    )
+    nodes = corners + (degree - 1) * len(MIDDLES[extent.cell_type])
+    entries = extent.cells * (nodes * width) ** 2
     matrix = unknowns * (2 + degree) ** dim * width
     if kind is Kind.MULTIGRID:
         stored = 0 if extent.voxels else 20 * entries + 16 * matrix

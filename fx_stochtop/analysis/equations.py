@@ -52,12 +52,8 @@ class Equations:
     def __init__(
         self, problem: Problem, groups: Groups, frozen: ScenarioSpace | None = None
     ) -> None:
-        self.problem, self.groups, physics, method = (
-            problem,
-            groups,
-            problem.physics,
-            problem.method,
-        )
+        self.problem, self.groups = problem, groups
+        physics, method = problem.physics, problem.method
         self.domain = domain = Domain(mesh_source(problem), groups, physics.degree)
         self.cells = Cells(domain)
         warn_of_joints(domain)

@@ -53,32 +53,29 @@ class Goal:
         return abs(self.limit - self.origin) or 1.0
 
     def mean(self, table: Array, probabilities: Array) -> float:
-        return float(
-            probabilities @ table[:, self.column if self.mean_column is None else self.mean_column]
-        )
+        column = self.column if self.mean_column is None else self.mean_column
+        return float(probabilities @ table[:, column])
 
     def value(self, table: Array, probabilities: Array) -> float:
         value = self.risk(*self._outcomes(table, probabilities))[0]
-        if not np.isfinite(value):
-            raise RunError(
-                f"the {self.asker} must return a finite value, and a derivative per response"
-            )
-        return self.sign * float(value)
+        return self.sign * float(self._checked(value, ()))
 
     def weights(self, table: Array, probabilities: Array, sharpness: float) -> Array:
         """The derivative of its smooth aggregate: a row per scenario, and a column per part."""
         responses, chances = self._outcomes(table, probabilities)
         weights = self.risk.smooth_slopes(responses, chances, sharpness)
-        if np.shape(weights) != chances.shape or not np.isfinite(weights).all():
+        return np.reshape(self._checked(weights, chances.shape), (len(table), -1))
+
+    def _checked(self, result: Any, shape: tuple[int, ...]) -> Any:
+        if np.shape(result) != shape or not np.isfinite(result).all():
             raise RunError(
                 f"the {self.asker} must return a finite value, and a derivative per response"
             )
-        return np.reshape(weights, (len(table), -1))
+        return result
 
     def _outcomes(self, table: Array, probabilities: Array) -> tuple[Array, Array]:
-        return self.sign * table[:, self.columns].ravel(), np.outer(
-            probabilities, self.parts
-        ).ravel()
+        chances = np.outer(probabilities, self.parts)
+        return self.sign * table[:, self.columns].ravel(), chances.ravel()
 
     def bound(self, table: Array) -> float:
         """On the bad side, if the rows are independent draws."""

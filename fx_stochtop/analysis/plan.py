@@ -18,15 +18,7 @@ from ..design.settings import Design
 from ..method import tuning
 from ..method.estimators import Estimator
 from ..method.memory import Coverage
-from ..method.samplers import (
-    All,
-    Distribution,
-    Listed,
-    Oversample,
-    Request,
-    Sampler,
-    Uniform,
-)
+from ..method.samplers import All, Distribution, Listed, Oversample, Request, Sampler, Uniform
 from ..method.settings import Preset
 from ..problem import (
     Problem,
@@ -76,9 +68,8 @@ class Plan:
         if problem.method.update != "auto":
             return problem.method.update == "mma"
         as_published = self.preset.always_oc and problem.objective.response is None
-        return bool(problem.constraints) or not (
-            self.analysis.model.backend.monotone or as_published
-        )
+        monotone = self.analysis.model.backend.monotone
+        return bool(problem.constraints) or not (monotone or as_published)
 
     @property
     def symmetric(self) -> bool:
@@ -111,16 +102,11 @@ class Plan:
         coverage: Coverage | None,
         distances: Callable[[Array, Array], Array],
     ) -> Array:
-        request = Request(
-            count,
-            drawn,
-            self.seed,
-            scenarios,
-            coverage,
-            lambda samples: distances(samples, scenarios.points),
-            self.problem.objective,
-            self.symmetric,
-        )
+        def to_points(samples: Array) -> Array:
+            return distances(samples, scenarios.points)
+
+        aims = self.problem.objective, self.symmetric
+        request = Request(count, drawn, self.seed, scenarios, coverage, to_points, *aims)
         samples = np.asarray(self.sampler(request), float)
         shape = (count, len(self.scenarios.names))
         if samples.shape != shape or not np.isfinite(samples).all():

@@ -47,9 +47,8 @@ def _check_nominal_loads(analysis: Analysis) -> None:
 
 def _warn_of_loads_on_voids(analysis: Analysis, void: Mask) -> None:
     domain = analysis.domain
-    carried = (
-        domain.nodal_sum(analysis.cells.to_mesh(np.where(void, 0.0, 1)))[: domain.owned_nodes] > 0
-    )
+    cells = domain.nodal_sum(analysis.cells.to_mesh(np.where(void, 0.0, 1)))
+    carried = cells[: domain.owned_nodes] > 0
     if domain.count(analysis.equations.loaded & ~carried):
         warn(
             "a load acts where all cells are passive voids, so that no design can carry it. Move "
@@ -78,9 +77,8 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
     analysis.equations.check_residuals()
     same = np.all(np.abs(here - there) <= MIRROR_TOLERANCE * np.abs(here).max(axis=0))
     if not parallel.everywhere(analysis.comm, same):
-        culprit = (
-            "loads, responses or forms" if _supports_are_balanced(analysis, axis) else "supports"
-        )
+        balanced = _supports_are_balanced(analysis, axis)
+        culprit = "loads, responses or forms" if balanced else "supports"
         raise InputError(
             f"symmetry: the {culprit} are not symmetric in {checks.AXES[axis]}, so a sample cannot "
             "stand for its mirror image. A mirrored load must equal plus or minus itself. Remove "

@@ -80,9 +80,8 @@ def _listed(problem: Problem, scenarios: ScenarioSpace, needed: int, comm: MPI.C
         )
     lower = np.concatenate([f.scenarios.points.min(axis=0) for f in scenarios.factors])
     upper = np.concatenate([f.scenarios.points.max(axis=0) for f in scenarios.factors])
-    outside = (
-        np.abs(2 * samples - lower - upper) > 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
-    ).any(axis=1)
+    room = 1.1 * (upper - lower) + 1e-9 * np.abs(upper)
+    outside = (np.abs(2 * samples - lower - upper) > room).any(axis=1)
     if outside.any():
         raise InputError(
             f"method: row {outside.argmax() + 1} of samples, {samples[outside][0].tolist()}, lies "

@@ -6,6 +6,7 @@ the distribution, and gets its means over a few strata.
 
 import copy
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,9 +35,7 @@ class Stratum(Risk):
         self._ends = first, last
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
-        weights = by_rank(
-            responses, probabilities, lambda worse: np.interp(worse, self._ends, [0, 1])
-        )
+        weights = by_rank(responses, probabilities, partial(np.interp, xp=self._ends, fp=[0, 1]))
         return float(weights @ responses), weights
 
 
@@ -77,6 +76,4 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
 def can_summarize(goals: Goals) -> bool:
     """Whether each risk of a certain outcome is that outcome. A variance is not."""
     risks = [goal.risk for goal in goals.all]
-    return all(
-        np.isclose(risk(np.full(1, c), np.ones(1))[0], c) for risk in risks for c in (1, 3.0)
-    )
+    return all(np.isclose(r(np.full(1, c), np.ones(1))[0], c) for r in risks for c in (1, 3.0))

@@ -22,18 +22,17 @@ from ..solvers.space import StateSpace
 
 def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
     """A motion of one connected part that no support or spring stops must at least cost energy."""
-    for motions, names in _unstopped_motions(space):
+    for motions, own_names in _unstopped_motions(space):
         # The forms' space may have imaginary parts too.
-        nodal = np.zeros((len(names), space.domain.owned_nodes, forms.space.width))
+        nodal = np.zeros((len(motions), space.domain.owned_nodes, forms.space.width))
         nodal[:, :, : space.width] = motions.reshape(*nodal.shape[:2], space.width)
-        motions = nodal.reshape(len(names), forms.space.size)
+        motions = nodal.reshape(len(nodal), forms.space.size)
         for case in cases:
             forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
             # Each may cost something, and a combination nothing.
             candidates = [*motions, _cheapest(forms, motions)]
-            for motion, name in zip(
-                candidates, [*names, "a level that its fields share"], strict=True
-            ):
+            names = [*own_names, "a level that its fields share"]
+            for motion, name in zip(candidates, names, strict=True):
                 if _costs_nothing(forms, motion):
                     raise InputError(
                         f"support: the supports leave {name} free. Add or widen a support"
@@ -73,18 +72,16 @@ def warn_of_the_deck(problem: Problem, comm: MPI.Comm) -> None:
         return
     for key, values in parallel.on_root(comm, lambda: mesh.grid.physics).items():
         own = getattr(problem.physics, key, None)
-        listing = " and ".join(
-            f"{v:g}" if isinstance(v, float) else repr(v) for v in sorted(values)
-        )
+        texts = (f"{v:g}" if isinstance(v, float) else repr(v) for v in sorted(values))
+        listing = " and ".join(texts)
         said = f"{Path(mesh.file).name} has {key} = {listing}"
         if own is None and key == "thickness" and values - {1}:
             warn(f"{said}, but this physics has none: state its loads per unit of thickness")
         elif own is not None and len(values) > 1:
             warn(f"{said}, but the problem's {key} of {own!r} holds in all cells")
         elif own is not None and any(_differ(value, own) for value in values):
-            warn(
-                f"{said}, the problem {own!r}. To take it over, add to [physics]: {key} = {listing}"
-            )
+            advice = f"To take it over, add to [physics]: {key} = {listing}"
+            warn(f"{said}, the problem {own!r}. {advice}")
 
 
 def _differ(a: object, b: object) -> bool:

@@ -108,9 +108,8 @@ def key(name: str, value: Any, known: Collection[str]) -> str:
 def suggestion(word: Any, known: Collection[str]) -> str:
     text = str(word).lower()
     akin = [name for name in known if text.lstrip(".").startswith(name.lower().lstrip(".")[:3])]
-    nearest = difflib.get_close_matches(text, known, 1, 0.7) or difflib.get_close_matches(
-        text, akin, 1, 0.4
-    )
+    nearest = difflib.get_close_matches(text, known, 1, 0.7)
+    nearest = nearest or difflib.get_close_matches(text, akin, 1, 0.4)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}Known: {', '.join(known) or 'none'}"
 

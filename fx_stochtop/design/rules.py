@@ -160,9 +160,8 @@ class Overhang(Rule):
         stacks = self._print(field)
         support, count = _from_odds(stacks[1]), len(self._needy)
         lack = self._needy * np.maximum(0, level - support)
-        gradient = self._unprint(
-            *stacks, np.zeros(lack.shape), -count * lack * _d_from_odds(support)
-        )
+        d_support = -count * lack * _d_from_odds(support)
+        gradient = self._unprint(*stacks, np.zeros(lack.shape), d_support)
         value = count * parallel.total(self.layers.comm, np.sum(lack**2)) / 2
         return value, gradient / _d_from_odds(field)
 

@@ -9,6 +9,7 @@ from ..domain.region import Where, as_region
 from .schedule import Schedule, as_schedule
 
 PROJECTIONS = ("none", "fixed", "volume-preserving")
+WALLS = ("mirror", "truncate")
 SIGNED_AXES = tuple(sign + axis for axis in checks.AXES for sign in "+-")
 RULES = {"extrude": checks.AXES, "draw": checks.AXES + SIGNED_AXES, "overhang": SIGNED_AXES}
 
@@ -60,15 +61,12 @@ class Design:
     overhang: str | None = None
 
     def __post_init__(self) -> None:
-        self.volume_fraction = checks.number(
-            "volume_fraction", self.volume_fraction, above=0, most=1
-        )
+        fraction = self.volume_fraction
+        self.volume_fraction = checks.number("volume_fraction", fraction, above=0, most=1)
         if self.filter_radius is not None:
             self.filter_radius = checks.number("filter_radius", self.filter_radius, above=0)
         if self.filter_boundary is not None:
-            self.filter_boundary = checks.choice(
-                "filter_boundary", self.filter_boundary, ("mirror", "truncate")
-            )
+            self.filter_boundary = checks.choice("filter_boundary", self.filter_boundary, WALLS)
         self.penalty = as_schedule("penalty", self.penalty, least=1, most=100)
         self.projection = checks.choice("projection", self.projection, PROJECTIONS)
         self.eta = checks.number("eta", self.eta, least=0, most=1)

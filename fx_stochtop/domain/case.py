@@ -119,8 +119,6 @@ class Case:
         places = [place for place, own in enumerate(names) if own.casefold() == name.casefold()]
         if len(places) > 1:
             raise InputError(f"{len(places)} loads are named {name!r}. Give each a name of its own")
-        return (
-            places[0]
-            if places
-            else names.index(checks.key("the load", name, [*filter(None, names)]))
-        )
+        if not places:
+            return names.index(checks.key("the load", name, [*filter(None, names)]))
+        return places[0]

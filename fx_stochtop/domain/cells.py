@@ -70,10 +70,8 @@ class Exchange:
         self.sources = np.repeat(np.arange(comm.size), self._serving)
 
     def fetch(self, values: Array) -> Array:
-        fetched = np.empty(len(self._order))
-        fetched[self._order] = _all_to_all(
-            self._comm, values[self.served], self._serving, self._asked
-        )
+        fetched, sent = np.empty(len(self._order)), values[self.served]
+        fetched[self._order] = _all_to_all(self._comm, sent, self._serving, self._asked)
         return fetched
 
     def send_back(self, values: np.ndarray) -> Array:

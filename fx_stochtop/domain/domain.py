@@ -143,9 +143,8 @@ class Domain:
         """The coordinates of the region's corner nodes, on every rank, sorted by x, y and z."""
         key = repr(region)
         if key not in self._points_of:
-            inside = (self.nodes_in(region) & (self.node_ids < self.corner_count))[
-                : self.owned_nodes
-            ]
+            corners = self.nodes_in(region) & (self.node_ids < self.corner_count)
+            inside = corners[: self.owned_nodes]
             points = parallel.concatenate(self.comm, self.nodes[: self.owned_nodes][inside])
             self._points_of[key] = points[np.lexsort(np.round(points / self.tolerance).T[::-1])]
         return self._points_of[key]

@@ -51,9 +51,7 @@ class Finder:
         """Of a union. An unknown tag is refused anyway."""
         untagged = [part for part in region.parts() if part.tag is None and part != region]
         count = self._domain.count
-        return [
-            part for part in untagged if not count(self._nodes(part)) + count(self._cells(part))
-        ]
+        return [p for p in untagged if not count(self._nodes(p)) + count(self._cells(p))]
 
     @property
     def has_true_faces(self) -> bool:
@@ -141,9 +139,8 @@ class Finder:
             nodes = domain.entities(dim)
             rows = _outline(domain.corners_of(nodes[self._entities(core, dim, nodes)], dim), dim)
             simplices = parallel.concatenate(domain.comm, domain.nodes[rows])
-            near[~near] = within_reach(
-                simplices, points[~near], (part.grow or 0) + domain.tolerance
-            )
+            reach = (part.grow or 0) + domain.tolerance
+            near[~near] = within_reach(simplices, points[~near], reach)
         return np.asarray(near)
 
 

@@ -38,9 +38,8 @@ class Force:
         return checks.AXES[: len(self.vector)] if len(self.vector) > 1 else (None,)
 
     def with_component(self, axis: str | None, value: float) -> Self:
-        return replace(
-            self, vector=np.where([own == axis for own in self.axes], value, self.vector)
-        )
+        chosen = [own == axis for own in self.axes]
+        return replace(self, vector=np.where(chosen, value, self.vector))
 
     def under(self, matrix: Array) -> Array:
         """What a matrix that acts on forces does to the vector."""
@@ -166,9 +165,8 @@ class Bearing(RemoteForce):
     def nodal(self) -> tuple[Indices, Array]:
         patch, force = self.patch, in_space(self.vector)
         across = force - (along := (force @ self.axis) * self.axis)
-        forces = patch.spread(
-            along, np.cross(self.arm, force) - (pressing := np.cross(self.middle, across))
-        )
+        pressing = np.cross(self.middle, across)
+        forces = patch.spread(along, np.cross(self.arm, force) - pressing)
         radial = patch.offsets - self.middle
         radial -= np.outer(radial @ self.axis, self.axis)
         radial /= np.linalg.norm(radial, axis=1, keepdims=True)
@@ -176,9 +174,8 @@ class Bearing(RemoteForce):
         areas = np.maximum(0, -np.vecdot(self.normals, radial))
         pressures = areas * np.maximum(0, radial @ across)
         if pressures.any():
-            pressed = (
-                pressures[:, None] * radial * (across @ across) / (pressures @ radial @ across)
-            )
+            pressed = pressures[:, None] * radial
+            pressed *= (across @ across) / (pressures @ radial @ across)
             # A mesh is never quite symmetric about the force.
             total, moment = patch.resultant(pressed)
             forces += pressed + patch.spread(across - total, pressing - moment, pressures)

@@ -32,13 +32,10 @@ class Lattice:
         offsets -= (first := offsets.min(axis=1, keepdims=True))
         numbers = offsets @ per_side ** np.arange(dim, dtype=np.int32)
         order = np.argsort(numbers, axis=1)
-        on_grid = np.all(np.abs(places - positions) <= OFF_GRID) and not np.any(
-            first % domain.degree
-        )
+        on_grid = np.all(np.abs(places - positions) <= OFF_GRID) and np.all(offsets < per_side)
         whole = np.take_along_axis(numbers, order, 1) == np.arange(nodes.shape[1])
-        if not parallel.everywhere(
-            domain.comm, on_grid and whole.all() and np.all(offsets < per_side)
-        ):
+        aligned = not np.any(first % domain.degree)
+        if not parallel.everywhere(domain.comm, on_grid and aligned and whole.all()):
             return None
         return cls(spacing, np.take_along_axis(nodes, order, axis=1))
 

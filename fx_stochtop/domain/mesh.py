@@ -185,10 +185,8 @@ class MeshFunction:
         x, point_map = mesh.geometry.x, mesh.geometry.index_map()
         corners = mesh.geometry.dofmaps[0][:, : len(CORNER_ORDER[mesh.topology.cell_name()])]
         owned = corners[: mesh.topology.index_map(mesh.topology.dim).size_local]
-        own_corners, ids = (
-            np.unique(corners[corners < point_map.size_local]),
-            dolfinx.la.vector(point_map, dtype=np.int64),
-        )
+        own_corners = np.unique(corners[corners < point_map.size_local])
+        ids = dolfinx.la.vector(point_map, dtype=np.int64)
         ids.array[own_corners] = ranks_by_position(comm, x[own_corners])
         ids.scatter_forward()
         cell_ids = ranks_by_position(comm, x[owned].mean(axis=1))

@@ -82,10 +82,8 @@ class Region:
 
     def bounds(self, dim: int) -> tuple[Array, Array]:
         """A box around it, as far as its ranges tell."""
-        lowers, uppers = np.swapaxes(
-            [part._box(dim, part.grow or 0) for part in self.parts()], 0, 1
-        )
-        return lowers.min(axis=0), uppers.max(axis=0)
+        boxes = np.array([part._box(dim, part.grow or 0) for part in self.parts()])
+        return boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
 
     def contains(self, points: Array, tolerance: float) -> Mask:
         """Which points meet the conditions on position of a part. Tags are the domain's matter."""
@@ -107,9 +105,8 @@ class Region:
     def _box(self, dim: int, margin: float) -> tuple[Array, Array]:
         if dim == 2 and self.z is not None:
             raise InputError(f"the region {self} has a z, but the mesh is 2D")
-        lower, upper = np.transpose(
-            [getattr(self, a) or (-np.inf, np.inf) for a in checks.AXES[:dim]]
-        )
+        ranges = [getattr(self, axis) or (-np.inf, np.inf) for axis in checks.AXES[:dim]]
+        lower, upper = np.transpose(ranges)
         return lower - margin, upper + margin
 
     def _conditions(self) -> list[str]:

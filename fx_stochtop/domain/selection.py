@@ -120,13 +120,13 @@ def _measure(
     weights = domain.sum_at(nodes, integrals)[: domain.owned_nodes]
     size = parallel.total(domain.comm, weights.sum())
     centre = parallel.reduce(domain.comm, weights @ domain.nodes[: domain.owned_nodes]) / size
+    touched = domain.count(domain.sum_at(nodes, np.ones(nodes.shape))[: len(weights)] > 0)
     selection = Selection(
         kind=_kind(dim, domain),
-        count=round(parallel.total(domain.comm, len(nodes))),
+        count=domain.comm.allreduce(len(nodes)),
         size=size if dim else None,
         centre=np.where(np.abs(centre) > domain.tolerance, centre, 0).tolist(),
-        nodes=node_count
-        or domain.count(domain.sum_at(nodes, np.ones(nodes.shape))[: len(weights)] > 0),
+        nodes=node_count or touched,
     )
     return selection, weights / size
 
@@ -158,9 +158,8 @@ def _outwards(facets: Indices, domain: Domain) -> Array:
     cells = around.array[around.offsets[facets]]
     local = (own.array.reshape(-1, len(middles))[cells] == facets[:, None]).argmax(axis=1)
     derivatives = basis(cell, domain.degree, middles)[1:, local]
-    transposed = np.einsum(
-        "dec,ecx->edx", derivatives, domain.nodes[domain.nodal.dofmap.list[cells]]
-    )
+    points = domain.nodes[domain.nodal.dofmap.list[cells]]
+    transposed = np.einsum("dec,ecx->edx", derivatives, points)
     normals = np.asarray(basix.cell.facet_outward_normals(cell))[local]
     return np.asarray(np.linalg.solve(transposed, normals[:, :, None])[:, :, 0])
 
@@ -170,9 +169,8 @@ def _quadrature(dim: int, nodes: Indices, domain: Domain) -> tuple[Array, Array]
     shape = basix.cell.subentity_types(domain.mesh.basix_cell())[dim][0]
     points, weights = basix.make_quadrature(shape, 3 * domain.degree)
     table = basis(shape, domain.degree, points)
-    tangents = np.einsum(
-        "dqc,ecx->eqdx", table[1:], domain.nodes[nodes] - domain.nodes[nodes[:, :1]]
-    )
+    offsets = domain.nodes[nodes] - domain.nodes[nodes[:, :1]]
+    tangents = np.einsum("dqc,ecx->eqdx", table[1:], offsets)
     return tangents, np.asarray(weights)[:, None] * table[0]
 
 

@@ -59,9 +59,7 @@ class Boxes:
                 for part in _parabolas_on(axis.values[grid], along)
             ]
             columns.append([grid[index[dim]], edges[index[dim]], edges[index[dim] + 1], *parabolas])
-        own, lower, upper, slopes, curvatures = (
-            np.stack(part, axis=1) for part in zip(*columns, strict=True)
-        )
+        own, lower, upper, slopes, curvatures = (np.stack(c, 1) for c in zip(*columns, strict=True))
         return cls(points, np.asarray(weights), own, lower, upper, table, slopes, curvatures)
 
     def probabilities(self, space: ScenarioSpace) -> Array:
@@ -125,9 +123,8 @@ def _sides(space: ScenarioSpace, grids: dict[int, Indices]) -> list[tuple[Array,
     for factor in space.factors:
         columns = range(factor.columns.start, factor.columns.stop)
         if columns[0] in grids:
-            sides += [
-                (space.axes[c].values[grids[c], None], np.ones(len(grids[c]))) for c in columns
-            ]
+            values = [space.axes[column].values[grids[column], None] for column in columns]
+            sides += [(side, np.ones(len(side))) for side in values]
         else:
             sides.append((factor.scenarios.points, factor.scenarios.probabilities))
     return sides

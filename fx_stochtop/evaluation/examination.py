@@ -62,8 +62,7 @@ class Examination:
         analysis = self.analysis
         limits = [goal for goal in analysis.goals.limits if goal.column != VOLUME]
         # Heat has a real path through the voids, so there the values decide.
-        if not analysis.equations.moves and all(
-            g.violation(cut.value(g)) <= TOLERANCE for g in limits
-        ):
+        within = all(goal.violation(cut.value(goal)) <= TOLERANCE for goal in limits)
+        if within and not analysis.equations.moves:
             return None
         return why_it_falls_apart(analysis.equations, physical, map(cut.deciding_point, limits))

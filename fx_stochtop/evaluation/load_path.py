@@ -109,9 +109,8 @@ class Bodies:
         cells, self._modes = grid.cells[solid], modes
         bodies, count = bodies_of(grid.cell_type, cells), len(grid.points)
         # Each node once for every body that has it
-        self._nodes, self._bodies = np.divmod(
-            np.unique(cells * len(cells) + bodies[:, None]), len(cells) or 1
-        )
+        pairs = np.unique(cells * len(cells) + bodies[:, None])
+        self._nodes, self._bodies = np.divmod(pairs, len(cells) or 1)
         self._first = np.diff(self._nodes, prepend=-1) > 0
         if len(cells) and np.linalg.matrix_rank(modes[:, tied], 1e-9) < len(modes):
             # It floats by design, as a shaken part may. Its largest body serves as the ground.

@@ -61,18 +61,17 @@ class Refined(Outcomes):
             middles = np.maximum(middles, 0)
             widths = np.minimum(widths, 2 * middles)
         count = int(np.clip(MOST_OUTCOMES // len(widths), 4, 256)) if widths.any() else 1
-        return np.asarray(
-            middles[:, None] + np.outer(widths, (np.arange(count) + 0.5) / count - 0.5)
-        )
+        steps = (np.arange(count) + 0.5) / count - 0.5
+        return np.asarray(middles[:, None] + np.outer(widths, steps))
 
     def bound(self, goal: Goal) -> float | None:
         if goal.column == VOLUME:
             return None
         smooth = [axis.smooth or not is_worst(goal) for axis in self.space.axes.values()]
         error = math.inf if self._is_unknown(goal) else self.errors(goal, np.array(smooth))[0]
-        return (
-            None if error <= ADMITTED else self.value(goal) + goal.sign * error * self._size(goal)
-        )
+        if error <= ADMITTED:
+            return None
+        return self.value(goal) + goal.sign * error * self._size(goal)
 
     @property
     def skips_holes(self) -> bool:
@@ -91,10 +90,8 @@ class Refined(Outcomes):
             shares = rises / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
             return float(violation.max()), (violation * (violation > AIM))[:, None] * shares
         # A box matters if its point does, or the worst that it may hold.
-        highest = responses + np.maximum(0, np.maximum(first, last)).sum(axis=1)
-        derivatives = [
-            goal.risk.smooth_slopes(c, self.probabilities, 1) for c in (responses, highest)
-        ]
+        both = responses, responses + np.maximum(0, np.maximum(first, last)).sum(axis=1)
+        derivatives = [goal.risk.smooth_slopes(c, self.probabilities, 1) for c in both]
         weights = np.abs(derivatives).mean(axis=0)[:, None]
         bent = weights * (first - 2 * median + last) / 6  # Simpson's rule less the midpoint's
         # Where a single box decides, its even spread is too crude.

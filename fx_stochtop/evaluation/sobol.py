@@ -94,9 +94,8 @@ def _drawn(
     values = np.append(outcomes.table[: 2 * count, column], of_crossed).reshape(-1, 1, count)
 
     def indices(values: Array) -> Array:
-        estimated = sobol_indices(
-            func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=count
-        )
+        outputs = {"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}
+        estimated = sobol_indices(func=outputs, n=count)
         return np.reshape([estimated.first_order, estimated.total_order], (2, -1))
 
     resamples = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -72,10 +72,9 @@ class Sweep:
         table = np.zeros((len(holes.lower), math.prod(shape) // len(holes.lower), columns))
         for turn in in_turns(len(needed), comm.size, self.work):
             own = needed[np.array_split(turn, comm.size)[comm.rank]]
-            rows = [*map(self._responses, condensation.sweep(holes.lower[own], holes.upper[own]))]
-            table[needed[turn]] = parallel.concatenate(
-                comm, np.reshape(rows, (-1, *table[0].shape))
-            )
+            works = condensation.sweep(holes.lower[own], holes.upper[own])
+            rows = np.reshape([*map(self._responses, works)], (-1, *table[0].shape))
+            table[needed[turn]] = parallel.concatenate(comm, rows)
             observe((done := done + len(turn)) * len(wanted) // len(needed), len(wanted))
         ordered = np.moveaxis(table.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
         responses = ordered.reshape(-1, columns)[wanted]
@@ -104,21 +103,18 @@ class Sweep:
         assert cells is not None
         intact = self._analysis.equations.on_mesh(physical).density
         damaged = np.maximum(0, intact - self._holes.severity)
-        parts = (
-            np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:])),
-            np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.nodes)],
-            domain.centres,
-            *(
-                model.forms.simp(d, physical.penalty, Case(domain, []))[0]
-                for d in (intact, damaged)
-            ),
+        simp = partial(model.forms.simp, penalty=physical.penalty, case=Case(domain, []))
+        whole = partial(parallel.concatenate, domain.comm)
+        return Condensation(
+            whole(np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:]))),
+            whole(np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.nodes)]),
+            whole(domain.centres),
+            self._basis,
+            whole(space.springs),
+            whole(simp(intact)[0]),
+            whole(simp(damaged)[0]),
+            at_once=CELLS_AT_ONCE // domain.degree**domain.dim,
         )
-        matrices, dofs, centres, intact, damaged = (
-            parallel.concatenate(domain.comm, p) for p in parts
-        )
-        at_once = CELLS_AT_ONCE // domain.degree**domain.dim
-        springs = parallel.concatenate(domain.comm, space.springs)
-        return Condensation(matrices, dofs, centres, self._basis, springs, intact, damaged, at_once)
 
     def _agrees_with_a_plain_solve(
         self, physical: PhysicalDensity, wanted: Indices, responses: Array

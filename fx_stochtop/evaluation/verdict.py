@@ -104,7 +104,5 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
 
 
 def _describe(risk: Risk) -> str:
-    settings = (
-        value for value in getattr(risk, "__dict__", {}).values() if isinstance(value, float)
-    )
+    settings = [v for v in getattr(risk, "__dict__", {}).values() if isinstance(v, float)]
     return " ".join([type(risk).__name__.lower(), *(f"{value:g}" for value in settings)])

@@ -134,9 +134,7 @@ class Checks:
         plan = self._plan
         if not self._checked.scenarios.factors or plan.problem.method.deterministic:
             return False
-        if (
-            not plan.estimator.takes_any_sample
-        ):  # it learns nothing from them, but where its limits are
+        if not plan.estimator.takes_any_sample:  # it learns nothing but where its limits are
             return bool(plan.problem.constraints)
         # Not where the user has listed the samples, solves all, or wants a design estimated
         sampled = not isinstance(plan.sampler, Listed) and plan.memory > plan.batch

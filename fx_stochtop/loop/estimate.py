@@ -47,9 +47,8 @@ class Estimate:
             points, probabilities = over.points, over.probabilities
         self._plan, self._state, self.physical = plan, state, physical
         self._probabilities, memory = probabilities, state.memory
-        self._winners, self.gaps = plan.estimator.assign(
-            memory, partial(distances, plan, state), points
-        )
+        metric = partial(distances, plan, state)
+        self._winners, self.gaps = plan.estimator.assign(memory, metric, points)
         self._ratios = np.ones((len(points), memory.responses.shape[1]))
         if state.survey is not None:
             self._ratios = state.survey.ratios(memory.samples, self._winners, points)

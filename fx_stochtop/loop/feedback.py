@@ -55,10 +55,8 @@ def peaks_of(plan: Plan, goals: list[Goal], refined: Outcomes) -> Array:
         scale = abs(refined.value(goal) - goal.origin) or 1
         order = np.argsort(-np.round(responses / scale, 6), kind="stable")
         order = order[np.sort(np.unique(nearest[order], return_index=True)[1])]
-        high = (
-            responses[order]
-            > min(responses.max(), goal.sign * goal.limit) - tuning.NEAR_LIMIT * scale
-        )
+        least = min(responses.max(), goal.sign * goal.limit) - tuning.NEAR_LIMIT * scale
+        high = responses[order] > least
         rows += order[high & (gaps[order] > 1e-9)][: tuning.PEAKS_PER_CHECK].tolist()
     return np.unique(points[rows], axis=0)
 

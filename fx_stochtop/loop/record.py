@@ -76,12 +76,10 @@ class Recorder:
 
     @contextmanager
     def _uncounting(self) -> Iterator[None]:
-        started, factorizations = (
-            time.perf_counter(),
-            self._plan.analysis.equations.factorizations(),
-        )
+        equations = self._plan.analysis.equations
+        started, factorizations = time.perf_counter(), equations.factorizations()
         yield
-        self._uncounted += self._plan.analysis.equations.factorizations() - factorizations
+        self._uncounted += equations.factorizations() - factorizations
         self._started += time.perf_counter() - started
 
 

@@ -20,10 +20,8 @@ def draw(plan: Plan, state: State, physical: PhysicalDensity) -> Array:
         # Even the newest samples are a step behind, which counts in the scenarios that decide.
         lag = tuning.LAG * state.memory.distance_to(physical.density)
         coverage = replace(coverage, gaps=coverage.gaps + lag)
-    drawn = len(state.history) * plan.batch
-    return plan.draw(
-        scenarios_of(plan, state), plan.batch, drawn, coverage, partial(distances, plan, state)
-    )
+    drawn, metric = len(state.history) * plan.batch, partial(distances, plan, state)
+    return plan.draw(scenarios_of(plan, state), plan.batch, drawn, coverage, metric)
 
 
 def remember(plan: Plan, state: State, physical: PhysicalDensity, samples: Array) -> None:

@@ -34,9 +34,8 @@ def cvar_bound(draws: Array, level: float, confidence: float = CONFIDENCE) -> fl
 
     def bound_with(q: float) -> float:
         terms = q + np.maximum(0, mixed - q) / (1 - level)
-        return _resampled(
-            terms.mean(), np.array([*map(np.mean, _blocks(terms))]) - terms.mean(), confidence
-        )
+        means = np.array([*map(np.mean, _blocks(terms))])
+        return _resampled(terms.mean(), means - terms.mean(), confidence)
 
     # Any other q gives more, so a lower bound allows for each quantile that may be the true one.
     others = [quantile_bound(draws, level, end) for end in ENDS] * (confidence < 0.5)

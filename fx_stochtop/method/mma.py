@@ -62,9 +62,8 @@ def step(
     """
     size = parallel.total(comm, np.abs(objective).sum())
     derivatives = np.vstack([effort * objective / (size or 1), gradients])
-    rising, falling = (
-        np.maximum(s, 0) + CURVATURE * np.abs(derivatives) for s in (derivatives, -derivatives)
-    )
+    both = np.array([derivatives, -derivatives])
+    rising, falling = np.maximum(both, 0) + CURVATURE * np.abs(derivatives)
     for part in (rising, falling):
         part[0] += (INERTIA + 1 - effort) * shares
     reach = np.minimum(reach, 0.9 * widths)

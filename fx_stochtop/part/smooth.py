@@ -37,9 +37,8 @@ class Smoothed:
 def smooth_solid(design: StoredDesign, threshold: float | None = None) -> Smoothed:
     """Where the density is above the threshold. By default, that which keeps the volume."""
     grid, field, kept = design.grid, nodal_field(design), design.grid.cells[design.passive(1)]
-    contour = Contour(
-        replace(grid, cells=grid.cells[~design.passive(0)]), grid.points + design.shifts
-    )
+    possible = replace(grid, cells=grid.cells[~design.passive(0)])
+    contour = Contour(possible, grid.points + design.shifts)
     wanted = float(np.abs(grid.signed_volumes()) @ design.density) or 1.0
 
     def at(level: float) -> Smoothed:

@@ -215,9 +215,8 @@ class Context:
 def mass_law(density: Array) -> tuple[Array, Array]:
     """`Context.mass` and its derivative."""
     d, d5, light = density, density**5, density <= 0.1
-    return np.where(light, d5 * d * (6e5 - 5e6 * d), d), np.where(
-        light, d5 * (3.6e6 - 3.5e7 * d), 1
-    )
+    mass = np.where(light, d5 * d * (6e5 - 5e6 * d), d)
+    return mass, np.where(light, d5 * (3.6e6 - 3.5e7 * d), 1)
 
 
 def simp_law(density: Array, penalty: float, contrast: float) -> tuple[Array, Array]:

@@ -113,10 +113,7 @@ class Elasticity(Solid):
                 if len(force) != len(v):
                     raise InputError(f"{name} must have {len(v)} entries, not {len(force)}")
                 terms.append(amount * ufl.dot(c.constant(force), v))
-        return (
-            c.constant(self.depth(len(v))) * sum(terms) * c.dx(degree=2 * c.degree)
-            if terms
-            else None
-        )
+        dx = c.dx(degree=2 * c.degree)
+        return c.constant(self.depth(len(v))) * sum(terms) * dx if terms else None
 
     solid_stress = Solid.solid_stress  # it holds for these forms

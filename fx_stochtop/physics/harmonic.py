@@ -71,11 +71,8 @@ class Harmonic(Solid):
             k_re, k_im, m_re, m_im = self.factors(parameters.get("frequency", self.frequency))
             return complex(k_re, k_im), complex(m_re, m_im)
 
-        if self.direct:
-            return None
-        return Pencil(
-            self.stiffness, self.inertia, factors, (self.young / self.mass_density) ** 0.5
-        )
+        speed = (self.young / self.mass_density) ** 0.5
+        return None if self.direct else Pencil(self.stiffness, self.inertia, factors, speed)
 
     def check_case(self, nominal: Case) -> None:
         if "frequency" in nominal.parameters and not (self.loss_factor or any(self.rayleigh)):

@@ -53,9 +53,8 @@ def _contents(file: h5py.File) -> Contents:
     # Each entity has a family, and a family lists the groups that it is in.
     tags, lists = [], mesh.get("FAS") or file.get("FAS", {}).get(name, {})
     for number, (group, own) in enumerate(_groups(lists.get("ELEME", {})).items(), 1):
-        members = [
-            Block(b.dim, b.entities[np.isin(f, own)]) for b, f in zip(blocks, families, strict=True)
-        ]
+        pairs = zip(blocks, families, strict=True)
+        members = [Block(block.dim, block.entities[np.isin(f, own)]) for block, f in pairs]
         tags += tags_of(-number, group, members)
     for number, (group, own) in enumerate(_groups(lists.get("NOEUD", {})).items(), 1):
         nodes = np.flatnonzero(np.isin(_families(step["NOE"], len(points)), own))

@@ -139,23 +139,16 @@ def _cells(parts: list[Contents]) -> Grid:
     # The cells of geometry leave their curves to its faces.
     curves = curves_of(points, parts[0].blocks if parts[0].degree else blocks)
     shapes = {block.shape for block in blocks}
-    if (
-        len(shapes) == 1
-        and shapes <= CELL_DIMENSION.keys()
-        and not any(is_collapsed(b.entities).any() for b in blocks)
-    ):
+    collapsed = any(is_collapsed(block.entities).any() for block in blocks)
+    if len(shapes) == 1 and shapes <= CELL_DIMENSION.keys() and not collapsed:
         cell_type, cells = shapes.pop(), np.concatenate([block.entities for block in blocks])
     else:
         for block in blocks:
             refuse_unsplittable(block, points)
-        cell_type, cells = (
-            SIMPLICES[dim],
-            np.concatenate([split(b, points, dim == 2) for b in blocks]),
-        )
-        curves, notes = (
-            with_diagonals(curves, points, blocks),
-            [*notes, _describe_split(blocks, degree)],
-        )
+        cell_type = SIMPLICES[dim]
+        cells = np.concatenate([split(block, points, dim == 2) for block in blocks])
+        curves = with_diagonals(curves, points, blocks)
+        notes.append(_describe_split(blocks, degree))
     # Files repeat a cell for each group that it is in.
     return Grid(cell_type, points, distinct(cells), notes=notes, degree=degree, curves=curves)
 
@@ -164,15 +157,12 @@ def _describe_split(blocks: list[Block], degree: int) -> str:
     counts: Counter[str] = Counter()
     for block in blocks:
         collapsed = int(is_collapsed(block.entities).sum())
-        counts += {
-            block.shape: len(block.entities) - collapsed,
-            f"collapsed {block.shape}": collapsed,
-        }
-    listing = ", ".join(f"{count:,} of type {shape}" for shape, count in counts.items())
+        counts[block.shape] += len(block.entities) - collapsed
+        counts[f"collapsed {block.shape}"] += collapsed
+    listing = ", ".join(f"{count:,} of type {shape}" for shape, count in (+counts).items())
     note = f"the mesh's cells ({listing}) are split into cells of type {SIMPLICES[blocks[0].dim]}"
-    return note + ". Linear ones are stiffer in bending: prefer degree = 2 in [physics]" * (
-        degree == 1
-    )
+    advice = ". Linear ones are stiffer in bending: prefer degree = 2 in [physics]"
+    return note + advice * (degree == 1)
 
 
 def _check_topology(grid: Grid) -> None:

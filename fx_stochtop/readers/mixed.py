@@ -21,9 +21,8 @@ def is_collapsed(entities: Indices) -> Mask:
 def fans(polygons: Indices) -> Indices:
     """The triangles around each one's lowest corner, by polygon, triangle and corner."""
     count = polygons.shape[1]
-    turned = np.take_along_axis(
-        polygons, (polygons.argmin(1)[:, None] + np.arange(count)) % count, 1
-    )
+    order = (polygons.argmin(axis=1)[:, None] + np.arange(count)) % count
+    turned = np.take_along_axis(polygons, order, 1)
     return turned[:, [[0, corner, corner + 1] for corner in range(1, count - 1)]]
 
 
@@ -44,14 +43,10 @@ def refuse_unsplittable(block: Block, points: Array) -> None:
     """The pieces of a cell must all lie the same way up, or they would overlap."""
     pieces = _pieces(block, points, block.dim == 2)
     edges, real = points[pieces[:, :, 1:]] - points[pieces[:, :, :1]], ~is_collapsed(pieces)
-    sizes = (
-        np.linalg.det(edges)[..., None]
-        if block.dim == 3
-        else np.cross(*edges.transpose(2, 0, 1, 3))
-    )
-    upright = np.vecdot(sizes, whole := sizes.sum(axis=1, keepdims=True)) > 1e-9 * np.vecdot(
-        whole, whole
-    )
+    solid = block.dim == 3
+    sizes = np.linalg.det(edges)[..., None] if solid else np.cross(*edges.transpose(2, 0, 1, 3))
+    whole = sizes.sum(axis=1, keepdims=True)
+    upright = np.vecdot(sizes, whole) > 1e-9 * np.vecdot(whole, whole)
     faults = {
         "are collapsed to nothing: they repeat too many nodes": ~real.any(axis=1),
         f"are too distorted to be split into a few of type {SIMPLICES[block.dim]}. Mesh it with "

@@ -127,9 +127,8 @@ class VonMises:
     def vectors(self, state: Array) -> Array:
         """Those of an owned state, by cell, point and component."""
         self._context.hold(state)
-        return self._along_points(
-            self._extrapolation, self._at_points(self._forward) / self._weights
-        )
+        at_points = self._at_points(self._forward) / self._weights
+        return self._along_points(self._extrapolation, at_points)
 
     def adjoint(self, d_vectors: Array) -> Array:
         """From a derivative by the vectors to that by the state."""

@@ -47,9 +47,8 @@ def check_problem(
         setup = gather_setup(plan)
 
     def show() -> None:
-        print(
-            describe_mesh(source.grid if isinstance(source, MeshFile) else grid), *parts, sep="\n"
-        )
+        mesh = describe_mesh(source.grid if isinstance(source, MeshFile) else grid)
+        print(mesh, *parts, sep="\n")
         _draw(picture, lambda: draw_setup(picture, problem.name, grid, setup))
 
     parallel.on_root(comm, show)

@@ -96,9 +96,8 @@ def _changed(case: Case, usual: list[Force]) -> list[Force]:
     """Its forces, but for those that are as usual."""
 
     def is_usual(force: Force) -> bool:
-        return any(
-            force.shares is f.shares and np.array_equal(force.vector, f.vector) for f in usual
-        )
+        same_place = (other for other in usual if force.shares is other.shares)
+        return any(np.array_equal(force.vector, other.vector) for other in same_place)
 
     return [force for force in case.acting_forces() if not is_usual(force)]
 

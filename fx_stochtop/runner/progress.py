@@ -60,9 +60,8 @@ def _on_terminal(stream: TextIO) -> bool:
         while "PMI_RANK" in os.environ and stream in (sys.__stdout__, sys.__stderr__):
             name, _, rest = Path(f"/proc/{pid}/stat").read_text().partition("(")[2].rpartition(")")
             if name.startswith(("mpirun", "mpiexec")):
-                return str(Path(f"/proc/{pid}/fd/{stream.fileno()}").readlink()).startswith(
-                    ("/dev/pts/", "/dev/tty")
-                )
+                target = Path(f"/proc/{pid}/fd/{stream.fileno()}").readlink()
+                return str(target).startswith(("/dev/pts/", "/dev/tty"))
             if not name.startswith("hydra"):
                 break
             pid = int(rest.split()[1])

@@ -67,14 +67,10 @@ def write_template(mesh: MeshFile, target: Path) -> None:
     size = float(np.median(np.ptp(points[grid.cells], axis=1).max(axis=1)))
     along, *_, across = np.argsort(-np.ptp(points, axis=0), kind="stable")
     low, high, name = points[:, along].min(), points[:, along].max(), checks.AXES[along]
-    settings = (
-        f"# cell_size = {size:.2g}\n"
-        if mesh.cell_size is None
-        else f"cell_size = {mesh.cell_size!r}\n"
-    )
-    settings += (
-        '# fill = "voxels"  # or "fitted"\n' if mesh.fill is None else f'fill = "{mesh.fill}"\n'
-    )
+    settings = f"# cell_size = {size:.2g}\n"
+    if mesh.cell_size is not None:
+        settings = f"cell_size = {mesh.cell_size!r}\n"
+    settings += f'fill = "{mesh.fill}"\n' if mesh.fill else '# fill = "voxels"  # or "fitted"\n'
     text = TEMPLATE.format(
         mesh="\n".join(f"# {line}" for line in describe_mesh(grid).splitlines()),
         file=json.dumps(os.path.relpath(file, target.absolute().parent), ensure_ascii=False),

@@ -73,11 +73,8 @@ class Watch:
         self._evolution = Evolution(folder, self._grid, self._done, self._plan.iterations)
 
     def _record(self, physical: PhysicalDensity) -> None:
-        problem, iteration, row = (
-            self._plan.problem,
-            len(self._state.history),
-            self._state.history[-1],
-        )
+        problem, history = self._plan.problem, self._state.history
+        iteration, row = len(history), history[-1]
         shown = iteration in self._frames
         density = self._plan.analysis.cells.gather(physical.density) if shown else None
         notes = [f"estimate {row['mean']:.6g}"] * (not minimizes_volume(problem))

@@ -81,9 +81,8 @@ def cell_matrices(
         broken = dolfinx.fem.functionspace(domain.mesh, ("DG", domain.degree, space.shape))
         nodes = np.ascontiguousarray(domain.cell_nodes)
         cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), nodes)
-    valid = all(
-        _are_energies(cells.matrices[part]) for part in pieces(len(cells.matrices), CELLS_AT_ONCE)
-    )
+    parts = pieces(len(cells.matrices), CELLS_AT_ONCE)
+    valid = all(_are_energies(cells.matrices[part]) for part in parts)
     return cells if parallel.everywhere(domain.comm, valid) else None
 
 

@@ -102,9 +102,8 @@ class Model:
         self, density: Array, penalty: float, loadings: Sequence[Loading], task: Task
     ) -> Iterator["Solved"]:
         """Loadings with one matrix are solved together. Each result holds until the next."""
-        pairs = iter(
-            self._states_and_loads(density, penalty, loadings, task.rough or self.accuracy)
-        )
+        accuracy = task.rough or self.accuracy
+        pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
         for case, superpositions in loadings:
             solutions = [
                 Solutions(*next(pairs), each.coordinates, density, task.sharpness, task.smooth)
@@ -113,9 +112,8 @@ class Model:
             self.forms.prepare(density, penalty, case)
             if self.residual_check.due and not task.rough:
                 rows = (each.coordinates[each.places[0]] for each in superpositions)
-                self.residual_check.check(
-                    case, [row @ s.states for row, s in zip(rows, solutions, strict=True)]
-                )
+                states = [row @ s.states for row, s in zip(rows, solutions, strict=True)]
+                self.residual_check.check(case, states)
             yield Solved(self, solutions, superpositions, task)
 
     def states(self, density: Array, penalty: float, case: Case) -> Array:

@@ -35,9 +35,8 @@ class StateSpace:
         self.domain, self.comm = domain, domain.comm
         self.width = fixed.shape[1]
         self.shape = () if self.width == 1 else (self.width,)
-        self.functions = dolfinx.fem.functionspace(
-            domain.mesh, ("Lagrange", domain.degree, self.shape)
-        )
+        element = "Lagrange", domain.degree, self.shape
+        self.functions = dolfinx.fem.functionspace(domain.mesh, element)
         assert np.array_equal(self.functions.dofmap.list, domain.nodal.dofmap.list)
         self.size = domain.owned_nodes * self.width
         self.unknowns = domain.nodal.dofmap.index_map.size_global * self.width

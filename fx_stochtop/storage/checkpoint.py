@@ -169,11 +169,8 @@ class Checkpoint:
         old, new = map(upgraded, (strict_json.loads(file["problem"][()]), self._tables))
         differences = list(changes(old, new))
         if file.attrs.get("estimator", "") != self._estimator:  # its preset had other schedules
-            differences = [
-                change
-                for change in differences
-                if not change.startswith(("method.move", "design.beta"))
-            ]
+            schedules = "method.move", "design.beta"
+            differences = [change for change in differences if not change.startswith(schedules)]
         if self._fingerprints and not differences:
             stored, own = file["fingerprints"], self._fingerprints
             factors = self._plan.analysis.whole.scenarios.factors
@@ -181,9 +178,7 @@ class Checkpoint:
             if distributed and file.attrs.get("tails") != TAILS:
                 own = _fingerprints(self._plan, stored["scenarios"][:, :-1])
                 del own["scenarios"]
-            differing = [
-                name for name, values in own.items() if not _agree(stored[name][:], values)
-            ]
+            differing = [name for name in own if not _agree(stored[name][:], own[name])]
             differences = [f"its Python code gives other {name}" for name in differing[:1]]
         if differences:
             raise InputError(

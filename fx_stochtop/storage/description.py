@@ -47,9 +47,7 @@ class Description:
             if not (folder / name).exists():
                 with replacing(folder / name) as partial:
                     partial.parent.mkdir(parents=True, exist_ok=True)
-                    partial.write_bytes(
-                        source if isinstance(source, bytes) else source.read_bytes()
-                    )
+                    partial.write_bytes(_bytes_of(source))
 
     def _table(self, thing: Any) -> dict[str, Any]:
         own = type(thing).__module__.startswith("fx_stochtop.")
@@ -86,7 +84,7 @@ class Description:
             files = {f"{key}.npy": buffer.getvalue()}
         digest = hashlib.sha256()
         for content in files.values():
-            digest.update(content if isinstance(content, bytes) else content.read_bytes())
+            digest.update(_bytes_of(content))
         folder = f"inputs/{digest.hexdigest()[:12]}"
         self._inputs |= {f"{folder}/{name}": content for name, content in files.items()}
         return f"{folder}/{next(iter(files))}"
@@ -132,6 +130,10 @@ def changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
     else:
         was, now = ("not set" if value is None else json.dumps(value) for value in (old, new))
         yield f"{key} was {was} and is {now}"
+
+
+def _bytes_of(source: Path | bytes) -> bytes:
+    return source if isinstance(source, bytes) else source.read_bytes()
 
 
 def _is_setting(name: str, value: Any) -> bool:

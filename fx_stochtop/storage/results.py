@@ -123,10 +123,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
     folder = Path(folder)
     with open_stored(design_file(folder), "design") as file:
         tables = upgraded(strict_json.loads(file["problem"][()]))
+        problem = None if holds_code(tables) else build_problem(tables, folder)
         result = Result(
-            problem=None
-            if holds_code(tables)
-            else with_stored_mesh(build_problem(tables, folder), folder),
+            problem=problem and with_stored_mesh(problem, folder),
             history={name: column[:] for name, column in file["history"].items()},
             **{name: file[name][:] for name in ARRAYS},
             **{name: file.attrs[name].item() for name in NUMBERS},

@@ -48,11 +48,8 @@ class _Listed(Effect):
         self, factor: Factor, entries: np.ndarray, matrices: Array, matrices_at: MatricesAt
     ) -> None:
         super().__init__(factor, entries, matrices)
-        self._matrices_at, self._points, self._known = (
-            matrices_at,
-            factor.scenarios.points,
-            matrices,
-        )
+        self._matrices_at, self._points = matrices_at, factor.scenarios.points
+        self._known = matrices
 
     def on(self, amounts: Array, points: Array) -> Array:
         gaps, which = KDTree(self._points).query(points)
@@ -63,9 +60,8 @@ class _Listed(Effect):
             matrices = np.concatenate([matrices, self._matrices_at(new)])
             if len(matrices) <= MOST_PROBES:
                 self._points, self._known = np.vstack([self._points, new]), matrices
-        parts = np.array_split(
-            np.arange(len(points)), 1 + amounts.size * len(self.entries) // MOST_ENTRIES
-        )
+        count = 1 + amounts.size * len(self.entries) // MOST_ENTRIES
+        parts = np.array_split(np.arange(len(points)), count)
         return np.concatenate(
             [np.einsum("rij,rj->ri", matrices[which[rows]], amounts[rows]) for rows in parts]
         )

@@ -53,16 +53,15 @@ class Span:
         if span.size > MOST_VECTORS or span.size * space.unknowns > MOST_VECTOR_ENTRIES:
             return None
         apart = all(effects.leaves_loads(factor) for factor in span.others.factors)
-        return (
-            span if apart and all(span._restates(scenarios, s) for s in scenarios.few()) else None
-        )
+        restated = apart and all(span._restates(scenarios, sample) for sample in scenarios.few())
+        return span if restated else None
 
     def loading(self, samples: Array) -> Loading | None:
         """Of samples that differ in their loads alone. None unless these lie in the span."""
         case, amounts = self.case(samples[0]), self.amounts(samples[:, self.of_loads])
-        return (
-            Loading(case, self.superpositions(amounts)) if case and self._holds(amounts) else None
-        )
+        if case is None or not self._holds(amounts):
+            return None
+        return Loading(case, self.superpositions(amounts))
 
     def case(self, sample: Array) -> Case | None:
         """None if the other uncertainties change the loads after all, in this sample."""
@@ -130,9 +129,8 @@ class Span:
         parts = [self._effects.entries_of(n) for n, f in forces if f.load_case in (None, load_case)]
         entries = np.concatenate([[0], *parts])
         # Each force counts by its own size, so that a small one is not lost beside a large one.
-        sizes = np.concatenate(
-            [[1], *([np.linalg.norm(extent[:, p]) or 1] * len(p) for p in parts)]
-        )
+        norms = [[np.linalg.norm(extent[:, part]) or 1] * len(part) for part in parts]
+        sizes = np.concatenate([[1], *norms])
         _, lengths, axes = np.linalg.svd(extent[:, entries] * (entries > 0) / sizes, False)
         kept, axes[:, 0] = lengths > NEGLIGIBLE * lengths[0], 0  # no load stays exactly none
         axes, lengths = axes[kept], lengths[kept, None]

@@ -110,9 +110,8 @@ class Rows:
     def all(self) -> tuple[Axis, Line]:
         """The axis with every hole on its grid, and that grid."""
         grid = np.arange(len(self.corners))
-        return Axis(self.corners, self.weights, grid, smooth=False), Line(
-            self.corners, self.weights
-        )
+        axis = Axis(self.corners, self.weights, grid, smooth=False)
+        return axis, Line(self.corners, self.weights)
 
     def through(self, corners: Array) -> tuple[Axis, Line]:
         """The same for the holes at these corners. One on the edge of two counts half for each."""

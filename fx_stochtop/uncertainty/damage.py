@@ -135,9 +135,7 @@ class Damage(Uncertainty):
         if self.severity < 1:
             return
         # A hole that holds the middle of a node's cells takes at least most of them.
-        sums = [
-            domain.nodal_sum(values) for values in (*domain.centres.T, 1.0 + 0 * domain.volumes)
-        ]
+        sums = [domain.nodal_sum(v) for v in (*domain.centres.T, np.ones(len(domain.centres)))]
         middles = (np.column_stack(sums[:-1]) / sums[-1][:, None])[: len(loaded)][loaded]
         cuts = self._hit(domain, corners, middles).any()
         low, high = self.bounds(corners, domain)
@@ -157,10 +155,8 @@ class Damage(Uncertainty):
         check_point_count(math.prod((np.ptp(rooms, axis=1) / steps).tolist()))
         even = [evenly_spaced(*both, tolerance) for both in zip(rooms, steps, strict=True)]
         centres = [rows_of(domain, axis, self.size) for axis in range(domain.dim)]
-        if (
-            self.shape == "square"
-            and len(known := [c for c in centres if c is not None]) == domain.dim
-        ):
+        known = [rows for rows in centres if rows is not None]
+        if self.shape == "square" and len(known) == domain.dim:
             on_lattice, each = Lattice.of(domain) is not None, zip(rooms, known, strict=True)
             rows = [Rows(room, self.size, own, tolerance, on_lattice) for room, own in each]
             complete = box is not None and math.prod(len(r.corners) for r in rows) <= MOST_DISTINCT

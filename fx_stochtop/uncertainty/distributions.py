@@ -17,9 +17,7 @@ def as_distribution(value: Any) -> Any:
         from scipy import stats  # slow to import
 
         families = stats.rv_continuous | stats.rv_discrete
-        known = {
-            name: family for name, family in vars(stats).items() if isinstance(family, families)
-        }
+        known = {name: it for name, it in vars(stats).items() if isinstance(it, families)}
         arguments = dict(value)
         name = arguments.pop("name", None)
         name = str(name).lower() if str(name).lower() in known else name

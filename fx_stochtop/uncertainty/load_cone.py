@@ -43,10 +43,8 @@ class LoadCone(Uncertainty):
         if domain.dim != 3:
             raise InputError("a cone needs a 3D mesh. In 2D, use a load-direction")
         rings = round(np.sqrt(self.points / 3) - 0.5)  # ring k has 6 k points
-        tilts, counts = (
-            np.linspace(0, self.angle, rings + 1),
-            np.maximum(1, 6 * np.arange(rings + 1)),
-        )
+        tilts = np.linspace(0, self.angle, rings + 1)
+        counts = np.maximum(1, 6 * np.arange(rings + 1))
         # By trapezoids in the cosine, which is what is evenly distributed
         areas = np.convolve(-np.diff(np.cos(np.radians(tilts))), [1, 1])
         azimuths = np.concatenate([360 * np.arange(count) / count for count in counts])
@@ -62,9 +60,8 @@ class LoadCone(Uncertainty):
 
     def distance(self, samples: Array, points: Array) -> Array:
         def flat(rows: Array) -> Array:
-            return rows[:, :1] * np.column_stack(
-                [f(np.radians(rows[:, 1])) for f in (np.cos, np.sin)]
-            )
+            azimuths = np.radians(rows[:, 1:])
+            return rows[:, :1] * np.hstack([np.cos(azimuths), np.sin(azimuths)])
 
         return np.asarray(cdist(flat(samples), flat(points)))
 

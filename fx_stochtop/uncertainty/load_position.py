@@ -134,9 +134,8 @@ class LoadPosition(Uncertainty):
         gaps, nearest = tree.query(observed + domain.tolerance)
         spacing = tree.query(points, k=[min(3, len(points))])[0][:, 0]
         margin = domain.tolerance + spacing[nearest, None] / 4
-        outside = (observed < points.min(axis=0) - margin) | (
-            observed > points.max(axis=0) + margin
-        )
+        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+        outside = (observed < low) | (observed > high)
         off = outside.any(axis=1) | (gaps > spacing[nearest] + 2 * domain.tolerance)
         if off.any():
             raise InputError(

@@ -162,10 +162,8 @@ def _masses(distribution: Any) -> Rule | None:
     if hasattr(family, "xk"):  # listed values, which need not be whole numbers
         return Rule(family.xk + (distribution.support()[0] - family.xk[0]), family.pk)
     median = float(distribution.ppf(0.5))
-    if (
-        distribution.cdf(median - MOST_MASSES / 2) + distribution.sf(median + MOST_MASSES / 2)
-        > 1e-12
-    ):
+    beyond = distribution.cdf(median - MOST_MASSES / 2) + distribution.sf(median + MOST_MASSES / 2)
+    if beyond > 1e-12:
         return None
     # SciPy's pmf is 0 unless value - loc is a whole number to the last bit.
     values: Array = median + np.arange(-MOST_MASSES // 2, MOST_MASSES // 2 + 1, dtype=float)

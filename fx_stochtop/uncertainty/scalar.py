@@ -60,9 +60,8 @@ class Scalar(Uncertainty):
     def scenarios(self, domain: Domain) -> Scenarios:
         names = [self.label]
         if self.data is not None:
-            scenarios = Scenarios(
-                names, *read_observations(self.data, names, domain.comm, self.units)
-            )
+            observed = read_observations(self.data, names, domain.comm, self.units)
+            scenarios = Scenarios(names, *observed)
         else:
             scenarios = self._distributed() if self.range is None else self._uniform()
         self._check_range(scenarios.points[:, 0])

@@ -70,11 +70,8 @@ class ScenarioSpace:
     def __str__(self) -> str:
         if self.count == math.inf:
             return "countless scenarios"
-        return (
-            f"{self.count:,} scenarios"
-            if self.count < 1e12
-            else f"{Decimal(self.count):.1e} scenarios"
-        )
+        count = f"{self.count:,}" if self.count < 1e12 else f"{Decimal(self.count):.1e}"
+        return f"{count} scenarios"
 
     @property
     def points(self) -> Array:
@@ -135,9 +132,8 @@ class ScenarioSpace:
         return next(factor for factor in self.factors if column < factor.columns.stop)
 
     def nearest_possible(self, samples: Array) -> Array:
-        return np.hstack(
-            [f.scenarios.nearest_possible(samples[:, f.columns]) for f in self.factors]
-        )
+        parts = [f.scenarios.nearest_possible(samples[:, f.columns]) for f in self.factors]
+        return np.hstack(parts)
 
     def draw_between(self, count: int, seed: int | list[int]) -> Array:
         """Like `draw`, but from the whole `axes`."""
@@ -267,9 +263,8 @@ class ScenarioSpace:
 
         for factor in self.factors:
             points = factor.scenarios.points
-            if 1 < len(points) <= MOST_QUADRATURE_POINTS and all(
-                is_idle(factor, p) for p in points
-            ):
+            few = 1 < len(points) <= MOST_QUADRATURE_POINTS
+            if few and all(is_idle(factor, point) for point in points):
                 warn(f"{factor} changes nothing: none of its scenarios acts on the case")
 
     def check_cases(self, forces: Sequence[Force]) -> None:

@@ -94,9 +94,8 @@ def draw_sobol(axes: Any, statistics: Statistics) -> None:
     totals, errors = 100 * np.transpose([(d.total, d.error or 0) for d in drivers])
     axes.barh(names, totals, xerr=errors, color=BLUE, alpha=0.35, label="with the others")
     axes.barh(names, [100 * d.alone for d in drivers], color=BLUE, label="alone")
-    axes.set(
-        xlabel=f"share in the variance of the {plain(statistics.driven or '')}, %", xlim=(0, None)
-    )
+    axes.set_xlabel(f"share in the variance of the {plain(statistics.driven or '')}, %")
+    axes.set_xlim(0, None)
     axes.legend(loc="lower right")
 
 
@@ -112,9 +111,7 @@ def draw_weak_spots(
     peak = mark(axes, spread, places[:, :2], [*map(plain, names)])
     if on_part and portrait.grid.flat:
         portrait.draw_flat(axes, darkest=0.7)
-    axes.plot(
-        *peak, "X", color=RED, markeredgecolor="white", markersize=11, clip_on=False, zorder=4
-    )
+    axes.plot(*peak, "X", color=RED, mec="white", markersize=11, clip_on=False, zorder=4)
     worst: dict[str, float] = {}
     for number in range(len(spread.statistics.coordinates)):
         places, names, _ = _coordinates(spread.statistics, result, number)
@@ -134,9 +131,8 @@ def draw_bands(path: Path, title: str, iterations: np.ndarray, bands: Array) -> 
         axes.fill_between(at, low, high, color=BLUE, alpha=0.2, lw=0, label="10 to 90 %")
         axes.fill_between(at, lower, upper, color=BLUE, alpha=0.4, lw=0, label="25 to 75 %")
         axes.plot(at, median, color=BLUE, label="median")
-        axes.set(
-            xlabel="iteration", ylabel="evaluated mean", title=plain(title), yscale=scale_for(bands)
-        )
+        axes.set(xlabel="iteration", ylabel="evaluated mean", title=plain(title))
+        axes.set_yscale(scale_for(bands))
         axes.legend()
 
 

@@ -64,9 +64,8 @@ class Portrait:
             levels, field = np.linspace(0, 1, SHADES + 1), nodal_field(self.design)
             density = self.design.projection((levels[1:] + levels[:-1]) / 2)
             mesh = *self.grid.points[:, :2].T, self.grid.cells
-            axes.tricontourf(
-                *mesh, field.clip(1e-9, 1 - 1e-9), levels, colors=shades(density), zorder=2
-            )
+            field = field.clip(1e-9, 1 - 1e-9)
+            axes.tricontourf(*mesh, field, levels, colors=shades(density), zorder=2)
         else:
             self._fill_cells(axes, facecolors=shades(self.design.density), zorder=2)
         axes.set_aspect("equal")

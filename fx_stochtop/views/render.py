@@ -16,6 +16,11 @@ from ..storage.evolution import read_frames
 from ..storage.files import check_target, replacing
 from ..storage.results import StoredDesign, load_design
 
+VTK_TYPES = {  # by the degree
+    1: {"triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12},
+    2: {"triangle": 22, "quadrilateral": 28, "tetrahedron": 24, "hexahedron": 29},
+}
+
 
 def import_pyvista() -> Any:
     try:
@@ -27,13 +32,7 @@ def import_pyvista() -> Any:
 
 def as_pyvista(grid: Grid, density: Array) -> Any:
     pyvista = import_pyvista()
-    kinds = {
-        "triangle": (5, 22),
-        "quadrilateral": (9, 28),
-        "tetrahedron": (10, 24),
-        "hexahedron": (12, 29),
-    }
-    kind = kinds[grid.cell_type][grid.degree - 1]
+    kind = VTK_TYPES[grid.degree][grid.cell_type]
     mesh = pyvista.UnstructuredGrid({kind: grid.cells}, grid.points)
     mesh.cell_data["density"] = density
     return mesh
@@ -59,9 +58,8 @@ def plot(folder: Path, file: Path | None, threshold: float = 0.5) -> None:
     for iteration, design in frames:
         plotter = plotter or _stage(design.grid, off_screen=file is not None)
         _show(plotter, design, threshold)
-        plotter.add_text(
-            f"iteration {iteration}" * animate, name="label", font_size=10, color="black"
-        )
+        label = f"iteration {iteration}" * animate
+        plotter.add_text(label, name="label", font_size=10, color="black")
         if file is None:
             plotter.show()
             return

@@ -12,6 +12,7 @@ from ..readers.grid import FACES, Grid, faces_of, unshared
 ABOVE, BELOW = (0.6, -1, 0.7), (-0.6, 1, -0.7)  # where the viewer stands
 LIGHT = (-0.3, 0.5, 0.8)  # as the viewer sees it
 CREASE = 0.93  # the cosine between a polygon and a corner, below which they meet at an edge
+CENTRED = {"ha": "center", "va": "center"}
 PIXELS = 60  # across the part, in the search for what is hidden
 
 
@@ -68,9 +69,7 @@ class Scene:
         order = facing[np.argsort(self._corners[facing, :, 2].mean(axis=1))]
         polygons: Any = self._corners[order, :, :2]
         shades: Any = colours[order]
-        self._axes.add_collection(
-            PolyCollection(polygons, facecolors=shades, edgecolors=shades, lw=0.3)
-        )
+        self._axes.add_collection(PolyCollection(polygons, color=shades, lw=0.3))
         self._axes.autoscale_view()
 
     def visible(self) -> Mask:
@@ -94,17 +93,10 @@ class Scene:
     ) -> None:
         """A moment has two heads."""
         tail, tip = self._seen(np.array([start, start + vector]))[:, :2]
-        style = {
-            "color": colour,
-            "lw": 0.7 if faint else 2,
-            "alpha": 0.45 if faint else 1,
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
+        style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+        style |= {"lw": 0.7, "alpha": 0.45} if faint else {"lw": 2}
         for end in (tip, tail + 0.82 * (tip - tail))[:heads]:
-            self._axes.annotate(
-                "", end, tail, arrowprops={"arrowstyle": "-|>", **style}, annotation_clip=False
-            )
+            self._axes.annotate("", end, tail, arrowprops=style, annotation_clip=False)
         self._axes.update_datalim([tail, tip])
         self._axes.autoscale_view()
 
@@ -113,16 +105,7 @@ class Scene:
         place = self._seen(point[None])[0, :2]
         self._axes.update_datalim([place])
         self._axes.autoscale_view()
-        self._axes.text(
-            *place,
-            text,
-            color=colour,
-            fontsize=8,
-            ha="center",
-            va="center",
-            bbox=box,
-            parse_math=False,
-        )
+        self._axes.text(*place, text, color=colour, size=8, bbox=box, parse_math=False, **CENTRED)
 
     def _seen(self, points: Array) -> Array:
         """To the right, upwards, and towards the viewer."""
@@ -138,19 +121,10 @@ class Scene:
 
     def _draw_axes(self) -> None:
         self._axes.set_axis_off()
-        for name, (right, up, _) in zip("xyz", self._frame.T, strict=True):
-            line = {"arrowstyle": "<-", "color": "grey", "shrinkB": 0}
-            self._axes.annotate(
-                name,
-                (0.04, 0.06),
-                (28 * right, 28 * up),
-                "axes fraction",
-                "offset points",
-                line,
-                color="grey",
-                ha="center",
-                va="center",
-            )
+        line = {"arrowstyle": "<-", "color": "grey", "shrinkB": 0}
+        style = {"xycoords": "axes fraction", "textcoords": "offset points", "arrowprops": line}
+        for name, way in zip("xyz", self._frame[:2].T, strict=True):
+            self._axes.annotate(name, (0.04, 0.06), 28 * way, color="grey", **style, **CENTRED)
 
 
 def _unit(vectors: Array) -> Array:

@@ -58,21 +58,18 @@ def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
     views = [(case, ABOVE) for case in cases] + [(cases[0], BELOW)] * (not grid.flat)
     columns = 1 if len(views) == 1 else 2 if len(views) <= 4 else 3
     rows = -(-len(views) // columns)
-    with figure_for(
-        path, max(9, 5 * columns), 4.2 * rows + 0.8 + 0.17 * len(setup.notes)
-    ) as figure:
+    height = 4.2 * rows + 0.8 + 0.17 * len(setup.notes)
+    with figure_for(path, max(9, 5 * columns), height) as figure:
         for number, (case, viewer) in enumerate(views, 1):
             axes = figure.add_subplot(rows, columns, number)
             _draw_load_case(skin.scene(axes, viewer), skin, setup, case)
             words = [f"load case {case}"] * (case is not None) + ["from below"] * (viewer == BELOW)
             axes.set_title(", ".join(words), fontsize=10, parse_math=False)
-        used = {key for key, mask in setup.cells.items() if mask.any()} | {
-            m[0] for m in setup.marks
-        }
+        used = {key for key, mask in setup.cells.items() if mask.any()}
+        used |= {key for key, *_ in setup.marks}
         keys = [Patch(color=colour, label=key) for key, colour in COLOURS.items() if key in used]
-        figure.legend(
-            handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9
-        )
+        style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+        figure.legend(handles=keys, ncols=len(keys), **style)
         figure.suptitle("\n".join([title, *setup.notes]), fontsize=10, parse_math=False)
 
 
@@ -83,20 +80,22 @@ def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) ->
     for key, own_case, nodes in setup.marks:
         if own_case in (None, case):
             colours[nodes[skin.polygons].all(axis=1)] = COLOURS[key]
-            points = skin.grid.points[nodes][:: 1 + nodes.sum() // MOST_DOTS]
-            scene.dots(points, COLOURS[key], size=np.clip(60 / np.sqrt(len(points) or 1), 2.5, 14))
+            _draw_dots(scene, skin.grid.points[nodes], COLOURS[key], least=2.5)
     scene.paint(colours)
     for outline in setup.outlines:
         scene.line(np.vstack([outline, outline[:1]]), "darkorange")
-    longest = [
-        max((np.linalg.norm(getattr(a, part)) for a in setup.arrows), default=0)
-        for part in ("force", "moment")
-    ]
+    sizes = [(np.linalg.norm(a.force), np.linalg.norm(a.moment)) for a in setup.arrows]
+    longest = np.max([(0, 0), *sizes], axis=0)
     for arrow in (arrow for arrow in setup.arrows if arrow.load_case in (None, case)):
         _draw_arrow(scene, arrow, ARROW * scene.size, longest)
 
 
-def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: list[Any]) -> None:
+def _draw_dots(scene: Scene, points: Array, colour: Any, least: float) -> None:
+    points = points[:: 1 + len(points) // MOST_DOTS]
+    scene.dots(points, colour, size=np.clip(60 / np.sqrt(len(points) or 1), least, 14))
+
+
+def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: Array) -> None:
     end, colour = arrow.start, COLOURS["load"]
     for heads, vector in enumerate((arrow.force, arrow.moment), 1):
         if len(vector) == len(arrow.start) and (size := np.linalg.norm(vector)):
@@ -104,9 +103,7 @@ def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: list[Any]) -
             scene.arrow(arrow.start, shown, colour, not arrow.label, heads)
             end = arrow.start + shown * (1 + 0.15 * length / np.linalg.norm(shown))
     turning = (
-        ""
-        if len(arrow.moment) != 1
-        else " ↺" * int(arrow.moment[0] > 0) + " ↻" * int(arrow.moment[0] < 0)
+        {1: " ↺", -1: " ↻"}.get(np.sign(arrow.moment[0]), "") if len(arrow.moment) == 1 else ""
     )
     if arrow.label:
         scene.label(end, arrow.label + turning, colour)
@@ -121,22 +118,18 @@ def draw_tags(path: Path, title: str, grid: Grid, tags: Mapping[str, Tag]) -> No
         if word and number.isdecimal() and not tag.name:
             kinds.setdefault(f"the tags {word}:N", []).append((number, tag))
         else:
-            kinds.setdefault(
-                "named " + ("cells" if tag.dim == dim else "facets, edges and nodes"), []
-            ).append((key, tag))
-    rows, viewers = (
-        dict([*kinds.items()][:MOST_ROWS]) or {"no tags": []},
-        [ABOVE, BELOW][: dim - 1],
-    )
+            kind = "named cells" if tag.dim == dim else "named facets, edges and nodes"
+            kinds.setdefault(kind, []).append((key, tag))
+    rows = dict([*kinds.items()][:MOST_ROWS]) or {"no tags": []}
+    viewers = [ABOVE, BELOW][: dim - 1]
     with figure_for(path, 9 if grid.flat else 15, 5 * len(rows)) as figure:
         figure.suptitle(title, parse_math=False)
         panels = figure.subplots(len(rows), len(viewers), squeeze=False)
         for row, (kind, own) in zip(panels, rows.items(), strict=True):
             for axes, viewer in zip(row, viewers, strict=True):
                 _draw_groups(skin.scene(axes, viewer), skin, own)
-                axes.set_title(
-                    kind + ", from below" * (viewer == BELOW), fontsize=10, parse_math=False
-                )
+                below = ", from below" * (viewer == BELOW)
+                axes.set_title(kind + below, fontsize=10, parse_math=False)
 
 
 def _draw_groups(scene: Scene, skin: Skin, tags: list[tuple[str, Tag]]) -> None:
@@ -146,21 +139,15 @@ def _draw_groups(scene: Scene, skin: Skin, tags: list[tuple[str, Tag]]) -> None:
     grid, visible = skin.grid, scene.visible()
     colours = np.full((len(skin.polygons), 3), COLOURS["free to design"])
     for number, (key, tag) in enumerate(tags):
-        colour = to_rgb(
-            tag.name if re.fullmatch("#[0-9a-f]{6}", tag.name) else colormaps["tab20"](number % 20)
-        )
+        is_colour = re.fullmatch("#[0-9a-f]{6}", tag.name)
+        colour = to_rgb(tag.name if is_colour else colormaps["tab20"](number % 20))
         points = grid.points[np.unique(tag.entities)]
         if tag.dim < 2:
-            scene.dots(
-                points[:: 1 + len(points) // MOST_DOTS],
-                colour,
-                size=np.clip(60 / np.sqrt(len(points) or 1), 4, 14),
-            )
+            _draw_dots(scene, points, colour, least=4)
         else:
-            among = grid.cells if tag.dim == grid.points.shape[1] else skin.polygons
-            own = is_among(among, [tag.entities])[
-                skin.cells if among is grid.cells else slice(None)
-            ]
+            of_cells = tag.dim == grid.points.shape[1]
+            rows = grid.cells[skin.cells] if of_cells else skin.polygons
+            own = is_among(rows, [tag.entities])
             colours[own], points = colour, grid.points[skin.polygons[own & visible]].mean(axis=1)
         if len(points) and number < MOST_LABELS:
             scene.label(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], key)

@@ -51,9 +51,8 @@ class Card:
         """A row per line, with 0 for what is left out."""
         lines = "\n".join(self.data).upper().replace("D", "E").split("\n")[: len(self.data)]
         rows = [(line.split(",") + [""] * width)[:width] for line in lines]
-        return as_numbers([cell.strip() or "0" for row in rows for cell in row], float).reshape(
-            -1, width
-        )
+        cells = [cell.strip() or "0" for row in rows for cell in row]
+        return as_numbers(cells, float).reshape(-1, width)
 
 
 def read_cards(lines: Iterable[Line]) -> Iterator[Card]:

@@ -142,9 +142,8 @@ class Model:
         elif not rows and card.keyword == "SOLIDSECTION":
             self.physics["thickness"].add(1.0)
         elif rows and all(cell[0] in "+-.0123456789" for cell in rows[0][: len(keys)]):
-            for key, value in zip(
-                keys, replace(card, data=card.data[:1]).reals(len(keys))[0], strict=True
-            ):
+            values = replace(card, data=card.data[:1]).reals(len(keys))[0]
+            for key, value in zip(keys, values, strict=True):
                 self.physics[key].add(float(value))
 
     def _listed(self, kind: str, cells: list[str], instance: str) -> np.ndarray:

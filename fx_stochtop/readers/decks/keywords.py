@@ -56,9 +56,9 @@ def parameter_of(keyword: str, word: str) -> str:
 
 def _expanded(word: str, names: Collection[str]) -> str | None:
     """A deck may cut a name short, as long as it stays unique."""
-    fitting = (
-        [word] if word in names else [name for name in names if word and name.startswith(word)]
-    )
+    if word in names:
+        return word
+    fitting = [name for name in names if word and name.startswith(word)]
     if len(fitting) > 1:
         raise InputError(f"{word} may be short for {' or '.join(fitting)}. Write it out")
     return fitting[0] if fitting else None

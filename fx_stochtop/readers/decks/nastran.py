@@ -93,9 +93,8 @@ def _physics(cards: Cards) -> Properties:
         numbers = reals(cards["MAT1"], 1, 5).tolist()
     for row, (young, shear, poisson, density) in zip(cards["MAT1"], numbers, strict=True):
         physics["young"].add(young or 2 * shear * (1 + poisson))
-        physics["poisson"].add(
-            young / (2 * shear) - 1 if young and shear and not row[3] else poisson
-        )
+        derived = young and shear and not row[3]
+        physics["poisson"].add(young / (2 * shear) - 1 if derived else poisson)
         physics["mass_density"] |= {density} - {0}
     with naming("MAT4"):
         physics["conductivity"] |= {*reals(cards["MAT4"], 1, 2).ravel().tolist()} - {0}
@@ -121,9 +120,8 @@ def _in_basic_system(points: Array, system: int, cards: Cards, depth: int = 0) -
         )
     kind, row = definitions[0]
     parent = int(integers([row], 1, 2)[0, 0])
-    origin, on_z, near_x = _in_basic_system(
-        reals([row], 2, 11).reshape(3, 3), parent, cards, depth + 1
-    )
+    corners = reals([row], 2, 11).reshape(3, 3)
+    origin, on_z, near_x = _in_basic_system(corners, parent, cards, depth + 1)
     y = np.cross(on_z - origin, near_x - origin)
     axes = np.array([np.cross(y, on_z - origin), y, on_z - origin])
     r, a, b = points[:, 0], *np.radians(points[:, 1:].T)

@@ -61,9 +61,8 @@ def read_sets(bulk: Bulk, mesh: Mesh) -> list[Tag]:
 
     tags = []
     for (source, number), parts in nodes.items():
-        places, held = _through_rigid(
-            np.concatenate([*parts, np.zeros(0, int)]), source, rigid, mesh
-        )
+        listed = np.concatenate([*parts, np.zeros(0, int)])
+        places, held = _through_rigid(listed, source, rigid, mesh)
         kinds = {"".join(sorted({*c} & {*"123"})) for c in components[number] | held if c}
         if source == "SPC" and len(kinds) > 1:
             bulk.notes.append(

@@ -58,9 +58,8 @@ def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Cont
         contents = _fitted_stl(part.solids[1].shell, size)
     else:
         own_sizes = path.suffix.lower() == ".geo" and cell_size is None
-        contents = _fitted(
-            run_worker("meshing", path, fitted=True, size=None if own_sizes else size)
-        )
+        model = run_worker("meshing", path, fitted=True, size=None if own_sizes else size)
+        contents = _fitted(model)
     contents.notes += part.notes
     return contents
 
@@ -134,9 +133,7 @@ def _fitted_stl(shell: Shell, size: float) -> Contents:
 
 def _fitted(model: dict[str, Any]) -> Contents:
     def blocks(dim: int, entities: list[int]) -> list[Block]:
-        return [
-            Block.of(dim, rows) for entity in entities for rows in model["entities"][dim, entity]
-        ]
+        return [Block.of(dim, rows) for tag in entities for rows in model["entities"][dim, tag]]
 
     for solid in model["bounded by"]:
         if not model["entities"][model["dim"], solid]:

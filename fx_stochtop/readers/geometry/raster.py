@@ -68,9 +68,7 @@ class Raster:
         offsets = np.array(AROUND[len(self.counts) - (across is not None)])
         if across is not None:
             offsets = np.insert(offsets, across, 0, axis=1)
-        first, others = (
-            np.ravel_multi_index(tuple(p.T), self.counts + 1) for p in (positions, offsets)
-        )
+        first, others = (np.ravel_multi_index(p.T, self.counts + 1) for p in (positions, offsets))
         return np.asarray(first[:, None] + others)
 
 

@@ -50,9 +50,8 @@ class Shell:
     @property
     def volumes(self) -> Array:
         """Each facet's part in the enclosed volume."""
-        return (
-            np.vecdot(self.corners[:, 0] - self.corners[0, 0], self.areas) / self.corners.shape[2]
-        )
+        heights = self.corners[:, 0] - self.corners[0, 0]
+        return np.vecdot(heights, self.areas) / self.corners.shape[2]
 
     def crossings(self, origins: Array, axis: int) -> Crossings:
         """Of lines along an axis. ``origins`` has their other coordinates."""
@@ -78,9 +77,8 @@ class Shell:
         order, steps = np.lexsort(keys), np.append(crossings.steps, np.zeros(len(points)))
         depths = np.empty(len(order))
         depths[order] = np.cumsum(steps[order])
-        on_earlier_rays = np.append(0, np.cumsum(crossings.steps))[
-            np.searchsorted(crossings.rays, rays)
-        ]
+        firsts = np.searchsorted(crossings.rays, rays)
+        on_earlier_rays = np.append(0, np.cumsum(crossings.steps))[firsts]
         return np.asarray(depths[len(crossings.rays) :] > on_earlier_rays)
 
 
@@ -184,7 +182,6 @@ def _gaps(corners: Array, points: Array) -> Array:
     shares = np.linalg.solve(products, sides @ offsets[:, :, None])[:, :, 0]
     gaps = np.linalg.norm(offsets - np.einsum("ps,psx->px", shares, sides), axis=1)
     off = (shares < 0).any(axis=1) | (shares.sum(axis=1) > 1)
-    gaps[off] = np.min(
-        [_gaps(np.delete(corners[off], n, axis=1), points[off]) for n in range(count)], 0
-    )
+    facets = (np.delete(corners[off], n, axis=1) for n in range(count))
+    gaps[off] = np.min([_gaps(facet, points[off]) for facet in facets], axis=0)
     return np.asarray(gaps)

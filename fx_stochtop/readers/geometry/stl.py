@@ -33,12 +33,10 @@ def faces_of(shell: Shell) -> Indices:
 
 def write_stl(path: Path, shell: Shell) -> None:
     """As text, which keeps every digit."""
-    facet = (
-        "facet normal 0 0 0\nouter loop\n" + 3 * "vertex %.17g %.17g %.17g\n" + "endloop\nendfacet"
-    )
-    np.savetxt(
-        path, shell.corners.reshape(-1, 9), facet, header="solid", footer="endsolid", comments=""
-    )
+    vertex = "vertex %.17g %.17g %.17g\n"
+    facet = f"facet normal 0 0 0\nouter loop\n{3 * vertex}endloop\nendfacet"
+    rows = shell.corners.reshape(-1, 9)
+    np.savetxt(path, rows, facet, header="solid", footer="endsolid", comments="")
 
 
 def _corners(path: Path) -> Array:
@@ -60,8 +58,7 @@ def _from_text(text: str) -> Array:
     if "endsolid" not in text[text.rfind("vertex") :]:
         raise InputError("it is cut short: endsolid is missing")
     try:
-        return np.array(re.findall(r"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), float).reshape(
-            -1, 3, 3
-        )
+        vertices = re.findall(r"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text)
+        return np.array(vertices, float).reshape(-1, 3, 3)
     except ValueError as error:
         raise InputError(f"its vertices cannot be read: {error}") from None

@@ -33,10 +33,8 @@ def united(points: Array, triangles: Indices) -> tuple[Shell, list[str]]:
     triangles, bodies, notes = np.where(flipped[:, None], triangles[:, ::-1], triangles), [], []
     tolerance, order = rounding_of(points[triangles]), np.argsort(pieces, kind="stable")
     for rows in np.split(order, np.cumsum(np.bincount(pieces))[:-1]):
-        shell, (used, own) = (
-            Shell(points[triangles[rows]]),
-            np.unique(triangles[rows], return_inverse=True),
-        )
+        shell = Shell(points[triangles[rows]])
+        used, own = np.unique(triangles[rows], return_inverse=True)
         if shell.volumes.sum() <= tolerance * shell.area / 2:
             notes.append(f"a surface at {_place(shell)} encloses nothing, and is left out")
             continue
@@ -66,9 +64,7 @@ def united(points: Array, triangles: Indices) -> tuple[Shell, list[str]]:
 def _find_cavities(bodies: list[Body], tolerance: float) -> list[str]:
     """A body within another is its cavity if their triangles face opposite ways."""
     ranked, notes = sorted(bodies, key=lambda body: -body.solid.volume()), []
-    lower, upper = np.transpose(
-        [np.reshape(b.solid.bounding_box(), (2, 3)) for b in ranked], (1, 0, 2)
-    )
+    lower, upper = np.hsplit(np.array([body.solid.bounding_box() for body in ranked]), 2)
     for n, body in enumerate(ranked):
         around = (lower[:n] <= lower[n] + tolerance) & (upper[:n] >= upper[n] - tolerance)
         for outer in (ranked[m] for m in np.flatnonzero(around.all(axis=1))[::-1]):

@@ -41,9 +41,7 @@ def voxelize(
             tags.append(Tag(number, name, dim, cells[np.isin(owners[owners > 0], entities)]))
         elif own_dim == dim - 1:
             tags += tags_of(number, name, [Block(own_dim, facets[np.isin(faces, entities)])])
-        elif listed := [
-            lower[own_dim, entity] for entity in entities if (own_dim, entity) in lower
-        ]:
+        elif listed := [lower[own_dim, e] for e in entities if (own_dim, e) in lower]:
             tags.append(node_set(number, name, _nearest(np.concatenate(listed), points, grid)))
     true = np.isin(faces, outer.faces)
     shifts = _shifts(points, facets[true], places[true], normals[true], grid)
@@ -86,10 +84,8 @@ def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
     for axis, spacing in enumerate(grid.spacing):
         crossings, behind = next(grid.crossings(shell, axis))
         first, second = normals[crossings.facets[:-1]], normals[crossings.facets[1:]]
-        widths, is_wall = (
-            np.diff(crossings.along) * np.abs(first[:, axis]),
-            crossings.steps[:-1] > 0,
-        )
+        widths = np.diff(crossings.along) * np.abs(first[:, axis])
+        is_wall = crossings.steps[:-1] > 0
         closed = (np.diff(behind[:, axis]) == 0) & (widths > 2 * grid.margin)
         thin = np.where(is_wall, widths < 2 * (spacing - grid.margin), closed)
         thin &= (np.diff(crossings.rays) == 0) & (np.vecdot(first, second) < OPPOSITE)
@@ -126,9 +122,7 @@ def _facets(
         after, before = (padded[tuple((at + 1).T)] for at in (behind, behind - step))
         inner, outer = np.where(steps > 0, [after, before], [before, after])
         real = np.flatnonzero((inner > 0) & (outer != number))
-        keys = np.ravel_multi_index(tuple(behind[real].T), grid.counts + 1) * (
-            solid.faces.max() + 1
-        )
+        keys = np.ravel_multi_index(behind[real].T, grid.counts + 1) * (solid.faces.max() + 1)
         real = real[np.unique(keys + solid.faces[crossed[real]], return_index=True)[1]]
         places = grid.lower + grid.spacing * (behind[real] + 0.5)
         places[:, axis] = along[real]

@@ -26,9 +26,8 @@ def run_worker(script: str, path: Path, **settings: Any) -> dict[str, Any]:
             capture_output=True,
             cwd=folder,
         )
-        outcome = (
-            pickle.loads(answer.read_bytes()) if done.returncode == 0 and answer.exists() else None
-        )
+        answered = done.returncode == 0 and answer.exists()
+        outcome = pickle.loads(answer.read_bytes()) if answered else None
     if outcome is None:
         raise InputError(
             f"its reader ended with status {done.returncode}. The file is damaged, or needs more "

@@ -1,6 +1,7 @@
 """Meshes a STEP file, a gmsh script or a closed STL."""
 
 import math
+from functools import partial
 from typing import Any
 
 import gmsh
@@ -28,9 +29,7 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")  # gmsh applies it when it saves a mesh
     if not scale > 0:
         raise ValueError(f"Mesh.ScalingFactor must be above 0, not {scale:g}")
-    solids = (
-        _saved(groups, notes) if suffix == "geo" else [tag for _, tag in model.getEntities(dim)]
-    )
+    solids = _saved(groups, notes) if suffix == "geo" else [n for _, n in model.getEntities(dim)]
     degree = min(2, round(gmsh.option.getNumber("Mesh.ElementOrder")))
     _set_sizes(fitted, size and size / scale)
     try:
@@ -167,9 +166,8 @@ def _fragments(solids: list[Key], others: list[Key]) -> dict[Key, list[Key]]:
                 probe = occ.addPoint(*point)
                 for key in alike:
                     near = np.all(np.abs(np.clip(point, *boxes[key]) - point) <= tolerance)
-                    pieces[key] += [new] * bool(
-                        near and occ.getDistance(0, probe, *copies[key])[0] <= tolerance
-                    )
+                    if near and occ.getDistance(0, probe, *copies[key])[0] <= tolerance:
+                        pieces[key].append(new)
                 occ.remove([(0, probe)])
         entities = [key for key in entities if key[0] > 0]
     occ.remove([*copies.values()], recursive=True)
@@ -199,9 +197,8 @@ def _of_entities(names: dict[Any, Any], colours: dict[Any, Any]) -> list[Group]:
     shared: dict[tuple[int, str], list[int]] = {}
     for key in keys:
         red, green, blue, opacity = colours.get(key, (0, 0, 0, 0))
-        for name in filter(
-            None, [names.get(key), f"#{red:02x}{green:02x}{blue:02x}" * (opacity > 0)]
-        ):
+        colour = f"#{red:02x}{green:02x}{blue:02x}" if opacity > 0 else None
+        for name in filter(None, [names.get(key), colour]):
             shared.setdefault((key[0], name), []).append(key[1])
     named = [(d, -1 - n, name, tags) for n, ((d, name), tags) in enumerate(shared.items())]
     numbered = [
@@ -233,10 +230,9 @@ def _curve(dim: int) -> int:
     """Put middle nodes on the true surfaces. Gives how many cells would fold, and stay straight."""
     mesh, straightened = gmsh.model.mesh, np.zeros(0, dtype=np.uint64)
     mesh.setOrder(2)
+    quality = partial(mesh.getElementQualities, qualityName="minSJ")
     cells = np.concatenate([straightened, *mesh.getElements(dim)[1]])
-    while len(
-        bad := np.setdiff1d(cells[mesh.getElementQualities(cells, "minSJ") < 0.1], straightened)
-    ):
+    while len(bad := np.setdiff1d(cells[quality(cells) < 0.1], straightened)):
         straightened = np.append(straightened, bad)
         for kind, nodes, *_ in map(mesh.getElement, bad):
             *_, local, count = mesh.getElementProperties(kind)

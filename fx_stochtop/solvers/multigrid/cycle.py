@@ -112,9 +112,8 @@ def build_levels(cells: CellMatrices, unit: float) -> Level:
         transfer: Transfer
         if quadratic and cells.spacing is None:
             corners, up = from_corners(domain.nodal)
-            transfer = Transfer(
-                Nodes(nodes.comm, nodes.ids[corners], nodes.points[corners]), up, kernels
-            )
+            linear = Nodes(nodes.comm, nodes.ids[corners], nodes.points[corners])
+            transfer = Transfer(linear, up, kernels)
         else:
             transfer = GridTransfer(nodes, extent, wider, kernels)
         coarse, below = matrix.coarsened(transfer), transfer.coarse
@@ -128,10 +127,8 @@ def build_levels(cells: CellMatrices, unit: float) -> Level:
     if cells.spacing is not None:
         equal = EqualCells(cells, nodes.points, ~fixed, springs, kernels)
         return level(equal, nodes, fixed, cells.spacing, domain.degree > 1)
-    own = np.arange(len(cells.nodes))
-    assembled = Assembled(
-        cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, ~fixed
-    )
+    own, free = np.arange(len(cells.nodes)), ~fixed
+    assembled = Assembled(cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, free)
     assembled.tie(springs, sparse.eye_array(len(nodes), format="csr"))
     sides = np.ptp(domain.nodes[cells.nodes], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)

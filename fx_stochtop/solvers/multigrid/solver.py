@@ -106,18 +106,15 @@ class Stack:
     ) -> None:
         self._finest, self._space, self._shape = finest, space, (count, space.size)
         keep, sizes = space.domain.groups.keep, (count * space.size, None)
-        matrix = keep(
-            PETSc.Mat().createPython((sizes, sizes), SimpleNamespace(mult=self._mult), space.comm)
-        )
+        product = SimpleNamespace(mult=self._mult)
+        matrix = keep(PETSc.Mat().createPython((sizes, sizes), product, space.comm))
         self._given, self._unknown = map(keep, matrix.createVecs())
         self._ksp: Any = keep(PETSc.KSP().create(space.comm))
         self._ksp.setOperators(matrix)
         self._ksp.getPC().setType("python")
         self._ksp.getPC().setPythonContext(SimpleNamespace(apply=self._apply))
         own_test = "ksp_rtol" not in users
-        ksp.set_up(
-            self._ksp, {**OPTIONS, **({} if own_test else ksp.TRUE_RESIDUAL), **users}, users
-        )
+        ksp.set_up(self._ksp, OPTIONS | ({} if own_test else ksp.TRUE_RESIDUAL), users)
         if own_test:
             self._ksp.setConvergenceTest(self._verdict)
 

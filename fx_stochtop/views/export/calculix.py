@@ -60,9 +60,8 @@ def _on_edges(model: CutModel) -> CutModel:
         np.add.at(springs, cells[:, edges], springs[inner, None] / len(edges))
         forces[inner], springs[inner] = 0, 0  # the neighbour has them too
     steps = [replace(step, forces=forces[:, n]) for n, step in enumerate(model.steps)]
-    return replace(
-        model, grid=replace(grid, cells=grid.cells[:, :kept]), springs=springs, steps=steps
-    )
+    grid = replace(grid, cells=grid.cells[:, :kept])
+    return replace(model, grid=grid, springs=springs, steps=steps)
 
 
 def _comment(text: str) -> str:

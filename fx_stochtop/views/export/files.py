@@ -65,10 +65,8 @@ def export(
     surface = _checked_surface(design, threshold)
     if suffix in SOLIDS and surface.flat:
         thickness, reason = _choose_thickness(folder, design.grid, thickness)
-        surface, note = (
-            surface.extruded(thickness),
-            f", {thickness * (scale or 1):g} thick: {reason}",
-        )
+        surface = surface.extruded(thickness)
+        note = f", {thickness * (scale or 1):g} thick: {reason}"
     elif thickness is not None:
         warn("--thickness is for 2D designs, and is not used")
     surface = surface.scaled(scale or 1)

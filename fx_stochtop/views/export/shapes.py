@@ -6,13 +6,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 
 from ...part.surface import Surface, normals
+from ...readers.geometry.stl import RECORD
 
 
 def write_stl(path: Path, surface: Surface) -> None:
     corners = surface.points[surface.triangles]
-    records = np.zeros(
-        len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
-    )
+    records = np.zeros(len(corners), RECORD)
     across = normals(corners)
     records["normal"] = across / np.linalg.norm(across, axis=1, keepdims=True).clip(1e-300)
     records["corners"] = corners

@@ -44,9 +44,8 @@ class Comparison:
     @property
     def basis(self) -> str:
         first = next(iter(self.entries.values())).statistics
-        which = (
-            f"all {first.scenarios:,}" if first.exact else f"the same {first.scenarios:,} random"
-        )
+        which = ("all" if first.exact else "the same") + f" {first.scenarios:,}"
+        which += "" if first.exact else " random"
         scenarios = f"{which} scenarios" if first.scenarios > 1 else "the one scenario"
         return (
             f"Under {scenarios} of {self.problem}, with the SIMP exponent {self.penalty:g}. "
@@ -73,9 +72,8 @@ class Comparison:
 
     def write(self, path: Path, portraits: Mapping[str, Portrait]) -> None:
         spreads = [charts.spreads_of(e.statistics, self.objective) for e in self.entries.values()]
-        by_response = [
-            dict(zip(self.entries, row, strict=True)) for row in zip(*spreads, strict=True)
-        ]
+        rows = zip(*spreads, strict=True)
+        by_response = [dict(zip(self.entries, row, strict=True)) for row in rows]
         write_page(
             path,
             "comparison.html",

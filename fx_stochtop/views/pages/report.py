@@ -39,9 +39,8 @@ def write_report(folder: Path, result: Result) -> None:
         "convergence": chart("the convergence", charts.draw_convergence, result, objective),
     }
     with forgiving(folder / "report.png"):
-        _stack(
-            folder / "report.png", summary["name"], [*(p for row in panels.values() for p in row)]
-        )
+        pngs = [png for row in panels.values() for png in row]
+        _stack(folder / "report.png", summary["name"], pngs)
     for name in ("setup", "design"):
         panels[name] = [path.read_bytes() for path in folder.glob(f"{name}.png") if path.is_file()]
     viewer = ""

@@ -49,9 +49,9 @@ def iteration() -> Rows:
 
 def sweep() -> Rows:
     problem = clamp(iterations=100)
-    result, solve, found = fx.optimize(problem), bare_solve(), []
+    result, solve, solved = fx.optimize(problem), bare_solve(), []
     works = {
-        "sweep": lambda: found.append(fx.evaluate(result)),
+        "sweep": lambda: solved.append(fx.evaluate(result)),
         "bare": lambda: [solve() for _ in range(100)],
     }
     times = in_turns(works, rounds=3)
@@ -61,10 +61,10 @@ def sweep() -> Rows:
     )
     with Analysis.of(problem, MPI.COMM_WORLD, 1) as analysis:
         physical = PhysicalDensity(result.density, Projection(0, 0.5), 3)
-        plain = analysis.responses(physical, found[0].points[::5])[:, 0]
+        plain = analysis.responses(physical, solved[0].points[::5])[:, 0]
     yield (
         "Its largest relative difference from plain solves, on every fifth hole",
-        f"{np.abs(found[0].responses[::5] / plain - 1).max():.0e}",
+        f"{np.abs(solved[0].responses[::5] / plain - 1).max():.0e}",
     )
 
 
@@ -150,14 +150,14 @@ def harmonic() -> Rows:
         uncertainties=[fx.Frequency(range=(0, 0.2), points=3000)],
         method=fx.Method(iterations=60, batch=4),
     )
-    design, batch, found = fx.optimize(problem), np.array([[0.025], [0.075], [0.125], [0.175]]), {}
+    design, batch, solved = fx.optimize(problem), np.array([[0.025], [0.075], [0.125], [0.175]]), {}
     direct = replace(problem, physics=replace(problem.physics, direct=True))
 
     def solve(analysis: Analysis, turns: Iterator[int]) -> None:
         penalty = 3 + 1e-3 * next(turns)  # a new matrix each time
         physical = PhysicalDensity(design.filtered, Projection(design.beta, 0.5), penalty)
         responses, gradients = analysis.solve(physical, batch)
-        found[analysis] = responses, np.vstack(gradients)
+        solved[analysis] = responses, np.vstack(gradients)
 
     with (
         Analysis.of(problem, MPI.COMM_WORLD, 1) as fast,
@@ -166,7 +166,7 @@ def harmonic() -> Rows:
         works = {analysis: partial(solve, analysis, count()) for analysis in (fast, slow)}
         in_turns(works, rounds=1)
         times = in_turns(works, rounds=8)
-    (responses, gradients), (exact, exact_gradients) = found[fast], found[slow]
+    (responses, gradients), (exact, exact_gradients) = solved[fast], solved[slow]
     errors = np.abs(np.subtract(gradients, exact_gradients)).max(axis=1) / np.abs(
         exact_gradients
     ).max(axis=1)

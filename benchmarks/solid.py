@@ -92,7 +92,7 @@ def tetrahedra() -> Rows:
                 "direct": partial(b.responses, physical, holes),
             }
             for analysis in (a, b):
-                analysis.responses(physical, holes[:3])  # these go to the guard
+                analysis.responses(physical, holes[:3])  # these get the residual check
             times = {name: t / len(holes) for name, t in in_turns(works, rounds=1).items()}
     what = f"A lug of {len(design.x):,} tetrahedra under damage"
     yield f"{what}: a sample, against MUMPS", _faster(times["rough"], times["direct"])
@@ -101,10 +101,10 @@ def tetrahedra() -> Rows:
 
 def million() -> Rows:
     """It takes over half an hour, so it runs only by name."""
-    found = probe("adaptive", 80, 125)
+    run = probe("adaptive", 80, 125)
     yield (
-        f"A million cells and {found['scenarios']:,} holes, 125 adaptive iterations: peak memory",
-        f"{found['peak'] / 1e9:.2f} GB, with at most {found['held']} samples",
+        f"A million cells and {run['scenarios']:,} holes, 125 adaptive iterations: peak memory",
+        f"{run['peak'] / 1e9:.2f} GB, with at most {run['held']} samples",
     )
 
 

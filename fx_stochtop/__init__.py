@@ -30,10 +30,10 @@ from .physics.heat import Heat
 from .physics.loads import Load
 from .problem import Problem
 from .responses.base import Response
-from .responses.evaluator import Value
 from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
 from .responses.totals import Compliance, Volume
+from .responses.values import Value
 from .result import Result, Statistics
 from .runner.run import run
 from .storage.problem_file import read_problem

@@ -8,15 +8,15 @@ import numpy as np
 from .analysis.analysis import Analysis
 from .analysis.fields import von_mises
 from .analysis.goals import TOLERANCE, VOLUME, Goal, Goals
-from .analysis.work import Observer, ignore
-from .common.arrays import Array
+from .analysis.work import Observer
+from .common.arrays import Array, first_largest
 from .common.errors import InputError, RunError, warn
 from .design.parametrization import PhysicalDensity
 from .design.settings import stated_rules
 from .evaluation.evaluation import Samples
 from .evaluation.examination import Examination
 from .evaluation.load_path import why_it_falls_apart
-from .evaluation.outcomes import Outcomes, first_worst
+from .evaluation.outcomes import Outcomes
 from .evaluation.refined import UNKNOWN, Refined, is_worst
 from .evaluation.sobol import sobol_analysis
 from .evaluation.verdict import judge
@@ -59,7 +59,7 @@ def statistics(
         if stated_rules(analysis.problem.design):
             _add_cut(summary, examine, physical)
     driven = _driven(goals, listed)
-    summary.drivers = sobol_analysis(analysis, physical, listed, driven.column, observe or ignore)
+    summary.drivers = sobol_analysis(analysis, examine.solver(physical), listed, driven.column)
     summary.driven = driven.name if summary.drivers else None
     summary.seconds = time.perf_counter() - started
     return summary
@@ -129,7 +129,8 @@ def _driven(goals: Goals, outcomes: Outcomes) -> Goal:
     if goals.objective[0].column != VOLUME:
         return outcomes.worst_goal(goals.objective)
     limits = [goal for goal in goals.limits if goal.column != VOLUME]
-    return limits[first_worst(np.array([goal.violation(outcomes.value(goal)) for goal in limits]))]
+    violations = np.array([goal.violation(outcomes.value(goal)) for goal in limits])
+    return limits[first_largest(violations)]
 
 
 def _worst_point(goals: Goals, outcomes: Outcomes) -> Array:
@@ -138,7 +139,7 @@ def _worst_point(goals: Goals, outcomes: Outcomes) -> Array:
     first = min(solved, key=lambda goal: goal.name != "stress")
     columns = [goal.column for goal in solved if goal.asker == first.asker]
     responses = (first.sign * outcomes.table[:, columns]).max(axis=1)
-    return np.asarray(outcomes.points[first_worst(responses)])
+    return np.asarray(outcomes.points[first_largest(responses)])
 
 
 def _warn_of_peaks(scenarios: ScenarioSpace, terms: Array) -> None:

@@ -1,8 +1,7 @@
 """The chain from design variables to the objective and the constraints, for other optimizers."""
 
 from dataclasses import replace
-from types import TracebackType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -19,6 +18,7 @@ from .common.errors import InputError
 from .design.parametrization import Parametrization, PhysicalDensity
 from .design.projection import Projection
 from .design.schedule import value_at
+from .domain.groups import OnGroups
 from .method.settings import Method
 from .problem import Problem
 from .result import Statistics
@@ -35,7 +35,7 @@ class Functions(NamedTuple):
     d_constraints: Array
 
 
-class Evaluator:
+class Evaluator(OnGroups):
     """Maps design variables x to a ``problem``'s objective and constraints, with exact gradients.
 
     x passes the filter, the rule, the projection, every scenario and the state equation. The same
@@ -81,31 +81,17 @@ class Evaluator:
         settings = {"batch": comm.size, "deterministic": problem.method.deterministic}
         plan = make_plan(for_one_iteration(problem, **settings), comm, groups)
         self._analysis, self._design = plan.analysis.whole, plan.design
+        self.groups = plan.analysis.groups
         self._budget = Budget.of(plan.problem, comm).with_solver_of(self._analysis)
-        start, free = (
-            parallel.concatenate(comm, a) for a in (plan.design.start(), plan.design.active)
-        )
+        start = parallel.concatenate(comm, plan.design.start())
+        free = parallel.concatenate(comm, plan.design.active)
         self.start, self.bounds = start, (np.where(free, 0.0, start), np.where(free, 1.0, start))
         limits = self._analysis.goals.limits
         self.names = [g.asker + f", load case {g.load_case}" * bool(g.load_case) for g in limits]
         first = plan.design.forward(plan.design.start(), 1, 1)
         self.beta, self.penalty = first.projection.beta, first.penalty
         self.sharpness = value_at(plan.preset.sharpness, 2, 2)
-        self._closed = False
         self.draw(samples, seed)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        if error is None:  # after an error on one rank alone, a collective call would hang
-            self.close()
-
-    def close(self) -> None:
-        """Free the solvers' memory, as the end of a ``with`` block does."""
-        if not self._closed:
-            self._analysis.close()
-        self._closed = True
 
     def draw(self, samples: int | None, seed: int = 0) -> None:
         """Take other scenarios from now on: so many random ones, or with None all that are listed.
@@ -125,25 +111,20 @@ class Evaluator:
         else:
             raise InputError(f"an Evaluator cannot solve {scenarios} in each call. Give samples")
         size = 16.0 * len(points) * len(analysis.goals.columns) * analysis.cells.count
-        self._budget.check(
-            analysis.domain.groups.count, {f"{len(points):,} gradients (samples)": size}
-        )
+        self._budget.check(self.groups.count, {f"{len(points):,} gradients (samples)": size})
         self._scenarios = points, probabilities
 
     def __call__(self, x: ArrayLike) -> Functions:
         """The values at x, and the gradients: a row of ``d_constraints`` for each constraint."""
-        analysis, goals = self._analysis, self._analysis.goals
-        values, own = linearize(
-            analysis, self._design, self._physical(x), *self._scenarios, goals.all
-        )
+        analysis, goals, physical = self._analysis, self._analysis.goals, self._physical(x)
+        values, own = linearize(analysis, self._design, physical, *self._scenarios, goals.all)
         gradients = parallel.concatenate(analysis.comm, own.T).T
         count = len(goals.objective)
         worst = values[:count].argmax()  # of the load cases, where they do not add up
         violations = np.array([*map(Goal.violation, goals.limits, values[count:])])
         scales = np.array([goal.sign / goal.size for goal in goals.limits])
-        return Functions(
-            float(values[worst]), gradients[worst], violations, scales[:, None] * gradients[count:]
-        )
+        d_violations = scales[:, None] * gradients[count:]
+        return Functions(float(values[worst]), gradients[worst], violations, d_violations)
 
     def density(self, x: ArrayLike) -> Array:
         """The physical density of each cell, in the nominal scenario."""
@@ -154,7 +135,7 @@ class Evaluator:
         return statistics(self._analysis, self._physical(x))
 
     def _physical(self, x: ArrayLike) -> PhysicalDensity:
-        if self._closed:
+        if not self.groups.comm:
             raise InputError("the Evaluator is closed. Call it within its with block")
         design, x = self._design, checks.fractions("x", x)
         if len(x) != design.cells.count:

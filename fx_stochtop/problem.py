@@ -21,7 +21,7 @@ from .responses.base import Response
 from .uncertainty.base import Uncertainty
 
 MOST_CONSTRAINTS = 20
-LISTS: dict[str, type] = {
+LISTED: dict[str, type] = {
     **{"supports": Support, "springs": Spring, "loads": Load, "passive": Passive},
     **{"uncertainties": Uncertainty, "constraints": Constraint},
 }
@@ -72,7 +72,7 @@ class Problem:
                 "mesh must be a Box, a MeshFile or a function from a communicator to a DOLFINx "
                 f"mesh, not a {type(self.mesh).__name__}"
             )
-        for key, kind in LISTS.items():
+        for key, kind in LISTED.items():
             entries = checks.items(key, getattr(self, key))
             setattr(self, key, tuple(checks.instance(f"each of {key}", e, kind) for e in entries))
         parts = {"physics": Physics, "design": Design, "objective": Risk, "method": Method}

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .common import checks
-from .common.arrays import Array
+from .common.arrays import Array, first_largest
 from .design.projection import Projection
-from .evaluation.outcomes import first_worst
 from .evaluation.sobol import SobolIndices
 from .evaluation.verdict import Verdict
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
@@ -92,7 +91,8 @@ class Statistics:
         """The scenario of the largest response. Of mirror images, the first."""
         if self.peak:
             return self.peak[1]
-        return dict(zip(self.names, self.points[first_worst(self.responses)].tolist(), strict=True))
+        point = self.points[first_largest(self.responses)]
+        return dict(zip(self.names, point.tolist(), strict=True))
 
     @property
     def interval(self) -> Interval:

@@ -47,16 +47,16 @@ def many() -> Study:
     )
     unready = fx.evaluate(means[12].load(), holed.load().problem).mean
     table.add("Mean, with a hole", f"{unready:,.0f}, designed without", holed.mean(), holed)
-    found = [run.mean() for run in fields]
+    of_fields = [run.mean() for run in fields]
     every_seed = replace(fields[0], command="etching_field.py")
     table.add(
         "Mean of 1,000 fields, seeds 501 to 505",
         f"{flat.mean():,.0f}, designed without",
-        ", ".join(map(number, found)),
+        ", ".join(map(number, of_fields)),
         every_seed,
     )
     table.checks["the field: every seed's mean is at most 290, from 800 samples"] = (
-        max(found) <= 290 and fields[0].load().samples == 800
+        max(of_fields) <= 290 and fields[0].load().samples == 800
     )
     (verdict,), (nominal,) = (run.load().statistics.constraints for run in (history, stated))
     table.add(

@@ -54,8 +54,8 @@ def adaptive() -> Study:
         table.checks[f"{name}: every estimate is within 1.5 %"] = error <= 0.015
 
     def tails(seeds: list[Run]) -> np.ndarray:
-        found = [run.load().statistics for run in seeds]
-        return np.array([[s.cvar(0.95), s.max, s.mean] for s in found])
+        statistics = [run.load().statistics for run in seeds]
+        return np.array([[s.cvar(0.95), s.max, s.mean] for s in statistics])
 
     of_mean, of_cvar = tails(runs["Clamp, symmetric"]), tails(safe)
     for column, what in enumerate(("CVaR(0.95)", "worst case")):

@@ -169,11 +169,11 @@ def dynamic() -> Study:
         np.zeros((3, 3)),
     )
     for index, (what, run) in enumerate(runs.items()):
-        found = run.load().statistics
-        ours[index] = found.responses[0], found.mean, found.max
+        statistics = run.load().statistics
+        ours[index] = statistics.responses[0], statistics.mean, statistics.max
         figures = ("; ".join(map(number, row[index])) for row in (published, ours))
         table.add(f"{what}: c(0); mean; maximum", *figures, run)
-        axes.semilogy(found.points, found.responses, f"C{index}", label=what)
+        axes.semilogy(statistics.points, statistics.responses, f"C{index}", label=what)
         axes.semilogy(curves["omega"], curves[curves.dtype.names[index + 1]], f"C{index}:")
     for index, (what, figure) in enumerate(zip(runs, ("c(0)", "mean", "maximum"), strict=True)):
         wins = (

@@ -1,8 +1,6 @@
 """What a design does in given samples: the groups of ranks share them out."""
 
 from collections.abc import Iterator
-from types import TracebackType
-from typing import Self
 
 import numpy as np
 from mpi4py import MPI
@@ -11,17 +9,17 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import RunError
 from ..design.parametrization import PhysicalDensity
-from ..domain.groups import Groups
+from ..domain.groups import Groups, OnGroups
 from ..problem import Problem, preset_of, with_aligned_holes
 from ..solvers.base import Accuracy
 from ..solvers.model import Loading, Seed, Superposition, Task
 from .equations import Equations
 
 
-class Analysis:
+class Analysis(OnGroups):
     """Gives a row of responses for each sample, and their gradients by the filtered design.
 
-    It is collective over all ranks. A ``with`` block, or `close`, frees its PETSc objects.
+    It is collective over all ranks.
 
     Attributes:
         scenarios: What its samples are drawn from.
@@ -36,23 +34,13 @@ class Analysis:
         self.equations, self.problem, self.comm = equations, equations.problem, equations.cells.comm
         self.domain, self.cells, self.model = equations.domain, equations.cells, equations.model
         self.scenarios, self.goals = equations.scenarios, equations.goals
-        self.whole, self.faithful = self, True
+        self.groups, self.whole, self.faithful = equations.groups, self, True
         self.superpositions: list[Superposition] = []
 
     @staticmethod
     def of(problem: Problem, comm: MPI.Intracomm, groups: int) -> "Analysis":
         problem = with_aligned_holes(problem, preset_of(problem).align)
         return Analysis(Equations(problem, Groups(comm, groups)))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        if error is None:  # after an error on one rank alone, a collective call would hang
-            self.close()
-
-    def close(self) -> None:
-        self.domain.groups.close()
 
     def responses(
         self, physical: PhysicalDensity, samples: Array, rough: Accuracy | None = None
@@ -70,7 +58,7 @@ class Analysis:
         self, physical: PhysicalDensity, samples: Array, task: Task
     ) -> tuple[Array, list[Array]]:
         """The same, for any task."""
-        equations, groups = self.equations, self.domain.groups
+        equations, groups = self.equations, self.groups
         rows, gradients = [np.zeros((0, len(self.goals.columns)))], []
         with groups.failing_together():
             loadings = self._loadings(samples[groups.share(len(samples), groups.index)], task)
@@ -114,7 +102,7 @@ class Analysis:
 
     def _all_responses(self, samples: Array, own: Array) -> Array:
         """From every group's own. A NaN on any rank is an error on all."""
-        groups, responses = self.domain.groups, np.zeros((len(samples), own.shape[1]))
+        groups, responses = self.groups, np.zeros((len(samples), own.shape[1]))
         responses[groups.share(len(samples), groups.index)] = own * (self.domain.comm.rank == 0)
         responses = parallel.reduce(self.comm, responses)
         self.equations.check_residuals()
@@ -128,7 +116,7 @@ class Analysis:
 
     def _all_gradients(self, count: int, own: list[Array]) -> list[Array]:
         """On this rank's block. In each turn, every group sends one gradient from its mesh."""
-        groups, columns = self.domain.groups, len(self.goals.columns)
+        groups, columns = self.groups, len(self.goals.columns)
         shares = [groups.share(count, group) for group in range(groups.count)]
         # An array each, so that evicting a sample frees its memory
         gradients = [np.empty((columns, self.cells.size)) for _ in range(count)]

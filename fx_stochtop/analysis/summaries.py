@@ -6,7 +6,6 @@ the distribution, and gets its means over a few strata.
 
 import copy
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,7 +34,8 @@ class Stratum(Risk):
         self._ends = first, last
 
     def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
-        weights = by_rank(responses, probabilities, partial(np.interp, xp=self._ends, fp=[0, 1]))
+        ends = self._ends
+        weights = by_rank(responses, probabilities, lambda worse: np.interp(worse, ends, [0, 1]))
         return float(weights @ responses), weights
 
 

@@ -20,6 +20,16 @@ def distinct_rows(rows: Array) -> tuple[Array, Indices]:
     return rows[new], places
 
 
+def first_largest(values: Array, margin: float = 1e-9) -> int:
+    """The first within a relative margin of the largest, so that mirror images tie."""
+    return int(np.argmax(values >= values.max() - margin * abs(values.max())))
+
+
+def extents(points: Array) -> Array:
+    """The range of each column, to scale it by. That of a constant one is 1."""
+    return np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+
+
 def as_text(vector: ArrayLike, digits: int = 4) -> str:
     """Such as "(1, 0.5)"."""
     return "(" + ", ".join(f"{entry + 0:.{digits}g}" for entry in np.ravel(vector)) + ")"

@@ -25,11 +25,8 @@ def number(
     above: float = -math.inf,
     below: float = math.inf,
 ) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.integer | np.floating)
-        or not -1e300 < value < 1e300
-    ):
+    real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not (real and -1e300 < value < 1e300):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if not (least <= float(value) <= most and above < float(value) < below):
         limits = {"at least": least, "above": above, "at most": most, "below": below}

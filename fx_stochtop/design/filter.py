@@ -20,10 +20,7 @@ class Filter:
     """vᵢ = Σ wᵢⱼ xⱼ / Σ wᵢⱼ, with wᵢⱼ = max(0, radius - distance) × the volume of cell j."""
 
     def __init__(self, domain: Domain, cells: Cells, radius: float, mirror: bool) -> None:
-        ids, centres, volumes = cells.near(
-            cells.centres.min(axis=0, initial=np.inf) - radius,
-            cells.centres.max(axis=0, initial=-np.inf) + radius,
-        )
+        ids, centres, volumes = cells.near(cells.centres, radius)
         sources: Indices = np.arange(len(ids))
         if mirror:
             centres, sources = _with_images(centres, domain.upper, radius)

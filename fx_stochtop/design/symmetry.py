@@ -57,10 +57,7 @@ class Mirror:
         images = cells.centres.copy()
         images[:, axis] = 2 * middle - images[:, axis]
         tolerance = 10 * domain.tolerance
-        ids, centres, _ = cells.near(
-            images.min(axis=0, initial=np.inf) - tolerance,
-            images.max(axis=0, initial=-np.inf) + tolerance,
-        )
+        ids, centres, _ = cells.near(images, tolerance)
         gaps, partners = KDTree(centres).query(images)
         if lonely := round(parallel.total(cells.comm, np.sum(gaps > tolerance))):
             raise InputError(

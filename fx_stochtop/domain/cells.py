@@ -46,8 +46,9 @@ class Cells:
         self.comm.Gatherv(np.ascontiguousarray(values), (whole, np.diff(self.starts)))
         return whole
 
-    def near(self, lower: Array, upper: Array) -> tuple[Indices, Array, Array]:
-        """The numbers, centres and volumes of all cells inside this rank's own choice of box."""
+    def near(self, points: Array, reach: float) -> tuple[Indices, Array, Array]:
+        """The numbers, centres and volumes of all cells in a box around this rank's own points."""
+        lower, upper = points.min(0, initial=np.inf) - reach, points.max(0, initial=-np.inf) + reach
         ids = np.arange(self.block.start, self.block.stop)
         parts = []
         for low, high in self.comm.allgather((lower, upper)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import dolfinx
 import ufl
@@ -65,4 +65,21 @@ class Groups:
     def close(self) -> None:
         while self._objects:
             self._objects.pop().destroy()
-        self.comm.Free()
+        self.comm.free()
+
+
+class OnGroups:
+    """Holds solvers on ``groups``, until `close` or the end of its ``with`` block."""
+
+    groups: Groups
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        if error is None:  # after an error on one rank alone, a collective call would hang
+            self.close()
+
+    def close(self) -> None:
+        """Free the solvers' memory."""
+        self.groups.close()

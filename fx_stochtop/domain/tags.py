@@ -88,12 +88,11 @@ class Tags:
         return next((key for key in _keys(tag)[1:] if key not in taken), _keys(tag)[-1])
 
     def _listing(self, tags: Sequence[Tag]) -> str:
-        entries = [
-            f"{tag.name!r} ({tag.number})"
-            if tag.name and tag.number > 0
-            else repr(self.key_of(tag))
-            for tag in sorted(tags, key=lambda tag: (not tag.name, tag.name))[:MOST_LISTED]
-        ]
+        def entry(tag: Tag) -> str:
+            both = tag.name and tag.number > 0
+            return f"{tag.name!r} ({tag.number})" if both else repr(self.key_of(tag))
+
+        entries = map(entry, sorted(tags, key=lambda tag: (not tag.name, tag.name))[:MOST_LISTED])
         return ", ".join(entries) + ", ..." * (len(tags) > MOST_LISTED)
 
 

@@ -5,7 +5,6 @@ rest of the box. That gives a risk's value over the whole continuum, and shows w
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -14,8 +13,7 @@ import numpy as np
 from ..common.arrays import RAREST, Array, Indices
 from ..uncertainty.axis import Axis
 from ..uncertainty.space import ScenarioSpace
-
-Solve = Callable[[Array], Array]  # from scenarios to their rows of responses
+from .outcomes import Solve
 
 
 @dataclass

@@ -103,7 +103,7 @@ def solve_each(
     order = np.lexsort([np.arange(len(points)), *keys])
     responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
     work = Work(analysis).of(len(points), rough)
-    for turn in in_turns(len(points), analysis.domain.groups.count, work):
+    for turn in in_turns(len(points), analysis.groups.count, work):
         responses[order[turn]] = analysis.responses(physical, points[order[turn]], rough)
         observe(done := done + len(turn), len(points))
     return responses

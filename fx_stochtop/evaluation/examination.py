@@ -1,5 +1,7 @@
 """All that a verdict looks at: the scenarios, what lies between them, and the cut design."""
 
+from functools import partial
+
 from ..analysis.analysis import Analysis
 from ..analysis.goals import TOLERANCE, VOLUME
 from ..analysis.work import Observer, ignore
@@ -7,9 +9,9 @@ from ..design.parametrization import PhysicalDensity
 from ..method.risk import Mean
 from ..problem import preset_of
 from ..solvers.base import Accuracy
-from .evaluation import Evaluation, Samples, nominal_outcomes
+from .evaluation import Evaluation, Samples, nominal_outcomes, solve_each
 from .load_path import why_it_falls_apart
-from .outcomes import Outcomes
+from .outcomes import Outcomes, Solve
 from .refinement import Effort, refine
 
 
@@ -51,7 +53,11 @@ class Examination:
         effort: Effort | None = None,
     ) -> Outcomes:
         effort = self._effort if effort is None else effort
-        return refine(self.analysis, physical, listed, self.goals, self._observe, rough, effort)
+        return refine(self.analysis, self.solver(physical, rough), listed, self.goals, effort)
+
+    def solver(self, physical: PhysicalDensity, rough: Accuracy | None = None) -> Solve:
+        """For further scenarios."""
+        return partial(solve_each, self.analysis, physical, observe=self._observe, rough=rough)
 
     def deciding(self, physical: PhysicalDensity, effort: Effort | None = None) -> Outcomes:
         """Those that the limits are judged by."""

@@ -14,10 +14,9 @@ from scipy.sparse.linalg import splu
 
 from ..analysis.equations import Equations
 from ..common import parallel
-from ..common.arrays import Array, Indices, Mask, as_text
+from ..common.arrays import Array, Indices, Mask, as_text, first_largest
 from ..design.parametrization import PhysicalDensity
 from ..readers.grid import Grid, bodies_of, connected
-from .outcomes import first_worst
 
 SOFTNESS = 1e-13  # of a spring that holds each body, against a pin
 # The share of the loads that may drive a free motion: rounding or, of a weight, that of a crumb
@@ -144,7 +143,7 @@ class Bodies:
                 free = SOFTNESS * solve(carrying * nudges) * CRUMBS
             if np.abs(free).sum() > share:
                 moved = np.abs(motions @ free).reshape(-1, width).sum(axis=1)
-                return int(self._nodes[first_worst(moved)])
+                return int(self._nodes[first_largest(moved)])
         return None
 
     def _motions(self) -> sparse.csr_array:

@@ -1,11 +1,14 @@
 """The responses of a design in some scenarios, and what they say of a goal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analysis.goals import VOLUME, Goal
-from ..common.arrays import Array
+from ..common.arrays import Array, first_largest
+
+Solve = Callable[[Array], Array]  # from scenarios to their rows of responses
 
 
 @dataclass
@@ -30,18 +33,13 @@ class Outcomes:
 
     def worst_goal(self, goals: list[Goal]) -> Goal:
         """Of the goals of one response, that of the worst load case."""
-        return goals[first_worst(np.array([goal.sign * self.value(goal) for goal in goals]))]
+        return goals[first_largest(np.array([goal.sign * self.value(goal) for goal in goals]))]
 
     def worst_point(self, goal: Goal) -> Array:
-        return np.asarray(self.points[first_worst(goal.sign * self.table[:, goal.column])])
+        return np.asarray(self.points[first_largest(goal.sign * self.table[:, goal.column])])
 
     def deciding_point(self, goal: Goal) -> Array:
         """The scenario with the largest share in the goal's value."""
         responses = self.table[:, goal.column]
         weights = goal.risk(goal.sign * responses, self.probabilities)[1]
-        return np.asarray(self.points[first_worst(np.abs(weights * responses))])
-
-
-def first_worst(responses: Array) -> int:
-    """The largest. Of mirror images, the first."""
-    return int(np.argmax(responses >= responses.max() - 1e-9 * abs(responses.max())))
+        return np.asarray(self.points[first_largest(np.abs(weights * responses))])

@@ -8,15 +8,12 @@ import numpy as np
 
 from ..analysis.analysis import Analysis
 from ..analysis.goals import VOLUME, Goal, with_volume
-from ..analysis.work import TURN, Observer, Work
+from ..analysis.work import TURN, Work
 from ..common.arrays import Array, Indices, distinct_rows
-from ..design.parametrization import PhysicalDensity
 from ..domain.case import STIFFNESS, Case
-from ..solvers.base import Accuracy
 from ..uncertainty.space import MOST_LISTED, ScenarioSpace
 from .boxes import Boxes
-from .evaluation import solve_each
-from .outcomes import Outcomes
+from .outcomes import Outcomes, Solve
 from .refined import AIM, Refined
 
 FEWEST_POINTS = 9  # along an axis; with 5 around a circle, a compliance can look constant
@@ -34,13 +31,7 @@ class Effort(float, Enum):
 
 
 def refine(
-    analysis: Analysis,
-    physical: PhysicalDensity,
-    listed: Outcomes,
-    goals: list[Goal],
-    observe: Observer,
-    rough: Accuracy | None = None,
-    effort: Effort = Effort.THOROUGH,
+    analysis: Analysis, solve: Solve, listed: Outcomes, goals: list[Goal], effort: Effort
 ) -> Outcomes:
     """Split boxes until the goals' values are settled, or twice the listed scenarios' work is done.
 
@@ -53,7 +44,7 @@ def refine(
     if not (listed.exact and goals and listed.points.size and space.axes):
         return listed
     allowed = max(2 * work(space.count), work(FEWEST_SOLVES), min(effort, TURN))
-    solve = _Solver(analysis, physical, listed, observe, rough)
+    solve = _SolveOnce(analysis, solve, listed)
     grids = _first_grids(space, lambda count: work(count) - work(space.count), allowed / 2, effort)
     resonant = _resonant_columns(analysis)
     refined = Refined.of(Boxes.on_grid(space, grids, solve), space, resonant)
@@ -74,18 +65,11 @@ def refine(
     return refined
 
 
-class _Solver:
+class _SolveOnce:
     """Solves each scenario once, and counts that ``work``."""
 
-    def __init__(
-        self,
-        analysis: Analysis,
-        physical: PhysicalDensity,
-        known: Outcomes,
-        observe: Observer,
-        rough: Accuracy | None,
-    ) -> None:
-        self._analysis, self._physical, self._options = analysis, physical, (observe, rough)
+    def __init__(self, analysis: Analysis, solve: Solve, known: Outcomes) -> None:
+        self._analysis, self._solve = analysis, solve
         self._scale = np.abs(known.points).max(axis=0).clip(1e-300)
         self._keys, self._table, self.work = self._rounded(known.points), known.table, 0.0
 
@@ -95,7 +79,7 @@ class _Solver:
         places = distinct_rows(keys)[1]
         firsts = np.unique(places, return_index=True)[1]
         if len(new := np.sort(firsts[firsts >= known])):
-            solved = solve_each(self._analysis, self._physical, points[new - known], *self._options)
+            solved = self._solve(points[new - known])
             self._table = np.vstack([self._table, with_volume(solved, self._table[0, VOLUME])])
             self._keys = np.vstack([self._keys, keys[new]])
             self.work += Work(self._analysis).further(len(new))

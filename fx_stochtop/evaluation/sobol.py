@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.analysis import Analysis
-from ..analysis.work import TURN, Observer, Work
+from ..analysis.work import TURN, Work
 from ..common.arrays import Array
-from ..design.parametrization import PhysicalDensity
 from ..uncertainty.space import ScenarioSpace
-from .evaluation import solve_each
-from .outcomes import Outcomes
+from .outcomes import Outcomes, Solve
 
 FEWEST_PAIRS = 32
 RESAMPLES = 100
@@ -35,11 +33,7 @@ class SobolIndices:
 
 
 def sobol_analysis(
-    analysis: Analysis,
-    physical: PhysicalDensity,
-    outcomes: Outcomes,
-    column: int,
-    observe: Observer,
+    analysis: Analysis, solve: Solve, outcomes: Outcomes, column: int
 ) -> list[SobolIndices]:
     """The largest first. None for a single uncertainty, a constant response or few draws."""
     scenarios, responses = analysis.scenarios, outcomes.table[:, column]
@@ -48,7 +42,7 @@ def sobol_analysis(
     if outcomes.exact:
         shares = _exact(scenarios, responses)
     elif len(responses) >= 2 * FEWEST_PAIRS:
-        shares = _drawn(analysis, physical, outcomes, column, observe)
+        shares = _drawn(analysis, solve, outcomes, column)
     else:
         return []
     indices = [
@@ -75,13 +69,7 @@ def _exact(scenarios: ScenarioSpace, responses: Array) -> Shares:
     return shares
 
 
-def _drawn(
-    analysis: Analysis,
-    physical: PhysicalDensity,
-    outcomes: Outcomes,
-    column: int,
-    observe: Observer,
-) -> Shares:
+def _drawn(analysis: Analysis, solve: Solve, outcomes: Outcomes, column: int) -> Shares:
     """Saltelli's scheme. Of each pair of draws, the first takes one uncertainty from the second."""
     from scipy.stats import sobol_indices  # slow to import
 
@@ -90,7 +78,7 @@ def _drawn(
     crossed = np.array([first] * len(factors))
     for rows, factor in zip(crossed, factors, strict=True):
         rows[:, factor.columns] = second[:, factor.columns]
-    of_crossed = solve_each(analysis, physical, np.concatenate(crossed), observe)[:, column]
+    of_crossed = solve(np.concatenate(crossed))[:, column]
     values = np.append(outcomes.table[: 2 * count, column], of_crossed).reshape(-1, 1, count)
 
     def indices(values: Array) -> Array:

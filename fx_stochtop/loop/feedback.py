@@ -7,12 +7,11 @@ from scipy.spatial import KDTree
 
 from ..analysis.goals import VOLUME, Goal, with_volume
 from ..analysis.plan import Plan
-from ..common.arrays import Array
+from ..common.arrays import Array, extents, first_largest
 from ..design.parametrization import PhysicalDensity
 from ..evaluation.outcomes import Outcomes
 from ..evaluation.refined import is_worst
 from ..method import tuning
-from ..method.samplers import first_largest
 from ..method.survey import Survey
 from .estimate import Estimate, distances, urgency
 from .sampling import accuracy, remember
@@ -47,8 +46,7 @@ def peaks_of(plan: Plan, goals: list[Goal], refined: Outcomes) -> Array:
     points, listed = plan.analysis.samples_in(refined.points), plan.scenarios.points
     if not plan.scenarios.axes:
         return points[:0]
-    spans = np.where(np.ptp(listed, axis=0) > 0, np.ptp(listed, axis=0), 1)
-    gaps, nearest = KDTree(listed / spans).query(points / spans)
+    gaps, nearest = KDTree(listed / extents(listed)).query(points / extents(listed))
     rows: list[int] = []
     for goal in filter(is_worst, goals):
         responses = goal.sign * refined.table[:, goal.column]
@@ -72,6 +70,6 @@ def _worst_misses(plan: Plan, state: State, physical: PhysicalDensity, truth: Ou
         errors += weights * np.maximum(0, true - guessed) / (np.abs(true).max() or 1)
     misses: list[Array] = []
     while len(misses) < tuning.MISSES and (not misses or errors.any()):
-        misses.append(truth.points[[first_largest(errors)]])
+        misses.append(truth.points[[first_largest(errors, tuning.TIE)]])
         errors[distances(plan, state, misses[-1], truth.points)[0] <= gaps] = 0
     return np.vstack(misses)

@@ -1,5 +1,6 @@
 """The next design, by optimality criteria or by moving asymptotes."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -96,18 +97,23 @@ def _effort(plan: Plan, estimate: Estimate) -> float:
 
 
 def _objective_gradient(plan: Plan, estimate: Estimate) -> Array:
-    """With the prices of what cannot be made: grey, and passive solids without support."""
     gradient = _of_load_cases(plan, estimate)
-    if (shortfall := plan.design.shortfall(estimate.physical)) is not None:
-        gradient = gradient + _worth(plan, estimate, gradient) * shortfall[1]
-    if plan.problem.constraints and plan.analysis.equations.moves:
-        gradient = (
-            gradient + _worth(plan, estimate, gradient) * bare_loads(plan, estimate.physical)[1]
-        )
-    # Without a limit to push back, the second price could sever the part.
-    if plan.problem.constraints and (plan.analysis.equations.weakens or plan.design.invites_grey):
-        gradient = _against_grey(plan, estimate, gradient)
+    for price in _prices(plan, estimate):
+        gradient = gradient + _worth(plan, estimate, gradient) * price
     return gradient
+
+
+def _prices(plan: Plan, estimate: Estimate) -> Iterator[Array]:
+    """The gradients of what cannot be made, in units of volume."""
+    equations, physical = plan.analysis.equations, estimate.physical
+    if (shortfall := plan.design.shortfall(physical)) is not None:
+        yield shortfall[1]
+    if plan.problem.constraints and equations.moves:
+        yield bare_loads(plan, physical)[1]
+    # Without a limit to push back, the price of grey could sever the part.
+    grey = plan.problem.constraints and (equations.weakens or plan.design.invites_grey)
+    if grey and (price := _price_of_grey(plan, estimate)) > 0:
+        yield price * plan.design.greyness_gradient(physical)
 
 
 def _worth(plan: Plan, estimate: Estimate, objective: Array) -> float:
@@ -126,17 +132,11 @@ def _of_load_cases(plan: Plan, estimate: Estimate) -> Array:
     return np.asarray(shares @ [*map(estimate.gradient, goals)])
 
 
-def _against_grey(plan: Plan, estimate: Estimate, objective: Array) -> Array:
+def _price_of_grey(plan: Plan, estimate: Estimate) -> float:
     """A grey sheet is best under damage, and the cheapest way to fill a mould or carry a layer."""
-    design, physical, beta = plan.design, estimate.physical, estimate.physical.projection.beta
-    relative = relative_greyness(design.greyness(physical), design.cells.mean(physical.density))
-    if relative * beta <= plan.preset.edges:
-        return objective
-    price = min(
-        tuning.GREY_PRICE * (relative - plan.preset.edges / beta), tuning.HIGHEST_GREY_PRICE
-    )
+    design, physical = plan.design, estimate.physical
+    grey = relative_greyness(design.greyness(physical), design.cells.mean(physical.density))
+    of_edges = plan.preset.edges / beta if (beta := physical.projection.beta) else np.inf
+    price = min(tuning.GREY_PRICE * (grey - of_edges), tuning.HIGHEST_GREY_PRICE)
     # Well inside the limits, grey is only material on its way out. A price would make it solid.
-    price *= np.exp(min(0, estimate.violation() / tuning.NOISE))
-    return objective + price * _worth(plan, estimate, objective) * design.greyness_gradient(
-        physical
-    )
+    return float(price * np.exp(min(0, estimate.violation() / tuning.NOISE)))

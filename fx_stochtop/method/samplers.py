@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array
+from ..common.arrays import Array, first_largest
 from ..common.sequences import halton, independent
 from ..uncertainty.space import ScenarioSpace
 from . import tuning
@@ -145,14 +145,9 @@ class Adaptive(Sampler):
 
         gaps = np.vstack([coverage.gaps, request.distances(samples[~aimed])]).min(axis=0)
         for index in np.flatnonzero(aimed):
-            samples[index] = scenarios.points[first_largest(gaps * coverage.stakes)]
+            samples[index] = scenarios.points[first_largest(gaps * coverage.stakes, tuning.TIE)]
             gaps = np.minimum(gaps, request.distances(samples[index : index + 1])[0])
         return samples
-
-
-def first_largest(values: Array) -> int:
-    """Of nearly equal ones the first, so that rounding does not decide."""
-    return int(np.argmax(values >= values.max() - 1e-6 * abs(values.max())))
 
 
 SAMPLERS: dict[str, type[Sampler]] = {

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..common.arrays import Array
+from ..common.arrays import Array, extents
 from ..uncertainty.space import ScenarioSpace
 from . import tuning
 
@@ -19,7 +19,7 @@ class Survey:
     def __init__(self, listed: ScenarioSpace, peaks: Array, responses: Array) -> None:
         self.scenarios, self.peaks, self.responses = listed.including(peaks), peaks, responses
         self._points = points = self.scenarios.points
-        self._spans = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+        self._spans = extents(points)
         self._tree = KDTree(points / self._spans)
         one_signed = np.all(responses * responses[0] > 0, axis=0)
         self._levels = np.log(np.where(one_signed, np.abs(responses), 1))
@@ -39,6 +39,6 @@ class Survey:
         return np.clip(ratios, 1 / tuning.LARGEST_RATIO, tuning.LARGEST_RATIO)
 
     def _nearest(self, samples: Array) -> np.ndarray | slice:
-        return (
-            slice(None) if samples is self._points else self._tree.query(samples / self._spans)[1]
-        )
+        if samples is self._points:
+            return slice(None)
+        return np.asarray(self._tree.query(samples / self._spans)[1])

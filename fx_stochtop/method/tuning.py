@@ -10,6 +10,7 @@ AIMED_EVERY = 2  # every second sample goes where the estimate is least sure
 BASE_STAKE = 4.0  # that of any scenario, beside its share in a risk over its probability
 NEAR_LIMIT = 0.1  # the share of a limit within which it draws samples
 LAG = 1.0  # with limits, the last step adds to each sample's distance, so decisive ones are renewed
+TIE = 1e-6  # of nearly equal candidates the first is taken, whatever the solver's rounding
 
 # What a check teaches
 MISSES = 6  # the worst underestimated scenarios, which become samples

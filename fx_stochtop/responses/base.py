@@ -7,25 +7,16 @@ import ufl
 
 from ..common import parallel
 from ..common.errors import InputError
-from ..common.overrides import owner, withdraw
+from ..common.overrides import withdraw
 from ..physics.base import Context, Expression
 from ..physics.boundary import Support
-from .evaluator import Evaluate, Solution, Solutions, StateContext, Value, Values
-from .gauge import (
-    EvaluatorAsGauge,
-    Gauge,
-    MixedGauge,
-    Reading,
-    Readings,
-    as_mixed_gauge,
-    gauge_as_evaluator,
-)
+from .gauge import Gauge, Gauges, Reading, Readings, Site, has_both_gauges
+from .values import ResponseEvaluator, Solution, Solutions, StateContext, Value
 
 __all__ = ["Gauge", "Reading", "Readings", "Response", "Site", "Solution", "Solutions"]
-Site = StateContext  # as gauges call it
 
 
-class Response:
+class Response(Gauges):
     """A number J(u, ρ) for each scenario and load case, to be minimized or limited.
 
     Give `functional` for an integral, or `evaluator` for anything else. Both state only how J
@@ -63,7 +54,7 @@ class Response:
         offers = ["is_work", "of_design", "tolerant", "mixes_quickly"]
         withdraw(cls, Response, ["functional"], ["evaluator"])
         withdraw(cls, Response, ["functional", "evaluator", "gauge"], offers)
-        if _has_both_gauges(cls):
+        if has_both_gauges(cls):
             cls.mixes_quickly = True
 
     @property
@@ -81,7 +72,7 @@ class Response:
             f"{type(self).__name__} needs a method functional(u, c), or evaluator(context)"
         )
 
-    def evaluator(self, context: StateContext) -> Evaluate:
+    def evaluator(self, context: StateContext) -> ResponseEvaluator:
         """Build the function that gives J and its partial derivatives. Both run on every rank.
 
         Write it from one `Solution` to its `Value`, as here, and return it through
@@ -102,26 +93,3 @@ class Response:
             )
 
         return context.one_by_one(evaluate)
-
-    def gauge(self, site: Site) -> Gauge:
-        """`evaluator` for one state, in other words. It may still be overridden in its place."""
-        return EvaluatorAsGauge(site, self.evaluator(site))
-
-    def mixed_gauge(self, site: Site, gauge: Gauge) -> MixedGauge:
-        """The same for many states. A class with an evaluator for many has no use for ``gauge``."""
-        if vars(owner(type(self), "evaluator")).get("mixes_quickly"):
-            return as_mixed_gauge(self.evaluator(site))
-        return as_mixed_gauge(gauge_as_evaluator(site, gauge))
-
-
-def evaluator_of(response: Response, context: StateContext) -> Evaluate:
-    """Its `evaluator`, unless it overrides the gauge."""
-    gauge = response.gauge(context)
-    if not _has_both_gauges(type(response)):
-        return gauge_as_evaluator(context, gauge)
-    mixed = response.mixed_gauge(context, gauge)
-    return lambda solutions: Values(*mixed(solutions))
-
-
-def _has_both_gauges(cls: type) -> bool:
-    return owner(cls, "gauge") is owner(cls, "mixed_gauge") is not Response

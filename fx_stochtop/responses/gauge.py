@@ -5,10 +5,11 @@ Released programs override and call them. Nothing else in the package knows them
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..common.arrays import Array
-from .evaluator import Derivatives, Evaluate, Solution, Solutions, StateContext, Value
+from ..common.overrides import owner
+from .values import Derivatives, ResponseEvaluator, Solution, Solutions, StateContext, Value, Values
 
 
 class Reading(NamedTuple):
@@ -32,34 +33,57 @@ class Readings(NamedTuple):
 
 Gauge = Callable[[Solution], Reading]
 MixedGauge = Callable[[Solutions], Readings]
+Site = StateContext
+
+
+class Gauges:
+    def gauge(self: Any, site: Site) -> Gauge:
+        """`evaluator` for one state, in other words. It may still be overridden in its place."""
+        return _EvaluatorAsGauge(site, self.evaluator(site))
+
+    def mixed_gauge(self: Any, site: Site, gauge: Gauge) -> MixedGauge:
+        """The same for many states. A class with an evaluator for many has no use for ``gauge``."""
+        for_many = vars(owner(type(self), "evaluator")).get("mixes_quickly")
+        evaluate = self.evaluator(site) if for_many else _as_evaluator(site, gauge)
+
+        def read(solutions: Solutions) -> Readings:
+            values, adjoint, is_work = evaluate(solutions)
+
+            def backward(weights: Array) -> Derivatives:
+                d_states, d_density, d_loads = adjoint(weights)
+                return d_states, d_density, d_loads + 0 * d_states
+
+            return Readings(values, backward, is_work)
+
+        return read
+
+
+def evaluator_of(response: Gauges, context: StateContext) -> ResponseEvaluator:
+    """Its `evaluator`, unless it overrides the gauge."""
+    gauge = response.gauge(context)
+    if not has_both_gauges(type(response)):
+        return _as_evaluator(context, gauge)
+    mixed = response.mixed_gauge(context, gauge)
+    return lambda solutions: Values(*mixed(solutions))
+
+
+def has_both_gauges(cls: type) -> bool:
+    return owner(cls, "gauge") is owner(cls, "mixed_gauge") is not Gauges
 
 
 @dataclass
-class EvaluatorAsGauge:
+class _EvaluatorAsGauge:
     context: StateContext
-    evaluate: Evaluate
+    evaluate: ResponseEvaluator
 
     def __call__(self, solution: Solution) -> Reading:
         value, *derivatives, aggregate, scale = self.context.for_one_state(self.evaluate, solution)
         return Reading(value, aggregate, *derivatives, scale)  # type: ignore[arg-type, call-arg]
 
 
-def gauge_as_evaluator(context: StateContext, gauge: Gauge) -> Evaluate:
+def _as_evaluator(context: StateContext, gauge: Gauge) -> ResponseEvaluator:
     def evaluate(solution: Solution) -> Value:
         r = gauge(solution)
         return Value(r.value, r.by_state, r.by_density, r.by_load, r.smooth, r.scale)
 
-    return gauge.evaluate if isinstance(gauge, EvaluatorAsGauge) else context.one_by_one(evaluate)
-
-
-def as_mixed_gauge(evaluate: Evaluate) -> MixedGauge:
-    def read(solutions: Solutions) -> Readings:
-        values, adjoint, is_work = evaluate(solutions)
-
-        def backward(weights: Array) -> Derivatives:
-            d_states, d_density, d_loads = adjoint(weights)
-            return d_states, d_density, d_loads + 0 * d_states
-
-        return Readings(values, backward, is_work)
-
-    return read
+    return gauge.evaluate if isinstance(gauge, _EvaluatorAsGauge) else context.one_by_one(evaluate)

@@ -14,8 +14,8 @@ from ..domain.region import Region, Where, as_region
 from ..domain.selection import select_averaged
 from ..physics.boundary import Support
 from .base import Response
-from .evaluator import Derivatives, Evaluate, Solution, Solutions, StateContext, Value, Values
 from .peaks import Peaks, lengths, peak
+from .values import Derivatives, ResponseEvaluator, Solution, Solutions, StateContext, Value, Values
 
 
 @dataclass
@@ -42,14 +42,14 @@ class Displacement(Response):
             if not any(self.direction):
                 raise InputError("direction is zero")
 
-    def evaluator(self, context: StateContext) -> Evaluate:
+    def evaluator(self, context: StateContext) -> ResponseEvaluator:
         domain, physics = context.domain, context.physics
         if physics.components(domain.dim) != domain.dim:
             raise InputError(f"the state of {type(physics).__name__} is no displacement")
         build = self._largest if self.direction is None else self._mean
         return build(domain, physics.complex_state)
 
-    def _largest(self, domain: Domain, harmonic: bool) -> Evaluate:
+    def _largest(self, domain: Domain, harmonic: bool) -> ResponseEvaluator:
         inside, width = _owned_nodes_in(self.where, domain), domain.dim * (1 + harmonic)
 
         def evaluate(solutions: Solutions) -> Values:
@@ -60,7 +60,7 @@ class Displacement(Response):
 
         return evaluate
 
-    def _mean(self, domain: Domain, harmonic: bool) -> Evaluate:
+    def _mean(self, domain: Domain, harmonic: bool) -> ResponseEvaluator:
         direction = np.array(checks.vector("direction", self.direction, [domain.dim]))
         along = np.kron(np.eye(1 + harmonic), direction / np.linalg.norm(direction))
         shares = select_averaged(self.where, domain)
@@ -100,7 +100,7 @@ class Temperature(Response):
         """The coldest support, or half a per cent of a limit in kelvin would be 1.5 degrees."""
         return min((float(np.min(support.value)) for support in supports), default=0.0)
 
-    def evaluator(self, context: StateContext) -> Evaluate:
+    def evaluator(self, context: StateContext) -> ResponseEvaluator:
         domain, comm = context.domain, context.domain.comm
         if context.physics.components(domain.dim) != 1 or context.physics.complex_state:
             raise InputError(f"the state of {type(context.physics).__name__} is no temperature")

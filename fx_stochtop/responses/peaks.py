@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, pieces
-from .evaluator import Solutions
+from .values import Solutions
 
 TINY = 1e-300  # in place of a divisor of 0, whose dividend is 0 too
 NEGLIGIBLE = 1e-12  # a term of a P-norm, against the largest

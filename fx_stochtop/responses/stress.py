@@ -14,8 +14,8 @@ from ..domain.domain import Domain
 from ..domain.region import Where, as_region
 from ..physics.base import Expression, is_linear_in, real_and_imaginary
 from .base import Response
-from .evaluator import Derivatives, Evaluate, Solutions, StateContext, Values
 from .peaks import Peaks, lengths
+from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Stress(Response):
         if self.outside is not None:
             self.outside = as_region("outside", self.outside)
 
-    def evaluator(self, context: StateContext) -> Evaluate:
+    def evaluator(self, context: StateContext) -> ResponseEvaluator:
         physics, counted = context.physics, self._counted(context.domain)
         if (von_mises := VonMises.of(context)) is None:
             raise InputError(

@@ -8,7 +8,7 @@ import ufl
 from ..common.arrays import Array, as_complex, as_real
 from ..physics.base import Context, Expression
 from .base import Response
-from .evaluator import Derivatives, Evaluate, Solutions, StateContext, Values
+from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Compliance(Response):
 
     is_work = tolerant = mixes_quickly = True
 
-    def evaluator(self, context: StateContext) -> Evaluate:
+    def evaluator(self, context: StateContext) -> ResponseEvaluator:
         comm, width = context.domain.comm, context.physics.components(context.domain.dim)
 
         def work(solutions: Solutions) -> Values:

@@ -72,14 +72,12 @@ def tags_by_key(grid: Grid) -> dict[str, Tag]:
 
 
 def describe_mesh(grid: Grid) -> str:
-    lines = [
-        f"Mesh: {len(grid.cells):,} cells ({'second-order ' * (grid.degree > 1)}{grid.cell_type}) "
-        f"and {len(grid.points):,} {'corners' if grid.degree > 1 else 'nodes'}, "
-        + _bounds(grid.points)
-    ]
+    order, nodes = ("second-order ", "corners") if grid.degree > 1 else ("", "nodes")
+    counts = f"{len(grid.cells):,} cells ({order}{grid.cell_type}) and {len(grid.points):,} {nodes}"
+    lines = [f"Mesh: {counts}, {_bounds(grid.points)}"]
     tags = tags_by_key(grid)
     width = max(map(len, map(repr, tags)), default=0)
-    kinds = [*("nodes", "edges", "faces")[: grid.points.shape[1]], "cells"]
+    kinds = [*(nodes, "edges", "faces")[: grid.points.shape[1]], "cells"]
     for key, tag in tags.items():
         count, points = f"{len(tag.entities):,} {kinds[tag.dim]}", grid.points[tag.entities.ravel()]
         lines.append(f"  tag {key!r:{width}}  {count:>13}, {_bounds(points)}")

@@ -146,7 +146,7 @@ class Run:
             "response": analysis.goals.objective[0].name,
             "breaches": self._breaches and asdict(self._breaches),
             "ranks": analysis.comm.size,
-            "groups": analysis.domain.groups.count,
+            "groups": analysis.groups.count,
             "solver": analysis.model.backend.settings.kind.name.lower(),
             "update": "mma" if self._plan.moving_asymptotes else "oc",
             "selections": {
@@ -191,7 +191,7 @@ class Run:
         stream = None if options.quiet else sys.stdout
         with watched_evaluation(options.comm, stream, advice) as observe:
             with self._plan.analysis.whole as analysis:
-                settled = options.groups or analysis.domain.groups.count == options.comm.size
+                settled = options.groups or analysis.groups.count == options.comm.size
                 span = analysis.equations.span
                 if settled or (span.others if span else analysis.scenarios).count == 1:
                     result.statistics = statistics(analysis, physical, observe=observe)

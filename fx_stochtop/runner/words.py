@@ -27,7 +27,7 @@ def describe_plan(plan: Plan, done: int) -> str:
     analysis = plan.analysis.whole
     return (
         f"{plan.problem.name}: {analysis.cells.count:,} cells, {analysis.scenarios}, "
-        f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.domain.groups.count}"
+        f"batch {plan.batch}, ranks {analysis.comm.size}, groups {analysis.groups.count}"
         f"\nelements: {('linear', 'quadratic')[analysis.domain.degree - 1]}"
         f"\nsolver: {analysis.model.backend.settings.kind}"
         f"\nestimate: {_estimator(plan)}"

@@ -1,6 +1,6 @@
 """Back ends: ways to solve with the matrix A(ρ) of the bilinear form, and to differentiate it.
 
-`Assembled` takes any form. Each faster one has a method ``of``, which gives None unless the forms
+`General` takes any form. Each faster one has a method ``of``, which gives None unless the forms
 meet its needs.
 """
 
@@ -109,8 +109,8 @@ class Backend(ABC):
         """Give the solver the matrix, with the identity's rows and columns at fixed unknowns."""
 
 
-class Assembled(Backend):
-    """The general way: DOLFINx assembles the form, and UFL takes its derivative."""
+class General(Backend):
+    """For any form: DOLFINx assembles the form, and UFL takes its derivative."""
 
     def __init__(self, forms: Forms, settings: SolverSettings) -> None:
         super().__init__(forms, settings)

@@ -10,7 +10,7 @@ from ..common import parallel
 from ..common.errors import InputError
 from ..domain.domain import Domain
 from .assembled import AssembledSolver
-from .backends import Assembled, Backend, Cellwise
+from .backends import Backend, Cellwise, General
 from .base import Kind, SolverSettings
 from .forms import Forms
 from .multigrid.fallback import MultigridElseMumps
@@ -39,7 +39,7 @@ def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Bac
         fast = fast or Cellwise.of(forms, replace(settings, kind=Kind.MULTIGRID), multigrid)
     elif space.cell_entries <= MOST_CELL_ENTRIES * space.comm.size:
         fast = fast or Cellwise.of(forms, settings, AssembledSolver)
-    return fast or Assembled(forms, settings)
+    return fast or General(forms, settings)
 
 
 def may_use_multigrid(solver: str, options: Mapping[str, Any]) -> bool:

@@ -10,10 +10,11 @@ from ..common.arrays import Array
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
 from ..physics.base import Context, Physics, depends_on_design, parameters_in, simp_law
-from ..responses.base import Response, evaluator_of
-from ..responses.evaluator import Evaluate, StateContext
+from ..responses.base import Response
+from ..responses.gauge import evaluator_of
 from ..responses.stress import VonMises
 from ..responses.totals import Compliance, OfPhysics
+from ..responses.values import ResponseEvaluator, StateContext
 from .space import StateSpace
 
 # By what asks for each, such as "constraint 2". None is the physics' own.
@@ -49,7 +50,7 @@ class Forms:
         own = self._own_response()
         domain.form_inputs.add(physics, *filter(None, responses.values()))
         self.responses = [response or own for response in responses.values()]
-        self.evaluators: list[Evaluate] = []
+        self.evaluators: list[ResponseEvaluator] = []
         for asker, response in zip(responses, self.responses, strict=True):
             with naming(asker):
                 self.evaluators.append(evaluator_of(response, state))

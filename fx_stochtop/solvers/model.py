@@ -17,7 +17,7 @@ import numpy as np
 
 from ..common.arrays import Array, Indices
 from ..domain.case import Case
-from ..responses.evaluator import Solutions
+from ..responses.values import Solutions
 from .backends import Backend
 from .base import Accuracy
 from .residual import ResidualCheck
@@ -104,7 +104,8 @@ class Model:
         """Loadings with one matrix are solved together. Each result holds until the next."""
         accuracy = task.rough or self.accuracy
         pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
-        for case, superpositions in loadings:
+        for loading in loadings:
+            case, superpositions = loading
             solutions = [
                 Solutions(*next(pairs), each.coordinates, density, task.sharpness, task.smooth)
                 for each in superpositions
@@ -114,7 +115,7 @@ class Model:
                 rows = (each.coordinates[each.places[0]] for each in superpositions)
                 states = [row @ s.states for row, s in zip(rows, solutions, strict=True)]
                 self.residual_check.check(case, states)
-            yield Solved(self, solutions, superpositions, task)
+            yield Solved(self, solutions, loading, task)
 
     def states(self, density: Array, penalty: float, case: Case) -> Array:
         """The owned state of each load case. The forms are left in this case."""
@@ -150,15 +151,11 @@ class Solved:
     """
 
     def __init__(
-        self,
-        model: Model,
-        solutions: list[Solutions],
-        superpositions: Sequence[Superposition],
-        task: Task,
+        self, model: Model, solutions: list[Solutions], loading: Loading, task: Task
     ) -> None:
         self._model, self._solutions = model, solutions
         self._accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else model.accuracy
-        self._places = [superposition.places for superposition in superpositions]
+        self._places = [superposition.places for superposition in loading.superpositions]
         self._evaluated = [[*map(evaluate, solutions)] for evaluate in model.forms.evaluators]
         self.values = np.array(
             [[v.values[p] for v, p in zip(r, self._places, strict=True)] for r in self._evaluated]

@@ -17,7 +17,7 @@ from ..common.errors import InputError
 from ..domain.case import STIFFNESS, Case
 from ..physics.base import Pencil, mass_law
 from .assembled import CellwiseMatrix
-from .backends import Assembled, Backend
+from .backends import Backend, General
 from .base import Accuracy, Solver, SolverSettings
 from .cellwise import CellMatrices, cell_matrices
 from .forms import Forms
@@ -78,7 +78,7 @@ class KrylovBasis:
 
 
 class Projected(Backend):
-    """A = k K + m M, projected on a `KrylovBasis` of each load. If that fails, `Assembled`."""
+    """A = k K + m M, projected on a `KrylovBasis` of each load. If that fails, `General`."""
 
     shares_matrix = False  # a basis takes much memory, so one scenario at a time
     self_adjoint = True
@@ -96,16 +96,11 @@ class Projected(Backend):
         return None if k is None or m is None else cls(forms, settings, pencil, k, m)
 
     def __init__(
-        self,
-        forms: Forms,
-        settings: SolverSettings,
-        pencil: Pencil,
-        stiffness: CellMatrices,
-        mass: CellMatrices,
+        self, forms: Forms, settings: SolverSettings, pencil: Pencil, *cells: CellMatrices
     ) -> None:
         super().__init__(forms, settings)
-        self._pencil, self._real = pencil, mass.space
-        self._stiffness, self._mass = CellwiseMatrix(stiffness), CellwiseMatrix(mass)
+        self._pencil, self._real = pencil, cells[0].space
+        self._stiffness, self._mass = map(CellwiseMatrix, cells)
         self.solver = state_solver(self._stiffness.petsc, self._real, settings, symmetric=True)
         self._bases: dict[int, KrylovBasis] = {}  # by the number of the load
         self._parameters = [*forms.context.parameters.keys() & {STIFFNESS}]
@@ -144,12 +139,12 @@ class Projected(Backend):
         (of_k, of_m), width, states = self._factors, self._real.width, []
         for number, load in enumerate(as_complex(rows, width).real):
             if (state := self._basis(number, load).solve(of_k, of_m - self._shift * of_k)) is None:
-                return self._assembled().solve(rows, accuracy)
+                return self._fallback().solve(rows, accuracy)
             states.append(state)
         return as_real(np.array(states), width)
 
     def solve_adjoint(self, rows: Array, accuracy: Accuracy) -> Array:
-        return self._assembled().solve_adjoint(rows, accuracy)
+        return self._fallback().solve_adjoint(rows, accuracy)
 
     def derivative(self, u: Array, z: Array) -> Array:
         """The block system's is the real part of the complex system's."""
@@ -166,11 +161,11 @@ class Projected(Backend):
         matrix.setOption(PETSc.Mat.Option.SPD, True)
 
     @cached_property
-    def _general(self) -> Assembled:
+    def _general(self) -> General:
         with self.space.domain.groups.alone():
-            return Assembled(self.forms, self.settings)
+            return General(self.forms, self.settings)
 
-    def _assembled(self) -> Assembled:
+    def _fallback(self) -> General:
         before = self._general.factorizations
         self._general.factorize(*self._scenario)
         self.factorizations += self._general.factorizations - before

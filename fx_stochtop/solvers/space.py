@@ -68,21 +68,18 @@ class StateSpace:
 
     def doubled(self) -> "StateSpace":
         """Room for a real and an imaginary part."""
-        fixed = self.fixed.reshape(-1, self.width)
-        values, springs = (a.reshape(-1, self.width) for a in (self.prescribed, self.springs))
-        return StateSpace(
-            self.domain,
-            np.hstack([fixed, fixed]),
-            np.hstack([values, 0 * values]),
-            np.hstack([springs, -springs]),  # the imaginary rows are negated
-            self.load_cases,
-        )
+        fixed, values, springs = self._by_node()
+        # The imaginary rows are negated.
+        held = np.tile(fixed, 2), np.hstack([values, 0 * values]), np.hstack([springs, -springs])
+        return StateSpace(self.domain, *held, self.load_cases)
 
     def real_part(self) -> "StateSpace":
         """The inverse of `doubled`."""
-        arrays: tuple[np.ndarray, ...] = self.fixed, self.prescribed, self.springs
-        fixed, values, springs = (a.reshape(-1, self.width)[:, : self.width // 2] for a in arrays)
+        fixed, values, springs = (array[:, : self.width // 2] for array in self._by_node())
         return StateSpace(self.domain, fixed, values, springs, self.load_cases)
+
+    def _by_node(self) -> list[np.ndarray]:
+        return [a.reshape(-1, self.width) for a in (self.fixed, self.prescribed, self.springs)]
 
     def local(self, owned: Array) -> Array:
         """With its ghosts."""

@@ -2,24 +2,22 @@
 
 import os
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..common import checks
 from ..common.errors import InputError, naming
-from ..constraint import Constraint
-from ..design.settings import Design, Passive
+from ..design.settings import Design
 from ..design.symmetry import Symmetry
 from ..domain.mesh import Box, MeshFile
 from ..method.risk import RISKS
 from ..method.settings import Method
 from ..physics.base import Physics
-from ..physics.boundary import Spring, Support
 from ..physics.elasticity import Elasticity
 from ..physics.harmonic import Harmonic
 from ..physics.heat import Heat
-from ..physics.loads import Load
-from ..problem import Problem
+from ..problem import LISTED, Problem
 from ..readers.files import decode, read_bytes
 from ..readers.tables import read_npy
 from ..uncertainty.base import Uncertainty
@@ -54,6 +52,7 @@ LISTS = {
     "constraint": "constraints",
 }
 KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
+MESH_KEYS = ("cells", "size", "file", "tag_files", "cell_size", "fill")
 PATH_KEYS = ("file", "tag_files", "data", "samples", "initial", "inside")
 MOST_BYTES = 50_000_000
 
@@ -77,19 +76,18 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         raise InputError("the table [mesh] is missing")
     tables = {key: _with_paths(value, folder) for key, value in tables.items()}
 
-    def entries(key: str) -> list[tuple[str, Any]]:
-        if not isinstance(tables.get(key, []), list):
+    def listed(key: str) -> list[Any]:
+        if not isinstance(entries := tables.get(key, []), list):
             raise InputError(f"{key} is a list: write [[{key}]], with double brackets")
-        return [(f"{key} {number}", table) for number, table in enumerate(tables.get(key, []), 1)]
-
-    def listed[T](key: str, kind: type[T]) -> list[T]:
-        return [checks.construct(name, kind, table) for name, table in entries(key)]
+        if key == "uncertainty":
+            build = partial(checks.construct_kind, kinds=UNCERTAINTIES)
+        else:
+            build = partial(checks.construct, kind=LISTED[LISTS[key]])
+        return [build(f"{key} {n}", table=table) for n, table in enumerate(entries, 1)]
 
     mesh = checks.instance("mesh", tables["mesh"], dict)
     for key in mesh:
-        checks.key(
-            "mesh: the key", key, ("cells", "size", "file", "tag_files", "cell_size", "fill")
-        )
+        checks.key("mesh: the key", key, MESH_KEYS)
     if mesh.keys() - {"cells", "size"} and mesh.keys() & {"cells", "size"}:
         raise InputError("mesh: give file, or cells and size, not both")
     symmetry = tables.get("symmetry")
@@ -97,18 +95,10 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         name=tables["name"],
         mesh=checks.construct("mesh", Box if mesh.keys() <= {"cells", "size"} else MeshFile, mesh),  # type: ignore[arg-type]
         physics=checks.construct_kind("physics", PHYSICS, tables.get("physics", {}), "elasticity"),
-        supports=listed("support", Support),
-        springs=listed("spring", Spring),
-        loads=listed("load", Load),
-        passive=listed("passive", Passive),
-        uncertainties=[
-            checks.construct_kind(name, UNCERTAINTIES, table)
-            for name, table in entries("uncertainty")
-        ],
+        **{attribute: listed(key) for key, attribute in LISTS.items()},
         design=checks.construct("design", Design, tables.get("design", {})),
         symmetry=None if symmetry is None else checks.construct("symmetry", Symmetry, symmetry),
         objective=checks.construct_kind("objective", RISKS, tables.get("objective", {}), "mean"),
-        constraints=listed("constraint", Constraint),
         method=checks.construct("method", Method, tables.get("method", {})),
     )
 

@@ -68,13 +68,10 @@ class Factor:
             *corners, loss = checks.items("its result", boxes, [3])
             loss = checks.number("the loss", loss, least=0)
         # A box may be open on a side.
-        margin, shape = domain.cell_size, (len(self.scenarios), domain.dim)
-        lower, upper = (
-            self._checked("as_holes", np.nan_to_num(corner, nan=np.nan), shape).clip(
-                domain.lower - margin, domain.upper + margin
-            )
-            for corner in corners
-        )
+        room = domain.lower - domain.cell_size, domain.upper + domain.cell_size
+        shape = len(self.scenarios), domain.dim
+        finite = (np.nan_to_num(corner, nan=np.nan) for corner in corners)
+        lower, upper = (self._checked("as_holes", c, shape).clip(*room) for c in finite)
         return Holes(lower, upper, loss)
 
     def _checked(self, method: str, result: Array, shape: tuple[int, ...]) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..common import parallel
-from ..common.arrays import RAREST, Array, Indices, Mask
+from ..common.arrays import RAREST, Array, Indices, Mask, extents
 from ..common.errors import InputError, naming, warn
 from ..common.sequences import halton
 from ..domain.case import STIFFNESS, Case
@@ -219,7 +219,7 @@ class ScenarioSpace:
 
     def originals(self, points: Array) -> Indices:
         """For each point, the first among itself and its mirror images."""
-        scale = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1)
+        scale = extents(points)
         gaps, images = KDTree(points / scale).query(np.array(self.images(points)) / scale)
         own = np.arange(len(points))
         return np.asarray(np.where(gaps < 1e-9, np.minimum(own, images), own).min(axis=0))

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, distinct_rows
-from ..evaluation.outcomes import first_worst
+from ..common.arrays import Array, distinct_rows, first_largest
 from ..evaluation.verdict import Verdict
 from ..result import Result, Statistics
 from . import wording
@@ -34,7 +33,7 @@ class Spread:
 
     @property
     def worst_row(self) -> int:
-        return first_worst(self.sign * self.values)
+        return first_largest(self.sign * self.values)
 
 
 def spreads_of(statistics: Statistics, objective: str) -> list[Spread]:

@@ -85,7 +85,7 @@ def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) ->
     for outline in setup.outlines:
         scene.line(np.vstack([outline, outline[:1]]), "darkorange")
     sizes = [(np.linalg.norm(a.force), np.linalg.norm(a.moment)) for a in setup.arrows]
-    longest = np.max([(0, 0), *sizes], axis=0)
+    longest = np.reshape(sizes, (-1, 2)).max(axis=0, initial=0)
     for arrow in (arrow for arrow in setup.arrows if arrow.load_case in (None, case)):
         _draw_arrow(scene, arrow, ARROW * scene.size, longest)
 
@@ -102,9 +102,8 @@ def _draw_arrow(scene: Scene, arrow: Arrow, length: float, longest: Array) -> No
             shown = vector / size * length * max(0.2, size / longest[heads - 1])
             scene.arrow(arrow.start, shown, colour, not arrow.label, heads)
             end = arrow.start + shown * (1 + 0.15 * length / np.linalg.norm(shown))
-    turning = (
-        {1: " ↺", -1: " ↻"}.get(np.sign(arrow.moment[0]), "") if len(arrow.moment) == 1 else ""
-    )
+    turn = arrow.moment[0] if len(arrow.moment) == 1 else 0
+    turning = " ↺" if turn > 0 else " ↻" if turn < 0 else ""
     if arrow.label:
         scene.label(end, arrow.label + turning, colour)
 

@@ -24,7 +24,7 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers import cellwise, choose, pencil
-from fx_stochtop.solvers.backends import Assembled, Cellwise
+from fx_stochtop.solvers.backends import Cellwise, General
 from fx_stochtop.solvers.base import Kind
 from fx_stochtop.solvers.condensation import Condensation
 
@@ -103,7 +103,7 @@ def test_cell_matrices_equal_assembly(name, monkeypatch):
     fast = solve(FEATURES[name])
     monkeypatch.setattr(choose, "MOST_CELL_ENTRIES", 0)
     general = solve(FEATURES[name])
-    assert isinstance(fast[2], Cellwise) and isinstance(general[2], Assembled)
+    assert isinstance(fast[2], Cellwise) and isinstance(general[2], General)
     assert_same(fast, general)
 
 
@@ -125,7 +125,7 @@ def test_forms_that_only_look_like_compliance(term):
             return (c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) + term(u, v, c)) * c.dx
 
     problem = beam(physics=Odd(), loads=[fx.Load({"x": 16}, 1)], uncertainties=[])
-    assert isinstance(solve(problem)[2], Assembled)
+    assert isinstance(solve(problem)[2], General)
     assert fx.taylor_test(problem) > 1.9
 
 

@@ -43,13 +43,8 @@ class Model:
 
     def read(self, card: Card, instance: str = "") -> None:
         """A card of a part is read once for each ``instance`` of it."""
-        readers = {
-            "NODE": self._read_nodes,
-            "ELEMENT": self._read_elements,
-            "NSET": self._read_set,
-            "ELSET": self._read_set,
-            "SURFACE": self._read_surface,
-        }
+        readers = {"NODE": self._read_nodes, "ELEMENT": self._read_elements}
+        readers |= {"NSET": self._read_set, "ELSET": self._read_set, "SURFACE": self._read_surface}
         if card.keyword in readers:
             readers[card.keyword](card, instance)
         elif card.keyword in (*SECTIONS, *CONSTANTS):

@@ -68,8 +68,8 @@ class Raster:
         offsets = np.array(AROUND[len(self.counts) - (across is not None)])
         if across is not None:
             offsets = np.insert(offsets, across, 0, axis=1)
-        first, others = (np.ravel_multi_index(p.T, self.counts + 1) for p in (positions, offsets))
-        return np.asarray(first[:, None] + others)
+        strides = np.cumprod([1, *self.counts[:0:-1] + 1])[::-1]
+        return np.asarray((positions @ strides)[:, None] + offsets @ strides)
 
 
 def best_raster(solids: dict[int, Solid], size: float, volume: float) -> tuple[Raster, Indices]:

@@ -20,9 +20,7 @@ def deck(model: CutModel) -> str:
     model = _on_edges(model)
     nodes = np.unique(model.grid.cells[model.elements])
     # Elements that are alike in every step share a set.
-    factors = np.vectorize(lambda value: float(FACTOR.format(value)))(
-        np.transpose([step.factors for step in model.steps])
-    )
+    factors = np.transpose([[float(FACTOR.format(f)) for f in s.factors] for s in model.steps])
     rows, sets = np.unique(factors, axis=0, return_inverse=True)
     levels, materials = np.unique(rows, return_inverse=True)
     lines = [

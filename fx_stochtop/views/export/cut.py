@@ -6,12 +6,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ...analysis.equations import Equations
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices, Mask, first_largest
 from ...common.errors import InputError, warn
 from ...design.parametrization import PhysicalDensity
 from ...domain.case import Case
 from ...evaluate import analysing
-from ...evaluation.outcomes import first_worst
 from ...physics.base import simp_law
 from ...physics.elasticity import Solid
 from ...readers.grid import Grid, bodies_of, connected
@@ -85,7 +84,7 @@ def worst_scenario(statistics: Statistics) -> dict[str, float]:
     if worst := (verdict.cut or verdict).worst:
         return worst
     responses = statistics.limited[:, statistics.constraints.index(verdict)]
-    row = first_worst(verdict.sign * responses)
+    row = first_largest(verdict.sign * responses)
     return dict(zip(statistics.names, statistics.points[row].tolist(), strict=True))
 
 

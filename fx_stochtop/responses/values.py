@@ -96,7 +96,7 @@ class Values(NamedTuple):
     is_work: bool = False
 
 
-Evaluate = Callable[[Solutions], Values]
+ResponseEvaluator = Callable[[Solutions], Values]
 
 
 @dataclass
@@ -133,7 +133,7 @@ class StateContext:
         derivative = ufl.algorithms.expand_derivatives(derivative)
         return None if derivative.empty() else self.compile(derivative)
 
-    def one_by_one(self, evaluate: Callable[[Solution], Value]) -> Evaluate:
+    def one_by_one(self, evaluate: Callable[[Solution], Value]) -> ResponseEvaluator:
         """The evaluator that calls a function once for each scenario, with its state in ``u``."""
 
         def evaluate_all(solutions: Solutions) -> Values:
@@ -163,7 +163,7 @@ class StateContext:
 
         return evaluate_all
 
-    def for_one_state(self, evaluate: Evaluate, solution: Solution) -> Value:
+    def for_one_state(self, evaluate: ResponseEvaluator, solution: Solution) -> Value:
         """The inverse of `one_by_one`."""
         state, load, density, sharpness = solution
         true, smooth = (

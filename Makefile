@@ -1,5 +1,6 @@
 # Every target first builds .venv, and runs inside it.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+unexport PYTHONDONTWRITEBYTECODE
 
 # The tests that start no process and draw little
 QUICK = tests/analysis tests/design tests/method tests/physics tests/responses tests/readers/test_tables.py \

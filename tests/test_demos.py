@@ -62,7 +62,6 @@ def run(command, out):
     return found["estimate"], found["exact"]["mean"], found["exact"]["scenarios"]
 
 
-@pytest.mark.collective
 @pytest.mark.parametrize("command", RUNS)
 def test_demo(command, folder):
     assert run(command, "out") == pytest.approx(RUNS[command], rel=1e-6)

@@ -64,7 +64,7 @@ def test_problem_file(folder):
 
 
 def test_your_part(folder):
-    """On larger cells, and for a few iterations under a limit that they meet."""
+    """On one rank and larger cells, and for a few iterations under a limit that they meet."""
     problem = text("demos/engine_bracket.toml")
     assert all(block in problem for block in blocks("docs/your-part.md", "toml"))
     changes = {"size = 2": "size = 4", "radius = 4": "radius = 6", "120": "1200", "37": "7"}
@@ -79,6 +79,7 @@ def test_your_part(folder):
     activated = {**ENVIRONMENT, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     *script, calculix = blocks("docs/your-part.md", "sh")
     script = "".join(script + [calculix] * bool(shutil.which("ccx"))).replace("size 2", "size 4")
+    script = script.replace("mpirun -n 2 ", "")
     subprocess.run(["sh", "-ec", script], env=activated, stdin=subprocess.DEVNULL, check=True)
     for file in re.findall(r"results/[\w/-]+\.\w+", text("docs/your-part.md")):
         assert Path(file).exists(), file

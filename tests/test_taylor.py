@@ -16,8 +16,13 @@ from helpers import (
 import fx_stochtop as fx
 
 
-@pytest.mark.parametrize("name", FEATURES)
-@pytest.mark.collective
+# test_partitions.py holds every feature's steps on several ranks against those on one.
+ON_RANKS = ("limits", "load table", "own PDE", "overhang", "quadratic, harmonic")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.collective] * (n in ON_RANKS)) for n in FEATURES]
+)
 def test_second_order(name):
     assert fx.taylor_test(FEATURES[name]) == pytest.approx(2, abs=0.15)
 

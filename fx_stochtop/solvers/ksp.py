@@ -19,12 +19,12 @@ class ConvergenceError(RunError):
 
 
 def set_up(ksp: Any, options: Mapping[str, Any], users: Mapping[str, Any]) -> None:
-    """The ``users`` options replace our own."""
+    """``options`` include the user's own."""
     if not PETSc.Options().hasName("options_left"):
         PETSc.Options()["options_left"] = False  # or PETSc lists our unused defaults at exit
     prefix = next(_prefixes)
     database: Any = PETSc.Options(prefix)
-    for key, value in {**options, **users}.items():
+    for key, value in options.items():
         database[key] = value
     ksp.setOptionsPrefix(prefix)
     try:

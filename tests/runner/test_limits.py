@@ -81,7 +81,6 @@ def test_an_extension_never_ends_on_a_worse_design(folder):
 
 
 @pytest.mark.pictures
-@pytest.mark.collective
 def test_a_limit_that_cannot_be_met(folder):
     problem = lightest(fx.Constraint("compliance", 50), uncertainties=[], method=SHORT)
     with pytest.raises(LimitError, match="compliance at most 50 is .* least violation") as error:

@@ -114,7 +114,8 @@ class Stack:
         self._ksp.getPC().setType("python")
         self._ksp.getPC().setPythonContext(SimpleNamespace(apply=self._apply))
         own_test = "ksp_rtol" not in users
-        ksp.set_up(self._ksp, OPTIONS | ({} if own_test else ksp.TRUE_RESIDUAL), users)
+        options = OPTIONS | ({} if own_test else ksp.TRUE_RESIDUAL)
+        ksp.set_up(self._ksp, {**options, **users}, users)
         if own_test:
             self._ksp.setConvergenceTest(self._verdict)
 

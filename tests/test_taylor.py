@@ -15,7 +15,6 @@ from helpers import (
 
 import fx_stochtop as fx
 
-
 # test_partitions.py holds every feature's steps on several ranks against those on one.
 ON_RANKS = ("limits", "load table", "own PDE", "overhang", "quadratic, harmonic")
 

@@ -213,3 +213,30 @@ def test_the_stress_of_a_part_that_expands_freely():
         for own in (rollers, [*rollers, fx.Support({"x": 16}, ["x"])])
     )
     assert free.von_mises.max() < 1e-9 and held.von_mises == pytest.approx(0.01)
+
+
+def test_an_evaluator_is_not_lost_under_an_inherited_gauge():
+    class Old(fx.Compliance):
+        def gauge(self, site):
+            return fx.Compliance().gauge(site)
+
+    class New(Old):
+        def evaluator(self, context):
+            return fx.Displacement().evaluator(context)
+
+    with pytest.raises(fx.InputError, match="New has an evaluator, and inherits a gauge from Old"):
+        fx.evaluate(np.ones(96), beam(objective=fx.Mean(response=New())))
+
+
+@pytest.mark.parametrize(
+    ("build", "error", "words"),
+    [
+        (lambda context: None, fx.InputError, "must return a function"),
+        (lambda context: lambda solution: solution.load, fx.InputError, "one_by_one"),
+        (lambda c: c.one_by_one(lambda s: s.density.fill(0)), ValueError, "read-only"),
+    ],
+)
+def test_slips_in_an_evaluator(build, error, words):
+    slip = type("Slip", (fx.Response,), {"evaluator": staticmethod(build)})()
+    with pytest.raises(error, match=words):
+        fx.evaluate(np.ones(96), beam(objective=fx.Mean(response=slip)))

@@ -116,6 +116,7 @@ class Equations:
             if (task.gradient or task.rough) and not self.warm:
                 self.model.backend.starts = None
             density, derivative = physical.in_scenario(batch[0].case)
+            density.flags.writeable = False  # users' responses get it
             for solved in self.model.solve(density, physical.penalty, batch, task):
                 yield solved, derivative
 

@@ -1,6 +1,6 @@
 """`Response.gauge` and `Response.mixed_gauge`: the same as an evaluator, in other words.
 
-Released programs override and call them. Nothing else in the package knows them.
+Released programs override and call them, so `evaluator_of` builds every response through them.
 """
 
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..common.overrides import owner
 from .values import Derivatives, ResponseEvaluator, Solution, Solutions, StateContext, Value, Values
 
@@ -39,7 +40,9 @@ Site = StateContext
 class Gauges:
     def gauge(self: Any, site: Site) -> Gauge:
         """`evaluator` for one state, in other words. It may still be overridden in its place."""
-        return _EvaluatorAsGauge(site, self.evaluator(site))
+        if not callable(evaluate := self.evaluator(site)):
+            raise InputError(f"evaluator must return a function, not {evaluate!r}")
+        return _EvaluatorAsGauge(site, evaluate)
 
     def mixed_gauge(self: Any, site: Site, gauge: Gauge) -> MixedGauge:
         """The same for many states. A class with an evaluator for many has no use for ``gauge``."""
@@ -60,6 +63,12 @@ class Gauges:
 
 def evaluator_of(response: Gauges, context: StateContext) -> ResponseEvaluator:
     """Its `evaluator`, unless it overrides the gauge."""
+    newer, older = (owner(type(response), name) for name in ("evaluator", "gauge"))
+    if older not in (Gauges, newer) and issubclass(newer, older):
+        raise InputError(
+            f"{newer.__name__} has an evaluator, and inherits a gauge from {older.__name__}, which "
+            "may ignore that. Override the same method in both"
+        )
     gauge = response.gauge(context)
     if not has_both_gauges(type(response)):
         return _as_evaluator(context, gauge)

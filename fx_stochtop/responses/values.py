@@ -26,7 +26,7 @@ class Solution(NamedTuple):
     Attributes:
         state: u at the owned nodes, with the components of each node side by side.
         load: The right-hand side F, in the same order.
-        density: ρ in the owned cells.
+        density: ρ in the owned cells. All responses share it, so it is read-only.
         sharpness: The exponent P of a P-norm that smooths a maximum.
     """
 
@@ -78,6 +78,8 @@ class Solutions(NamedTuple):
     def state(self) -> Array:
         raise InputError("return a function of one Solution through context.one_by_one(function)")
 
+    load = state
+
 
 # By the states uₖ, by the density, and by the loads Fₖ. A plain 0 stands for an array of zeros.
 Derivatives = tuple[Array, Array | float, Array | float]
@@ -104,7 +106,8 @@ class StateContext:
     """What an evaluator is built from.
 
     Attributes:
-        domain: The mesh on this rank, with its nodes, cells and regions.
+        domain: The mesh on this rank, with its nodes, cells and regions. Sum over its ``comm``:
+            the other ranks of COMM_WORLD may be at other scenarios.
         u: The state as a DOLFINx function, for use in forms.
         c: The density and the parameters. They are those of the scenario that is evaluated.
     """
@@ -187,4 +190,4 @@ class StateContext:
         if not all(fitting):
             raise InputError("a Value's derivatives must be flat, like the state and the density")
         if len(values) > 1 and not np.allclose(values, values[0], 1e-9, 0, equal_nan=True):
-            raise InputError("a response differs between ranks. Sum it with comm.allreduce")
+            raise InputError("a response differs between ranks. Use context.domain.comm.allreduce")

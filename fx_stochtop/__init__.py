@@ -36,6 +36,7 @@ from .responses.totals import Compliance, Volume
 from .responses.values import Value
 from .result import Result, Statistics
 from .runner.run import run
+from .runner.verify import verify
 from .storage.problem_file import read_problem
 from .storage.results import load
 from .taylor import taylor_test
@@ -115,4 +116,5 @@ __all__ = [
     "taylor_test",
     "topS140",
     "topS140_load",
+    "verify",
 ]

@@ -31,27 +31,10 @@ def statistics(
     seed: int = 0,
     observe: Observer | None = None,
 ) -> Statistics:
-    started, scenarios, goals = time.perf_counter(), analysis.scenarios, analysis.goals
+    started, goals = time.perf_counter(), analysis.goals
     examine = Examination(analysis, samples, seed, observe)
-    listed = examine.listed(physical)
-    refined = examine.refined(physical, listed)
-    objective = listed.worst_goal(goals.objective)
-    summary = Statistics(
-        exact=listed.exact,
-        coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
-        points=listed.points,
-        probabilities=listed.probabilities,
-        responses=listed.table[:, objective.column].copy(),
-        objective=listed.value(objective),
-        von_mises=von_mises(analysis.equations, physical, _worst_point(goals, refined)),
-        seconds=0,
-        load_case=objective.load_case,
-    )
-    if listed.exact:
-        responses = listed.table[:, objective.column] * (objective.column != VOLUME)
-        _warn_of_peaks(scenarios, responses * listed.probabilities)
-    if refined is not listed and objective in examine.goals:
-        _refine_objective(summary, refined.worst_goal(goals.objective), refined)
+    summary, listed, refined = of_objective(examine, physical)
+    summary.von_mises = von_mises(analysis.equations, physical, _worst_point(goals, refined))
     if goals.constraints:
         _add_verdicts(summary, examine, physical, listed, refined)
     else:
@@ -63,6 +46,32 @@ def statistics(
     summary.driven = driven.name if summary.drivers else None
     summary.seconds = time.perf_counter() - started
     return summary
+
+
+def of_objective(
+    examine: Examination, physical: PhysicalDensity
+) -> tuple[Statistics, Outcomes, Outcomes]:
+    """The objective's statistics alone, the outcomes of the listed scenarios, and the refined."""
+    scenarios, goals = examine.analysis.scenarios, examine.analysis.goals
+    listed = examine.listed(physical)
+    refined = examine.refined(physical, listed)
+    objective = listed.worst_goal(goals.objective)
+    summary = Statistics(
+        exact=listed.exact,
+        coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
+        points=listed.points,
+        probabilities=listed.probabilities,
+        responses=listed.table[:, objective.column].copy(),
+        objective=listed.value(objective),
+        seconds=0,
+        load_case=objective.load_case,
+    )
+    if listed.exact:
+        responses = listed.table[:, objective.column] * (objective.column != VOLUME)
+        _warn_of_peaks(scenarios, responses * listed.probabilities)
+    if refined is not listed and objective in examine.goals:
+        _refine_objective(summary, refined.worst_goal(goals.objective), refined)
+    return summary, listed, refined
 
 
 def _refine_objective(summary: Statistics, goal: Goal, refined: Outcomes) -> None:

@@ -9,14 +9,16 @@ from mpi4py import MPI
 
 from . import flags
 from .common import parallel
-from .common.errors import InputError
+from .common.errors import InputError, LimitError
 from .domain.mesh import MeshFile
 from .evaluate import evaluate
 from .evaluation.evaluation import Samples
 from .readers.geometry.part import FILLS
 from .runner.check import check_mesh, check_problem
 from .runner.compare import DEFAULT_PAGE, compare
+from .runner.folder import Folder
 from .runner.template import write_template
+from .runner.verify import verify
 from .runner.watch import watched_evaluation
 from .runner.words import check_limits, describe_evaluation, warn_if_apart
 from .storage import results, strict_json, summary
@@ -25,6 +27,7 @@ from .storage.problem_file import read_problem
 from .views import render
 from .views.export.files import TYPES, export
 from .views.pages.report import write_report
+from .views.wording import conclusion
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -62,6 +65,19 @@ def main(argv: Sequence[str] | None = None) -> None:
     command.add_argument("--out", type=Path, metavar="FILE.html", help=f"default: {DEFAULT_PAGE}")
     _add_evaluation_flags(command)
 
+    command = commands.add_parser("verify", help="judge a STEP, STL or DXF solid under a problem")
+    command.set_defaults(action=_verify)
+    add = command.add_argument
+    add("problem", type=Path, metavar="PROBLEM.toml|RESULT")
+    add("solid", type=Path, metavar="SOLID")
+    add("--out", type=Path, metavar="DIR", help="default: results/NAME-SOLID")
+    add("--cell-size", type=float, metavar="SIZE", help="of the mesh that fits the solid")
+    add("--clearance", type=float, metavar="LENGTH", help="around the rims of supports and loads")
+    add("--scale", type=float, default=1.0, help="a factor on the solid's lengths")
+    add("--overwrite", action="store_true", help="replace the verification in the folder")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    _add_scenario_flags(command)
+
     command = commands.add_parser("plot", help="show a stored design")
     command.set_defaults(action=_plot)
     add = command.add_argument
@@ -95,6 +111,11 @@ def _add_evaluation_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--penal", type=float, help="under another SIMP exponent")
     add("--problem", metavar="FILE", help="under another problem's loads and uncertainty")
+    _add_scenario_flags(command)
+
+
+def _add_scenario_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--samples", type=count_or_all, metavar="N|all", help="draw N scenarios, or solve all")
     add("--seed", type=int, default=0, metavar="N", help="of those draws")
     add("--groups", type=int, metavar="N", help="groups of ranks that solve at the same time")
@@ -153,6 +174,22 @@ def _evaluate(args: argparse.Namespace) -> None:
 
 def _compare(args: argparse.Namespace) -> None:
     compare(args.results, args.out, args.problem, args.penal, args.samples, args.seed, args.groups)
+
+
+def _verify(args: argparse.Namespace) -> None:
+    source = args.problem
+    if (
+        problem := results.load(source).problem if source.is_dir() else read_problem(source)
+    ) is None:
+        raise InputError(f"the problem of {source} holds Python code. In a script, call fx.verify")
+    name = f"{problem.name}-{args.solid.stem}"
+    out = args.out or parallel.on_root(
+        MPI.COMM_WORLD, Folder(name, None, False, args.overwrite).check
+    )
+    keys = ("cell_size", "clearance", "scale", "samples", "seed", "overwrite", "quiet", "groups")
+    verification = verify(problem, args.solid, out, **{key: getattr(args, key) for key in keys})
+    if not verification.met:
+        raise LimitError(conclusion(verification).removesuffix("."))
 
 
 def _plot(args: argparse.Namespace) -> None:

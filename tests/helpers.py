@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import ezdxf
 import gmsh
 import numpy as np
 
@@ -94,6 +95,42 @@ def meshed(script, file="part.msh", **options):
 
     on_root(write)
     return fx.MeshFile(file)
+
+
+def drawn(*outlines, circles=(), file="part.dxf"):
+    """A DXF in the working folder. A corner is x, y and perhaps the bulge of the next side."""
+
+    def write():
+        drawing = ezdxf.new()
+        for corners in outlines:
+            drawing.modelspace().add_lwpolyline(corners, "xyb", close=True)
+        for *centre, radius in circles:
+            drawing.modelspace().add_circle(centre, radius)
+        drawing.saveas(file)
+
+    on_root(write)
+    return file
+
+
+def modelled(script, file="part.step"):
+    """The solid of a gmsh script as STEP or STL, in the working folder."""
+
+    def write():
+        Path("solid.geo").write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
+        with mesher():
+            gmsh.open("solid.geo")
+            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 72)
+            gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+            gmsh.option.setNumber("Mesh.Binary", 1)
+            gmsh.model.mesh.generate(2 * file.endswith(".stl"))
+            gmsh.write(file)
+
+    on_root(write)
+    return file
+
+
+def rectangle(left, bottom, right, top):
+    return [(left, bottom), (right, bottom), (right, top), (left, top)]
 
 
 def random_density(count, seed=0):

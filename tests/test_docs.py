@@ -33,6 +33,10 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
 
 
+def wording(text):
+    return re.sub(r"-?\d[\d.]*", "0", text)
+
+
 def run_script(page, ranks=1):
     Path("script.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     return python("script.py", ranks=ranks)
@@ -89,11 +93,15 @@ def test_your_part(folder):
 def test_limits(folder):
     Path("shelf.toml").write_text("\n".join(blocks("docs/limits.md", "toml")))
     done = python(*COMMAND, "run", "shelf.toml")
-
-    def wording(text):
-        return re.sub(r"-?\d[\d.]*", "0", text)
-
     assert not done.stderr and wording(blocks("docs/limits.md", "text")[0]) in wording(done.stdout)
+
+
+def test_verify(folder):
+    Path("strip.toml").write_text(blocks("docs/verify.md", "toml")[0])
+    Path("meshes").symlink_to(ROOT / "meshes")
+    done = python(*COMMAND, *blocks("docs/verify.md", "sh")[0].split()[1:])
+    assert not done.stderr and wording(blocks("docs/verify.md", "text")[0]) in wording(done.stdout)
+    assert summary("results/strip")["part"]["constraints"][0]["finer"] == pytest.approx(157, 0.01)
 
 
 def test_every_name_key_and_flag_is_documented():

@@ -10,6 +10,7 @@ from . import (
     paper_studies,
     part_studies,
     quadratic_studies,
+    verify_studies,
 )
 from .report import PICTURES, publish
 from .runs import ROOT, execute
@@ -23,6 +24,7 @@ STUDIES = {
     "adaptive": own_studies.adaptive,
     "ablation": ablation.ablation,
     "quadratic": quadratic_studies.quadratic,
+    "verify": verify_studies.verify,
     "limits": limit_studies.limits,
     "inverter": limit_studies.inverter,
     "many": many_studies.many,

@@ -42,6 +42,10 @@ class Analysis(OnGroups):
         problem = with_aligned_holes(problem, preset_of(problem).align)
         return Analysis(Equations(problem, Groups(comm, groups)))
 
+    def volume(self, physical: PhysicalDensity) -> float:
+        """As a share of the design space."""
+        return self.equations.fill * self.cells.mean(physical.density)
+
     def responses(
         self, physical: PhysicalDensity, samples: Array, rough: Accuracy | None = None
     ) -> Array:
@@ -61,7 +65,7 @@ class Analysis(OnGroups):
         equations, groups = self.equations, self.groups
         rows, gradients = [np.zeros((0, len(self.goals.columns)))], []
         with groups.failing_together():
-            loadings = self._loadings(samples[groups.share(len(samples), groups.index)], task)
+            loadings = self.loadings(samples[groups.share(len(samples), groups.index)], task)
             for solved, derivative in equations.solve(equations.on_mesh(physical), loadings, task):
                 rows.append(self.rows(solved.values, task))
                 if task.gradient:
@@ -87,7 +91,7 @@ class Analysis(OnGroups):
         """What each column is the sum of."""
         return [Seed(*column, weights=np.ones(1)) for column in self.goals.columns]
 
-    def _loadings(self, samples: Array, task: Task) -> Iterator[Loading]:
+    def loadings(self, samples: Array, task: Task) -> Iterator[Loading]:
         """One for each sample. Where that saves solves, one for all that differ in their loads."""
         span, superposed, runs = self.equations.span, False, [samples]
         if span is not None and samples.size and not task.gradient:

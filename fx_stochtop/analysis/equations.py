@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -17,7 +18,7 @@ from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..domain.mesh import MeshSource
 from ..physics.boundary import Boundary
-from ..problem import Problem, mesh_source, shares_one_matrix
+from ..problem import Problem, mesh_source, shares_one_matrix, with_degree
 from ..solvers.choose import choose_backend
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Model, Solved, Task
@@ -25,11 +26,26 @@ from ..solvers.space import StateSpace
 from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from . import well_posed
+from .clearance import near_singularities
 from .goals import Goals
 from .joints import warn_of_joints
 
 LOADS_AT_ONCE = 32  # per load case
 RARE, MOST_POSITIONS = 1e-6, 1000
+
+
+class Fit(NamedTuple):
+    """How a mesh that fits a solid stands to the problem's own.
+
+    Attributes:
+        space: The volume of the design space.
+        tolerance: How far its nodes may miss a region that they are meant to lie in.
+        clearance: How far from a singularity a stress does not count.
+    """
+
+    space: float
+    tolerance: float
+    clearance: float
 
 
 class Equations:
@@ -39,9 +55,11 @@ class Equations:
 
     Args:
         frozen: The scenarios of the same problem on another mesh. By default it lists its own.
+        fit: If the mesh is that of a solid within the design space.
 
     Attributes:
         cells: The way between this mesh and the layout of the design.
+        fill: The share of the design space that the mesh fills.
         moves: Whether the state is a displacement.
         weakens: Whether scenarios take material away, as damage does.
         loaded: The owned nodes with a force, in some of the scenarios.
@@ -50,12 +68,18 @@ class Equations:
     """
 
     def __init__(
-        self, problem: Problem, groups: Groups, frozen: ScenarioSpace | None = None
+        self,
+        problem: Problem,
+        groups: Groups,
+        frozen: ScenarioSpace | None = None,
+        fit: Fit | None = None,
     ) -> None:
         self.problem, self.groups = problem, groups
         physics, method = problem.physics, problem.method
-        self.domain = domain = Domain(mesh_source(problem), groups, physics.degree)
+        tolerance = fit.tolerance if fit else 0
+        self.domain = domain = Domain(mesh_source(problem), groups, physics.degree, tolerance)
         self.cells = Cells(domain)
+        self.fill = domain.comm.allreduce(domain.volumes.sum()) / fit.space if fit else 1.0
         warn_of_joints(domain)
         well_posed.warn_of_the_deck(problem, groups.world)
 
@@ -74,7 +98,8 @@ class Equations:
         held = boundary.fixed, boundary.values, boundary.springs
         real = StateSpace(domain, *held, boundary.load_cases)
         space = real.doubled() if physics.complex_state else real
-        forms = Forms(physics, self.goals.responses, space, nominal)
+        singular = near_singularities(problem, domain, fit.clearance) if fit else None
+        forms = Forms(physics, self.goals.responses, space, nominal, singular)
         self.model = Model(choose_backend(forms, method.solver, method.petsc_options))
 
         cases = [*map(self.case, self.scenarios.few())]
@@ -89,9 +114,13 @@ class Equations:
         # Another matrix's state is a poor start, and would make a run depend on its groups.
         self.warm = groups.count == 1 and (method.deterministic or shares_one_matrix(problem))
 
-    def on(self, mesh: MeshSource) -> "Equations":
+    def on(
+        self, mesh: MeshSource, groups: Groups | None = None, fit: Fit | None = None
+    ) -> "Equations":
         """The same on another mesh, with the same scenarios: the same holes, fields and loads."""
-        return Equations(replace(self.problem, mesh=mesh), self.groups, self.scenarios)  # type: ignore[arg-type]
+        problem = replace(self.problem, mesh=mesh)  # type: ignore[arg-type]
+        problem = with_degree(problem, 2) if fit else problem
+        return Equations(problem, groups or self.groups, self.scenarios, fit)
 
     def case(self, sample: Array | None) -> Case:
         """The case of a sample. One without columns, like None, means the nominal case."""

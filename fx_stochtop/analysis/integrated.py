@@ -59,7 +59,7 @@ class Integrated(Analysis):
             for column, s in zip(self.goals.columns, self._summaries, strict=True)
         ]
 
-    def _loadings(self, samples: Array, task: Task) -> Iterator[Loading]:
+    def loadings(self, samples: Array, task: Task) -> Iterator[Loading]:
         first = np.empty(len(self.whole.scenarios.names))
         for sample in samples:
             first[self._span.of_others], first[self._span.of_loads] = sample, self._first

@@ -20,6 +20,10 @@ from ..solvers.forms import Forms
 from ..solvers.space import StateSpace
 
 
+class FreeMotionError(InputError):
+    """The part, or a piece of it, is not held."""
+
+
 def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
     """A motion of one connected part that no support or spring stops must at least cost energy."""
     for motions, own_names in _unstopped_motions(space):
@@ -34,7 +38,7 @@ def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> No
             names = [*own_names, "a level that its fields share"]
             for motion, name in zip(candidates, names, strict=True):
                 if _costs_nothing(forms, motion):
-                    raise InputError(
+                    raise FreeMotionError(
                         f"support: the supports leave {name} free. Add or widen a support"
                     )
 

@@ -53,4 +53,4 @@ def naming(culprit: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{culprit}: {error}") from None
+        raise type(error)(f"{culprit}: {error}") from None

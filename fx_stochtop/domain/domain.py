@@ -32,9 +32,12 @@ class Domain:
         cell_nodes: The nodes of each owned cell. Its corners come first.
         node_ids: Each node's place in the stored order. The ``corner_count`` corners come first.
         lower: The lower corner of the whole mesh's bounding box; ``upper`` is the other one.
+        tolerance: How far outside a region a point may be, and count as in it.
     """
 
-    def __init__(self, source: MeshSource, groups: Groups, degree: int | None = None) -> None:
+    def __init__(
+        self, source: MeshSource, groups: Groups, degree: int | None = None, tolerance: float = 0
+    ) -> None:
         numbered = source.build(groups.comm, degree)
         self.degree = numbered.degree
         self.groups, self.comm = groups, groups.comm
@@ -69,7 +72,8 @@ class Domain:
         self.nodal_volumes = self.sum_at(self.cell_nodes, np.outer(self.volumes, self._lumping()))
         volume = parallel.total(self.comm, self.volumes.sum())
         self.cell_size = float((volume / self.cell_count) ** (1 / self.dim))
-        self.tolerance = max(1e-7 * float((self.upper - self.lower).max()), self._rounding())
+        size = float((self.upper - self.lower).max())
+        self.tolerance = max(tolerance, 1e-7 * size, self._rounding())
 
     def cell_integrals(self, form: dolfinx.fem.Form) -> Array:
         """Assemble a form whose test function is constant in each cell."""

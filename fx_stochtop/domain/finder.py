@@ -25,10 +25,15 @@ BOXES = ("quadrilateral", "hexahedron")  # whose faces and insides have middle n
 
 
 class Finder:
-    """The part of a `Domain` that knows regions. Collective, like it."""
+    """The part of a `Domain` that knows regions. Collective, like it.
+
+    Attributes:
+        asked: The regions whose nodes were asked for. Another mesh must have nodes on their rims.
+    """
 
     def __init__(self, domain: Any, tags: Tags, surface: TrueSurface | None) -> None:
         self._domain, self.tags, self.surface = domain, tags, surface
+        self.asked: dict[str, Region] = {}
 
     def cells(self, region: Region) -> Mask:
         return np.any([*map(self._cells, region.parts())], axis=0)
@@ -82,7 +87,7 @@ class Finder:
         return inside
 
     def _nodes(self, part: Region) -> Mask:
-        domain = self._domain
+        domain, self.asked[repr(part)] = self._domain, part
         if part.grows_on_the_mesh:
             return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
         inside = part.contains(domain.nodes, domain.tolerance)

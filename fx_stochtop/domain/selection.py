@@ -45,16 +45,19 @@ def select_nodes(where: Where, domain: Domain) -> Selection:
 
 def select_held(where: Where, domain: Domain) -> Selection:
     """A support holds all the region's nodes. This says what they make up."""
-    region = as_region("where", where)
-    dim, _, nodes = _highest(region, domain, domain.dim)
-    held = domain.count(domain.nodes_in(region)[: domain.owned_nodes])
-    return _measure(dim, nodes, domain, held)[0]
+    held = domain.count(domain.nodes_in(where)[: domain.owned_nodes])
+    return _measure(*held_entities(where, domain), domain, held)[0]
 
 
 def select_averaged(where: Where, domain: Domain) -> Array:
     """Each owned node's share in a mean over the region's cells, else its faces, edges or nodes."""
+    return _measure(*held_entities(where, domain), domain)[1]
+
+
+def held_entities(where: Where, domain: Domain) -> tuple[int, Indices]:
+    """The highest dimension that has entities in the region, and their nodes."""
     dim, _, nodes = _highest(as_region("where", where), domain, domain.dim)
-    return _measure(dim, nodes, domain)[1]
+    return dim, nodes
 
 
 def select_loaded(where: Where, domain: Domain) -> tuple[Selection, Array]:

@@ -20,8 +20,11 @@ Key = Any  # a name or a number
 
 
 class Tags:
+    """``used`` has the groups that a key has meant so far."""
+
     def __init__(self, tags: Sequence[Tag], dim: int) -> None:
         self.all, self._dim = tags, dim
+        self.used: dict[int, Tag] = {}
 
     def of_cells(self, key: Key) -> list[Tag]:
         """The groups of cells. Files number each dimension on its own, so no others count."""
@@ -75,6 +78,7 @@ class Tags:
                 "and they are left out. For a reference node, load a surface with `at`. In gmsh, "
                 "embed them, or join the geometry with Coherence"
             )
+        self.used |= {id(tag): tag for tag in tags}
         return tags
 
     def key_of(self, tag: Tag) -> str:

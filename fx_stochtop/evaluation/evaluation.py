@@ -67,7 +67,7 @@ class Evaluation:
             responses = self._sweep.responses(physical, wanted, observe)
         if responses is None:
             responses = solve_each(analysis, physical, points[wanted], observe, rough)
-        table = with_volume(responses[places], analysis.cells.mean(physical.density))
+        table = with_volume(responses[places], analysis.volume(physical))
         return Outcomes(exact, points, probabilities, table)
 
     def _work_of_all(self, rough: Accuracy | None = None) -> float:
@@ -111,5 +111,5 @@ def solve_each(
 
 def nominal_outcomes(analysis: Analysis, physical: PhysicalDensity) -> Outcomes:
     point = np.zeros((1, 0))
-    table = with_volume(analysis.responses(physical, point), analysis.cells.mean(physical.density))
+    table = with_volume(analysis.responses(physical, point), analysis.volume(physical))
     return Outcomes(True, point, np.ones(1), table)

@@ -1,6 +1,7 @@
 """Whether a design stays within a limit."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -48,6 +49,8 @@ class Verdict:
     between: bool = False
     falls_apart: bool = False
 
+    tolerance: ClassVar[float] = TOLERANCE
+
     @property
     def sign(self) -> int:
         """-1 where low values are the bad ones."""
@@ -74,7 +77,7 @@ class Verdict:
         return not self._allows(2 * self.value - self.bound)
 
     def _allows(self, value: float) -> bool:
-        return bool(self._margin_of(value) >= -TOLERANCE * (self.limit != self.origin))
+        return bool(self._margin_of(value) >= -self.tolerance * (self.limit != self.origin))
 
     def _margin_of(self, value: float) -> float:
         return self.sign * (self.limit - value) / (abs(self.limit - self.origin) or 1)

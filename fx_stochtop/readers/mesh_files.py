@@ -77,6 +77,11 @@ def read_grid(
         return grid
 
 
+def bare_grid(contents: Contents) -> Grid:
+    """The cells alone, with their curves."""
+    return replace(_compact(_cells([contents])), straightened=contents.straightened)
+
+
 def is_geometry(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 

@@ -27,7 +27,7 @@ def edge_nodes(blocks: Iterable[Block]) -> Indices:
 def curves_of(points: Array, blocks: list[Block]) -> Curves:
     """Those that the nodes of second-order cells describe."""
     rows = edge_nodes(blocks)
-    curves = _with({}, points, rows[:, :2], points[rows[:, 2]])
+    curves = with_curves({}, points, rows[:, :2], points[rows[:, 2]])
     for block in blocks:
         if block.dim == 3 and block.middles is not None:
             curves = _with_faces(curves, points, block, block.middles[:, len(EDGES[block.shape]) :])
@@ -47,7 +47,7 @@ def with_diagonals(curves: Curves, points: Array, blocks: list[Block]) -> Curves
         entities = entities[_offsets(entities, curves, points.shape[1]).any(axis=1)]
         middles = middles_of(points, entities, curves)
         for ends in DIAGONALS[entities.shape[1]]:
-            split = _with(split, points, entities[:, ends], middles)
+            split = with_curves(split, points, entities[:, ends], middles)
     return split
 
 
@@ -94,7 +94,7 @@ def _with_faces(curves: Curves, points: Array, block: Block, further: Indices) -
     gaps = np.square(blended[:, :, None] - points[further][:, None]).sum(axis=3)
     order = np.array([linear_sum_assignment(cell)[1] for cell in gaps])
     for face, nodes in zip(faces, np.take_along_axis(further, order, 1).T, strict=False):
-        curves = _with(curves, points, face, points[nodes])
+        curves = with_curves(curves, points, face, points[nodes])
     return curves
 
 
@@ -118,7 +118,7 @@ def _offsets(entities: Indices, curves: Curves, dim: int) -> Array:
     return offsets
 
 
-def _with(curves: Curves, points: Array, entities: Indices, middles: Array) -> Curves:
+def with_curves(curves: Curves, points: Array, entities: Indices, middles: Array) -> Curves:
     """With these entities too, unless they are straight."""
     corners = points[entities]
     offsets = middles - corners.mean(axis=1)

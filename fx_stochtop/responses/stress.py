@@ -15,6 +15,7 @@ from ..domain.region import Where, as_region
 from ..physics.base import Expression, is_linear_in, real_and_imaginary
 from .base import Response
 from .peaks import Peaks, lengths
+from .places import AtVertices, InCells
 from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
 
 
@@ -23,7 +24,8 @@ class Stress(Response):
     """max √ρ σ over the cells, where σ is the von Mises stress that u causes in solid material.
 
     σ is taken at the centre of a linear element, and at the corners of a quadratic one. For a
-    harmonic state, it is the largest in a cycle.
+    harmonic state, it is the largest in a cycle. On a solid that `verify` judges, σ is that of the
+    mean tensor at each vertex, but for those near a singularity.
 
     Attributes:
         within: Only the cells in this region count.
@@ -43,7 +45,9 @@ class Stress(Response):
             self.outside = as_region("outside", self.outside)
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
-        physics, counted = context.physics, self._counted(context.domain)
+        physics, domain, counted = context.physics, context.domain, self._counted(context.domain)
+        singular = context.singular
+        places = InCells(counted) if singular is None else AtVertices.of(domain, counted, singular)
         if (von_mises := VonMises.of(context)) is None:
             raise InputError(
                 f"{type(physics).__name__} does not say what its stress is. An elastic "
@@ -53,13 +57,13 @@ class Stress(Response):
         def evaluate(solutions: Solutions) -> Values:
             relaxation, d_relaxation = relaxed(solutions.density, physics.contrast)
             solid = np.array([von_mises.vectors(state) for state in solutions.states])
-            factors, (states, cells, points, width) = counted * relaxation, solid.shape
-            vectors = (factors[:, None, None] * solid).reshape(states, cells * points, width)
-            peaks = Peaks(context.domain.comm, vectors, solutions, physics.complex_state)
+            factors = relaxation[:, None, None]
+            vectors = np.array([places.read(factors * own) for own in solid])
+            peaks = Peaks(domain.comm, vectors, solutions, physics.complex_state)
 
             def adjoint(weights: Array) -> Derivatives:
-                d_vectors = peaks.adjoint(weights).reshape(solid.shape)
-                d_states = [von_mises.adjoint(factors[:, None, None] * d) for d in d_vectors]
+                d_vectors = np.array([*map(places.adjoint, peaks.adjoint(weights))])
+                d_states = [von_mises.adjoint(factors * d) for d in d_vectors]
                 d_density = d_relaxation * np.einsum("kcpx,kcpx->c", d_vectors, solid)
                 return np.array(d_states), d_density, 0.0
 

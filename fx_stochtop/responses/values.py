@@ -14,7 +14,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError
 from ..domain.domain import Domain
 from ..physics.base import Context, Physics
@@ -78,7 +78,9 @@ class Solutions(NamedTuple):
     def state(self) -> Array:
         raise InputError("return a function of one Solution through context.one_by_one(function)")
 
-    load = state
+    @property
+    def load(self) -> Array:
+        return self.state
 
 
 # By the states uₖ, by the density, and by the loads Fₖ. A plain 0 stands for an array of zeros.
@@ -110,12 +112,14 @@ class StateContext:
             the other ranks of COMM_WORLD may be at other scenarios.
         u: The state as a DOLFINx function, for use in forms.
         c: The density and the parameters. They are those of the scenario that is evaluated.
+        singular: On a mesh that fits a solid, the owned nodes at which a stress does not count.
     """
 
     physics: Physics
     domain: Domain
     u: dolfinx.fem.Function
     c: Context
+    singular: Mask | None = None
     forms: list[ufl.Form] = field(default_factory=list)
 
     def hold(self, state: Array) -> None:

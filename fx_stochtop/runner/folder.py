@@ -13,7 +13,7 @@ from ..common.errors import InputError
 RUN_FILES = (
     *("summary.json", "scenarios.csv", "design.png", "report.png", "design.xdmf", "design.h5"),
     *("evolution.xdmf", "evolution.h5", "history.csv", "ensemble.csv", "ensemble.png"),
-    *("ensemble.json", "report.html", "checkpoint.h5"),
+    *("ensemble.json", "report.html", "part.xdmf", "part.h5", "part.png", "checkpoint.h5"),
 )
 
 

@@ -12,6 +12,7 @@ from ..evaluation.refined import UNKNOWN
 from ..evaluation.verdict import Verdict
 from ..method.samplers import Adaptive
 from ..method.settings import Method
+from ..part.verdict import Verification
 from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics
 from ..views import wording
@@ -95,15 +96,7 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
     varies = not minimizes_volume(problem)
     parts = [describe_statistics(statistics, asked)] if varies else []
     if statistics.constraints:
-        which = {
-            "all": f"over all {statistics.scenarios:,} scenarios",
-            "drawn": f"from {statistics.scenarios:,} random scenarios",
-        }
-        bases = {verdict.scenarios for verdict in statistics.constraints}
-        title = next((which[key] for key in ("drawn", "all") if key in bases), None)
-        between = any(verdict.between for verdict in statistics.constraints)
-        parts += [f"Limits, {title or 'in the nominal scenario'}" + " and between them" * between]
-        parts += map(_describe_verdict, statistics.constraints)
+        parts += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]
         if statistics.falls_apart is not None:
             parts.insert(0, f"NOT MET: {wording.apart(statistics.falls_apart)}")
         elif any(verdict.met for verdict in statistics.constraints):
@@ -112,6 +105,33 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
         parts[-1] += f", and the objective {statistics.cut['objective']:.6g}" * varies
     return "\n".join(parts + _describe_sobol(statistics))
+
+
+def describe_verification(verification: Verification) -> str:
+    lines = [describe_selections(verification.selections)] * bool(verification.selections)
+    lines.append(
+        f"The solid has a volume of {verification.volume:.6g}, in "
+        + _counted(verification.pieces, "piece")
+    )
+    if (statistics := verification.statistics) is not None:
+        if verification.response != "volume":
+            lines.append(f"Its {verification.response}: {describe_statistics(statistics, True)}")
+        if statistics.constraints:
+            lines += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]
+    if spots := wording.hot_spots(verification):
+        lines += ["Von Mises stress", *(f"  {what}: {text}" for what, text in spots.items())]
+    return "\n".join([*lines, wording.conclusion(verification)])
+
+
+def _title_of_limits(statistics: Statistics) -> str:
+    which = {
+        "all": f"over all {statistics.scenarios:,} scenarios",
+        "drawn": f"from {statistics.scenarios:,} random scenarios",
+    }
+    bases = {verdict.scenarios for verdict in statistics.constraints}
+    title = next((which[key] for key in ("drawn", "all") if key in bases), None)
+    between = any(verdict.between for verdict in statistics.constraints)
+    return f"Limits, {title or 'in the nominal scenario'}" + " and between them" * between
 
 
 def _describe_verdict(verdict: Verdict) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 import dolfinx
 import ufl
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
 from ..physics.base import Context, Physics, depends_on_design, parameters_in, simp_law
@@ -32,12 +32,17 @@ class Forms:
     """
 
     def __init__(
-        self, physics: Physics, responses: Responses, space: StateSpace, nominal: Case
+        self,
+        physics: Physics,
+        responses: Responses,
+        space: StateSpace,
+        nominal: Case,
+        singular: Mask | None = None,
     ) -> None:
         self.physics, self.space, domain = physics, space, space.domain
         self.context = c = Context(domain, physics.contrast, nominal.parameters)
-        self.state = state = StateContext(physics, domain, dolfinx.fem.Function(space.functions), c)
-        self.adjoint_state = dolfinx.fem.Function(space.functions)
+        function, self.adjoint_state = (dolfinx.fem.Function(space.functions) for _ in range(2))
+        self.state = state = StateContext(physics, domain, function, c, singular)
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
         self.bilinear = c.checked("bilinear", physics.bilinear(u, v, c), 2)
         self._action = state.compile(ufl.action(self.bilinear, state.u))

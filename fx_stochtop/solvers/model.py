@@ -148,12 +148,13 @@ class Solved:
 
     Attributes:
         values: By response, load case and scenario.
+        solutions: Those of each load case.
     """
 
     def __init__(
         self, model: Model, solutions: list[Solutions], loading: Loading, task: Task
     ) -> None:
-        self._model, self._solutions = model, solutions
+        self._model, self.solutions = model, solutions
         self._accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else model.accuracy
         self._places = [superposition.places for superposition in loading.superpositions]
         self._evaluated = [[*map(evaluate, solutions)] for evaluate in model.forms.evaluators]
@@ -164,8 +165,8 @@ class Solved:
     def gradients(self, seeds: Sequence[Seed]) -> Array:
         """By the density, a row per seed. One adjoint per state serves all their combinations."""
         gradients = np.zeros((len(seeds), len(self._model.space.domain.volumes)))
-        load_cases = range(len(self._solutions))
-        for case, solutions in enumerate(self._solutions):
+        load_cases = range(len(self.solutions))
+        for case, solutions in enumerate(self.solutions):
             rows = [n for n, s in enumerate(seeds) if case in load_cases[s.load_cases]]
             rows = [row for row in rows if seeds[row].weights.any()]
             for some in batched(rows, max(1, ADJOINTS_AT_ONCE // len(solutions.states))):
@@ -173,7 +174,7 @@ class Solved:
         return gradients
 
     def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Array]:
-        backend, space, solutions = self._model.backend, self._model.space, self._solutions[case]
+        backend, space, solutions = self._model.backend, self._model.space, self.solutions[case]
         terms, sources = [], []
         for response, _, weights in seeds:
             evaluated = self._evaluated[response][case]

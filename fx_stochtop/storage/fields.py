@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import h5py
 import numpy as np
 
 from ..common import checks
-from ..common.arrays import Array
+from ..common.arrays import Array, in_space
 from ..common.errors import InputError, naming
 from ..physics.base import Physics
+from .xdmf import Field
 
 
 def named_fields(physics: Physics, states: Mapping[str | None, Array]) -> dict[str, Array]:
@@ -21,6 +23,26 @@ def named_fields(physics: Physics, states: Mapping[str | None, Array]) -> dict[s
                 title += "" if load_case is None else f" ({load_case})"
                 fields[title] = _checked(title, np.asarray(values), len(state))
     return fields
+
+
+def store_states(file: h5py.File, fields: Mapping[str, Array], dim: int) -> None:
+    """Vectors with three components, and anything else column by column."""
+    nodal = {}
+    for name, values in fields.items():
+        if values.shape[1] == dim:
+            nodal[name] = in_space(values)
+        else:
+            numbered = values.shape[1] > 1
+            nodal |= {name + f"_{i}" * numbered: column for i, column in enumerate(values.T)}
+    for number, (name, values) in enumerate(nodal.items()):
+        file[f"state/{number}"] = values
+        file[f"state/{number}"].attrs["name"] = name.replace("\0", " ")
+
+
+def stored_states(file: h5py.File) -> dict[str, Field]:
+    """For the XDMF."""
+    datasets = (f"state/{number}" for number in range(len(file.get("state", ()))))
+    return {file[at].attrs["name"]: Field(at, file[at].shape, "Node") for at in datasets}
 
 
 def _checked(name: str, values: np.ndarray, nodes: int) -> Array:

@@ -16,6 +16,7 @@ from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
 from .description import holds_code, upgraded
+from .fields import store_states, stored_states
 from .files import create_stored, open_stored
 from .meshes import with_stored_mesh
 from .problem_file import build_problem
@@ -65,14 +66,6 @@ def write_design(
     """``elements`` has all nodes, like the ``states``."""
     for name in OF_AN_OLDER_DESIGN:
         (folder / name).unlink(missing_ok=True)
-    nodal = {}
-    for name, values in states.items():
-        if values.shape[1] == elements.points.shape[1]:
-            nodal[name] = in_space(values)
-        else:
-            numbered = values.shape[1] > 1
-            nodal |= {name + f"_{i}" * numbered: column for i, column in enumerate(values.T)}
-
     with create_stored(folder / "design.h5", "design") as file:
         store_grid(file, grid := elements.on_corners())
         if elements.degree > 1:
@@ -85,9 +78,7 @@ def write_design(
         if result.problem and (thickness := result.problem.physics.stated_thickness):
             file.attrs["thickness"] = thickness
         file.create_group("history", track_order=True).update(result.history)
-        for number, (name, values) in enumerate(nodal.items()):
-            file[f"state/{number}"] = values
-            file[f"state/{number}"].attrs["name"] = name.replace("\0", " ")
+        store_states(file, states, elements.points.shape[1])
         if von_mises is not None:
             file[NOMINAL_STRESS] = von_mises
     _write_index(folder)
@@ -110,9 +101,7 @@ def _write_index(folder: Path) -> None:
     with open_stored(folder / "design.h5", "design") as file:
         cellwise = [name for name in ("density", NOMINAL_STRESS, WORST_STRESS) if name in file]
         fields = {name: Field(name, file[name].shape) for name in cellwise}
-        for number in range(len(file.get("state", ()))):
-            values = file[f"state/{number}"]
-            fields[values.attrs["name"]] = Field(f"state/{number}", values.shape, "Node")
+        fields |= stored_states(file)
         grid, iterations = load_grid(file, all_nodes=True), int(file["history/iteration"][-1])
     path = folder / "design.xdmf"
     write_xdmf(path, [step_xml(path, grid, iterations, fields)])

@@ -43,24 +43,21 @@ def write_summary(
         "seconds": {"optimize": last["seconds"], "checks": last["check_seconds"], "evaluate": None},
         **facts,
         "settings": tables,
-        "versions": {
-            "fx_stochtop": version(),
-            "dolfinx": dolfinx.__version__,
-            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-            "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
-            "numpy": np.__version__,
-            "python": platform.python_version(),
-        },
+        "versions": versions(),
     }
     write_json(folder / "summary.json", summary)
 
 
-def write_statistics(folder: Path, statistics: Statistics) -> None:
+def write_scenarios(folder: Path, statistics: Statistics) -> None:
     names = [*statistics.names, "probability", "response"]
     names += [f"constraint {n}: {v.response}" for n, v in enumerate(statistics.constraints, 1)]
     columns = [statistics.points, statistics.probabilities, statistics.responses]
     columns += [] if statistics.limited is None else [statistics.limited]
     write_csv(folder / "scenarios.csv", names, map(np.ndarray.tolist, np.column_stack(columns)))
+
+
+def write_statistics(folder: Path, statistics: Statistics) -> None:
+    write_scenarios(folder, statistics)
     summary = read_summary(folder)
     summary |= {"exact": None, "sampled": None, **verdicts(statistics)}
     summary["exact" if statistics.exact else "sampled"] = figures(statistics)
@@ -105,6 +102,17 @@ def version() -> str:
         return importlib.metadata.version("fx_stochtop")
     except importlib.metadata.PackageNotFoundError:
         return "not installed"
+
+
+def versions() -> dict[str, str]:
+    return {
+        "fx_stochtop": version(),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

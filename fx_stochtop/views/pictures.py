@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..part.smooth import nodal_field, smooth_solid
 from ..part.surface import Surface
+from ..readers.grid import Grid
 from ..storage.results import StoredDesign
 from .canvas import WIDTH, figure_for
 from .scene import ABOVE, BELOW, Scene
@@ -18,11 +19,18 @@ STRESS_COLOURS = "turbo"
 SHADES = 24  # of grey, on triangles
 
 
+def height_of(grid: Grid) -> float:
+    """That of its picture, in inches."""
+    width, height = np.ptp(grid.points, axis=0)[:2]
+    return float(np.clip(WIDTH * height / width, 1, 7) if grid.flat else 6)
+
+
 class Portrait:
     """Draws one design, on any axes."""
 
     def __init__(self, design: StoredDesign) -> None:
         self.design, self.grid = design, design.grid
+        self.height = height_of(design.grid)
 
     @cached_property
     def surface(self) -> Surface:
@@ -35,12 +43,6 @@ class Portrait:
         largest = np.zeros(len(self.grid.points))
         np.maximum.at(largest, self.grid.cells, self.design.stress[:, None])
         return largest[self.surface.nodes]
-
-    @property
-    def height(self) -> float:
-        """That of its picture, in inches."""
-        width, height = np.ptp(self.grid.points, axis=0)[:2]
-        return float(np.clip(WIDTH * height / width, 1, 7) if self.grid.flat else 6)
 
     def save(self, path: Path) -> None:
         with figure_for(path, WIDTH, self.height) as figure:

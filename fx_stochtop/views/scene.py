@@ -107,6 +107,12 @@ class Scene:
         self._axes.autoscale_view()
         self._axes.text(*place, text, color=colour, size=8, bbox=box, parse_math=False, **CENTRED)
 
+    def ring(self, point: Array, text: str) -> None:
+        """It shows through the part, and leaves the spot itself in sight."""
+        place = self._seen(point[None])[0, :2]
+        self._axes.plot(*place, "o", color="black", fillstyle="none", markersize=13, clip_on=False)
+        self._axes.annotate(text, place, (7, 7), textcoords="offset points", annotation_clip=False)
+
     def _seen(self, points: Array) -> Array:
         """To the right, upwards, and towards the viewer."""
         return np.asarray(in_space(points) @ self._frame.T)

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from ..common.arrays import as_text
 from ..evaluation.verdict import Verdict
+from ..part.verdict import PartVerdict, Verification
 from ..result import Statistics
 
 LEVELS = (0.05, 0.5, 0.95)
@@ -89,8 +91,30 @@ def details(verdict: Verdict) -> list[str]:
     if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
         chance = figure(verdict.chance, verdict.chance_interval, ".2%")
         lines.append(f"chance beyond the limit {chance}")
+    if isinstance(verdict, PartVerdict):
+        lines += [f"on a finer mesh it is {verdict.finer:.6g}", *filter(None, [verdict.doubt])]
     if verdict.over_all is not None:
         lines.append(f"under the uncertainties it is {verdict.over_all:.6g}")
     if verdict.cut is not None:
         lines.append(f"cut at density 0.5: {finding(verdict.cut)}")
     return lines
+
+
+def conclusion(verification: Verification) -> str:
+    verdicts = verification.constraints
+    if verification.falls_apart is not None:
+        return f"NOT MET: the solid cannot carry its loads: {verification.falls_apart}."
+    if failed := [limit(verdict) for verdict in verdicts if verdict.exceeded]:
+        return f"NOT MET: the solid is outside its limits: {'; '.join(failed)}."
+    if doubted := [limit(verdict) for verdict in verdicts if not verdict.met]:
+        return f"NOT PROVEN: {'; '.join(doubted)}."
+    return "The solid meets every limit." if verdicts else "No limit is stated."
+
+
+def hot_spots(verification: Verification) -> dict[str, str]:
+    spots = {f"hot spot {number}": spot for number, spot in enumerate(verification.hot_spots, 1)}
+    if (spared := verification.in_clearance) is not None:
+        spots[
+            f"within {verification.clearance:.3g} of a support's or a load's rim, not counted"
+        ] = spared
+    return {what: f"{spot.stress:.6g} at {as_text(spot.at)}" for what, spot in spots.items()}

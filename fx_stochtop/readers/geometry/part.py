@@ -39,8 +39,12 @@ class Part:
     notes: list[str]
 
 
+def read_part(path: Path) -> Part:
+    return _read_stl(path) if path.suffix.lower() == ".stl" else _read_cad(path)
+
+
 def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Contents:
-    part = _read_stl(path) if path.suffix.lower() == ".stl" else _read_cad(path)
+    part = read_part(path)
     fill = fill or ("voxels" if part.dim == 3 else "fitted")
     volume = sum(solid.shell.volumes.sum() for solid in part.solids.values())
     if not volume > 0:
@@ -55,11 +59,10 @@ def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Cont
     if fill == "voxels":
         contents = voxelize(part.solids, part.groups, part.lower, size)
     elif path.suffix.lower() == ".stl":
-        contents = _fitted_stl(part.solids[1].shell, size)
+        contents = fitted_shell(part.solids[1].shell, size=size)
     else:
         own_sizes = path.suffix.lower() == ".geo" and cell_size is None
-        model = run_worker("meshing", path, fitted=True, size=None if own_sizes else size)
-        contents = _fitted(model)
+        contents = fitted_file(path, size=None if own_sizes else size)
     contents.notes += part.notes
     return contents
 
@@ -123,15 +126,19 @@ def _check_step(path: Path) -> None:
             raise InputError("it is cut short: END-ISO-10303-21 is missing")
 
 
-def _fitted_stl(shell: Shell, size: float) -> Contents:
+def fitted_shell(shell: Shell, **settings: Any) -> Contents:
+    """gmsh meshes its faces anew, and then fills them."""
     if shell.pieces.any():
         raise InputError("an STL with separate bodies or with cavities needs fill = 'voxels'")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         write_stl(mended := Path(folder, "part.stl"), shell)
-        return _fitted(run_worker("meshing", mended, fitted=True, size=size))
+        return fitted_file(mended, **settings)
 
 
-def _fitted(model: dict[str, Any]) -> Contents:
+def fitted_file(path: Path, **settings: Any) -> Contents:
+    """``settings`` are for the worker."""
+    model = run_worker("meshing", path, fitted=True, **settings)
+
     def blocks(dim: int, entities: list[int]) -> list[Block]:
         return [Block.of(dim, rows) for tag in entities for rows in model["entities"][dim, tag]]
 

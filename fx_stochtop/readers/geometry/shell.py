@@ -48,10 +48,20 @@ class Shell:
         return np.cross(sides[:, 0], sides[:, 1]) / 2
 
     @property
+    def normals(self) -> Array:
+        sizes = np.linalg.norm(self.areas, axis=1, keepdims=True)
+        return np.asarray(self.areas / np.maximum(sizes, 1e-300))
+
+    @property
     def volumes(self) -> Array:
         """Each facet's part in the enclosed volume."""
         heights = self.corners[:, 0] - self.corners[0, 0]
         return np.vecdot(heights, self.areas) / self.corners.shape[2]
+
+    def indexed(self) -> tuple[Array, Indices]:
+        """The distinct points, and the facets by their numbers."""
+        points, numbers = distinct_rows(np.concatenate(self.corners))
+        return points, numbers.reshape(self.corners.shape[:2])
 
     def crossings(self, origins: Array, axis: int) -> Crossings:
         """Of lines along an axis. ``origins`` has their other coordinates."""
@@ -165,23 +175,33 @@ def within_reach(corners: Array, points: Array, reach: float) -> Mask:
     if not len(corners) or not len(points):
         return np.zeros(len(points), dtype=bool)
     near = KDTree(np.concatenate(corners)).query(points, distance_upper_bound=2 * reach)[0] <= reach
-    doubtful = np.flatnonzero(~near)
-    for simplices, which in near_pairs(corners, points[doubtful], reach):
-        near[doubtful[which[_gaps(corners[simplices], points[doubtful[which]]) <= reach]]] = True
+    near[~near] = nearest(corners, points[~near], reach)[0] >= 0
     return np.asarray(near)
 
 
-def _gaps(corners: Array, points: Array) -> Array:
-    """From each point to its simplex: straight down, or else to the nearest of its sides."""
+def nearest(corners: Array, points: Array, reach: float) -> tuple[Indices, Array]:
+    """For each point, the nearest of these simplices and the spot on it. Or -1 and the point."""
+    simplices, spots = np.full(len(points), -1), points.copy()
+    least = np.full(len(points), float(reach))
+    for own, which in near_pairs(corners, points, reach) if len(corners) and len(points) else ():
+        ways = _ways(corners[own], points[which])
+        np.minimum.at(least, which, gaps := np.linalg.norm(ways, axis=1))
+        best = gaps <= least[which]
+        simplices[which[best]], spots[which[best]] = own[best], points[which[best]] + ways[best]
+    return simplices, spots
+
+
+def _ways(corners: Array, points: Array) -> Array:
+    """From each point to its simplex: straight down, or else to the nearest of its facets."""
     offsets, count = points - corners[:, 0], corners.shape[1]
     if count == 1:
-        return np.linalg.norm(offsets, axis=1)
+        return -offsets
     sides = corners[:, 1:] - corners[:, :1]
     products = sides @ sides.swapaxes(1, 2)
     products += (1e-14 * products.max(axis=(1, 2), keepdims=True) + 1e-300) * np.eye(count - 1)
     shares = np.linalg.solve(products, sides @ offsets[:, :, None])[:, :, 0]
-    gaps = np.linalg.norm(offsets - np.einsum("ps,psx->px", shares, sides), axis=1)
+    ways = np.einsum("ps,psx->px", shares, sides) - offsets
     off = (shares < 0).any(axis=1) | (shares.sum(axis=1) > 1)
-    facets = (np.delete(corners[off], n, axis=1) for n in range(count))
-    gaps[off] = np.min([_gaps(facet, points[off]) for facet in facets], axis=0)
-    return np.asarray(gaps)
+    others = np.array([_ways(np.delete(corners[off], n, 1), points[off]) for n in range(count)])
+    ways[off] = others[np.vecdot(others, others).argmin(axis=0), np.arange(off.sum())]
+    return np.asarray(ways)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.arrays import Array, Indices, distinct_rows
+from ...common.arrays import Array, Indices
 from ...common.errors import InputError
 from ..files import check_file, decode, read_bytes
 from ..grid import connected
@@ -25,10 +25,8 @@ def read_stl(path: Path) -> tuple[Shell, list[str]]:
 
 def faces_of(shell: Shell) -> Indices:
     """Each triangle's face, from 1. Sharp edges set faces apart."""
-    pairs = neighbours(distinct_rows(shell.corners.reshape(-1, 3))[1].reshape(-1, 3))[0]
-    first, second = shell.areas[pairs.T]
-    sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return 1 + connected(pairs[np.vecdot(first, second) > SMOOTH * sizes], len(shell.corners))
+    pairs = neighbours(shell.indexed()[1])[0]
+    return 1 + connected(pairs[np.vecdot(*shell.normals[pairs.T]) > SMOOTH], len(shell.corners))
 
 
 def write_stl(path: Path, shell: Shell) -> None:

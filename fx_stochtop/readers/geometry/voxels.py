@@ -25,7 +25,7 @@ def voxelize(
 ) -> Contents:
     """``lower`` has the simplices of each curve and point, whose groups get the nearest nodes."""
     volume = sum(solid.shell.volumes.sum() for solid in solids.values())
-    (grid, owners), outer = best_raster(solids, size, volume), _outer(solids)
+    (grid, owners), outer = best_raster(solids, size, volume), outer_faces(solids)
     notes = [*_drop_crumbs(grid, owners), *_thin_places(grid, outer.shell)]
     if abs(error := grid.error(owners, volume)) > VOLUME_TOLERANCE:
         notes.append(f"the voxels' volume is {error:+.1%} off the part's. Lower cell_size")
@@ -78,7 +78,7 @@ def _missed_bodies(solids: dict[int, Solid], faces: Indices) -> Iterator[str]:
 
 def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
     """Walls and gaps that lines through the cells' centres enter and leave by opposite faces."""
-    normals = _normals(shell)
+    normals = shell.normals
     places: dict[bool, list[tuple[float, list[float]]]] = {True: [], False: []}
     count = 0
     for axis, spacing in enumerate(grid.spacing):
@@ -102,7 +102,7 @@ def _thin_places(grid: Raster, shell: Shell) -> Iterator[str]:
             )
 
 
-def _outer(solids: dict[int, Solid]) -> Solid:
+def outer_faces(solids: dict[int, Solid]) -> Solid:
     """All solids as one, without the faces between them."""
     faces = np.concatenate([solid.faces for solid in solids.values()])
     shared = np.bincount(np.concatenate([np.unique(solid.faces) for solid in solids.values()])) > 1
@@ -127,14 +127,9 @@ def _facets(
         places = grid.lower + grid.spacing * (behind[real] + 0.5)
         places[:, axis] = along[real]
         crossed, facets = crossed[real], grid.corners(behind[real], axis)
-        pieces.append((facets, places, _normals(solid.shell)[crossed], solid.faces[crossed]))
+        pieces.append((facets, places, solid.shell.normals[crossed], solid.faces[crossed]))
     facets, places, normals, faces = map(np.concatenate, zip(*pieces, strict=True))
     return facets, places, normals, faces
-
-
-def _normals(shell: Shell) -> Array:
-    sizes = np.linalg.norm(shell.areas, axis=1, keepdims=True)
-    return np.asarray(shell.areas / np.maximum(sizes, 1e-300))
 
 
 def _shifts(points: Array, facets: Indices, places: Array, normals: Array, grid: Raster) -> Array:

@@ -15,17 +15,23 @@ from typing import Any
 from ...common.errors import InputError, SetupError
 
 
-def run_worker(script: str, path: Path, **settings: Any) -> dict[str, Any]:
-    """What the script's ``read`` returns."""
+def run_worker(
+    script: str, path: Path, seconds: float | None = None, **settings: Any
+) -> dict[str, Any]:
+    """What the script's ``read`` returns, within so many ``seconds``."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         answer, main = Path(folder, "answer"), Path(__file__).with_name("main.py")
         arguments: list[str | Path] = [main, script, path.absolute(), json.dumps(settings), answer]
-        done = subprocess.run(
-            [sys.executable, "-P", *arguments],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            cwd=folder,
-        )
+        try:
+            done = subprocess.run(
+                [sys.executable, "-P", *arguments],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                cwd=folder,
+                timeout=seconds,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(f"it did not end within {seconds:g} s") from None
         answered = done.returncode == 0 and answer.exists()
         outcome = pickle.loads(answer.read_bytes()) if answered else None
     if outcome is None:

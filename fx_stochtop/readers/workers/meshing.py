@@ -14,8 +14,13 @@ Key = tuple[int, int]  # an entity's dimension and number
 Group = tuple[int, int, str, list[int]]  # dimension, number, name and entities
 
 
-def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
-    """The part's cells if ``fitted``, and else a close image of its boundary."""
+def read(
+    path: str, fitted: bool, size: float | None = None, finest: float = 0.5, per_circle: int = 12
+) -> dict[str, Any]:
+    """The part's cells if ``fitted``, and else a close image of its boundary.
+
+    Where it curves, cells shrink to so many ``per_circle``, but at most to ``finest`` × ``size``.
+    """
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     model, suffix = gmsh.model, path.lower().rpartition(".")[2]
@@ -31,7 +36,7 @@ def read(path: str, fitted: bool, size: float | None = None) -> dict[str, Any]:
         raise ValueError(f"Mesh.ScalingFactor must be above 0, not {scale:g}")
     solids = _saved(groups, notes) if suffix == "geo" else [n for _, n in model.getEntities(dim)]
     degree = min(2, round(gmsh.option.getNumber("Mesh.ElementOrder")))
-    _set_sizes(fitted, size and size / scale)
+    _set_sizes(fitted, size and size / scale, finest, per_circle)
     try:
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()
@@ -209,7 +214,7 @@ def _of_entities(names: dict[Any, Any], colours: dict[Any, Any]) -> list[Group]:
     return numbered + named
 
 
-def _set_sizes(fitted: bool, size: float | None) -> None:
+def _set_sizes(fitted: bool, size: float | None, finest: float, per_circle: int) -> None:
     """Without a ``size``, a script's own sizes hold."""
     diagonal = _diagonal()
     options: dict[str, float] = {}
@@ -218,9 +223,9 @@ def _set_sizes(fitted: bool, size: float | None) -> None:
             "MeshSizeFromPoints": 0,
             "MeshSizeFactor": 1,
             "MeshSizeExtendFromBoundary": fitted,
-            "MeshSizeFromCurvature": 12 if fitted else PER_CIRCLE,
+            "MeshSizeFromCurvature": per_circle if fitted else PER_CIRCLE,
             "MeshSizeMax": size or COARSEST * diagonal,
-            "MeshSizeMin": size / 2 if size else FINEST * diagonal,
+            "MeshSizeMin": size * finest if size else FINEST * diagonal,
         }
     for name, value in {**options, "ElementOrder": 1}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)

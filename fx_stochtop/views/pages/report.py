@@ -1,11 +1,9 @@
 """report.html and report.png of a result folder."""
 
-import json
 from collections.abc import Iterator
+from functools import partial
 from io import BytesIO
 from pathlib import Path
-from textwrap import shorten
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +15,10 @@ from ...storage.results import load_design
 from ...storage.summary import read_summary
 from .. import charts
 from ..canvas import forgiving, plain
-from ..pictures import STRESS_COLOURS, Portrait
-from .page import chart, panel, write_page
+from ..pictures import Portrait
+from .page import chart, panel, settings_of, turnable, write_page
 
-MOST_UNCERTAINTIES, LONGEST_SETTING = 3, 400
+MOST_UNCERTAINTIES = 3
 
 
 def write_report(folder: Path, result: Result) -> None:
@@ -29,12 +27,7 @@ def write_report(folder: Path, result: Result) -> None:
     spreads = [] if statistics is None else charts.spreads_of(statistics, objective)
     panels = {
         "stress": [] if design.stress is None else panel("the stress", portrait.draw_stress),
-        "distributions": [
-            png
-            for spread in spreads
-            if spread.verdict or len(spread.values) > 1
-            for png in chart("a distribution", charts.draw_distributions, {_label(spread): spread})
-        ],
+        "distributions": distributions(spreads),
         "weak_spots": [*_weak_spots(result, spreads, portrait)],
         "convergence": chart("the convergence", charts.draw_convergence, result, objective),
     }
@@ -45,7 +38,8 @@ def write_report(folder: Path, result: Result) -> None:
         panels[name] = [path.read_bytes() for path in folder.glob(f"{name}.png") if path.is_file()]
     viewer = ""
     with forgiving("the turnable design"):
-        viewer = "" if design.grid.flat else _viewer(portrait)
+        stress = None if design.stress is None or design.grid.flat else portrait.surface_stress
+        viewer = "" if design.grid.flat else turnable(portrait.surface, stress)
     with forgiving(folder / "report.html"):
         write_page(
             folder / "report.html",
@@ -60,8 +54,14 @@ def write_report(folder: Path, result: Result) -> None:
             flat=design.grid.flat,
             stress_scenario=_stress_scenario(spreads),
             hot_spot=_hot_spot(portrait),
-            settings=[*_settings(summary["settings"])],
+            settings=[*settings_of(summary["settings"])],
         )
+
+
+def distributions(spreads: list[charts.Spread]) -> list[bytes]:
+    shown = [spread for spread in spreads if spread.verdict or len(spread.values) > 1]
+    draw = partial(chart, "a distribution", charts.draw_distributions)
+    return [png for spread in shown for png in draw({_label(spread): spread})]
 
 
 def _label(spread: charts.Spread) -> str:
@@ -106,45 +106,3 @@ def _stack(path: Path, title: str, pngs: list[bytes]) -> None:
     rows = [np.asarray(Image.open(BytesIO(png)).convert("RGB")) for png in head + pngs]
     with replacing(path) as partial:
         Image.fromarray(np.vstack(rows)).save(partial, compress_level=3)
-
-
-def _viewer(portrait: Portrait) -> str:
-    """HTML with Plotly's script in it. It holds numbers, and no text of the user's."""
-    from plotly import graph_objects
-
-    surface, stress = portrait.surface, portrait.design.stress
-    colours: dict[str, Any] = {"color": "#8cb3e6"}
-    if stress is not None:
-        colours = {
-            "intensity": portrait.surface_stress.astype(np.float32),
-            "colorscale": STRESS_COLOURS,
-            "cmin": 0,
-            "cmax": stress.max(),
-            "colorbar": {"title": "von Mises", "len": 0.8},
-        }
-    mesh = graph_objects.Mesh3d(
-        **dict(zip("xyz", surface.points.T.astype(np.float32), strict=True)),
-        **dict(zip("ijk", surface.triangles.T.astype(np.uint32), strict=True)),
-        lighting={"ambient": 0.55, "diffuse": 0.7, "facenormalsepsilon": 0},
-        **colours,
-    )
-    layout = {
-        "scene": {"aspectmode": "data", "camera": {"eye": {"x": 1, "y": -1.7, "z": 1.1}}},
-        "margin": dict.fromkeys("lrtb", 0),
-        "template": "none",
-    }
-    # Named one by one, since Plotly's own include one that uploads the figure
-    buttons = ["zoom3d", "pan3d", "orbitRotation", "tableRotation", "resetCameraDefault3d"]
-    config = {"displaylogo": False, "modeBarButtons": [buttons], "showSendToCloud": False}
-    options = {"full_html": False, "default_height": "540px", "config": config}
-    return str(graph_objects.Figure(mesh, layout).to_html(div_id="viewer", **options))
-
-
-def _settings(tables: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """A row for each table of a problem file."""
-    for key, value in tables.items():
-        entries = enumerate(value, 1) if isinstance(value, list) else [("", value)]
-        for number, table in entries:
-            pairs = table.items() if isinstance(table, dict) else [(key, table)]
-            lines = (f"{name} = {json.dumps(it, ensure_ascii=False)}" for name, it in pairs)
-            yield f"{key} {number}", "\n".join(shorten(line, LONGEST_SETTING) for line in lines)

@@ -1,0 +1,73 @@
+"""Where a stress has no finite value, so that a finer mesh would only find a higher one.
+
+That is at the rim of a held region, and at a point or line load. At the rim of a loaded patch the
+traction jumps, which is as much an artefact of how the load was stated.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..common import checks, parallel
+from ..common.arrays import Array, Indices, Mask
+from ..domain.domain import Domain
+from ..domain.selection import held_entities, loaded_entities
+from ..physics.boundary import Support
+from ..problem import Problem
+from ..readers.geometry.shell import within_reach
+from ..readers.grid import is_among, unshared
+
+
+def near_singularities(problem: Problem, domain: Domain, clearance: float) -> Mask:
+    """The owned nodes within ``clearance`` of one. The mesh must be of simplices."""
+    owned = domain.nodes[: domain.owned_nodes]
+    ids = parallel.concatenate(domain.comm, domain.node_ids[: len(owned)])
+    points = parallel.concatenate(domain.comm, owned)[np.argsort(ids)]
+    near = np.zeros(len(owned), dtype=bool)
+    for simplices in _singular(problem, domain, points):
+        near |= within_reach(points[simplices], owned, clearance + domain.tolerance)
+    return near
+
+
+def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indices]:
+    """Simplices of all ranks, by their corners' places among the ``points`` in stored order."""
+
+    def whole(dim: int, nodes: Indices) -> Indices:
+        return parallel.concatenate(domain.comm, domain.node_ids[nodes[:, : dim + 1]])
+
+    facets = domain.entities(domain.dim - 1)
+    skin = whole(domain.dim - 1, facets[domain.on_boundary(np.arange(len(facets)))])
+    for support in problem.supports:
+        dim, nodes = held_entities(support.where, domain)
+        rim = _rim(held := whole(dim, nodes), domain.dim)
+        if dim == domain.dim:
+            rim = rim[~is_among(rim, [skin])]
+        elif (axis := _mirror_axis(support, points[held], domain.tolerance)) is not None:
+            # Where the face ends, the part goes on as its mirror image, and a stress there is real.
+            gaps = np.abs(points[skin, axis] - points[held[0, 0], axis]).max(axis=1)
+            rim = rim[~is_among(rim, [_rim(skin[gaps <= domain.tolerance], domain.dim)])]
+        yield rim
+        rest = domain.nodes_in(support.where) & (domain.node_ids < domain.corner_count)
+        yield np.setdiff1d(whole(0, np.flatnonzero(rest)[:, None]), held)[:, None]
+    for where in [load.where for load in problem.loads] + [s.where for s in problem.springs]:
+        dim, _, nodes = loaded_entities(where, domain)
+        if dim < domain.dim:
+            yield _rim(whole(dim, nodes), domain.dim)
+    for _, where in (load for each in problem.uncertainties for load in each.own_loads()):
+        yield whole(*held_entities(where, domain))  # a point load may be anywhere in it
+
+
+def _rim(simplices: Indices, dim: int) -> Indices:
+    """Of cells or facets, in so many dimensions. Anything thinner is singular as a whole."""
+    if (count := simplices.shape[1]) < dim:
+        return simplices
+    sides = np.concatenate([np.delete(simplices, corner, axis=1) for corner in range(count)])
+    return sides[unshared(sides)]
+
+
+def _mirror_axis(support: Support, corners: Array, tolerance: float) -> int | None:
+    """If it holds just the normal of a flat face, as on a plane of symmetry."""
+    if len(support.fix or ()) != 1 or corners.shape[1] != corners.shape[2]:
+        return None
+    axis = checks.AXES.index((support.fix or "")[0])
+    return axis if np.ptp(corners[..., axis]) <= 2 * tolerance else None

@@ -1,0 +1,132 @@
+"""What a solid does in all scenarios on one mesh, beside what it did on a coarser one."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..analysis.fields import nominal_states
+from ..analysis.goals import VOLUME, Goal
+from ..assessment import of_objective
+from ..common import parallel
+from ..common.arrays import Mask, as_text
+from ..common.errors import warn
+from ..design.parametrization import PhysicalDensity
+from ..design.projection import Projection
+from ..design.schedule import value_at
+from ..evaluation.examination import Examination
+from ..evaluation.verdict import judge
+from .hot_spots import deciding_cells, hot_spots, stress_envelope
+from .verdict import Fields, PartVerdict, Verification
+
+SETTLED = 0.01  # the change of a value from one mesh to the next
+SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
+AT_HOLES = "it has no finite value at the corners of a hole, so no mesh can prove this limit"
+
+
+class Judgement:
+    """It solves all scenarios when it is made. Its methods need the ``analysis`` to be open."""
+
+    def __init__(self, examine: Examination, coarser: "Judgement | None") -> None:
+        started, self._examine, self.analysis = time.perf_counter(), examine, examine.analysis
+        analysis, goals = self.analysis, self.analysis.goals
+        penalty = value_at(analysis.problem.design.penalty, 10**9, 1)  # for a partial damage
+        self._solid = PhysicalDensity(
+            np.ones(analysis.cells.size), Projection(0, 0.5), penalty, SHARPNESS
+        )
+        self._statistics, self._listed, self.outcomes = of_objective(examine, self._solid)
+        self._statistics.seconds = time.perf_counter() - started
+        self._coarser = coarser.outcomes if coarser else self.outcomes
+        # The worst load case of each response that has a finite value
+        stated = (self.outcomes.worst_goal(own) for own in (goals.objective, *goals.constraints))
+        self._goals = [g for g in stated if g.column != VOLUME and not self._is_singular(g)]
+
+    def unsettled(self) -> list[Goal]:
+        """Those whose values have changed since the coarser mesh."""
+
+        def has_changed(goal: Goal) -> bool:
+            old, new = self._coarser.value(goal), self.outcomes.value(goal)
+            # Responses of both signs can have a mean near 0.
+            sizes = np.abs(self.outcomes.table[:, goal.column] - goal.origin)
+            scale = max(abs(new - goal.origin), float(self.outcomes.probabilities @ sizes))
+            return abs(new - old) > SETTLED * scale
+
+        return [*filter(has_changed, self._goals)]
+
+    def deciding_cells(self) -> Mask:
+        """On rank 0."""
+        if not self._goals:
+            return self.analysis.cells.gather(0 * self._solid.filtered) > 0
+        askers = {goal.asker for goal in self._goals}
+        goals = [goal for goal in self.analysis.goals.all if goal.asker in askers]
+        return deciding_cells(self.analysis, self._solid, self.outcomes, goals)
+
+    def into(self, verification: Verification, bare_load: str | None) -> Verification:
+        """The same, with the verdicts and the stresses."""
+        analysis, statistics = self.analysis, self._statistics
+        goals, cause = analysis.goals, self._examine.why_it_falls_apart(self._solid, self.outcomes)
+        statistics.falls_apart = bare_load or cause
+        limits = list(goals.constraints)
+        if goals.fraction and self._verdict(goals.fraction).exceeded:
+            limits.append(goals.fraction)
+        verdicts = [self._verdict(limit, statistics.falls_apart is not None) for limit in limits]
+        statistics.constraints = [*verdicts]
+        columns = [self.outcomes.worst_goal(limit).column for limit in limits]
+        statistics.limited = self._listed.table[:, columns] if limits else None
+        verification = replace(
+            verification,
+            constraints=verdicts,
+            falls_apart=statistics.falls_apart,
+            statistics=statistics,
+            response=goals.objective[0].name,
+            cells=analysis.cells.count,
+            selections=analysis.equations.selections,
+            fields=(fields := self._fields()),
+        )
+        if analysis.model.forms.von_mises is not None:
+            spots = parallel.on_root(analysis.comm, partial(hot_spots, fields))
+            verification.hot_spots, verification.in_clearance = spots
+        self._warn_if_unsettled(verification)
+        return verification
+
+    def _verdict(self, goals: list[Goal], falls_apart: bool = False) -> PartVerdict:
+        names = self.analysis.scenarios.names
+        coarse, fine = (judge(goals, each, names) for each in (self._coarser, self.outcomes))
+        bounds = [each.bound for each in (coarse, fine) if each.bound is not None]
+        bound = max(bounds, key=goals[0].violation, default=None)
+        both = replace(fine, value=coarse.value, bound=bound, falls_apart=falls_apart)
+        doubt = AT_HOLES if self._is_singular(goals[0]) else None
+        return PartVerdict(**vars(both), finer=fine.value, doubt=doubt)
+
+    def _is_singular(self, goal: Goal) -> bool:
+        """Whether a few cells decide it, and scenarios cut holes with sharp corners."""
+        if goal.column == VOLUME or not self.analysis.equations.weakens:
+            return False
+        return self.analysis.model.forms.responses[
+            self.analysis.goals.columns[goal.column][0]
+        ].fragile
+
+    def _fields(self) -> Fields:
+        equations, domain = self.analysis.equations, self.analysis.domain
+        singular = equations.model.forms.state.singular
+        assert singular is not None
+        states = nominal_states(equations, self._solid)
+        return Fields(
+            domain.gather_elements(),
+            dict(zip(equations.boundary.load_cases, states, strict=False)),
+            stress_envelope(self.analysis, self._solid, self.outcomes),
+            domain.gather_nodes(singular)[: domain.corner_count],
+        )
+
+    def _warn_if_unsettled(self, verification: Verification) -> None:
+        for goal in self.unsettled():
+            old, new = self._coarser.value(goal), self.outcomes.value(goal)
+            cause = "Try a smaller --cell-size"
+            if goal.name == "stress" and new > old and verification.hot_spots:
+                place = as_text(verification.hot_spots[0].at)
+                cause = f"At a sharp inner corner or kink it has no finite value: look at {place}"
+            warn(
+                f"{goal.asker}: the {goal.name} has not settled. On the finest mesh it still went "
+                f"from {old:.4g} to {new:.4g}. {cause}"
+            )

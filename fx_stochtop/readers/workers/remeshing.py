@@ -1,0 +1,76 @@
+"""Fills a closed surface or outline with simplices as it is, and lets Mmg even them out.
+
+The volume is meshed before the surface changes, so the sides of a thin wall can never cross.
+"""
+
+import pickle
+from pathlib import Path
+from typing import Any
+
+import gmsh
+import manifold3d
+import mmgpy
+import numpy as np
+
+Surface = tuple[np.ndarray, np.ndarray]  # the points and the facets of one closed piece
+
+
+def read(path: str, size: float, finest: float, deviation: float, sharp: float) -> dict[str, Any]:
+    """The file has a list of bodies, each a list of closed surfaces. The outer one comes first.
+
+    Args:
+        size: The longest edge; ``finest`` and ``deviation`` are shares of it.
+        finest: The shortest edge.
+        deviation: How far a straight side may be from the surface.
+        sharp: The angle between facets, in degrees, from which on their edge is kept.
+    """
+    bodies: list[list[Surface]] = pickle.loads(Path(path).read_bytes())
+    dim = bodies[0][0][0].shape[1]
+    mesh: Any = (mmgpy.MmgMesh2D if dim == 2 else mmgpy.MmgMesh3D)(*_filled(bodies, dim, size))
+    sizes = {"hmax": size, "hmin": finest * size, "hausd": deviation * size}
+    mesh.remesh(**sizes, hgrad=1.4, ar=sharp, verbose=-1)
+    cells = mesh.get_triangles() if dim == 2 else mesh.get_tetrahedra()
+    return {"points": mesh.get_vertices(), "cells": cells, "ridges": mesh.get_edges()}
+
+
+def _filled(bodies: list[list[Surface]], dim: int, size: float) -> Surface:
+    """Large facets are divided, or Mmg would take them for parts of a curved surface."""
+    gmsh.initialize(readConfigFiles=False)
+    options = {
+        "General.Terminal": 0,
+        "Mesh.MeshSizeMax": size,
+        "Mesh.MeshSizeExtendFromBoundary": 0,  # the facets of a curve are tiny
+        "Mesh.AngleToleranceFacetOverlap": 1e-6,
+    }
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    geo, mesh = gmsh.model.geo, gmsh.model.mesh
+    for body in bodies:
+        if dim == 2:
+            geo.addPlaneSurface([_curve_loop(*outline) for outline in body])
+        else:
+            geo.addVolume([_surface_loop(*surface, size) for surface in body])
+    geo.synchronize()
+    mesh.generate(dim)
+    if not len(nodes := mesh.getElementsByType({2: 2, 3: 4}[dim])[1]):
+        raise ValueError("it cannot be filled")
+    numbers, coordinates, _ = mesh.getNodes()
+    order = np.argsort(numbers)
+    cells = np.searchsorted(numbers[order], nodes).reshape(-1, dim + 1)
+    return coordinates.reshape(-1, 3)[order, :dim].copy(), cells.astype(np.int32)
+
+
+def _curve_loop(points: np.ndarray, lines: np.ndarray) -> int:
+    geo = gmsh.model.geo
+    numbers = np.array([geo.addPoint(x, y, 0) for x, y in points])
+    return int(geo.addCurveLoop([geo.addLine(*ends) for ends in numbers[lines]]))
+
+
+def _surface_loop(points: np.ndarray, triangles: np.ndarray, size: float) -> int:
+    solid = manifold3d.Manifold(manifold3d.Mesh64(points, triangles.astype(np.uint64)))
+    fine, model = solid.refine_to_length(size).to_mesh64(), gmsh.model
+    numbers = model.mesh.getMaxNodeTag() + 1 + np.arange(len(fine.vert_properties))
+    face = model.addDiscreteEntity(2)
+    model.mesh.addNodes(2, face, numbers, np.ravel(fine.vert_properties))
+    model.mesh.addElementsByType(face, 2, [], numbers[np.ravel(fine.tri_verts)])
+    return int(model.geo.addSurfaceLoop([face]))

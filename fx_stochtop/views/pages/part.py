@@ -1,0 +1,73 @@
+"""report.html and part.png of a verified solid."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...part.surface import Surface
+from ...part.verdict import Fields, Verification
+from .. import charts
+from ..canvas import WIDTH, figure_for, forgiving
+from ..pictures import STEEL, STRESS_COLOURS, height_of
+from ..scene import ABOVE, BELOW, Skin
+from .page import settings_of, turnable, write_page
+from .report import distributions
+
+PALE = 0.6  # the share of white within the clearance
+
+
+def write_part_report(
+    folder: Path, title: str, verification: Verification, tables: dict[str, Any]
+) -> None:
+    statistics, fields, viewer = verification.statistics, verification.fields, ""
+    spreads = [] if statistics is None else charts.spreads_of(statistics, verification.response)
+    if fields is not None:
+        skin, stress = Skin.of(fields.elements.on_corners()), _shown_stress(fields, verification)
+        with figure_for(folder / "part.png", WIDTH, height_of(skin.grid)) as figure:
+            _draw(figure, skin, stress, verification)
+        with forgiving("the turnable solid"):
+            nodes, triangles = np.unique(skin.polygons, return_inverse=True)
+            surface = Surface(skin.grid.points[nodes], triangles, nodes, skin.grid.flat)
+            viewer = (
+                "" if surface.flat else turnable(surface, None if stress is None else stress[nodes])
+            )
+    with forgiving(folder / "report.html"):
+        write_page(
+            folder / "report.html",
+            "part.html",
+            title=title,
+            part=verification,
+            picture=[path.read_bytes() for path in folder.glob("part.png")],
+            viewer=viewer,
+            distributions=distributions(spreads),
+            settings=[*settings_of(tables)],
+        )
+
+
+def _shown_stress(fields: Fields, verification: Verification) -> Array | None:
+    """Up to the highest that counts, or a singularity would leave no colour for the rest."""
+    if fields.stress is None or not verification.hot_spots:
+        return None
+    return fields.stress.clip(max=verification.hot_spots[0].stress)
+
+
+def _draw(figure: Any, skin: Skin, stress: Array | None, verification: Verification) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    assert verification.fields is not None
+    panels = figure.subplots(1, 1 if skin.grid.flat else 2, squeeze=False)[0]
+    colours = np.tile(STEEL, (len(skin.polygons), 1))
+    if stress is not None:
+        scale = ScalarMappable(Normalize(0, stress.max() or 1), STRESS_COLOURS)
+        colours = scale.to_rgba(stress[skin.polygons].mean(axis=1))[:, :3]
+        spared = verification.fields.singular[skin.polygons].all(axis=1, keepdims=True)
+        colours += PALE * spared * (1 - colours)
+        figure.colorbar(scale, ax=panels, label="von Mises stress", shrink=0.8)
+    for axes, viewer in zip(panels, (ABOVE, BELOW), strict=False):
+        (scene := skin.scene(axes, viewer)).paint(colours, smooth=True)
+        axes.set_anchor("C")
+        for number, spot in enumerate(verification.hot_spots, 1):
+            scene.ring(np.array(spot.at), str(number))

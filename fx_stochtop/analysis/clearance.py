@@ -29,6 +29,15 @@ def near_singularities(problem: Problem, domain: Domain, clearance: float) -> Ma
     return near
 
 
+def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, float]]:
+    """The axis and the place of each flat face of which just the normal is held."""
+    for support in problem.supports:
+        dim, nodes = held_entities(support.where, domain)
+        corners = parallel.concatenate(domain.comm, domain.nodes[nodes[:, : dim + 1]])
+        if (axis := _mirror_axis(support, corners, domain.tolerance)) is not None:
+            yield axis, corners[0, 0, axis]
+
+
 def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indices]:
     """Simplices of all ranks, by their corners' places among the ``points`` in stored order."""
 

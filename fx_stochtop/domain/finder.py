@@ -28,7 +28,7 @@ class Finder:
     """The part of a `Domain` that knows regions. Collective, like it.
 
     Attributes:
-        asked: The regions whose nodes were asked for. Another mesh must have nodes on their rims.
+        asked: The regions that were asked for. Another mesh must have nodes on their rims.
     """
 
     def __init__(self, domain: Any, tags: Tags, surface: TrueSurface | None) -> None:
@@ -78,7 +78,7 @@ class Finder:
         return is_among(corners, [tag.entities for tag in tags if tag.dim == dim])
 
     def _cells(self, part: Region) -> Mask:
-        domain = self._domain
+        domain, self.asked[repr(part)] = self._domain, part
         if part.grows_on_the_mesh:
             return self._grown(part, domain.centres, domain.cell_nodes)
         inside = part.contains(domain.centres, domain.tolerance)

@@ -10,18 +10,22 @@ from ..analysis.fields import nominal_states
 from ..analysis.goals import VOLUME, Goal
 from ..assessment import of_objective
 from ..common import parallel
-from ..common.arrays import Mask, as_text
+from ..common.arrays import Mask
 from ..common.errors import warn
 from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
 from ..design.schedule import value_at
 from ..evaluation.examination import Examination
 from ..evaluation.verdict import judge
+from ..responses.base import Response
+from ..responses.stress import Stress
+from .doubts import StressDoubts
 from .hot_spots import deciding_cells, hot_spots, stress_envelope
 from .verdict import Fields, PartVerdict, Verification
 
 SETTLED = 0.01  # the change of a value from one mesh to the next
 SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
+FURTHER = 10  # a value that has not settled may go on for so many such changes
 AT_HOLES = "it has no finite value at the corners of a hole, so no mesh can prove this limit"
 
 
@@ -67,10 +71,13 @@ class Judgement:
         analysis, statistics = self.analysis, self._statistics
         goals, cause = analysis.goals, self._examine.why_it_falls_apart(self._solid, self.outcomes)
         statistics.falls_apart = bare_load or cause
-        limits = list(goals.constraints)
+        limits, fields = list(goals.constraints), self._fields()
         if goals.fraction and self._verdict(goals.fraction).exceeded:
             limits.append(goals.fraction)
         verdicts = [self._verdict(limit, statistics.falls_apart is not None) for limit in limits]
+        doubts = StressDoubts(analysis.equations, fields)
+        for limit, verdict in zip(limits, verdicts, strict=True):
+            verdict.doubt = self._doubt(self.outcomes.worst_goal(limit), doubts)
         statistics.constraints = [*verdicts]
         columns = [self.outcomes.worst_goal(limit).column for limit in limits]
         statistics.limited = self._listed.table[:, columns] if limits else None
@@ -82,12 +89,13 @@ class Judgement:
             response=goals.objective[0].name,
             cells=analysis.cells.count,
             selections=analysis.equations.selections,
-            fields=(fields := self._fields()),
+            fields=fields,
         )
         if analysis.model.forms.von_mises is not None:
             spots = parallel.on_root(analysis.comm, partial(hot_spots, fields))
             verification.hot_spots, verification.in_clearance = spots
-        self._warn_if_unsettled(verification)
+        for goal in self.unsettled():
+            warn(f"{goal.asker}: the {goal.name} {self._change(goal)}. Try a smaller --cell-size")
         return verification
 
     def _verdict(self, goals: list[Goal], falls_apart: bool = False) -> PartVerdict:
@@ -96,16 +104,33 @@ class Judgement:
         bounds = [each.bound for each in (coarse, fine) if each.bound is not None]
         bound = max(bounds, key=goals[0].violation, default=None)
         both = replace(fine, value=coarse.value, bound=bound, falls_apart=falls_apart)
-        doubt = AT_HOLES if self._is_singular(goals[0]) else None
-        return PartVerdict(**vars(both), finer=fine.value, doubt=doubt)
+        return PartVerdict(**vars(both), finer=fine.value)
+
+    def _doubt(self, goal: Goal, doubts: StressDoubts) -> str | None:
+        """Why these meshes cannot prove a limit."""
+        if self._is_singular(goal):
+            return AT_HOLES
+        response = self._response_of(goal)
+        if isinstance(response, Stress) and (corner := doubts.of(response, goal.limit, goal.asker)):
+            return corner
+        old, new = self._coarser.value(goal), self.outcomes.value(goal)
+        if goal in self.unsettled() and goal.violation(new + FURTHER * (new - old)) > 0:
+            return f"it {self._change(goal)}"
+        return None
+
+    def _change(self, goal: Goal) -> str:
+        old, new = self._coarser.value(goal), self.outcomes.value(goal)
+        return f"has not settled: on the finest mesh it still went from {old:.4g} to {new:.4g}"
 
     def _is_singular(self, goal: Goal) -> bool:
         """Whether a few cells decide it, and scenarios cut holes with sharp corners."""
-        if goal.column == VOLUME or not self.analysis.equations.weakens:
-            return False
-        return self.analysis.model.forms.responses[
-            self.analysis.goals.columns[goal.column][0]
-        ].fragile
+        response = self._response_of(goal)
+        return response is not None and response.fragile and self.analysis.equations.weakens
+
+    def _response_of(self, goal: Goal) -> Response | None:
+        if goal.column == VOLUME:
+            return None
+        return self.analysis.model.forms.responses[self.analysis.goals.columns[goal.column][0]]
 
     def _fields(self) -> Fields:
         equations, domain = self.analysis.equations, self.analysis.domain
@@ -118,15 +143,3 @@ class Judgement:
             stress_envelope(self.analysis, self._solid, self.outcomes),
             domain.gather_nodes(singular)[: domain.corner_count],
         )
-
-    def _warn_if_unsettled(self, verification: Verification) -> None:
-        for goal in self.unsettled():
-            old, new = self._coarser.value(goal), self.outcomes.value(goal)
-            cause = "Try a smaller --cell-size"
-            if goal.name == "stress" and new > old and verification.hot_spots:
-                place = as_text(verification.hot_spots[0].at)
-                cause = f"At a sharp inner corner or kink it has no finite value: look at {place}"
-            warn(
-                f"{goal.asker}: the {goal.name} has not settled. On the finest mesh it still went "
-                f"from {old:.4g} to {new:.4g}. {cause}"
-            )

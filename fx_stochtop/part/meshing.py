@@ -14,18 +14,18 @@ from ..common.arrays import Array, Indices, as_text
 from ..common.errors import InputError, RunError
 from ..readers.geometry.part import MOST_CELLS, SIMPLICES_PER_CUBE, fitted_file, fitted_shell
 from ..readers.geometry.shell import Shell, nearest, neighbours, within_reach
-from ..readers.grid import EDGES, Grid, faces_of, is_among, unshared
+from ..readers.grid import EDGES, Grid, faces_of, is_among
 from ..readers.mesh_files import bare_grid
 from ..readers.quadratic import middles_of, with_curves
 from ..readers.workers import run_worker
 from .solid import Solid
-from .splitting import edges_of
+from .splitting import edges_of, outer_facets
 
 SECONDS = 900  # for each mesher
 # By the dimension. Lengths are shares of the cell size.
-PER_CIRCLE = {2: 32, 3: 16}  # cells, where the true faces are known
-DEVIATION = {2: 0.005, 3: 0.01}  # of a chord from the surface, where they are not
-FINEST = {2: 0.01, 3: 0.05}
+PER_CIRCLE = {2: 32, 3: 16}  # cells
+DEVIATION = {2: 0.005, 3: 0.01}  # of a chord from a surface of facets
+FINEST = {2: 1e-5, 3: 0.05}
 SHARP = 30  # degrees between two facets, from which on they meet in an edge
 FLATTEST = 0.2  # a curved cell's Jacobian, against that of the straight one
 STRAY = 0.125  # how far a chord may be from the surface before the mesh counts as wrong
@@ -68,8 +68,7 @@ def volumes(grid: Grid) -> Array:
 
 def _strays(grid: Grid, shell: Shell, reach: float) -> Array:
     """The middles of the facets of either surface that are far from the other."""
-    faces = faces_of(grid.cell_type, grid.cells)
-    both = shell.corners, grid.points[faces[unshared(faces)]]
+    both = shell.corners, grid.points[outer_facets(grid)]
     pairs = zip((corners.mean(axis=1) for corners in both), both[::-1], strict=True)
     return np.vstack([middles[~within_reach(other, middles, reach)] for middles, other in pairs])
 
@@ -88,6 +87,7 @@ def _by_gmsh(solid: Solid, size: float) -> Grid:
 
 def _by_mmg(solid: Solid, size: float) -> Grid:
     settings = {"finest": FINEST[solid.dim], "deviation": DEVIATION[solid.dim], "sharp": SHARP}
+    settings["per_circle"] = PER_CIRCLE[solid.dim]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (file := Path(folder, "bodies")).write_bytes(pickle.dumps(_bodies(solid.shell)))
         mesh = run_worker("remeshing", file, SECONDS, size=size, **settings)
@@ -110,9 +110,7 @@ def _bodies(shell: Shell) -> list[list[tuple[Array, Indices]]]:
 
 def _on_shell(grid: Grid, ridges: Indices, shell: Shell, reach: float) -> Grid:
     """With the outer corners and middles on the shell, as far as that leaves each cell upright."""
-    faces = faces_of(grid.cell_type, grid.cells)
-    edges, numbers = edges_of(grid, grid.cells)
-    outer = faces[unshared(faces)]
+    (edges, numbers), outer = edges_of(grid, grid.cells), outer_facets(grid)
     sides = outer if grid.flat else faces_of("triangle", outer)
     # The middles count as further points.
     straight = np.vstack([grid.points, grid.points[edges].mean(axis=1)])

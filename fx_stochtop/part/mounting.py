@@ -10,16 +10,17 @@ from scipy.spatial import KDTree
 from ..analysis.equations import Equations
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, as_text
-from ..domain.region import Region, as_region
+from ..common.errors import InputError
+from ..domain.region import Region, Where, as_region
 from ..domain.selection import held_entities, loaded_entities
-from ..readers.geometry.shell import within_reach
-from ..readers.grid import Grid
-from .splitting import crossings, edges_of, split
-from .tags import TagTransfer
+from ..readers.geometry.shell import Shell, nearest, within_reach
+from ..readers.grid import Grid, simplices_of
+from .splitting import crossings, edges_of, outer_facets, split
+from .tags import PARALLEL, TagTransfer
 
 # In cells of the design
 ON_A_FACE = 0.25  # a facet that is so near to a face of the design space lies on it
-BARE = 1.0  # a loaded node that is so far from the solid has no material; voxels miss by less
+STEPS = 1.0  # the same for voxels, which miss the true faces by less
 MARGIN = 0.05  # of an edge: a thinner slice along a curved rim is not worth its cells
 
 
@@ -65,7 +66,7 @@ class Mounting:
         centres = corners.mean(axis=1)
         radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
         gaps, cells = KDTree(centres).query(grid.points, k=[*range(1, 1 + min(8, len(centres)))])
-        return grid.points[(gaps - radii[cells]).min(axis=1) > BARE * self._size]
+        return grid.points[(gaps - radii[cells]).min(axis=1) > STEPS * self._size]
 
     def _cut_along(self, grid: Grid, region: Region) -> Grid:
         lower, upper = region.bounds(grid.points.shape[1])
@@ -89,9 +90,40 @@ class Mounting:
         return edges_of(grid, grid.cells[~beyond[grid.cells].all(axis=1).any(axis=1)])[0]
 
 
+def refuse_stray_loads(design: Equations, solid: Equations) -> None:
+    """Those on the design space's faces whose regions take in further faces of the solid."""
+    domain, found, facing = design.domain, _loaded(solid), []
+    for what, where in _regions(design).items():
+        dim, facets, _ = loaded_entities(where, domain)
+        if dim == domain.dim - 1 and not domain.count(~domain.on_boundary(facets)):
+            facing.append(what)
+    grids, reach = (domain.gather_grid(), solid.domain.gather_grid()), _reach(design)
+
+    def refuse() -> None:
+        space, skin = (
+            Shell(g.points[simplices_of(outer_facets(g), domain.dim - 1)]) for g in grids
+        )
+        for what in facing:
+            middles = found[what].mean(axis=1)
+            own, under = (nearest(each.corners, middles, reach)[0] for each in (skin, space))
+            behind = np.vecdot(skin.normals[own], space.normals[under]) < -PARALLEL
+            if (stray := (under < 0) | behind).any():
+                raise InputError(
+                    f"{what} would also act at {as_text(middles[stray][0])}, on a face that the "
+                    "design space does not have. Narrow its region, or state it by a tag"
+                )
+
+    parallel.on_root(solid.groups.world, refuse)
+
+
+def _reach(design: Equations) -> float:
+    domain = design.domain
+    return (STEPS if domain.finder.has_true_faces else ON_A_FACE) * domain.cell_size
+
+
 def bare_load(design: Equations, solid: Equations) -> str | None:
     """A load that also acts where the solid has no material, and would crowd onto the rest."""
-    loaded, reach = _loaded(solid), BARE * design.domain.cell_size
+    loaded, reach = _loaded(solid), _reach(design)
     for what, corners in _loaded(design).items():
         stated = np.unique(np.concatenate(corners), axis=0)
         if (bare := ~within_reach(loaded[what], stated, reach)).any():
@@ -102,15 +134,22 @@ def bare_load(design: Equations, solid: Equations) -> str | None:
 def _loaded(equations: Equations) -> dict[str, Array]:
     """The corners of what each load acts on, or may land on."""
     domain, entities = equations.domain, {}
-    for number, load in enumerate(equations.problem.loads, 1):
-        dim, _, nodes = loaded_entities(load.where, domain)
-        entities[f"load {number}"] = domain.corners_of(nodes, dim)
+    for what, where in _regions(equations).items():
+        dim, _, nodes = loaded_entities(where, domain)
+        entities[what] = domain.corners_of(nodes, dim)
     for where in _positions(equations):
         dim, nodes = held_entities(where, domain)
         entities[f"a load that may land in {where}"] = domain.corners_of(nodes, dim)
     return {
         what: parallel.concatenate(domain.comm, domain.nodes[n]) for what, n in entities.items()
     }
+
+
+def _regions(equations: Equations) -> dict[str, Where]:
+    """Those of the loads and the springs."""
+    problem = equations.problem
+    loads = {f"load {number}": each.where for number, each in enumerate(problem.loads, 1)}
+    return loads | {f"spring {n}": each.where for n, each in enumerate(problem.springs, 1)}
 
 
 def _positions(equations: Equations) -> list[Region]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask
-from ..readers.grid import EDGES, Grid
+from ..readers.grid import EDGES, Grid, faces_of, unshared
 from ..readers.quadratic import middles_of, with_curves
 
 HALVINGS = 40
@@ -45,17 +45,23 @@ def edges_of(grid: Grid, cells: Indices) -> tuple[Indices, Indices]:
     return np.column_stack(np.divmod(keys, 1 << 31)), numbers
 
 
+def outer_facets(grid: Grid) -> Indices:
+    """Those on the boundary, facing outwards."""
+    faces = faces_of(grid.cell_type, grid.upright_cells())
+    return faces[unshared(faces)]
+
+
 def _keys(edges: Indices) -> Indices:
     return edges.min(axis=-1).astype(np.int64) << 31 | edges.max(axis=-1)
 
 
-def _offsets(grid: Grid, edges: Indices) -> Array:
+def offsets_of(grid: Grid, edges: Indices) -> Array:
     return middles_of(grid.points, edges, grid.curves) - grid.points[edges].mean(axis=1)
 
 
 def _along(grid: Grid, edges: Indices) -> Callable[[Array], Array]:
     """The point at a share of each edge."""
-    (a, b), offsets = grid.points[edges.T], _offsets(grid, edges)
+    (a, b), offsets = grid.points[edges.T], offsets_of(grid, edges)
     return lambda t: a + t[:, None] * (b - a + 4 * (1 - t[:, None]) * offsets)
 
 
@@ -78,7 +84,7 @@ def split(grid: Grid, edges: Indices, shares: Array) -> Grid:
 
     touched = first_marked(grid.cells)[0] < len(edges)
     cells, count = grid.cells[touched], grid.cells.shape[1]
-    offsets = _offsets(grid, cells[:, local].reshape(-1, 2)).reshape(len(cells), len(local), -1)
+    offsets = offsets_of(grid, cells[:, local].reshape(-1, 2)).reshape(len(cells), len(local), -1)
     parents, corners = np.arange(len(cells)), np.tile(np.eye(count), (len(cells), 1, 1))
     while len(rows := np.flatnonzero((marked := first_marked(cells))[0] < len(edges))):
         numbers, (i, j) = marked[0][rows], local[marked[1][rows]].T

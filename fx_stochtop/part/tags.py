@@ -12,8 +12,8 @@ from ..common.errors import InputError
 from ..readers.geometry.part import read_part
 from ..readers.geometry.shell import Shell, nearest
 from ..readers.geometry.voxels import outer_faces
-from ..readers.grid import EDGES, Grid, Tag, distinct, faces_of, is_among, simplices_of, unshared
-from .splitting import crossings, split
+from ..readers.grid import EDGES, Grid, Tag, distinct, faces_of, is_among, simplices_of
+from .splitting import crossings, outer_facets, split
 
 PARALLEL = 0.7  # the cosine between a facet and the design space's boundary, if it lies on that
 
@@ -33,7 +33,7 @@ class TagTransfer:
     def __init__(self, design: Grid, file: Path, tags: dict[str, Tag], reach: float) -> None:
         self._design, self._tags, self._reach = design, [*tags.values()], reach
         self._dim, self._centres = design.points.shape[1], design.points[design.cells].mean(axis=1)
-        self._outer = outer = _outer(design)
+        self._outer = outer = outer_facets(design)
         simplices = simplices_of(outer, self._dim - 1)
         self._skin, per_facet = Shell(design.points[simplices]), len(simplices) // len(outer)
         self._faces = [_members(outer, tag).repeat(per_facet) for tag in self._tags]
@@ -71,7 +71,7 @@ class TagTransfer:
 
     def _lying(self, grid: Grid) -> tuple[Indices, Indices]:
         """The facets that lie on the design space's boundary, and its simplex under each."""
-        skin = Shell(grid.points[outer := _outer(grid)])
+        skin = Shell(grid.points[outer := outer_facets(grid)])
         faces = nearest(self._skin.corners, skin.corners.mean(axis=1), self._reach)[0]
         lying = (faces >= 0) & (np.vecdot(skin.normals, self._skin.normals[faces]) > PARALLEL)
         return outer[lying], faces[lying]
@@ -101,12 +101,6 @@ class TagTransfer:
             )
         shifts = 0 if design.surface is None else design.surface.shifts
         return np.asarray((design.points + shifts)[nodes])
-
-
-def _outer(grid: Grid) -> Indices:
-    """The facets on the boundary, facing outwards."""
-    faces = faces_of(grid.cell_type, grid.upright_cells())
-    return faces[unshared(faces)]
 
 
 def _members(entities: Indices, tag: Tag) -> Mask:

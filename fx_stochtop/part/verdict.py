@@ -15,11 +15,11 @@ class PartVerdict(Verdict):
 
     Attributes:
         finer: The value on a mesh that is refined where it is decided.
-        doubt: Why no mesh can prove the limit, if none can.
+        doubt: Why these meshes cannot prove the limit, if they cannot.
     """
 
     finer: float
-    doubt: str | None
+    doubt: str | None = None
 
     tolerance = 0.02
 

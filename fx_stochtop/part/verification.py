@@ -20,7 +20,7 @@ from ..problem import with_degree
 from ..readers.grid import Grid, bodies_of
 from .judgement import Judgement
 from .meshing import fitted_mesh, volumes
-from .mounting import Mounting, bare_load
+from .mounting import Mounting, bare_load, refuse_stray_loads
 from .solid import read_solid, refuse_a_misfit
 from .splitting import refined
 from .verdict import Verification
@@ -105,6 +105,8 @@ class Verifier:
         with naming(f"on {path.name}"):
             budget.check(groups, {})
             analysis = Analysis(self.design.on(mesh, Groups(comm, groups), self._fit))
+            if coarser is None:
+                refuse_stray_loads(self.design, analysis.equations)
         return Judgement(self.examination(analysis), coarser)
 
     def _refine(self, judgement: Judgement) -> None:

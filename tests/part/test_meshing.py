@@ -16,6 +16,7 @@ from fx_stochtop.analysis.equations import Fit
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.part import meshing
+from fx_stochtop.part.doubts import inner_corners
 from fx_stochtop.part.solid import read_solid
 from fx_stochtop.part.splitting import edges_of, refined, split
 from fx_stochtop.readers.grid import Grid, faces_of, labels
@@ -71,6 +72,14 @@ def test_a_cavity_and_a_round_boss(folder):
     solid = read_solid(Path(modelled(script, "part.stl")), 1)
     volume = meshing.volumes(meshing.fitted_mesh(solid, 3)).sum()
     assert volume == pytest.approx(solid.shell.volumes.sum(), rel=5e-4)
+
+
+def test_inner_corners_are_told_from_curves(folder):
+    script = "Box(1) = {0, 0, 0, 6, 4, 2}; Box(2) = {4, 2, 0, 2, 2, 2}; Sphere(3) = {2, 2, 2, 1};"
+    script += "BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 3}; Delete; }"
+    grid = meshing.fitted_mesh(read_solid(Path(modelled(script)), 1), 1)
+    corners = grid.points[inner_corners(grid, [], 1e-6)]
+    assert len(corners) >= 3 and np.allclose(corners[:, :2], (4, 2))
 
 
 def test_a_mesher_that_fails_or_hangs_gives_way(folder, monkeypatch):

@@ -1,5 +1,6 @@
 """Solids with closed forms, and solids that must not pass."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -197,12 +198,67 @@ def test_holes_weaken_it_and_leave_a_stress_unproven(folder):
     assert not peak.met and not peak.exceeded
 
 
-def test_a_sharp_inner_corner_is_named(folder):
-    notched = drawn([(0, 0), (16, 0), (16, 6), (9, 6), (8, 4.5), (7, 6), (0, 6)])
-    with pytest.warns(fx.ProblemWarning, match=r"has not settled.*corner.*\(8, 4.5\)"):
-        (verdict,) = verified(pulled(constraints=stress()), notched, cell_size=2).constraints
-    assert verdict.finer > 1.2 * verdict.value
-    assert not replace(verdict, limit=1.1 * verdict.value).met
+@pytest.mark.collective
+@pytest.mark.filterwarnings("ignore:.*has not settled")
+@pytest.mark.parametrize(
+    ("outline", "supports", "place"),
+    [
+        ([(0, 0), (16, 0), (16, 6), (5.01, 6), (5, 5.8), (4.99, 6), (0, 6)], SLIDING, "(5, 5.8)"),
+        (
+            [(0, 0), (16, 0), (16, 6), (0.3, 6), (0, 5.8)],
+            [fx.Support({"x": 0}, ["x"]), fx.Support({"y": 0}, ["y"])],
+            "(0, 5.8)",
+        ),
+    ],
+    ids=["a crack", "half a notch"],
+)
+def test_a_sharp_inner_corner_proves_nothing(outline, supports, place, folder):
+    """Though a round hole has the highest stress that the mesh shows."""
+    limits = [*stress(4), *stress(4, within={"x": (7, 16)}), *stress(400)]
+    problem = pulled(supports=supports, constraints=limits)
+    whole, apart, loose = verified(problem, drawn(outline, circles=[(9, 3, 0.6)])).constraints
+    assert not whole.met and not whole.exceeded and whole.doubt.endswith(place)
+    assert apart.met and loose.met
+
+
+def test_a_value_that_still_rises_is_not_proven(folder):
+    """At a kink too slight to count as a corner."""
+    kinked = drawn([(0, 0), (16, 0), (16, 6), (13, 6), (8, 5.1), (3, 6), (0, 6)])
+    with pytest.warns(fx.ProblemWarning, match="has not settled"):
+        near, far = verified(pulled(constraints=[*stress(3.6), *stress(40)]), kinked).constraints
+    assert near.value < near.finer < 3.6 and "not settled" in near.doubt and far.met
+
+
+@pytest.mark.parametrize("radius", [0.04, 0.004])
+def test_a_hole_far_smaller_than_a_cell(radius, folder):
+    solid = drawn(rectangle(0, 0, 16, 6), circles=[(8, 3, radius)])
+    assert_allclose(values(verified(pulled(constraints=stress()), solid).constraints[0]), 3, 0.02)
+
+
+def test_a_shallow_groove(folder):
+    """A depth t over a width 2a raises the stress by 8t / πa, to first order."""
+    groove = drawn([(0, 0), (7.99, 0, -0.1), (8.01, 0), (16, 0), (16, 6), (0, 6)])
+    (verdict,) = verified(pulled(constraints=stress()), groove).constraints
+    assert_allclose(values(verdict), 1 + 0.8 / np.pi, rtol=0.02)
+
+
+def test_a_neck_within_the_clearance_is_named(folder):
+    problem = pulled(supports=[fx.Support({"x": 0})], constraints=stress(5))
+    solid = drawn(rectangle(0, 0, 16, 6), circles=[(2, 1.5, 1.3), (2, 4.5, 1.3)])
+    with pytest.warns(fx.ProblemWarning) as caught:
+        verified(problem, solid, clearance=5)
+    assert re.search(r"the clearance hides a stress of .* at \((1.9|2)", str(caught[0].message))
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize("bottom", [4, 5.9])
+def test_a_load_does_not_spread_onto_new_faces(bottom, folder):
+    """The pressure would cancel."""
+    problem = pulled(
+        supports=[fx.Support({"x": 0})], loads=[fx.Load({"x": (4, 12), "y": (3.5, 6)}, pressure=1)]
+    )
+    with pytest.raises(fx.InputError, match=rf"load 1 would also act at \(.*, {bottom}\)"):
+        verified(problem, drawn(rectangle(0, bottom, 16, 6)))
 
 
 def test_the_clearance_is_reported_apart(folder):
@@ -221,7 +277,8 @@ def test_the_clearance_is_reported_apart(folder):
     ("outlines", "cause"),
     [
         ([rectangle(0, 0, 7, 6), rectangle(9, 0, 16, 6)], "2 separate parts"),
-        ([[(0, 0), (16, 2), (16, 4), (0, 6)]], r"load 1 also acts at (16, 0)"),
+        ([[(0, 0), (16, 2), (16, 4), (0, 6)]], "load 1 also acts at (16, 0)"),
+        ([[(0, 0), (16, 0.6), (16, 6), (0, 6)]], "load 1 also acts at (16, 0)"),
     ],
 )
 def test_it_cannot_carry_its_loads(outlines, cause, folder):

@@ -65,12 +65,14 @@ def test_centre_lines_and_hidden_layers_are_no_outline(folder):
     def draw(drawing, space):
         drawing.layers.add("frame").off()
         drawing.layers.add("axes", linetype="CENTER")
-        space.add_circle((0, 0), 1)
+        drawing.linetypes.add("outline", [0])
+        space.add_circle((0, 0), 1, dxfattribs={"linetype": "outline"})
+        space.add_circle((0, 0), 0.2, dxfattribs={"layer": "Defpoints"})
         space.add_circle((0, 0), 0.5, dxfattribs={"linetype": "DASHED"})
         space.add_line((-2, 0), (2, 0), dxfattribs={"layer": "axes"})
         space.add_lwpolyline(rectangle(-3, -3, 3, 3), close=True, dxfattribs={"layer": "frame"})
 
-    assert area_of(draw) == (pytest.approx(np.pi, 1e-5), ["3 dashed or hidden curves are left out"])
+    assert area_of(draw) == (pytest.approx(np.pi, 1e-5), ["4 dashed or hidden curves are left out"])
 
 
 @pytest.mark.parametrize(
@@ -78,6 +80,7 @@ def test_centre_lines_and_hidden_layers_are_no_outline(folder):
     [
         (lambda _, space: space.add_arc((0, 0), 1, 0, 350), r"is open at \("),
         (lambda _, space: [space.add_circle((x, 0), 1) for x in (0, 1)], "cross near"),
+        (lambda d, space: [slot(d, space), space.add_circle((2, 1), 0.5)], "cross near"),
         (lambda d, space: [slot(d, space), space.add_line((0, 1), (0, -1))], "branches"),
         (lambda _, space: space.add_polyline3d(np.eye(3), close=True), "not lie flat"),
         (lambda _, space: space.add_3dface(np.eye(3)), "3DFACE is not read"),

@@ -19,7 +19,6 @@ PER_SPAN = 32  # lines between two knots of a spline
 GAP = 1e-5  # of the size: ends that are so near meet
 COMPOSED = ("INSERT", "LWPOLYLINE", "POLYLINE")
 NOT_READ = ("REGION", "3DSOLID", "BODY", "SURFACE", "MESH", "3DFACE", "MLINE", "ACAD_PROXY_ENTITY")
-SOLID_LINES = ("CONTINUOUS", "BYBLOCK", "SOLID")
 
 
 def read_dxf(path: Path) -> tuple[Shell, list[str]]:
@@ -31,7 +30,7 @@ def read_dxf(path: Path) -> tuple[Shell, list[str]]:
     try:
         drawing = filemanagement.readfile(path)
         curves: list[Array] = []
-        for entity in _entities(drawing.modelspace(), drawing.layers, skipped):
+        for entity in _entities(drawing.modelspace(), drawing, skipped):
             if len(curves) == MOST_CURVES:
                 raise InputError(f"it has more than {MOST_CURVES:,} curves")
             curves.append(np.array([*_points_along(entity)]).reshape(-1, 3))
@@ -50,26 +49,36 @@ def read_dxf(path: Path) -> tuple[Shell, list[str]]:
     return outwards(points, lines), notes
 
 
-def _entities(entities: Any, layers: Any, skipped: list[str]) -> Iterator[Any]:
+def _entities(entities: Any, drawing: Any, skipped: list[str]) -> Iterator[Any]:
     """Simple curves. Text, dimensions and hatching are no outline, and nor is a centre line."""
     for entity in entities:
         if (kind := entity.dxftype()) in NOT_READ:
             raise InputError(f"a {kind} is not read. Explode it into lines, arcs and splines")
         if kind not in (*COMPOSED, "LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE"):
             continue
-        layer = layers.get(entity.dxf.layer) if entity.dxf.layer in layers else None
-        style = entity.dxf.linetype.upper()
-        if style == "BYLAYER":
-            style = layer.dxf.linetype.upper() if layer else "CONTINUOUS"
-        hidden = entity.dxf.invisible or (layer and (layer.is_off() or layer.is_frozen()))
-        if hidden or style not in SOLID_LINES:
+        if not _is_drawn(entity, drawing):
             skipped.append(kind)
         elif kind == "INSERT" and entity.mcount > 1:
-            yield from _entities(entity.multi_insert(), layers, skipped)
+            yield from _entities(entity.multi_insert(), drawing, skipped)
         elif kind in COMPOSED:
-            yield from _entities(entity.virtual_entities(), layers, skipped)
+            yield from _entities(entity.virtual_entities(), drawing, skipped)
         else:
             yield entity
+
+
+def _is_drawn(entity: Any, drawing: Any) -> bool:
+    """Whether a print shows it, as a line without gaps."""
+    name, style = entity.dxf.layer, entity.dxf.linetype
+    if name in drawing.layers:
+        layer = drawing.layers.get(name)
+        if layer.is_off() or layer.is_frozen() or not layer.dxf.plot:
+            return False
+        style = layer.dxf.linetype if style.upper() == "BYLAYER" else style
+    if style in drawing.linetypes:
+        dashed = any(drawing.linetypes.get(style).simplified_line_pattern()[1::2])
+    else:
+        dashed = style.upper() not in ("BYLAYER", "BYBLOCK", "CONTINUOUS")
+    return not (dashed or entity.dxf.invisible)
 
 
 def _points_along(entity: Any) -> Iterator[Any]:
@@ -123,7 +132,8 @@ def _refuse_crossings(corners: Array, lines: Indices) -> None:
     for first, second in near_pairs(around, corners.mean(axis=1), 0):
         a, b = corners[first], corners[second]
         apart = (lines[first, :, None] != lines[second, None, :]).all(axis=(1, 2))
-        cross = apart & (sides(a, b).prod(axis=1) < 0) & (sides(b, a).prod(axis=1) <= 0)
+        products = np.array([sides(a, b).prod(axis=1), sides(b, a).prod(axis=1)])
+        cross = apart & (products.max(axis=0) <= 0) & (products.min(axis=0) < 0)
         if cross.any():
             place = as_text(b[cross][0].mean(axis=0), 6)
             raise InputError(f"its outlines cross near {place}. Trim them")

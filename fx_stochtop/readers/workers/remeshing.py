@@ -11,11 +11,15 @@ import gmsh
 import manifold3d
 import mmgpy
 import numpy as np
+from scipy.spatial import KDTree
 
 Surface = tuple[np.ndarray, np.ndarray]  # the points and the facets of one closed piece
+LONG = 10  # times the next side of an outline
 
 
-def read(path: str, size: float, finest: float, deviation: float, sharp: float) -> dict[str, Any]:
+def read(
+    path: str, size: float, finest: float, deviation: float, sharp: float, per_circle: int
+) -> dict[str, Any]:
     """The file has a list of bodies, each a list of closed surfaces. The outer one comes first.
 
     Args:
@@ -23,14 +27,32 @@ def read(path: str, size: float, finest: float, deviation: float, sharp: float) 
         finest: The shortest edge.
         deviation: How far a straight side may be from the surface.
         sharp: The angle between facets, in degrees, from which on their edge is kept.
+        per_circle: How many sides an outline gets for a full turn.
     """
     bodies: list[list[Surface]] = pickle.loads(Path(path).read_bytes())
     dim = bodies[0][0][0].shape[1]
-    mesh: Any = (mmgpy.MmgMesh2D if dim == 2 else mmgpy.MmgMesh3D)(*_filled(bodies, dim, size))
+    points, cells = _filled(bodies, dim, size)
+    mesh: Any = (mmgpy.MmgMesh2D if dim == 2 else mmgpy.MmgMesh3D)(points, cells)
+    if dim == 2:  # or a curve that is smaller than the deviation would be lost
+        lengths, tree = np.full(len(points), np.inf), KDTree(points)
+        for outline in (outline for body in bodies for outline in body):
+            nodes, (radii, ends) = tree.query(outline[0])[1], _curves(*outline, sharp)
+            lengths[nodes] = 2 * np.pi * radii / per_circle
+            mesh.set_corners(nodes[ends].astype(np.int32))
+        mesh.set_field("metric", lengths.clip(finest * size, size)[:, None])
     sizes = {"hmax": size, "hmin": finest * size, "hausd": deviation * size}
     mesh.remesh(**sizes, hgrad=1.4, ar=sharp, verbose=-1)
     cells = mesh.get_triangles() if dim == 2 else mesh.get_tetrahedra()
     return {"points": mesh.get_vertices(), "cells": cells, "ridges": mesh.get_edges()}
+
+
+def _curves(points: np.ndarray, lines: np.ndarray, sharp: float) -> tuple[np.ndarray, np.ndarray]:
+    """At each point of an outline: its radius, and whether a curve ends there in a long line."""
+    sides = np.diff(points[lines], axis=1)[:, 0] @ [1, 1j]
+    after, before = (sides[np.argsort(ends)] for ends in lines.T)
+    turns, (short, long) = np.abs(np.angle(after / before)), np.sort(np.abs([after, before]), 0)
+    turns[turns >= np.radians(sharp)] = 0
+    return (short + long) / 2 / np.maximum(turns, 1e-12), long > LONG * short
 
 
 def _filled(bodies: list[list[Surface]], dim: int, size: float) -> Surface:

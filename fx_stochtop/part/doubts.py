@@ -1,0 +1,102 @@
+"""What a limit on the stress can miss: sharp inner corners, and a neck within the clearance."""
+
+import math
+
+import numpy as np
+
+from ..analysis.clearance import mirror_planes, near_singularities
+from ..analysis.equations import Equations
+from ..common import parallel
+from ..common.arrays import Array, Indices, Mask, as_text
+from ..common.errors import warn
+from ..domain.mesh import MeshFile
+from ..readers.geometry.shell import Shell
+from ..readers.grid import Grid, connected, labels
+from ..responses.places import AtVertices
+from ..responses.stress import Stress, counted_cells
+from .splitting import edges_of, offsets_of, outer_facets
+from .verdict import Fields
+
+KINK = 25  # degrees by which the surface turns, from which on that is a corner
+# A stress grows at most like 1 / √r, so with this share a radius of a hundredth of a cell will do.
+HARMLESS = 0.1
+
+
+class StressDoubts:
+    """On a solid's finest mesh. It is collective over all ranks."""
+
+    def __init__(self, equations: Equations, fields: Fields) -> None:
+        problem, domain = equations.problem, equations.domain
+        self._domain, self._comm, self._fields = domain, equations.groups.world, fields
+        self._rims = self._gather(near_singularities(problem, domain, 0))
+        mirrors = [*mirror_planes(problem, domain)]
+        if self._comm.rank == 0:
+            assert isinstance(problem.mesh, MeshFile)
+            self._grid = grid = problem.mesh.grid
+            self._edges = edges_of(grid, grid.cells)[0]
+            self._corners = inner_corners(grid, mirrors, domain.tolerance)
+
+    def of(self, stress: Stress, limit: float, asker: str) -> str | None:
+        """Why it cannot be proven, if a corner is the cause. A neck gets a warning."""
+        domain = self._domain
+        vertices = AtVertices.of(domain, counted_cells(stress, domain)).nodes
+        region = self._gather(np.isin(np.arange(domain.owned_nodes), vertices))
+
+        def find() -> str | None:
+            assert self._fields.stress is not None
+            self._warn_of_a_neck(region * self._fields.stress, limit, asker)
+            return self._corner(self._fields.stress, region & ~self._fields.singular, limit)
+
+        return parallel.on_root(self._comm, find)
+
+    def _corner(self, stress: Array, counted: Mask, limit: float) -> str | None:
+        around = stress.copy()  # the tensors at the corner itself may cancel
+        np.maximum.at(around, self._edges, stress[self._edges[:, ::-1]])
+        around *= self._corners & counted
+        if around.max() <= HARMLESS * limit:
+            return None
+        place = as_text(self._grid.points[around.argmax()])
+        return f"it has no finite value at a sharp inner corner: round that at {place}"
+
+    def _warn_of_a_neck(self, stress: Array, limit: float, asker: str) -> None:
+        hills = connected(self._edges[(stress[self._edges] > limit).all(axis=1)], len(stress))
+        hidden = stress * ~np.isin(hills, hills[self._rims | ~self._fields.singular])
+        if hidden.max() > limit:
+            warn(
+                f"{asker}: the clearance hides a stress of {hidden.max():.4g} at "
+                f"{as_text(self._grid.points[hidden.argmax()])}, which is not at the rim of a "
+                "support or a load. It counts with a smaller --clearance"
+            )
+
+    def _gather(self, nodes: Mask) -> Mask:
+        return self._domain.gather_nodes(nodes)[: self._domain.corner_count]
+
+
+def inner_corners(grid: Grid, mirrors: list[tuple[int, float]], tolerance: float) -> Mask:
+    """The vertices at which the surface has a concave kink, also with its image in a mirror."""
+    outer, dim = outer_facets(grid), grid.points.shape[1]
+    facets = np.concatenate([np.roll(outer, turn, axis=1) for turn in range(dim)])
+    normals = np.tile(Shell(grid.points[outer]).normals, (dim, 1))
+    ways = _ways_in(grid, facets)
+    normals -= np.vecdot(normals, ways)[:, None] * ways  # on the curved facet
+    # Each facet with the one across its side, and the other way round
+    pairs = np.argsort(labels(facets[:, :-1]), kind="stable").reshape(-1, 2)
+    own, other = np.vstack([pairs, pairs[:, ::-1]]).T
+    onwards = ways[other]
+    for axis, level in mirrors:
+        on_it = np.abs(grid.points[facets, axis] - level).max(axis=1) <= tolerance
+        meets = on_it[other] & ~on_it[own]
+        onwards[meets] = ways[own[meets]] * (1 - 2 * np.eye(dim)[axis])
+    kinked = np.vecdot(ways[own], onwards) > -math.cos(math.radians(KINK))
+    concave = np.vecdot(normals[own], onwards) > 0
+    return np.isin(np.arange(len(grid.points)), facets[own[kinked & concave], :-1])
+
+
+def _ways_in(grid: Grid, facets: Indices) -> Array:
+    """Unit tangents of curved facets, square to the side that lies opposite their last corner."""
+    a, b, c = facets[:, [0, -2, -1]].T  # of a line, a is b
+    ab, ac, bc = (offsets_of(grid, np.column_stack(ends)) for ends in ((a, b), (a, c), (b, c)))
+    side = grid.points[b] - grid.points[a]
+    ways = grid.points[c] - grid.points[a] + 2 * (ac + bc - ab)
+    ways -= side * (np.vecdot(ways, side) / np.maximum(np.vecdot(side, side), 1e-300))[:, None]
+    return np.asarray(ways / np.linalg.norm(ways, axis=1, keepdims=True))

@@ -13,7 +13,6 @@ from ..domain.mesh import MeshFile
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
 from ..responses.places import AtVertices
-from ..responses.stress import Stress, counted_cells
 from .splitting import edges_of, offsets_of, outer_facets
 from .verdict import Fields
 
@@ -36,14 +35,15 @@ class StressDoubts:
             self._edges = edges_of(grid, grid.cells)[0]
             self._corners = inner_corners(grid, mirrors, domain.tolerance)
 
-    def of(self, stress: Stress, limit: float, asker: str) -> str | None:
-        """Why it cannot be proven, if a corner is the cause. A neck gets a warning."""
+    def of(self, cells: Mask, limit: float, asker: str) -> str | None:
+        """Why a limit on these cells is not proven, if for a corner. A neck gets a warning."""
         domain = self._domain
-        vertices = AtVertices.of(domain, counted_cells(stress, domain)).nodes
+        vertices = AtVertices.of(domain, cells).nodes
         region = self._gather(np.isin(np.arange(domain.owned_nodes), vertices))
 
         def find() -> str | None:
-            assert self._fields.stress is not None
+            if self._fields.stress is None:
+                return None
             self._warn_of_a_neck(region * self._fields.stress, limit, asker)
             return self._corner(self._fields.stress, region & ~self._fields.singular, limit)
 

@@ -18,7 +18,6 @@ from ..design.schedule import value_at
 from ..evaluation.examination import Examination
 from ..evaluation.verdict import judge
 from ..responses.base import Response
-from ..responses.stress import Stress
 from .doubts import StressDoubts
 from .hot_spots import deciding_cells, hot_spots, stress_envelope
 from .verdict import Fields, PartVerdict, Verification
@@ -111,7 +110,8 @@ class Judgement:
         if self._is_singular(goal):
             return AT_HOLES
         response = self._response_of(goal)
-        if isinstance(response, Stress) and (corner := doubts.of(response, goal.limit, goal.asker)):
+        cells = None if response is None else response.stress_cells(self.analysis.domain)
+        if cells is not None and (corner := doubts.of(cells, goal.limit, goal.asker)):
             return corner
         old, new = self._coarser.value(goal), self.outcomes.value(goal)
         if goal in self.unsettled() and goal.violation(new + FURTHER * (new - old)) > 0:

@@ -97,7 +97,8 @@ class Verifier:
     def _judge(self, path: Path, coarser: Judgement | None = None) -> Judgement:
         """On the mesh as it is now. The caller must close its analysis."""
         problem, comm = self.design.problem, self._comm
-        mesh = MeshFile(path).reading(lambda: self._mounting.tagged(self._grid))
+        grid = parallel.on_root(comm, lambda: self._mounting.tagged(self._grid))  # for each group
+        mesh = MeshFile(path).reading(lambda: grid)
         budget = Budget.of(with_degree(replace(problem, mesh=mesh), 2), comm)
         scenarios = self.design.span.others if self.design.span else self.design.scenarios
         groups = budget.groups(self.groups, int(min(comm.size, scenarios.count)))

@@ -6,8 +6,10 @@ import dolfinx
 import ufl
 
 from ..common import parallel
+from ..common.arrays import Mask
 from ..common.errors import InputError
 from ..common.overrides import withdraw
+from ..domain.domain import Domain
 from ..physics.base import Context, Expression
 from ..physics.boundary import Support
 from .gauge import Gauge, Gauges, Reading, Readings, Site, has_both_gauges
@@ -65,6 +67,10 @@ class Response(Gauges):
     def origin(self, supports: Sequence[Support]) -> float:
         """The zero of its scale. Margins and the tolerance of a limit count from there."""
         return 0.0
+
+    def stress_cells(self, domain: Domain) -> Mask | None:
+        """If J is a peak stress, the cells that count. `verify` looks for sharp corners there."""
+        return None
 
     def functional(self, u: Expression, c: Context) -> ufl.Form:
         """J as a UFL form in the state ``u`` and the ingredients ``c``."""

@@ -46,7 +46,7 @@ class Stress(Response):
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
         physics, domain, singular = context.physics, context.domain, context.singular
-        counted = counted_cells(self, domain)
+        counted = self.stress_cells(domain)
         places = InCells(counted) if singular is None else AtVertices.of(domain, counted, singular)
         if (von_mises := VonMises.of(context)) is None:
             raise InputError(
@@ -73,17 +73,16 @@ class Stress(Response):
             return evaluate
         return context.one_by_one(partial(context.for_one_state, evaluate))
 
-
-def counted_cells(stress: Stress, domain: Domain) -> Mask:
-    counted = np.ones(len(domain.centres), dtype=bool)
-    for name, where in (("within", stress.within), ("outside", stress.outside)):
-        if where is not None:
-            inside = domain.cells_in(where)
-            domain.require(name, where, inside, "cell centre")
-            counted &= inside if name == "within" else ~inside
-    if not domain.count(counted):
-        raise InputError("within and outside leave no cell")
-    return counted
+    def stress_cells(self, domain: Domain) -> Mask:
+        counted = np.ones(len(domain.centres), dtype=bool)
+        for name, where in (("within", self.within), ("outside", self.outside)):
+            if where is not None:
+                inside = domain.cells_in(where)
+                domain.require(name, where, inside, "cell centre")
+                counted &= inside if name == "within" else ~inside
+        if not domain.count(counted):
+            raise InputError("within and outside leave no cell")
+        return counted
 
 
 def relaxed(density: Array, contrast: float) -> tuple[Array, Array]:

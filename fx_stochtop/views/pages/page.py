@@ -35,14 +35,14 @@ def chart(what: str, draw: Callable[..., None], *arguments: Any) -> list[bytes]:
     return panel(what, lambda figure: draw(figure.subplots(), *arguments))
 
 
-def turnable(surface: Surface, stress: Array | None) -> str:
+def turnable(surface: Surface, stress: Array | None, highest: float) -> str:
     """HTML with Plotly's script in it. It holds numbers, and no text of the user's."""
     from plotly import graph_objects
 
     colours: dict[str, Any] = {"color": "#8cb3e6"}
     if stress is not None:
         colours = {"intensity": stress.astype(np.float32), "colorscale": STRESS_COLOURS}
-        colours |= {"cmin": 0, "cmax": stress.max(), "colorbar": {"title": "von Mises", "len": 0.8}}
+        colours |= {"cmin": 0, "cmax": highest, "colorbar": {"title": "von Mises", "len": 0.8}}
     mesh = graph_objects.Mesh3d(
         **dict(zip("xyz", surface.points.T.astype(np.float32), strict=True)),
         **dict(zip("ijk", surface.triangles.T.astype(np.uint32), strict=True)),

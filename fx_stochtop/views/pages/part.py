@@ -30,9 +30,9 @@ def write_part_report(
         with forgiving("the turnable solid"):
             nodes, triangles = np.unique(skin.polygons, return_inverse=True)
             surface = Surface(skin.grid.points[nodes], triangles, nodes, skin.grid.flat)
-            viewer = (
-                "" if surface.flat else turnable(surface, None if stress is None else stress[nodes])
-            )
+            if not surface.flat:
+                shown, highest = (None, 0) if stress is None else (stress[nodes], stress.max())
+                viewer = turnable(surface, shown, highest)
     with forgiving(folder / "report.html"):
         write_page(
             folder / "report.html",

@@ -38,8 +38,11 @@ def write_report(folder: Path, result: Result) -> None:
         panels[name] = [path.read_bytes() for path in folder.glob(f"{name}.png") if path.is_file()]
     viewer = ""
     with forgiving("the turnable design"):
-        stress = None if design.stress is None or design.grid.flat else portrait.surface_stress
-        viewer = "" if design.grid.flat else turnable(portrait.surface, stress)
+        if not design.grid.flat:
+            stress = None if design.stress is None else portrait.surface_stress
+            viewer = turnable(
+                portrait.surface, stress, 0 if design.stress is None else design.stress.max()
+            )
     with forgiving(folder / "report.html"):
         write_page(
             folder / "report.html",

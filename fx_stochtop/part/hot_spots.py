@@ -77,8 +77,8 @@ def stress_envelope(
     return domain.gather_nodes(largest)[: domain.corner_count]
 
 
-def hot_spots(fields: Fields) -> tuple[list[HotSpot], HotSpot | None]:
-    """The highest few peaks that count, with a dip between them. Also that within the clearance."""
+def hot_spots(fields: Fields, apart: float) -> tuple[list[HotSpot], HotSpot | None]:
+    """The highest few that count, each apart and beyond a dip. Also that within the clearance."""
     assert fields.stress is not None
     grid, stress = fields.elements.on_corners(), fields.stress
     edges, left, spots = edges_of(grid, grid.cells)[0], ~fields.singular, list[int]()
@@ -96,7 +96,8 @@ def hot_spots(fields: Fields) -> tuple[list[HotSpot], HotSpot | None]:
         high = stress >= (1 - DIP) * stress[vertex]
         hills = connected(edges[high[edges].all(axis=1)], len(stress))
         spots += [vertex] * (hills[vertex] not in hills[spots])
-        left &= hills != hills[vertex]
+        gaps = np.linalg.norm(grid.points - grid.points[vertex], axis=1)
+        left &= (hills != hills[vertex]) & (gaps > apart)
     return [*map(spot, spots)], spot(highest(fields.singular)) if fields.singular.any() else None
 
 

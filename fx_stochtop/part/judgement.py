@@ -91,7 +91,9 @@ class Judgement:
             fields=fields,
         )
         if analysis.model.forms.von_mises is not None:
-            spots = parallel.on_root(analysis.comm, partial(hot_spots, fields))
+            spots = parallel.on_root(
+                analysis.comm, partial(hot_spots, fields, verification.cell_size)
+            )
             verification.hot_spots, verification.in_clearance = spots
         for goal in self.unsettled():
             warn(f"{goal.asker}: the {goal.name} {self._change(goal)}. Try a smaller --cell-size")

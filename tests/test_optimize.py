@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.plan import make_plan
+from fx_stochtop.analysis.work import Work
+from fx_stochtop.loop.checks import Checks
 from fx_stochtop.loop.state import initial_state
 from fx_stochtop.optimize import iterate
 
@@ -97,3 +99,13 @@ def test_only_the_adaptive_memory_forgets(preset):
         state = initial_state(plan)
         held = [len(state.memory) for _ in iterate(plan, state)]
     assert held[-1] == (200 if preset == "paper" else state.history[-1]["weighted"] + 10 * 4)
+
+
+def test_plain_checks_take_at_most_twice_the_work_of_the_samples():
+    anywhere = fx.LoadPosition({"x": (2, 16)}, (0, -1))
+    problem = beam(loads=[], uncertainties=[anywhere], method=fx.Method(batch=1))
+    problem = replace(problem, mesh=fx.Box((48, 18), (16, 6)))
+    plan = make_plan(problem, WORLD, 1)
+    with plan.analysis as analysis:
+        shares = [Checks(plan, n, None).work() / Work(analysis).of_run(n) for n in range(5, 400, 5)]
+    assert 1.5 < max(shares) <= 2

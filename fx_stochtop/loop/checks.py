@@ -141,12 +141,12 @@ class Checks:
         return plan.analysis.goals.demanding or (plan.preset.checks and sampled and plan.move != 0)
 
     def _early(self, horizon: int) -> set[int]:
-        """A few, most while the topology forms. They draw if one is more work than the samples."""
+        """A few, most while the topology forms. They draw if all scenarios are too much work."""
         assert self._evaluation is not None
         plan = self._plan
-        affordable = int(self._budget / self._evaluation.work(self._roughest))
-        count = min(tuning.PLAIN_CHECKS, 2 + affordable)
-        if not affordable or self._evaluation.samples != "all":
+        affordable = self._budget / self._evaluation.work(self._roughest)
+        count = min(tuning.PLAIN_CHECKS, 2 + int(affordable))
+        if count > tuning.PLAIN_WORK * affordable or self._evaluation.samples != "all":
             draws = int(tuning.DRAWN_WORK * horizon * plan.batch / tuning.PLAIN_CHECKS)
             count = tuning.PLAIN_CHECKS if draws >= tuning.FEWEST_DRAWS else 0
             self._evaluation = Evaluation(plan.analysis, max(draws, tuning.FEWEST_DRAWS))

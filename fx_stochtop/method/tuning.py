@@ -20,6 +20,7 @@ PEAKS_PER_CHECK, PEAKS_KEPT = 32, 400  # worst cases between the listed scenario
 
 # When a run is checked. Shares of work are those of the samples' work.
 PLAIN_CHECKS, LAST_PLAIN_CHECK = 4, 0.85  # without limits: at most, and the last one's progress
+PLAIN_WORK = 2.0  # the most for those, if they solve all scenarios
 DRAWN_WORK, FEWEST_DRAWS = 0.1, 20  # for those, where solving all scenarios is too much
 DEMANDING_WORK, FEWEST_CHECKS = 1.5, 3  # with limits, or a risk that a few scenarios decide
 CLOSEST_CHECKS = 5  # iterations

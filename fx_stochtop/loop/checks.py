@@ -145,12 +145,12 @@ class Checks:
         assert self._evaluation is not None
         plan = self._plan
         affordable = self._budget / self._evaluation.work(self._roughest)
-        count = min(tuning.PLAIN_CHECKS, 2 + int(affordable))
-        if count > tuning.PLAIN_WORK * affordable or self._evaluation.samples != "all":
+        most = min(tuning.PLAIN_CHECKS, horizon // (2 * tuning.CLOSEST_CHECKS))
+        count = min(most, 2 + int(affordable))
+        if affordable < max(1, count / tuning.PLAIN_WORK) or self._evaluation.samples != "all":
             draws = int(tuning.DRAWN_WORK * horizon * plan.batch / tuning.PLAIN_CHECKS)
-            count = tuning.PLAIN_CHECKS if draws >= tuning.FEWEST_DRAWS else 0
+            count = most if draws >= tuning.FEWEST_DRAWS else 0
             self._evaluation = Evaluation(plan.analysis, max(draws, tuning.FEWEST_DRAWS))
-        count = min(count, horizon // (2 * tuning.CLOSEST_CHECKS))
         places = (np.arange(count) + 0.5) / (count - 0.5)
         return {2 + int(tuning.LAST_PLAIN_CHECK * horizon * place**2) for place in places}
 

@@ -27,5 +27,6 @@ problem = fx.Problem(
     design=fx.Design(filter_radius=radius),
     objective=fx.Mean(response="volume"),
     constraints=[fx.Constraint("stress", at_most=limit)],
+    part=fx.Part(),
 )
 fx.main(problem, args)

@@ -7,7 +7,7 @@ startup.start()
 from .common.errors import InputError, ProblemWarning, RunError
 from .constraint import Constraint
 from .design.schedule import Ramp, Steps
-from .design.settings import Design, Passive
+from .design.settings import Design, Part, Passive
 from .design.symmetry import Symmetry
 from .domain.case import Case
 from .domain.domain import Domain
@@ -78,6 +78,7 @@ __all__ = [
     "Oversample",
     "PNorm",
     "Parameter",
+    "Part",
     "Passive",
     "Pencil",
     "Physics",

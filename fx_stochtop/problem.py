@@ -8,7 +8,7 @@ from typing import Any
 from .common import checks
 from .common.errors import InputError, naming
 from .constraint import RESPONSES, Constraint
-from .design.settings import SIGNED_AXES, Design, Passive, stated_rules
+from .design.settings import SIGNED_AXES, Design, Part, Passive, stated_rules
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
 from .method.risk import Mean, Risk
@@ -49,6 +49,7 @@ class Problem:
         objective: A risk measure, of the physics' own response or of the one that it names.
         constraints: Limits on the risks of any responses.
         method: How to optimize.
+        part: If given, `run` goes on to `finish` the design as a solid.
         name: Names the result folder, and titles the pictures.
     """
 
@@ -64,6 +65,7 @@ class Problem:
     objective: Risk = field(default_factory=Mean)
     constraints: Sequence[Constraint] = ()
     method: Method = field(default_factory=Method)
+    part: Part | None = None
     name: str = "problem"
 
     def __post_init__(self) -> None:
@@ -82,6 +84,8 @@ class Problem:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)
         if self.physics.degree is not None:
             checks.integer("physics: degree", self.physics.degree, most=2)
+        if self.part is not None:
+            checks.instance("part", self.part, Part)
         if self.symmetry is not None:
             _check_symmetry(checks.instance("symmetry", self.symmetry, Symmetry), self.design)
 

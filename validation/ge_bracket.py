@@ -34,5 +34,6 @@ problem = fx.Problem(
     design=fx.Design(filter_radius=4),
     objective=fx.Mean(response="volume"),
     constraints=[fx.Constraint("stress", at_most=args.limit)],
+    part=fx.Part(clearance=4),
 )
 fx.main(problem, args)

@@ -7,15 +7,20 @@ traction jumps, which is as much an artefact of how the load was stated.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
+from ..design.settings import Part
+from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
+from ..domain.region import as_region
 from ..domain.selection import held_entities, loaded_entities
 from ..physics.boundary import Support
 from ..problem import Problem
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import is_among, unshared
+from ..responses.base import Response
 
 
 def near_singularities(problem: Problem, domain: Domain, clearance: float) -> Mask:
@@ -27,6 +32,44 @@ def near_singularities(problem: Problem, domain: Domain, clearance: float) -> Ma
     for simplices in _singular(problem, domain, points):
         near |= within_reach(points[simplices], owned, clearance + domain.tolerance)
     return near
+
+
+def corners_to_round(problem: Problem, domain: Domain) -> Array:
+    """Points on the design space's inner corners at which a stress would count on the part."""
+    responses = [problem.objective.response, *(limit.response for limit in problem.constraints)]
+    counted = [r.stress_cells(domain) for r in responses if isinstance(r, Response)]
+    if not (counted := [cells for cells in counted if cells is not None]):
+        return domain.nodes[:0]
+    wheres = [each.where for each in (*problem.supports, *problem.loads, *problem.springs)]
+    mirrors = sum(
+        np.abs(domain.nodes[:, a] - at) <= domain.tolerance
+        for a, at in mirror_planes(problem, domain)
+    )
+    mounted = np.any([*map(domain.nodes_in, wheres)], axis=0) > mirrors
+    mounts, centres = (
+        parallel.concatenate(domain.comm, points)
+        for points in (domain.nodes[mounted], domain.centres[np.any(counted, axis=0)])
+    )
+    voids = [
+        part
+        for each in problem.passive
+        if not each.density
+        for part in as_region("where", each.where).parts()
+        if part.tag is None
+    ]
+    elements, cell, clearance = (
+        domain.gather_elements(),
+        domain.cell_size,
+        (problem.part or Part()).lengths(domain)[1],
+    )
+
+    def find() -> Array:
+        points = inner_corners(true_surface(problem.mesh, elements), voids, cell / 4)
+        to_mounts, to_counted = (KDTree(each).query(points)[0] for each in (mounts, centres))
+        # Held voxels may reach half a cell beyond their region.
+        return points[(to_mounts > clearance - cell / 2) & (to_counted < 2 * cell)]
+
+    return parallel.on_root(domain.groups.world, find)
 
 
 def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, float]]:

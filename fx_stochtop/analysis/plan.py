@@ -32,6 +32,7 @@ from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
 from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
+from .clearance import corners_to_round
 
 
 @dataclass
@@ -166,7 +167,8 @@ def make_plan(
     needed = _design_bytes(problem, budget, neighbours, useful, columns)
     size = budget.with_solver_of(whole).check(groups, needed)
     settings = _with_start(problem), problem.passive, problem.symmetry
-    design = Parametrization(*settings, whole.domain, whole.cells, frozen=not method.move)
+    corners = corners_to_round(problem, whole.domain) if problem.part and method.move else None
+    design = Parametrization(*settings, whole.domain, whole.cells, not method.move, corners)
     probes.check_loads_on(whole, design.void)
     if solve:
         probes.check_by_solving(whole, whole.scenarios if strategy.is_random(problem) else nominal)

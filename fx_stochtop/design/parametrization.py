@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 
 from ..common import parallel
 from ..common.arrays import Array, Mask, as_text
@@ -20,7 +21,7 @@ from .schedule import value_at
 from .settings import Design, Passive, stated_rules
 from .symmetry import Mirror, Symmetry
 
-DEFAULT_RADIUS = 3.2  # cells
+DEFAULT_RADIUS, RELIEF = 3.2, 2.0  # cells
 # Passive solids ask for supports this far above the threshold, and at this price against the volume
 SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
 
@@ -87,6 +88,9 @@ class Parametrization:
     `forward` gives the `PhysicalDensity`, and `backward` turns a gradient by the filtered design
     into one by x.
 
+    Args:
+        corners: Points that the design keeps away from, so that a part can have a radius there.
+
     Attributes:
         solid: The cells that stay so: passive ones, and those that the rule needs for them.
             ``void`` is the opposite, and the rest are ``active``.
@@ -100,6 +104,7 @@ class Parametrization:
         domain: Domain,
         cells: Cells,
         frozen: bool = False,
+        corners: Array | None = None,
     ) -> None:
         self.design, self.cells, self._frozen = design, cells, frozen
         self.solid, self.void = (_held_at(density, passive, domain, cells) for density in (1, 0))
@@ -109,14 +114,16 @@ class Parametrization:
         for name, direction in stated_rules(design):
             with naming(f"{name} {direction!r}"):
                 self._adopt(build_rule(name, direction, domain, cells))
-        self.active = ~(self.solid | self.void)
-        self._start = self._uniform_value()
 
         mirrors = [Mirror(a, domain, cells) for a in symmetry.axes(domain.dim)] if symmetry else []
         pattern = 1.0 * self.solid - self.void
         if any(self._count(mirror(pattern) != pattern) for mirror in mirrors):
             raise InputError("symmetry: the passive regions are not symmetric")
         self._mirrors = mirrors if symmetry and symmetry.gradient else []
+        if corners is not None:
+            self._relieve(KDTree(corners).query(cells.centres)[0] < RELIEF * domain.cell_size)
+        self.active = ~(self.solid | self.void)
+        self._start = self._uniform_value()
 
         if design.filter_boundary == "mirror" and domain.box is None:
             raise InputError("filter_boundary 'mirror' needs a box. Use 'truncate' on other meshes")
@@ -236,6 +243,11 @@ class Parametrization:
                 f"{breaches.cells:,} cells, such as at {breaches.place}. What stays of them needs "
                 "a support, a core or machining"
             )
+
+    def _relieve(self, cells: Mask) -> None:
+        self.void |= (self._symmetric(1.0 * cells) > 0) & ~self.solid
+        if self._rule is not None:
+            self.solid, self.void = self._rule.settle(self.solid, self.void)
 
     def _uniform_value(self) -> float:
         target = self.design.volume_fraction

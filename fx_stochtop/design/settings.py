@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..domain.domain import Domain
 from ..domain.region import Where, as_region
 from .schedule import Schedule, as_schedule
 
@@ -80,6 +81,36 @@ class Design:
             raise InputError(
                 f"{rules[0][0]} cannot go with {rules[1][0]}: a part is made in one way. Give one"
             )
+
+
+@dataclass(kw_only=True)
+class Part:
+    """After the run, make the design a smooth solid, polish it, and judge that.
+
+    Attributes:
+        cell_size: The edge of a fitted cell where the solid does not curve. By default one cell of
+            the design, and in 3D two.
+        clearance: A stress does not count so near to the rim of a support or a load. By default
+            two cells of the design.
+        polish: Move its surface until the limits hold. Otherwise it is only judged.
+    """
+
+    cell_size: float | None = None
+    clearance: float | None = None
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        if self.cell_size is not None:
+            self.cell_size = checks.number("cell_size", self.cell_size, above=0)
+        if self.clearance is not None:
+            self.clearance = checks.number("clearance", self.clearance, least=0)
+        checks.instance("polish", self.polish, bool)
+
+    def lengths(self, domain: Domain) -> tuple[float, float]:
+        """``cell_size`` and ``clearance``, for the design's own mesh."""
+        # A tetrahedron with edges of 2 has about the volume of a unit cube.
+        size = self.cell_size or (domain.dim - 1) * domain.cell_size
+        return size, 2 * domain.cell_size if self.clearance is None else self.clearance
 
 
 def stated_rules(design: Design) -> list[tuple[str, str]]:

@@ -74,6 +74,11 @@ class Region:
         return [replace(self, tag=t) for t in self.tag] if isinstance(self.tag, tuple) else [self]
 
     @property
+    def is_box(self) -> bool:
+        """Whether its ranges are all that it has."""
+        return self == Region(self.x, self.y, self.z, grow=self.grow and None)
+
+    @property
     def grows_on_the_mesh(self) -> bool:
         """Only a single box or shape knows its distances. Others go by what they select."""
         shapes = [self.x or self.y or self.z, self.cylinder, self.sphere, self.inside]

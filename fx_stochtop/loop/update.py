@@ -111,8 +111,12 @@ def _prices(plan: Plan, estimate: Estimate) -> Iterator[Array]:
     if plan.problem.constraints and equations.moves:
         yield bare_loads(plan, physical)[1]
     # Without a limit to push back, the price of grey could sever the part.
-    grey = plan.problem.constraints and (equations.weakens or plan.design.invites_grey)
-    if grey and (price := _price_of_grey(plan, estimate)) > 0:
+    tempting = equations.weakens or plan.design.invites_grey
+    if (
+        plan.problem.constraints
+        and (tempting or plan.problem.part)
+        and (price := _price_of_grey(plan, estimate)) > 0
+    ):
         yield price * plan.design.greyness_gradient(physical)
 
 

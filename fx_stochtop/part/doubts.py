@@ -9,6 +9,7 @@ from ..analysis.equations import Equations
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import warn
+from ..design.space import KINK
 from ..domain.mesh import MeshFile
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
@@ -16,7 +17,6 @@ from ..responses.places import AtVertices
 from .splitting import edges_of, offsets_of, outer_facets
 from .verdict import Fields
 
-KINK = 25  # degrees by which the surface turns, from which on that is a corner
 # A stress grows at most like 1 / √r, so with this share a radius of a hundredth of a cell will do.
 HARMLESS = 0.1
 

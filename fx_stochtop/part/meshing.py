@@ -1,6 +1,5 @@
 """Fills a solid with quadratic triangles or tetrahedra, finer where its surface curves."""
 
-import math
 import pickle
 import tempfile
 from collections.abc import Callable
@@ -13,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array, Indices, as_text
 from ..common.errors import InputError, RunError
 from ..readers.geometry.part import MOST_CELLS, SIMPLICES_PER_CUBE, fitted_file, fitted_shell
-from ..readers.geometry.shell import Shell, nearest, neighbours, within_reach
+from ..readers.geometry.shell import Shell, nearest, within_reach
 from ..readers.grid import EDGES, Grid, faces_of, is_among
 from ..readers.mesh_files import bare_grid
 from ..readers.quadratic import middles_of, with_curves
@@ -115,7 +114,8 @@ def _on_shell(grid: Grid, ridges: Indices, shell: Shell, reach: float) -> Grid:
     # The middles count as further points.
     straight = np.vstack([grid.points, grid.points[edges].mean(axis=1)])
     targets = straight.copy()
-    for rows, onto in ((sides, shell.corners), (ridges, _ridges(shell))):
+    ridges = ridges[: 0 if grid.flat else None]  # Mmg keeps the corners of an outline
+    for rows, onto in ((sides, shell.corners), (ridges, shell.sharp_ridges(SHARP)[0])):
         corners, middles = np.unique(rows), np.flatnonzero(is_among(edges, [rows]))
         for nodes in (corners, len(grid.points) + middles):
             hit, spots = nearest(onto, straight[nodes], reach)
@@ -133,19 +133,6 @@ def _on_shell(grid: Grid, ridges: Indices, shell: Shell, reach: float) -> Grid:
         if not folded.any():
             return curved
         shares[nodes[folded]] = np.floor(4 * shares[nodes[folded]] - 1).clip(0) / 4
-
-
-def _ridges(shell: Shell) -> Array:
-    """The lines in which its triangles meet at a sharp angle. An outline has none."""
-    points, facets = shell.indexed()
-    if points.shape[1] == 2:
-        return shell.corners[:0]
-    pairs = neighbours(facets)[0]
-    first, second = facets[
-        pairs[np.vecdot(*shell.normals[pairs.T]) < math.cos(math.radians(SHARP))].T
-    ]
-    shared = (first[:, :, None] == second[:, None, :]).any(axis=2)
-    return points[first[shared].reshape(-1, 2)]
 
 
 def _jacobians(grid: Grid, at: Array) -> Array:

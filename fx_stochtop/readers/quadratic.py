@@ -7,7 +7,20 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..common.arrays import Array, Indices
-from .grid import EDGES, FACES, MIDDLES, Block, Curves, Grid, is_among, labels
+from .grid import (
+    EDGES,
+    FACES,
+    MIDDLES,
+    SHAPES,
+    Block,
+    Curves,
+    Grid,
+    faces_of,
+    is_among,
+    labels,
+    simplices_of,
+    unshared,
+)
 
 STRAIGHT = 1e-9  # the offset of a middle node, against its edge's length
 DIAGONALS = {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}  # by the number of corners
@@ -79,6 +92,44 @@ def with_middles(grid: Grid) -> Grid:
             cells.append(sum(map(len, points)) + numbers.reshape(len(grid.cells), len(local)))
             points.append(middles_of(grid.points, entities[firsts], grid.curves))
     return replace(grid, points=np.concatenate(points), cells=np.hstack(cells))
+
+
+def skin_of(elements: Grid, divisions: int) -> tuple[Array, Indices]:
+    """The points and the simplices of a mesh's boundary, which face outwards.
+
+    The sides of quadratic simplices get so many ``divisions``. Other cells count by their corners.
+    """
+    cells, dim = elements.upright_cells(), 3 - elements.flat
+    faces = faces_of(elements.cell_type, cells)
+    if elements.degree == 1 or faces.shape[1] * len(FACES[elements.cell_type]) > dim * (dim + 1):
+        return elements.points, simplices_of(faces[unshared(faces)], dim - 1)
+    outer, sides = unshared(faces), EDGES[SHAPES[dim - 1, dim]]
+    edges = [*map(set, EDGES[elements.cell_type])]
+    local = [[edges.index({f[a], f[b]}) for a, b in sides] for f in FACES[elements.cell_type]]
+    middles = cells[:, dim + 1 + np.array(local)].reshape(len(faces), -1)[outer]
+    counts, simplices = _divided(dim, divisions)
+    hats, (i, j) = counts / divisions, np.transpose(sides)
+    basis = np.hstack([hats * (2 * hats - 1), 4 * hats[:, i] * hats[:, j]])
+    points = (basis @ elements.points[np.hstack([faces[outer], middles])]).reshape(-1, dim)
+    # A point is named by its shares of the corners, so that neighbours have the very same.
+    names = ((1 + faces[outer, None]) * (divisions + 1) + counts) * (counts > 0)
+    _, firsts, numbers = np.unique(labels(names.reshape(-1, dim)), True, True)
+    return points[firsts], numbers.reshape(len(outer), -1)[:, simplices].reshape(-1, dim)
+
+
+def _divided(corners: int, divisions: int) -> tuple[Indices, Indices]:
+    """A line or a triangle: the barycentric coordinates of its points, as counts, and its parts."""
+
+    def adding_up_to(total: int) -> Indices:
+        counts = np.array([*np.ndindex(*[divisions + 1] * corners)])
+        return counts[counts.sum(axis=1) == total]
+
+    units = np.eye(corners, dtype=int)
+    parts = adding_up_to(divisions - 1)[:, None] + units
+    if corners == 3:  # those that stand on their heads
+        parts = np.vstack([parts, adding_up_to(divisions - 2)[:, None] + 1 - units])
+    counts, numbers = np.unique(parts.reshape(-1, corners), return_inverse=True, axis=0)
+    return counts, numbers.reshape(-1, corners)
 
 
 def _with_faces(curves: Curves, points: Array, block: Block, further: Indices) -> Curves:

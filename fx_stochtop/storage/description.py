@@ -28,7 +28,7 @@ KINDS = {
 CODE = "python"  # marks what a table cannot state
 # These may differ when a run is resumed: they change no iteration's result.
 FREE_KEYS = {
-    "name",
+    *("name", "part.cell_size", "part.polish"),
     *(f"method.{key}" for key in ("iterations", "exact_every", "runs", "solver", "petsc_options")),
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common import checks
 from ..common.errors import InputError, naming
-from ..design.settings import Design
+from ..design.settings import Design, Part
 from ..design.symmetry import Symmetry
 from ..domain.mesh import Box, MeshFile
 from ..method.risk import RISKS
@@ -51,7 +51,7 @@ LISTS = {
     "uncertainty": "uncertainties",
     "constraint": "constraints",
 }
-KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method")
+KEYS = ("name", "mesh", "physics", *LISTS, "design", "symmetry", "objective", "method", "part")
 MESH_KEYS = ("cells", "size", "file", "tag_files", "cell_size", "fill")
 PATH_KEYS = ("file", "tag_files", "data", "samples", "initial", "inside")
 MOST_BYTES = 50_000_000
@@ -90,7 +90,7 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         checks.key("mesh: the key", key, MESH_KEYS)
     if mesh.keys() - {"cells", "size"} and mesh.keys() & {"cells", "size"}:
         raise InputError("mesh: give file, or cells and size, not both")
-    symmetry = tables.get("symmetry")
+    symmetry, part = tables.get("symmetry"), tables.get("part")
     return Problem(
         name=tables["name"],
         mesh=checks.construct("mesh", Box if mesh.keys() <= {"cells", "size"} else MeshFile, mesh),  # type: ignore[arg-type]
@@ -100,6 +100,7 @@ def build_problem(tables: dict[str, Any], folder: Path) -> Problem:
         symmetry=None if symmetry is None else checks.construct("symmetry", Symmetry, symmetry),
         objective=checks.construct_kind("objective", RISKS, tables.get("objective", {}), "mean"),
         method=checks.construct("method", Method, tables.get("method", {})),
+        part=None if part is None else checks.construct("part", Part, part),
     )
 
 

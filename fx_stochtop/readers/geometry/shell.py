@@ -63,6 +63,16 @@ class Shell:
         points, numbers = distinct_rows(np.concatenate(self.corners))
         return points, numbers.reshape(self.corners.shape[:2])
 
+    def sharp_ridges(self, degrees: float) -> tuple[Array, Mask]:
+        """The lines, or in 2D the points, where it turns by more. Also which are concave."""
+        points, facets = self.indexed()
+        pairs, normals = neighbours(facets)[0], self.normals
+        one, other = pairs[np.vecdot(*normals[pairs.T]) < np.cos(np.radians(degrees))].T
+        shared = (facets[one, :, None] == facets[other, None, :]).any(axis=2)
+        onwards = (self.corners[other] - self.corners[one]).mean(axis=1)
+        ends = facets[one][shared].reshape(-1, points.shape[1] - 1)
+        return points[ends], np.vecdot(onwards, normals[one]) > 0
+
     def crossings(self, origins: Array, axis: int) -> Crossings:
         """Of lines along an axis. ``origins`` has their other coordinates."""
         flat, normals = np.delete(self.corners, axis, axis=2), self.areas[:, axis]

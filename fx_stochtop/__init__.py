@@ -35,6 +35,7 @@ from .responses.stress import Stress
 from .responses.totals import Compliance, Volume
 from .responses.values import Value
 from .result import Result, Statistics
+from .runner.finish import finish
 from .runner.run import run
 from .runner.verify import verify
 from .storage.problem_file import read_problem
@@ -109,6 +110,7 @@ __all__ = [
     "Worst",
     "command_line",
     "evaluate",
+    "finish",
     "load",
     "main",
     "optimize",

@@ -9,25 +9,25 @@ from mpi4py import MPI
 
 from . import flags
 from .common import parallel
-from .common.errors import InputError, LimitError
+from .common.errors import InputError
 from .domain.mesh import MeshFile
 from .evaluate import evaluate
 from .evaluation.evaluation import Samples
 from .readers.geometry.part import FILLS
 from .runner.check import check_mesh, check_problem
 from .runner.compare import DEFAULT_PAGE, compare
+from .runner.finish import finish
 from .runner.folder import Folder
 from .runner.template import write_template
 from .runner.verify import verify
-from .runner.watch import watched_evaluation
-from .runner.words import check_limits, describe_evaluation, warn_if_apart
+from .runner.watch import watched
+from .runner.words import check_limits, check_part, describe_evaluation, warn_if_apart
 from .storage import results, strict_json, summary
 from .storage.meshes import with_stored_mesh
 from .storage.problem_file import read_problem
 from .views import render
 from .views.export.files import TYPES, export
 from .views.pages.report import write_report
-from .views.wording import conclusion
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -65,18 +65,21 @@ def main(argv: Sequence[str] | None = None) -> None:
     command.add_argument("--out", type=Path, metavar="FILE.html", help=f"default: {DEFAULT_PAGE}")
     _add_evaluation_flags(command)
 
+    command = commands.add_parser("finish", help="make a stored design a solid, and verify that")
+    command.set_defaults(action=_finish)
+    command.add_argument("result", type=Path, metavar="RESULT")
+    command.add_argument("--polish", action=argparse.BooleanOptionalAction, help="or only judge it")
+    _add_part_flags(command)
+
     command = commands.add_parser("verify", help="judge a STEP, STL or DXF solid under a problem")
     command.set_defaults(action=_verify)
     add = command.add_argument
     add("problem", type=Path, metavar="PROBLEM.toml|RESULT")
     add("solid", type=Path, metavar="SOLID")
     add("--out", type=Path, metavar="DIR", help="default: results/NAME-SOLID")
-    add("--cell-size", type=float, metavar="SIZE", help="of the mesh that fits the solid")
-    add("--clearance", type=float, metavar="LENGTH", help="around the rims of supports and loads")
     add("--scale", type=float, default=1.0, help="a factor on the solid's lengths")
     add("--overwrite", action="store_true", help="replace the verification in the folder")
-    add("--quiet", action="store_true", help="print only warnings and errors")
-    _add_scenario_flags(command)
+    _add_part_flags(command)
 
     command = commands.add_parser("plot", help="show a stored design")
     command.set_defaults(action=_plot)
@@ -114,6 +117,14 @@ def _add_evaluation_flags(command: argparse.ArgumentParser) -> None:
     _add_scenario_flags(command)
 
 
+def _add_part_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--cell-size", type=float, metavar="SIZE", help="of the mesh that fits the solid")
+    add("--clearance", type=float, metavar="LENGTH", help="around the rims of supports and loads")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    _add_scenario_flags(command)
+
+
 def _add_scenario_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--samples", type=count_or_all, metavar="N|all", help="draw N scenarios, or solve all")
@@ -148,8 +159,10 @@ def _evaluate(args: argparse.Namespace) -> None:
         problem = with_stored_mesh(read_problem(args.problem), folder)
     choices = {"samples": args.samples, "seed": args.seed, "groups": args.groups}
     stream = sys.stderr if args.json else sys.stdout
-    with watched_evaluation(MPI.COMM_WORLD, stream, "Nothing has changed") as observe:
-        statistics = evaluate(result, problem, penalty=args.penal, observe=observe, **choices)
+    with watched(MPI.COMM_WORLD, stream, "Nothing has changed") as watch:
+        statistics = evaluate(
+            result, problem, penalty=args.penal, observe=watch.evaluation, **choices
+        )
 
     def report() -> None:
         figures = {"exact": statistics.exact, **summary.figures(statistics)}
@@ -187,9 +200,12 @@ def _verify(args: argparse.Namespace) -> None:
         MPI.COMM_WORLD, Folder(name, None, False, args.overwrite).check
     )
     keys = ("cell_size", "clearance", "scale", "samples", "seed", "overwrite", "quiet", "groups")
-    verification = verify(problem, args.solid, out, **{key: getattr(args, key) for key in keys})
-    if not verification.met:
-        raise LimitError(conclusion(verification).removesuffix("."))
+    check_part(verify(problem, args.solid, out, **{key: getattr(args, key) for key in keys}))
+
+
+def _finish(args: argparse.Namespace) -> None:
+    keys = ("cell_size", "clearance", "polish", "samples", "seed", "quiet", "groups")
+    check_part(finish(args.result, **{key: getattr(args, key) for key in keys}))
 
 
 def _plot(args: argparse.Namespace) -> None:

@@ -16,7 +16,7 @@ from .problem import Problem, preset_of
 from .result import Result
 from .runner.check import check_problem
 from .runner.run import run
-from .runner.words import check_limits
+from .runner.words import check_limits, check_part
 from .storage.results import load
 
 PROJECTIONS = {1: "none", 2: "fixed", 3: "volume-preserving"}
@@ -113,7 +113,10 @@ def main(problem: Problem, args: argparse.Namespace) -> Result:
         raise SystemExit
     options = {key: getattr(args, key) for key in ("resume", "overwrite", "quiet", "groups")}
     result = run(problem, args.out, exact=not args.no_exact, **options)
-    check_limits(result.statistics, result.problem)
+    if result.part is not None:
+        check_part(result.part)
+    else:
+        check_limits(result.statistics, result.problem)
     return result
 
 

@@ -1,4 +1,4 @@
-"""What an optimization and an evaluation give back."""
+"""What an optimization, an evaluation and a verification give back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .common import checks
-from .common.arrays import Array, first_largest
+from .common.arrays import Array, Indices, Mask, first_largest
 from .design.projection import Projection
+from .domain.selection import Selection
 from .evaluation.sobol import SobolIndices
-from .evaluation.verdict import Verdict
+from .evaluation.verdict import PartVerdict, Verdict
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
+from .readers.grid import Grid
 
 Interval = tuple[float, float] | None
 
@@ -137,6 +139,66 @@ class Statistics:
         return low, high
 
 
+@dataclass
+class HotSpot:
+    """The von Mises ``stress`` at a vertex, in the scenario and load case that are worst there."""
+
+    stress: float
+    at: list[float]
+
+
+@dataclass
+class Fields:
+    """They are whole on rank 0.
+
+    Attributes:
+        elements: The finest mesh, with all nodes. The nominal ``states`` have a row for each.
+        skin: The points and the facets of its surface, or in 2D of its outline.
+        stress: The largest at each vertex. ``singular`` marks those within the clearance.
+    """
+
+    elements: Grid
+    skin: tuple[Array, Indices]
+    states: dict[str, Array]
+    stress: Array | None
+    singular: Mask
+
+
+@dataclass
+class Verification:
+    """What a solid does under a problem.
+
+    Attributes:
+        volume: In the problem's unit of length. In 2D it is the area times the thickness.
+        pieces: How many separate bodies it has.
+        cell_size, clearance: As they were chosen; the finest mesh has so many ``cells``.
+        constraints: A verdict for each, and one for the volume_fraction if that is exceeded too.
+        falls_apart: Why it cannot carry its loads, if it cannot.
+        statistics: Those of the objective's ``response``. None if a piece is loose.
+        hot_spots: The highest stresses that count. ``in_clearance`` is the highest that does not.
+        selections: What each support and load acts on.
+    """
+
+    volume: float
+    pieces: int
+    cell_size: float
+    clearance: float
+    cells: int = 0
+    constraints: list[PartVerdict] = field(default_factory=list)
+    falls_apart: str | None = None
+    statistics: Statistics | None = field(default=None, repr=False)
+    response: str = ""
+    hot_spots: list[HotSpot] = field(default_factory=list)
+    in_clearance: HotSpot | None = None
+    selections: dict[str, Selection] = field(default_factory=dict, repr=False)
+    fields: Fields | None = field(default=None, repr=False)
+
+    @property
+    def met(self) -> bool:
+        """Whether it holds together, and every limit is met."""
+        return self.falls_apart is None and all(verdict.met for verdict in self.constraints)
+
+
 @dataclass(kw_only=True)
 class Result:
     """The last design that was analysed. Its arrays hold every cell, in stored order.
@@ -151,6 +213,7 @@ class Result:
         centres: Where each cell lies.
         history: A column per quantity, with a row per iteration.
         statistics: The evaluation, if `run` made one.
+        part: The verdict on the solid that the design was finished as, if it was.
     """
 
     problem: Problem | None = field(repr=False)
@@ -162,6 +225,12 @@ class Result:
     penalty: float
     history: dict[str, Array] = field(repr=False)
     statistics: Statistics | None = None
+    part: Verification | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether every limit is: on the part or, without one, on the cells."""
+        return (judged := self.part or self.statistics) is None or judged.met
 
     @property
     def density(self) -> Array:

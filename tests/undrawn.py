@@ -10,6 +10,7 @@ def switch_pictures_off(replace):
     run = sys.modules["fx_stochtop.runner.run"]
     for owner, name in ((run, "write_report"), (run, "draw_setup"), (run.Portrait, "save")):
         replace(owner, name, lambda *arguments: None)
+    replace(sys.modules["fx_stochtop.runner.finish"], "write_report", lambda *arguments: None)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ class Analysis(OnGroups):
             for solved, derivative in equations.solve(equations.on_mesh(physical), loadings, task):
                 rows.append(self.rows(solved.values, task))
                 if task.gradient:
-                    seeds = self._seeds(solved.values, task)
+                    seeds = self.seeds(solved.values, task)
                     gradients.append(derivative * solved.gradients(seeds))
                     rows[-1][0, ~np.isfinite(gradients[-1]).all(axis=1)] = np.nan
         responses = self._all_responses(samples, np.concatenate(rows))
@@ -87,7 +87,7 @@ class Analysis(OnGroups):
         """A table of the whole's responses, with its own columns."""
         return table
 
-    def _seeds(self, values: Array, task: Task) -> list[Seed]:
+    def seeds(self, values: Array, task: Task) -> list[Seed]:
         """What each column is the sum of."""
         return [Seed(*column, weights=np.ones(1)) for column in self.goals.columns]
 

@@ -22,6 +22,7 @@ from ..problem import Problem, mesh_source, shares_one_matrix, with_degree
 from ..solvers.choose import choose_backend
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Model, Solved, Task
+from ..solvers.morph import Morph
 from ..solvers.space import StateSpace
 from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
@@ -41,11 +42,13 @@ class Fit(NamedTuple):
         space: The volume of the design space.
         tolerance: How far its nodes may miss a region that they are meant to lie in.
         clearance: How far from a singularity a stress does not count.
+        movable: Whether its nodes are to move, by the forms' ``morph``.
     """
 
     space: float
     tolerance: float
     clearance: float
+    movable: bool = False
 
 
 class Equations:
@@ -99,7 +102,8 @@ class Equations:
         real = StateSpace(domain, *held, boundary.load_cases)
         space = real.doubled() if physics.complex_state else real
         singular = near_singularities(problem, domain, fit.clearance) if fit else None
-        forms = Forms(physics, self.goals.responses, space, nominal, singular)
+        morph = Morph(domain) if fit and fit.movable else None
+        forms = Forms(physics, self.goals.responses, space, nominal, singular, morph)
         self.model = Model(choose_backend(forms, method.solver, method.petsc_options))
 
         cases = [*map(self.case, self.scenarios.few())]
@@ -132,6 +136,10 @@ class Equations:
         for force in case.forces[len(self.boundary.forces) :]:
             checks.items("uncertainty: force", force.vector, [self._components])
         return case
+
+    def few_cases(self) -> list[Case]:
+        """The nominal one and some others, for checks."""
+        return [*map(self.case, [None, *self.scenarios.few()])]
 
     def on_mesh(self, physical: PhysicalDensity) -> PhysicalDensity:
         """From the layout of the design to this rank's cells of the mesh."""

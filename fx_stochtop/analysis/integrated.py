@@ -52,7 +52,7 @@ class Integrated(Analysis):
         """As if each sample had one load."""
         return table[:, [*(summary.source for summary in self._summaries), -1]]
 
-    def _seeds(self, values: Array, task: Task) -> list[Seed]:
+    def seeds(self, values: Array, task: Task) -> list[Seed]:
         columns = self.whole.goals.row(values)
         return [
             Seed(*column, weights=s.steers * self._weights(s, columns[s.source], task))

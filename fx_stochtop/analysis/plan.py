@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, naming
 from ..common.sequences import PAPER_RUN
 from ..design.parametrization import Parametrization, PhysicalDensity, filter_radius
 from ..design.schedule import Schedule, value_at
@@ -33,6 +33,7 @@ from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
 from .clearance import corners_to_round
+from .well_posed import refuse_loads_on_voids
 
 
 @dataclass
@@ -170,6 +171,10 @@ def make_plan(
     corners = corners_to_round(problem, whole.domain) if problem.part and method.move else None
     design = Parametrization(*settings, whole.domain, whole.cells, not method.move, corners)
     probes.check_loads_on(whole, design.void)
+    if problem.part:
+        with naming("part"):
+            refuse_loads_on_voids(whole.model.forms, whole.equations.few_cases())
+        probes.warn_of_coarse_cells(whole)
     if solve:
         probes.check_by_solving(whole, whole.scenarios if strategy.is_random(problem) else nominal)
     sampler = strategy.choose_sampler(problem, scenarios, estimator, comm)

@@ -12,11 +12,13 @@ from ..domain.domain import Domain
 from ..solvers.model import Loading, Task
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
+from .fields import von_mises
 from .goals import VOLUME, Goal
 from .well_posed import check_loads
 
 PROBES = 3  # scenarios
 PENALTY = 3.0
+MEMBERS, THINNEST = 3, 1.5  # cells across a member, in which a part's surface can still move
 MIRROR_TOLERANCE = 1e-4  # a mesh counts as symmetric within its own, smaller one
 FLAT = 1e-11  # the gradient's sum over the response, below which it is rounding
 
@@ -34,6 +36,33 @@ def check_by_solving(analysis: Analysis, scenarios: ScenarioSpace) -> None:
         _check_mirror_image(analysis, axis)
     _check_responses(analysis, scenarios)
     analysis.model.residual_check.arm()  # for the real designs
+
+
+def warn_of_coarse_cells(analysis: Analysis) -> None:
+    """From the volume that the problem leaves, spread over a few members as long as the part."""
+    domain, goals = analysis.domain, analysis.goals
+    share = goals.fraction[0].limit if goals.fraction else _least_share(analysis)
+    length = MEMBERS * np.linalg.norm(domain.upper - domain.lower) / domain.cell_size
+    if 0 < (cells := (share * domain.cell_count / length) ** (1 / (domain.dim - 1))) < THINNEST:
+        warn(
+            f"part: the cells are too coarse for members of about {cells * domain.cell_size:.2g}, "
+            "which is all that the limits ask for. The part will be heavier than it need be. Take "
+            f"cells of {cells * domain.cell_size / THINNEST:.2g} or less"
+        )
+
+
+def _least_share(analysis: Analysis) -> float:
+    """Roughly: each response of the solid design space, as if it grew as the material shrinks."""
+    solid, samples = _as_physical(np.ones(analysis.cells.size)), _samples(analysis.scenarios)
+    responses, shares = analysis.responses(solid, samples), [0.0]
+    for goal in (goal for goal in analysis.goals.limits if goal.sign > 0 and goal.column != VOLUME):
+        values = responses[:, goal.column] - goal.origin
+        response = analysis.model.forms.responses[analysis.goals.columns[goal.column][0]]
+        if response.stress_cells(analysis.domain) is not None:  # its peaks will be designed away
+            stress = von_mises(analysis.equations, solid, samples[values.argmax()])
+            values = values if stress is None else stress.mean()
+        shares.append(np.max(values) / goal.size)
+    return max(shares)
 
 
 def _check_nominal_loads(analysis: Analysis) -> None:

@@ -23,10 +23,13 @@ def _takes_shortcuts(problem: Problem) -> bool:
 
 
 def sampled_analysis(whole: Analysis) -> Analysis:
+    return integrated(whole) if _takes_shortcuts(whole.problem) else whole
+
+
+def integrated(whole: Analysis) -> Analysis:
     """The one whose samples hold all random loads, where that is possible."""
-    if (span := whole.equations.span) and _takes_shortcuts(whole.problem):
-        return Integrated(whole, span) if can_summarize(whole.goals) else whole
-    return whole
+    span = whole.equations.span
+    return Integrated(whole, span) if span and can_summarize(whole.goals) else whole
 
 
 def choose_estimator(

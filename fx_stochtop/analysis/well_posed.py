@@ -64,6 +64,21 @@ def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
     return np.asarray((forced & space.free).reshape(-1, space.width).any(axis=1))
 
 
+def refuse_loads_on_voids(forms: Forms, cases: Iterable[Case]) -> None:
+    domain = forms.space.domain
+    # What the forms put on the boundary, the solid takes where it reaches that.
+    facets = domain.entities(domain.dim - 1)
+    outer = domain.sum_at(facets[domain.on_boundary(np.arange(len(facets)))], np.ones(1)) > 0
+    inner = np.repeat(~outer[: domain.owned_nodes], forms.space.width)
+    for case in cases:
+        forms.prepare(np.zeros(len(domain.volumes)), 1.0, case)
+        if domain.count(inner & (forms.body_load(case) != 0)):
+            raise InputError(
+                "a solid cannot go with a body force or a source that acts in the voids too, since "
+                "it has none. State a self_weight, or a load on a region"
+            )
+
+
 def warn_of_unknown_names(cases: Sequence[Case]) -> None:
     known = {None} | {force.name for case in cases for force in case.forces}
     for name in {name for case in cases for _, name in case.transforms} - known:

@@ -21,7 +21,8 @@ from .schedule import value_at
 from .settings import Design, Passive, stated_rules
 from .symmetry import Mirror, Symmetry
 
-DEFAULT_RADIUS, RELIEF = 3.2, 2.0  # cells
+DEFAULT_RADIUS = 3.2  # cells
+RELIEF = {2: 2.0, 3: 1.0}  # cells that stay void around an inner corner; walls in 3D have few
 # Passive solids ask for supports this far above the threshold, and at this price against the volume
 SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
 
@@ -121,7 +122,8 @@ class Parametrization:
             raise InputError("symmetry: the passive regions are not symmetric")
         self._mirrors = mirrors if symmetry and symmetry.gradient else []
         if corners is not None:
-            self._relieve(KDTree(corners).query(cells.centres)[0] < RELIEF * domain.cell_size)
+            gaps = KDTree(corners).query(cells.centres)[0]
+            self._relieve(gaps < RELIEF[domain.dim] * domain.cell_size)
         self.active = ~(self.solid | self.void)
         self._start = self._uniform_value()
 

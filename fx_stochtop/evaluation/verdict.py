@@ -1,6 +1,6 @@
 """Whether a design stays within a limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -81,6 +81,44 @@ class Verdict:
 
     def _margin_of(self, value: float) -> float:
         return self.sign * (self.limit - value) / (abs(self.limit - self.origin) or 1)
+
+
+@dataclass(kw_only=True)
+class PartVerdict(Verdict):
+    """A limit is met if ``value`` and ``finer`` are both within it, or at most 2 % over.
+
+    Attributes:
+        finer: The value on a mesh that is refined where it is decided.
+        doubt: Why these meshes cannot prove the limit, if they cannot.
+        on_cells: Whether this is the verdict of the design's cells, for that reason.
+    """
+
+    finer: float
+    doubt: str | None = None
+    on_cells: bool = False
+
+    tolerance = 0.02
+
+    @property
+    def margin(self) -> float:
+        """That of the worse of both values."""
+        return min(map(self._margin_of, (self.value, self.finer)))
+
+    @property
+    def lack(self) -> float:
+        """How far it is outside the limit, or its bound if that is finite, as a share of that."""
+        bounds = [self._margin_of(b) for b in [self.bound] if b is not None and np.isfinite(b)]
+        return -min(0, self.margin, *bounds)
+
+    @property
+    def met(self) -> bool:
+        proven = self.on_cells or not self.doubt
+        return proven and super().met and all(map(self._allows, (self.value, self.finer)))
+
+    @property
+    def exceeded(self) -> bool:
+        worse = min(self.value, self.finer, key=self._margin_of)
+        return super(PartVerdict, replace(self, value=worse)).exceeded
 
 
 def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:

@@ -57,9 +57,8 @@ def best_step(
     weights = np.array([FIRMER if goal in goals.fraction else 1.0 for goal in goals.limits])
     limits = weights * aims, weights[:, None] * gradients
     reach = np.where(plan.design.active, move, 0)
-    return mma.step(
-        cells.comm, x, reach, asymptotes.widths, cells.shares, objective, *limits, effort
-    )
+    room = np.minimum(x, reach), np.minimum(1 - x, reach)
+    return mma.step(cells.comm, room, asymptotes.widths, cells.shares, objective, *limits, effort)
 
 
 def linearized_limits(plan: Plan, estimate: Estimate) -> tuple[Array, Array]:

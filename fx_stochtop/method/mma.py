@@ -42,8 +42,7 @@ class Asymptotes:
 
 def step(
     comm: MPI.Comm,
-    x: Array,
-    reach: Array,
+    room: tuple[Array, Array],
     widths: Array,
     shares: Array,
     objective: Array,
@@ -51,11 +50,12 @@ def step(
     gradients: Array,
     effort: float = 1.0,
 ) -> Array:
-    """The best change of x in [0, 1], by at most ``reach``, that leaves no violation above 0.
+    """The best change of the variables that leaves no violation above 0.
 
     Where none does, their sum is made least.
 
     Args:
+        room: How far each may fall, and how far rise.
         shares: Of each cell in the whole, by volume.
         objective: Its gradient. ``gradients`` has a row for each violation.
         effort: How much the objective counts against a short step. At 0 it is the shortest.
@@ -66,9 +66,8 @@ def step(
     rising, falling = np.maximum(both, 0) + CURVATURE * np.abs(derivatives)
     for part in (rising, falling):
         part[0] += (INERTIA + 1 - effort) * shares
-    reach = np.minimum(reach, 0.9 * widths)
-    bounds = np.maximum(-x, -reach), np.minimum(1 - x, reach)
-    dual = _Dual(comm, rising, falling, widths, *bounds, violations)
+    down, up = np.minimum(room, 0.9 * widths)
+    dual = _Dual(comm, rising, falling, widths, -down, up, violations)
     return dual.best_step(dual.solve())
 
 

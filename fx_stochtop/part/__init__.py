@@ -1,1 +1,1 @@
-"""The smooth solid of a design."""
+"""The solid that gets made: its shape, its mesh, its polishing and its verdict."""

@@ -14,8 +14,8 @@ from ..domain.mesh import MeshFile
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
 from ..responses.places import AtVertices
-from .splitting import edges_of, offsets_of, outer_facets
-from .verdict import Fields
+from ..result import Fields
+from .mesh.splitting import edges_of, offsets_of, outer_facets
 
 # A stress grows at most like 1 / √r, so with this share a radius of a hundredth of a cell will do.
 HARMLESS = 0.1

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..analysis.analysis import Analysis
 from ..analysis.goals import VOLUME, Goal
-from ..analysis.integrated import Integrated
-from ..analysis.summaries import can_summarize
+from ..analysis.strategy import integrated
 from ..analysis.work import TURN, Work
 from ..common.arrays import Array, Mask, distinct_rows, pieces
 from ..design.parametrization import PhysicalDensity
@@ -14,9 +13,9 @@ from ..readers.grid import connected
 from ..responses.peaks import lengths
 from ..responses.places import AtVertices
 from ..responses.stress import relaxed
+from ..result import Fields, HotSpot
 from ..solvers.model import Task
-from .splitting import edges_of
-from .verdict import Fields, HotSpot
+from .mesh.splitting import edges_of
 
 NEARLY = 0.8  # of a worst case: on a finer mesh, such a scenario may become the worst
 RIVALS = 3  # of those, for each goal
@@ -31,8 +30,7 @@ def deciding_cells(
 ) -> Mask:
     """On rank 0, those on whose density the goals depend most, by their own gradients."""
     points = _deciding_points(outcomes, goals)
-    if (span := analysis.equations.span) and can_summarize(analysis.goals):
-        analysis = Integrated(analysis, span)  # one adjoint for each vector serves all loads
+    analysis = integrated(analysis)  # one adjoint for each vector serves all loads
     samples, rough = distinct_rows(analysis.samples_in(points))[0], analysis.model.backend.roughest
     sizes = np.abs(analysis.solve(physical, samples, rough)[1]).max(axis=0)
     domain, singular = analysis.domain, analysis.model.forms.state.singular

@@ -6,44 +6,41 @@ from functools import partial
 
 import numpy as np
 
+from ..analysis.analysis import Analysis
 from ..analysis.fields import nominal_states
 from ..analysis.goals import VOLUME, Goal
 from ..assessment import of_objective
 from ..common import parallel
-from ..common.arrays import Mask
+from ..common.arrays import Array, Indices, Mask
 from ..common.errors import warn
-from ..design.parametrization import PhysicalDensity
-from ..design.projection import Projection
-from ..design.schedule import value_at
+from ..evaluation.evaluation import nominal_outcomes
 from ..evaluation.examination import Examination
-from ..evaluation.verdict import judge
+from ..evaluation.verdict import PartVerdict, judge
 from ..responses.base import Response
+from ..result import Fields, Verification
+from ..storage.fields import named_fields
 from .doubts import StressDoubts
+from .fitting import Fitted
 from .hot_spots import deciding_cells, hot_spots, stress_envelope
-from .verdict import Fields, PartVerdict, Verification
 
 SETTLED = 0.01  # the change of a value from one mesh to the next
 SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
 FURTHER = 10  # a value that has not settled may go on for so many such changes
-AT_HOLES = "it has no finite value at the corners of a hole, so no mesh can prove this limit"
+AT_HOLES = "it has no finite value at the corners of a hole, so a solid shows it only without one"
 
 
 class Judgement:
     """It solves all scenarios when it is made. Its methods need the ``analysis`` to be open."""
 
-    def __init__(self, examine: Examination, coarser: "Judgement | None") -> None:
-        started, self._examine, self.analysis = time.perf_counter(), examine, examine.analysis
-        analysis, goals = self.analysis, self.analysis.goals
-        penalty = value_at(analysis.problem.design.penalty, 10**9, 1)  # for a partial damage
-        self._solid = PhysicalDensity(
-            np.ones(analysis.cells.size), Projection(0, 0.5), penalty, SHARPNESS
-        )
+    def __init__(self, analysis: Fitted, examine: Examination, coarser: "Judgement | None") -> None:
+        started, self._examine, self.analysis = time.perf_counter(), examine, analysis
+        self._solid, goals = analysis.solid(SHARPNESS), analysis.goals
         self._statistics, self._listed, self.outcomes = of_objective(examine, self._solid)
         self._statistics.seconds = time.perf_counter() - started
         self._coarser = coarser.outcomes if coarser else self.outcomes
         # The worst load case of each response that has a finite value
         stated = (self.outcomes.worst_goal(own) for own in (goals.objective, *goals.constraints))
-        self._goals = [g for g in stated if g.column != VOLUME and not self._is_singular(g)]
+        self._goals = [g for g in stated if g.column != VOLUME and not only_on_cells(analysis, g)]
 
     def unsettled(self) -> list[Goal]:
         """Those whose values have changed since the coarser mesh."""
@@ -65,12 +62,14 @@ class Judgement:
         goals = [goal for goal in self.analysis.goals.all if goal.asker in askers]
         return deciding_cells(self.analysis, self._solid, self.outcomes, goals)
 
-    def into(self, verification: Verification, bare_load: str | None) -> Verification:
-        """The same, with the verdicts and the stresses."""
+    def into(
+        self, verification: Verification, skin: tuple[Array, Indices], bare_load: str | None
+    ) -> Verification:
+        """The same, with the verdicts and the stresses. Rank 0 has the ``skin``."""
         analysis, statistics = self.analysis, self._statistics
         goals, cause = analysis.goals, self._examine.why_it_falls_apart(self._solid, self.outcomes)
         statistics.falls_apart = bare_load or cause
-        limits, fields = list(goals.constraints), self._fields()
+        limits, fields = list(goals.constraints), self._fields(skin)
         if goals.fraction and self._verdict(goals.fraction).exceeded:
             limits.append(goals.fraction)
         verdicts = [self._verdict(limit, statistics.falls_apart is not None) for limit in limits]
@@ -102,6 +101,8 @@ class Judgement:
     def _verdict(self, goals: list[Goal], falls_apart: bool = False) -> PartVerdict:
         names = self.analysis.scenarios.names
         coarse, fine = (judge(goals, each, names) for each in (self._coarser, self.outcomes))
+        if only_on_cells(self.analysis, goals[0]):  # it must at least hold without a hole
+            coarse = fine = judge(goals, nominal_outcomes(self.analysis, self._solid), names)
         bounds = [each.bound for each in (coarse, fine) if each.bound is not None]
         bound = max(bounds, key=goals[0].violation, default=None)
         both = replace(fine, value=coarse.value, bound=bound, falls_apart=falls_apart)
@@ -109,9 +110,9 @@ class Judgement:
 
     def _doubt(self, goal: Goal, doubts: StressDoubts) -> str | None:
         """Why these meshes cannot prove a limit."""
-        if self._is_singular(goal):
+        if only_on_cells(self.analysis, goal):
             return AT_HOLES
-        response = self._response_of(goal)
+        response = response_of(self.analysis, goal)
         cells = None if response is None else response.stress_cells(self.analysis.domain)
         if cells is not None and (corner := doubts.of(cells, goal.limit, goal.asker)):
             return corner
@@ -124,24 +125,31 @@ class Judgement:
         old, new = self._coarser.value(goal), self.outcomes.value(goal)
         return f"has not settled: on the finest mesh it still went from {old:.4g} to {new:.4g}"
 
-    def _is_singular(self, goal: Goal) -> bool:
-        """Whether a few cells decide it, and scenarios cut holes with sharp corners."""
-        response = self._response_of(goal)
-        return response is not None and response.fragile and self.analysis.equations.weakens
-
-    def _response_of(self, goal: Goal) -> Response | None:
-        if goal.column == VOLUME:
-            return None
-        return self.analysis.model.forms.responses[self.analysis.goals.columns[goal.column][0]]
-
-    def _fields(self) -> Fields:
+    def _fields(self, skin: tuple[Array, Indices]) -> Fields:
         equations, domain = self.analysis.equations, self.analysis.domain
         singular = equations.model.forms.state.singular
         assert singular is not None
-        states = nominal_states(equations, self._solid)
+        states = zip(
+            equations.boundary.load_cases, nominal_states(equations, self._solid), strict=False
+        )
         return Fields(
             domain.gather_elements(),
-            dict(zip(equations.boundary.load_cases, states, strict=False)),
+            skin,
+            named_fields(equations.problem.physics, dict(states))
+            if self.analysis.comm.rank == 0
+            else {},
             stress_envelope(self.analysis, self._solid, self.outcomes),
             domain.gather_nodes(singular)[: domain.corner_count],
         )
+
+
+def only_on_cells(analysis: Analysis, goal: Goal) -> bool:
+    """Whether a few cells decide it, and scenarios cut holes with sharp corners."""
+    response = response_of(analysis, goal)
+    return response is not None and response.fragile and analysis.equations.weakens
+
+
+def response_of(analysis: Analysis, goal: Goal) -> Response | None:
+    if goal.column == VOLUME:
+        return None
+    return analysis.model.forms.responses[analysis.goals.columns[goal.column][0]]

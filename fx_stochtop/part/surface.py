@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, in_space
 from ..readers.grid import faces_of, unshared
 
 
@@ -20,6 +20,16 @@ class Surface:
     triangles: Indices
     nodes: Indices
     flat: bool
+
+    @classmethod
+    def within(cls, points: Array, facets: Indices) -> "Surface":
+        """From closed triangles, or from the lines of an outline with the material on their left."""
+        if flat := points.shape[1] == 2:
+            import manifold3d
+
+            loops = _loops(facets)
+            facets = np.concatenate(loops)[manifold3d.triangulate([points[loop] for loop in loops])]
+        return cls(in_space(points), facets, np.arange(len(points)), flat)
 
     def volumes(self) -> Array:
         """A term for each triangle. Over a whole piece, they add up to its volume or area."""
@@ -37,13 +47,7 @@ class Surface:
 
     def outlines(self) -> list[Array]:
         """Of a flat part: closed loops of x and y, with the material on their left."""
-        following, loops = dict(self._rim().tolist()), []
-        while following:
-            loop = [next(iter(following))]
-            while (point := following.pop(loop[-1])) != loop[0]:
-                loop.append(point)
-            loops.append(self.points[loop, :2])
-        return loops
+        return [self.points[loop, :2] for loop in _loops(self._rim())]
 
     def extruded(self, height: float) -> "Surface":
         up, (start, end) = len(self.points), self._rim().T
@@ -58,6 +62,15 @@ class Surface:
     def _rim(self) -> Indices:
         edges = faces_of("triangle", self.triangles)
         return edges[unshared(edges)]
+
+
+def _loops(lines: Indices) -> list[list[int]]:
+    following, loops = dict(lines.tolist()), []
+    while following:
+        loops.append(loop := [next(iter(following))])
+        while (point := following.pop(loop[-1])) != loop[0]:
+            loop.append(point)
+    return loops
 
 
 def normals(polygons: Array) -> Array:

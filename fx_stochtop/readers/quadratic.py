@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..common.arrays import Array, Indices
 from .grid import (
+    CELL_DIMENSION,
     EDGES,
     FACES,
     MIDDLES,
@@ -94,27 +95,34 @@ def with_middles(grid: Grid) -> Grid:
     return replace(grid, points=np.concatenate(points), cells=np.hstack(cells))
 
 
+def outer_sides(elements: Grid) -> Indices:
+    """The facets on the boundary of quadratic simplices, facing outwards, with all their nodes."""
+    faces, edges = FACES[elements.cell_type], [*map(set, EDGES[elements.cell_type])]
+    sides, cells = EDGES["interval" if elements.flat else "triangle"], elements.upright_cells()
+    local = [
+        face + [len(faces) + edges.index({face[a], face[b]}) for a, b in sides] for face in faces
+    ]
+    return np.concatenate(cells[:, local])[unshared(faces_of(elements.cell_type, cells))]
+
+
 def skin_of(elements: Grid, divisions: int) -> tuple[Array, Indices]:
     """The points and the simplices of a mesh's boundary, which face outwards.
 
     The sides of quadratic simplices get so many ``divisions``. Other cells count by their corners.
     """
-    cells, dim = elements.upright_cells(), 3 - elements.flat
-    faces = faces_of(elements.cell_type, cells)
-    if elements.degree == 1 or faces.shape[1] * len(FACES[elements.cell_type]) > dim * (dim + 1):
+    dim = CELL_DIMENSION[elements.cell_type]
+    if elements.degree == 1 or len(FACES[elements.cell_type]) > dim + 1:
+        faces = faces_of(elements.cell_type, elements.upright_cells())
         return elements.points, simplices_of(faces[unshared(faces)], dim - 1)
-    outer, sides = unshared(faces), EDGES[SHAPES[dim - 1, dim]]
-    edges = [*map(set, EDGES[elements.cell_type])]
-    local = [[edges.index({f[a], f[b]}) for a, b in sides] for f in FACES[elements.cell_type]]
-    middles = cells[:, dim + 1 + np.array(local)].reshape(len(faces), -1)[outer]
+    facets, sides = outer_sides(elements), EDGES[SHAPES[dim - 1, dim]]
     counts, simplices = _divided(dim, divisions)
     hats, (i, j) = counts / divisions, np.transpose(sides)
     basis = np.hstack([hats * (2 * hats - 1), 4 * hats[:, i] * hats[:, j]])
-    points = (basis @ elements.points[np.hstack([faces[outer], middles])]).reshape(-1, dim)
+    points = (basis @ elements.points[facets]).reshape(-1, dim)
     # A point is named by its shares of the corners, so that neighbours have the very same.
-    names = ((1 + faces[outer, None]) * (divisions + 1) + counts) * (counts > 0)
+    names = ((1 + facets[:, None, :dim]) * (divisions + 1) + counts) * (counts > 0)
     _, firsts, numbers = np.unique(labels(names.reshape(-1, dim)), True, True)
-    return points[firsts], numbers.reshape(len(outer), -1)[:, simplices].reshape(-1, dim)
+    return points[firsts], numbers.reshape(len(facets), -1)[:, simplices].reshape(-1, dim)
 
 
 def _divided(corners: int, divisions: int) -> tuple[Indices, Indices]:

@@ -90,12 +90,14 @@ class Response(Gauges):
         form = c.checked("functional", self.functional(u, c), 0, u)
         integral = context.compile(form)
         d_state, d_density = context.derivative(form, u), context.derivative(form, c.density)
+        d_shape = context.shape_derivative(form)
 
         def evaluate(solution: Solution) -> Value:
             return Value(
                 parallel.total(domain.comm, dolfinx.fem.assemble_scalar(integral).real),
                 0 * solution.state if d_state is None else domain.nodal_integrals(d_state),
                 0.0 if d_density is None else domain.cell_integrals(d_density),
+                d_shape=d_shape,
             )
 
         return context.one_by_one(evaluate)

@@ -50,7 +50,7 @@ class Gauges:
         evaluate = self.evaluator(site) if for_many else _as_evaluator(site, gauge)
 
         def read(solutions: Solutions) -> Readings:
-            values, adjoint, is_work = evaluate(solutions)
+            values, adjoint, is_work, _ = evaluate(solutions)
 
             def backward(weights: Array) -> Derivatives:
                 d_states, d_density, d_loads = adjoint(weights)
@@ -86,8 +86,8 @@ class _EvaluatorAsGauge:
     evaluate: ResponseEvaluator
 
     def __call__(self, solution: Solution) -> Reading:
-        value, *derivatives, aggregate, scale = self.context.for_one_state(self.evaluate, solution)
-        return Reading(value, aggregate, *derivatives, scale)  # type: ignore[arg-type, call-arg]
+        v = self.context.for_one_state(self.evaluate, solution)
+        return Reading(v.value, v.aggregate, v.d_state, v.d_density, v.d_load, v.scale)  # type: ignore[arg-type]
 
 
 def _as_evaluator(context: StateContext, gauge: Gauge) -> ResponseEvaluator:

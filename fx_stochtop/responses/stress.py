@@ -61,13 +61,20 @@ class Stress(Response):
             vectors = np.array([places.read(factors * own) for own in solid])
             peaks = Peaks(domain.comm, vectors, solutions, physics.complex_state)
 
+            def by_vectors(weights: Array) -> Array:
+                return np.array([*map(places.adjoint, peaks.adjoint(weights))])
+
+            def d_shape(weights: Array) -> Array:
+                d_vectors = factors * by_vectors(weights)
+                return np.sum([*map(von_mises.d_shape, solutions.states, d_vectors)], axis=0)
+
             def adjoint(weights: Array) -> Derivatives:
-                d_vectors = np.array([*map(places.adjoint, peaks.adjoint(weights))])
+                d_vectors = by_vectors(weights)
                 d_states = [von_mises.adjoint(factors * d) for d in d_vectors]
                 d_density = d_relaxation * np.einsum("kcpx,kcpx->c", d_vectors, solid)
                 return np.array(d_states), d_density, 0.0
 
-            return Values(peaks.values, adjoint)
+            return Values(peaks.values, adjoint, d_shape=d_shape)
 
         if von_mises.is_linear:
             return evaluate
@@ -109,13 +116,16 @@ class VonMises:
         space = dolfinx.fem.functionspace(domain.mesh, element)
         self._points, self._width = space.dofmap.list[: len(domain.centres)], len(vector)
         test, self._d_vectors = ufl.TestFunction(space), dolfinx.fem.Function(space)
-        self._weights = self._at_points(context.compile(test[0] * dx))[:, :, :1].copy()
+        vector /= abs(ufl.JacobianDeterminant(domain.mesh))  # leaves the rule's own weights
         self._forward = context.compile(forward := ufl.dot(vector, test) * dx)
-        self._adjoint = context.derivative(ufl.dot(vector, self._d_vectors) * dx, context.u)
+        self._adjoint = context.derivative(
+            seeded := ufl.dot(vector, self._d_vectors) * dx, context.u
+        )
+        self._d_shape = context.shape_derivative(seeded)
         self.is_linear = is_linear_in(context.u, forward)
         linear = basix.ufl.element("DG", cell, domain.degree - 1)
-        points = np.asarray(basix.make_quadrature(cell, domain.degree)[0])
-        self._extrapolation = np.linalg.inv(np.asarray(linear.tabulate(0, points))[0])
+        points, weights = map(np.asarray, basix.make_quadrature(cell, domain.degree))
+        self._extrapolation = np.linalg.inv(np.asarray(linear.tabulate(0, points))[0]) / weights
 
     @classmethod
     def of(cls, context: StateContext) -> "VonMises | None":
@@ -131,25 +141,31 @@ class VonMises:
     def vectors(self, state: Array) -> Array:
         """Those of an owned state, by cell, point and component."""
         self._context.hold(state)
-        at_points = self._at_points(self._forward) / self._weights
-        return self._along_points(self._extrapolation, at_points)
+        at_points = dolfinx.fem.assemble_vector(self._forward).array.reshape(-1, self._width)
+        return self._along_points(self._extrapolation, at_points[self._points])
 
     def adjoint(self, d_vectors: Array) -> Array:
         """From a derivative by the vectors to that by the state."""
-        at_points = self._along_points(self._extrapolation.T, d_vectors) / self._weights
-        self._d_vectors.x.array.reshape(-1, self._width)[self._points] = at_points
+        self._seed(d_vectors)
         return self._context.domain.nodal_integrals(self._adjoint)
+
+    def d_shape(self, state: Array, d_vectors: Array) -> Array:
+        """The same to that by the places of the nodes."""
+        self._context.hold(state)
+        self._seed(d_vectors)
+        return self._d_shape()
 
     def largest(self, state: Array) -> Array:
         """In each cell."""
         return lengths(self.vectors(state), self._context.physics.complex_state)[0].max(axis=1)
 
-    def _at_points(self, form: dolfinx.fem.Form) -> Array:
-        return dolfinx.fem.assemble_vector(form).array.reshape(-1, self._width)[self._points]
+    def _seed(self, d_vectors: Array) -> None:
+        at_points = self._along_points(self._extrapolation.T, d_vectors)
+        self._d_vectors.x.array.reshape(-1, self._width)[self._points] = at_points
 
     @staticmethod
     def _along_points(matrix: Array, vectors: Array) -> Array:
-        return matrix @ vectors if len(matrix) > 1 else vectors
+        return matrix @ vectors if len(matrix) > 1 else matrix[0, 0] * vectors
 
 
 def _deviations(stress: Expression) -> list[Expression]:

@@ -7,7 +7,7 @@ one state with a = 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import dolfinx
@@ -49,6 +49,8 @@ class Value(NamedTuple):
         aggregate: The function that these are derivatives of, unless that is J.
         scale: The factor from the aggregate's derivatives to those of J, such as J / aggregate.
             It only sizes the steps towards a limit, so a Taylor test does not see it.
+        d_shape: Gives the derivative by the places of the owned nodes, a row each, at the same u.
+            Only polishing asks for it. Without it, J counts as a function of nodal values alone.
     """
 
     value: float
@@ -57,6 +59,7 @@ class Value(NamedTuple):
     d_load: Array | float = 0.0
     aggregate: float | None = None
     scale: float = 1.0
+    d_shape: Callable[[], Array] | None = None
 
 
 class Solutions(NamedTuple):
@@ -93,11 +96,13 @@ class Values(NamedTuple):
     Attributes:
         adjoint: From weights w to the partial derivatives of Σ wₛ Jₛ, scaled as in a `Value`.
         is_work: Whether J is the work F·u. A symmetric equation then needs no adjoint solve.
+        d_shape: From the weights to the derivative of that sum by the nodes' places, if any.
     """
 
     values: Array
     adjoint: Callable[[Array], Derivatives]
     is_work: bool = False
+    d_shape: Callable[[Array], Array] | None = None
 
 
 ResponseEvaluator = Callable[[Solutions], Values]
@@ -140,6 +145,19 @@ class StateContext:
         derivative = ufl.algorithms.expand_derivatives(derivative)
         return None if derivative.empty() else self.compile(derivative)
 
+    def shape_derivative(self, form: ufl.Form) -> Callable[[], Array]:
+        """Gives that of a functional by the places of the owned nodes. The first call compiles."""
+        domain = self.domain
+
+        @cache
+        def compiled() -> Any:
+            space = dolfinx.fem.functionspace(
+                domain.mesh, ("Lagrange", domain.degree, (domain.dim,))
+            )
+            return domain.groups.compile(ufl.derivative(form, self.c.x, ufl.TestFunction(space)))
+
+        return lambda: domain.nodal_integrals(compiled()).reshape(-1, domain.dim)
+
     def one_by_one(self, evaluate: Callable[[Solution], Value]) -> ResponseEvaluator:
         """The evaluator that calls a function once for each scenario, with its state in ``u``."""
 
@@ -166,7 +184,16 @@ class StateContext:
                     raise RunError("a response gives derivatives that are not finite")
                 return d_states, d_density, d_loads
 
-            return Values(np.array([scenario(r).value for r in range(len(coordinates))]), adjoint)
+            def d_shape(weights: Array) -> Array:
+                total = np.zeros((self.domain.owned_nodes, self.domain.dim))
+                for row in np.flatnonzero(weights).tolist():
+                    if (value := scenario(row)).d_shape is not None:
+                        self.hold(coordinates[row] @ states)
+                        total += weights[row] * value.scale * value.d_shape()
+                return total
+
+            values = np.array([scenario(row).value for row in range(len(coordinates))])
+            return Values(values, adjoint, d_shape=d_shape)
 
         return evaluate_all
 
@@ -181,7 +208,9 @@ class StateContext:
         sizes = np.abs([true.adjoint(np.ones(1))[0], d_states]).sum(axis=(1, 2))
         scaled, plain = self.domain.comm.allreduce(sizes)
         d_load, scale = (d_loads + 0 * d_states)[0], scaled / plain if plain else 1.0
-        return Value(true.values[0], d_states[0], d_density, d_load, smooth.values[0], scale)
+        d_shape = smooth.d_shape and partial(smooth.d_shape, np.ones(1))
+        derivatives = d_states[0], d_density, d_load
+        return Value(true.values[0], *derivatives, smooth.values[0], scale, d_shape)
 
     def _check(self, value: Value, state: Array, density: Array) -> None:
         if not isinstance(value, Value):

@@ -21,7 +21,7 @@ from ..storage.problem_file import read_problem
 from ..storage.results import load, load_design
 from ..views.pages.comparison import Comparison, Entry
 from ..views.pictures import Portrait
-from .watch import watched_evaluation
+from .watch import watched
 
 MOST_DESIGNS = 12
 DEFAULT_PAGE = Path("results", "comparison.html")
@@ -48,7 +48,7 @@ def compare(
     with (
         naming(f"under the problem of {source}"),
         analysing(problem, [*results.values()], penalty, groups, comm) as (analysis, physicals),
-        watched_evaluation(comm, sys.stdout, "Nothing has changed") as observe,
+        watched(comm, sys.stdout, "Nothing has changed") as observe,
     ):
         for name, physical in zip(results, physicals, strict=True):
             nominal = nominal_outcomes(analysis, physical)

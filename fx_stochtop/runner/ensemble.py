@@ -28,7 +28,7 @@ def write_ensemble(folder: Path, name: str, results: Mapping[int, Result]) -> st
     names = [f"q{level}" for level in LEVELS]
     write_csv(folder / "ensemble.csv", ["iteration", *names], np.column_stack([known + 1, bands.T]))
     summary["quantiles"] = dict(zip(names, bands[:, -1], strict=True))
-    missed = [seed for seed, r in results.items() if r.statistics and not r.statistics.met]
+    missed = [seed for seed, result in results.items() if not result.met]
     write_json(folder / "ensemble.json", summary | {"limits_missed": missed})
     draw_bands(folder / "ensemble.png", f"{name}: {len(means)} seeds", known + 1, bands)
     return (

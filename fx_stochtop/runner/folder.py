@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..common.errors import InputError
+from ..storage.part import FILES
 
 # Only these are ever deleted. The checkpoint comes last, so that a half-cleared folder is a run.
 RUN_FILES = (
     *("summary.json", "scenarios.csv", "design.png", "report.png", "design.xdmf", "design.h5"),
     *("evolution.xdmf", "evolution.h5", "history.csv", "ensemble.csv", "ensemble.png"),
-    *("ensemble.json", "report.html", "part.xdmf", "part.h5", "part.png", "checkpoint.h5"),
+    *("ensemble.json", "report.html", *FILES, "polishing.h5", "checkpoint.h5"),
 )
 
 

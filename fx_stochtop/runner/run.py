@@ -1,8 +1,7 @@
 """A whole run: optimize, store, evaluate, draw."""
 
 import os
-import sys
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -15,7 +14,7 @@ from ..analysis.plan import make_plan
 from ..assessment import statistics
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, StoppedError
+from ..common.errors import InputError, RunError, StoppedError
 from ..design.parametrization import PhysicalDensity
 from ..evaluate import evaluate
 from ..evaluation.load_path import why_it_falls_apart
@@ -35,9 +34,11 @@ from ..views.pictures import Portrait
 from ..views.setup import draw_setup
 from . import words
 from .ensemble import write_ensemble
+from .finish import finished
 from .folder import Folder, holds_run
+from .options import Options
 from .preview import gather_setup
-from .watch import Watch, watched_evaluation
+from .watch import Watch, watched
 
 
 def run(
@@ -54,7 +55,8 @@ def run(
     """`optimize` and `evaluate` a ``problem``, with progress, checkpoints and a result folder.
 
     With several ``runs``, each seed gets a folder inside it, and the median run is returned, or
-    one that misses a limit. The verdict is in the result's ``statistics``.
+    one that misses a limit. The verdict is in the result's ``statistics``, and that on a problem's
+    `Part` in its ``part``.
 
     Args:
         out: By default ``results/<name>``, or the next free ``results/<name>-2``.
@@ -71,18 +73,6 @@ def run(
         return _ensemble(problem, folder, options)
     path = parallel.on_root(comm, folder.check)
     return Run(_as_stored(problem, path) if resume else problem, options).into(folder)
-
-
-@dataclass
-class Options:
-    exact: bool
-    quiet: bool
-    groups: int | None
-    comm: MPI.Intracomm
-
-    def say(self, text: str) -> None:
-        if text and self.comm.rank == 0 and not self.quiet:
-            print(text, flush=True)
 
 
 class Run:
@@ -112,7 +102,14 @@ class Run:
             )
         self._present(result)
         self._evaluate(result, physical)
-        self._draw(result)
+        try:
+            if result.problem and result.problem.part:
+                result.part = finished(result.problem, result, self._path, self._options)
+        except (InputError, RunError):
+            self._on_root(lambda: write_report(self._path, result))
+            raise
+        self._on_root(lambda: write_report(self._path, result))
+        self._options.say(words.point_to(self._path, result))
         return result
 
     def _optimize(self, folder: Folder) -> tuple[Result, PhysicalDensity, int]:
@@ -188,25 +185,20 @@ class Run:
         advice = (
             f"The design is safe. To go on, repeat the command with --resume --out {self._path}"
         )
-        stream = None if options.quiet else sys.stdout
-        with watched_evaluation(options.comm, stream, advice) as observe:
+        with watched(options.comm, options.stream, advice) as watch:
             with self._plan.analysis.whole as analysis:
                 settled = options.groups or analysis.groups.count == options.comm.size
                 span = analysis.equations.span
                 if settled or (span.others if span else analysis.scenarios).count == 1:
-                    result.statistics = statistics(analysis, physical, observe=observe)
+                    result.statistics = statistics(analysis, physical, observe=watch.evaluation)
             del self._plan, analysis, span  # a new one needs their memory
-            evaluated = result.statistics or evaluate(result, observe=observe, comm=options.comm)
+            evaluated = result.statistics or evaluate(
+                result, observe=watch.evaluation, comm=options.comm
+            )
         result.statistics = evaluated
         self._on_root(lambda: results.add_statistics(self._path, evaluated))
         options.say(words.describe_evaluation(problem, evaluated))
         words.warn_of_a_gap(result, evaluated, problem.method, noise)
-
-    def _draw(self, result: Result) -> None:
-        self._on_root(lambda: write_report(self._path, result))
-        self._options.say(
-            f"The results are in {self._path}. See report.html, or open design.xdmf in ParaView."
-        )
 
 
 def _as_stored(problem: Problem, folder: Path) -> Problem:
@@ -232,5 +224,5 @@ def _ensemble(problem: Problem, folder: Folder, options: Options) -> Result:
         members[seed] = member.into(Folder(problem.name, out, resume, folder.overwrite))
     options.say(on_root(lambda: write_ensemble(path, problem.name, members)))
     ranked = sorted(members.values(), key=lambda r: r.statistics.mean if r.statistics else 0)
-    failed = [result for result in ranked if result.statistics and not result.statistics.met]
+    failed = [result for result in ranked if not result.met]
     return failed[0] if failed else ranked[(len(ranked) - 1) // 2]

@@ -1,32 +1,35 @@
 """A whole verification: judge a solid, say the verdict, and write it down."""
 
 import os
-import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from ..analysis.analysis import Analysis
-from ..analysis.budget import Budget
 from ..common import checks, parallel
 from ..common.errors import InputError
-from ..evaluate import check_draws
+from ..design.settings import Part
+from ..evaluate import analysing, check_draws
 from ..evaluation.evaluation import Samples
 from ..evaluation.examination import Examination
-from ..part.files import as_table, write_fields
-from ..part.verdict import Verification
+from ..part.fitting import Fitting
 from ..part.verification import Verifier
 from ..problem import Problem
+from ..result import Result, Verification
 from ..storage import summary
 from ..storage.description import Description
 from ..storage.files import FORMAT
-from ..views.pages.part import write_part_report
+from ..storage.part import write_part
+from ..views.pages.report import write_part_report
 from . import words
 from .folder import Folder, holds_run
-from .run import Options
-from .watch import watched_evaluation
+from .options import Options
+from .watch import Turns, watched
 
 
 def verify(
@@ -63,29 +66,46 @@ def verify(
     """
     checks.instance("problem", problem, Problem)
     solid, scale = checks.path("solid", solid), checks.number("scale", scale, above=0)
-    size = None if cell_size is None else checks.number("cell_size", cell_size, above=0)
-    clearance = None if clearance is None else checks.number("clearance", clearance, least=0)
+    problem = with_settings(problem, cell_size=cell_size, clearance=clearance)
     check_draws(samples, seed)
     folder = None if out is None else Folder(problem.name, Path(out), False, overwrite)
     if folder is not None:
         parallel.on_root(comm, partial(_check, folder))
-    Budget.of(problem, comm).check(1, {})
-    # The solid need not be symmetric, and is judged in all scenarios.
-    whole = replace(problem, symmetry=None, method=replace(problem.method, deterministic=False))
-    say, stream = Options(True, quiet, groups, comm).say, None if quiet else sys.stdout
-    with (
-        Analysis.of(whole, comm, 1) as design,
-        watched_evaluation(comm, stream, "Nothing has changed") as observe,
-    ):
-        examination = partial(Examination, samples=samples, seed=seed, observe=observe)
-        verification = Verifier(design.equations, size, clearance, groups, examination, say)(
-            solid, scale
-        )
-    say(words.describe_verification(verification))
+    options = Options(True, quiet, groups, comm)
+    with verifying(problem, [], options, samples, seed, "Nothing has changed") as (_, verifier, _):
+        verification = verifier.of_file(solid, scale)
+    options.say(words.describe_verification(verification))
     if folder is not None:
-        path = parallel.on_root(comm, partial(_write, folder, whole, solid, verification))
-        say(f"The results are in {path}. See report.html, or open part.xdmf in ParaView.")
+        path = parallel.on_root(comm, partial(_write, folder, problem, solid, verification))
+        options.say(f"The results are in {path}. See report.html, or open part.xdmf in ParaView.")
     return verification
+
+
+def with_settings(problem: Problem, **settings: Any) -> Problem:
+    """With those keys of its part that are given."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return replace(problem, part=replace(problem.part or Part(), **given))
+
+
+@contextmanager
+def verifying(
+    problem: Problem,
+    designs: list[Result],
+    options: Options,
+    samples: Samples,
+    seed: int,
+    advice: str,
+) -> Iterator[tuple[Analysis, Verifier, Turns]]:
+    """The problem's analysis on its own mesh, which these designs must fit, and its verifier."""
+    # A solid is judged in all scenarios, and need not be symmetric.
+    whole = replace(problem, method=replace(problem.method, deterministic=False))
+    with (
+        analysing(whole, designs, None, 1, options.comm) as (design, _),
+        watched(options.comm, options.stream, advice) as watch,
+    ):
+        examination = partial(Examination, samples=samples, seed=seed, observe=watch.evaluation)
+        fitting = Fitting(design.equations, problem.part or Part())
+        yield design, Verifier(fitting, options.groups, examination, options.say), watch
 
 
 def _check(folder: Folder) -> None:
@@ -101,14 +121,6 @@ def _check(folder: Folder) -> None:
 def _write(folder: Folder, problem: Problem, solid: Path, verification: Verification) -> Path:
     path, settings = folder.prepare(), Description(problem).tables
     content = {"format": FORMAT, "name": problem.name, "solid": solid.name}
-    content |= {
-        "part": as_table(verification),
-        "settings": settings,
-        "versions": summary.versions(),
-    }
-    summary.write_json(path / "summary.json", content)
-    if verification.statistics is not None and verification.fields is not None:
-        summary.write_scenarios(path, verification.statistics)
-        write_fields(path, verification.fields, problem.physics)
+    write_part(path, verification, content | {"settings": settings, "versions": summary.versions()})
     write_part_report(path, f"{solid.name}, under {problem.name}", verification, settings)
     return path

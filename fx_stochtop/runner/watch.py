@@ -3,14 +3,13 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from mpi4py import MPI
 
 from ..analysis.plan import Plan
-from ..analysis.work import Observer
 from ..common import parallel
 from ..common.errors import StoppedError
 from ..design.parametrization import PhysicalDensity
@@ -91,31 +90,46 @@ class Watch:
         parallel.on_root(self._comm, write)
 
 
+class Turns:
+    """Shows the progress of work that comes in turns, and stops all ranks at a signal."""
+
+    def __init__(self, comm: MPI.Comm, stream: TextIO | None, advice: str) -> None:
+        self._stream, self._advice = stream if comm.rank == 0 else None, advice
+        self.caught = Signals(comm)
+        self._progress: Progress | None = None
+
+    def evaluation(self, done: int, count: int) -> None:
+        if self._progress is not None:
+            self._progress.show(done)
+        elif done < count and self._stream is not None:  # so it takes a while
+            print(f"evaluating {count:,} scenarios", file=self._stream, flush=True)
+            self._progress = Progress("scenario", done, count, self._stream)
+        self._after("evaluation", done == count)
+
+    def polishing(self, done: int, count: int, volume: float, margin: float) -> None:
+        if self._progress is not None:
+            self._progress.show(done, f"volume {volume:.4f}", f"margin {margin:.1%}")
+        elif done < count and self._stream is not None:
+            self._progress = Progress("polishing step", done, count, self._stream)
+        self._after("polishing", done == count)
+
+    def close(self) -> None:
+        if self._progress is not None:
+            self._progress.close()
+        self._progress = None
+
+    def _after(self, work: str, is_last: bool) -> None:
+        if is_last:  # more may follow: the cut design, Sobol's indices, or another round
+            self.close()
+        if stop := self.caught.anywhere():
+            raise StoppedError(f"the {work} was stopped. {self._advice}", stop)
+
+
 @contextmanager
-def watched_evaluation(comm: MPI.Comm, stream: TextIO | None, advice: str) -> Iterator[Observer]:
-    """Its observer shows progress, if that takes a while, and stops all ranks at a signal."""
-    progress: Progress | None = None
-    caught = Signals(comm)
-
-    def observe(done: int, count: int) -> None:
-        nonlocal progress
-        if progress is not None:
-            progress.show(done)
-            if done == count:  # more may follow: the cut design, or Sobol's indices
-                progress.close()
-                progress = None
-        elif done < count and comm.rank == 0 and stream is not None:
-            print(f"evaluating {count:,} scenarios", file=stream, flush=True)
-            progress = Progress("scenario", done, count, stream)
-        if stop := caught.anywhere():
-            raise StoppedError(f"the evaluation was stopped. {advice}", stop)
-
-    with caught.deferred():
-        try:
-            yield observe
-        finally:
-            if progress is not None:
-                progress.close()
+def watched(comm: MPI.Comm, stream: TextIO | None, advice: str) -> Iterator[Turns]:
+    turns = Turns(comm, stream, advice)
+    with turns.caught.deferred(), closing(turns):
+        yield turns
 
 
 class _Timer:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from ..analysis.plan import Plan
 from ..common.errors import LimitError, warn
@@ -12,9 +13,8 @@ from ..evaluation.refined import UNKNOWN
 from ..evaluation.verdict import Verdict
 from ..method.samplers import Adaptive
 from ..method.settings import Method
-from ..part.verdict import Verification
 from ..problem import Problem, minimizes_volume
-from ..result import Result, Statistics
+from ..result import Result, Statistics, Verification
 from ..views import wording
 
 MOST_INDICES = 6
@@ -99,7 +99,7 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
         parts += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]
         if statistics.falls_apart is not None:
             parts.insert(0, f"NOT MET: {wording.apart(statistics.falls_apart)}")
-        elif any(verdict.met for verdict in statistics.constraints):
+        elif any(verdict.met for verdict in statistics.constraints) and not problem.part:
             parts.append(wording.FOR_THE_CELLS)
     if statistics.cut is not None:
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
@@ -137,6 +137,17 @@ def _title_of_limits(statistics: Statistics) -> str:
 def _describe_verdict(verdict: Verdict) -> str:
     head = f"  {wording.limit(verdict)}: {wording.finding(verdict)}"
     return "\n    ".join([head, *wording.details(verdict)])
+
+
+def point_to(folder: Path, result: Result) -> str:
+    name = "part" if result.part and result.part.fields else "design"
+    return f"The results are in {folder}. See report.html, or open {name}.xdmf in ParaView."
+
+
+def check_part(verification: Verification) -> None:
+    """Raise a `LimitError` unless it is met."""
+    if not verification.met:
+        raise LimitError(wording.conclusion(verification).removesuffix("."))
 
 
 def check_limits(statistics: Statistics | None, optimized: Problem | None = None) -> None:

@@ -32,6 +32,8 @@ def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Bac
     settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
     if forms.physics.complex_state and solver == "iterative":
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
+    if forms.morph is not None:  # the fast ones keep matrices of the cells
+        return General(forms, settings)
     fast: Backend | None = Projected.of(forms, settings)
     if (solver == "iterative" or _suits_multigrid(space)) and may_use_multigrid(solver, options):
         has_fallback = solver == "auto" and not options and space.unknowns <= LARGEST_FALLBACK

@@ -1,6 +1,6 @@
 """The UFL forms of a physics and its responses on one mesh, checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import dolfinx
@@ -15,6 +15,7 @@ from ..responses.gauge import evaluator_of
 from ..responses.stress import VonMises
 from ..responses.totals import Compliance, OfPhysics
 from ..responses.values import ResponseEvaluator, StateContext
+from .morph import Morph
 from .space import StateSpace
 
 # By what asks for each, such as "constraint 2". None is the physics' own.
@@ -29,6 +30,7 @@ class Forms:
         context: Holds the density and the parameters, which `prepare` sets.
         state: Holds the function u; ``adjoint_state`` is the function z.
         evaluators: One for each of the ``responses``.
+        morph: Moves the nodes, if they can move.
     """
 
     def __init__(
@@ -38,8 +40,9 @@ class Forms:
         space: StateSpace,
         nominal: Case,
         singular: Mask | None = None,
+        morph: Morph | None = None,
     ) -> None:
-        self.physics, self.space, domain = physics, space, space.domain
+        self.physics, self.space, self.morph, domain = physics, space, morph, space.domain
         self.context = c = Context(domain, physics.contrast, nominal.parameters)
         function, self.adjoint_state = (dolfinx.fem.Function(space.functions) for _ in range(2))
         self.state = state = StateContext(physics, domain, function, c, singular)
@@ -100,6 +103,8 @@ class Forms:
         self.space.domain.fill(self.context.density, density)
         self.context.penalty.value[...] = penalty
         self.context.set_parameters(case.parameters)
+        if self.morph is not None:
+            self.morph.apply(case)
 
     def simp(self, density: Array, penalty: float, case: Case) -> tuple[Array, Array]:
         """`Context.simp` in each cell, and its derivative."""
@@ -129,3 +134,21 @@ class Forms:
             return 0 * self.space.domain.volumes
         self.adjoint_state.x.array[:] = self.space.local(sum(owned[1:], owned[0]))
         return self.space.domain.cell_integrals(self._d_linear)
+
+    def shape_derivative(self, u: Array, z: Array, w: Array | None) -> Array:
+        """That of L(w) - a(u, z) by the owned nodes' places, for owned vectors."""
+        self.state.hold(u)
+        self.adjoint_state.x.array[:] = self.space.local(z)
+        derivative = -self._d_shape[0]()
+        if self.linear is not None and w is not None:
+            self.adjoint_state.x.array[:] = self.space.local(w)
+            derivative += self._d_shape[1]()
+        return derivative
+
+    @cached_property
+    def _d_shape(self) -> list[Callable[[], Array]]:
+        forms = [
+            ufl.action(self.bilinear, self.state.u),
+            *[self.linear] * (self.linear is not None),
+        ]
+        return [self.state.shape_derivative(ufl.action(f, self.adjoint_state)) for f in forms]

@@ -5,11 +5,13 @@ adjoint state z solves Aᵀ z = ∂J/∂u, with z = T p. Then
 
     dJ/dρ = ∂J/∂ρ + (z + ∂J/∂F)ᵀ ∂F/∂ρ - zᵀ (∂A/∂ρ) u.
 
-`Model.solve` goes forwards, and `Solved.gradients` backwards.
+The same holds with the places of the nodes for ρ. `Model.solve` goes forwards, and `Solved`
+backwards.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import batched
 from typing import NamedTuple, Self
 
@@ -82,6 +84,16 @@ class Seed(NamedTuple):
     response: int
     load_cases: slice
     weights: Array
+
+
+class _Adjoint(NamedTuple):
+    """For one load case: u, z and J's partial derivatives. Only the first load has the forms'."""
+
+    states: Array
+    adjoints: Array
+    d_loads: Array
+    d_density: Array | float
+    d_shape: Callable[[], Array] | None
 
 
 class Model:
@@ -164,38 +176,51 @@ class Solved:
 
     def gradients(self, seeds: Sequence[Seed]) -> Array:
         """By the density, a row per seed. One adjoint per state serves all their combinations."""
-        gradients = np.zeros((len(seeds), len(self._model.space.domain.volumes)))
+        model, local = self._model, self._model.space.local
+        gradients = np.zeros((len(seeds), len(model.space.domain.volumes)))
+        for row, own in self._adjoints(seeds):
+            gradient = model.forms.body_load_derivative(own.adjoints[0], own.d_loads[0])
+            for state, adjoint in zip(own.states, own.adjoints, strict=True):
+                gradient -= model.backend.derivative(local(state), local(adjoint))
+            gradients[row] += own.d_density + gradient
+        return gradients
+
+    def shape_gradients(self, seeds: Sequence[Seed]) -> Array:
+        """The same by the places of the owned nodes. Those with forces on them must not move."""
+        forms, domain = self._model.forms, self._model.space.domain
+        gradients = np.zeros((len(seeds), domain.owned_nodes, domain.dim))
+        for row, own in self._adjoints(seeds):
+            for k, (state, adjoint) in enumerate(zip(own.states, own.adjoints, strict=True)):
+                on_loads = None if k else adjoint + own.d_loads[0]
+                gradients[row] += forms.shape_derivative(state, adjoint, on_loads)
+            gradients[row] += 0 if own.d_shape is None else own.d_shape()
+        return gradients
+
+    def _adjoints(self, seeds: Sequence[Seed]) -> Iterator[tuple[int, _Adjoint]]:
+        """For each seed, by its number, and each of its load cases."""
         load_cases = range(len(self.solutions))
         for case, solutions in enumerate(self.solutions):
             rows = [n for n, s in enumerate(seeds) if case in load_cases[s.load_cases]]
             rows = [row for row in rows if seeds[row].weights.any()]
             for some in batched(rows, max(1, ADJOINTS_AT_ONCE // len(solutions.states))):
-                gradients[[*some]] += self._of_load_case(case, [seeds[row] for row in some])
-        return gradients
+                adjoints = self._of_load_case(case, [seeds[row] for row in some])
+                yield from zip(some, adjoints, strict=True)
 
-    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Array]:
+    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[_Adjoint]:
         backend, space, solutions = self._model.backend, self._model.space, self.solutions[case]
-        terms, sources = [], []
-        for response, _, weights in seeds:
+        terms, sources = [], {}
+        for number, (response, _, weights) in enumerate(seeds):
             evaluated = self._evaluated[response][case]
             weights = np.bincount(self._places[case], weights, len(solutions.coordinates))
             d_states, d_density, d_loads = evaluated.adjoint(weights)
-            known = evaluated.is_work and backend.self_adjoint and space.homogeneous
-            terms.append((d_density, np.broadcast_to(d_loads, d_states.shape), known))
-            sources += [] if known else [d_states]
+            d_loads = np.broadcast_to(d_loads, d_states.shape)
+            d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
+            terms.append(_Adjoint(solutions.states, d_loads, d_loads, d_density, d_shape))
+            if not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
+                sources[number] = d_states
         if sources:
-            rows = backend.solve_adjoint(space.reduce(np.concatenate(sources)), self._accuracy)
-            sources = np.split(space.expand(rows), len(sources))
-        solved = iter(sources)
-        return [
-            d_density + self._through(solutions.states, d_loads if known else next(solved), d_loads)
-            for d_density, d_loads, known in terms
-        ]
-
-    def _through(self, states: Array, adjoints: Array, d_loads: Array) -> Array:
-        """(z + ∂J/∂F)ᵀ ∂F/∂ρ - zᵀ (∂A/∂ρ) u. Only the first load can depend on ρ."""
-        model, local = self._model, self._model.space.local
-        gradient = model.forms.body_load_derivative(adjoints[0], d_loads[0])
-        for state, adjoint in zip(states, adjoints, strict=True):
-            gradient -= model.backend.derivative(local(state), local(adjoint))
-        return gradient
+            rows = space.reduce(np.concatenate([*sources.values()]))
+            solved = space.expand(backend.solve_adjoint(rows, self._accuracy))
+            for number, adjoints in zip(sources, np.split(solved, len(sources)), strict=True):
+                terms[number] = terms[number]._replace(adjoints=adjoints)
+        return terms

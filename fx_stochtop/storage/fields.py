@@ -11,6 +11,8 @@ from ..common.errors import InputError, naming
 from ..physics.base import Physics
 from .xdmf import Field
 
+NOMINAL_STRESS, WORST_STRESS = "von_mises", "von_mises_worst"
+
 
 def named_fields(physics: Physics, states: Mapping[str | None, Array]) -> dict[str, Array]:
     """From the state of each load case. Each field has a row per node."""

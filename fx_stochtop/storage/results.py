@@ -16,16 +16,16 @@ from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
 from .description import holds_code, upgraded
-from .fields import store_states, stored_states
+from .fields import NOMINAL_STRESS, WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
 from .meshes import with_stored_mesh
+from .part import FILES, read_part
 from .problem_file import build_problem
-from .summary import read_statistics, write_statistics
+from .summary import read_statistics, read_summary, write_statistics
 from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
 
 ARRAYS = ("x", "filtered", "centres")
 NUMBERS = ("beta", "eta", "penalty")
-NOMINAL_STRESS, WORST_STRESS = "von_mises", "von_mises_worst"
 OF_AN_OLDER_DESIGN = ("summary.json", "scenarios.csv", "setup.png", "report.png", "report.html")
 UNPROJECTED = Projection(0, 0.5)
 
@@ -64,7 +64,7 @@ def write_design(
     von_mises: Array | None,
 ) -> None:
     """``elements`` has all nodes, like the ``states``."""
-    for name in OF_AN_OLDER_DESIGN:
+    for name in OF_AN_OLDER_DESIGN + FILES:
         (folder / name).unlink(missing_ok=True)
     with create_stored(folder / "design.h5", "design") as file:
         store_grid(file, grid := elements.on_corners())
@@ -120,7 +120,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
             **{name: file.attrs[name].item() for name in NUMBERS},
         )
         if (folder / "summary.json").exists():
-            result.statistics = read_statistics(folder)
+            summary = read_summary(folder)
+            result.statistics = read_statistics(summary, folder / "scenarios.csv")
+            result.part = read_part(folder, summary["part"]) if summary.get("part") else None
         if result.statistics is not None and WORST_STRESS in file:
             result.statistics.von_mises = file[WORST_STRESS][:]
     return result

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from ..common.errors import InputError
 from ..evaluation.sobol import SobolIndices
-from ..evaluation.verdict import Verdict
+from ..evaluation.verdict import PartVerdict, Verdict
 from ..result import Result, Statistics
 from . import strict_json
 from .csv_files import write_csv
@@ -48,16 +48,16 @@ def write_summary(
     write_json(folder / "summary.json", summary)
 
 
-def write_scenarios(folder: Path, statistics: Statistics) -> None:
+def write_scenarios(path: Path, statistics: Statistics) -> None:
     names = [*statistics.names, "probability", "response"]
     names += [f"constraint {n}: {v.response}" for n, v in enumerate(statistics.constraints, 1)]
     columns = [statistics.points, statistics.probabilities, statistics.responses]
     columns += [] if statistics.limited is None else [statistics.limited]
-    write_csv(folder / "scenarios.csv", names, map(np.ndarray.tolist, np.column_stack(columns)))
+    write_csv(path, names, map(np.ndarray.tolist, np.column_stack(columns)))
 
 
 def write_statistics(folder: Path, statistics: Statistics) -> None:
-    write_scenarios(folder, statistics)
+    write_scenarios(folder / "scenarios.csv", statistics)
     summary = read_summary(folder)
     summary |= {"exact": None, "sampled": None, **verdicts(statistics)}
     summary["exact" if statistics.exact else "sampled"] = figures(statistics)
@@ -126,8 +126,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_statistics(folder: Path) -> Statistics | None:
-    summary, path = read_summary(folder), folder / "scenarios.csv"
+def read_statistics(summary: dict[str, Any], path: Path) -> Statistics | None:
+    """From a summary or its ``part``, and the CSV file of its scenarios."""
     try:
         if not (stored := summary["exact"] or summary["sampled"]):
             return None
@@ -158,8 +158,9 @@ def read_statistics(folder: Path) -> Statistics | None:
 
 
 def _verdict(entry: dict[str, Any]) -> Verdict:
-    stored = {field.name: entry[field.name] for field in fields(Verdict) if field.name in entry}
+    kind = PartVerdict if "finer" in entry else Verdict
+    stored = {field.name: entry[field.name] for field in fields(kind) if field.name in entry}
     stored["bound"] = None if entry["bound"] is None else float(entry["bound"])  # it may be "inf"
     stored["chance_interval"] = tuple(entry.get("chance_interval") or ()) or None
     stored["cut"] = entry["cut"] and _verdict(entry["cut"])
-    return Verdict(**stored)
+    return kind(**stored)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 
 from ..common.arrays import as_text
-from ..evaluation.verdict import Verdict
-from ..part.verdict import PartVerdict, Verification
-from ..result import Statistics
+from ..evaluation.verdict import PartVerdict, Verdict
+from ..result import Statistics, Verification
 
 LEVELS = (0.05, 0.5, 0.95)
 # A problem has no units but those that its numbers were given in.
@@ -91,7 +90,9 @@ def details(verdict: Verdict) -> list[str]:
     if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
         chance = figure(verdict.chance, verdict.chance_interval, ".2%")
         lines.append(f"chance beyond the limit {chance}")
-    if isinstance(verdict, PartVerdict):
+    if isinstance(verdict, PartVerdict) and verdict.on_cells:
+        lines.append(f"judged on the cells only: {verdict.doubt}")
+    elif isinstance(verdict, PartVerdict):
         lines += [f"on a finer mesh it is {verdict.finer:.6g}", *filter(None, [verdict.doubt])]
     if verdict.over_all is not None:
         lines.append(f"under the uncertainties it is {verdict.over_all:.6g}")
@@ -108,6 +109,8 @@ def conclusion(verification: Verification) -> str:
         return f"NOT MET: the solid is outside its limits: {'; '.join(failed)}."
     if doubted := [limit(verdict) for verdict in verdicts if not verdict.met]:
         return f"NOT PROVEN: {'; '.join(doubted)}."
+    if on_cells := [limit(verdict) for verdict in verdicts if verdict.on_cells]:
+        return f"Every limit is met, but judged on the cells only: {'; '.join(on_cells)}."
     return "The solid meets every limit." if verdicts else "No limit is stated."
 
 

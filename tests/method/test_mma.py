@@ -17,7 +17,8 @@ def minimize(x, functions, move=0.2, iterations=60):
     for _ in range(iterations):
         objective, violations, gradients = functions(x)
         problem = objective[own], violations, gradients[:, own]
-        step = mma.step(WORLD, x[own], move + 0 * shares, asymptotes.widths, shares, *problem)
+        room = np.minimum(x[own], move), np.minimum(1 - x[own], move)
+        step = mma.step(WORLD, room, asymptotes.widths, shares, *problem)
         asymptotes = asymptotes.after(step, 0.01)
         x = x + np.concatenate(WORLD.allgather(step))
     return x

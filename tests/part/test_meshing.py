@@ -17,8 +17,8 @@ from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.part import meshing
 from fx_stochtop.part.doubts import inner_corners
-from fx_stochtop.part.solid import read_solid
-from fx_stochtop.part.splitting import edges_of, refined, split
+from fx_stochtop.part.mesh.solid import read_solid
+from fx_stochtop.part.mesh.splitting import edges_of, refined, split
 from fx_stochtop.readers.grid import Grid, faces_of, labels
 from fx_stochtop.solvers.model import Task
 

@@ -1,4 +1,4 @@
-"""report.html and part.png of a verified solid."""
+"""The pictures of a verified solid."""
 
 from pathlib import Path
 from typing import Any
@@ -7,23 +7,19 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...part.surface import Surface
-from ...part.verdict import Fields, Verification
-from .. import charts
+from ...result import Fields, Verification
 from ..canvas import WIDTH, figure_for, forgiving
 from ..pictures import STEEL, STRESS_COLOURS, height_of
 from ..scene import ABOVE, BELOW, Skin
-from .page import settings_of, turnable, write_page
-from .report import distributions
+from .page import turnable
 
 PALE = 0.6  # the share of white within the clearance
 
 
-def write_part_report(
-    folder: Path, title: str, verification: Verification, tables: dict[str, Any]
-) -> None:
-    statistics, fields, viewer = verification.statistics, verification.fields, ""
-    spreads = [] if statistics is None else charts.spreads_of(statistics, verification.response)
-    if fields is not None:
+def part_content(folder: Path, verification: Verification | None) -> dict[str, Any]:
+    """What verdict.html shows. It draws part.png."""
+    viewer = ""
+    if verification is not None and (fields := verification.fields) is not None:
         skin, stress = Skin.of(fields.elements.on_corners()), _shown_stress(fields, verification)
         with figure_for(folder / "part.png", WIDTH, height_of(skin.grid)) as figure:
             _draw(figure, skin, stress, verification)
@@ -33,17 +29,8 @@ def write_part_report(
             if not surface.flat:
                 shown, highest = (None, 0) if stress is None else (stress[nodes], stress.max())
                 viewer = turnable(surface, shown, highest)
-    with forgiving(folder / "report.html"):
-        write_page(
-            folder / "report.html",
-            "part.html",
-            title=title,
-            part=verification,
-            picture=[path.read_bytes() for path in folder.glob("part.png")],
-            viewer=viewer,
-            distributions=distributions(spreads),
-            settings=[*settings_of(tables)],
-        )
+    picture = [path.read_bytes() for path in folder.glob("part.png")]
+    return {"part": verification, "part_picture": picture, "part_viewer": viewer}
 
 
 def _shown_stress(fields: Fields, verification: Verification) -> Array | None:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import as_text
 from ...domain.selection import Selection
-from ...result import Result
+from ...result import Result, Verification
 from ...storage.files import replacing
 from ...storage.results import load_design
 from ...storage.summary import read_summary
@@ -17,6 +18,7 @@ from .. import charts
 from ..canvas import forgiving, plain
 from ..pictures import Portrait
 from .page import chart, panel, settings_of, turnable, write_page
+from .part import part_content
 
 MOST_UNCERTAINTIES = 3
 
@@ -36,9 +38,9 @@ def write_report(folder: Path, result: Result) -> None:
         _stack(folder / "report.png", summary["name"], pngs)
     for name in ("setup", "design"):
         panels[name] = [path.read_bytes() for path in folder.glob(f"{name}.png") if path.is_file()]
-    viewer = ""
+    viewer, part = "", part_content(folder, result.part)
     with forgiving("the turnable design"):
-        if not design.grid.flat:
+        if not design.grid.flat and not part["part_viewer"]:
             stress = None if design.stress is None else portrait.surface_stress
             viewer = turnable(
                 portrait.surface, stress, 0 if design.stress is None else design.stress.max()
@@ -58,7 +60,16 @@ def write_report(folder: Path, result: Result) -> None:
             stress_scenario=_stress_scenario(spreads),
             hot_spot=_hot_spot(portrait),
             settings=[*settings_of(summary["settings"])],
+            **part,
         )
+
+
+def write_part_report(folder: Path, title: str, part: Verification, tables: dict[str, Any]) -> None:
+    """For a solid that no run has made."""
+    spreads = [] if part.statistics is None else charts.spreads_of(part.statistics, part.response)
+    content = part_content(folder, part) | {"distributions": distributions(spreads)}
+    with forgiving(path := folder / "report.html"):
+        write_page(path, "part.html", title=title, settings=[*settings_of(tables)], **content)
 
 
 def distributions(spreads: list[charts.Spread]) -> list[bytes]:

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..analysis.equations import Equations
-from ..common import checks, parallel
-from ..common.arrays import Array, Indices, as_text
-from ..common.errors import InputError
-from ..domain.region import Region, Where, as_region
-from ..domain.selection import held_entities, loaded_entities
-from ..readers.geometry.shell import Shell, nearest, within_reach
-from ..readers.grid import Grid, simplices_of
+from ...analysis.equations import Equations
+from ...common import checks, parallel
+from ...common.arrays import Array, Indices, as_text
+from ...common.errors import InputError
+from ...domain.region import Region, as_region
+from ...domain.selection import held_entities, loaded_entities
+from ...readers.geometry.shell import Shell, nearest, within_reach
+from ...readers.grid import Grid, simplices_of
 from .splitting import crossings, edges_of, outer_facets, split
 from .tags import PARALLEL, TagTransfer
 
@@ -92,8 +92,8 @@ class Mounting:
 
 def refuse_stray_loads(design: Equations, solid: Equations) -> None:
     """Those on the design space's faces whose regions take in further faces of the solid."""
-    domain, found, facing = design.domain, _loaded(solid), []
-    for what, where in _regions(design).items():
+    domain, found, facing = design.domain, loaded_corners(solid), []
+    for what, where in loaded_regions(design).items():
         dim, facets, _ = loaded_entities(where, domain)
         if dim == domain.dim - 1 and not domain.count(~domain.on_boundary(facets)):
             facing.append(what)
@@ -123,18 +123,18 @@ def _reach(design: Equations) -> float:
 
 def bare_load(design: Equations, solid: Equations) -> str | None:
     """A load that also acts where the solid has no material, and would crowd onto the rest."""
-    loaded, reach = _loaded(solid), _reach(design)
-    for what, corners in _loaded(design).items():
+    loaded, reach = loaded_corners(solid), _reach(design)
+    for what, corners in loaded_corners(design).items():
         stated = np.unique(np.concatenate(corners), axis=0)
         if (bare := ~within_reach(loaded[what], stated, reach)).any():
             return f"{what} also acts at {as_text(stated[bare][0])}, where it has no material"
     return None
 
 
-def _loaded(equations: Equations) -> dict[str, Array]:
+def loaded_corners(equations: Equations) -> dict[str, Array]:
     """The corners of what each load acts on, or may land on."""
     domain, entities = equations.domain, {}
-    for what, where in _regions(equations).items():
+    for what, where in loaded_regions(equations).items():
         dim, _, nodes = loaded_entities(where, domain)
         entities[what] = domain.corners_of(nodes, dim)
     for where in _positions(equations):
@@ -145,11 +145,14 @@ def _loaded(equations: Equations) -> dict[str, Array]:
     }
 
 
-def _regions(equations: Equations) -> dict[str, Where]:
+def loaded_regions(equations: Equations) -> dict[str, Region]:
     """Those of the loads and the springs."""
-    problem = equations.problem
-    loads = {f"load {number}": each.where for number, each in enumerate(problem.loads, 1)}
-    return loads | {f"spring {n}": each.where for n, each in enumerate(problem.springs, 1)}
+    kinds = {"load": equations.problem.loads, "spring": equations.problem.springs}
+    return {
+        f"{kind} {number}": as_region("where", each.where)
+        for kind, stated in kinds.items()
+        for number, each in enumerate(stated, 1)
+    }
 
 
 def _positions(equations: Equations) -> list[Region]:

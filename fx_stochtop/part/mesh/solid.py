@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common import checks
-from ..common.arrays import Array, as_text
-from ..common.errors import InputError, naming
-from ..readers.geometry.dxf import read_dxf
-from ..readers.geometry.part import read_part
-from ..readers.geometry.shell import Shell, outwards
-from ..readers.geometry.voxels import outer_faces
+from ...common import checks
+from ...common.arrays import Array, as_text
+from ...common.errors import InputError, naming
+from ...readers.geometry.dxf import read_dxf
+from ...readers.geometry.part import read_part
+from ...readers.geometry.shell import Shell, outwards
+from ...readers.geometry.voxels import outer_faces
 
 STEP = (".step", ".stp")
 SUFFIXES = (*STEP, ".stl", ".dxf")

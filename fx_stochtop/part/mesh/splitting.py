@@ -9,32 +9,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.arrays import Array, Indices, Mask
-from ..readers.grid import EDGES, Grid, faces_of, unshared
-from ..readers.quadratic import middles_of, with_curves
-
-HALVINGS = 40
+from ...common.arrays import Array, Indices, Mask
+from ...readers.grid import EDGES, Grid, faces_of, unshared
+from ...readers.quadratic import middles_of, with_curves
 
 
 def refined(grid: Grid, cells: Mask) -> Grid:
-    """With all edges of these cells halved, and as many longest edges as keep the rest in shape."""
+    """With all edges of these cells halved."""
     edges, numbers = edges_of(grid, grid.cells)
+    return halved(grid, edges, numbers, np.isin(np.arange(len(edges)), numbers[cells]))
+
+
+def halved(grid: Grid, edges: Indices, numbers: Indices, marked: Mask) -> Grid:
+    """The marked ones of its `edges_of`, and as many longest edges as keep the cells in shape."""
     lengths = np.linalg.norm(np.subtract(*grid.points[edges.T]), axis=1)
     longest = numbers[np.arange(len(numbers)), lengths[numbers].argmax(axis=1)]
-    marked = np.isin(np.arange(len(edges)), numbers[cells])
     while not marked[needed := longest[marked[numbers].any(axis=1)]].all():
         marked[needed] = True
     order = np.flatnonzero(marked)[np.argsort(-lengths[marked], kind="stable")]
     return split(grid, edges[order], np.full(len(order), 0.5))
 
 
-def crossings(grid: Grid, edges: Indices, inside: Callable[[Array], Mask]) -> tuple[Indices, Array]:
+def crossings(
+    grid: Grid, edges: Indices, inside: Callable[[Array], Mask], halvings: int = 40
+) -> tuple[Indices, Array]:
     """The edges that leave a region, from their inner ends, and the share of each within it."""
     nodes, numbers = np.unique(edges, return_inverse=True)
     first, second = inside(grid.points[nodes])[numbers].T
     edges = np.where(first[:, None], edges, edges[:, ::-1])[first != second]
     along, shares = _along(grid, edges), np.zeros(len(edges))
-    for step in 0.5 ** np.arange(1, HALVINGS if len(edges) else 0):
+    for step in 0.5 ** np.arange(1, halvings if len(edges) else 0):
         shares += step * inside(along(shares + step))
     return edges, shares
 

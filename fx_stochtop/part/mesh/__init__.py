@@ -1,0 +1,1 @@
+"""Quadratic simplices that fit a solid."""

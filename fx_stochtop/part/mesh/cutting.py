@@ -1,0 +1,128 @@
+"""Meshes a smooth shape: it is cut out of a mesh of the design space, which Mmg then evens out.
+
+The volume is meshed before the surface is, so the sides of a thin wall can never cross, and the
+faces of the design space stay as they are.
+"""
+
+import pickle
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array, Indices, Mask, as_text
+from ...common.errors import InputError, RunError
+from ...readers.geometry.shell import Shell, nearest, ridges
+from ...readers.grid import Grid, labels
+from ...readers.workers import run_worker
+from ..shape.knots import curvatures, gradients
+from ..shape.shape import Shape
+from .curving import SHARP, Nodes
+from .meshing import SECONDS
+from .splitting import crossings, edges_of, halved, outer_facets, split
+
+ON_A_FACE, ON_THE_LEVEL = 1, 2  # the kinds of facets. A ridge has the larger one of its two.
+# By the dimension: edges for a full turn around a hole, and around a member
+AROUND_A_HOLE, AROUND_A_MEMBER = {2: 32, 3: 12}, {2: 16, 3: 8}
+# In cells of the design
+FINEST = {2: 0.1, 3: 0.35}
+DEVIATION = {2: 0.02, 3: 0.06}  # of a straight side from the surface
+ROUGHNESS = (0.15, 0.1, 0.07)  # of the cut that Mmg starts from, in each attempt
+ASTRAY = 0.25  # how far a node may miss the surface before the mesh counts as wrong
+SLICE = 0.02  # of an edge: the thinnest that the cut makes
+
+
+def shape_mesh(shape: Shape, space: Grid, surface: Shell, size: float) -> Grid:
+    """``space`` is a mesh of simplices within the ``surface``. ``size`` is the longest edge."""
+    faults = []
+    for roughness in ROUGHNESS:
+        try:
+            cut = _cut(shape, _resolving(shape, space, roughness * shape.knots.cell))
+            return _fitted(shape, surface, _evened_out(shape, surface, size, *cut))
+        except InputError as error:
+            faults.append(str(error))
+    raise RunError(f"the part cannot be meshed ({'; '.join(faults)}). Try another cell_size")
+
+
+def _resolving(shape: Shape, grid: Grid, tolerance: float) -> Grid:
+    """Refined until φ is linear on each edge near the surface, without the cells far outside."""
+    while True:
+        edges, numbers = edges_of(grid, grid.cells)
+        ends, points = shape.spline(grid.points)[edges], grid.points[edges]
+        middles, lengths = (
+            shape.spline(points.mean(axis=1)),
+            np.linalg.norm(np.diff(points, axis=1), axis=2)[:, 0],
+        )
+        near = np.abs(middles) < 0.6 * lengths
+        rough = (np.abs(middles - ends.mean(axis=1)) > tolerance) | (lengths > 2 * shape.knots.cell)
+        if not (marked := near & rough).any():
+            return grid
+        needed = (middles > -lengths)[numbers].any(axis=1)
+        grid = halved(replace(grid, cells=grid.cells[needed]), edges, numbers[needed], marked)
+
+
+def _cut(shape: Shape, grid: Grid) -> tuple[Grid, Mask]:
+    """The cells inside, and which of their points lie on the level."""
+    edges, shares = crossings(
+        grid, edges_of(grid, grid.cells)[0], lambda x: shape.spline(x) > 0, 12
+    )
+    signs = np.append(np.where(shape.spline(grid.points) > 0, 1, -1), 0 * shares)
+    grid = split(grid, edges, shares.clip(SLICE, 1 - SLICE))
+    used, cells = np.unique(grid.cells[signs[grid.cells].max(axis=1) > 0], return_inverse=True)
+    grid = Grid(grid.cell_type, grid.points[used], cells)
+    return replace(grid, cells=grid.upright_cells()), signs[used] == 0
+
+
+def _evened_out(
+    shape: Shape, surface: Shell, size: float, grid: Grid, on_the_level: Mask
+) -> dict[str, Any]:
+    facets, cell, dim = outer_facets(grid), shape.knots.cell, shape.knots.dim
+    kinds = np.where(on_the_level[facets].all(axis=1), ON_THE_LEVEL, ON_A_FACE)
+    sharp, sharp_kinds = _sharp_ridges(grid.points, facets, kinds, surface, cell)
+    sizes, smallest = np.full(len(grid.points), size), min(FINEST[dim] * cell, size / 2)
+    bends = curvatures(shape.spline, grid.points[on_the_level])
+    counts = np.maximum(AROUND_A_HOLE[dim] * bends, -AROUND_A_MEMBER[dim] * bends).max(axis=1)
+    sizes[on_the_level] = (2 * np.pi / counts.clip(1e-9 / size)).clip(smallest, size)
+    smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp)
+    slopes = gradients(shape.spline, grid.points[smooth])
+    given = {"points": grid.points, "cells": grid.cells, "facets": facets, "ridges": sharp}
+    given |= {"kinds": (kinds, sharp_kinds), "sizes": sizes, "on_the_level": smooth}
+    given["normals"] = -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        (file := Path(folder, "cut")).write_bytes(pickle.dumps(given))
+        lengths = {"largest": size, "smallest": smallest, "deviation": DEVIATION[dim] * cell}
+        return run_worker("adapting", file, SECONDS, **lengths)
+
+
+def _sharp_ridges(
+    points: Array, facets: Indices, kinds: Indices, surface: Shell, reach: float
+) -> tuple[Indices, Indices]:
+    """Where the level meets a face, and the design space's own. Also their kinds."""
+    normals, on_faces = np.zeros((len(facets), points.shape[1])), kinds == ON_A_FACE
+    under = nearest(surface.corners, points[facets[on_faces]].mean(axis=1), reach / 2)[0]
+    normals[on_faces] = surface.normals[under]
+    sides = ridges(facets)[0]
+    pairs = np.argsort(labels(sides), kind="stable").reshape(-1, 2)
+    one, other = pairs.T // facets.shape[1]
+    sharp = np.vecdot(normals[one], normals[other]) < np.cos(np.radians(SHARP))
+    sharp &= on_faces[one] | on_faces[other]
+    return sides[pairs[sharp, 0]], np.maximum(kinds[one], kinds[other])[sharp]
+
+
+def _fitted(shape: Shape, surface: Shell, mesh: dict[str, Any]) -> Grid:
+    cell_type, reach = ("triangle", "tetrahedron")[shape.knots.dim - 2], ASTRAY * shape.knots.cell
+    nodes, (kinds, ridge_kinds) = (
+        Nodes(Grid(cell_type, mesh["points"], mesh["cells"])),
+        mesh["kinds"],
+    )
+    on_faces, level = mesh["facets"][kinds == ON_A_FACE], mesh["facets"][kinds == ON_THE_LEVEL]
+    for _ in range(2):  # sliding along a curved face leaves it
+        nodes.put_on(surface, on_faces, mesh["ridges"][ridge_kinds == ON_A_FACE], reach)
+        nodes.put_at_zero(shape.spline, level, reach)
+    grid = nodes.curved()
+    points = grid.points[np.unique(level)]
+    if len(strays := points[np.abs(shape.spline(points)) > reach]):
+        raise InputError(f"the mesh misses the surface near {as_text(strays[0])}")
+    return grid

@@ -1,0 +1,1 @@
+"""Moves the surface of a shape by its goals' gradients."""

@@ -1,0 +1,56 @@
+"""One step of a shape, by moving asymptotes. Its variables are the field's changes, blurred."""
+
+import os
+
+import numpy as np
+from mpi4py import MPI
+
+from ...analysis.goals import Goal
+from ...common.arrays import Array
+from ...method import mma
+from ...method.risk import Worst
+from ..shape.shape import Shape
+from .follower import Follower
+from .steering import Linearized
+
+T = lambda k, v: float(os.environ.get(k, v))
+# In cells of the design
+BLUR = T("BLUR", 0.7)
+FILLET = T("EPS", 1.0)  # Area costs as much as a layer so thick, so a tighter notch fills up.
+NARROWEST = T("NARROW", 0.3)  # of the reach: the asymptotes stay so far
+GAIN = T("GAIN", 0.5)  # the share of a violation that one step removes
+# Of what the longest step could remove. To ask for all would thicken whatever helps in the least.
+MOST_AIM = T("ALPHA", 0.5)
+
+
+def next_shape(
+    shape: Shape,
+    follower: Follower,
+    asymptotes: mma.Asymptotes,
+    goals: list[Goal],
+    linearized: Linearized,
+    margins: Array,
+    reach: float,
+    sharpness: float,
+) -> tuple[Shape, mma.Asymptotes]:
+    """Each of the ``goals`` is to keep its margin. The surface moves by ``reach`` cells at most."""
+    knots, cell, values = shape.knots, shape.knots.cell, linearized.values
+    by_field = map(shape.rules.averaged, follower.backward(linearized.gradients))
+    rows = np.array([cell * knots.blurred(row, BLUR).ravel() for row in by_field])
+    near = np.flatnonzero(rows[-2])
+    rows, d_volume, d_area = rows[:-2, near], rows[-2, near], rows[-1, near]
+
+    count = sum(goal.asker == "objective" for goal in goals)
+    objective = Worst().smooth_slopes(values[:count], np.ones(count), sharpness) @ rows[:count]
+    objective += FILLET * cell * d_area * np.abs(objective).sum() / np.abs(d_volume).sum()
+    limits, widths = goals[count:], asymptotes.widths[near]
+    violations = margins[count:] + [*map(Goal.violation, limits, values[count:])]
+    slopes = rows[count:] / [[goal.size] for goal in limits]
+    aims = np.minimum(GAIN * violations, MOST_AIM * np.abs(slopes) @ np.minimum(reach, widths))
+
+    gaps = shape.field - shape.lower, shape.upper - shape.field
+    down, up = ((gap.ravel()[near] / cell).clip(0, reach) for gap in gaps)
+    shares, step = np.abs(d_volume) / np.abs(d_volume).sum(), np.zeros(shape.field.size)
+    step[near] = mma.step(MPI.COMM_SELF, (down, up), widths, shares, objective, aims, slopes)
+    change = follower.extended(cell * knots.blurred(step.reshape(shape.field.shape), BLUR))
+    return shape.moved(change), asymptotes.after(step, NARROWEST * reach)

@@ -1,0 +1,1 @@
+"""The smooth shape of a design: where a cubic B-spline is positive."""

@@ -1,0 +1,152 @@
+"""The lattice of a cubic B-spline over the design space, and distances on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.interpolate import NdBSpline
+from scipy.spatial import KDTree
+
+from ...common.arrays import Array, Mask
+from ...common.errors import InputError
+from ...readers.geometry.shell import Shell
+
+PER_CELL, MARGIN, MOST_KNOTS = 2, 4, 100_000_000
+FARTHEST = 4.0  # cells; no distance is taken beyond
+HALVINGS = 10
+Contains = Callable[[Array], Mask]
+
+
+class Knots:
+    """Half a ``cell`` of the design apart, and symmetric about the middle of the design space.
+
+    A *field* has a value at each knot. Those are the coefficients of its `spline` too. The knots
+    reach some way beyond the design space.
+
+    Attributes:
+        inside: The knots within the design space, which lie at ``points``.
+    """
+
+    def __init__(self, surface: Shell, cell: float) -> None:
+        self.cell, self.spacing = cell, cell / PER_CELL
+        lower, upper = surface.corners.min(axis=(0, 1)), surface.corners.max(axis=(0, 1))
+        counts = np.ceil((upper - lower) / self.spacing - 1e-6).astype(int) + 2 * MARGIN
+        if np.prod(counts, dtype=float) > MOST_KNOTS:
+            raise InputError(
+                f"part: the box around the design space has room for more than {MOST_KNOTS:,} "
+                "knots, half a cell apart. Take larger cells, or turn it to lie along the axes"
+            )
+        self._first = (lower + upper - (counts - 1) * self.spacing) / 2
+        self._counts, self.dim = counts, len(counts)
+        self.inside = surface.contains(self.places()).reshape(counts)
+        self.points = self.places()[self.inside.ravel()]
+        homes = ndimage.distance_transform_edt(~self.inside, None, False, True)
+        self._homes = (self.inside.cumsum() - 1).reshape(counts)[*homes]
+        ends = zip(self._first, counts, strict=True)
+        self._breaks = tuple(first + self.spacing * np.arange(-2, n + 2) for first, n in ends)
+
+    def places(self) -> Array:
+        """Those of all knots, a row each."""
+        return np.asarray(
+            self._first + self.spacing * np.indices(self._counts).reshape(self.dim, -1).T
+        )
+
+    def field(self, values: np.ndarray) -> np.ndarray:
+        """From the values at the ``points``. Outside, it repeats the nearest."""
+        return np.asarray(values[self._homes])
+
+    def spline(self, field: Array) -> NdBSpline:
+        return NdBSpline(self._breaks, field, 3)
+
+    def basis(self, points: Array) -> sparse.csr_array:
+        """The derivative of a spline's values at these points, by its flattened field."""
+        rows = NdBSpline.design_matrix(points, self._breaks, 3)
+        shape = len(points), self.inside.size
+        return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape)
+
+    def blurred(self, field: Array, cells: float) -> Array:
+        """By a Gaussian with this deviation. It is its own adjoint."""
+        return np.asarray(ndimage.gaussian_filter(field, PER_CELL * cells, truncate=3))
+
+    def sharpened(self, field: Array) -> Array:
+        """The coefficients whose spline has nearly these values. Plain ones shrink a cylinder."""
+        return np.asarray(field - ndimage.laplace(field) / 6)
+
+    def share(self, field: Array) -> float:
+        """Of the design space, where a signed distance is positive."""
+        return float(np.clip(0.5 + field[self.inside] / self.spacing, 0, 1).mean())
+
+    def depth(self, contains: Contains) -> Array:
+        """The distance to a region's boundary, positive within. Faces of the space do not count."""
+        own = self.field(contains(self.points))
+        distances = self._distances(self._crossings(own, self.inside, contains), self.inside)
+        return self.field(np.where(own, distances, -distances)[self.inside])
+
+    def closing(self, field: Array, radius: float) -> tuple[Array, Array]:
+        """The `depth` in a field's solid, and how far that must grow for a ball to reach all of it."""
+        spline, every = self.spline(field), np.ones_like(self.inside)
+        solid = (self._at_knots(field) > 0) & self.inside
+        gaps = ndimage.distance_transform_edt(~solid, self.spacing)  # these know the faces too
+        band = gaps < FARTHEST * self.cell
+        spots = self._crossings(solid, self.inside, lambda points: spline(points) > 0)
+        distances = self._distances(spots, band)
+        depth = np.where(solid, distances, -np.minimum(distances, gaps))
+        grown = self.spline(depth + radius)
+        reached = self._at_knots(depth) > -radius
+        spots = self._crossings(reached, every, lambda points: grown(points) > 0)
+        near = self.inside & (np.abs(depth) < radius + self.spacing) & reached
+        lack = (self._distances(spots, near) - radius - depth) * near
+        return self.field(depth[self.inside]), self.field(lack[self.inside])
+
+    def _at_knots(self, field: Array) -> Array:
+        """The values of its spline."""
+        for axis in range(self.dim):
+            field = ndimage.convolve1d(field, np.array([1, 4, 1]) / 6, axis)
+        return field
+
+    def _crossings(self, own: Mask, among: Mask, contains: Contains) -> Array:
+        """Where a region's boundary passes between two of these knots."""
+        starts, ways = [], []
+        for axis, unit in enumerate(np.eye(self.dim)):
+            crossed = (own != np.roll(own, -1, axis)) & among & np.roll(among, -1, axis)
+            backwards = ~own[crossed][:, None]
+            starts.append(self._first + self.spacing * (np.argwhere(crossed) + backwards * unit))
+            ways.append(self.spacing * np.where(backwards, -unit, unit))
+        spots, way = np.vstack(starts), np.vstack(ways)
+        for _ in range(HALVINGS if len(spots) else 0):
+            way = way / 2
+            spots += way * contains(spots + way)[:, None]
+        return np.asarray(spots + way / 2)
+
+    def _distances(self, spots: Array, wanted: Mask) -> Array:
+        """To a surface. Each spot stands for a disc of its tangent plane, which reaches the next."""
+        distances, tree = np.full(wanted.shape, FARTHEST * self.cell), KDTree(spots)
+        if len(spots) > 3**self.dim:
+            points = self._first + self.spacing * (places := np.argwhere(wanted))
+            gaps, nearest = tree.query(points, distance_upper_bound=FARTHEST * self.cell)
+            near = np.isfinite(gaps)
+            ways, normals = points[near] - spots[nearest[near]], _normals(tree)[nearest[near]]
+            heights = np.abs(np.vecdot(ways, normals))
+            aside = np.sqrt(np.maximum(0, gaps[near] ** 2 - heights**2))
+            distances[*places[near].T] = np.hypot(heights, np.maximum(0, aside - self.spacing))
+        return distances
+
+
+def _normals(tree: KDTree) -> Array:
+    """Of a cloud of points on a surface, up to their signs."""
+    around = tree.data[tree.query(tree.data, k=3 ** (tree.m - 1))[1]]
+    around = around - around.mean(axis=1, keepdims=True)
+    return np.asarray(np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][:, :, 0])
+
+
+def gradients(spline: NdBSpline, points: Array) -> Array:
+    return np.column_stack([spline(points, nu=unit) for unit in np.eye(points.shape[1], dtype=int)])
+
+
+def curvatures(spline: NdBSpline, points: Array) -> Array:
+    """The principal ones of the contours, and a 0. Around a hole they are positive."""
+    units, slopes = np.eye(points.shape[1], dtype=int), gradients(spline, points)
+    sizes = np.linalg.norm(slopes, axis=1).clip(0.1)[:, None, None]
+    hessians = np.moveaxis([[spline(points, nu=i + j) for i in units] for j in units], 2, 0)
+    tangent = units - slopes[:, :, None] * slopes[:, None, :] / sizes**2
+    return np.asarray(np.linalg.eigvalsh(tangent @ hessians @ tangent / sizes))

@@ -1,0 +1,80 @@
+"""The solid where φ > 0 within the design space, for a cubic B-spline φ near a signed distance."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import NdBSpline
+from scipy.optimize import brentq
+from scipy.spatial import KDTree
+
+from ...common.arrays import Array
+from .knots import Knots
+from .rules import Rules
+
+# In cells of the design
+CORE = {2: 0.5, 3: 0.65}  # half the thickness of the thinnest member
+NOISE = 0.05  # of a distance on the knots
+RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
+
+
+@dataclass(frozen=True)
+class Shape:
+    """φ is the spline of ``field``. B-splines are positive, so those of the bounds enclose it."""
+
+    knots: Knots
+    rules: Rules
+    field: Array
+    lower: Array
+    upper: Array
+
+    @cached_property
+    def spline(self) -> NdBSpline:
+        return self.knots.spline(self.field)
+
+    def moved(self, step: Array | float) -> Self:
+        """Outwards, as far as the rules and the bounds allow. The lower bound has the last word."""
+        field = np.minimum(self.rules.obeyed(self.field + step), self.upper)
+        return replace(self, field=np.maximum(field, self.lower))
+
+    def with_share(self, share: float) -> Self:
+        """Offset to fill this share of the design space, or by a cell at most."""
+
+        def excess(offset: float) -> float:
+            return self.knots.share(self.moved(offset).field) - share
+
+        cell = self.knots.cell
+        if excess(-cell) * excess(cell) >= 0:
+            return self.moved(-cell * np.sign(excess(0)))
+        return self.moved(brentq(excess, -cell, cell, xtol=1e-3 * cell))
+
+    def filleted(self, radius: float) -> Self:
+        """Its closing: slits, pinholes and notches are filled, as far as a ball cannot enter."""
+        knots, cell = self.knots, self.knots.cell
+        depth, lack = knots.closing(self.field, radius * cell)
+        # Away from the surface φ becomes a distance again, or steps would wear holes into it.
+        far = np.clip(np.abs(depth) / cell - 0.75, 0, 1)
+        drift = far * knots.field((depth - self.field)[knots.inside])
+        return self.moved(drift + knots.blurred(np.maximum(0, lack - NOISE * cell), 0.25))
+
+    def with_cores(self, depth: Array) -> Self:
+        """From now on, no member gets thinner than its core."""
+        knots, field = self.knots, self.field
+        slopes = np.linalg.norm(np.gradient(depth, knots.spacing), axis=0)
+        if not (middles := (slopes < RIDGE) & (depth > 0)).any():
+            return self
+        halves = depth[*ndimage.distance_transform_edt(~middles, None, False, True)]
+        spare = knots.blurred(halves, 0.5) - CORE[knots.dim] * knots.cell
+        return self._above(field - spare)
+
+    def kept_at(self, points: Array) -> Self:
+        """From now on, it loses no material at these points."""
+        knots = self.knots
+        gaps = KDTree(points).query(knots.points, distance_upper_bound=10 * knots.cell)[0]
+        return self._above(self.field - knots.field(np.maximum(0, gaps - knots.spacing)) / 2)
+
+    def _above(self, lower: Array) -> Self:
+        lower = np.minimum(self.rules.least_around(lower), self.upper)
+        return replace(self, lower=np.maximum(self.lower, lower)).moved(0)

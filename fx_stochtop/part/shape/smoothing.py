@@ -1,0 +1,129 @@
+"""From the cells of a design to its smooth shape."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import brentq
+from scipy.spatial import KDTree
+
+from ...analysis.clearance import corners_to_round
+from ...analysis.equations import Equations
+from ...common import parallel
+from ...common.arrays import Array, Mask
+from ...common.errors import RunError
+from ...design.projection import Projection
+from ...domain.region import Region, as_region
+from ...domain.selection import held_entities
+from ...problem import Problem
+from ...readers.geometry.shell import Shell, within_reach
+from ...readers.grid import CORNER_ORDER, simplices_of
+from ...result import Result
+from ..mesh.mounting import loaded_corners, loaded_regions
+from .knots import Knots, gradients
+from .rules import Rules
+from .shape import Shape
+
+# In cells of the design
+PAD = 1.0  # of material under a load, and around a support on a point or a line
+GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how deep it lies
+BLUR, FILLET = 0.5, 1.0
+FAINT = (0.3, 0.15, 0.05)  # densities from which on a member counts, if the part hangs on it
+CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
+
+
+class Smoothing:
+    """What the ``design``'s equations ask of a shape. Make it on all ranks, and use it on 0."""
+
+    def __init__(self, problem: Problem, design: Equations, result: Result) -> None:
+        self._problem, self._result, domain = problem, result, design.domain
+        self._cell, self._cells = domain.cell_size, KDTree(result.centres)
+        self._density = Projection(result.beta, result.eta)(result.filtered)
+        self._volumes = domain.gather_cells(domain.volumes)
+        self._corners = corners_to_round(problem, domain)
+        self._pads = [*loaded_corners(design).values()]
+        for support in problem.supports:
+            dim, nodes = held_entities(support.where, domain)
+            if dim < domain.dim - 1:
+                held = parallel.concatenate(domain.comm, domain.nodes[nodes[:, : dim + 1]])
+                self._pads.append(held[self._at(self._density, held.mean(axis=1)) > FAINT[0]])
+        self._passive: list[list[Region | Mask]] = [[], []]
+        for each in problem.passive:
+            for part in as_region("where", each.where).parts():
+                by_cells = part.tag is not None or part.grows_on_the_mesh
+                own = domain.gather_cells(domain.cells_in(part)) if by_cells else part
+                self._passive[round(each.density)].append(own)
+        # Or the load would also act on the faces of a pocket in its region.
+        parts = (part for where in loaded_regions(design).values() for part in where.parts())
+        self._passive[1] += [p for p in parts if p.tag is None and not p.grows_on_the_mesh]
+
+    def shape(self, surface: Shell) -> Shape:
+        """Within the design space's ``surface``. It has about the volume of the cells."""
+        knots, cell = Knots(surface, self._cell), self._cell
+        rules, kept = Rules(self._problem, knots), knots.depth(self._is_kept)
+        lower = rules.least_around(knots.sharpened(kept))
+        upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
+        depth = self._depth(knots, lower)
+        upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
+        field = rules.averaged(knots.blurred(depth, BLUR))
+        shape = Shape(knots, rules, field, lower, upper).with_cores(depth)
+        share = float(self._volumes @ self._density / self._volumes.sum())
+        shape = shape.with_share(share).filleted(FILLET).with_share(share)
+        return replace(shape, field=knots.blurred(shape.field, BLUR / 2)).moved(0).filleted(FILLET)
+
+    def _depth(self, knots: Knots, kept: Array) -> Array:
+        """In a contour of the filtered design. One of the density would follow the cells."""
+        result = self._result
+        filtered = knots.blurred(knots.field(self._at(result.filtered, knots.points)), BLUR)
+        tried = []
+        for density in FAINT:
+            level = brentq(
+                lambda v, d=density: Projection(result.beta, result.eta)(np.array(v)) - d, 0, 1
+            )
+            pieces = ndimage.label(((filtered > level) | (kept > 0)) & knots.inside)[0]
+            sizes = np.bincount(pieces[pieces > 0], minlength=1)
+            wanted = np.union1d(np.flatnonzero(sizes > CRUMB * sizes.sum()), pieces[kept > 0])
+            tried.append((np.count_nonzero(wanted), level, (pieces > 0) & ~np.isin(pieces, wanted)))
+        count, level, crumbs = min(tried, key=lambda each: each[0] or np.inf)
+        if not count:
+            raise RunError("the design has no material to make a part of")
+        filtered[ndimage.binary_dilation(crumbs) & ((filtered <= level) | crumbs)] = 0
+        spline = knots.spline(knots.field(filtered[knots.inside]))
+        return np.maximum(knots.depth(lambda points: spline(points) > level), kept)
+
+    def _outside_grooves(self, knots: Knots, depth: Array) -> Array:
+        """The distance to balls that just hold the inner corners, from where there is no material."""
+        cell, material = (
+            self._cell,
+            knots.spline(knots.blurred(1.0 * knots.inside * (depth > 0), 1.5)),
+        )
+        ways = gradients(material, self._corners)
+        ways /= np.linalg.norm(ways, axis=1, keepdims=True).clip(0.02 / cell)
+        centres = KDTree(self._corners - (GROOVE - UNDERCUT) * cell * ways)
+        gaps = centres.query(knots.places(), distance_upper_bound=9 * cell)[0]
+        return np.asarray(gaps.reshape(depth.shape).clip(max=9 * cell) - GROOVE * cell)
+
+    def _is_kept(self, points: Array) -> Mask:
+        kept = self._is_passive(1, points)
+        for corners in self._pads:
+            kept[~kept] = within_reach(_simplices(corners), points[~kept], PAD * self._cell)
+        return kept
+
+    def _is_passive(self, density: int, points: Array) -> Mask:
+        inside = np.zeros(len(points), dtype=bool)
+        for own in self._passive[density]:
+            inside |= own.contains(points, 0) if isinstance(own, Region) else self._at(own, points)
+        return inside
+
+    def _at(self, values: np.ndarray, points: Array) -> np.ndarray:
+        """Those of the nearest cells."""
+        return np.asarray(values[self._cells.query(points)[1]])
+
+
+def _simplices(corners: Array) -> Array:
+    """Of points, lines or facets as DOLFINx lists them. A loaded cell counts by its corners."""
+    count, dim = corners.shape[1:]
+    if (count, dim) == (4, 3):
+        halves = simplices_of(np.array([CORNER_ORDER["quadrilateral"]]), 2)
+        return np.concatenate(corners[:, halves])
+    return corners if count <= dim else corners.reshape(-1, 1, dim)

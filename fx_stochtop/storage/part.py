@@ -1,0 +1,99 @@
+"""What a result folder holds of a verified solid, written and read back."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..domain.selection import Selection
+from ..readers.grid import EDGES, Grid
+from ..result import Fields, HotSpot, Verification
+from . import summary
+from .fields import WORST_STRESS, store_states, stored_states
+from .files import create_stored, open_stored
+from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
+
+FILES = ("part.xdmf", "part.h5", "part.png", "part.csv", "part.stl", "part.dxf")
+PLAIN = ("volume", "pieces", "falls_apart", "cells", "cell_size", "clearance", "response")
+
+
+def write_part(folder: Path, verification: Verification, content: dict[str, Any]) -> None:
+    """``content`` is the rest of summary.json. That is written last, so it says what is there."""
+    table = {key: getattr(verification, key) for key in ("met", *PLAIN)}
+    table |= {"constraints": [], "exact": None, "sampled": None}
+    if (statistics := verification.statistics) is not None:
+        table["constraints"] = summary.verdicts(statistics)["constraints"]
+        table["exact" if statistics.exact else "sampled"] = summary.figures(statistics)
+        table["seconds"] = {"evaluate": statistics.seconds}
+        summary.write_scenarios(folder / "part.csv", statistics)
+    table["hot_spots"] = [*map(asdict, verification.hot_spots)]
+    table["in_clearance"] = verification.in_clearance and asdict(verification.in_clearance)
+    table["selections"] = {what: asdict(own) for what, own in verification.selections.items()}
+    if verification.fields is not None:
+        _write_fields(folder, verification.fields)
+    summary.write_json(folder / "summary.json", content | {"part": table})
+
+
+def remove_part(folder: Path) -> dict[str, Any]:
+    """Returns the rest of summary.json."""
+    content = summary.read_summary(folder)
+    if content.pop("part", None):
+        summary.write_json(folder / "summary.json", content)
+    for name in FILES:
+        (folder / name).unlink(missing_ok=True)
+    return content
+
+
+def read_part(folder: Path, table: dict[str, Any]) -> Verification:
+    """``table`` is its entry in summary.json."""
+    statistics = summary.read_statistics(table, folder / "part.csv")
+    try:
+        return Verification(
+            **{key: table[key] for key in PLAIN},
+            constraints=statistics.constraints if statistics else [],  # type: ignore[arg-type]
+            statistics=statistics,
+            hot_spots=[HotSpot(**spot) for spot in table["hot_spots"]],
+            in_clearance=table["in_clearance"] and HotSpot(**table["in_clearance"]),
+            selections={what: Selection(**own) for what, own in table["selections"].items()},
+            fields=statistics and _read_fields(folder),
+        )
+    except (LookupError, TypeError) as error:
+        raise InputError(f"the part in {folder / 'summary.json'} is damaged: {error!r}") from None
+
+
+def _write_fields(folder: Path, fields: Fields) -> None:
+    grid, nodal = fields.elements, {"in_clearance": fields.singular.astype(float)}
+    nodal |= {} if fields.stress is None else {WORST_STRESS: fields.stress}
+    with create_stored(folder / "part.h5", "part") as file:
+        store_grid(file, grid)
+        file["skin/points"], file["skin/facets"] = fields.skin
+        file.update({name: _at_all_nodes(grid, values) for name, values in nodal.items()})
+        store_states(file, fields.states, grid.points.shape[1])
+        index = {name: Field(name, file[name].shape, "Node") for name in nodal}
+        index |= stored_states(file)
+    write_xdmf(path := folder / "part.xdmf", [step_xml(path, grid, 0, index)])
+
+
+def _read_fields(folder: Path) -> Fields:
+    with open_stored(folder / "part.h5", "part") as file:
+        grid, skin = (
+            load_grid(file, all_nodes=True),
+            (file["skin/points"][:], file["skin/facets"][:]),
+        )
+        grid.points, vertices = (
+            grid.points[:, : 3 - grid.flat],
+            slice(len(grid.on_corners().points)),
+        )
+        states = {name: file[field.dataset][:] for name, field in stored_states(file).items()}
+        stress = file[WORST_STRESS][vertices] if WORST_STRESS in file else None
+        return Fields(grid, skin, states, stress, file["in_clearance"][vertices] > 0)
+
+
+def _at_all_nodes(grid: Grid, at_vertices: Array) -> Array:
+    edges = EDGES[grid.cell_type]
+    values = np.pad(at_vertices, (0, len(grid.points) - len(at_vertices)))
+    values[grid.cells[:, -len(edges) :]] = values[grid.cells[:, edges]].mean(axis=2)
+    return values

@@ -83,7 +83,8 @@ class Equations:
         self.domain = domain = Domain(mesh_source(problem), groups, physics.degree, tolerance)
         self.cells = Cells(domain)
         self.fill = domain.comm.allreduce(domain.volumes.sum()) / fit.space if fit else 1.0
-        warn_of_joints(domain)
+        if fit is None:
+            warn_of_joints(domain)
         well_posed.warn_of_the_deck(problem, groups.world)
 
         self._components = physics.components(domain.dim)

@@ -16,11 +16,11 @@ NEAREST_CELLS = 12  # among which the one that holds a point is looked for
 def warn_of_joints(domain: Domain) -> None:
     if domain.box is None:
         grid = domain.gather_grid()
-        for message in parallel.on_root(domain.comm, lambda: _faults(grid)):
+        for message in parallel.on_root(domain.comm, lambda: faults_of(grid)):
             warn(message)
 
 
-def _faults(grid: Grid) -> list[str]:
+def faults_of(grid: Grid) -> list[str]:
     faces = np.concatenate(grid.cells[:, FACES[grid.cell_type]])
     owners = np.repeat(np.arange(len(grid.cells)), len(FACES[grid.cell_type]))
     numbers = labels(faces)

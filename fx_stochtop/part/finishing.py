@@ -74,7 +74,7 @@ class Finisher:
 
     def _shape(self) -> Shape:
         """On rank 0. Where the cells' verdict has to stand for it, it may only grow."""
-        shape = self._smoothing.shape(self._fitting.surface)
+        shape = self._smoothing.shape(self._fitting.surface, T("SCALE", 1))
         return replace(shape, lower=shape.field) if self._on_cells else shape
 
     def _mesh(self, shape: Shape) -> Grid:
@@ -84,7 +84,7 @@ class Finisher:
     def _space(self) -> Grid:
         """Coarse simplices that fill the design space."""
         space = Solid(Path("the design space"), 1.0, self._fitting.surface, [])
-        return fitted_mesh(space, 2 * self.design.domain.cell_size)
+        return fitted_mesh(space, 3 * self.design.domain.cell_size, coarseness=2)
 
     def _watch(self, steering: Steering, verdicts: list[Verdict] | list[PartVerdict]) -> None:
         """The scenarios that were worst."""

@@ -60,7 +60,7 @@ class Fitting:
         return true_surface(self.design.problem.mesh, self._elements)
 
     def analysis(
-        self, grid: Grid | None, name: str, groups: int | None, movable: bool = False
+        self, grid: Grid | None, name: str, groups: int | None, polishing: bool = False
     ) -> "Fitted":
         """On a conforming ``grid``, which rank 0 has. Close it after use."""
         design, comm = self.design, self.comm
@@ -71,7 +71,9 @@ class Fitting:
         groups = budget.groups(groups, int(min(comm.size, scenarios.count)))
         with naming(f"on {name}"):
             budget.check(groups, {})
-            fit = self.fit._replace(movable=movable or any(self.shifts))
+            fit = self.fit._replace(movable=polishing or any(self.shifts))
+            if polishing:  # another mesh has vertices nearer to the clearance's rim
+                fit = fit._replace(clearance=0.85 * fit.clearance)
             return Fitted(design.on(mesh, Groups(comm, groups), fit), self)
 
     def _prepared(self, grid: Grid | None) -> Grid:
@@ -135,9 +137,10 @@ class Fitted(Analysis):
         derivative = self.model.forms.state.shape_derivative
         return self.groups.compile(volume), derivative(volume), derivative(area)
 
-    def bears(self, displacements: Array | float = 0.0) -> bool:
-        """On rank 0: whether the mesh can move so, and still be etched."""
-        return all(self.motion.bears(displacements + s * self._etching) for s in {*self._shifts})
+    def bears_etching(self) -> bool:
+        """On rank 0: whether no cell folds."""
+        moves = (shift * self._etching for shift in self._shifts)
+        return all(np.array_equal(self.motion.bearable(move), move) for move in moves)
 
     def move(self, displacements: Array) -> None:
         """From where the nodes were at first. They are in stored order."""

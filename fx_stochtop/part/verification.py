@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.analysis import Analysis
+from ..analysis.joints import faults_of
 from ..analysis.well_posed import FreeMotionError
 from ..common import parallel
 from ..common.arrays import as_text
@@ -49,7 +50,9 @@ class Verifier:
             for note in solid.notes:
                 warn(note)
             self.say(f"meshing {path.name}, with edges of up to {self.fitting.size:.3g}")
-            return fitted_mesh(solid, self.fitting.size)
+            for fault in faults_of(grid := fitted_mesh(solid, self.fitting.size)):
+                warn(fault)
+            return grid
 
         return self(mesh, path.name)
 
@@ -92,7 +95,7 @@ class Verifier:
         self.say(f"solving on {analysis.cells.count:,} quadratic cells")
         if coarser is None:
             refuse_stray_loads(fitting.design, analysis.equations)
-        if any(fitting.shifts) and not parallel.on_root(fitting.comm, analysis.bears):
+        if any(fitting.shifts) and not parallel.on_root(fitting.comm, analysis.bears_etching):
             raise RunError(
                 f"etching folds the mesh of {self._name}: a member or a radius is too small for it"
             )

@@ -127,7 +127,7 @@ class General(Backend):
 
     def check_on(self, cases: Sequence[Case]) -> None:
         """Also finds out, at a random design, what the update may assume."""
-        if not self.forms.physics.complex_state:
+        if not self.forms.physics.complex_state and not self.forms.is_fitted:
             density = np.random.default_rng(0).uniform(0.2, 1, len(self.space.domain.centres))
             self._assemble(density, 3, cases[0])
             steady = self.symmetric and set(self._parameters) <= {STIFFNESS}

@@ -23,6 +23,7 @@ from .space import StateSpace
 MOST_CELL_ENTRIES = 25_000_000
 SMALL_SOLID = 10_000  # unknowns, up to which MUMPS is as good as multigrid
 LARGEST_FALLBACK = 400_000  # unknowns, for which MUMPS takes up to 7 GB
+LARGEST_FITTED = 1_500_000  # unknowns of a solid's own mesh, on which multigrid is slow
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
@@ -32,7 +33,9 @@ def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Bac
     settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
     if forms.physics.complex_state and solver == "iterative":
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
-    if forms.morph is not None:  # the fast ones keep matrices of the cells
+    # The fast ones keep the cells' matrices. A finished part is slender, so it factorizes cheaply.
+    fitted = forms.is_fitted and space.domain.dim == 3
+    if forms.morph is not None or (fitted and space.unknowns <= LARGEST_FITTED and solver != "iterative"):
         return General(forms, settings)
     fast: Backend | None = Projected.of(forms, settings)
     if (solver == "iterative" or _suits_multigrid(space)) and may_use_multigrid(solver, options):

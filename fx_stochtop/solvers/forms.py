@@ -94,6 +94,11 @@ class Forms:
         return self.is_work and fixed_loads
 
     @property
+    def is_fitted(self) -> bool:
+        """Whether the mesh is that of a solid, on which no density is designed."""
+        return self.state.singular is not None
+
+    @property
     def driven(self) -> bool:
         """Whether the state moves without any force."""
         return self.linear is not None or not self.space.homogeneous

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import basix
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import NdBSpline
 
 from ...common.arrays import Array, Indices
@@ -11,7 +12,8 @@ from ...readers.geometry.shell import Shell, nearest
 from ...readers.grid import EDGES, Grid, faces_of, is_among
 from ...readers.quadratic import with_curves
 from ..shape.knots import gradients
-from .splitting import edges_of
+from .splitting import edges_of, outer_facets
+from scipy.spatial import KDTree
 
 SHARP = 30  # degrees between two facets, from which on they meet in an edge
 FLATTEST = 0.2  # a curved cell's Jacobian, against that of the straight one
@@ -50,21 +52,38 @@ class Nodes:
     def curved(self) -> Grid:
         """With the nodes at their targets, as far as that leaves each cell upright."""
         grid, count, shifts = self._grid, len(self._grid.points), self._targets - self._straight
-        inner = count + np.flatnonzero(~shifts[count:].any(axis=1))
-        shares, upright = np.ones((len(shifts), 1)), jacobians(self._straight[self._cells])
-        while True:
-            nodes = self._straight + shares * shifts
-            nodes[inner] = nodes[self._edges[inner - count]].mean(axis=1)
-            folded = self._cells[(jacobians(nodes[self._cells]) / upright).min(axis=1) < FLATTEST]
-            if not len(folded):
-                curves = with_curves({}, nodes[:count], self._edges, nodes[count:])
-                return replace(grid, points=nodes[:count], curves=curves, degree=2)
-            shares[folded] = np.floor(4 * shares[folded] - 1).clip(0) / 4
+        outer = np.isin(np.arange(len(shifts)), self._of(outer_facets(grid)))
+        # The inner nodes follow, so that a flat cell along the surface bends as a whole.
+        shifts[~outer] = interpolation(self._straight[outer], self._straight[~outer]) @ shifts[outer]
+        nodes = self._straight + bearable(self._straight, self._cells, shifts)
+        curves = with_curves({}, nodes[:count], self._edges, nodes[count:])
+        return replace(grid, points=nodes[:count], curves=curves, degree=2)
 
     def _of(self, entities: Indices) -> Indices:
         sides = faces_of("triangle", entities) if entities.shape[1] == 3 else entities
         middles = len(self._grid.points) + np.flatnonzero(is_among(self._edges, [sides]))
         return np.append(np.unique(entities), middles)
+
+
+def interpolation(known: Array, wanted: Array) -> sparse.csr_array:
+    """The matrix from values at some points to those at others, by inverse squares of distances."""
+    count = min(4 * known.shape[1], len(known))
+    gaps, nearest = KDTree(known).query(wanted, k=[*range(1, count + 1)])
+    weights = gaps**-2 / np.sum(gaps**-2, axis=1, keepdims=True)
+    rows = weights.ravel(), nearest.ravel(), count * np.arange(len(wanted) + 1)
+    return sparse.csr_array(rows, (len(wanted), len(known)))
+
+
+def bearable(nodes: Array, cells: Indices, shifts: Array) -> Array:
+    """These shifts of the nodes, but less of them where a cell would fold."""
+    shares, first = np.ones((len(nodes), 1)), jacobians(nodes[cells])
+    doubtful = np.arange(len(cells))
+    while len(doubtful):
+        ratios = jacobians((nodes + shares * shifts)[cells[doubtful]]) / first[doubtful]
+        folded = np.unique(cells[doubtful[ratios.min(axis=1) < FLATTEST]])
+        shares[folded] = (shares[folded] - 1 / 8).clip(0)
+        doubtful = np.flatnonzero(np.isin(cells, folded).any(axis=1))
+    return np.asarray(shares * shifts)
 
 
 def volumes(elements: Grid) -> Array:

@@ -27,15 +27,18 @@ FINEST = {2: 1e-5, 3: 0.05}
 STRAY = 0.125  # how far a chord may be from the surface before the mesh counts as wrong
 
 
-def fitted_mesh(solid: Solid, size: float) -> Grid:
-    """By the first mesher that follows its surface. ``size`` is the length of an edge."""
+def fitted_mesh(solid: Solid, size: float, coarseness: float = 1.0) -> Grid:
+    """By the first mesher that follows its surface.
+
+    ``size`` is the length of an edge, and ``coarseness`` a factor on the details that may be lost.
+    """
     volume = solid.shell.volumes.sum()
     if (count := SIMPLICES_PER_CUBE[solid.dim] * volume / size**solid.dim) > MOST_CELLS["fitted"]:
         raise InputError(
             f"cell_size {size:g} gives about {count:.2g} cells, above the limit of "
             f"{MOST_CELLS['fitted']:,}"
         )
-    meshers: dict[str, Callable[[Solid, float], Grid]] = {"Mmg": _by_mmg}
+    meshers: dict[str, Callable[[Solid, float, float], Grid]] = {"Mmg": _by_mmg}
     if solid.is_exact:
         meshers = {"gmsh": _by_gmsh, **meshers}
     elif solid.dim == 3 and not solid.shell.pieces.any():
@@ -43,7 +46,7 @@ def fitted_mesh(solid: Solid, size: float) -> Grid:
     faults = []
     for name, mesher in meshers.items():
         try:
-            grid = mesher(solid, size)
+            grid = mesher(solid, size, coarseness)
         except InputError as error:
             faults.append(f"{name}: {error}")
             continue
@@ -63,9 +66,9 @@ def _strays(grid: Grid, shell: Shell, reach: float) -> Array:
     return np.vstack([middles[~within_reach(other, middles, reach)] for middles, other in pairs])
 
 
-def _by_gmsh(solid: Solid, size: float) -> Grid:
+def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
     settings = {
-        "finest": FINEST[solid.dim],
+        "finest": coarseness * FINEST[solid.dim],
         "per_circle": PER_CIRCLE[solid.dim],
         "seconds": SECONDS,
     }
@@ -75,8 +78,8 @@ def _by_gmsh(solid: Solid, size: float) -> Grid:
     return bare_grid(replace(contents, points=solid.scale * contents.points))
 
 
-def _by_mmg(solid: Solid, size: float) -> Grid:
-    settings = {"finest": FINEST[solid.dim], "deviation": DEVIATION[solid.dim], "sharp": SHARP}
+def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:
+    settings = {"finest": coarseness * FINEST[solid.dim], "deviation": coarseness * DEVIATION[solid.dim], "sharp": SHARP}
     settings["per_circle"] = PER_CIRCLE[solid.dim]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (file := Path(folder, "bodies")).write_bytes(pickle.dumps(_bodies(solid.shell)))

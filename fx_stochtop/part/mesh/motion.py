@@ -8,12 +8,10 @@ from ...common.arrays import Array, Indices, Mask
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.grid import EDGES, Grid
 from ...readers.quadratic import outer_sides
-from .curving import jacobians
+from .curving import bearable, interpolation
 
-SQUEEZED = 0.3  # a cell's Jacobian against its first one, below which the mesh is spent
 ANOTHER_FACE = 0.1  # the mean square of the normals' parts along a direction, which then is held
 OBLIQUE = 0.05  # keeps a node from racing along a face that the surface grazes
-NEIGHBOURS = {2: 8, 3: 12}
 
 
 class Motion:
@@ -66,31 +64,27 @@ class Motion:
             @ sparse.kron(self._spread(moving, pinned), np.eye(dim))
             @ direct
         )
-        self._first = jacobians(elements.points[elements.cells])
 
     def displacements(self, offsets: Array) -> Array:
         return np.asarray(self.matrix @ offsets).reshape(self._elements.points.shape)
 
-    def bears(self, displacements: Array) -> bool:
-        """Whether all cells keep their shape well enough."""
-        nodes = (self._elements.points + displacements)[self._elements.cells]
-        return bool((jacobians(nodes) / self._first).min() > SQUEEZED)
+    def bearable(self, displacements: Array) -> Array:
+        """Less of them, where a cell would fold."""
+        return bearable(self._elements.points, self._elements.cells, displacements)
 
     def _spread(self, moving: Indices, pinned: Mask) -> sparse.csr_array:
         """From these nodes to all: to corners by inverse distances, and from there to middles."""
         points, cells = self._elements.points, self._elements.cells
         given, dim = np.union1d(moving, np.flatnonzero(pinned)), points.shape[1]
         corners = np.setdiff1d(cells[:, : dim + 1], given)
-        ranks = [*range(1, 1 + min(NEIGHBOURS[dim], len(given)))]
-        gaps, nearest = KDTree(points[given]).query(points[corners], k=ranks)
-        weights = gaps**-2 / np.sum(gaps**-2, axis=1, keepdims=True)
-        at_corners = _rows(corners, given[nearest], weights, len(points))
-        at_corners += _rows(given, given[:, None], np.ones((len(given), 1)), len(points))
+        at_corners = _picking(corners, len(points)).T @ interpolation(points[given], points[corners]) @ _picking(given, len(points))
+        at_corners += _picking(given, len(points)).T @ _picking(given, len(points))
         middles, firsts = np.unique(cells[:, dim + 1 :], return_index=True)
         ends = np.concatenate(cells[:, EDGES[self._elements.cell_type]])[firsts]
         rest = ~np.isin(middles, given)
-        at_middles = _rows(middles[rest], ends[rest], np.full(ends[rest].shape, 0.5), len(points))
-        return (at_corners + at_middles @ at_corners)[:, moving]
+        halfway = (_picking(ends[rest, 0], len(points)) + _picking(ends[rest, 1], len(points))) / 2
+        at_middles = _picking(middles[rest], len(points)).T @ halfway
+        return (at_corners + at_middles @ at_corners).tocsc()[:, moving]
 
 
 def _means(facets: Indices, values: Array, count: int) -> Array:
@@ -100,10 +94,8 @@ def _means(facets: Indices, values: Array, count: int) -> Array:
     return np.asarray((sums.T / counts.clip(1)).T)
 
 
-def _rows(rows: Indices, columns: Indices, values: Array, size: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (values.ravel(), (rows.repeat(columns.shape[1]), columns.ravel())), (size, size)
-    )
+def _picking(nodes: Indices, count: int) -> sparse.csr_array:
+    return sparse.eye_array(count, format="csr")[nodes]
 
 
 def _block_diagonal(blocks: Array) -> sparse.csr_array:

@@ -23,7 +23,7 @@ SHARPNESS = T("P0", 10), T("P1", 60)
 REACH = T("LONG", 0.12), T("SHORT", 0.03)  # cells
 # After so many cells or steps a mesh is made anew, or the shape would learn its errors.
 FARTHEST, MOST_STEPS = T("FAR", 0.4), 8
-SLIT = 0.4  # cells: the radius of what is closed each time
+LAG = 0.02
 
 # It gets the steps that are done, those of this round's end, the volume and the least margin.
 Observer = Callable[[int, int, float, float], None]
@@ -70,7 +70,7 @@ class Polisher:
                     if displacements is None:
                         break
                     fitted.move(displacements)
-            on_root(self._close_slits)
+            on_root(self._redistance)
 
     def _fitted(self) -> Fitted:
         """On a new mesh."""
@@ -83,7 +83,7 @@ class Polisher:
             grid = self.fitting.mounting.conforming(self.mesh(self.state.shape))
 
         parallel.on_root(comm, mesh)
-        fitted = self.fitting.analysis(grid, "the part", 1, movable=True)
+        fitted = self.fitting.analysis(grid, "the part", 1, polishing=True)
         domain, singular = fitted.domain, fitted.model.forms.state.singular
         assert singular is not None
         spared = domain.gather_nodes(domain.nodes)[domain.gather_nodes(singular)]
@@ -101,12 +101,15 @@ class Polisher:
         state.shape, state.asymptotes = next_shape(
             state.shape, follower, state.asymptotes, *aims, *schedules
         )
-        state.steps, displacements = state.steps + 1, follower.follow(state.shape)
-        near = np.abs(follower.offsets).max() < FARTHEST * state.shape.knots.cell
-        return displacements if near and fitted.bears(displacements) else None
+        state.steps, wanted = state.steps + 1, follower.follow(state.shape)
+        displacements, cell = fitted.motion.bearable(wanted), state.shape.knots.cell
+        lagging = np.linalg.norm(displacements - wanted, axis=1) > LAG * cell
+        far = np.abs(follower.offsets) > FARTHEST * cell
+        if T("V", 0): print("      lagging", lagging.sum(), far.sum(), len(far), np.abs(follower.offsets).max() / cell)
+        return None if lagging.sum() + far.sum() > T("FEW", 0.02) * len(far) else displacements
 
-    def _close_slits(self) -> None:
-        self.state.shape = self.state.shape.filleted(SLIT)
+    def _redistance(self) -> None:
+        self.state.shape = self.state.shape.redistanced()
 
     def _report(self, values: Array, until: int) -> None:
         pairs = zip(self.steering.goals, values, strict=True)

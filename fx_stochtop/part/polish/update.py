@@ -53,4 +53,4 @@ def next_shape(
     shares, step = np.abs(d_volume) / np.abs(d_volume).sum(), np.zeros(shape.field.size)
     step[near] = mma.step(MPI.COMM_SELF, (down, up), widths, shares, objective, aims, slopes)
     change = follower.extended(cell * knots.blurred(step.reshape(shape.field.shape), BLUR))
-    return shape.moved(change), asymptotes.after(step, NARROWEST * reach)
+    return shape.moved(change).filleted(), asymptotes.after(step, NARROWEST * reach)

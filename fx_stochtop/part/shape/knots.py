@@ -76,39 +76,31 @@ class Knots:
         """Of the design space, where a signed distance is positive."""
         return float(np.clip(0.5 + field[self.inside] / self.spacing, 0, 1).mean())
 
+    def depth_above(self, field: Array, level: float = 0.0) -> Array:
+        """The `depth` in the region where a field's spline is above a level."""
+        spline = self.spline(field)
+        return self.depth(lambda points: spline(points) > level)
+
     def depth(self, contains: Contains) -> Array:
         """The distance to a region's boundary, positive within. Faces of the space do not count."""
-        own = self.field(contains(self.points))
-        distances = self._distances(self._crossings(own, self.inside, contains), self.inside)
-        return self.field(np.where(own, distances, -distances)[self.inside])
+        own, limit = contains(self.points), FARTHEST * self.cell
+        distances, spots = np.full(len(own), limit), self._crossings(self.field(own), contains)
+        if len(spots) > 3**self.dim:
+            tree = KDTree(spots)
+            gaps, nearest = tree.query(self.points, distance_upper_bound=limit)
+            near = gaps < limit
+            ways, normals = self.points[near] - spots[nearest[near]], _normals(tree)[nearest[near]]
+            # Each spot stands for a disc of its tangent plane, which reaches to the next.
+            heights = np.abs(np.vecdot(ways, normals))
+            aside = np.sqrt(np.maximum(0, gaps[near] ** 2 - heights**2))
+            distances[near] = np.hypot(heights, np.maximum(0, aside - self.spacing))
+        return self.field(np.where(own, distances, -distances))
 
-    def closing(self, field: Array, radius: float) -> tuple[Array, Array]:
-        """The `depth` in a field's solid, and how far that must grow for a ball to reach all of it."""
-        spline, every = self.spline(field), np.ones_like(self.inside)
-        solid = (self._at_knots(field) > 0) & self.inside
-        gaps = ndimage.distance_transform_edt(~solid, self.spacing)  # these know the faces too
-        band = gaps < FARTHEST * self.cell
-        spots = self._crossings(solid, self.inside, lambda points: spline(points) > 0)
-        distances = self._distances(spots, band)
-        depth = np.where(solid, distances, -np.minimum(distances, gaps))
-        grown = self.spline(depth + radius)
-        reached = self._at_knots(depth) > -radius
-        spots = self._crossings(reached, every, lambda points: grown(points) > 0)
-        near = self.inside & (np.abs(depth) < radius + self.spacing) & reached
-        lack = (self._distances(spots, near) - radius - depth) * near
-        return self.field(depth[self.inside]), self.field(lack[self.inside])
-
-    def _at_knots(self, field: Array) -> Array:
-        """The values of its spline."""
-        for axis in range(self.dim):
-            field = ndimage.convolve1d(field, np.array([1, 4, 1]) / 6, axis)
-        return field
-
-    def _crossings(self, own: Mask, among: Mask, contains: Contains) -> Array:
-        """Where a region's boundary passes between two of these knots."""
+    def _crossings(self, own: Mask, contains: Contains) -> Array:
+        """Where the boundary passes between two knots of the design space."""
         starts, ways = [], []
         for axis, unit in enumerate(np.eye(self.dim)):
-            crossed = (own != np.roll(own, -1, axis)) & among & np.roll(among, -1, axis)
+            crossed = (own != np.roll(own, -1, axis)) & self.inside & np.roll(self.inside, -1, axis)
             backwards = ~own[crossed][:, None]
             starts.append(self._first + self.spacing * (np.argwhere(crossed) + backwards * unit))
             ways.append(self.spacing * np.where(backwards, -unit, unit))
@@ -117,19 +109,6 @@ class Knots:
             way = way / 2
             spots += way * contains(spots + way)[:, None]
         return np.asarray(spots + way / 2)
-
-    def _distances(self, spots: Array, wanted: Mask) -> Array:
-        """To a surface. Each spot stands for a disc of its tangent plane, which reaches the next."""
-        distances, tree = np.full(wanted.shape, FARTHEST * self.cell), KDTree(spots)
-        if len(spots) > 3**self.dim:
-            points = self._first + self.spacing * (places := np.argwhere(wanted))
-            gaps, nearest = tree.query(points, distance_upper_bound=FARTHEST * self.cell)
-            near = np.isfinite(gaps)
-            ways, normals = points[near] - spots[nearest[near]], _normals(tree)[nearest[near]]
-            heights = np.abs(np.vecdot(ways, normals))
-            aside = np.sqrt(np.maximum(0, gaps[near] ** 2 - heights**2))
-            distances[*places[near].T] = np.hypot(heights, np.maximum(0, aside - self.spacing))
-        return distances
 
 
 def _normals(tree: KDTree) -> Array:

@@ -15,8 +15,9 @@ from .knots import Knots
 from .rules import Rules
 
 # In cells of the design
-CORE = {2: 0.5, 3: 0.65}  # half the thickness of the thinnest member
-NOISE = 0.05  # of a distance on the knots
+from ..polish.tmp import T
+CORE = {2: 0.5, 3: T("CORE", 0.55)}  # half the thickness of the thinnest member
+FILLET = T("FIL", 1.25)  # the concave radius below which a notch fills
 RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
 
 
@@ -50,24 +51,33 @@ class Shape:
             return self.moved(-cell * np.sign(excess(0)))
         return self.moved(brentq(excess, -cell, cell, xtol=1e-3 * cell))
 
-    def filleted(self, radius: float) -> Self:
-        """Its closing: slits, pinholes and notches are filled, as far as a ball cannot enter."""
-        knots, cell = self.knots, self.knots.cell
-        depth, lack = knots.closing(self.field, radius * cell)
-        # Away from the surface φ becomes a distance again, or steps would wear holes into it.
-        far = np.clip(np.abs(depth) / cell - 0.75, 0, 1)
-        drift = far * knots.field((depth - self.field)[knots.inside])
-        return self.moved(drift + knots.blurred(np.maximum(0, lack - NOISE * cell), 0.25))
+    def filleted(self) -> Self:
+        """Notches tighter than a `FILLET` fill up a little, and so do slits and pinholes.
 
-    def with_cores(self, depth: Array) -> Self:
+        A blur of σ raises a distance by σ² / 2r around a hole of radius r.
+        """
+        knots, deviation = self.knots, 0.5
+        rise = knots.blurred(self.field, deviation) - self.field
+        excess = np.maximum(0, rise - knots.cell * deviation**2 / (2 * FILLET))
+        return self.moved(knots.blurred(excess, deviation / 2))
+
+    def redistanced(self) -> Self:
+        """Away from the surface φ becomes a distance again, or steps would wear holes into it."""
+        knots = self.knots
+        depth = knots.depth_above(self.field)
+        far = np.clip(np.abs(depth) / knots.cell - 0.75, 0, 1)
+        return self.moved(far * knots.field((depth - self.field)[knots.inside]))
+
+    def with_cores(self) -> Self:
         """From now on, no member gets thinner than its core."""
-        knots, field = self.knots, self.field
+        knots = self.knots
+        depth = knots.field(self.field[knots.inside])  # one along a face has its middle there
         slopes = np.linalg.norm(np.gradient(depth, knots.spacing), axis=0)
         if not (middles := (slopes < RIDGE) & (depth > 0)).any():
             return self
         halves = depth[*ndimage.distance_transform_edt(~middles, None, False, True)]
-        spare = knots.blurred(halves, 0.5) - CORE[knots.dim] * knots.cell
-        return self._above(field - spare)
+        spare = np.clip(halves - CORE[knots.dim] * knots.cell, 0, 3 * knots.cell)
+        return self._above(self.field - knots.blurred(spare, 0.75))
 
     def kept_at(self, points: Array) -> Self:
         """From now on, it loses no material at these points."""

@@ -27,8 +27,10 @@ from .shape import Shape
 # In cells of the design
 PAD = 1.0  # of material under a load, and around a support on a point or a line
 GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how deep it lies
-BLUR, FILLET = 0.5, 1.0
-FAINT = (0.3, 0.15, 0.05)  # densities from which on a member counts, if the part hangs on it
+from ..polish.tmp import T
+BLUR = T("SBLUR", 0.8)
+LEVELS = (T("LEVEL", 0.2), 0.1, 0.04)  # of the density: the next is taken if the part is in fewer pieces there
+FILLETINGS = 8
 CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 
 
@@ -39,14 +41,14 @@ class Smoothing:
         self._problem, self._result, domain = problem, result, design.domain
         self._cell, self._cells = domain.cell_size, KDTree(result.centres)
         self._density = Projection(result.beta, result.eta)(result.filtered)
-        self._volumes = domain.gather_cells(domain.volumes)
+        self._share = design.cells.mean(self._density[design.cells.block])
         self._corners = corners_to_round(problem, domain)
         self._pads = [*loaded_corners(design).values()]
         for support in problem.supports:
             dim, nodes = held_entities(support.where, domain)
             if dim < domain.dim - 1:
                 held = parallel.concatenate(domain.comm, domain.nodes[nodes[:, : dim + 1]])
-                self._pads.append(held[self._at(self._density, held.mean(axis=1)) > FAINT[0]])
+                self._pads.append(held[self._at(self._density, held.mean(axis=1)) > LEVELS[0]])
         self._passive: list[list[Region | Mask]] = [[], []]
         for each in problem.passive:
             for part in as_region("where", each.where).parts():
@@ -57,39 +59,32 @@ class Smoothing:
         parts = (part for where in loaded_regions(design).values() for part in where.parts())
         self._passive[1] += [p for p in parts if p.tag is None and not p.grows_on_the_mesh]
 
-    def shape(self, surface: Shell) -> Shape:
-        """Within the design space's ``surface``. It has about the volume of the cells."""
-        knots, cell = Knots(surface, self._cell), self._cell
+    def shape(self, surface: Shell, scale: float) -> Shape:
+        """Within the design space's ``surface``. Its volume is ``scale`` times that of the cells."""
+        knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots), knots.depth(self._is_kept)
-        lower = rules.least_around(knots.sharpened(kept))
+        lower, depth = rules.least_around(knots.sharpened(kept)), rules.averaged(self._depth(knots, kept))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
-        depth = self._depth(knots, lower)
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
-        field = rules.averaged(knots.blurred(depth, BLUR))
-        shape = Shape(knots, rules, field, lower, upper).with_cores(depth)
-        share = float(self._volumes @ self._density / self._volumes.sum())
-        shape = shape.with_share(share).filleted(FILLET).with_share(share)
-        return replace(shape, field=knots.blurred(shape.field, BLUR / 2)).moved(0).filleted(FILLET)
+        shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper)
+        for _ in range(FILLETINGS):
+            shape = shape.filleted()
+        return shape.redistanced().with_cores().with_share(scale * self._share)
 
     def _depth(self, knots: Knots, kept: Array) -> Array:
-        """In a contour of the filtered design. One of the density would follow the cells."""
-        result = self._result
-        filtered = knots.blurred(knots.field(self._at(result.filtered, knots.points)), BLUR)
-        tried = []
-        for density in FAINT:
-            level = brentq(
-                lambda v, d=density: Projection(result.beta, result.eta)(np.array(v)) - d, 0, 1
-            )
-            pieces = ndimage.label(((filtered > level) | (kept > 0)) & knots.inside)[0]
+        """In a low contour of the blurred density, which keeps thin members and rounds notches."""
+        result, filtered = self._result, knots.field(self._at(self._result.filtered, knots.points))
+        density = Projection(result.beta, result.eta)(knots.blurred(filtered, 0.25))
+        density, tried = knots.blurred(np.maximum(density, kept > 0), BLUR), []
+        for level in LEVELS:
+            pieces = ndimage.label((density > level) & knots.inside)[0]
             sizes = np.bincount(pieces[pieces > 0], minlength=1)
             wanted = np.union1d(np.flatnonzero(sizes > CRUMB * sizes.sum()), pieces[kept > 0])
             tried.append((np.count_nonzero(wanted), level, (pieces > 0) & ~np.isin(pieces, wanted)))
         count, level, crumbs = min(tried, key=lambda each: each[0] or np.inf)
         if not count:
             raise RunError("the design has no material to make a part of")
-        filtered[ndimage.binary_dilation(crumbs) & ((filtered <= level) | crumbs)] = 0
-        spline = knots.spline(knots.field(filtered[knots.inside]))
-        return np.maximum(knots.depth(lambda points: spline(points) > level), kept)
+        return knots.depth_above(density * ~knots.field(crumbs[knots.inside]), level)
 
     def _outside_grooves(self, knots: Knots, depth: Array) -> Array:
         """The distance to balls that just hold the inner corners, from where there is no material."""

@@ -1,0 +1,2 @@
+import os
+T = lambda k, v: float(os.environ.get(k, v))

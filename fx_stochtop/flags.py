@@ -74,6 +74,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on from the folder's checkpoint")
     add("--overwrite", action="store_true", help="replace the run in the folder")
     add("--no-exact", action="store_true", help="skip the evaluation, unless there are limits")
+    add("--no-part", action="store_true", help="leave out the problem's [part]")
     add("--exact-every", type=count, metavar="K", help="also evaluate every K iterations")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
@@ -162,6 +163,7 @@ def with_flags(problem: Problem, flags: dict[str, Any]) -> Problem:
         problem,
         mesh=mesh,
         objective=objective,
+        part=None if given.get("no_part") else problem.part,
         design=replace(problem.design, **design),
         method=replace(problem.method, **method),
     )

@@ -11,6 +11,7 @@ from .constraint import RESPONSES, Constraint
 from .design.settings import SIGNED_AXES, Design, Part, Passive, stated_rules
 from .design.symmetry import Symmetry
 from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
+from .domain.region import Region, as_region
 from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
 from .physics.base import Physics
@@ -137,6 +138,13 @@ def minimizes_volume(problem: Problem) -> bool:
 
 def _is_volume(response: object) -> bool:
     return isinstance(response, Response) and response.of_design
+
+
+def loaded_regions(problem: Problem) -> dict[str, Region]:
+    """Those of the loads and the springs."""
+    wheres = {f"load {n}": load.where for n, load in enumerate(problem.loads, 1)}
+    wheres |= {f"spring {n}": spring.where for n, spring in enumerate(problem.springs, 1)}
+    return {what: as_region("where", where) for what, where in wheres.items()}
 
 
 def mesh_source(problem: Problem) -> MeshSource:

@@ -38,3 +38,14 @@ def von_mises(tensors: np.ndarray) -> np.ndarray:
     xx, yy, zz, *shears = np.moveaxis(tensors, -1, 0)
     normal = ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2
     return np.sqrt(normal + 3 * np.square(shears).sum(axis=0))
+
+
+def nodal_peaks(deck: Path) -> list[float]:
+    """After `solve`: by step, the largest von Mises stress at the nodes of the set COUNTED."""
+    listed = deck.read_text().partition("NSET=COUNTED\n")[2].partition("*")[0]
+    counted, peaks = np.array(re.findall(r"\d+", listed), dtype=int), []
+    for block in deck.with_suffix(".frd").read_text().split(" -4  STRESS")[1:]:
+        lines = [line for line in block.partition("\n -3")[0].splitlines() if line[:3] == " -1"]
+        table = np.genfromtxt(lines, delimiter=[3, 10, *[12] * 6])
+        peaks.append(von_mises(table[np.isin(table[:, 1], counted), 2:]).max())
+    return peaks

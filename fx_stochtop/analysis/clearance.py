@@ -17,7 +17,7 @@ from ..domain.domain import Domain
 from ..domain.region import as_region
 from ..domain.selection import held_entities, loaded_entities
 from ..physics.boundary import Support
-from ..problem import Problem
+from ..problem import Problem, loaded_regions
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import is_among, unshared
 from ..responses.base import Response
@@ -40,7 +40,7 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     counted = [r.stress_cells(domain) for r in responses if isinstance(r, Response)]
     if not (counted := [cells for cells in counted if cells is not None]):
         return domain.nodes[:0]
-    wheres = [each.where for each in (*problem.supports, *problem.loads, *problem.springs)]
+    wheres = [each.where for each in problem.supports] + [*loaded_regions(problem).values()]
     mirrors = sum(
         np.abs(domain.nodes[:, a] - at) <= domain.tolerance
         for a, at in mirror_planes(problem, domain)
@@ -101,7 +101,7 @@ def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indic
         yield rim
         rest = domain.nodes_in(support.where) & (domain.node_ids < domain.corner_count)
         yield np.setdiff1d(whole(0, np.flatnonzero(rest)[:, None]), held)[:, None]
-    for where in [load.where for load in problem.loads] + [s.where for s in problem.springs]:
+    for where in loaded_regions(problem).values():
         dim, _, nodes = loaded_entities(where, domain)
         if dim < domain.dim:
             yield _rim(whole(dim, nodes), domain.dim)

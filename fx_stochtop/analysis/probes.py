@@ -60,7 +60,7 @@ def _least_share(analysis: Analysis) -> float:
         response = analysis.model.forms.responses[analysis.goals.columns[goal.column][0]]
         if response.stress_cells(analysis.domain) is not None:  # its peaks will be designed away
             stress = von_mises(analysis.equations, solid, samples[values.argmax()])
-            values = values if stress is None else stress.mean()
+            values = values if stress is None else stress.mean(keepdims=True)
         shares.append(np.max(values) / goal.size)
     return max(shares)
 

@@ -247,7 +247,7 @@ class Parametrization:
             )
 
     def _relieve(self, cells: Mask) -> None:
-        self.void |= (self._symmetric(1.0 * cells) > 0) & ~self.solid
+        self.void |= (self._symmetric(cells.astype(float)) > 0) & ~self.solid
         if self._rule is not None:
             self.solid, self.void = self._rule.settle(self.solid, self.void)
 

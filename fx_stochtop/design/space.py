@@ -49,7 +49,7 @@ def inner_corners(surface: Shell, voids: Sequence[Region], spacing: float) -> Ar
 def _along(ridges: Array, spacing: float) -> Array:
     lengths = np.linalg.norm(ridges[:, -1] - ridges[:, 0], axis=1)
     lines = (
-        np.linspace(*ends[[0, -1]], 2 * int(1 + length // spacing) + 1)[1::2]
+        np.linspace(ends[0], ends[-1], 2 * int(1 + length // spacing) + 1)[1::2]
         for ends, length in zip(ridges, lengths, strict=True)
     )
     return np.vstack([ridges[:0, 0], *lines])

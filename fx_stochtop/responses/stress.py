@@ -116,7 +116,9 @@ class VonMises:
         space = dolfinx.fem.functionspace(domain.mesh, element)
         self._points, self._width = space.dofmap.list[: len(domain.centres)], len(vector)
         test, self._d_vectors = ufl.TestFunction(space), dolfinx.fem.Function(space)
-        vector /= abs(ufl.JacobianDeterminant(domain.mesh))  # leaves the rule's own weights
+        vector /= ufl.algebra.Abs(
+            ufl.JacobianDeterminant(domain.mesh)
+        )  # leaves the rule's own weights
         self._forward = context.compile(forward := ufl.dot(vector, test) * dx)
         self._adjoint = context.derivative(
             seeded := ufl.dot(vector, self._d_vectors) * dx, context.u

@@ -55,7 +55,7 @@ def compare(
             entries[name] = Entry(
                 analysis.cells.mean(physical.density),
                 float(nominal.table[0, nominal.worst_goal(analysis.goals.objective).column]),
-                statistics(analysis, physical, samples, seed, observe),
+                statistics(analysis, physical, samples, seed, watch.evaluation),
             )
         comparison = Comparison(entries, analysis.goals.objective[0].name, source, penalty)
 

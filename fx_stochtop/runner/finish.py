@@ -27,8 +27,8 @@ from ..storage.part import remove_part, write_part
 from ..views.export.shapes import write_dxf, write_stl
 from ..views.pages.report import write_report
 from . import words
-from .options import Options
 from .verify import verifying, with_settings
+from .watch import Options
 
 
 def finish(

@@ -36,9 +36,8 @@ from . import words
 from .ensemble import write_ensemble
 from .finish import finished
 from .folder import Folder, holds_run
-from .options import Options
 from .preview import gather_setup
-from .watch import Watch, watched
+from .watch import Options, Watch, watched
 
 
 def run(

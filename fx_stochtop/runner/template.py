@@ -55,6 +55,9 @@ filter_radius = {radius:.2g}  # sets the thinnest members
 # [[constraint]]
 # response = "stress"
 # at_most = 235
+
+# After the run, make the design a smooth solid, polish it, and verify that
+[part]
 """
 
 

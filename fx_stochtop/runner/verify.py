@@ -28,8 +28,7 @@ from ..storage.part import write_part
 from ..views.pages.report import write_part_report
 from . import words
 from .folder import Folder, holds_run
-from .options import Options
-from .watch import Turns, watched
+from .watch import Options, Turns, watched
 
 
 def verify(

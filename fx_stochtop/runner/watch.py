@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
@@ -25,6 +26,25 @@ from .signals import Signals
 
 CHECKPOINT_SHARE = 0.02  # of the elapsed time, which leaves room for the last one
 SHORTEST_GAP = 2.0  # seconds between checkpoints
+
+
+@dataclass
+class Options:
+    """What the commands share."""
+
+    exact: bool
+    quiet: bool
+    groups: int | None
+    comm: MPI.Intracomm
+
+    @property
+    def stream(self) -> TextIO | None:
+        """For progress."""
+        return None if self.quiet else sys.stdout
+
+    def say(self, text: str) -> None:
+        if text and self.comm.rank == 0 and not self.quiet:
+            print(text, flush=True)
 
 
 class Watch:

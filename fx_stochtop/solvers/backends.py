@@ -70,7 +70,7 @@ class Backend(ABC):
 
     def factorize(self, density: Array, penalty: float, case: Case) -> None:
         parameters = (np.ravel(case.parameters[name]) for name in self._parameters)
-        places = [] if (morph := self.forms.morph) is None else morph.places(case).ravel()
+        places = density[:0] if (morph := self.forms.morph) is None else morph.places(case).ravel()
         inputs = np.concatenate([density, [penalty], *parameters, places])
         same = self._factorized is not None and np.array_equal(inputs, self._factorized)
         if not parallel.everywhere(self.space.comm, same):

@@ -35,7 +35,9 @@ def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Bac
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
     # The fast ones keep the cells' matrices. A finished part is slender, so it factorizes cheaply.
     fitted = forms.is_fitted and space.domain.dim == 3
-    if forms.morph is not None or (fitted and space.unknowns <= LARGEST_FITTED and solver != "iterative"):
+    if forms.morph is not None or (
+        fitted and space.unknowns <= LARGEST_FITTED and solver != "iterative"
+    ):
         return General(forms, settings)
     fast: Backend | None = Projected.of(forms, settings)
     if (solver == "iterative" or _suits_multigrid(space)) and may_use_multigrid(solver, options):

@@ -47,8 +47,11 @@ def remove_part(folder: Path) -> dict[str, Any]:
     return content
 
 
-def read_part(folder: Path, table: dict[str, Any]) -> Verification:
-    """``table`` is its entry in summary.json."""
+def load_part(folder: Path) -> Verification | None:
+    if not (folder / "summary.json").exists() or not (
+        table := summary.read_summary(folder).get("part")
+    ):
+        return None
     statistics = summary.read_statistics(table, folder / "part.csv")
     try:
         return Verification(
@@ -58,7 +61,7 @@ def read_part(folder: Path, table: dict[str, Any]) -> Verification:
             hot_spots=[HotSpot(**spot) for spot in table["hot_spots"]],
             in_clearance=table["in_clearance"] and HotSpot(**table["in_clearance"]),
             selections={what: Selection(**own) for what, own in table["selections"].items()},
-            fields=statistics and _read_fields(folder),
+            fields=_read_fields(folder) if statistics else None,
         )
     except (LookupError, TypeError) as error:
         raise InputError(f"the part in {folder / 'summary.json'} is damaged: {error!r}") from None

@@ -19,7 +19,7 @@ from .description import holds_code, upgraded
 from .fields import NOMINAL_STRESS, WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
 from .meshes import with_stored_mesh
-from .part import FILES, read_part
+from .part import FILES, load_part
 from .problem_file import build_problem
 from .summary import read_statistics, read_summary, write_statistics
 from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
@@ -120,9 +120,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
             **{name: file.attrs[name].item() for name in NUMBERS},
         )
         if (folder / "summary.json").exists():
-            summary = read_summary(folder)
-            result.statistics = read_statistics(summary, folder / "scenarios.csv")
-            result.part = read_part(folder, summary["part"]) if summary.get("part") else None
+            result.statistics = read_statistics(read_summary(folder), folder / "scenarios.csv")
+            result.part = load_part(folder)
         if result.statistics is not None and WORST_STRESS in file:
             result.statistics.von_mises = file[WORST_STRESS][:]
     return result

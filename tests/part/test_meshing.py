@@ -15,15 +15,21 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.analysis.equations import Fit
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
-from fx_stochtop.part import meshing
 from fx_stochtop.part.doubts import inner_corners
+from fx_stochtop.part.mesh import curving, meshing
 from fx_stochtop.part.mesh.solid import read_solid
 from fx_stochtop.part.mesh.splitting import edges_of, refined, split
+from fx_stochtop.readers.geometry.shell import Shell, ridges
 from fx_stochtop.readers.grid import Grid, faces_of, labels
+from fx_stochtop.readers.quadratic import skin_of, with_middles
 from fx_stochtop.solvers.model import Task
 
 # isort: split
 from scipy.spatial import Delaunay
+
+
+def volume_of(grid):
+    return curving.volumes(with_middles(grid)).sum()
 
 
 def curved_grid(random, dim):
@@ -50,18 +56,26 @@ def test_splitting_keeps_the_solid_and_leaves_no_gap(seed, dim):
     grid = split(grid, edges, random.uniform(0.1, 0.9, len(edges)))
     count = len(grid.cells)
     grid = refined(grid, np.arange(count) % 4 == 0)
-    assert len(grid.cells) > 1.5 * count and meshing.volumes(grid).sum() == pytest.approx(volume)
+    assert len(grid.cells) > 1.5 * count and volume_of(grid) == pytest.approx(volume)
     numbers = labels(faces := faces_of(grid.cell_type, grid.cells))
     outer = grid.points[faces[np.bincount(numbers)[numbers] == 1]]
     outer[..., 0] /= 1 + 2 * (volume - 1) * outer[..., 1]  # back in the box
     assert np.isclose(np.abs(outer - 0.5), 0.5).all(axis=1).any(axis=1).all()
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_skin_is_closed_and_follows_the_curves(dim):
+    grid, volume = curved_grid(np.random.default_rng(1), dim)
+    points, facets = skin_of(with_middles(replace(grid, degree=2)), 5)
+    assert set(np.bincount(labels(ridges(facets)[0]))) == {2}
+    assert Shell(points[facets]).volumes.sum() == pytest.approx(volume, rel=1e-3)
+
+
 def test_islands_in_holes(folder):
     solid = read_solid(
         Path(drawn(rectangle(0, 0, 9, 9), circles=[(4, 4, r) for r in (1, 2, 3)])), 1
     )
-    area = meshing.volumes(meshing.fitted_mesh(solid, 1)).sum()
+    area = volume_of(meshing.fitted_mesh(solid, 1))
     assert area == pytest.approx(81 - np.pi * (9 - 4 + 1), rel=1e-5)
 
 
@@ -70,7 +84,7 @@ def test_a_cavity_and_a_round_boss(folder):
     script = "Cylinder(1) = {0, 0, 0, 0, 0, 4, 3}; Box(2) = {-1, -1, 1, 2, 2, 2};"
     script += "BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"
     solid = read_solid(Path(modelled(script, "part.stl")), 1)
-    volume = meshing.volumes(meshing.fitted_mesh(solid, 3)).sum()
+    volume = volume_of(meshing.fitted_mesh(solid, 3))
     assert volume == pytest.approx(solid.shell.volumes.sum(), rel=5e-4)
 
 
@@ -86,7 +100,7 @@ def test_a_mesher_that_fails_or_hangs_gives_way(folder, monkeypatch):
     solid = read_solid(Path(modelled("Disk(1) = {0, 0, 0, 3};")), 1)
     Path("other.step").write_bytes(Path(modelled("Disk(1) = {0, 0, 0, 2.5};")).read_bytes())
     grid = meshing.fitted_mesh(replace(solid, path=Path("other.step")), 1)
-    assert meshing.volumes(grid).sum() == pytest.approx(9 * np.pi, rel=5e-3)
+    assert volume_of(grid) == pytest.approx(9 * np.pi, rel=5e-3)
     monkeypatch.setattr(meshing, "SECONDS", 0.01)
     with pytest.raises(fx.RunError, match="gmsh: it did not end within 0.01 s; Mmg: it did not"):
         meshing.fitted_mesh(solid, 1)

@@ -19,6 +19,11 @@ KIRSCH = 3.14  # at a hole of a fifth of the width, over the far stress (Howland
 SLIDING = [fx.Support({"x": 0}, ["x"]), fx.Support({"x": 0, "y": 3}, ["y"])]
 
 
+class Energy(fx.Response):
+    def functional(self, u, c):
+        return u[0].dx(0) ** 2 * c.dx
+
+
 def verified(problem, solid, **options):
     return fx.verify(problem, solid, quiet=True, **options)
 
@@ -189,6 +194,22 @@ def test_a_volume_is_a_share_of_the_design_space(folder):
 
 
 @pytest.mark.collective
+def test_etching_offsets_the_free_surface(folder):
+    """Half of a bar, whose lower side is a face of the design space and stays."""
+    supports = [fx.Support({"x": 0}, ["x"]), fx.Support({"y": 0}, ["y"])]
+    problem = pulled(
+        physics=fx.Elasticity(poisson=0),
+        supports=[*supports, fx.Support({"x": 16}, ["x"], 16)],
+        loads=[],
+        uncertainties=[fx.Etching(range=(-0.1, 0.1), points=3)],
+        design=fx.Design(volume_fraction=1, filter_radius=3),
+        objective=fx.Mean(response=Energy()),
+    )
+    statistics = verified(problem, drawn(rectangle(0, 0, 16, 3))).statistics
+    assert_allclose(statistics.responses, 16 * (3 - np.pi * statistics.points[:, 0]), rtol=1e-6)
+
+
+@pytest.mark.collective
 def test_holes_weaken_it_and_leave_a_stress_unproven(folder):
     limits = [fx.Constraint("compliance", at_most=1e6), *stress()]
     halved = fx.Damage(8, data=[[0, -1], [4, -1]], severity=1 - 0.5 ** (1 / 3))
@@ -293,7 +314,6 @@ def test_it_cannot_carry_its_loads(outlines, cause, folder):
 @pytest.mark.parametrize(
     ("changes", "options", "words"),
     [
-        ({"uncertainties": [fx.Etching(range=(-0.1, 0.1))]}, {}, "cannot go with etching"),
         ({"physics": fx.Elasticity(body_force=(0, 1))}, {}, "acts in the voids too"),
         ({}, {"scale": 25.4}, "give --scale"),
         ({}, {"scale": 0.9}, r"on part.dxf: load 1: .* is empty"),

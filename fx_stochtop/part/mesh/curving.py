@@ -6,6 +6,7 @@ import basix
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import NdBSpline
+from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices
 from ...readers.geometry.shell import Shell, nearest
@@ -13,7 +14,6 @@ from ...readers.grid import EDGES, Grid, faces_of, is_among
 from ...readers.quadratic import with_curves
 from ..shape.knots import gradients
 from .splitting import edges_of, outer_facets
-from scipy.spatial import KDTree
 
 SHARP = 30  # degrees between two facets, from which on they meet in an edge
 FLATTEST = 0.2  # a curved cell's Jacobian, against that of the straight one
@@ -54,7 +54,9 @@ class Nodes:
         grid, count, shifts = self._grid, len(self._grid.points), self._targets - self._straight
         outer = np.isin(np.arange(len(shifts)), self._of(outer_facets(grid)))
         # The inner nodes follow, so that a flat cell along the surface bends as a whole.
-        shifts[~outer] = interpolation(self._straight[outer], self._straight[~outer]) @ shifts[outer]
+        shifts[~outer] = (
+            interpolation(self._straight[outer], self._straight[~outer]) @ shifts[outer]
+        )
         nodes = self._straight + bearable(self._straight, self._cells, shifts)
         curves = with_curves({}, nodes[:count], self._edges, nodes[count:])
         return replace(grid, points=nodes[:count], curves=curves, degree=2)

@@ -17,13 +17,13 @@ from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
 from ...readers.grid import Grid, labels
 from ...readers.workers import run_worker
+from ..polish.tmp import T
 from ..shape.knots import curvatures, gradients
 from ..shape.shape import Shape
 from .curving import SHARP, Nodes
 from .meshing import SECONDS
 from .splitting import crossings, edges_of, halved, outer_facets, split
 
-from ..polish.tmp import T
 ON_A_FACE, ON_THE_LEVEL = 1, 2  # the kinds of facets. A ridge has the larger one of its two.
 # By the dimension: edges for a full turn around a hole, and around a member
 AROUND_A_HOLE, AROUND_A_MEMBER = {2: 32, 3: T("HOLE", 10)}, {2: 16, 3: T("MEMBER", 6)}
@@ -88,7 +88,12 @@ def _evened_out(
     sizes[on_the_level] = (2 * np.pi / counts.clip(1e-9 / size)).clip(smallest, size)
     smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp)
     slopes = gradients(shape.spline, grid.points[smooth])
-    given = {"points": grid.points, "cells": grid.cells, "facets": facets, "ridges": sharp}
+    given: dict[str, Any] = {
+        "points": grid.points,
+        "cells": grid.cells,
+        "facets": facets,
+        "ridges": sharp,
+    }
     given |= {"kinds": (kinds, sharp_kinds), "sizes": sizes, "on_the_level": smooth}
     given["normals"] = -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

@@ -79,7 +79,11 @@ def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
 
 
 def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:
-    settings = {"finest": coarseness * FINEST[solid.dim], "deviation": coarseness * DEVIATION[solid.dim], "sharp": SHARP}
+    settings = {
+        "finest": coarseness * FINEST[solid.dim],
+        "deviation": coarseness * DEVIATION[solid.dim],
+        "sharp": SHARP,
+    }
     settings["per_circle"] = PER_CIRCLE[solid.dim]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (file := Path(folder, "bodies")).write_bytes(pickle.dumps(_bodies(solid.shell)))

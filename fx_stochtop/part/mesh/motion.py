@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask
 from ...readers.geometry.shell import Shell, within_reach
@@ -77,7 +76,11 @@ class Motion:
         points, cells = self._elements.points, self._elements.cells
         given, dim = np.union1d(moving, np.flatnonzero(pinned)), points.shape[1]
         corners = np.setdiff1d(cells[:, : dim + 1], given)
-        at_corners = _picking(corners, len(points)).T @ interpolation(points[given], points[corners]) @ _picking(given, len(points))
+        at_corners = (
+            _picking(corners, len(points)).T
+            @ interpolation(points[given], points[corners])
+            @ _picking(given, len(points))
+        )
         at_corners += _picking(given, len(points)).T @ _picking(given, len(points))
         middles, firsts = np.unique(cells[:, dim + 1 :], return_index=True)
         ends = np.concatenate(cells[:, EDGES[self._elements.cell_type]])[firsts]

@@ -13,6 +13,7 @@ from ...common.arrays import Array, Indices, as_text
 from ...common.errors import InputError
 from ...domain.region import Region, as_region
 from ...domain.selection import held_entities, loaded_entities
+from ...problem import loaded_regions
 from ...readers.geometry.shell import Shell, nearest, within_reach
 from ...readers.grid import Grid, simplices_of
 from .splitting import crossings, edges_of, outer_facets, split
@@ -93,7 +94,7 @@ class Mounting:
 def refuse_stray_loads(design: Equations, solid: Equations) -> None:
     """Those on the design space's faces whose regions take in further faces of the solid."""
     domain, found, facing = design.domain, loaded_corners(solid), []
-    for what, where in loaded_regions(design).items():
+    for what, where in loaded_regions(design.problem).items():
         dim, facets, _ = loaded_entities(where, domain)
         if dim == domain.dim - 1 and not domain.count(~domain.on_boundary(facets)):
             facing.append(what)
@@ -134,7 +135,7 @@ def bare_load(design: Equations, solid: Equations) -> str | None:
 def loaded_corners(equations: Equations) -> dict[str, Array]:
     """The corners of what each load acts on, or may land on."""
     domain, entities = equations.domain, {}
-    for what, where in loaded_regions(equations).items():
+    for what, where in loaded_regions(equations.problem).items():
         dim, _, nodes = loaded_entities(where, domain)
         entities[what] = domain.corners_of(nodes, dim)
     for where in _positions(equations):
@@ -142,16 +143,6 @@ def loaded_corners(equations: Equations) -> dict[str, Array]:
         entities[f"a load that may land in {where}"] = domain.corners_of(nodes, dim)
     return {
         what: parallel.concatenate(domain.comm, domain.nodes[n]) for what, n in entities.items()
-    }
-
-
-def loaded_regions(equations: Equations) -> dict[str, Region]:
-    """Those of the loads and the springs."""
-    kinds = {"load": equations.problem.loads, "spring": equations.problem.springs}
-    return {
-        f"{kind} {number}": as_region("where", each.where)
-        for kind, stated in kinds.items()
-        for number, each in enumerate(stated, 1)
     }
 
 

@@ -28,6 +28,7 @@ class Follower:
         self._shape = shape
         for _ in range(4):
             self.offsets += (shape.spline(self._points()) - self._levels) / self._falls()
+            self.offsets = self.offsets.clip(-shape.knots.cell, shape.knots.cell)
         return self._motion.displacements(self.offsets)
 
     def backward(self, by_nodes: Array) -> Array:

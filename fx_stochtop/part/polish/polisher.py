@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...analysis.goals import VOLUME
 from ...common import parallel
 from ...common.arrays import Array
 from ...method.mma import Asymptotes
@@ -62,11 +63,11 @@ class Polisher:
         while self._steps < until:
             with self._fitted() as fitted:
                 for _ in range(min(MOST_STEPS, until - self._steps)):
-                    sharpness = self._scheduled(SHARPNESS)
+                    sharpness = self._sharpness()
                     linearized = self.steering(fitted, Task(True, None, sharpness), self._steps)
-                    displacements = on_root(partial(self._step, fitted, linearized))
+                    displacements = on_root(partial(self._step, fitted, linearized, sharpness))
                     self._steps += 1
-                    self._report(linearized.values, until)
+                    self._report(until)
                     if displacements is None:
                         break
                     fitted.move(displacements)
@@ -93,11 +94,11 @@ class Polisher:
             self._follower = Follower(fitted.motion, self.state.shape)
         return fitted
 
-    def _step(self, fitted: Fitted, linearized: Linearized) -> Array | None:
+    def _step(self, fitted: Fitted, linearized: Linearized, sharpness: float) -> Array | None:
         """Also the displacements of the mesh, unless it cannot follow."""
         state, follower = self.state, self._follower
         aims = self.steering.goals, linearized, state.margins
-        schedules = self._scheduled(REACH), self._scheduled(SHARPNESS)
+        schedules = self._scheduled(REACH), sharpness
         state.shape, state.asymptotes = next_shape(
             state.shape, follower, state.asymptotes, *aims, *schedules
         )
@@ -105,16 +106,27 @@ class Polisher:
         displacements, cell = fitted.motion.bearable(wanted), state.shape.knots.cell
         lagging = np.linalg.norm(displacements - wanted, axis=1) > LAG * cell
         far = np.abs(follower.offsets) > FARTHEST * cell
-        if T("V", 0): print("      lagging", lagging.sum(), far.sum(), len(far), np.abs(follower.offsets).max() / cell)
+        if T("V", 0):
+            print(
+                "      lagging",
+                lagging.sum(),
+                far.sum(),
+                len(far),
+                np.abs(follower.offsets).max() / cell,
+            )
         return None if lagging.sum() + far.sum() > T("FEW", 0.02) * len(far) else displacements
 
     def _redistance(self) -> None:
         self.state.shape = self.state.shape.redistanced()
 
-    def _report(self, values: Array, until: int) -> None:
-        pairs = zip(self.steering.goals, values, strict=True)
-        violation = max(goal.violation(value) for goal, value in pairs if goal.asker != "objective")
-        self.observe(self._steps, until, float(self.steering.table[0, -1]), -violation)
+    def _report(self, until: int) -> None:
+        volume = float(self.steering.table[0, VOLUME])
+        self.observe(self._steps, until, volume, -self.steering.violation())
+
+    def _sharpness(self) -> float:
+        """So low that a peak far over the limit does not hide those that are at it."""
+        log_ratio = np.log1p(np.clip(self.steering.violation(), 1e-3, 1))
+        return min(self._scheduled(SHARPNESS), float(T("HID", 4) / log_ratio))
 
     def _scheduled(self, ends: tuple[float, float]) -> float:
         progress = min(1, self._steps / self.horizon)

@@ -54,9 +54,16 @@ class Steering:
                     np.append(self.chances, RAREST),
                 )
 
+    def violation(self) -> float:
+        """The largest among the limits, as last known."""
+        known, chances = self.table, self.chances[: len(self.table)]
+        limits = (goal for goal in self.goals if goal.asker != "objective")
+        return max(g.violation(g.value(known, chances)) for g in limits) if len(known) else np.inf
+
     def __call__(self, fitted: Fitted, task: Task, step: int) -> Linearized:
         analysis, sharpness = integrated(fitted), task.sharpness
-        rows, odds = np.arange(len(self.points)), np.ones(len(self.points))
+        rows: Indices = np.arange(len(self.points))
+        odds = np.ones(len(rows))
         if len(rows) <= BATCH:
             responses, gradients = self._solve(analysis, fitted, rows, task)
             self.table = with_volume(responses, 0)

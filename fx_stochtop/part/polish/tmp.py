@@ -1,2 +1,3 @@
 import os
+
 T = lambda k, v: float(os.environ.get(k, v))

@@ -21,6 +21,7 @@ NARROWEST = T("NARROW", 0.3)  # of the reach: the asymptotes stay so far
 GAIN = T("GAIN", 0.5)  # the share of a violation that one step removes
 # Of what the longest step could remove. To ask for all would thicken whatever helps in the least.
 MOST_AIM = T("ALPHA", 0.5)
+PATIENCE = T("PAT", 0.15)  # Beyond this violation the objective waits, or it would eat the part.
 
 
 def next_shape(
@@ -51,6 +52,9 @@ def next_shape(
     gaps = shape.field - shape.lower, shape.upper - shape.field
     down, up = ((gap.ravel()[near] / cell).clip(0, reach) for gap in gaps)
     shares, step = np.abs(d_volume) / np.abs(d_volume).sum(), np.zeros(shape.field.size)
-    step[near] = mma.step(MPI.COMM_SELF, (down, up), widths, shares, objective, aims, slopes)
+    effort = float(np.exp(-max(0, violations.max()) / PATIENCE))
+    step[near] = mma.step(
+        MPI.COMM_SELF, (down, up), widths, shares, objective, aims, slopes, effort
+    )
     change = follower.extended(cell * knots.blurred(step.reshape(shape.field.shape), BLUR))
     return shape.moved(change).filleted(), asymptotes.after(step, NARROWEST * reach)

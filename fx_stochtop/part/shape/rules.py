@@ -52,7 +52,12 @@ class Rules:
         # The design space's own overhangs are not the design's to mend.
         carried = np.moveaxis(np.where(inside, field, np.inf), self._axis, 0)[self._runs[0][::-1]]
         for below, layer in pairwise(carried):
-            support = np.maximum(below, ndimage.grey_dilation(np.where(np.isfinite(below), below, -np.inf), footprint=cross))
+            support = np.maximum(
+                below,
+                ndimage.grey_dilation(
+                    np.where(np.isfinite(below), below, -np.inf), footprint=cross
+                ),
+            )
             np.minimum(layer, support, out=layer, where=np.isfinite(layer))
         carried = np.moveaxis(carried[self._runs[0][::-1]], 0, self._axis)
         beyond = np.maximum(0, field - carried - BRIDGE * self._knots.cell)

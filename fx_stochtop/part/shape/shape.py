@@ -11,11 +11,12 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array
-from .knots import Knots
-from .rules import Rules
 
 # In cells of the design
 from ..polish.tmp import T
+from .knots import Knots
+from .rules import Rules
+
 CORE = {2: 0.5, 3: T("CORE", 0.55)}  # half the thickness of the thinnest member
 FILLET = T("FIL", 1.25)  # the concave radius below which a notch fills
 RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
@@ -77,7 +78,7 @@ class Shape:
             return self
         halves = depth[*ndimage.distance_transform_edt(~middles, None, False, True)]
         spare = np.clip(halves - CORE[knots.dim] * knots.cell, 0, 3 * knots.cell)
-        return self._above(self.field - knots.blurred(spare, 0.75))
+        return self._above(self.field - knots.blurred(ndimage.minimum_filter(spare, 3), 0.5))
 
     def kept_at(self, points: Array) -> Self:
         """From now on, it loses no material at these points."""

@@ -1,10 +1,7 @@
 """From the cells of a design to its smooth shape."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from ...analysis.clearance import corners_to_round
@@ -15,11 +12,11 @@ from ...common.errors import RunError
 from ...design.projection import Projection
 from ...domain.region import Region, as_region
 from ...domain.selection import held_entities
-from ...problem import Problem
+from ...problem import Problem, loaded_regions
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.grid import CORNER_ORDER, simplices_of
 from ...result import Result
-from ..mesh.mounting import loaded_corners, loaded_regions
+from ..mesh.mounting import loaded_corners
 from .knots import Knots, gradients
 from .rules import Rules
 from .shape import Shape
@@ -28,8 +25,13 @@ from .shape import Shape
 PAD = 1.0  # of material under a load, and around a support on a point or a line
 GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how deep it lies
 from ..polish.tmp import T
+
 BLUR = T("SBLUR", 0.8)
-LEVELS = (T("LEVEL", 0.2), 0.1, 0.04)  # of the density: the next is taken if the part is in fewer pieces there
+LEVELS = (
+    T("LEVEL", 0.2),
+    0.1,
+    0.04,
+)  # of the density: the next is taken if the part is in fewer pieces there
 FILLETINGS = 8
 CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 
@@ -56,14 +58,17 @@ class Smoothing:
                 own = domain.gather_cells(domain.cells_in(part)) if by_cells else part
                 self._passive[round(each.density)].append(own)
         # Or the load would also act on the faces of a pocket in its region.
-        parts = (part for where in loaded_regions(design).values() for part in where.parts())
+        parts = (part for where in loaded_regions(problem).values() for part in where.parts())
         self._passive[1] += [p for p in parts if p.tag is None and not p.grows_on_the_mesh]
 
     def shape(self, surface: Shell, scale: float) -> Shape:
         """Within the design space's ``surface``. Its volume is ``scale`` times that of the cells."""
         knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots), knots.depth(self._is_kept)
-        lower, depth = rules.least_around(knots.sharpened(kept)), rules.averaged(self._depth(knots, kept))
+        lower, depth = (
+            rules.least_around(knots.sharpened(kept)),
+            rules.averaged(self._depth(knots, kept)),
+        )
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
         shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper)

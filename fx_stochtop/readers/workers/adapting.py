@@ -36,7 +36,14 @@ def read(path: str, largest: float, smallest: float, deviation: float) -> dict[s
         mesh.set_ridge_edges(np.arange(len(ridges), dtype=np.int32))
         mesh.set_normal_at_vertices(given["on_the_level"].astype(np.int32), given["normals"])
     mesh.set_field("metric", given["sizes"][:, None].copy())
-    mesh.remesh(hmax=largest, hmin=smallest, hausd=deviation, hgrad=float(__import__("os").environ.get("HGRAD",2)), angle=0, verbose=-1)
+    mesh.remesh(
+        hmax=largest,
+        hmin=smallest,
+        hausd=deviation,
+        hgrad=float(__import__("os").environ.get("HGRAD", 2)),
+        angle=0,
+        verbose=-1,
+    )
     if flat:
         cells, (facets, facet_kinds) = mesh.get_triangles(), mesh.get_edges_with_refs()
         ridges, ridge_kinds = ridges[:0], ridge_kinds[:0]

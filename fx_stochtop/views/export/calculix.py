@@ -1,4 +1,4 @@
-"""A cut design as an input deck of CalculiX. Nodes and elements count from 1 in stored order."""
+"""An input deck of CalculiX. Nodes and elements count from 1 in stored order."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +24,9 @@ def deck(model: CutModel) -> str:
     rows, sets = np.unique(factors, axis=0, return_inverse=True)
     levels, materials = np.unique(rows, return_inverse=True)
     lines = [
-        _comment(f"{model.name}, cut at density 0.5 by fx_stochtop"),
+        _comment(
+            f"{model.name}, {'cut at density 0.5' if model.counted is None else 'finished'} by fx_stochtop"
+        ),
         *_mesh(model, nodes, sets),
         *_materials(model, levels, materials[:, 0]),
         *_supports(model, nodes),
@@ -84,13 +86,23 @@ def _mesh(model: CutModel, nodes: Indices, sets: Indices) -> Iterator[str]:
     members = np.split(model.elements[np.argsort(sets, kind="stable")], np.bincount(sets).cumsum())
     for number, elements in enumerate(members[:-1], 1):
         yield f"*ELSET, ELSET=E{number}"
-        yield from (", ".join(map(str, line)) for line in batched(elements + 1, PER_LINE))
+        yield from _listed(elements)
+    if model.counted is not None:
+        yield "*NSET, NSET=COUNTED"
+        yield from _listed(np.intersect1d(model.counted, nodes))
+
+
+def _listed(numbers: Indices) -> Iterator[str]:
+    return (", ".join(map(str, line)) for line in batched(numbers + 1, PER_LINE))
 
 
 def _materials(model: CutModel, levels: Array, first: Indices) -> Iterator[str]:
-    for number, factor in enumerate(levels, 1):
-        yield f"*MATERIAL, NAME=M{number}\n*ELASTIC"
-        yield f"{_real(factor * model.solid.young)}, {_real(model.solid.poisson)}"
+    # CalculiX gives a plate its real thickness. One that does not contract has a plane stress.
+    thin = model.counted is not None and model.grid.flat and model.solid.plane == "stress"
+    for number, young in enumerate(levels * model.solid.young, 1):
+        yield f"*MATERIAL, NAME=M{number}\n*ELASTIC" + ", TYPE=ENGINEERING CONSTANTS" * thin
+        e, nu, g = map(_real, (young, model.solid.poisson, young / (2 + 2 * model.solid.poisson)))
+        yield f"{e},{e},{e},{nu},0,0,{g},{g}\n{g}" if thin else f"{e}, {nu}"
     for number, material in enumerate(first, 1):
         yield f"*SOLID SECTION, ELSET=E{number}, MATERIAL=M{material + 1}"
         yield from [_real(model.solid.thickness)] * model.grid.flat
@@ -113,5 +125,5 @@ def _step(step: Step, nodes: Indices, materials: Indices, before: Indices) -> It
     yield "*CLOAD, OP=NEW"
     for row, axis in np.argwhere(step.forces[nodes]):
         yield f"{nodes[row] + 1}, {axis + 1}, {_real(step.forces[nodes[row], axis])}"
-    yield "*NODE FILE\nU\n*EL FILE\nS"
+    yield "*NODE FILE, OUTPUT=2D\nU\n*EL FILE\nS"
     yield "*NODE PRINT, NSET=NALL\nU\n*EL PRINT, ELSET=EALL\nS\n*END STEP"

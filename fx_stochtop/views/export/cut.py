@@ -1,19 +1,27 @@
-"""The design cut at density 0.5, as a model that another solver can take."""
+"""The part, or else the design cut at density 0.5, as a model that another solver can take."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
+from ...analysis.analysis import Analysis
 from ...analysis.equations import Equations
 from ...common.arrays import Array, Indices, Mask, first_largest
 from ...common.errors import InputError, warn
 from ...design.parametrization import PhysicalDensity
+from ...design.settings import Part
 from ...domain.case import Case
 from ...evaluate import analysing
+from ...part.fitting import Fitting
 from ...physics.base import simp_law
 from ...physics.elasticity import Solid
-from ...readers.grid import Grid, bodies_of, connected
+from ...problem import Problem
+from ...readers.grid import Block, Grid, bodies_of, connected
+from ...readers.quadratic import curves_of
+from ...responses.places import AtVertices
 from ...result import Result, Statistics
 from ..wording import place
 
@@ -39,7 +47,10 @@ class Step:
 
 @dataclass
 class CutModel:
-    """``elements`` are cells of the grid. ``fixed``, ``values`` and ``springs`` go by its nodes."""
+    """``elements`` are cells of the grid. ``fixed``, ``values`` and ``springs`` go by its nodes.
+
+    For a part, ``counted`` has the nodes at which its stress counts.
+    """
 
     name: str
     grid: Grid
@@ -49,6 +60,7 @@ class CutModel:
     values: Array
     springs: Array
     steps: list[Step]
+    counted: Indices | None
 
 
 def cut_model(result: Result) -> CutModel:
@@ -59,20 +71,46 @@ def cut_model(result: Result) -> CutModel:
     if not isinstance(physics, Solid) or physics.complex_state:
         raise InputError(f".inp is for static elasticity, not {type(physics).__name__}")
     problem = replace(problem, physics=replace(physics, contrast=SOFT))
-    with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (analysis, (physical,)):
+    with _analysing(problem, result) as (analysis, physical, statistics):
         grid = analysis.domain.gather_elements()
-        cutter = _Cutter(analysis.equations, physical.cut(), grid)
+        cutter = _Cutter(analysis.equations, physical, grid)
         cases = {"nominal": analysis.equations.case(None)}
-        if result.statistics is None and analysis.scenarios.names:
+        if statistics is None and analysis.scenarios.names:
             warn(
                 "the worst scenario is not known, and is left out. First run: fx-stochtop evaluate"
             )
-        elif result.statistics is not None and (worst := worst_scenario(result.statistics)):
+        elif statistics is not None and (worst := worst_scenario(statistics)):
             cases[f"worst: {place(worst)}"] = analysis.equations.case(np.array([*worst.values()]))
         used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
         steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
         held = cutter.fixed, cutter.by_node(analysis.equations.boundary.values), cutter.springs
-        return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps)
+        counted = analysis.domain.node_ids[cutter.vertices.nodes] if cutter.vertices else None
+        return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps, counted)
+
+
+@contextmanager
+def _analysing(
+    problem: Problem, result: Result
+) -> Iterator[tuple[Analysis, PhysicalDensity, Statistics | None]]:
+    """On the part's finest mesh, if it has one."""
+    with analysing(problem, [result], None, 1, MPI.COMM_SELF) as (design, (physical,)):
+        if (part := result.part) is None or part.fields is None:
+            yield design, physical.cut(), result.statistics
+            return
+        fitting = Fitting(
+            design.equations, Part(cell_size=part.cell_size, clearance=part.clearance)
+        )
+        if any(fitting.shifts):
+            warn(
+                "the deck has the part as it is delivered. Etching moves its surface, and is left out"
+            )
+            fitting.shifts = 0.0, 0.0
+        elements = part.fields.elements
+        curves = curves_of(elements.points, [Block.of(design.domain.dim, elements.cells)])
+        with fitting.analysis(
+            replace(elements.on_corners(), curves=curves), "the part", 1
+        ) as fitted:
+            yield fitted, fitted.solid(1), part.statistics
 
 
 def worst_scenario(statistics: Statistics) -> dict[str, float]:
@@ -96,6 +134,10 @@ class _Cutter:
         self._space, self._ids = equations.model.space, equations.domain.cell_ids
         self.fixed = self.by_node(equations.boundary.fixed)
         self.springs = self.by_node(equations.boundary.springs)
+        singular, cells = equations.model.forms.state.singular, np.ones(len(self._ids), dtype=bool)
+        self.vertices = (
+            None if singular is None else AtVertices.of(equations.domain, cells, singular)
+        )
 
     def by_node(self, values: np.ndarray) -> np.ndarray:
         return self._equations.domain.gather_nodes(values.reshape(-1, self._space.width))
@@ -132,6 +174,11 @@ class _Cutter:
                 "are huge and mean nothing"
             )
         stresses *= stiffness
+        if self.vertices is not None:
+            tensors = (
+                self.vertices.read(stiffness[:, None, None] * von_mises.vectors(u)) for u in states
+            )
+            stresses = np.array([np.linalg.norm(each, axis=1) for each in tensors])
         factors = self._by_cell(model.forms.simp(density, penalty, case)[0])[used]
         solid = self._nodes_of(self._by_cell(density) > 0)
         for name, state, stress, loads in zip(

@@ -14,11 +14,12 @@ from ...part.smooth import smooth_solid
 from ...part.surface import Surface
 from ...readers.grid import Grid
 from ...storage.files import check_target, open_stored, replacing, write_text
+from ...storage.part import load_part
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
 from ...storage.summary import read_summary
 from ...storage.xdmf import load_grid
 from ..render import as_pyvista
-from ..wording import apart
+from ..wording import apart, conclusion
 from .calculix import deck
 from .cut import CutModel, cut_model
 from .shapes import OUTLINES, SOLIDS
@@ -49,7 +50,10 @@ def export(
                 raise InputError(f"--{name} cannot go with a {suffix} file")
     check_target(file)
     design, note = load_design(folder), ""
-    if (cause := _why_it_falls_apart(folder)) is not None:
+    part = load_part(folder) if threshold is None and suffix != ".vtu" else None
+    if part is not None and not part.met:
+        warn(conclusion(part))
+    elif part is None and (cause := _why_it_falls_apart(folder)) is not None:
         warn(apart(cause))
     if suffix == ".inp":
         model = cut_model(load(folder))
@@ -62,7 +66,10 @@ def export(
         raise InputError(
             f"{suffix} holds the outline of a 2D design. For a 3D one, use .stl or .3mf"
         )
-    surface = _checked_surface(design, threshold)
+    if part is not None and part.fields is not None:
+        surface = Surface.within(*part.fields.skin)
+    else:
+        surface = _checked_surface(design, threshold)
     if suffix in SOLIDS and surface.flat:
         thickness, reason = _choose_thickness(folder, design.grid, thickness)
         surface = surface.extruded(thickness)
@@ -157,7 +164,11 @@ def _describe_steps(model: CutModel) -> str:
             f"  step {number}: largest displacement {step.displacement:.6g}, von Mises stress "
             f"{step.stress:.6g} ({step.title})"
         )
-    if model.grid.degree > 1:
+    if model.counted is not None:
+        lines.append(
+            "These are the largest at the nodes of the set COUNTED, outside the clearance."
+        )
+    elif model.grid.degree > 1:
         lines.append(
             "These stresses are at the corners of each element, before any averaging. CalculiX's "
             "quadrilaterals and hexahedra have fewer nodes than ours, and differ a little."

@@ -1,0 +1,148 @@
+"""The smooth shape of a design: its distances, bounds and rules, its mesh and its gradients."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import WORLD, Sag, beam, modelled
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.analysis.plan import make_plan
+from fx_stochtop.part.finishing import Shapes
+from fx_stochtop.part.fitting import Fitting
+from fx_stochtop.part.polish.follower import Follower
+from fx_stochtop.part.polish.steering import Steering
+from fx_stochtop.readers.quadratic import skin_of, with_middles
+from fx_stochtop.solvers.model import Task
+
+
+def designed(design, density):
+    """A result with a density that is a function of the cells' centres."""
+    centres = np.concatenate(WORLD.allgather(design.cells.centres))
+    values = np.asarray(density(*centres.T), dtype=float)
+    numbers = {"beta": 0.0, "eta": 0.5, "penalty": 3.0, "history": {}}
+    return fx.Result(problem=None, x=values, filtered=values, centres=centres, **numbers)
+
+
+def shaped(problem, density):
+    with Analysis.of(problem, WORLD, 1) as design:
+        shapes = Shapes(problem, designed(design, density), Fitting(design.equations, fx.Part()))
+        return shapes, shapes.first(1)
+
+
+def block(**changes):
+    parts = {"mesh": fx.Box((10, 8, 6)), "loads": [fx.Load({"x": 10, "y": 4, "z": 0}, (0, 0, 1))]}
+    return beam(**parts | {"uncertainties": []} | changes)
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"uncertainties": [fx.LoadDirection(range=(-30, 30), points=3)]},
+        {
+            "physics": fx.Elasticity(self_weight=(0, -0.02)),
+            "uncertainties": [fx.Etching(range=(-0.02, 0.02), points=2)],
+        },
+        {"physics": fx.Harmonic(), "uncertainties": [fx.Frequency(range=(0.01, 0.02), points=2)]},
+    ],
+)
+def test_shape_gradients(changes):
+    responses = ["stress", fx.Displacement({"x": 16}, (0, 1)), Sag()]
+    limits = [fx.Constraint(each, at_least=1, risk="mean") for each in responses]
+    problem = beam(loads=[fx.Load({"x": 16, "y": (2, 4)}, (0, -1))], constraints=limits, **changes)
+    with Analysis.of(problem, WORLD, 1) as design:
+        fitting = Fitting(design.equations, fx.Part(cell_size=2))
+        result = designed(design, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
+        shapes, steering, grid = Shapes(problem, result, fitting), Steering(design, 0), None
+        if WORLD.rank == 0:
+            grid = fitting.mounting.conforming(shapes.mesh(shape := shapes.first(1)))
+            way = shape.knots.blurred(np.random.default_rng(0).normal(size=shape.field.shape), 1)
+        with fitting.analysis(grid, "the part", 1, polishing=True) as fitted:
+            follower = Follower(fitted.motion, shape) if WORLD.rank == 0 else None
+
+            def at(step):
+                moved = follower and follower.follow(replace(shape, field=shape.field + step * way))
+                fitted.move(WORLD.bcast(moved))
+                return steering(fitted, Task(True, smooth=True), 0)
+
+            values, gradients = at(0)
+            slopes = follower and np.tensordot(follower.backward(gradients[:-2]), way)
+            slopes, steps = WORLD.bcast(slopes), 0.02 / 2 ** np.arange(3)
+            errors = np.array([at(step).values - values - step * slopes for step in steps])
+    assert errors.shape == (3, 5)
+    assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)
+
+
+def test_a_boss_is_round_and_faces_are_flat(folder):
+    """On voxels. The design holds nothing but the passive cylinder around a bore."""
+    script = "Box(1) = {-6, -6, 0, 12, 12, 3}; Cylinder(2) = {0, 0, 0, 0, 0, 3, 2};"
+    file = modelled(script + "BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }")
+    boss, bore = ({"cylinder": {"start": (0, 0, 0), "end": (0, 0, 3), "radius": r}} for r in (4, 2))
+    problem = block(
+        mesh=fx.MeshFile(Path(file), cell_size=1),
+        supports=[fx.Support({"z": 0})],
+        loads=[fx.Load(bore, (1, 0, 0))],
+        passive=[fx.Passive(boss, 1)],
+    )
+    shapes, shape = shaped(problem, lambda x, y, z: np.hypot(x, y) < 4)
+    points = skin_of(with_middles(shapes.mesh(replace(shape, field=shape.lower).moved(-9))), 3)[0]
+    radii, on_ends = np.hypot(*points.T[:2]), np.isclose(np.abs(points[:, 2] - 1.5), 1.5, atol=1e-9)
+    assert np.all(on_ends | (np.abs(radii - 2) < 0.01) | (np.abs(radii - 4) < 0.15))
+    assert 1.99 < radii.min() < 2.001 and 0 <= points[:, 2].min() + 1e-9
+
+
+def test_faint_members_stay_and_crumbs_and_pinholes_go():
+    def density(x, y):
+        body = (np.abs(x - 15) > 7) & (y < 10) & (np.hypot(x - 3.5, y - 4.5) > 0.5)
+        return body + 0.6 * (y == 5.5) * (np.abs(x - 15) < 7) + (np.hypot(x - 15, y - 15) < 1)
+
+    problem = beam(mesh=fx.Box((30, 20)), loads=[fx.Load({"x": 30, "y": 5}, (0, -1))])
+    shape = shaped(problem, density)[1]
+    member, pinhole, crumb = shape.spline([(15, 5.5), (3.5, 4.5), (15, 15)])
+    assert member > 0 < pinhole and crumb < 0
+    assert shape.moved(-9).spline([15, 5.5]) > 0
+    assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"extrude": "y"}, {"draw": "+z"}, {"draw": "z"}, {"overhang": "+z"}]
+)
+def test_any_step_keeps_the_symmetry_and_the_rule(rule):
+    problem = block(design=fx.Design(**rule), symmetry=fx.Symmetry("y"))
+    shape = shaped(problem, lambda x, y, z: (np.abs(y - 4) < 3) & (z < 3))[1]
+    noise = np.random.default_rng(0).normal(size=shape.field.shape)
+    spline = shape.moved(25 * shape.knots.blurred(noise, 1)).spline
+    lines = [np.arange(0.25, side, 0.5) for side in (10, 8, 6)]
+    solid = spline(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)) > 0
+    assert 0.1 < solid.mean() < 0.9 and np.array_equal(solid, solid[:, ::-1])
+    rises = np.diff(solid.astype(int), axis=2)
+    if "extrude" in rule:
+        assert np.array_equal(solid.all(axis=1), solid.any(axis=1))
+    elif rule.get("draw") == "z":
+        assert rises[..., :5].min() == 0 == rises[..., 6:].max()
+    elif "draw" in rule:
+        assert rises.max() == 0
+    else:  # each layer lies within 45° and a bridge of the bottom one
+        gaps = ndimage.distance_transform_edt(~solid[..., 0], 0.5)
+        assert np.all(gaps[..., None] * solid <= lines[2] + 1)
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize(("response", "cells"), [("stress", 9), ("compliance", 0)])
+def test_the_design_keeps_away_from_an_inner_corner(response, cells):
+    problem = beam(
+        mesh=fx.Box((20, 20)),
+        loads=[fx.Load({"x": 20, "y": 4}, (0, -1))],
+        passive=[fx.Passive({"x": (10, 20), "y": (10, 20)}, 0)],
+        constraints=[fx.Constraint(response, at_most=1e6)],
+        uncertainties=[],
+        part=fx.Part(),
+    )
+    plan = make_plan(problem, WORLD, None, solve=False)
+    with plan.analysis:
+        assert WORLD.allreduce(plan.design.void.sum()) == 100 + cells

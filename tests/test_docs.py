@@ -73,6 +73,7 @@ def test_your_part(folder):
     assert all(block in problem for block in blocks("docs/your-part.md", "toml"))
     changes = {"size = 2": "size = 4", "radius = 4": "radius = 6", "120": "1200", "37": "7"}
     changes["[design]"] = "[design]\nvolume_fraction = 0.9"  # so that the cut holds together
+    changes["[part]"] = ""  # tests/part has a smaller one
     for old, new in changes.items():
         problem = problem.replace(old, new)
     Path("demos").mkdir()
@@ -93,7 +94,8 @@ def test_your_part(folder):
 def test_limits(folder):
     Path("shelf.toml").write_text("\n".join(blocks("docs/limits.md", "toml")))
     done = python(*COMMAND, "run", "shelf.toml")
-    assert not done.stderr and wording(blocks("docs/limits.md", "text")[0]) in wording(done.stdout)
+    assert not done.stderr and Path("results/shelf/part.dxf").exists()
+    assert all(wording(block) in wording(done.stdout) for block in blocks("docs/limits.md", "text"))
 
 
 def test_verify(folder):
@@ -111,7 +113,7 @@ def test_every_name_key_and_flag_is_documented():
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
     kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | RISKS | RESPONSES
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
-    classes += [fx.Spring, fx.Constraint, fx.MeshFile]
+    classes += [fx.Spring, fx.Constraint, fx.MeshFile, fx.Part]
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
     offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}

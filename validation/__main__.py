@@ -29,6 +29,8 @@ STUDIES = {
     "inverter": limit_studies.inverter,
     "many": many_studies.many,
     "demos": own_studies.demos,
+    "finished": part_studies.finished,
+    "finished-clamp": part_studies.finished_clamp,
     "flagship": part_studies.flagship,
     "ge": part_studies.ge,
 }

@@ -4,7 +4,6 @@ import fx_stochtop as fx
 
 parser = fx.command_line(__doc__)
 parser.add_argument("file", help="the design space, as a STEP file")
-parser.add_argument("--limit", type=float, default=903, help="of the von Mises stress")
 args = parser.parse_args()
 
 
@@ -33,7 +32,7 @@ problem = fx.Problem(
     passive=[fx.Passive([*bolts(9), pin(13)], 1)],
     design=fx.Design(filter_radius=4),
     objective=fx.Mean(response="volume"),
-    constraints=[fx.Constraint("stress", at_most=args.limit)],
+    constraints=[fx.Constraint("stress", at_most=903)],
     part=fx.Part(clearance=4),
 )
 fx.main(problem, args)

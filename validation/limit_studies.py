@@ -14,12 +14,20 @@ from .runs import Run, seeded
 
 # The command, the number of seeds and the first, and the target for the volume
 LIGHTEST = {
-    "Bracket, damage": ("l_bracket.py --uncertainty damage", (1, 201), None),
+    "Bracket, damage": ("l_bracket.py --no-part --uncertainty damage", (1, 201), None),
     "Clamp, quantile": ("lightest_clamp.py", (5, 301), 0.40),
     "Clamp, mean": ("lightest_clamp.py --risk mean", (5, 301), 0.395),
-    "Bracket, etching": ("l_bracket.py --uncertainty etching", (5, 201), 0.33),
-    "Bracket, direction": ("l_bracket.py", (1, 201), 0.30),  # superposed, so it draws nothing
-    "Bracket, nominal": ("l_bracket.py --deterministic", (1, 201), 0.23),  # it draws nothing
+    "Bracket, etching": ("l_bracket.py --no-part --uncertainty etching", (5, 201), 0.33),
+    "Bracket, direction": (
+        "l_bracket.py --no-part",
+        (1, 201),
+        0.30,
+    ),  # superposed, so it draws nothing
+    "Bracket, nominal": (
+        "l_bracket.py --no-part --deterministic",
+        (1, 201),
+        0.23,
+    ),  # it draws nothing
 }
 MOST_SECONDS = 360
 

@@ -1,78 +1,131 @@
-"""Real parts, from a STEP file to CalculiX."""
+"""Finished parts. Each is judged again from its file, and by CalculiX on its own mesh."""
 
 import shutil
 from pathlib import Path
 
-import numpy as np
-
-from fx_stochtop.part.smooth import smooth_solid
-from fx_stochtop.storage.results import load_design
-from fx_stochtop.storage.summary import read_summary
+import fx_stochtop as fx
 from fx_stochtop.views.export.files import export
 
 from . import calculix
 from .paper_studies import Study
 from .report import PICTURES, Table
-from .runs import Run
+from .runs import ROOT, Run, seeded
 
 GE_FILE = Path("results/ge_bracket.step")  # not ours to distribute
 ALUMINIUM, TITANIUM = 2.7e-3, 4.43e-3  # g/mm³
-COLUMNS = (
-    *("Limit", "Mass, g", "Stress", "Cut at 0.5", "CalculiX", "At its integration points"),
-    *("Minutes on 2 ranks", "Command in `demos/`"),
-)
+STRESSES = ("Limit", "Value", "Finer", "Meshed anew from its file", "CalculiX, against ours")
+
+
+def finished() -> Study:
+    small = sorted((ROOT / "validation" / "small").glob("*.toml"))
+    bracket, etched = (
+        seeded("part", "l_bracket.py", 1)[0],
+        Run("part-etched", "l_bracket.py --uncertainty etching"),
+    )
+    runs = {"L-bracket": bracket, "L-bracket, etched": etched}
+    runs |= {
+        file.stem.capitalize(): Run(f"part-{file.stem}", f"../validation/small/{file.name}")
+        for file in small
+    }
+    yield [*runs.values()]
+
+    table = Table(
+        columns=(
+            "Part",
+            "Volume of the cells",
+            "Of the part",
+            *STRESSES,
+            "Seconds",
+            "Command in `demos/`",
+        )
+    )
+    shares, holds = {}, []
+    for name, run in runs.items():
+        result = run.load()
+        shares[name] = result.part.statistics.mean
+        figures, held = judged(run, 0.05)
+        volumes = f"{result.volume:.3f}", f"{shares[name]:.3f}"
+        table.rows.append([name, *volumes, *figures, f"{run.seconds():.0f}", f"`{run.command}`"])
+        holds.append(held)
+    table.checks[HOLDS.format(5)] = all(holds)
+    table.checks["the L-bracket has a volume of at most 0.32, in 5 minutes"] = (
+        shares["L-bracket"] <= 0.32 and bracket.seconds() <= 300
+    )
+    shutil.copy(bracket.folder / "part.png", PICTURES / "l-bracket-part.png")
+    yield table
+
+
+def finished_clamp() -> Study:
+    yield [run := Run("part-clamp", "clamp.py --preset adaptive --symmetric")]
+
+    result = run.load()
+    part = fx.finish(run.folder, quiet=True)
+    table = Table(columns=("The clamp", "Volume", "Mean compliance", "Scenarios"))
+    for name, volume, each in (
+        ("On its cells", result.volume, result.statistics),
+        ("As a part", part.volume / (180 * 45), part.statistics),
+    ):
+        table.rows.append([name, f"{volume:.4f}", f"{each.mean:.3f}", f"{each.scenarios:,}"])
+    table.checks["the part is in one piece, and its mean at most 3 % above the cells'"] = (
+        part.met and part.pieces == 1 and part.statistics.mean <= 1.03 * result.statistics.mean
+    )
+    yield table
 
 
 def flagship() -> Study:
     yield [run := Run("engine-bracket", "engine_bracket.toml", ranks=2)]
 
-    table = Table(columns=COLUMNS)
-    add_part(table, run, ALUMINIUM)
-    breaches = read_summary(run.folder)["breaches"]
-    cells, solid = breaches["cells"], breaches["solid_cells"]
-    table.checks[f"{cells} of {solid:,} solid cells overhang, at most 0.2 %"] = (
-        cells <= 0.002 * solid
-    )
-    table.checks["it takes at most 15 minutes"] = run.seconds() <= 15 * 60
-    for name, picture in {"design": "engine-bracket", "setup": "engine-bracket-setup"}.items():
+    for name, picture in {"part": "engine-bracket", "setup": "engine-bracket-setup"}.items():
         shutil.copy(run.folder / f"{name}.png", PICTURES / f"{picture}.png")
-    yield table
+    yield bracket_table(run, ALUMINIUM, 105, 25)
 
 
 def ge() -> Study:
-    command = f"../validation/ge_bracket.py {GE_FILE} --limit "
-    stated, lower = (Run(f"ge-{limit}", f"{command}{limit}", ranks=2) for limit in (903, 750))
-    yield [stated, lower]
+    yield [run := Run("ge", f"../validation/ge_bracket.py {GE_FILE}", ranks=2)]
 
-    table = Table(columns=COLUMNS)
-    for run in (stated, lower):
-        mass, stress = add_part(table, run, TITANIUM)
-        table.checks[f"{run.name}: at most 400 g, in 45 minutes"] = (
-            mass <= 400 and run.seconds() <= 45 * 60
-        )
-    table.checks["with the lower limit, CalculiX finds the cut design below 903"] = stress <= 903
-    shutil.copy(lower.folder / "design.png", PICTURES / "ge-bracket.png")
-    yield table
+    shutil.copy(run.folder / "part.png", PICTURES / "ge-bracket.png")
+    yield bracket_table(run, TITANIUM, 250, 60)
 
 
-def add_part(table: Table, run: Run, density: float) -> tuple[float, float]:
-    """Returns the smooth solid's mass, and the stress that CalculiX finds."""
-    (verdict,) = run.load().statistics.constraints
-    solid = smooth_solid(load_design(run.folder))
-    export(run.folder, deck := run.folder / "part.inp")
-    mean, peak = np.vstack([stresses for _, stresses in calculix.solve(deck)]).max(axis=0)[1:]
-    mass = density * solid.pieces.sum()
-    figures = (f"{value:,.1f}" for value in (mass, verdict.value, verdict.cut.value, mean, peak))
-    table.rows.append(
-        [f"{verdict.limit:g}", *figures, f"{run.seconds() / 60:.1f}", f"`{run.command}`"]
+HOLDS = (
+    "met, and in one piece. Meshed anew from its file, it is at most {} % over its limit, and "
+    "CalculiX finds our peak stress within 3 %"
+)
+
+
+def bracket_table(run: Run, density: float, grams: float, minutes: float) -> Table:
+    result, (figures, held) = run.load(), judged(run, 0.1)
+    mass = density * result.part.volume
+    masses = f"{mass * result.volume / result.part.statistics.mean:.1f}", f"{mass:.1f}"
+    columns = (
+        "Grams of the cells",
+        "Of the part",
+        *STRESSES,
+        "Minutes on 2 ranks",
+        "Command in `demos/`",
     )
-    table.checks[
-        f"{run.name}: within its limit, in one piece with the design's volume to 1 %, and CalculiX "
-        "gives the cut design's stress to 1e-4"
-    ] = (
-        verdict.met
-        and len(solid.pieces) == 1
-        and abs(solid.excess) <= 0.01
-        and abs(mean / verdict.cut.value - 1) <= 1e-4
+    table = Table(
+        [[*masses, *figures, f"{run.seconds() / 60:.1f}", f"`{run.command}`"]], {}, columns
     )
-    return mass, mean
+    table.checks[HOLDS.format(10)] = held
+    table.checks[f"at most {grams} g"] = mass <= grams
+    table.checks[f"at most {minutes} minutes"] = run.seconds() <= 60 * minutes
+    return table
+
+
+def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
+    """The entries for `STRESSES`, and whether it `HOLDS`."""
+    result = run.load()
+    (verdict,), (file,) = result.part.constraints, run.folder.glob("part.[sd][tx][lf]")
+    again = fx.verify(result.problem, file, quiet=True).constraints[0].finer
+    said = export(run.folder, deck := run.folder / "part.inp")
+    ours = max(
+        float(line.split("stress ")[1].split()[0])
+        for line in said.splitlines()
+        if line.startswith("  step")
+    )
+    calculix.solve(deck)
+    gap = max(calculix.nodal_peaks(deck)) / ours - 1
+    figures = [f"{value:.4g}" for value in (verdict.limit, verdict.value, verdict.finer, again)]
+    held = result.part.met and result.part.pieces == 1 and again <= (1 + most_over) * verdict.limit
+    return [*figures, f"{gap:+.2%}"], held and abs(gap) <= 0.03

@@ -42,7 +42,7 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
         return domain.nodes[:0]
     wheres = [each.where for each in problem.supports] + [*loaded_regions(problem).values()]
     mirrors = sum(
-        np.abs(domain.nodes[:, a] - at) <= domain.tolerance
+        np.abs(domain.nodes[:, a] - at[0, a]) <= domain.tolerance
         for a, at in mirror_planes(problem, domain)
     )
     mounted = np.any([*map(domain.nodes_in, wheres)], axis=0) > mirrors
@@ -72,13 +72,13 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     return parallel.on_root(domain.groups.world, find)
 
 
-def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, float]]:
-    """The axis and the place of each flat face of which just the normal is held."""
+def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array]]:
+    """The axis and the points of each flat face of which just the normal is held."""
     for support in problem.supports:
         dim, nodes = held_entities(support.where, domain)
-        corners = parallel.concatenate(domain.comm, domain.nodes[nodes[:, : dim + 1]])
-        if (axis := _mirror_axis(support, corners, domain.tolerance)) is not None:
-            yield axis, corners[0, 0, axis]
+        corners = parallel.concatenate(domain.comm, domain.nodes[nodes])
+        if (axis := _mirror_axis(support, corners[:, : dim + 1], domain.tolerance)) is not None:
+            yield axis, np.concatenate(corners)
 
 
 def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indices]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..analysis.clearance import mirror_planes, near_singularities
 from ..analysis.equations import Equations
@@ -72,7 +73,7 @@ class StressDoubts:
         return self._domain.gather_nodes(nodes)[: self._domain.corner_count]
 
 
-def inner_corners(grid: Grid, mirrors: list[tuple[int, float]], tolerance: float) -> Mask:
+def inner_corners(grid: Grid, mirrors: list[tuple[int, Array]], tolerance: float) -> Mask:
     """The vertices at which the surface has a concave kink, also with its image in a mirror."""
     outer, dim = outer_facets(grid), grid.points.shape[1]
     facets = np.concatenate([np.roll(outer, turn, axis=1) for turn in range(dim)])
@@ -83,8 +84,8 @@ def inner_corners(grid: Grid, mirrors: list[tuple[int, float]], tolerance: float
     pairs = np.argsort(labels(facets[:, :-1]), kind="stable").reshape(-1, 2)
     own, other = np.vstack([pairs, pairs[:, ::-1]]).T
     onwards = ways[other]
-    for axis, level in mirrors:
-        on_it = np.abs(grid.points[facets, axis] - level).max(axis=1) <= tolerance
+    for axis, held in mirrors:
+        on_it = (KDTree(held).query(grid.points)[0] <= tolerance)[facets].all(axis=1)
         meets = on_it[other] & ~on_it[own]
         onwards[meets] = ways[own[meets]] * (1 - 2 * np.eye(dim)[axis])
     kinked = np.vecdot(ways[own], onwards) > -math.cos(math.radians(KINK))

@@ -25,10 +25,11 @@ from .shape.smoothing import Smoothing
 from .verification import Verifier
 
 # By the dimension: the steps after which the part is judged, until it meets its limits
-ROUNDS = {2: (80, 92, 104, 116, 128), 3: (int(T("N", 40)), 48, 56, 64)}
+ROUNDS = {2: (120, 132, 144, 156, 168), 3: (int(T("N", 40)), 48, 56, 64)}
 # The margin that polishing keeps at first, since another mesh finds other peaks. It also adds so
 # much to what a verdict lacks.
 MARGIN = {2: 0.005, 3: T("MARGIN", 0.03)}
+MOST_LACK = 0.015  # A higher peak is a local flaw, which the next steps mend by themselves.
 # On the volume, under a limit on the stress. Taking material away widens fillets.
 HEAD_START = {2: 1.1, 3: T("SCALE", 1.3)}
 
@@ -122,7 +123,9 @@ class Finisher:
         if self._fitting.comm.rank == 0:
             for number, goal in enumerate(polisher.steering.goals):
                 if goal.asker in lacks:
-                    polisher.state.margins[number] += lacks[goal.asker] + MARGIN[self._dim]
+                    polisher.state.margins[number] += (
+                        min(lacks[goal.asker], MOST_LACK) + MARGIN[self._dim]
+                    )
 
     def _with_the_cells(self, part: Verification) -> Verification:
         """Their verdict, on a limit that no solid can prove and that this one does not break."""

@@ -168,7 +168,7 @@ def _offsets(entities: Indices, curves: Curves, dim: int) -> Array:
         offsets = total(EDGES["quadrilateral"]) / 2
     elif curves and corners == 8:
         offsets = total(FACES["hexahedron"]) / 2 - total(EDGES["hexahedron"]) / 4
-    if corners in curves:
+    if corners in curves and len(curves[corners][0]):
         listed, known = curves[corners]
         theirs, own = np.split(labels(np.concatenate([listed, entities])), [len(listed)])
         rows = np.full(len(listed) + len(entities), -1)

@@ -55,7 +55,7 @@ def finish(
         samples, seed, groups: For the verdict, as in `evaluate`.
         quiet: Print only warnings.
     """
-    folder = None if isinstance(result, Result) else checks.path("result", result)
+    folder = None if isinstance(result, Result) else Path(result)
     result = result if isinstance(result, Result) else results.load(result)
     if problem is not None and folder is not None:
         problem = with_stored_mesh(checks.instance("problem", problem, Problem), folder)

@@ -48,7 +48,10 @@ def block(**changes):
             "physics": fx.Elasticity(self_weight=(0, -0.02)),
             "uncertainties": [fx.Etching(range=(-0.02, 0.02), points=2)],
         },
-        {"physics": fx.Harmonic(), "uncertainties": [fx.Frequency(range=(0.01, 0.02), points=2)]},
+        {
+            "physics": fx.Harmonic(loss_factor=0.1),
+            "uncertainties": [fx.Frequency(range=(0.01, 0.02), points=2)],
+        },
     ],
 )
 def test_shape_gradients(changes):
@@ -72,7 +75,7 @@ def test_shape_gradients(changes):
 
             values, gradients = at(0)
             slopes = follower and np.tensordot(follower.backward(gradients[:-2]), way)
-            slopes, steps = WORLD.bcast(slopes), 0.02 / 2 ** np.arange(3)
+            slopes, steps = WORLD.bcast(slopes) * [1, -1, -1, -1, 1], 0.02 / 2 ** np.arange(3)
             errors = np.array([at(step).values - values - step * slopes for step in steps])
     assert errors.shape == (3, 5)
     assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)

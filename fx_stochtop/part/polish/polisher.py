@@ -24,7 +24,7 @@ SHARPNESS = T("P0", 10), T("P1", 60)
 REACH = T("LONG", 0.12), T("SHORT", 0.03)  # cells
 # After so many cells or steps a mesh is made anew, or the shape would learn its errors.
 FARTHEST, MOST_STEPS = T("FAR", 0.4), 8
-LAG = 0.02
+LAG, FEW = 0.02, {2: 0, 3: 0.02}
 
 # It gets the steps that are done, those of this round's end, the volume and the least margin.
 Observer = Callable[[int, int, float, float], None]
@@ -114,7 +114,11 @@ class Polisher:
                 len(far),
                 np.abs(follower.offsets).max() / cell,
             )
-        return None if lagging.sum() + far.sum() > T("FEW", 0.02) * len(far) else displacements
+        return (
+            None
+            if lagging.sum() + far.sum() > FEW[state.shape.knots.dim] * len(far)
+            else displacements
+        )
 
     def _redistance(self) -> None:
         self.state.shape = self.state.shape.redistanced()

@@ -15,8 +15,8 @@ from .steering import Linearized
 
 T = lambda k, v: float(os.environ.get(k, v))
 # In cells of the design
-BLUR = T("BLUR", 0.7)
-FILLET = T("EPS", 1.0)  # Area costs as much as a layer so thick, so a tighter notch fills up.
+BLUR = T("BLUR", 1.0)
+FILLET = T("EPS", 1.5)  # Area costs as much as a layer so thick, so a tighter notch fills up.
 NARROWEST = T("NARROW", 0.3)  # of the reach: the asymptotes stay so far
 GAIN = T("GAIN", 0.5)  # the share of a violation that one step removes
 # Of what the longest step could remove. To ask for all would thicken whatever helps in the least.

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from ...common import checks
 from ...common.arrays import Array
@@ -11,11 +12,16 @@ from ...design.settings import stated_rules
 from ...problem import Problem
 from .knots import Knots
 
-BRIDGE = 0.5  # cells by which a part may overhang, so that the apex of an arch can be round
+BRIDGE = 0.75  # cells by which a part may overhang, so that the apex of an arch can be round
 
 
 class Rules:
-    def __init__(self, problem: Problem, knots: Knots) -> None:
+    """``sliding`` has the points of faces that are held as planes of symmetry, by their axes."""
+
+    def __init__(self, problem: Problem, knots: Knots, sliding: list[tuple[int, Array]]) -> None:
+        self._images = np.arange(knots.inside.size)
+        for axis, points in sliding:
+            self._reflect(knots, axis, points)
         self._knots, symmetry = knots, problem.symmetry
         self._mirrors = symmetry.axes(knots.dim) if symmetry and symmetry.gradient else []
         self._name, self._direction = (stated_rules(problem.design) or [("", "x")])[0]
@@ -45,23 +51,28 @@ class Rules:
 
     def obeyed(self, field: Array) -> Array:
         """A mould gets filled behind an undercut. What a printer cannot carry is cut off."""
-        field = self.averaged(field)
+        field = self.averaged(field).ravel()[self._images].reshape(field.shape)
         if self._name != "overhang":
             return self.least_around(field) if self._name == "draw" else field
-        inside, cross = self._knots.inside, ndimage.generate_binary_structure(field.ndim - 1, 1)
-        # The design space's own overhangs are not the design's to mend.
-        carried = np.moveaxis(np.where(inside, field, np.inf), self._axis, 0)[self._runs[0][::-1]]
-        for below, layer in pairwise(carried):
-            support = np.maximum(
-                below,
-                ndimage.grey_dilation(
-                    np.where(np.isfinite(below), below, -np.inf), footprint=cross
-                ),
-            )
-            np.minimum(layer, support, out=layer, where=np.isfinite(layer))
-        carried = np.moveaxis(carried[self._runs[0][::-1]], 0, self._axis)
-        beyond = np.maximum(0, field - carried - BRIDGE * self._knots.cell)
-        return field - self._knots.field(beyond[inside])
+        knots, upwards = self._knots, self._runs[0][::-1]
+        layers = np.moveaxis(np.where(knots.inside, field, -np.inf), self._axis, 0)[upwards]
+        for number, (below, layer) in enumerate(pairwise(layers)):
+            # Crosses and squares in turn make a cone. The design space's own overhangs stay.
+            footprint = ndimage.generate_binary_structure(below.ndim, 1 + number % 2)
+            support = ndimage.grey_dilation(below, footprint=footprint)
+            np.minimum(layer, support, out=layer, where=np.isfinite(below))
+        carried = np.moveaxis(layers[upwards], 0, self._axis)[knots.inside]
+        beyond = np.maximum(0, field[knots.inside] - carried - BRIDGE * knots.cell)
+        return field - knots.blurred(knots.field(beyond), 0.5)
+
+    def _reflect(self, knots: Knots, axis: int, points: Array) -> None:
+        """The part goes on beyond such a face, so its surface must not have a kink there."""
+        places, reach = knots.places(), 2.5 * knots.cell
+        near = KDTree(points).query(places, distance_upper_bound=reach)[0] < reach
+        beyond = np.flatnonzero(near & ~knots.inside.ravel())
+        images = places[beyond]
+        images[:, axis] = 2 * points[0, axis] - images[:, axis]
+        self._images[beyond] = np.flatnonzero(knots.inside)[KDTree(knots.points).query(images)[1]]
 
     def _swept(self, field: Array, runs: list[np.ndarray]) -> Array:
         for axis in self._mirrors:

@@ -14,11 +14,12 @@ from ...common.arrays import Array
 
 # In cells of the design
 from ..polish.tmp import T
-from .knots import Knots
+from .knots import FARTHEST, Knots
 from .rules import Rules
 
-CORE = {2: 0.5, 3: T("CORE", 0.55)}  # half the thickness of the thinnest member
+CORE = {2: 0.62, 3: T("CORE", 0.8)}  # half the thickness of the thinnest member
 FILLET = T("FIL", 1.25)  # the concave radius below which a notch fills
+TAPER = 0.25
 RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
 
 
@@ -74,17 +75,19 @@ class Shape:
         knots = self.knots
         depth = knots.field(self.field[knots.inside])  # one along a face has its middle there
         slopes = np.linalg.norm(np.gradient(depth, knots.spacing), axis=0)
-        if not (middles := (slopes < RIDGE) & (depth > 0)).any():
-            return self
-        halves = depth[*ndimage.distance_transform_edt(~middles, None, False, True)]
-        spare = np.clip(halves - CORE[knots.dim] * knots.cell, 0, 3 * knots.cell)
-        return self._above(self.field - knots.blurred(ndimage.minimum_filter(spare, 3), 0.5))
+        spare = np.maximum(0, depth - CORE[knots.dim] * knots.cell)
+        spare[(slopes > RIDGE) | (depth < 0)] = FARTHEST * knots.cell
+        for _ in range(12):  # it spreads from the middles, and so gently that it leaves no step
+            spare = np.minimum(spare, ndimage.minimum_filter(spare, 3) + TAPER * knots.spacing)
+        return self._above(knots.blurred(self.field, 0.35) - knots.blurred(spare, 0.75))
 
     def kept_at(self, points: Array) -> Self:
         """From now on, it loses no material at these points."""
         knots = self.knots
         gaps = KDTree(points).query(knots.points, distance_upper_bound=10 * knots.cell)[0]
-        return self._above(self.field - knots.field(np.maximum(0, gaps - knots.spacing)) / 2)
+        return self._above(
+            self.field - knots.field(np.maximum(0, gaps - knots.spacing) ** 2) / (8 * knots.cell)
+        )
 
     def _above(self, lower: Array) -> Self:
         lower = np.minimum(self.rules.least_around(lower), self.upper)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ...analysis.clearance import corners_to_round
+from ...analysis.clearance import corners_to_round, mirror_planes
 from ...analysis.equations import Equations
 from ...common import parallel
 from ...common.arrays import Array, Mask
@@ -32,6 +32,7 @@ LEVELS = (
     0.1,
     0.04,
 )  # of the density: the next is taken if the part is in fewer pieces there
+FILLED = 0.2  # of the void, at most
 FILLETINGS = 8
 CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 
@@ -45,6 +46,7 @@ class Smoothing:
         self._density = Projection(result.beta, result.eta)(result.filtered)
         self._share = design.cells.mean(self._density[design.cells.block])
         self._corners = corners_to_round(problem, domain)
+        self._sliding = [*mirror_planes(problem, domain)]
         self._pads = [*loaded_corners(design).values()]
         for support in problem.supports:
             dim, nodes = held_entities(support.where, domain)
@@ -64,7 +66,7 @@ class Smoothing:
     def shape(self, surface: Shell, scale: float) -> Shape:
         """Within the design space's ``surface``. Its volume is ``scale`` times that of the cells."""
         knots = Knots(surface, self._cell)
-        rules, kept = Rules(self._problem, knots), knots.depth(self._is_kept)
+        rules, kept = Rules(self._problem, knots, self._sliding), knots.depth(self._is_kept)
         lower, depth = (
             rules.least_around(knots.sharpened(kept)),
             rules.averaged(self._depth(knots, kept)),
@@ -81,7 +83,9 @@ class Smoothing:
         result, filtered = self._result, knots.field(self._at(self._result.filtered, knots.points))
         density = Projection(result.beta, result.eta)(knots.blurred(filtered, 0.25))
         density, tried = knots.blurred(np.maximum(density, kept > 0), BLUR), []
-        for level in LEVELS:
+        # Where much is solid, a low contour would close the gaps.
+        first = max(LEVELS[0], np.quantile(density[knots.inside], (1 - FILLED) * (1 - self._share)))
+        for level in (min(first, 0.5), *LEVELS):
             pieces = ndimage.label((density > level) & knots.inside)[0]
             sizes = np.bincount(pieces[pieces > 0], minlength=1)
             wanted = np.union1d(np.flatnonzero(sizes > CRUMB * sizes.sum()), pieces[kept > 0])

@@ -40,5 +40,6 @@ problem = fx.Problem(
     design=fx.Design(filter_radius=8),
     objective=fx.Mean(response="volume"),
     constraints=[fx.Constraint("stress", at_most=45)],
+    part=fx.Part(),
 )
 fx.main(problem, args)

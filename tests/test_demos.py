@@ -71,7 +71,7 @@ def test_demo(command, folder):
     ("command", "status", "volume"),
     [
         ("l_bracket.py --iterations 2 --no-part", 3, 0.4275),
-        ("load_table.py --rows 500 --iterations 2", 3, 0.4445),
+        ("load_table.py --rows 500 --iterations 2 --no-part", 3, 0.4445),
         ("lightest_clamp.py --nelx 36 --nely 9 --rmin 7 --risk mean --iterations 60", 0, 0.4234),
     ],
 )

@@ -23,8 +23,8 @@ def many() -> Study:
         Run("field", "etching_field.py --deterministic"),
     )
     history, stated = (
-        Run("history", "load_table.py"),
-        Run("history-nominal", "load_table.py --deterministic"),
+        Run("history", "load_table.py --no-part"),
+        Run("history-nominal", "load_table.py --no-part --deterministic"),
     )
     yield [history, holed, *fields, flat, stated, safe, *means.values()]
 

@@ -105,8 +105,8 @@ def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indic
         dim, _, nodes = loaded_entities(where, domain)
         if dim < domain.dim:
             yield _rim(whole(dim, nodes), domain.dim)
-    for _, where in (load for each in problem.uncertainties for load in each.own_loads()):
-        yield whole(*held_entities(where, domain))  # a point load may be anywhere in it
+    for _, room in (load for each in problem.uncertainties for load in each.own_loads()):
+        yield whole(*held_entities(room, domain))  # a point load may be anywhere in it
 
 
 def _rim(simplices: Indices, dim: int) -> Indices:

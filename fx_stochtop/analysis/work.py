@@ -66,10 +66,10 @@ class Work:
         matrices = min(analysis.scenarios.matrices, samples) * self.per_matrix
         return matrices + solves * self._solve(rough) + combinations * self._per_combination
 
-    def further(self, samples: int) -> float:
+    def further(self, samples: int, rough: Accuracy | None = None) -> float:
         """After others. Where only the loads are random, their states are at hand."""
         at_hand = self._span and self._span.others.count == 1
-        return samples * self._per_combination if at_hand else self.of(samples)
+        return samples * self._per_combination if at_hand else self.of(samples, rough)
 
     def of_run(self, iterations: int | None = None) -> float:
         """That of the samples in a run of this length, or of the problem's own."""

@@ -102,7 +102,7 @@ def solve_each(
     keys = [column for factor in deciding for column in points[:, factor.columns].T]
     order = np.lexsort([np.arange(len(points)), *keys])
     responses, done = np.empty((len(points), len(analysis.goals.columns))), 0
-    work = Work(analysis).of(len(points), rough)
+    work = Work(analysis).further(len(points), rough)
     for turn in in_turns(len(points), analysis.groups.count, work):
         responses[order[turn]] = analysis.responses(physical, points[order[turn]], rough)
         observe(done := done + len(turn), len(points))

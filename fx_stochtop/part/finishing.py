@@ -1,37 +1,37 @@
 """From the cells of a design to a verified solid: smooth it, polish it, judge it, and repeat."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..analysis.analysis import Analysis
-from ..evaluation.verdict import PartVerdict, Verdict
+from ..evaluation.verdict import PartVerdict
 from ..problem import Problem, minimizes_volume
 from ..readers.grid import Grid
 from ..result import Result, Verification
 from .fitting import Fitting
-from .judgement import AT_HOLES, only_on_cells
+from .judgement import AT_HOLES, is_fragile, only_on_cells
 from .mesh.cutting import shape_mesh
 from .mesh.meshing import fitted_mesh
 from .mesh.solid import Solid
 from .polish.polisher import Observer, Polisher
 from .polish.state import Checkpoint
 from .polish.steering import Steering
-from .polish.update import T
 from .shape.shape import Shape
 from .shape.smoothing import Smoothing
 from .verification import Verifier
 
-# By the dimension: the steps after which the part is judged, until it meets its limits
-ROUNDS = {2: (120, 132, 144, 156, 168), 3: (int(T("N", 40)), 48, 56, 64)}
-# The margin that polishing keeps at first, since another mesh finds other peaks. It also adds so
-# much to what a verdict lacks.
-MARGIN = {2: 0.005, 3: T("MARGIN", 0.03)}
-MOST_LACK = 0.015  # A higher peak is a local flaw, which the next steps mend by themselves.
-# On the volume, under a limit on the stress. Taking material away widens fillets.
-HEAD_START = {2: 1.1, 3: T("SCALE", 1.3)}
+# By the dimension. The steps after which the part is judged, until it meets its limits:
+ROUNDS = {2: (120, 132, 144, 156, 168), 3: (24, 30, 36, 42)}
+# Polishing keeps so far within a stress, since another mesh finds other peaks:
+MARGIN = {2: 0.005, 3: 0.03}
+# Cells by which the lightest part within a stress starts thicker, since thinning widens fillets:
+HEAD_START = {2: 0.15, 3: 0.55}
+MOST_LACK = 0.015  # to add to a margin. A higher peak is a local flaw, which the next steps mend.
 
 
 class Shapes:
@@ -40,9 +40,9 @@ class Shapes:
     def __init__(self, problem: Problem, result: Result, fitting: Fitting) -> None:
         self._fitting, self._smoothing = fitting, Smoothing(problem, fitting.design, result)
 
-    def first(self, scale: float) -> Shape:
-        """With ``scale`` times the volume of the cells."""
-        return self._smoothing.shape(self._fitting.surface, scale)
+    def first(self, thicker: float = 0.0) -> Shape:
+        """With the volume of the design, and then so many cells ``thicker``."""
+        return self._smoothing.shape(self._fitting.surface, thicker)
 
     def mesh(self, shape: Shape) -> Grid:
         return shape_mesh(shape, self._space, self._fitting.surface, self._fitting.size)
@@ -66,76 +66,61 @@ class Finisher:
     def __post_init__(self) -> None:
         self._fitting, self._dim = self.verifier.fitting, self.design.domain.dim
         self._shapes = Shapes(self.problem, self.result, self._fitting)
-        self._on_cells = any(only_on_cells(self.design, goal) for goal in self.design.goals.all)
+        self._of_cells = self.result.statistics.constraints if self.result.statistics else []
+        self._goals = self.design.goals
 
     def __call__(
         self, polish: bool, checkpoint: Checkpoint | None, observe: Observer
     ) -> Verification:
-        """The first part that meets its limits, or else the one that comes nearest."""
-        steering, rounds = Steering(self.design, self.problem.method.seed or 0), ROUNDS[self._dim]
+        steering = Steering(self.design, self.problem.method.seed or 0)
         askers = {goal.asker for goal in steering.goals}
-        if not polish or "objective" not in askers or len(askers) < 2:
-            return self._with_the_cells(
-                self.verifier(lambda: self._shapes.mesh(self._shape(1)), "the part")
-            )
-        self._watch(steering, self.result.statistics.constraints if self.result.statistics else [])
-        polisher = Polisher(
-            self._fitting, steering, self._shapes.mesh, rounds[0], checkpoint, observe
-        )
-        scale = HEAD_START[self._dim] if self._fragile() and minimizes_volume(self.problem) else 1
-        done, parts = polisher.start(partial(self._shape, scale)), list[Verification]()
-        if not done:
-            self._tighten(polisher, dict.fromkeys(self._fragile(), 0.0))
-        for until in (until for until in rounds if until >= done):
+        if not (polish and {"objective"} < askers):
+            return self._verified(self._shapes.first)
+        horizon, mesh = ROUNDS[self._dim][0], self._shapes.mesh
+        return self._polished(Polisher(self._fitting, steering, mesh, horizon, checkpoint, observe))
+
+    def _polished(self, polisher: Polisher) -> Verification:
+        """The first part that meets its limits, or else the one that comes nearest."""
+        stresses = {
+            g.asker: MARGIN[self._dim] for g in self._goals.limits if is_fragile(self.design, g)
+        }
+        thicker = HEAD_START[self._dim] * bool(stresses and minimizes_volume(self.problem))
+        polisher.steering.include(self._of_cells)
+        done, parts = polisher.start(partial(self._first, thicker), stresses), []
+        for until in (until for until in ROUNDS[self._dim] if until >= done):
             polisher.polish(until)
-            part = self.verifier(lambda: self._shapes.mesh(polisher.state.shape), "the part")
-            parts.append(self._with_the_cells(part))
-            if not (lacks := self._lacks(parts[-1])):
+            parts.append(part := self._verified(lambda: polisher.state.shape))
+            if not (lacks := self._lacks(part)):
                 break
-            self.verifier.say(f"it lacks {max(lacks.values()):.1%} to its limits")
-            self._watch(steering, part.constraints)
-            self._tighten(polisher, lacks)
-        return min(
-            parts, key=lambda part: (not part.met, max(self._lacks(part).values(), default=np.inf))
-        )
+            self.verifier.say(f"it is not yet within its limits, by {max(lacks.values()):.1%}")
+            polisher.steering.include(part.constraints)
+            polisher.tighten(
+                {a: min(lack, MOST_LACK) + MARGIN[self._dim] for a, lack in lacks.items()}
+            )
+        return min(parts, key=lambda p: (not p.met, max(self._lacks(p).values(), default=np.inf)))
 
-    def _shape(self, scale: float) -> Shape:
-        """On rank 0. Where the cells' verdict has to stand for it, it may only grow."""
-        shape = self._shapes.first(1 if self._on_cells else scale)
-        return replace(shape, lower=shape.field) if self._on_cells else shape
-
-    def _watch(self, steering: Steering, verdicts: list[Verdict] | list[PartVerdict]) -> None:
-        """The scenarios that were worst."""
-        for verdict in (verdict for verdict in verdicts if verdict.worst):
-            steering.include(np.array([[*verdict.worst.values()]]))
-
-    def _fragile(self) -> list[str]:
-        responses = enumerate((limit.response for limit in self.problem.constraints), 1)
-        return [f"constraint {n}" for n, response in responses if getattr(response, "fragile", 0)]
+    def _first(self, thicker: float) -> Shape:
+        """Where the cells' verdict has to stand for the part's, it may only grow."""
+        shape = self._shapes.first(thicker)
+        on_cells = any(only_on_cells(self.design, goal) for goal in self._goals.all)
+        return replace(shape, lower=shape.field) if on_cells else shape
 
     def _lacks(self, part: Verification) -> dict[str, float]:
         """By who asks for it, what a limit lacks that more polishing could give it."""
-        askers = [goals[0].asker for goals in self.design.goals.constraints] + ["volume_fraction"]
-        pairs = zip(askers, part.constraints, strict=False) if not part.falls_apart else ()
+        askers = [goals[0].asker for goals in self._goals.constraints] + ["volume_fraction"]
+        pairs = () if part.falls_apart else zip(askers, part.constraints, strict=False)
         return {asker: v.lack for asker, v in pairs if not v.met and not v.on_cells}
 
-    def _tighten(self, polisher: Polisher, lacks: dict[str, float]) -> None:
-        if self._fitting.comm.rank == 0:
-            for number, goal in enumerate(polisher.steering.goals):
-                if goal.asker in lacks:
-                    polisher.state.margins[number] += (
-                        min(lacks[goal.asker], MOST_LACK) + MARGIN[self._dim]
-                    )
-
-    def _with_the_cells(self, part: Verification) -> Verification:
-        """Their verdict, on a limit that no solid can prove and that this one does not break."""
-        known = self.result.statistics.constraints if self.result.statistics else []
-        for number, (own, cells) in enumerate(zip(part.constraints, known, strict=False)):
-            if own.doubt == AT_HOLES and not own.exceeded:
-                taken = vars(replace(cells, cut=None, falls_apart=own.falls_apart))
-                part.constraints[number] = PartVerdict(
-                    **taken, finer=cells.value, doubt=AT_HOLES, on_cells=True
-                )
+    def _verified(self, shape: Callable[[], Shape]) -> Verification:
+        """With the cells' verdict on a limit that no solid can prove, unless this one breaks it."""
+        part = self.verifier(lambda: self._shapes.mesh(shape()), "the part")
+        for number, (own, cells) in enumerate(zip(part.constraints, self._of_cells, strict=False)):
+            if own.doubt == AT_HOLES and not own.exceeded and cells.scenarios != "nominal":
+                taken: dict[str, Any] = vars(replace(cells, cut=None)) | {
+                    "doubt": AT_HOLES,
+                    "on_cells": True,
+                }
+                part.constraints[number] = PartVerdict(**taken, finer=cells.value)
         if part.statistics is not None:
             part.statistics.constraints = [*part.constraints]
         return part

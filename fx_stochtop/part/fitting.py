@@ -32,6 +32,7 @@ from .mesh.mounting import Mounting
 
 TOLERANCE = 2e-3  # of a cell: how far the solid's nodes may miss a region
 ON_A_FACE = 0.03  # of a cell of the design
+NEARER = 0.85  # on the clearance, in polishing: another mesh has vertices nearer to its rim
 # How far the surface moves with the threshold, in filter radii: one over a blurred edge's slope
 PER_SHIFT = {2: np.pi / 3, 3: 1.0}
 
@@ -72,8 +73,7 @@ class Fitting:
         with naming(f"on {name}"):
             budget.check(groups, {})
             fit = self.fit._replace(movable=polishing or any(self.shifts))
-            if polishing:  # another mesh has vertices nearer to the clearance's rim
-                fit = fit._replace(clearance=0.85 * fit.clearance)
+            fit = fit._replace(clearance=NEARER * fit.clearance) if polishing else fit
             return Fitted(design.on(mesh, Groups(comm, groups), fit), self)
 
     def _prepared(self, grid: Grid | None) -> Grid:
@@ -88,32 +88,32 @@ class Fitted(Analysis):
 
     Attributes:
         motion: On rank 0, if its nodes can move.
+        bears_etching: Whether its surface can be offset so far without folding a cell.
     """
 
     motion: Motion
 
     def __init__(self, equations: Equations, fitting: Fitting) -> None:
         super().__init__(equations)
-        self._shifts, self._morph, domain = fitting.shifts, self.model.forms.morph, self.domain
-        self._space = fitting.fit.space
+        self._morph, self._space, domain = self.model.forms.morph, fitting.fit.space, self.domain
+        self.bears_etching = True
         if self._morph is None:
             return
-        rims = near_singularities(self.problem, domain, 0)
-        elements, pinned = (
-            domain.gather_elements(),
-            domain.gather_nodes(equations.ever_loaded),
-        )
-        rims, design = domain.gather_nodes(rims), fitting.design
-        per_shift = PER_SHIFT[domain.dim] * filter_radius(self.problem.design, design.domain)
+        elements, design = domain.gather_elements(), fitting.design.domain
+        pinned = equations.ever_loaded, near_singularities(self.problem, domain, 0)
+        loaded, rims = map(domain.gather_nodes, pinned)
+        per_shift = PER_SHIFT[domain.dim] * filter_radius(self.problem.design, design)
 
-        def find_motion() -> Array:
+        def find_motion() -> tuple[Array, bool]:
             self.motion = Motion(
-                elements, fitting.surface, ON_A_FACE * design.domain.cell_size, pinned, rims
+                elements, fitting.surface, ON_A_FACE * design.cell_size, loaded, rims
             )
-            self._etching = self.motion.displacements(np.full(len(self.motion.points), -per_shift))
-            return self._etching
+            return self.motion.offset(
+                -per_shift, [shift for shift in fitting.shifts if shift], 2 * design.cell_size
+            )
 
-        self._morph.etching = parallel.on_root(self.comm, find_motion)[domain.node_ids]
+        etching, self.bears_etching = parallel.on_root(self.comm, find_motion)
+        self._morph.etching = etching[domain.node_ids]
 
     def solid(self, sharpness: float) -> PhysicalDensity:
         """A density of 1, whatever the threshold. The penalty is for a partial damage."""
@@ -136,11 +136,6 @@ class Fitted(Analysis):
         volume, area = (1 * measure(self.domain.mesh, degree=3) for measure in (ufl.dx, ufl.ds))
         derivative = self.model.forms.state.shape_derivative
         return self.groups.compile(volume), derivative(volume), derivative(area)
-
-    def bears_etching(self) -> bool:
-        """On rank 0: whether no cell folds."""
-        moves = (shift * self._etching for shift in self._shifts)
-        return all(np.array_equal(self.motion.bearable(move), move) for move in moves)
 
     def move(self, displacements: Array) -> None:
         """From where the nodes were at first. They are in stored order."""

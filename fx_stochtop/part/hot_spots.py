@@ -20,6 +20,7 @@ from .mesh.splitting import edges_of
 NEARLY = 0.8  # of a worst case: on a finer mesh, such a scenario may become the worst
 RIVALS = 3  # of those, for each goal
 DECIDING, MOST_REFINED = 0.9, 0.1  # shares of a gradient's sum, and of the cells
+MOST_TETRAHEDRA = 1000  # for each goal, since each becomes about 15
 MOST_SCENARIOS = 1000  # in an envelope
 HOT_SPOTS = 3
 HOT, DIP = 0.5, 0.1  # shares of the highest stress, and of the lower of two peaks
@@ -41,7 +42,7 @@ def deciding_cells(
     for asker in sorted({goal.asker for goal in goals}):
         own = (goal for goal in analysis.goals.all if goal.asker == asker)
         columns = [column for goal in own for column in goal.columns]
-        marked.append(_largest(analysis.cells.gather(sizes[columns].max(axis=0))))
+        marked.append(_largest(analysis.cells.gather(sizes[columns].max(axis=0)), domain.dim))
     return np.any(marked, axis=0)
 
 
@@ -112,10 +113,11 @@ def _deciding_points(outcomes: Outcomes, goals: list[Goal]) -> Array:
     return np.array(points)
 
 
-def _largest(sizes: Array) -> Mask:
+def _largest(sizes: Array, dim: int) -> Mask:
     """Those that make up most of the sum."""
     if not sizes.any():
         return sizes > 0
     ranked = np.sort(sizes)[::-1]
     count = np.searchsorted(np.cumsum(ranked), DECIDING * ranked.sum())
-    return np.asarray(sizes >= (1 - 1e-3) * ranked[min(int(count), int(MOST_REFINED * len(sizes)))])
+    most = min(MOST_REFINED * len(sizes), MOST_TETRAHEDRA if dim == 3 else np.inf)
+    return np.asarray(sizes >= (1 - 1e-3) * ranked[int(min(count, most))])

@@ -143,10 +143,14 @@ class Judgement:
         )
 
 
+def is_fragile(analysis: Analysis, goal: Goal) -> bool:
+    """Whether a few cells decide it."""
+    return (response := response_of(analysis, goal)) is not None and response.fragile
+
+
 def only_on_cells(analysis: Analysis, goal: Goal) -> bool:
-    """Whether a few cells decide it, and scenarios cut holes with sharp corners."""
-    response = response_of(analysis, goal)
-    return response is not None and response.fragile and analysis.equations.weakens
+    """Whether it has no finite value on a solid, since scenarios cut holes with sharp corners."""
+    return is_fragile(analysis, goal) and analysis.equations.weakens
 
 
 def response_of(analysis: Analysis, goal: Goal) -> Response | None:

@@ -23,7 +23,7 @@ class Surface:
 
     @classmethod
     def within(cls, points: Array, facets: Indices) -> "Surface":
-        """From closed triangles, or from the lines of an outline with the material on their left."""
+        """From closed triangles, or from lines that have the material on their left."""
         if flat := points.shape[1] == 2:
             import manifold3d
 

@@ -95,7 +95,7 @@ class Verifier:
         self.say(f"solving on {analysis.cells.count:,} quadratic cells")
         if coarser is None:
             refuse_stray_loads(fitting.design, analysis.equations)
-        if any(fitting.shifts) and not parallel.on_root(fitting.comm, analysis.bears_etching):
+        if not analysis.bears_etching:
             raise RunError(
                 f"etching folds the mesh of {self._name}: a member or a radius is too small for it"
             )

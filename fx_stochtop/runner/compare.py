@@ -48,7 +48,7 @@ def compare(
     with (
         naming(f"under the problem of {source}"),
         analysing(problem, [*results.values()], penalty, groups, comm) as (analysis, physicals),
-        watched(comm, sys.stdout, "Nothing has changed") as observe,
+        watched(comm, sys.stdout, "Nothing has changed") as watch,
     ):
         for name, physical in zip(results, physicals, strict=True):
             nominal = nominal_outcomes(analysis, physical)

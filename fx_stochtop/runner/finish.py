@@ -12,7 +12,7 @@ from mpi4py import MPI
 from ..common import checks, parallel
 from ..common.errors import InputError, RunError
 from ..design.settings import Part
-from ..evaluate import check_draws
+from ..evaluate import check_draws, evaluate
 from ..evaluation.evaluation import Samples
 from ..part.finishing import Finisher
 from ..part.polish.state import Checkpoint
@@ -57,14 +57,16 @@ def finish(
     """
     folder = None if isinstance(result, Result) else Path(result)
     result = result if isinstance(result, Result) else results.load(result)
-    if problem is not None and folder is not None:
-        problem = with_stored_mesh(checks.instance("problem", problem, Problem), folder)
-    if (problem := problem or result.problem) is None:
+    if (own := problem or result.problem) is None:
         raise InputError("the result's problem holds Python code. Call fx.finish(result, problem)")
-    problem = with_settings(problem, cell_size=cell_size, clearance=clearance, polish=polish)
+    checks.instance("problem", own, Problem)
+    own = with_settings(own, cell_size=cell_size, clearance=clearance, polish=polish)
+    own, cells = own if folder is None else with_stored_mesh(own, folder), result
     check_draws(samples, seed)
+    if own.constraints and (problem or not result.statistics):  # their verdict may be needed
+        cells = replace(result, statistics=evaluate(result, own, groups=groups, comm=comm))
     options = Options(True, quiet, groups, comm)
-    result.part = finished(problem, result, folder, options, samples, seed)
+    result.part = finished(own, cells, folder, options, samples, seed)
     if folder is not None:
         parallel.on_root(comm, partial(write_report, folder, result))
         options.say(words.point_to(folder, result))

@@ -89,7 +89,8 @@ class Backend(ABC):
         starts = rows[:0] if self.starts is None else self.starts
         states, starts = self.solver.solve_from(starts, rows, accuracy)
         self.starts = starts if len(starts) else None
-        self._solved = (rows, states, accuracy) if len(rows) <= len(self.space.load_cases) else None
+        worth_keeping = len(rows) <= len(self.space.load_cases) or self.forms.is_fitted
+        self._solved = (rows, states, accuracy) if worth_keeping else None
         return states
 
     def solve_adjoint(self, rows: Array, accuracy: Accuracy) -> Array:

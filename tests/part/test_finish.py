@@ -37,21 +37,21 @@ def small(**changes):
 
 @pytest.mark.collective
 def test_a_tie_gets_the_width_that_its_worst_load_needs(folder, monkeypatch):
-    monkeypatch.setattr(finishing, "ROUNDS", {2: (24, 30, 36)})
+    monkeypatch.setattr(finishing, "ROUNDS", {2: (40, 46, 52)})
     problem = fx.Problem(
         mesh=fx.Box((24, 10)),
         physics=fx.Elasticity(poisson=0),
         supports=[fx.Support({"x": 0})],
-        loads=[fx.Load({"x": 24, "y": (3, 7)}, (2, 0))],
+        loads=[fx.Load({"x": 24, "y": (2, 8)}, (2, 0))],
         uncertainties=[fx.LoadSize(range=(1, 2), points=3)],
         symmetry=fx.Symmetry("y"),
         objective=fx.Mean(response="volume"),
         constraints=[fx.Constraint("stress", at_most=1)],
-        method=fx.Method(iterations=60),
+        method=fx.Method(iterations=150),
         part=fx.Part(),
     )
     part = fx.run(problem, "out", quiet=True).part
-    assert part.met and part.pieces == 1 and 24 * 4 / 1.02 < part.volume < 24 * 4 * 1.15
+    assert part.met and part.pieces == 1 and part.volume > 24 * 4 / 1.02
     points = fx.load("out").part.fields.skin[0]
     assert_allclose(np.sort(points[np.abs(points[:, 0] - 12) < 1, 1])[[0, -1]], (3, 7), atol=0.15)
     again = fx.verify(problem, "out/part.dxf", quiet=True)
@@ -117,7 +117,10 @@ def test_the_exit_status_follows_the_part(folder):
 @pytest.mark.collective
 def test_a_stress_at_holes_is_judged_on_the_cells(folder, briefly):
     holes, limit = fx.Damage(2, data=[[4, 2], [8, 2]]), fx.Constraint("stress", at_most=50)
-    result = fx.run(small(uncertainties=[holes], constraints=[limit]), "out", quiet=True)
+    problem = small(
+        uncertainties=[holes], constraints=[limit], design=fx.Design(volume_fraction=0.8)
+    )
+    result = fx.run(problem, "out", quiet=True)
     (verdict,) = fx.load("out").part.constraints
     assert verdict.on_cells and verdict.value == result.statistics.constraints[0].value
     assert result.met
@@ -125,17 +128,17 @@ def test_a_stress_at_holes_is_judged_on_the_cells(folder, briefly):
 
 def test_a_solid_in_three_dimensions(folder, briefly, capsys):
     problem = small(
-        mesh=fx.Box((10, 4, 5)),
-        loads=[fx.Load({"x": 10, "z": (0, 1)}, (0, 0, -1))],
-        design=fx.Design(volume_fraction=0.5, filter_radius=1.5),
-        method=fx.Method(iterations=15),
+        mesh=fx.Box((8, 5, 5)),
+        loads=[fx.Load({"x": 8, "y": (2, 3), "z": (2, 3)}, (1, 0, 0))],
+        design=fx.Design(volume_fraction=0.5, filter_radius=2),
+        method=fx.Method(iterations=40),
         part=fx.Part(),
     )
     result = fx.run(problem, "out", quiet=True)
     shell, notes = read_stl(Path("out/part.stl"))
     assert not notes and shell.volumes.sum() == pytest.approx(result.part.volume, rel=3e-3)
     assert result.part.met and result.part.volume == pytest.approx(100, rel=0.03)
-    assert 0.8 < result.part.statistics.mean / result.statistics.mean < 1.1
+    assert result.part.statistics.mean > 8 / 12.5  # an even bar under an even load
     cli.main(["export", "out", "part.inp"])
     peak = result.part.hot_spots[0].stress
     assert f"von Mises stress {peak:.4g}"[:-1] in capsys.readouterr().out

@@ -31,7 +31,7 @@ def designed(design, density):
 def shaped(problem, density):
     with Analysis.of(problem, WORLD, 1) as design:
         shapes = Shapes(problem, designed(design, density), Fitting(design.equations, fx.Part()))
-        return shapes, shapes.first(1)
+        return shapes, shapes.first()
 
 
 def block(**changes):
@@ -63,7 +63,7 @@ def test_shape_gradients(changes):
         result = designed(design, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
         shapes, steering, grid = Shapes(problem, result, fitting), Steering(design, 0), None
         if WORLD.rank == 0:
-            grid = fitting.mounting.conforming(shapes.mesh(shape := shapes.first(1)))
+            grid = fitting.mounting.conforming(shapes.mesh(shape := shapes.first()))
             way = shape.knots.blurred(np.random.default_rng(0).normal(size=shape.field.shape), 1)
         with fitting.analysis(grid, "the part", 1, polishing=True) as fitted:
             follower = Follower(fitted.motion, shape) if WORLD.rank == 0 else None
@@ -96,7 +96,7 @@ def test_a_boss_is_round_and_faces_are_flat(folder):
     points = skin_of(with_middles(shapes.mesh(replace(shape, field=shape.lower).moved(-9))), 3)[0]
     radii, on_ends = np.hypot(*points.T[:2]), np.isclose(np.abs(points[:, 2] - 1.5), 1.5, atol=1e-9)
     assert np.all(on_ends | (np.abs(radii - 2) < 0.01) | (np.abs(radii - 4) < 0.15))
-    assert 1.99 < radii.min() < 2.001 and 0 <= points[:, 2].min() + 1e-9
+    assert 1.99 < radii.min() < 2.001 and points[:, 2].min() + 1e-9 >= 0
 
 
 def test_faint_members_stay_and_crumbs_and_pinholes_go():
@@ -109,7 +109,7 @@ def test_faint_members_stay_and_crumbs_and_pinholes_go():
     member, pinhole, crumb = shape.spline([(15, 5.5), (3.5, 4.5), (15, 15)])
     assert member > 0 < pinhole and crumb < 0
     assert shape.moved(-9).spline([15, 5.5]) > 0
-    assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.01)
+    assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
 from ...readers.grid import Grid, labels
 from ...readers.workers import run_worker
-from ..polish.tmp import T
 from ..shape.knots import curvatures, gradients
 from ..shape.shape import Shape
 from .curving import SHARP, Nodes
@@ -26,10 +25,10 @@ from .splitting import crossings, edges_of, halved, outer_facets, split
 
 ON_A_FACE, ON_THE_LEVEL = 1, 2  # the kinds of facets. A ridge has the larger one of its two.
 # By the dimension: edges for a full turn around a hole, and around a member
-AROUND_A_HOLE, AROUND_A_MEMBER = {2: 32, 3: T("HOLE", 10)}, {2: 16, 3: T("MEMBER", 6)}
+AROUND_A_HOLE, AROUND_A_MEMBER = {2: 32, 3: 10}, {2: 16, 3: 6}
 # In cells of the design
-FINEST = {2: 0.1, 3: T("FINEST", 0.5)}
-DEVIATION = {2: 0.02, 3: T("DEV", 0.1)}  # of a straight side from the surface
+FINEST = {2: 0.1, 3: 0.5}
+DEVIATION = {2: 0.02, 3: 0.1}  # of a straight side from the surface
 ROUGHNESS = (0.15, 0.1, 0.07)  # of the cut that Mmg starts from, in each attempt
 ASTRAY = 0.25  # how far a node may miss the surface before the mesh counts as wrong
 SLICE = 0.02  # of an edge: the thinnest that the cut makes

@@ -9,7 +9,7 @@ from ..shape.knots import gradients
 from ..shape.shape import Shape
 
 FLATTEST = 0.3  # the slope of φ along a normal; where it is less, the surface is about to change
-BAND = 2.5  # cells on each side of the surface, in which a step acts
+BAND = 2.0  # cells on each side of the surface, in which a step acts
 
 
 class Follower:
@@ -33,7 +33,7 @@ class Follower:
 
     def backward(self, by_nodes: Array) -> Array:
         """From gradients by the nodes' places, to those by the field."""
-        by_offsets = by_nodes.reshape(len(by_nodes), -1) @ self._motion.matrix
+        by_offsets = np.array([*map(self._motion.backward, by_nodes)])
         by_field = by_offsets / self._falls() @ self._shape.knots.basis(self._points())
         return np.asarray(by_field).reshape(-1, *self._shape.field.shape)
 

@@ -1,6 +1,6 @@
 """The steps of the polishing. A mesh follows a few, so that values change smoothly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,14 +17,15 @@ from ..shape.shape import Shape
 from .follower import Follower
 from .state import POOL, Checkpoint, State
 from .steering import Linearized, Steering
-from .update import T, next_shape
+from .update import next_shape
 
 # From the first step to the last of the first round
-SHARPNESS = T("P0", 10), T("P1", 60)
-REACH = T("LONG", 0.12), T("SHORT", 0.03)  # cells
-# After so many cells or steps a mesh is made anew, or the shape would learn its errors.
-FARTHEST, MOST_STEPS = T("FAR", 0.4), 8
-LAG, FEW = 0.02, {2: 0, 3: 0.02}
+SHARPNESS = 10, 60
+REACH = 0.12, 0.03  # cells
+HIDDEN = 4.0  # a value at its limit weighs at least exp(-HIDDEN) times as much as the peak
+MOST_STEPS = 8  # on one mesh, or the shape would learn its errors
+FARTHEST, LAG = 0.4, 0.02  # cells that a node may have moved, and that it may lag behind
+ASTRAY = {2: 0.0, 3: 0.02}  # the share of the nodes that may do more; in 3D a new mesh is dear
 
 # It gets the steps that are done, those of this round's end, the volume and the least margin.
 Observer = Callable[[int, int, float, float], None]
@@ -45,12 +46,15 @@ class Polisher:
     checkpoint: Checkpoint | None
     observe: Observer
 
-    def start(self, shape: Callable[[], Shape]) -> int:
-        """From the checkpoint, or else from this shape. Returns the steps that are done."""
+    def start(self, shape: Callable[[], Shape], margins: Mapping[str, float]) -> int:
+        """From the checkpoint, or else from these. Returns the steps that are done."""
 
         def load() -> tuple[int, list[Array]]:
-            first, margins = shape(), np.zeros(len(self.steering.goals))
-            fresh = State(first, Asymptotes.first(first.field.size), margins), self._pool()
+            first = shape()
+            fresh = (
+                State(first, Asymptotes.first(first.field.size), self._by_goal(margins)),
+                self._pool(),
+            )
             self.state, pool = (self.checkpoint and self.checkpoint.load(first)) or fresh
             return self.state.steps, pool
 
@@ -58,10 +62,17 @@ class Polisher:
         vars(self.steering).update(zip(POOL, pool, strict=True))
         return self._steps
 
+    def tighten(self, margins: Mapping[str, float]) -> None:
+        """Add these, by who asks for each limit."""
+        if self.fitting.comm.rank == 0:
+            self.state.margins += self._by_goal(margins)
+
     def polish(self, until: int) -> None:
         on_root = partial(parallel.on_root, self.fitting.comm)
         while self._steps < until:
             with self._fitted() as fitted:
+                if not on_root(lambda: len(fitted.motion.points)):  # it fills the design space
+                    return
                 for _ in range(min(MOST_STEPS, until - self._steps)):
                     sharpness = self._sharpness()
                     linearized = self.steering(fitted, Task(True, None, sharpness), self._steps)
@@ -106,19 +117,8 @@ class Polisher:
         displacements, cell = fitted.motion.bearable(wanted), state.shape.knots.cell
         lagging = np.linalg.norm(displacements - wanted, axis=1) > LAG * cell
         far = np.abs(follower.offsets) > FARTHEST * cell
-        if T("V", 0):
-            print(
-                "      lagging",
-                lagging.sum(),
-                far.sum(),
-                len(far),
-                np.abs(follower.offsets).max() / cell,
-            )
-        return (
-            None
-            if lagging.sum() + far.sum() > FEW[state.shape.knots.dim] * len(far)
-            else displacements
-        )
+        spent = lagging.sum() + far.sum() > ASTRAY[state.shape.knots.dim] * len(far)
+        return None if spent else displacements
 
     def _redistance(self) -> None:
         self.state.shape = self.state.shape.redistanced()
@@ -130,11 +130,14 @@ class Polisher:
     def _sharpness(self) -> float:
         """So low that a peak far over the limit does not hide those that are at it."""
         log_ratio = np.log1p(np.clip(self.steering.violation(), 1e-3, 1))
-        return min(self._scheduled(SHARPNESS), float(T("HID", 4) / log_ratio))
+        return min(self._scheduled(SHARPNESS), float(HIDDEN / log_ratio))
 
     def _scheduled(self, ends: tuple[float, float]) -> float:
         progress = min(1, self._steps / self.horizon)
         return float(ends[0] ** (1 - progress) * ends[1] ** progress)
+
+    def _by_goal(self, margins: Mapping[str, float]) -> Array:
+        return np.array([margins.get(goal.asker, 0.0) for goal in self.steering.goals])
 
     def _pool(self) -> list[Array]:
         return [getattr(self.steering, name) for name in POOL]

@@ -1,5 +1,6 @@
 """The values and the shape gradients of a solid's goals, from a few scenarios at a time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...analysis.goals import VOLUME, Goal, with_volume
 from ...analysis.strategy import integrated
 from ...common.arrays import RAREST, Array, Indices
 from ...common.sequences import halton
+from ...evaluation.verdict import Verdict
 from ...solvers.model import Task
 from ..fitting import Fitted
 from ..judgement import only_on_cells
@@ -19,7 +21,7 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 class Linearized(NamedTuple):
-    """On rank 0, the ``gradients`` by the nodes' places: the goals', the volume's and the area's."""
+    """On rank 0, the ``gradients`` by the nodes' places: of the goals, volume and area."""
 
     values: Array
     gradients: Array
@@ -45,9 +47,10 @@ class Steering:
             self.chances = np.full(POOL, 1 / POOL)
         self.table = np.zeros((0, len(own.goals.columns) + 1))
 
-    def include(self, points: Array) -> None:
-        """Scenarios of the whole problem, which count for the worst case alone."""
-        for point in self._design.samples_in(points):
+    def include(self, verdicts: Sequence[Verdict]) -> None:
+        """Their worst scenarios, which count for the worst case alone."""
+        for verdict in (verdict for verdict in verdicts if verdict.worst):
+            (point,) = self._design.samples_in(np.array([[*verdict.worst.values()]]))
             if not (self.points == point).all(axis=1).any():
                 self.points, self.chances = (
                     np.vstack([self.points, point]),

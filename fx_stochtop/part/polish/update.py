@@ -1,7 +1,5 @@
 """One step of a shape, by moving asymptotes. Its variables are the field's changes, blurred."""
 
-import os
-
 import numpy as np
 from mpi4py import MPI
 
@@ -13,15 +11,14 @@ from ..shape.shape import Shape
 from .follower import Follower
 from .steering import Linearized
 
-T = lambda k, v: float(os.environ.get(k, v))
 # In cells of the design
-BLUR = T("BLUR", 1.0)
-FILLET = T("EPS", 1.5)  # Area costs as much as a layer so thick, so a tighter notch fills up.
-NARROWEST = T("NARROW", 0.3)  # of the reach: the asymptotes stay so far
-GAIN = T("GAIN", 0.5)  # the share of a violation that one step removes
+BLUR = 1.0
+FILLET = 1.5  # Area costs as much as a layer so thick, so a tighter notch fills up.
+NARROWEST = 0.3  # of the reach: the asymptotes stay so far
+GAIN = 0.5  # the share of a violation that one step removes
 # Of what the longest step could remove. To ask for all would thicken whatever helps in the least.
-MOST_AIM = T("ALPHA", 0.5)
-PATIENCE = T("PAT", 0.15)  # Beyond this violation the objective waits, or it would eat the part.
+MOST_AIM = 0.5
+PATIENCE = 0.15  # Beyond this violation the objective waits, or it would eat the part.
 
 
 def next_shape(
@@ -45,7 +42,7 @@ def next_shape(
     objective = Worst().smooth_slopes(values[:count], np.ones(count), sharpness) @ rows[:count]
     objective += FILLET * cell * d_area * np.abs(objective).sum() / np.abs(d_volume).sum()
     limits, widths = goals[count:], asymptotes.widths[near]
-    violations = margins[count:] + [*map(Goal.violation, limits, values[count:])]
+    violations = margins[count:] + np.array([*map(Goal.violation, limits, values[count:])])
     slopes = rows[count:] / [[goal.size] for goal in limits]
     aims = np.minimum(GAIN * violations, MOST_AIM * np.abs(slopes) @ np.minimum(reach, widths))
 

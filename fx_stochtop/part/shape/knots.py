@@ -126,6 +126,6 @@ def curvatures(spline: NdBSpline, points: Array) -> Array:
     """The principal ones of the contours, and a 0. Around a hole they are positive."""
     units, slopes = np.eye(points.shape[1], dtype=int), gradients(spline, points)
     sizes = np.linalg.norm(slopes, axis=1).clip(0.1)[:, None, None]
-    hessians = np.moveaxis([[spline(points, nu=i + j) for i in units] for j in units], 2, 0)
+    hessians = np.array([[spline(points, nu=i + j) for i in units] for j in units]).T
     tangent = units - slopes[:, :, None] * slopes[:, None, :] / sizes**2
     return np.asarray(np.linalg.eigvalsh(tangent @ hessians @ tangent / sizes))

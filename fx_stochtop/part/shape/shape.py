@@ -13,13 +13,14 @@ from scipy.spatial import KDTree
 from ...common.arrays import Array
 
 # In cells of the design
-from ..polish.tmp import T
 from .knots import FARTHEST, Knots
 from .rules import Rules
 
-CORE = {2: 0.62, 3: T("CORE", 0.8)}  # half the thickness of the thinnest member
-FILLET = T("FIL", 1.25)  # the concave radius below which a notch fills
-TAPER = 0.25
+CORE = {2: 0.62, 3: 0.8}  # half the thickness of the thinnest member
+FILLET = 1.25  # the concave radius below which a notch fills
+SWELLING = 0.7  # of the contour that a shape starts from
+THICKENING = 0.4  # of a member that is thinner
+TAPER = 0.25  # the slope at which a core may widen
 RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
 
 
@@ -42,16 +43,16 @@ class Shape:
         field = np.minimum(self.rules.obeyed(self.field + step), self.upper)
         return replace(self, field=np.maximum(field, self.lower))
 
-    def with_share(self, share: float) -> Self:
-        """Offset to fill this share of the design space, or by a cell at most."""
+    def with_share(self, share: float, further: float) -> Self:
+        """Offset to this share of the design space, by a `SWELLING` at most, and ``further``."""
 
         def excess(offset: float) -> float:
             return self.knots.share(self.moved(offset).field) - share
 
-        cell = self.knots.cell
-        if excess(-cell) * excess(cell) >= 0:
-            return self.moved(-cell * np.sign(excess(0)))
-        return self.moved(brentq(excess, -cell, cell, xtol=1e-3 * cell))
+        most = SWELLING * self.knots.cell
+        if excess(-most) * excess(most) >= 0:
+            return self.moved(further - most * np.sign(excess(0)))
+        return self.moved(further + brentq(excess, -most, most, xtol=1e-3 * most))
 
     def filleted(self) -> Self:
         """Notches tighter than a `FILLET` fill up a little, and so do slits and pinholes.
@@ -70,12 +71,12 @@ class Shape:
         far = np.clip(np.abs(depth) / knots.cell - 0.75, 0, 1)
         return self.moved(far * knots.field((depth - self.field)[knots.inside]))
 
-    def with_cores(self) -> Self:
-        """From now on, no member gets thinner than its core."""
+    def with_cores(self, factor: float) -> Self:
+        """From now on, no member gets thinner than this factor on the usual core."""
         knots = self.knots
         depth = knots.field(self.field[knots.inside])  # one along a face has its middle there
         slopes = np.linalg.norm(np.gradient(depth, knots.spacing), axis=0)
-        spare = np.maximum(0, depth - CORE[knots.dim] * knots.cell)
+        spare = np.maximum(-THICKENING, depth / knots.cell - factor * CORE[knots.dim]) * knots.cell
         spare[(slopes > RIDGE) | (depth < 0)] = FARTHEST * knots.cell
         for _ in range(12):  # it spreads from the middles, and so gently that it leaves no step
             spare = np.minimum(spare, ndimage.minimum_filter(spare, 3) + TAPER * knots.spacing)

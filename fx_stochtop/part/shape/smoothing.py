@@ -12,7 +12,7 @@ from ...common.errors import RunError
 from ...design.projection import Projection
 from ...domain.region import Region, as_region
 from ...domain.selection import held_entities
-from ...problem import Problem, loaded_regions
+from ...problem import Problem, loaded_regions, minimizes_volume
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.grid import CORNER_ORDER, simplices_of
 from ...result import Result
@@ -24,15 +24,9 @@ from .shape import Shape
 # In cells of the design
 PAD = 1.0  # of material under a load, and around a support on a point or a line
 GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how deep it lies
-from ..polish.tmp import T
-
-BLUR = T("SBLUR", 0.8)
-LEVELS = (
-    T("LEVEL", 0.2),
-    0.1,
-    0.04,
-)  # of the density: the next is taken if the part is in fewer pieces there
-FILLED = 0.2  # of the void, at most
+BLUR = 0.8
+LEVELS = 0.2, 0.1, 0.04  # of the density: a lower one is taken if it gives fewer pieces
+FILLED = 0.2  # the share of the void that this contour may take in
 FILLETINGS = 8
 CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 
@@ -63,20 +57,23 @@ class Smoothing:
         parts = (part for where in loaded_regions(problem).values() for part in where.parts())
         self._passive[1] += [p for p in parts if p.tag is None and not p.grows_on_the_mesh]
 
-    def shape(self, surface: Shell, scale: float) -> Shape:
-        """Within the design space's ``surface``. Its volume is ``scale`` times that of the cells."""
+    def shape(self, surface: Shell, thicker: float) -> Shape:
+        """Within the design space's ``surface``. It is so many cells ``thicker``."""
         knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots, self._sliding), knots.depth(self._is_kept)
-        lower, depth = (
-            rules.least_around(knots.sharpened(kept)),
-            rules.averaged(self._depth(knots, kept)),
-        )
+        lower = rules.least_around(knots.sharpened(kept))
+        depth = rules.averaged(self._depth(knots, kept))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
         shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper)
         for _ in range(FILLETINGS):
             shape = shape.filleted()
-        return shape.redistanced().with_cores().with_share(scale * self._share)
+        shape = shape.redistanced()
+        for factor in (1, 0.7, 0.4):  # the cores must leave room under a limit on the volume
+            cored = shape.with_cores(factor)
+            if minimizes_volume(self._problem) or knots.share(cored.lower) < 0.85 * self._share:
+                break
+        return cored.with_share(self._share, thicker * self._cell)
 
     def _depth(self, knots: Knots, kept: Array) -> Array:
         """In a low contour of the blurred density, which keeps thin members and rounds notches."""
@@ -85,7 +82,7 @@ class Smoothing:
         density, tried = knots.blurred(np.maximum(density, kept > 0), BLUR), []
         # Where much is solid, a low contour would close the gaps.
         first = max(LEVELS[0], np.quantile(density[knots.inside], (1 - FILLED) * (1 - self._share)))
-        for level in (min(first, 0.5), *LEVELS):
+        for level in (min(first, 0.9), *LEVELS):
             pieces = ndimage.label((density > level) & knots.inside)[0]
             sizes = np.bincount(pieces[pieces > 0], minlength=1)
             wanted = np.union1d(np.flatnonzero(sizes > CRUMB * sizes.sum()), pieces[kept > 0])
@@ -96,11 +93,9 @@ class Smoothing:
         return knots.depth_above(density * ~knots.field(crumbs[knots.inside]), level)
 
     def _outside_grooves(self, knots: Knots, depth: Array) -> Array:
-        """The distance to balls that just hold the inner corners, from where there is no material."""
-        cell, material = (
-            self._cell,
-            knots.spline(knots.blurred(1.0 * knots.inside * (depth > 0), 1.5)),
-        )
+        """The distance to balls that just hold the inner corners, from the side of the void."""
+        cell, solid = self._cell, knots.inside & (depth > 0)
+        material = knots.spline(knots.blurred(solid.astype(float), GROOVE))
         ways = gradients(material, self._corners)
         ways /= np.linalg.norm(ways, axis=1, keepdims=True).clip(0.02 / cell)
         centres = KDTree(self._corners - (GROOVE - UNDERCUT) * cell * ways)

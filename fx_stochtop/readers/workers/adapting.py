@@ -40,7 +40,7 @@ def read(path: str, largest: float, smallest: float, deviation: float) -> dict[s
         hmax=largest,
         hmin=smallest,
         hausd=deviation,
-        hgrad=float(__import__("os").environ.get("HGRAD", 2)),
+        hgrad=2.0,
         angle=0,
         verbose=-1,
     )

@@ -23,10 +23,9 @@ def deck(model: CutModel) -> str:
     factors = np.transpose([[float(FACTOR.format(f)) for f in s.factors] for s in model.steps])
     rows, sets = np.unique(factors, axis=0, return_inverse=True)
     levels, materials = np.unique(rows, return_inverse=True)
+    made = "cut at density 0.5" if model.counted is None else "finished"
     lines = [
-        _comment(
-            f"{model.name}, {'cut at density 0.5' if model.counted is None else 'finished'} by fx_stochtop"
-        ),
+        _comment(f"{model.name}, {made} by fx_stochtop"),
         *_mesh(model, nodes, sets),
         *_materials(model, levels, materials[:, 0]),
         *_supports(model, nodes),

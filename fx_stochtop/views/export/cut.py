@@ -101,9 +101,7 @@ def _analysing(
             design.equations, Part(cell_size=part.cell_size, clearance=part.clearance)
         )
         if any(fitting.shifts):
-            warn(
-                "the deck has the part as it is delivered. Etching moves its surface, and is left out"
-            )
+            warn("etching moves the surface of the part, and is left out of the deck")
             fitting.shifts = 0.0, 0.0
         elements = part.fields.elements
         curves = curves_of(elements.points, [Block.of(design.domain.dim, elements.cells)])

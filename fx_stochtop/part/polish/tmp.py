@@ -1,3 +1,0 @@
-import os
-
-T = lambda k, v: float(os.environ.get(k, v))

@@ -6,9 +6,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..analysis.analysis import Analysis
+from ..common.arrays import Array
 from ..evaluation.verdict import PartVerdict
 from ..problem import Problem, minimizes_volume
 from ..readers.grid import Grid
@@ -44,8 +43,9 @@ class Shapes:
         """With the volume of the design, and then so many cells ``thicker``."""
         return self._smoothing.shape(self._fitting.surface, thicker)
 
-    def mesh(self, shape: Shape) -> Grid:
-        return shape_mesh(shape, self._space, self._fitting.surface, self._fitting.size)
+    def mesh(self, shape: Shape, spots: Array | None = None) -> Grid:
+        spots = shape.knots.points[:0] if spots is None else spots
+        return shape_mesh(shape, self._space, self._fitting.surface, self._fitting.size, spots)
 
     @cached_property
     def _space(self) -> Grid:
@@ -75,29 +75,29 @@ class Finisher:
         steering = Steering(self.design, self.problem.method.seed or 0)
         askers = {goal.asker for goal in steering.goals}
         if not (polish and {"objective"} < askers):
-            return self._verified(self._shapes.first)
+            return self._verified(lambda: self._shapes.mesh(self._shapes.first()))
         horizon, mesh = ROUNDS[self._dim][0], self._shapes.mesh
         return self._polished(Polisher(self._fitting, steering, mesh, horizon, checkpoint, observe))
 
     def _polished(self, polisher: Polisher) -> Verification:
-        """The first part that meets its limits, or else the one that comes nearest."""
+        """The first part that meets its limits, or else the last."""
         stresses = {
             g.asker: MARGIN[self._dim] for g in self._goals.limits if is_fragile(self.design, g)
         }
         thicker = HEAD_START[self._dim] * bool(stresses and minimizes_volume(self.problem))
         polisher.steering.include(self._of_cells)
-        done, parts = polisher.start(partial(self._first, thicker), stresses), []
-        for until in (until for until in ROUNDS[self._dim] if until >= done):
+        done, rounds = polisher.start(partial(self._first, thicker), stresses), ROUNDS[self._dim]
+        for until in (until for until in rounds if until >= done):
             polisher.polish(until)
-            parts.append(part := self._verified(lambda: polisher.state.shape))
-            if not (lacks := self._lacks(part)):
+            part = self._verified(polisher.current_mesh, until == rounds[-1])
+            if until == rounds[-1] or not (lacks := self._lacks(part)):
                 break
             self.verifier.say(f"it is not yet within its limits, by {max(lacks.values()):.1%}")
             polisher.steering.include(part.constraints)
             polisher.tighten(
                 {a: min(lack, MOST_LACK) + MARGIN[self._dim] for a, lack in lacks.items()}
             )
-        return min(parts, key=lambda p: (not p.met, max(self._lacks(p).values(), default=np.inf)))
+        return part
 
     def _first(self, thicker: float) -> Shape:
         """Where the cells' verdict has to stand for the part's, it may only grow."""
@@ -111,9 +111,9 @@ class Finisher:
         pairs = () if part.falls_apart else zip(askers, part.constraints, strict=False)
         return {asker: v.lack for asker, v in pairs if not v.met and not v.on_cells}
 
-    def _verified(self, shape: Callable[[], Shape]) -> Verification:
+    def _verified(self, mesh: Callable[[], Grid], final: bool = True) -> Verification:
         """With the cells' verdict on a limit that no solid can prove, unless this one breaks it."""
-        part = self.verifier(lambda: self._shapes.mesh(shape()), "the part")
+        part = self.verifier(mesh, "the part", final)
         for number, (own, cells) in enumerate(zip(part.constraints, self._of_cells, strict=False)):
             if own.doubt == AT_HOLES and not own.exceeded and cells.scenarios != "nominal":
                 taken: dict[str, Any] = vars(replace(cells, cut=None)) | {

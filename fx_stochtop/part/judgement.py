@@ -54,6 +54,9 @@ class Judgement:
 
         return [*filter(has_changed, self._goals)]
 
+    def exceeds(self) -> bool:
+        return any(self._verdict(limit).exceeded for limit in self.analysis.goals.constraints)
+
     def deciding_cells(self) -> Mask:
         """On rank 0."""
         if not self._goals:

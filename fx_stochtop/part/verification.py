@@ -1,5 +1,6 @@
 """Judges a solid under a problem's supports, loads, scenarios and limits."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..analysis.joints import faults_of
 from ..analysis.well_posed import FreeMotionError
 from ..common import parallel
 from ..common.arrays import as_text
-from ..common.errors import RunError, warn
+from ..common.errors import ProblemWarning, RunError, warn
 from ..evaluation.examination import Examination
 from ..readers.grid import Grid, bodies_of
 from ..readers.quadratic import skin_of, with_middles
@@ -56,8 +57,11 @@ class Verifier:
 
         return self(mesh, path.name)
 
-    def __call__(self, mesh: Callable[[], Grid], name: str) -> Verification:
-        """On the ``mesh`` that rank 0 makes, and on finer ones until its values have settled."""
+    def __call__(self, mesh: Callable[[], Grid], name: str, final: bool = True) -> Verification:
+        """On the ``mesh`` that rank 0 makes, and on finer ones until its values have settled.
+
+        Unless it is the ``final`` one, it is enough to know that a limit is exceeded.
+        """
         fitting, self._name = self.fitting, name
         self._grid: Grid | None = None
         self._skin = np.zeros((0, 0)), np.zeros((0, 0), dtype=int)
@@ -70,9 +74,11 @@ class Verifier:
         for _ in range(MOST_REFINEMENTS):
             self._refine(last)
             last = self._judge(coarser=last)
-            if not last.unsettled():
+            if not last.unsettled() or (not final and last.exceeds()):
                 break
-        with last.analysis as analysis:
+        with last.analysis as analysis, warnings.catch_warnings():
+            if not final and last.exceeds():  # of a solid that will not stay
+                warnings.simplefilter("ignore", ProblemWarning)
             return last.into(
                 verification, self._skin, bare_load(fitting.design, analysis.equations)
             )

@@ -23,7 +23,8 @@ from ..storage import results
 from ..storage.description import Description
 from ..storage.files import replacing
 from ..storage.meshes import with_stored_mesh
-from ..storage.part import remove_part, write_part
+from ..storage.part import SOLIDS, check_room, remove_part, write_part
+from ..storage.summary import read_summary
 from ..views.export.shapes import write_dxf, write_stl
 from ..views.pages.report import write_report
 from . import words
@@ -63,6 +64,9 @@ def finish(
     own = with_settings(own, cell_size=cell_size, clearance=clearance, polish=polish)
     own, cells = own if folder is None else with_stored_mesh(own, folder), result
     check_draws(samples, seed)
+    if folder is not None:
+        read_summary(folder)
+        parallel.on_root(comm, partial(check_room, folder, result.centres.shape[1]))
     if own.constraints and (problem or not result.statistics):  # their verdict may be needed
         cells = replace(result, statistics=evaluate(result, own, groups=groups, comm=comm))
     options = Options(True, quiet, groups, comm)
@@ -106,10 +110,11 @@ def _key(problem: Problem, result: Result) -> str:
 
 
 def _write(folder: Path, part: Verification) -> None:
-    content = remove_part(folder)
+    solid = None
+    remove_part(folder)
     if part.fields is not None:
         surface = Surface.within(*part.fields.skin)
-        with replacing(folder / ("part.dxf" if surface.flat else "part.stl")) as partial:
+        with replacing(folder / (solid := SOLIDS[3 - surface.flat])) as partial:
             (write_dxf if surface.flat else write_stl)(partial, surface)
-    write_part(folder, part, content)
+    write_part(folder, part, read_summary(folder), solid)
     (folder / "polishing.h5").unlink(missing_ok=True)

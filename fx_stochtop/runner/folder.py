@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..storage.part import FILES
+from ..storage.part import remove_part
 
 # Only these are ever deleted. The checkpoint comes last, so that a half-cleared folder is a run.
 RUN_FILES = (
     *("summary.json", "scenarios.csv", "design.png", "report.png", "design.xdmf", "design.h5"),
     *("evolution.xdmf", "evolution.h5", "history.csv", "ensemble.csv", "ensemble.png"),
-    *("ensemble.json", "report.html", *FILES, "polishing.h5", "checkpoint.h5"),
+    *("ensemble.json", "report.html", "polishing.h5", "checkpoint.h5"),
 )
 
 
@@ -55,6 +55,8 @@ class Folder:
                 if self.out:
                     raise
                 return self.prepare()  # another run has just taken this name
+            if self.overwrite:
+                remove_part(path)
             for name in RUN_FILES * self.overwrite:
                 (path / name).unlink(missing_ok=True)
         except OSError as error:

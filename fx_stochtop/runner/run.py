@@ -27,6 +27,7 @@ from ..storage.checkpoint import Checkpoint, with_stored_choices
 from ..storage.description import Description
 from ..storage.fields import named_fields
 from ..storage.meshes import store_mesh, with_stored_mesh
+from ..storage.part import check_room
 from ..storage.summary import write_summary
 from ..views.canvas import forgiving
 from ..views.pages.report import write_report
@@ -114,6 +115,8 @@ class Run:
     def _optimize(self, folder: Folder) -> tuple[Result, PhysicalDensity, int]:
         """Also returns the signal that stopped it, or 0. The memory of samples ends here."""
         plan, path = self._plan, self._on_root(folder.check)
+        if plan.problem.part:
+            self._on_root(lambda: check_room(path, plan.analysis.domain.dim))
         checkpoint = Checkpoint(path / "checkpoint.h5", plan, self._description.tables)
         state = checkpoint.load() if folder.resume else initial_state(plan)
         if (done := len(state.history)) > plan.iterations:

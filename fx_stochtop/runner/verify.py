@@ -24,7 +24,7 @@ from ..result import Result, Verification
 from ..storage import summary
 from ..storage.description import Description
 from ..storage.files import FORMAT
-from ..storage.part import write_part
+from ..storage.part import check_room, write_part
 from ..views.pages.report import write_part_report
 from . import words
 from .folder import Folder, holds_run
@@ -114,7 +114,7 @@ def _check(folder: Folder) -> None:
         raise InputError(f"--out: {path} holds a run. Give the verification a folder of its own")
     if holds_run(path) and not folder.overwrite:
         raise InputError(f"--out: {path} holds a verification. Add --overwrite to replace it")
-    folder.check()
+    check_room(folder.check())
 
 
 def _write(folder: Folder, problem: Problem, solid: Path, verification: Verification) -> Path:

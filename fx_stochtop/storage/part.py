@@ -1,5 +1,7 @@
 """What a result folder holds of a verified solid, written and read back."""
 
+import os
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,13 +18,16 @@ from .fields import WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
 from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
 
-FILES = ("part.xdmf", "part.h5", "part.png", "part.csv", "part.stl", "part.dxf")
+VERDICT, SOLIDS = ("part.xdmf", "part.h5", "part.png", "part.csv"), {2: "part.dxf", 3: "part.stl"}
 PLAIN = ("volume", "pieces", "falls_apart", "cells", "cell_size", "clearance", "response")
 
 
-def write_part(folder: Path, verification: Verification, content: dict[str, Any]) -> None:
-    """``content`` is the rest of summary.json. That is written last, so it says what is there."""
+def write_part(
+    folder: Path, verification: Verification, content: dict[str, Any], solid: str | None = None
+) -> None:
+    """``content`` is the rest of summary.json. That also lists the files, with the ``solid``'s."""
     table = {key: getattr(verification, key) for key in ("met", *PLAIN)}
+    table["files"] = [*VERDICT, *filter(None, [solid])]
     table |= {"constraints": [], "exact": None, "sampled": None}
     if (statistics := verification.statistics) is not None:
         table["constraints"] = summary.verdicts(statistics)["constraints"]
@@ -37,14 +42,27 @@ def write_part(folder: Path, verification: Verification, content: dict[str, Any]
     summary.write_json(folder / "summary.json", content | {"part": table})
 
 
-def remove_part(folder: Path) -> dict[str, Any]:
-    """Returns the rest of summary.json."""
-    content = summary.read_summary(folder)
-    if content.pop("part", None):
-        summary.write_json(folder / "summary.json", content)
-    for name in FILES:
+def check_room(folder: Path, dim: int | None = None) -> None:
+    """For a verdict, and a solid of this dimension. Users have files of these names too."""
+    wanted = {*VERDICT, *([SOLIDS[dim]] if dim else [])}
+    for name in sorted(wanted - {*_own_files(folder)}):
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} is in the way of the part's own file. Move it")
+
+
+def remove_part(folder: Path) -> None:
+    for name in _own_files(folder):
         (folder / name).unlink(missing_ok=True)
-    return content
+
+
+def _own_files(folder: Path) -> list[str]:
+    with suppress(InputError, LookupError):
+        return [
+            name
+            for name in summary.read_summary(folder)["part"]["files"]
+            if name in (*VERDICT, *SOLIDS.values())
+        ]
+    return []
 
 
 def load_part(folder: Path) -> Verification | None:

@@ -19,7 +19,7 @@ from .description import holds_code, upgraded
 from .fields import NOMINAL_STRESS, WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
 from .meshes import with_stored_mesh
-from .part import FILES, load_part
+from .part import load_part, remove_part
 from .problem_file import build_problem
 from .summary import read_statistics, read_summary, write_statistics
 from .xdmf import Field, load_grid, step_xml, store_grid, write_xdmf
@@ -64,7 +64,8 @@ def write_design(
     von_mises: Array | None,
 ) -> None:
     """``elements`` has all nodes, like the ``states``."""
-    for name in OF_AN_OLDER_DESIGN + FILES:
+    remove_part(folder)
+    for name in OF_AN_OLDER_DESIGN:
         (folder / name).unlink(missing_ok=True)
     with create_stored(folder / "design.h5", "design") as file:
         store_grid(file, grid := elements.on_corners())

@@ -102,6 +102,17 @@ def test_the_design_stays_if_no_mesher_succeeds(folder, monkeypatch):
     assert fx.load("out").part is None and Path("out/report.html").exists()
 
 
+def test_a_file_of_the_user_is_never_lost(folder):
+    fx.run(small(part=None), "out", quiet=True)
+    Path("out/part.dxf").write_text("mine")
+    with pytest.raises(fx.InputError, match=r"part\.dxf is in the way"):
+        fx.finish("out")
+    with pytest.raises(fx.InputError, match=r"part\.dxf is in the way"):
+        fx.run(small(), "out", overwrite=True)
+    fx.run(small(part=None), "out", overwrite=True, quiet=True)
+    assert Path("out/part.dxf").read_text() == "mine"
+
+
 def test_the_exit_status_follows_the_part(folder):
     """Even the whole design space has more at its surface than the centres of its cells tell."""
     problem = lightest(fx.Constraint("stress", at_most=2.1), uncertainties=[])
@@ -112,6 +123,8 @@ def test_the_exit_status_follows_the_part(folder):
     assert fx.load("out").statistics.met and not summary("out")["part"]["met"]
     with pytest.warns(fx.ProblemWarning, match="NOT MET"):
         cli.main(["export", "out", "out.dxf"])
+    fx.run(replace(problem, part=None), "out", overwrite=True, quiet=True)
+    assert not [*Path("out").glob("part.*")]
 
 
 @pytest.mark.collective

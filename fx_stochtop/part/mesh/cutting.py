@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask, as_text
 from ...common.errors import InputError, RunError
@@ -34,13 +35,17 @@ ASTRAY = 0.25  # how far a node may miss the surface before the mesh counts as w
 SLICE = 0.02  # of an edge: the thinnest that the cut makes
 
 
-def shape_mesh(shape: Shape, space: Grid, surface: Shell, size: float) -> Grid:
-    """``space`` is a mesh of simplices within the ``surface``. ``size`` is the longest edge."""
+def shape_mesh(shape: Shape, space: Grid, surface: Shell, size: float, spots: Array) -> Grid:
+    """``space`` is a mesh of simplices within the ``surface``.
+
+    ``size`` is the longest edge. Within a cell of the ``spots``, edges are half as long as usual.
+    """
     faults = []
     for roughness in ROUGHNESS:
         try:
-            cut = _cut(shape, _resolving(shape, space, roughness * shape.knots.cell))
-            return _fitted(shape, surface, _evened_out(shape, surface, size, *cut))
+            grid, on_the_level = _cut(shape, _resolving(shape, space, roughness * shape.knots.cell))
+            sizes = _sizes(shape, grid.points, on_the_level, size, spots)
+            return _fitted(shape, surface, _evened_out(shape, surface, grid, on_the_level, sizes))
         except InputError as error:
             faults.append(str(error))
     raise RunError(f"the part cannot be meshed ({'; '.join(faults)}). Try another cell_size")
@@ -75,16 +80,22 @@ def _cut(shape: Shape, grid: Grid) -> tuple[Grid, Mask]:
     return replace(grid, cells=grid.upright_cells()), signs[used] == 0
 
 
+def _sizes(shape: Shape, points: Array, on_the_level: Mask, size: float, spots: Array) -> Array:
+    """Those of the edges at these points."""
+    cell, dim, sizes = shape.knots.cell, shape.knots.dim, np.full(len(points), size)
+    bends = curvatures(shape.spline, points[on_the_level])
+    counts = np.maximum(AROUND_A_HOLE[dim] * bends, -AROUND_A_MEMBER[dim] * bends).max(axis=1)
+    sizes[on_the_level] = 2 * np.pi / counts.clip(2 * np.pi / size)
+    near = KDTree(spots).query(points, distance_upper_bound=cell)[0] < cell
+    return np.maximum(sizes, min(FINEST[dim] * cell, size / 2)) / (1 + near)
+
+
 def _evened_out(
-    shape: Shape, surface: Shell, size: float, grid: Grid, on_the_level: Mask
+    shape: Shape, surface: Shell, grid: Grid, on_the_level: Mask, sizes: Array
 ) -> dict[str, Any]:
     facets, cell, dim = outer_facets(grid), shape.knots.cell, shape.knots.dim
     kinds = np.where(on_the_level[facets].all(axis=1), ON_THE_LEVEL, ON_A_FACE)
     sharp, sharp_kinds = _sharp_ridges(grid.points, facets, kinds, surface, cell)
-    sizes, smallest = np.full(len(grid.points), size), min(FINEST[dim] * cell, size / 2)
-    bends = curvatures(shape.spline, grid.points[on_the_level])
-    counts = np.maximum(AROUND_A_HOLE[dim] * bends, -AROUND_A_MEMBER[dim] * bends).max(axis=1)
-    sizes[on_the_level] = (2 * np.pi / counts.clip(1e-9 / size)).clip(smallest, size)
     smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp)
     slopes = gradients(shape.spline, grid.points[smooth])
     given: dict[str, Any] = {
@@ -97,8 +108,7 @@ def _evened_out(
     given["normals"] = -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (file := Path(folder, "cut")).write_bytes(pickle.dumps(given))
-        lengths = {"largest": size, "smallest": smallest, "deviation": DEVIATION[dim] * cell}
-        return run_worker("adapting", file, SECONDS, **lengths)
+        return run_worker("adapting", file, SECONDS, deviation=DEVIATION[dim] * cell)
 
 
 def _sharp_ridges(

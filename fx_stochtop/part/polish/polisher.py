@@ -23,6 +23,7 @@ from .update import next_shape
 SHARPNESS = 10, 60
 REACH = 0.12, 0.03  # cells
 HIDDEN = 4.0  # a value at its limit weighs at least exp(-HIDDEN) times as much as the peak
+DECIDING = 0.02  # the share of the nodes, by the gradients of a stress, that become spots
 MOST_STEPS = 8  # on one mesh, or the shape would learn its errors
 FARTHEST, LAG = 0.4, 0.02  # cells that a node may have moved, and that it may lag behind
 ASTRAY = {2: 0.0, 3: 0.02}  # the share of the nodes that may do more; in 3D a new mesh is dear
@@ -41,7 +42,7 @@ class Polisher:
 
     fitting: Fitting
     steering: Steering
-    mesh: Callable[[Shape], Grid]
+    mesh: Callable[[Shape, Array], Grid]
     horizon: int
     checkpoint: Checkpoint | None
     observe: Observer
@@ -51,10 +52,8 @@ class Polisher:
 
         def load() -> tuple[int, list[Array]]:
             first = shape()
-            fresh = (
-                State(first, Asymptotes.first(first.field.size), self._by_goal(margins)),
-                self._pool(),
-            )
+            asymptotes, spots = Asymptotes.first(first.field.size), first.knots.points[:0]
+            fresh = State(first, asymptotes, self._by_goal(margins), spots), self._pool()
             self.state, pool = (self.checkpoint and self.checkpoint.load(first)) or fresh
             return self.state.steps, pool
 
@@ -82,7 +81,11 @@ class Polisher:
                     if displacements is None:
                         break
                     fitted.move(displacements)
-            on_root(self._redistance)
+            on_root(self._leave_the_mesh)
+
+    def current_mesh(self) -> Grid:
+        """A new one, on rank 0."""
+        return self.mesh(self.state.shape, self.state.spots)
 
     def _fitted(self) -> Fitted:
         """On a new mesh."""
@@ -92,16 +95,17 @@ class Polisher:
             nonlocal grid
             if self.checkpoint is not None:
                 self.checkpoint.save(self.state, self._pool())
-            grid = self.fitting.mounting.conforming(self.mesh(self.state.shape))
+            grid = self.fitting.mounting.conforming(self.current_mesh())
 
         parallel.on_root(comm, mesh)
         fitted = self.fitting.analysis(grid, "the part", 1, polishing=True)
         domain, singular = fitted.domain, fitted.model.forms.state.singular
         assert singular is not None
-        spared = domain.gather_nodes(domain.nodes)[domain.gather_nodes(singular)]
+        self._nodes, spared = map(domain.gather_nodes, (domain.nodes, singular))
+        self._weights = np.zeros(len(self._nodes))
         if comm.rank == 0:
             if not self._steps:  # or it would neck down where the stress does not count
-                self.state.shape = self.state.shape.kept_at(spared)
+                self.state.shape = self.state.shape.kept_at(self._nodes[spared])
             self._follower = Follower(fitted.motion, self.state.shape)
         return fitted
 
@@ -113,6 +117,8 @@ class Polisher:
         state.shape, state.asymptotes = next_shape(
             state.shape, follower, state.asymptotes, *aims, *schedules
         )
+        sizes = np.linalg.norm(linearized.gradients[:-2][self.steering.fragile], axis=2)
+        self._weights += np.sum(sizes / sizes.sum(axis=1, keepdims=True).clip(1e-300), axis=0)
         state.steps, wanted = state.steps + 1, follower.follow(state.shape)
         displacements, cell = fitted.motion.bearable(wanted), state.shape.knots.cell
         lagging = np.linalg.norm(displacements - wanted, axis=1) > LAG * cell
@@ -120,8 +126,11 @@ class Polisher:
         spent = lagging.sum() + far.sum() > ASTRAY[state.shape.knots.dim] * len(far)
         return None if spent else displacements
 
-    def _redistance(self) -> None:
-        self.state.shape = self.state.shape.redistanced()
+    def _leave_the_mesh(self) -> None:
+        state, weights = self.state, self._weights
+        state.shape = state.shape.redistanced()
+        if 2 * self._steps >= self.horizon:
+            state.spots = self._nodes[weights > np.quantile(weights, 1 - DECIDING)]
 
     def _report(self, until: int) -> None:
         volume = float(self.steering.table[0, VOLUME])

@@ -15,11 +15,17 @@ POOL = ("points", "chances", "table")  # what a `Steering` remembers
 
 @dataclass
 class State:
-    """Rank 0 has it. ``margins`` are those that the verdicts so far ask of each goal."""
+    """Rank 0 has it.
+
+    Attributes:
+        margins: Those that the verdicts so far ask of each goal.
+        spots: Where the limits were decided on the last mesh, so that the next is finer there.
+    """
 
     shape: Shape
     asymptotes: Asymptotes
     margins: Array
+    spots: Array
     steps: int = 0
 
 
@@ -33,7 +39,12 @@ class Checkpoint:
     def save(self, state: State, pool: list[Array]) -> None:
         with create_stored(self.path, "polishing") as file:
             file.attrs.update(key=self.key, steps=state.steps)
-            file.update(field=state.shape.field, lower=state.shape.lower, margins=state.margins)
+            file.update(
+                field=state.shape.field,
+                lower=state.shape.lower,
+                margins=state.margins,
+                spots=state.spots,
+            )
             file.update(vars(state.asymptotes) | dict(zip(POOL, pool, strict=True)))
 
     def load(self, first: Shape) -> tuple[State, list[Array]] | None:
@@ -44,5 +55,7 @@ class Checkpoint:
                 return None
             shape = replace(first, field=file["field"][:], lower=file["lower"][:])
             asymptotes = Asymptotes(file["widths"][:], file["step"][:])
-            state = State(shape, asymptotes, file["margins"][:], int(file.attrs["steps"]))
+            state = State(
+                shape, asymptotes, file["margins"][:], file["spots"][:], int(file.attrs["steps"])
+            )
             return state, [np.asarray(file[name]) for name in POOL]

@@ -13,7 +13,7 @@ from ...common.sequences import halton
 from ...evaluation.verdict import Verdict
 from ...solvers.model import Task
 from ..fitting import Fitted
-from ..judgement import only_on_cells
+from ..judgement import is_fragile, only_on_cells
 
 POOL, BATCH = 256, 8  # scenarios that stand for all, and those that a step solves
 ANY = 0.1  # the share of a batch that goes to all alike
@@ -34,12 +34,14 @@ class Steering:
 
     Attributes:
         goals: The objective's, and then the limits', as far as a solid can show them.
+        fragile: Which of them a few cells decide.
         points: The pool, with its ``chances``. ``table`` has the responses, as last known.
     """
 
     def __init__(self, design: Analysis, seed: int) -> None:
         self._design = own = integrated(design)
         self.goals = [goal for goal in own.goals.all if not only_on_cells(own, goal)]
+        self.fragile = np.array([is_fragile(own, goal) for goal in self.goals], dtype=bool)
         if own.scenarios.count <= POOL:
             self.points, self.chances = own.scenarios.enumerate()
         else:

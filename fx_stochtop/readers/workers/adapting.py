@@ -8,7 +8,7 @@ import mmgpy
 import numpy as np
 
 
-def read(path: str, largest: float, smallest: float, deviation: float) -> dict[str, Any]:
+def read(path: str, deviation: float) -> dict[str, Any]:
     """The file has arrays, which come back for the new mesh.
 
     They are ``points`` and ``cells``, outer ``facets`` and sharp ``ridges`` with their ``kinds``,
@@ -35,15 +35,9 @@ def read(path: str, largest: float, smallest: float, deviation: float) -> dict[s
         mesh.set_edges(ridges, ridge_kinds)
         mesh.set_ridge_edges(np.arange(len(ridges), dtype=np.int32))
         mesh.set_normal_at_vertices(given["on_the_level"].astype(np.int32), given["normals"])
-    mesh.set_field("metric", given["sizes"][:, None].copy())
-    mesh.remesh(
-        hmax=largest,
-        hmin=smallest,
-        hausd=deviation,
-        hgrad=2.0,
-        angle=0,
-        verbose=-1,
-    )
+    mesh.set_field("metric", (sizes := given["sizes"])[:, None].copy())
+    lengths = {"hmax": sizes.max(), "hmin": min(sizes.min(), sizes.max() / 2), "hausd": deviation}
+    mesh.remesh(**lengths, hgrad=2.0, angle=0, verbose=-1)
     if flat:
         cells, (facets, facet_kinds) = mesh.get_triangles(), mesh.get_edges_with_refs()
         ridges, ridge_kinds = ridges[:0], ridge_kinds[:0]

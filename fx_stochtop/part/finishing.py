@@ -27,9 +27,9 @@ from .verification import Verifier
 # By the dimension. The steps after which the part is judged, until it meets its limits:
 ROUNDS = {2: (120, 132, 144, 156, 168), 3: (24, 30, 36, 42)}
 # Polishing keeps so far within a stress, since another mesh finds other peaks:
-MARGIN = {2: 0.005, 3: 0.03}
+MARGIN = {2: 0.005, 3: 0.04}
 # Cells by which the lightest part within a stress starts thicker, since thinning widens fillets:
-HEAD_START = {2: 0.15, 3: 0.55}
+HEAD_START = {2: 0.15, 3: 0.35}
 MOST_LACK = 0.015  # to add to a margin. A higher peak is a local flaw, which the next steps mend.
 
 

@@ -206,7 +206,16 @@ class Grid:
         corners = MIRRORED[self.cell_type]
         nodes = [*({n} for n in range(len(corners))), *map(set, MIDDLES[self.cell_type])]
         images = [nodes.index({corners[n] for n in node}) for node in nodes[: self.cells.shape[1]]]
-        return np.where(self.signed_volumes()[:, None] < 0, self.cells[:, images], self.cells)
+        return np.where(self._orientations()[:, None] < 0, self.cells[:, images], self.cells)
+
+    def _orientations(self) -> Array:
+        """A thin, curved simplex may have its corners inside out, so its Jacobian decides."""
+        dim, edges = CELL_DIMENSION[self.cell_type], EDGES[self.cell_type]
+        if self.cells.shape[1] != dim + 1 + len(edges):
+            return self.signed_volumes()
+        hats = np.vstack([-np.ones(dim), np.eye(dim)])
+        at_the_centre = np.vstack([(3 - dim) * hats, 4 * hats[edges].sum(axis=1)])
+        return np.asarray(np.linalg.det(at_the_centre.T @ self.points[self.cells, :dim]))
 
 
 def faces_of(cell_type: str, cells: Indices) -> Indices:

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import DATA, beam, lightest, summary
-from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
 from fx_stochtop import cli
@@ -53,7 +52,7 @@ def test_a_tie_gets_the_width_that_its_worst_load_needs(folder, monkeypatch):
     part = fx.run(problem, "out", quiet=True).part
     assert part.met and part.pieces == 1 and part.volume > 24 * 4 / 1.02
     points = fx.load("out").part.fields.skin[0]
-    assert_allclose(np.sort(points[np.abs(points[:, 0] - 12) < 1, 1])[[0, -1]], (3, 7), atol=0.15)
+    assert 4 / 1.02 < 2 * np.abs(points[np.abs(points[:, 0] - 17) < 5, 1] - 5).min() < 4.4
     again = fx.verify(problem, "out/part.dxf", quiet=True)
     assert again.volume == pytest.approx(part.volume, rel=1e-3)
     assert again.constraints[0].finer == pytest.approx(part.constraints[0].finer, rel=0.02)
@@ -130,9 +129,8 @@ def test_the_exit_status_follows_the_part(folder):
 @pytest.mark.collective
 def test_a_stress_at_holes_is_judged_on_the_cells(folder, briefly):
     holes, limit = fx.Damage(2, data=[[4, 2], [8, 2]]), fx.Constraint("stress", at_most=50)
-    problem = small(
-        uncertainties=[holes], constraints=[limit], design=fx.Design(volume_fraction=0.8)
-    )
+    design, method = fx.Design(volume_fraction=0.7, filter_radius=1.6), fx.Method(iterations=80)
+    problem = small(uncertainties=[holes], constraints=[limit], design=design, method=method)
     result = fx.run(problem, "out", quiet=True)
     (verdict,) = fx.load("out").part.constraints
     assert verdict.on_cells and verdict.value == result.statistics.constraints[0].value

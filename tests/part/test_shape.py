@@ -109,7 +109,7 @@ def test_faint_members_stay_and_crumbs_and_pinholes_go():
     member, pinhole, crumb = shape.spline([(15, 5.5), (3.5, 4.5), (15, 15)])
     assert member > 0 < pinhole and crumb < 0
     assert shape.moved(-9).spline([15, 5.5]) > 0
-    assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.05)
+    assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -203,12 +203,13 @@ def test_from_new_to_a_resumed_run(parts, folder):
     assert [path.name for path in Path("results").iterdir()] == ["a-setup.png"]
 
     problem = fx.read_problem("a.toml")
-    problem.method = fx.Method(iterations=2)
+    assert problem.part == fx.Part()
+    problem.method, problem.part = fx.Method(iterations=2), None
     first = fx.run(problem, "out", quiet=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fx_stochtop.readers.mesh_files.fill_geometry", None)
         assert fx.evaluate(fx.load("out")).mean == pytest.approx(first.statistics.mean)
         problem = fx.read_problem("a.toml")
-        problem.method = fx.Method(iterations=3)
+        problem.method, problem.part = fx.Method(iterations=3), None
         fx.run(problem, "out", quiet=True, resume=True)
     assert summary("out")["iterations"] == 3

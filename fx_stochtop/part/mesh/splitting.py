@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array, Indices, Mask
 from ...readers.grid import EDGES, Grid, faces_of, unshared
-from ...readers.quadratic import middles_of, with_curves
+from ...readers.quadratic import middles_of, with_curves, with_middles
 
 
 def refined(grid: Grid, cells: Mask) -> Grid:
@@ -51,7 +51,7 @@ def edges_of(grid: Grid, cells: Indices) -> tuple[Indices, Indices]:
 
 def outer_facets(grid: Grid) -> Indices:
     """Those on the boundary, facing outwards."""
-    faces = faces_of(grid.cell_type, grid.upright_cells())
+    faces = faces_of(grid.cell_type, (with_middles(grid) if grid.curves else grid).upright_cells())
     return faces[unshared(faces)]
 
 

@@ -16,12 +16,12 @@ from ...common.arrays import Array
 from .knots import FARTHEST, Knots
 from .rules import Rules
 
-CORE = {2: 0.62, 3: 0.8}  # half the thickness of the thinnest member
+CORE = {2: 0.7, 3: 0.8}  # half the thickness of the thinnest member
 FILLET = 1.25  # the concave radius below which a notch fills
-SWELLING = 0.7  # of the contour that a shape starts from
-THICKENING = 0.4  # of a member that is thinner
-TAPER = 0.25  # the slope at which a core may widen
+THICKENING = 0.25  # of a member that is thinner
+TAPER = 0.7  # the slope at which a core may widen
 RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
+FILM = 0.2  # the same at a face, so that a wedge which runs out there is no member
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,12 @@ class Shape:
         field = np.minimum(self.rules.obeyed(self.field + step), self.upper)
         return replace(self, field=np.maximum(field, self.lower))
 
-    def with_share(self, share: float, further: float) -> Self:
-        """Offset to this share of the design space, by a `SWELLING` at most, and ``further``."""
+    def with_share(self, share: float, most: float, further: float) -> Self:
+        """Offset to this share of the design space, but at ``most`` so far, and ``further``."""
 
         def excess(offset: float) -> float:
             return self.knots.share(self.moved(offset).field) - share
 
-        most = SWELLING * self.knots.cell
         if excess(-most) * excess(most) >= 0:
             return self.moved(further - most * np.sign(excess(0)))
         return self.moved(further + brentq(excess, -most, most, xtol=1e-3 * most))
@@ -57,12 +56,19 @@ class Shape:
     def filleted(self) -> Self:
         """Notches tighter than a `FILLET` fill up a little, and so do slits and pinholes.
 
-        A blur of σ raises a distance by σ² / 2r around a hole of radius r.
+        A blur of σ raises a distance by σ² / 2r around a hole of radius r. At a saddle, such as
+        the rim of a hole in a wall, its two curvatures cancel, so there the concave one decides.
         """
         knots, deviation = self.knots, 0.5
         rise = knots.blurred(self.field, deviation) - self.field
         excess = np.maximum(0, rise - knots.cell * deviation**2 / (2 * FILLET))
-        return self.moved(knots.blurred(excess, deviation / 2))
+        if knots.dim == 3:
+            near = np.abs(self.field) < 0.75 * knots.cell
+            bends = knots.cell * knots.curvatures(self.field, near)[:, -1].clip(max=2 / knots.cell)
+            excess[near] = np.maximum(
+                excess[near], knots.cell * deviation**2 / 2 * (bends - 1 / FILLET)
+            )
+        return self.moved(knots.blurred(excess, deviation / 2 * (knots.dim - 1)))
 
     def redistanced(self) -> Self:
         """Away from the surface φ becomes a distance again, or steps would wear holes into it."""
@@ -77,10 +83,12 @@ class Shape:
         depth = knots.field(self.field[knots.inside])  # one along a face has its middle there
         slopes = np.linalg.norm(np.gradient(depth, knots.spacing), axis=0)
         spare = np.maximum(-THICKENING, depth / knots.cell - factor * CORE[knots.dim]) * knots.cell
-        spare[(slopes > RIDGE) | (depth < 0)] = FARTHEST * knots.cell
-        for _ in range(12):  # it spreads from the middles, and so gently that it leaves no step
+        steepest = np.where(ndimage.binary_erosion(knots.inside), RIDGE, FILM)
+        spare[(slopes > steepest) | (depth < 0)] = FARTHEST * knots.cell
+        spare = ndimage.minimum_filter(spare, 3)
+        for _ in range(10):  # it spreads from the middles, and leaves no step
             spare = np.minimum(spare, ndimage.minimum_filter(spare, 3) + TAPER * knots.spacing)
-        return self._above(knots.blurred(self.field, 0.35) - knots.blurred(spare, 0.75))
+        return self._above(knots.blurred(self.field, 0.35) - knots.blurred(spare, 0.6))
 
     def kept_at(self, points: Array) -> Self:
         """From now on, it loses no material at these points."""

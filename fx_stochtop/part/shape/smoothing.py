@@ -24,9 +24,9 @@ from .shape import Shape
 # In cells of the design
 PAD = 1.0  # of material under a load, and around a support on a point or a line
 GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how deep it lies
-BLUR = 0.8
+BLUR, SWELLING = 0.8, 0.7  # of the density, and by how much its low contour is too thick
 LEVELS = 0.2, 0.1, 0.04  # of the density: a lower one is taken if it gives fewer pieces
-FILLED = 0.2  # the share of the void that this contour may take in
+FILLED = 0.15  # the share of the void that this contour may take in
 FILLETINGS = 8
 CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 
@@ -69,11 +69,12 @@ class Smoothing:
         for _ in range(FILLETINGS):
             shape = shape.filleted()
         shape = shape.redistanced()
-        for factor in (1, 0.7, 0.4):  # the cores must leave room under a limit on the volume
+        for factor in (1, 0.7):  # the cores must leave room under a limit on the volume
             cored = shape.with_cores(factor)
             if minimizes_volume(self._problem) or knots.share(cored.lower) < 0.85 * self._share:
                 break
-        return cored.with_share(self._share, thicker * self._cell)
+        most = SWELLING if thicker else 3 * SWELLING
+        return cored.with_share(self._share, most * self._cell, thicker * self._cell)
 
     def _depth(self, knots: Knots, kept: Array) -> Array:
         """In a low contour of the blurred density, which keeps thin members and rounds notches."""

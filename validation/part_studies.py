@@ -9,7 +9,7 @@ from fx_stochtop.views.export.files import export
 from . import calculix
 from .paper_studies import Study
 from .report import PICTURES, Table
-from .runs import ROOT, Run, seeded
+from .runs import ROOT, Run
 
 GE_FILE = Path("results/ge_bracket.step")  # not ours to distribute
 ALUMINIUM, TITANIUM = 2.7e-3, 4.43e-3  # g/mm³
@@ -18,11 +18,7 @@ STRESSES = ("Limit", "Value", "Finer", "Meshed anew from its file", "CalculiX, a
 
 def finished() -> Study:
     small = sorted((ROOT / "validation" / "small").glob("*.toml"))
-    bracket, etched = (
-        seeded("part", "l_bracket.py", 1)[0],
-        Run("part-etched", "l_bracket.py --uncertainty etching"),
-    )
-    runs = {"L-bracket": bracket, "L-bracket, etched": etched}
+    runs = {"L-bracket": (bracket := Run("part-l-bracket", "l_bracket.py"))}
     runs |= {
         file.stem.capitalize(): Run(f"part-{file.stem}", f"../validation/small/{file.name}")
         for file in small

@@ -68,13 +68,15 @@ class Finisher:
         self._shapes = Shapes(self.problem, self.result, self._fitting)
         self._of_cells = self.result.statistics.constraints if self.result.statistics else []
         self._goals = self.design.goals
+        self._on_cells = any(only_on_cells(self.design, goal) for goal in self._goals.all)
 
     def __call__(
         self, polish: bool, checkpoint: Checkpoint | None, observe: Observer
     ) -> Verification:
         steering = Steering(self.design, self.problem.method.seed or 0)
         askers = {goal.asker for goal in steering.goals}
-        if not (polish and {"objective"} < askers):
+        stuck = self._on_cells and not minimizes_volume(self.problem)  # it may not grow either
+        if stuck or not (polish and {"objective"} < askers):
             return self._verified(lambda: self._shapes.mesh(self._shapes.first()))
         horizon, mesh = ROUNDS[self._dim][0], self._shapes.mesh
         return self._polished(Polisher(self._fitting, steering, mesh, horizon, checkpoint, observe))
@@ -102,8 +104,7 @@ class Finisher:
     def _first(self, thicker: float) -> Shape:
         """Where the cells' verdict has to stand for the part's, it may only grow."""
         shape = self._shapes.first(thicker)
-        on_cells = any(only_on_cells(self.design, goal) for goal in self._goals.all)
-        return replace(shape, lower=shape.field) if on_cells else shape
+        return replace(shape, lower=shape.field) if self._on_cells else shape
 
     def _lacks(self, part: Verification) -> dict[str, float]:
         """By who asks for it, what a limit lacks that more polishing could give it."""

@@ -129,8 +129,9 @@ def test_the_exit_status_follows_the_part(folder):
 @pytest.mark.collective
 def test_a_stress_at_holes_is_judged_on_the_cells(folder, briefly):
     holes, limit = fx.Damage(2, data=[[4, 2], [8, 2]]), fx.Constraint("stress", at_most=50)
-    design, method = fx.Design(volume_fraction=0.7, filter_radius=1.6), fx.Method(iterations=80)
-    problem = small(uncertainties=[holes], constraints=[limit], design=design, method=method)
+    problem = small(
+        uncertainties=[holes], constraints=[limit], objective=fx.Mean(response="volume")
+    )
     result = fx.run(problem, "out", quiet=True)
     (verdict,) = fx.load("out").part.constraints
     assert verdict.on_cells and verdict.value == result.statistics.constraints[0].value

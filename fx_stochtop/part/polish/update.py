@@ -13,7 +13,8 @@ from .steering import Linearized
 
 # In cells of the design
 BLUR = 1.0
-FILLET = 1.5  # Area costs as much as a layer so thick, so a tighter notch fills up.
+SKIN = 1.5  # Area costs as much as a layer so thick, which smooths the surface.
+# Shares
 NARROWEST = 0.3  # of the reach: the asymptotes stay so far
 GAIN = 0.5  # the share of a violation that one step removes
 # Of what the longest step could remove. To ask for all would thicken whatever helps in the least.
@@ -40,7 +41,7 @@ def next_shape(
 
     count = sum(goal.asker == "objective" for goal in goals)
     objective = Worst().smooth_slopes(values[:count], np.ones(count), sharpness) @ rows[:count]
-    objective += FILLET * cell * d_area * np.abs(objective).sum() / np.abs(d_volume).sum()
+    objective += SKIN * cell * d_area * np.abs(objective).sum() / np.abs(d_volume).sum()
     limits, widths = goals[count:], asymptotes.widths[near]
     violations = margins[count:] + np.array([*map(Goal.violation, limits, values[count:])])
     slopes = rows[count:] / [[goal.size] for goal in limits]

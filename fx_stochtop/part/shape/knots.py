@@ -91,7 +91,7 @@ class Knots:
         """The distance to a region's boundary, positive within. Faces of the space do not count."""
         own, limit = contains(self.points), FARTHEST * self.cell
         distances, spots = np.full(len(own), limit), self._crossings(self.field(own), contains)
-        if len(spots) > 3**self.dim:
+        if len(spots):
             tree = KDTree(spots)
             gaps, nearest = tree.query(self.points, distance_upper_bound=limit)
             near = gaps < limit
@@ -119,7 +119,7 @@ class Knots:
 
 def _normals(tree: KDTree) -> Array:
     """Of a cloud of points on a surface, up to their signs."""
-    around = tree.data[tree.query(tree.data, k=3 ** (tree.m - 1))[1]]
+    around = tree.data[tree.query(tree.data, k=[*range(1, 1 + min(tree.n, 3 ** (tree.m - 1)))])[1]]
     around = around - around.mean(axis=1, keepdims=True)
     return np.asarray(np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][:, :, 0])
 

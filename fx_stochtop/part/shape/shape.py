@@ -11,16 +11,16 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array
-
-# In cells of the design
 from .knots import FARTHEST, Knots
 from .rules import Rules
 
+# In cells of the design
 CORE = {2: 0.7, 3: 0.8}  # half the thickness of the thinnest member
 FILLET = 1.25  # the concave radius below which a notch fills
 THICKENING = 0.25  # of a member that is thinner
-TAPER = 0.7  # the slope at which a core may widen
-RIDGE = 0.6  # the slope of a distance, below which a knot is in the middle of a member
+# Slopes
+TAPER = 0.7  # at which a core may widen
+RIDGE = 0.6  # of a distance, below which a knot is in the middle of a member
 FILM = 0.2  # the same at a face, so that a wedge which runs out there is no member
 
 
@@ -44,7 +44,7 @@ class Shape:
         return replace(self, field=np.maximum(field, self.lower))
 
     def with_share(self, share: float, most: float, further: float) -> Self:
-        """Offset to this share of the design space, but at ``most`` so far, and ``further``."""
+        """Offset by at ``most`` so much to fill this share of the space, and then ``further``."""
 
         def excess(offset: float) -> float:
             return self.knots.share(self.moved(offset).field) - share
@@ -65,9 +65,8 @@ class Shape:
         if knots.dim == 3:
             near = np.abs(self.field) < 0.75 * knots.cell
             bends = knots.cell * knots.curvatures(self.field, near)[:, -1].clip(max=2 / knots.cell)
-            excess[near] = np.maximum(
-                excess[near], knots.cell * deviation**2 / 2 * (bends - 1 / FILLET)
-            )
+            at_saddles = knots.cell * deviation**2 / 2 * (bends - 1 / FILLET)
+            excess[near] = np.maximum(excess[near], at_saddles)
         return self.moved(knots.blurred(excess, deviation / 2 * (knots.dim - 1)))
 
     def redistanced(self) -> Self:
@@ -94,9 +93,8 @@ class Shape:
         """From now on, it loses no material at these points."""
         knots = self.knots
         gaps = KDTree(points).query(knots.points, distance_upper_bound=10 * knots.cell)[0]
-        return self._above(
-            self.field - knots.field(np.maximum(0, gaps - knots.spacing) ** 2) / (8 * knots.cell)
-        )
+        spare = np.maximum(0, gaps - knots.spacing) ** 2 / (8 * knots.cell)  # a gentle shoulder
+        return self._above(self.field - knots.field(spare))
 
     def _above(self, lower: Array) -> Self:
         lower = np.minimum(self.rules.least_around(lower), self.upper)

@@ -107,7 +107,7 @@ class Smoothing:
         kept = self._is_passive(1, points)
         for corners in self._pads:
             kept[~kept] = within_reach(_simplices(corners), points[~kept], PAD * self._cell)
-        return kept
+        return kept & ~self._is_passive(0, points)
 
     def _is_passive(self, density: int, points: Array) -> Mask:
         inside = np.zeros(len(points), dtype=bool)

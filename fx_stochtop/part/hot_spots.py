@@ -15,11 +15,12 @@ from ..responses.places import AtVertices
 from ..responses.stress import relaxed
 from ..result import Fields, HotSpot
 from ..solvers.model import Task
-from .mesh.splitting import edges_of
+from .mesh.splitting import edges_of, outer_facets
 
 NEARLY = 0.8  # of a worst case: on a finer mesh, such a scenario may become the worst
 RIVALS = 3  # of those, for each goal
 DECIDING, MOST_REFINED = 0.9, 0.1  # shares of a gradient's sum, and of the cells
+NEARLY_HOT = 0.85  # of the peak: in 2D, every cell on the boundary with such a stress is refined
 MOST_TETRAHEDRA = 1000  # for each goal, since each becomes about 15
 MOST_SCENARIOS = 1000  # in an envelope
 HOT_SPOTS = 3
@@ -74,6 +75,17 @@ def stress_envelope(
                 stresses = lengths(combined, physics.complex_state)[0].max(axis=0)
                 np.maximum.at(largest, vertices.nodes, stresses)
     return domain.gather_nodes(largest)[: domain.corner_count]
+
+
+def nearly_hot_cells(analysis: Analysis, stress: Array) -> Mask:
+    """On rank 0, which has the vertices' ``stress``. A polished part is near its peak all over."""
+    grid, singular = analysis.domain.gather_grid(), analysis.model.forms.state.singular
+    assert singular is not None
+    counted = stress * ~analysis.domain.gather_nodes(singular)[: len(stress)]
+    outer = np.isin(np.arange(len(stress)), outer_facets(grid) if len(grid.cells) else [])
+    return np.asarray(
+        (outer & (counted > NEARLY_HOT * counted.max(initial=0)))[grid.cells].any(axis=1)
+    )
 
 
 def hot_spots(fields: Fields, apart: float) -> tuple[list[HotSpot], HotSpot | None]:

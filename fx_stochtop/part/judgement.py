@@ -21,7 +21,7 @@ from ..result import Fields, Verification
 from ..storage.fields import named_fields
 from .doubts import StressDoubts
 from .fitting import Fitted
-from .hot_spots import deciding_cells, hot_spots, stress_envelope
+from .hot_spots import deciding_cells, hot_spots, nearly_hot_cells, stress_envelope
 
 SETTLED = 0.01  # the change of a value from one mesh to the next
 SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
@@ -63,7 +63,11 @@ class Judgement:
             return self.analysis.cells.gather(0 * self._solid.filtered) > 0
         askers = {goal.asker for goal in self._goals}
         goals = [goal for goal in self.analysis.goals.all if goal.asker in askers]
-        return deciding_cells(self.analysis, self._solid, self.outcomes, goals)
+        cells = deciding_cells(self.analysis, self._solid, self.outcomes, goals)
+        if self.analysis.domain.dim == 2 and any(is_fragile(self.analysis, g) for g in goals):
+            stress = stress_envelope(self.analysis, self._solid, self.outcomes)
+            cells |= False if stress is None else nearly_hot_cells(self.analysis, stress)
+        return cells
 
     def into(
         self, verification: Verification, skin: tuple[Array, Indices], bare_load: str | None

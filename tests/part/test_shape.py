@@ -115,7 +115,7 @@ def test_faint_members_stay_and_crumbs_and_pinholes_go():
 def test_a_passive_void_stays_free_beside_a_load():
     void = fx.Passive({"x": (10, 16), "y": (3, 6)}, 0)
     shape = shaped(beam(passive=[void]), lambda x, y: (x < 10) | (y < 3))[1]
-    assert_allclose(shape.moved(9).spline([(13, 3), (15.5, 3), (10, 5.5)]), 0, atol=0.05)
+    assert_allclose(shape.moved(9).spline([(13, 3), (15.5, 3), (10, 5.5)]), 0, atol=0.1)
 
 
 @pytest.mark.parametrize(

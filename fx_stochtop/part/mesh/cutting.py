@@ -26,10 +26,11 @@ from .splitting import crossings, edges_of, halved, outer_facets, split
 
 ON_A_FACE, ON_THE_LEVEL = 1, 2  # the kinds of facets. A ridge has the larger one of its two.
 # By the dimension: edges for a full turn around a hole, and around a member
-AROUND_A_HOLE, AROUND_A_MEMBER = {2: 32, 3: 10}, {2: 16, 3: 6}
+AROUND_A_HOLE, AROUND_A_MEMBER = {2: 40, 3: 10}, {2: 16, 3: 6}
 # In cells of the design
 FINEST = {2: 0.1, 3: 0.5}
 DEVIATION = {2: 0.02, 3: 0.1}  # of a straight side from the surface
+LONGEST = {2: 0.5, 3: 2.0}  # edge of the cut; a tight curve between its nodes goes unnoticed
 ROUGHNESS = (0.15, 0.1, 0.07)  # of the cut that Mmg starts from, in each attempt
 ASTRAY = 0.25  # how far a node may miss the surface without another attempt
 SLICE = 0.02  # of an edge: the thinnest that the cut makes
@@ -68,7 +69,9 @@ def _resolving(shape: Shape, grid: Grid, tolerance: float) -> Grid:
             np.linalg.norm(np.diff(points, axis=1), axis=2)[:, 0],
         )
         near = np.abs(middles) < 0.6 * lengths
-        rough = (np.abs(middles - ends.mean(axis=1)) > tolerance) | (lengths > 2 * shape.knots.cell)
+        rough = (np.abs(middles - ends.mean(axis=1)) > tolerance) | (
+            lengths > LONGEST[shape.knots.dim] * shape.knots.cell
+        )
         if not (marked := near & rough).any():
             return grid
         needed = (middles > -lengths)[numbers].any(axis=1)

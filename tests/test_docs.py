@@ -20,6 +20,7 @@ import fx_stochtop as fx
 from fx_stochtop.constraint import RESPONSES
 from fx_stochtop.method.risk import RISKS
 from fx_stochtop.storage import problem_file
+from fx_stochtop.views.wording import FOR_THE_CELLS
 
 # isort: split
 import ufl
@@ -93,9 +94,10 @@ def test_your_part(folder):
 
 def test_limits(folder):
     Path("shelf.toml").write_text("\n".join(blocks("docs/limits.md", "toml")))
-    done = python(*COMMAND, "run", "shelf.toml")
-    assert not done.stderr and Path("results/shelf/part.dxf").exists()
-    assert all(wording(block) in wording(done.stdout) for block in blocks("docs/limits.md", "text"))
+    assert fx.read_problem("shelf.toml").part == fx.Part()
+    done = python(*COMMAND, "run", "shelf.toml", "--no-part")  # tests/part has smaller ones
+    said = done.stdout.replace(f"{FOR_THE_CELLS}\n", "")
+    assert not done.stderr and wording(blocks("docs/limits.md", "text")[0]) in wording(said)
 
 
 def test_verify(folder):

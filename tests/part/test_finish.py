@@ -126,7 +126,6 @@ def test_the_exit_status_follows_the_part(folder):
     assert not [*Path("out").glob("part.*")]
 
 
-@pytest.mark.collective
 def test_a_stress_at_holes_is_judged_on_the_cells(folder, briefly):
     holes, limit = fx.Damage(2, data=[[4, 2], [8, 2]]), fx.Constraint("stress", at_most=50)
     problem = small(

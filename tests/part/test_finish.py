@@ -75,7 +75,6 @@ def test_a_result_of_an_older_release(version, folder, capsys):
     assert area == pytest.approx(part["volume"], rel=1e-3)
 
 
-@pytest.mark.collective
 def test_it_resumes_where_it_was_stopped(folder, briefly, monkeypatch):
     fx.run(small(part=None), "out", quiet=True)
     whole, report, steps = fx.finish(fx.load("out"), quiet=True), Polisher._report, []

@@ -11,9 +11,11 @@ from ..common.errors import RunError
 from ..design.parametrization import PhysicalDensity
 from ..domain.groups import Groups, OnGroups
 from ..problem import Problem, preset_of, with_aligned_holes
+from ..responses.base import Response
 from ..solvers.base import Accuracy
 from ..solvers.model import Loading, Seed, Superposition, Task
 from .equations import Equations
+from .goals import VOLUME, Goal
 
 
 class Analysis(OnGroups):
@@ -45,6 +47,12 @@ class Analysis(OnGroups):
     def volume(self, physical: PhysicalDensity) -> float:
         """As a share of the design space."""
         return self.equations.fill * self.cells.mean(physical.density)
+
+    def response_of(self, goal: Goal) -> Response | None:
+        """None for the volume."""
+        if goal.column == VOLUME:
+            return None
+        return self.model.forms.responses[self.goals.columns[goal.column][0]]
 
     def responses(
         self, physical: PhysicalDensity, samples: Array, rough: Accuracy | None = None

@@ -14,7 +14,7 @@ from ..common.arrays import Array, Indices, Mask
 from ..design.settings import Part
 from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
-from ..domain.region import as_region
+from ..domain.region import Region, as_region
 from ..domain.selection import held_entities, loaded_entities
 from ..physics.boundary import Support
 from ..problem import Problem, loaded_regions
@@ -40,31 +40,13 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     counted = [r.stress_cells(domain) for r in responses if isinstance(r, Response)]
     if not (counted := [cells for cells in counted if cells is not None]):
         return domain.nodes[:0]
-    wheres = [each.where for each in problem.supports] + [*loaded_regions(problem).values()]
-    mirrors = sum(
-        np.abs(domain.nodes[:, a] - at[0, a]) <= domain.tolerance
-        for a, at in mirror_planes(problem, domain)
-    )
-    mounted = np.any([*map(domain.nodes_in, wheres)], axis=0) > mirrors
-    mounts, centres = (
-        parallel.concatenate(domain.comm, points)
-        for points in (domain.nodes[mounted], domain.centres[np.any(counted, axis=0)])
-    )
-    voids = [
-        part
-        for each in problem.passive
-        if not each.density
-        for part in as_region("where", each.where).parts()
-        if part.tag is None
-    ]
-    elements, cell, clearance = (
-        domain.gather_elements(),
-        domain.cell_size,
-        (problem.part or Part()).lengths(domain)[1],
-    )
+    centres = parallel.concatenate(domain.comm, domain.centres[np.any(counted, axis=0)])
+    mounts = parallel.concatenate(domain.comm, domain.nodes[_mounted(problem, domain)])
+    elements, cell = domain.gather_elements(), domain.cell_size
+    clearance = (problem.part or Part()).lengths(domain)[1]
 
     def find() -> Array:
-        points = inner_corners(true_surface(problem.mesh, elements), voids, cell / 4)
+        points = inner_corners(true_surface(problem.mesh, elements), _voids(problem), cell / 4)
         to_mounts, to_counted = (KDTree(each).query(points)[0] for each in (mounts, centres))
         # Held voxels may reach half a cell beyond their region.
         return points[(to_mounts > clearance - cell / 2) & (to_counted < 2 * cell)]
@@ -79,6 +61,21 @@ def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array
         corners = parallel.concatenate(domain.comm, domain.nodes[nodes])
         if (axis := _mirror_axis(support, corners[:, : dim + 1], domain.tolerance)) is not None:
             yield axis, np.concatenate(corners)
+
+
+def _mounted(problem: Problem, domain: Domain) -> Mask:
+    """The nodes of the supports and the loads, but for those on a plane of symmetry."""
+    regions = [each.where for each in problem.supports] + [*loaded_regions(problem).values()]
+    mounted = np.any([*map(domain.nodes_in, regions)], axis=0)
+    for axis, points in mirror_planes(problem, domain):
+        mounted &= np.abs(domain.nodes[:, axis] - points[0, axis]) > domain.tolerance
+    return np.asarray(mounted)
+
+
+def _voids(problem: Problem) -> list[Region]:
+    """The passive ones that are stated by coordinates."""
+    regions = (as_region("where", each.where) for each in problem.passive if not each.density)
+    return [part for region in regions for part in region.parts() if part.tag is None]
 
 
 def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indices]:

@@ -55,9 +55,10 @@ def _least_share(analysis: Analysis) -> float:
     """Roughly: each response of the solid design space, as if it grew as the material shrinks."""
     solid, samples = _as_physical(np.ones(analysis.cells.size)), _samples(analysis.scenarios)
     responses, shares = analysis.responses(solid, samples), [0.0]
-    for goal in (goal for goal in analysis.goals.limits if goal.sign > 0 and goal.column != VOLUME):
+    for goal in analysis.goals.limits:
+        if goal.sign < 0 or (response := analysis.response_of(goal)) is None:
+            continue
         values = responses[:, goal.column] - goal.origin
-        response = analysis.model.forms.responses[analysis.goals.columns[goal.column][0]]
         if response.stress_cells(analysis.domain) is not None:  # its peaks will be designed away
             stress = von_mises(analysis.equations, solid, samples[values.argmax()])
             values = values if stress is None else stress.mean(keepdims=True)

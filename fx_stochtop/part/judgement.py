@@ -16,7 +16,6 @@ from ..common.errors import warn
 from ..evaluation.evaluation import nominal_outcomes
 from ..evaluation.examination import Examination
 from ..evaluation.verdict import PartVerdict, judge
-from ..responses.base import Response
 from ..result import Fields, Verification
 from ..storage.fields import named_fields
 from .doubts import StressDoubts
@@ -119,7 +118,7 @@ class Judgement:
         """Why these meshes cannot prove a limit."""
         if only_on_cells(self.analysis, goal):
             return AT_HOLES
-        response = response_of(self.analysis, goal)
+        response = self.analysis.response_of(goal)
         cells = None if response is None else response.stress_cells(self.analysis.domain)
         if cells is not None and (corner := doubts.of(cells, goal.limit, goal.asker)):
             return corner
@@ -152,15 +151,9 @@ class Judgement:
 
 def is_fragile(analysis: Analysis, goal: Goal) -> bool:
     """Whether a few cells decide it."""
-    return (response := response_of(analysis, goal)) is not None and response.fragile
+    return (response := analysis.response_of(goal)) is not None and response.fragile
 
 
 def only_on_cells(analysis: Analysis, goal: Goal) -> bool:
     """Whether it has no finite value on a solid, since scenarios cut holes with sharp corners."""
     return is_fragile(analysis, goal) and analysis.equations.weakens
-
-
-def response_of(analysis: Analysis, goal: Goal) -> Response | None:
-    if goal.column == VOLUME:
-        return None
-    return analysis.model.forms.responses[analysis.goals.columns[goal.column][0]]

@@ -27,7 +27,7 @@ TYPES = {
 
 def read_vtk(path: Path) -> Contents:
     check_file(path)
-    arrays = run_worker("vtk_arrays", path)
+    arrays = run_worker("vtk_arrays", path=path)
     types, starts, blocks, places = arrays["types"], arrays["starts"], [], []
     sizes = np.diff(starts)
     if unknown := set(np.unique(types).tolist()).difference(*TYPES.values()):

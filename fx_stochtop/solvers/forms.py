@@ -144,16 +144,17 @@ class Forms:
         """That of L(w) - a(u, z) by the owned nodes' places, for owned vectors."""
         self.state.hold(u)
         self.adjoint_state.x.array[:] = self.space.local(z)
-        derivative = -self._d_shape[0]()
+        derivative = -self._d_shape_of_bilinear()
         if self.linear is not None and w is not None:
             self.adjoint_state.x.array[:] = self.space.local(w)
-            derivative += self._d_shape[1]()
+            derivative += self._d_shape_of_linear()
         return derivative
 
     @cached_property
-    def _d_shape(self) -> list[Callable[[], Array]]:
-        forms = [
-            ufl.action(self.bilinear, self.state.u),
-            *[self.linear] * (self.linear is not None),
-        ]
-        return [self.state.shape_derivative(ufl.action(f, self.adjoint_state)) for f in forms]
+    def _d_shape_of_bilinear(self) -> Callable[[], Array]:
+        action = ufl.action(self.bilinear, self.state.u)
+        return self.state.shape_derivative(ufl.action(action, self.adjoint_state))
+
+    @cached_property
+    def _d_shape_of_linear(self) -> Callable[[], Array]:
+        return self.state.shape_derivative(ufl.action(self.linear, self.adjoint_state))

@@ -4,10 +4,7 @@ The volume is meshed before the surface is, so the sides of a thin wall can neve
 faces of the design space stay as they are.
 """
 
-import pickle
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,7 +48,7 @@ def shape_mesh(shape: Shape, space: Grid, surface: Shell, size: float, spots: Ar
             faults.append(str(error))
             continue
         fitted = grid = _fitted(shape, surface, mesh)
-        level = grid.points[np.unique(mesh["facets"][mesh["kinds"][0] == ON_THE_LEVEL])]
+        level = grid.points[np.unique(_of_kind(mesh["facets"], ON_THE_LEVEL))]
         if np.all(np.abs(shape.spline(level)) <= ASTRAY * shape.knots.cell):
             break
     if fitted is None:
@@ -105,20 +102,20 @@ def _evened_out(
 ) -> dict[str, Any]:
     facets, cell, dim = outer_facets(grid), shape.knots.cell, shape.knots.dim
     kinds = np.where(on_the_level[facets].all(axis=1), ON_THE_LEVEL, ON_A_FACE)
-    sharp, sharp_kinds = _sharp_ridges(grid.points, facets, kinds, surface, cell)
-    smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp)
+    sharp = _sharp_ridges(grid.points, facets, kinds, surface, cell)
+    smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp[0])
     slopes = gradients(shape.spline, grid.points[smooth])
-    given: dict[str, Any] = {
-        "points": grid.points,
-        "cells": grid.cells,
-        "facets": facets,
-        "ridges": sharp,
-    }
-    given |= {"kinds": (kinds, sharp_kinds), "sizes": sizes, "on_the_level": smooth}
-    given["normals"] = -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        (file := Path(folder, "cut")).write_bytes(pickle.dumps(given))
-        return run_worker("adapting", file, SECONDS, deviation=DEVIATION[dim] * cell)
+    return run_worker(
+        "adapting",
+        SECONDS,
+        points=grid.points,
+        cells=grid.cells,
+        facets=(facets, kinds),
+        ridges=sharp,
+        normals=(smooth, -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)),
+        sizes=sizes,
+        deviation=DEVIATION[dim] * cell,
+    )
 
 
 def _sharp_ridges(
@@ -138,12 +135,15 @@ def _sharp_ridges(
 
 def _fitted(shape: Shape, surface: Shell, mesh: dict[str, Any]) -> Grid:
     cell_type, reach = ("triangle", "tetrahedron")[shape.knots.dim - 2], ASTRAY * shape.knots.cell
-    nodes, (kinds, ridge_kinds) = (
-        Nodes(Grid(cell_type, mesh["points"], mesh["cells"])),
-        mesh["kinds"],
-    )
-    on_faces, level = mesh["facets"][kinds == ON_A_FACE], mesh["facets"][kinds == ON_THE_LEVEL]
+    nodes = Nodes(Grid(cell_type, mesh["points"], mesh["cells"]))
+    on_faces = (_of_kind(mesh[name], ON_A_FACE) for name in ("facets", "ridges"))
+    (facets, sharp), level = on_faces, _of_kind(mesh["facets"], ON_THE_LEVEL)
     for _ in range(2):  # sliding along a curved face leaves it
-        nodes.put_on(surface, on_faces, mesh["ridges"][ridge_kinds == ON_A_FACE], reach)
+        nodes.put_on(surface, facets, sharp, reach)
         nodes.put_at_zero(shape.spline, level, reach)
     return nodes.curved()
+
+
+def _of_kind(marked: tuple[Indices, Indices], kind: int) -> Indices:
+    entities, kinds = marked
+    return np.asarray(entities[kinds == kind])

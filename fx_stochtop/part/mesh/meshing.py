@@ -1,10 +1,7 @@
 """Fills a solid with quadratic triangles or tetrahedra, finer where its surface curves."""
 
-import pickle
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -79,15 +76,16 @@ def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
 
 
 def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:
-    settings = {
-        "finest": coarseness * FINEST[solid.dim],
-        "deviation": coarseness * DEVIATION[solid.dim],
-        "sharp": SHARP,
-    }
-    settings["per_circle"] = PER_CIRCLE[solid.dim]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        (file := Path(folder, "bodies")).write_bytes(pickle.dumps(_bodies(solid.shell)))
-        mesh = run_worker("remeshing", file, SECONDS, size=size, **settings)
+    mesh = run_worker(
+        "remeshing",
+        SECONDS,
+        bodies=_bodies(solid.shell),
+        size=size,
+        finest=coarseness * FINEST[solid.dim],
+        deviation=coarseness * DEVIATION[solid.dim],
+        sharp=SHARP,
+        per_circle=PER_CIRCLE[solid.dim],
+    )
     grid = Grid("triangle" if solid.dim == 2 else "tetrahedron", mesh["points"], mesh["cells"])
     nodes = Nodes(grid)
     nodes.put_on(

@@ -92,7 +92,7 @@ def _read_cad(path: Path) -> Part:
         check_file(path, MOST_SCRIPT_BYTES)
     else:
         _check_step(path)
-    model = run_worker("meshing", path, fitted=False)
+    model = run_worker("meshing", path=path, fitted=False)
     dim, points = model["dim"], model["points"]
     if dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points):
         raise InputError(
@@ -137,7 +137,7 @@ def fitted_shell(shell: Shell, **settings: Any) -> Contents:
 
 def fitted_file(path: Path, **settings: Any) -> Contents:
     """``settings`` are for the worker."""
-    model = run_worker("meshing", path, fitted=True, **settings)
+    model = run_worker("meshing", path=path, fitted=True, **settings)
 
     def blocks(dim: int, entities: list[int]) -> list[Block]:
         return [Block.of(dim, rows) for tag in entities for rows in model["entities"][dim, tag]]

@@ -1,24 +1,26 @@
-"""Calls ``read`` of a script beside it, and stores its answer: a dictionary, or what is wrong."""
+"""Calls ``work`` of a script beside it, and stores its answer: a dictionary, or what is wrong."""
 
-import json
 import pickle
 import runpy
 import sys
 from pathlib import Path
+from typing import Any
 
 
-def answer(script: str, path: str, settings: str) -> object:
+def answer(script: str, arguments: dict[str, Any]) -> object:
     try:
-        read = runpy.run_path(str(Path(__file__).with_name(f"{script}.py")))["read"]
+        work = runpy.run_path(str(Path(__file__).with_name(f"{script}.py")))["work"]
     except (ImportError, OSError) as error:
         return ImportError(str(error))
     try:
-        return read(path, **json.loads(settings))
+        return work(**arguments)
     except MemoryError:
         return "it needs more memory than is available"
     except Exception as error:  # gmsh raises nothing narrower
+        path = arguments.get("path", "")
         return str(error).replace(path, Path(path).name)
 
 
 if __name__ == "__main__":
-    Path(sys.argv[4]).write_bytes(pickle.dumps(answer(*sys.argv[1:4])))
+    question, reply = map(Path, sys.argv[1:])
+    reply.write_bytes(pickle.dumps(answer(*pickle.loads(question.read_bytes()))))

@@ -14,7 +14,7 @@ Key = tuple[int, int]  # an entity's dimension and number
 Group = tuple[int, int, str, list[int]]  # dimension, number, name and entities
 
 
-def read(
+def work(
     path: str, fitted: bool, size: float | None = None, finest: float = 0.5, per_circle: int = 12
 ) -> dict[str, Any]:
     """The part's cells if ``fitted``, and else a close image of its boundary.

@@ -3,8 +3,6 @@
 The volume is meshed before the surface changes, so the sides of a thin wall can never cross.
 """
 
-import pickle
-from pathlib import Path
 from typing import Any
 
 import gmsh
@@ -17,19 +15,24 @@ Surface = tuple[np.ndarray, np.ndarray]  # the points and the facets of one clos
 LONG = 10  # times the next side of an outline
 
 
-def read(
-    path: str, size: float, finest: float, deviation: float, sharp: float, per_circle: int
+def work(
+    bodies: list[list[Surface]],
+    size: float,
+    finest: float,
+    deviation: float,
+    sharp: float,
+    per_circle: int,
 ) -> dict[str, Any]:
-    """The file has a list of bodies, each a list of closed surfaces. The outer one comes first.
+    """The mesh's ``points``, ``cells`` and sharp ``ridges``.
 
     Args:
+        bodies: Each is a list of closed surfaces. The outer one comes first.
         size: The longest edge; ``finest`` and ``deviation`` are shares of it.
         finest: The shortest edge.
         deviation: How far a straight side may be from the surface.
         sharp: The angle between facets, in degrees, from which on their edge is kept.
         per_circle: How many sides an outline gets for a full turn.
     """
-    bodies: list[list[Surface]] = pickle.loads(Path(path).read_bytes())
     dim = bodies[0][0][0].shape[1]
     points, cells = _filled(bodies, dim, size)
     mesh: Any = (mmgpy.MmgMesh2D if dim == 2 else mmgpy.MmgMesh3D)(points, cells)

@@ -10,7 +10,7 @@ from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 
-def read(path: str) -> dict[str, Any]:
+def work(path: str) -> dict[str, Any]:
     vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
     reader: Any = vtkXMLUnstructuredGridReader()
     if path.lower().endswith(".vtk"):

@@ -31,13 +31,13 @@ class Asymptotes:
     step: Array
 
     @classmethod
-    def first(cls, cells: int) -> "Asymptotes":
-        return cls(np.full(cells, FIRST_WIDTH), np.zeros(cells))
+    def first(cls, cells: int, width: float = FIRST_WIDTH) -> "Asymptotes":
+        return cls(np.full(cells, width), np.zeros(cells))
 
-    def after(self, step: Array, narrowest: float) -> "Asymptotes":
+    def after(self, step: Array, narrowest: float, widest: float = WIDEST) -> "Asymptotes":
         step = np.where(np.abs(step) > STILL, step, 0)
         factors = np.select([step * self.step > 0, step * self.step < 0], [WIDEN, NARROW], 1)
-        return Asymptotes(np.clip(factors * self.widths, max(narrowest, STILL), WIDEST), step)
+        return Asymptotes(np.clip(factors * self.widths, max(narrowest, STILL), widest), step)
 
 
 def step(

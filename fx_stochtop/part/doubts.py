@@ -14,8 +14,8 @@ from ..design.space import KINK
 from ..domain.mesh import MeshFile
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
-from ..responses.places import AtVertices
 from ..result import Fields
+from .hot_spots import at_vertices
 from .mesh.splitting import edges_of, offsets_of, outer_facets
 
 # A stress grows at most like 1 / √r, so with this share a radius of a hundredth of a cell will do.
@@ -27,8 +27,8 @@ class StressDoubts:
 
     def __init__(self, equations: Equations, fields: Fields) -> None:
         problem, domain = equations.problem, equations.domain
-        self._domain, self._comm, self._fields = domain, equations.groups.world, fields
-        self._rims = self._gather(near_singularities(problem, domain, 0))
+        self._comm, self._fields = equations.groups.world, fields
+        self._rims = at_vertices(domain, near_singularities(problem, domain, 0))
         mirrors = [*mirror_planes(problem, domain)]
         if self._comm.rank == 0:
             assert isinstance(problem.mesh, MeshFile)
@@ -36,11 +36,8 @@ class StressDoubts:
             self._edges = edges_of(grid, grid.cells)[0]
             self._corners = inner_corners(grid, mirrors, domain.tolerance)
 
-    def of(self, cells: Mask, limit: float, asker: str) -> str | None:
-        """Why a limit on these cells is not proven, if for a corner. A neck gets a warning."""
-        domain = self._domain
-        vertices = AtVertices.of(domain, cells).nodes
-        region = self._gather(np.isin(np.arange(domain.owned_nodes), vertices))
+    def of(self, region: Mask, limit: float, asker: str) -> str | None:
+        """Why a limit on these vertices is not proven, if for a corner. A neck gets a warning."""
 
         def find() -> str | None:
             if self._fields.stress is None:
@@ -68,9 +65,6 @@ class StressDoubts:
                 f"{as_text(self._grid.points[hidden.argmax()])}, which is not at the rim of a "
                 "support or a load. It counts with a smaller --clearance"
             )
-
-    def _gather(self, nodes: Mask) -> Mask:
-        return self._domain.gather_nodes(nodes)[: self._domain.corner_count]
 
 
 def inner_corners(grid: Grid, mirrors: list[tuple[int, Array]], tolerance: float) -> Mask:

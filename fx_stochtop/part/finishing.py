@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +88,7 @@ class Finisher:
         }
         thicker = HEAD_START[self._dim] * bool(stresses and minimizes_volume(self.problem))
         polisher.steering.include(self._of_cells)
-        done, rounds = polisher.start(partial(self._first, thicker), stresses), ROUNDS[self._dim]
+        done, rounds = polisher.start(self._first, thicker, stresses), ROUNDS[self._dim]
         for until in (until for until in rounds if until >= done):
             polisher.polish(until)
             part = self._verified(polisher.current_mesh, until == rounds[-1])
@@ -96,9 +96,8 @@ class Finisher:
                 break
             self.verifier.say(f"it is not yet within its limits, by {max(lacks.values()):.1%}")
             polisher.steering.include(part.constraints)
-            polisher.tighten(
-                {a: min(lack, MOST_LACK) + MARGIN[self._dim] for a, lack in lacks.items()}
-            )
+            more = {a: min(lack, MOST_LACK) + MARGIN[self._dim] for a, lack in lacks.items()}
+            polisher.tighten(more, part.fields)
         return part
 
     def _first(self, thicker: float) -> Shape:

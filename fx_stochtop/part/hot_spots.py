@@ -8,6 +8,7 @@ from ..analysis.strategy import integrated
 from ..analysis.work import TURN, Work
 from ..common.arrays import Array, Mask, distinct_rows, pieces
 from ..design.parametrization import PhysicalDensity
+from ..domain.domain import Domain
 from ..evaluation.outcomes import Outcomes
 from ..readers.grid import connected
 from ..responses.peaks import lengths
@@ -15,12 +16,11 @@ from ..responses.places import AtVertices
 from ..responses.stress import relaxed
 from ..result import Fields, HotSpot
 from ..solvers.model import Task
-from .mesh.splitting import edges_of, outer_facets
+from .mesh.splitting import edges_of
 
 NEARLY = 0.8  # of a worst case: on a finer mesh, such a scenario may become the worst
 RIVALS = 3  # of those, for each goal
 DECIDING, MOST_REFINED = 0.9, 0.1  # shares of a gradient's sum, and of the cells
-NEARLY_HOT = 0.85  # of the peak: in 2D, every cell on the boundary with such a stress is refined
 MOST_TETRAHEDRA = 1000  # for each goal, since each becomes about 15
 MOST_SCENARIOS = 1000  # in an envelope
 HOT_SPOTS = 3
@@ -74,18 +74,17 @@ def stress_envelope(
                 combined = np.tensordot(coordinates[rows], vectors, 1)
                 stresses = lengths(combined, physics.complex_state)[0].max(axis=0)
                 np.maximum.at(largest, vertices.nodes, stresses)
-    return domain.gather_nodes(largest)[: domain.corner_count]
+    return at_vertices(domain, largest)
 
 
-def nearly_hot_cells(analysis: Analysis, stress: Array) -> Mask:
-    """On rank 0, which has the vertices' ``stress``. A polished part is near its peak all over."""
-    grid, singular = analysis.domain.gather_grid(), analysis.model.forms.state.singular
-    assert singular is not None
-    counted = stress * ~analysis.domain.gather_nodes(singular)[: len(stress)]
-    outer = np.isin(np.arange(len(stress)), outer_facets(grid) if len(grid.cells) else [])
-    return np.asarray(
-        (outer & (counted > NEARLY_HOT * counted.max(initial=0)))[grid.cells].any(axis=1)
-    )
+def at_vertices(domain: Domain, owned: np.ndarray) -> np.ndarray:
+    """From values at each rank's own nodes to those at all vertices, on rank 0."""
+    return domain.gather_nodes(owned)[: domain.corner_count]
+
+
+def nearly_hot(counted: Array, band: float) -> Mask:
+    """The vertices whose stress is within this share of the peak."""
+    return counted > (1 - band) * counted.max(initial=0)
 
 
 def hot_spots(fields: Fields, apart: float) -> tuple[list[HotSpot], HotSpot | None]:

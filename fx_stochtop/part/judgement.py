@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from ..common.errors import warn
 from ..evaluation.evaluation import nominal_outcomes
 from ..evaluation.examination import Examination
 from ..evaluation.verdict import PartVerdict, judge
+from ..responses.places import AtVertices
 from ..result import Fields, Verification
 from ..storage.fields import named_fields
 from .doubts import StressDoubts
 from .fitting import Fitted
-from .hot_spots import deciding_cells, hot_spots, nearly_hot_cells, stress_envelope
+from .hot_spots import at_vertices, deciding_cells, hot_spots, nearly_hot, stress_envelope
 
 SETTLED = 0.01  # the change of a value from one mesh to the next
 SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
@@ -62,11 +63,15 @@ class Judgement:
             return self.analysis.cells.gather(0 * self._solid.filtered) > 0
         askers = {goal.asker for goal in self._goals}
         goals = [goal for goal in self.analysis.goals.all if goal.asker in askers]
-        cells = deciding_cells(self.analysis, self._solid, self.outcomes, goals)
-        if self.analysis.domain.dim == 2 and any(is_fragile(self.analysis, g) for g in goals):
-            stress = stress_envelope(self.analysis, self._solid, self.outcomes)
-            cells |= False if stress is None else nearly_hot_cells(self.analysis, stress)
-        return cells
+        return deciding_cells(self.analysis, self._solid, self.outcomes, goals)
+
+    def nearly_hot(self, band: float) -> Mask:
+        """On rank 0, the vertices whose stress is within a share of a peak that a goal asks for."""
+        hot = np.zeros(len(self._singular), dtype=bool)
+        for goal in self._goals:
+            if (region := self._stress_region(goal)) is not None and self._stress is not None:
+                hot |= nearly_hot(self._stress * (region & ~self._singular), band)
+        return hot
 
     def into(
         self, verification: Verification, skin: tuple[Array, Indices], bare_load: str | None
@@ -118,9 +123,8 @@ class Judgement:
         """Why these meshes cannot prove a limit."""
         if only_on_cells(self.analysis, goal):
             return AT_HOLES
-        response = self.analysis.response_of(goal)
-        cells = None if response is None else response.stress_cells(self.analysis.domain)
-        if cells is not None and (corner := doubts.of(cells, goal.limit, goal.asker)):
+        region = self._stress_region(goal)
+        if region is not None and (corner := doubts.of(region, goal.limit, goal.asker)):
             return corner
         old, new = self._coarser.value(goal), self.outcomes.value(goal)
         if goal in self.unsettled() and goal.violation(new + FURTHER * (new - old)) > 0:
@@ -132,21 +136,29 @@ class Judgement:
         return f"has not settled: on the finest mesh it still went from {old:.4g} to {new:.4g}"
 
     def _fields(self, skin: tuple[Array, Indices]) -> Fields:
-        equations, domain = self.analysis.equations, self.analysis.domain
-        singular = equations.model.forms.state.singular
+        equations, is_root = self.analysis.equations, self.analysis.comm.rank == 0
+        states = nominal_states(equations, self._solid)
+        by_case = dict(zip(equations.boundary.load_cases, states, strict=False))
+        named = named_fields(equations.problem.physics, by_case) if is_root else {}
+        return Fields(equations.domain.gather_elements(), skin, named, self._stress, self._singular)
+
+    @cached_property
+    def _stress(self) -> Array | None:
+        return stress_envelope(self.analysis, self._solid, self.outcomes)
+
+    @cached_property
+    def _singular(self) -> Mask:
+        singular = self.analysis.model.forms.state.singular
         assert singular is not None
-        states = zip(
-            equations.boundary.load_cases, nominal_states(equations, self._solid), strict=False
-        )
-        return Fields(
-            domain.gather_elements(),
-            skin,
-            named_fields(equations.problem.physics, dict(states))
-            if self.analysis.comm.rank == 0
-            else {},
-            stress_envelope(self.analysis, self._solid, self.outcomes),
-            domain.gather_nodes(singular)[: domain.corner_count],
-        )
+        return at_vertices(self.analysis.domain, singular)
+
+    def _stress_region(self, goal: Goal) -> Mask | None:
+        """On rank 0, the vertices at which a goal asks for the stress, if it does."""
+        domain, response = self.analysis.domain, self.analysis.response_of(goal)
+        if response is None or (cells := response.stress_cells(domain)) is None:
+            return None
+        nodes = AtVertices.of(domain, cells).nodes
+        return at_vertices(domain, np.isin(np.arange(domain.owned_nodes), nodes))
 
 
 def is_fragile(analysis: Analysis, goal: Goal) -> bool:

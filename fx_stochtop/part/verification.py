@@ -25,7 +25,9 @@ from .mesh.mounting import bare_load, refuse_stray_loads
 from .mesh.solid import read_solid, refuse_a_misfit
 from .mesh.splitting import refined
 
-MOST_REFINEMENTS = 3
+# For each refinement, how far under its peak a stress is refined too. A polished part is near its
+# peak all over, and what a mesh misses of a stress falls with the square of its edges.
+BANDS = 0.15, 0.05, 0.02
 DIVISIONS = {2: 4, 3: 3}  # of a curved side, in a file of flat facets
 
 
@@ -71,10 +73,11 @@ class Verifier:
             last = self._judge()
         except FreeMotionError as error:
             return replace(verification, falls_apart=str(error).partition("support: ")[2])
-        for _ in range(MOST_REFINEMENTS):
-            self._refine(last)
-            last = self._judge(coarser=last)
-            if not last.unsettled() or (not final and last.exceeds()):
+        for band in BANDS:
+            if not final and last.exceeds():
+                break
+            self._refine(last, band)
+            if not (last := self._judge(coarser=last)).unsettled():
                 break
         with last.analysis as analysis, warnings.catch_warnings():
             if not final and last.exceeds():  # of a solid that will not stay
@@ -107,12 +110,12 @@ class Verifier:
             )
         return Judgement(analysis, self.examination(analysis), coarser)
 
-    def _refine(self, judgement: Judgement) -> None:
+    def _refine(self, judgement: Judgement, band: float) -> None:
         with judgement.analysis:
-            cells = judgement.deciding_cells()
+            cells, vertices = judgement.deciding_cells(), judgement.nearly_hot(band)
 
         def refine() -> None:
             assert self._grid is not None
-            self._grid = refined(self._grid, cells)
+            self._grid = refined(self._grid, cells, vertices)
 
         parallel.on_root(self.fitting.comm, refine)

@@ -55,7 +55,7 @@ def test_splitting_keeps_the_solid_and_leaves_no_gap(seed, dim):
     edges = random.permutation(edges_of(grid, grid.cells)[0])[:9]
     grid = split(grid, edges, random.uniform(0.1, 0.9, len(edges)))
     count = len(grid.cells)
-    grid = refined(grid, np.arange(count) % 4 == 0)
+    grid = refined(grid, np.arange(count) % 4 == 0, np.arange(len(grid.points)) == 0)
     assert len(grid.cells) > 1.5 * count and volume_of(grid) == pytest.approx(volume)
     numbers = labels(faces := faces_of(grid.cell_type, grid.cells))
     outer = grid.points[faces[np.bincount(numbers)[numbers] == 1]]

@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
-from ...readers.grid import Grid, labels
+from ...readers.grid import Grid, bodies_of, labels
 from ...readers.workers import run_worker
 from ..shape.knots import curvatures, gradients
-from ..shape.shape import Shape
+from ..shape.shape import CRUMB, Shape
 from .curving import SHARP, Nodes
 from .meshing import SECONDS
 from .splitting import crossings, edges_of, halved, outer_facets, split
@@ -82,9 +82,21 @@ def _cut(shape: Shape, grid: Grid) -> tuple[Grid, Mask]:
     )
     signs = np.append(np.where(shape.spline(grid.points) > 0, 1, -1), 0 * shares)
     grid = split(grid, edges, shares.clip(SLICE, 1 - SLICE))
-    used, cells = np.unique(grid.cells[signs[grid.cells].max(axis=1) > 0], return_inverse=True)
+    inside = replace(grid, cells=grid.cells[signs[grid.cells].max(axis=1) > 0])
+    used, cells = np.unique(_without_crumbs(shape, inside), return_inverse=True)
     grid = Grid(grid.cell_type, grid.points[used], cells)
     return replace(grid, cells=grid.upright_cells()), signs[used] == 0
+
+
+def _without_crumbs(shape: Shape, grid: Grid) -> Indices:
+    """The cells of the pieces that are large, or that hold material which must be kept."""
+    pieces = bodies_of(grid.cell_type, grid.cells)
+    volumes = np.bincount(pieces, np.abs(grid.signed_volumes()))
+    wanted = volumes > CRUMB * volumes.sum()
+    small = ~wanted[pieces]
+    kept = shape.knots.spline(shape.kept)(grid.points[grid.cells[small]].mean(axis=1)) > 0
+    wanted[pieces[small][kept]] = True
+    return grid.cells[wanted[pieces]]
 
 
 def _sizes(shape: Shape, points: Array, on_the_level: Mask, size: float, spots: Array) -> Array:

@@ -14,10 +14,12 @@ from ...readers.grid import EDGES, Grid, faces_of, unshared
 from ...readers.quadratic import middles_of, with_curves, with_middles
 
 
-def refined(grid: Grid, cells: Mask) -> Grid:
-    """With all edges of these cells halved."""
+def refined(grid: Grid, cells: Mask, vertices: Mask) -> Grid:
+    """With all edges of these cells halved, and all that end at these vertices."""
     edges, numbers = edges_of(grid, grid.cells)
-    return halved(grid, edges, numbers, np.isin(np.arange(len(edges)), numbers[cells]))
+    marked = vertices[edges].any(axis=1)
+    marked[numbers[cells]] = True
+    return halved(grid, edges, numbers, marked)
 
 
 def halved(grid: Grid, edges: Indices, numbers: Indices, marked: Mask) -> Grid:

@@ -9,21 +9,21 @@ import numpy as np
 from ...analysis.goals import VOLUME
 from ...common import parallel
 from ...common.arrays import Array
-from ...method.mma import Asymptotes
 from ...readers.grid import Grid
+from ...result import Fields
 from ...solvers.model import Task
 from ..fitting import Fitted, Fitting
+from ..hot_spots import nearly_hot
 from ..shape.shape import Shape
 from .follower import Follower
 from .state import POOL, Checkpoint, State
 from .steering import Linearized, Steering
-from .update import next_shape
+from .update import REACH, first_asymptotes, next_shape
 
-# From the first step to the last of the first round
-SHARPNESS = 10, 60
-REACH = 0.12, 0.03  # cells
+SHARPNESS = 15, 60  # from the first step to the last of the first round
 HIDDEN = 4.0  # a value at its limit weighs at least exp(-HIDDEN) times as much as the peak
 DECIDING = 0.02  # the share of the nodes, by the gradients of a stress, that become spots
+HOT = 0.07  # so do the vertices of a verdict within this share of its peak
 MOST_STEPS = 8  # on one mesh, or the shape would learn its errors
 FARTHEST, LAG = 0.4, 0.02  # cells that a node may have moved, and that it may lag behind
 ASTRAY = {2: 0.0, 3: 0.02}  # the share of the nodes that may do more; in 3D a new mesh is dear
@@ -47,12 +47,18 @@ class Polisher:
     checkpoint: Checkpoint | None
     observe: Observer
 
-    def start(self, shape: Callable[[], Shape], margins: Mapping[str, float]) -> int:
-        """From the checkpoint, or else from these. Returns the steps that are done."""
+    def start(
+        self, shape: Callable[[float], Shape], thicker: float, margins: Mapping[str, float]
+    ) -> int:
+        """From the checkpoint, or else from a shape so many cells ``thicker`` than the design.
+
+        Returns the steps that are done.
+        """
+        self._thicker = thicker
 
         def load() -> tuple[int, list[Array]]:
-            first = shape()
-            asymptotes, spots = Asymptotes.first(first.field.size), first.knots.points[:0]
+            first = shape(thicker)
+            asymptotes, spots = first_asymptotes(first), first.knots.points[:0]
             fresh = State(first, asymptotes, self._by_goal(margins), spots), self._pool()
             self.state, pool = (self.checkpoint and self.checkpoint.load(first)) or fresh
             return self.state.steps, pool
@@ -61,10 +67,13 @@ class Polisher:
         vars(self.steering).update(zip(POOL, pool, strict=True))
         return self._steps
 
-    def tighten(self, margins: Mapping[str, float]) -> None:
-        """Add these, by who asks for each limit."""
+    def tighten(self, margins: Mapping[str, float], fields: Fields | None) -> None:
+        """Add these, by who asks for each limit, and mesh finer where a verdict's stress was high."""
         if self.fitting.comm.rank == 0:
             self.state.margins += self._by_goal(margins)
+            if fields and fields.stress is not None and self.steering.fragile.any():
+                hot = nearly_hot(fields.stress * ~fields.singular, HOT)
+                self._add_spots(fields.elements.points[: len(hot)][hot])
 
     def polish(self, until: int) -> None:
         on_root = partial(parallel.on_root, self.fitting.comm)
@@ -105,7 +114,7 @@ class Polisher:
         self._weights = np.zeros(len(self._nodes))
         if comm.rank == 0:
             if not self._steps:  # or it would neck down where the stress does not count
-                self.state.shape = self.state.shape.kept_at(self._nodes[spared])
+                self.state.shape = self.state.shape.kept_at(self._nodes[spared], self._thicker)
             self._follower = Follower(fitted.motion, self.state.shape)
         return fitted
 
@@ -129,8 +138,11 @@ class Polisher:
     def _leave_the_mesh(self) -> None:
         state, weights = self.state, self._weights
         state.shape = state.shape.redistanced()
-        if 2 * self._steps >= self.horizon:
-            state.spots = self._nodes[weights > np.quantile(weights, 1 - DECIDING)]
+        if 4 * self._steps >= self.horizon:
+            self._add_spots(self._nodes[weights > np.quantile(weights, 1 - DECIDING)])
+
+    def _add_spots(self, points: Array) -> None:
+        self.state.spots = np.vstack([self.state.spots, points])
 
     def _report(self, until: int) -> None:
         volume = float(self.steering.table[0, VOLUME])

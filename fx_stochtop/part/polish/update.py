@@ -12,14 +12,21 @@ from .follower import Follower
 from .steering import Linearized
 
 # In cells of the design
-BLUR = 1.0
-SKIN = 1.5  # Area costs as much as a layer so thick, which smooths the surface.
+REACH = 0.12, 0.03  # of a step: from the first to the last of the first round
+BLUR = 0.7
+SKIN = 0.5  # Area costs as much as a layer so thick, which smooths the surface.
+# The asymptotes' distance, against the reach. A stress changes by its own size over about a cell,
+# and its P-th power P times as fast. With wider ones, each step would overshoot the limit.
+WIDTHS = 0.3, 1.5
 # Shares
-NARROWEST = 0.3  # of the reach: the asymptotes stay so far
 GAIN = 0.5  # the share of a violation that one step removes
 # Of what the longest step could remove. To ask for all would thicken whatever helps in the least.
-MOST_AIM = 0.5
+MOST_AIM = 0.4
 PATIENCE = 0.15  # Beyond this violation the objective waits, or it would eat the part.
+
+
+def first_asymptotes(shape: Shape) -> mma.Asymptotes:
+    return mma.Asymptotes.first(shape.field.size, WIDTHS[1] * REACH[0])
 
 
 def next_shape(
@@ -55,4 +62,5 @@ def next_shape(
         MPI.COMM_SELF, (down, up), widths, shares, objective, aims, slopes, effort
     )
     change = follower.extended(cell * knots.blurred(step.reshape(shape.field.shape), BLUR))
-    return shape.moved(change).filleted(), asymptotes.after(step, NARROWEST * reach)
+    change += reach / REACH[0] * shape.smoothing()
+    return shape.moved(change), asymptotes.after(step, WIDTHS[0] * reach, WIDTHS[1] * reach)

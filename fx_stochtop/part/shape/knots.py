@@ -72,12 +72,6 @@ class Knots:
         """The coefficients whose spline has nearly these values. Plain ones shrink a cylinder."""
         return np.asarray(field - ndimage.laplace(field) / 6)
 
-    def curvatures(self, field: Array, wanted: Mask) -> Array:
-        """Like the function of this name, but at some knots, by differences."""
-        slopes = np.gradient(field, self.spacing)
-        hessians = np.array([[d[wanted] for d in np.gradient(s, self.spacing)] for s in slopes])
-        return _principal(np.array(slopes)[:, wanted].T, hessians.T)
-
     def share(self, field: Array) -> float:
         """Of the design space, where a signed distance is positive."""
         return float(np.clip(0.5 + field[self.inside] / self.spacing, 0, 1).mean())
@@ -131,11 +125,8 @@ def gradients(spline: NdBSpline, points: Array) -> Array:
 def curvatures(spline: NdBSpline, points: Array) -> Array:
     """The principal ones of the contours, and a 0. Around a hole they are positive."""
     units = np.eye(points.shape[1], dtype=int)
-    hessians = np.array([[spline(points, nu=i + j) for i in units] for j in units])
-    return _principal(gradients(spline, points), hessians.T)
-
-
-def _principal(slopes: Array, hessians: Array) -> Array:
+    hessians = np.array([[spline(points, nu=i + j) for i in units] for j in units]).T
+    slopes = gradients(spline, points)
     sizes = np.linalg.norm(slopes, axis=1).clip(0.1)[:, None, None]
-    tangent = np.eye(slopes.shape[1]) - slopes[:, :, None] * slopes[:, None, :] / sizes**2
+    tangent = units - slopes[:, :, None] * slopes[:, None, :] / sizes**2
     return np.asarray(np.linalg.eigvalsh(tangent @ hessians @ tangent / sizes))

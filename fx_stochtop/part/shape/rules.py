@@ -62,7 +62,9 @@ class Rules:
             support = ndimage.grey_dilation(below, footprint=footprint)
             np.minimum(layer, support, out=layer, where=np.isfinite(below))
         carried = np.moveaxis(layers[upwards], 0, self._axis)[knots.inside]
-        beyond = np.maximum(0, field[knots.inside] - carried - BRIDGE * knots.cell)
+        lack = -carried - BRIDGE * knots.cell
+        # Not where it is carried, or the depth of a body on a thin pillar would dent its surface.
+        beyond = np.minimum(field[knots.inside] + lack, 3 * lack).clip(0)
         return field - knots.blurred(knots.field(beyond), 0.5)
 
     def _reflect(self, knots: Knots, axis: int, points: Array) -> None:

@@ -17,7 +17,9 @@ from .rules import Rules
 # In cells of the design
 CORE = {2: 0.7, 3: 0.8}  # half the thickness of the thinnest member
 FILLET = 1.25  # the concave radius below which a notch fills
+RIPPLE = 0.5  # the deviation of the blur that tells a ripple from the shape
 THICKENING = 0.25  # of a member that is thinner
+CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
 # Slopes
 TAPER = 0.7  # at which a core may widen
 RIDGE = 0.6  # of a distance, below which a knot is in the middle of a member
@@ -26,13 +28,17 @@ FILM = 0.2  # the same at a face, so that a wedge which runs out there is no mem
 
 @dataclass(frozen=True)
 class Shape:
-    """φ is the spline of ``field``. B-splines are positive, so those of the bounds enclose it."""
+    """φ is the spline of ``field``. B-splines are positive, so those of the bounds enclose it.
+
+    ``kept`` is positive in the material that the problem itself asks for.
+    """
 
     knots: Knots
     rules: Rules
     field: Array
     lower: Array
     upper: Array
+    kept: Array
 
     @cached_property
     def spline(self) -> NdBSpline:
@@ -53,21 +59,16 @@ class Shape:
             return self.moved(further - most * np.sign(excess(0)))
         return self.moved(further + brentq(excess, -most, most, xtol=1e-3 * most))
 
-    def filleted(self) -> Self:
-        """Notches tighter than a `FILLET` fill up a little, and so do slits and pinholes.
+    def smoothing(self) -> Array:
+        """A step that wears down ripples and fins, and fills notches tighter than a `FILLET`.
 
-        A blur of σ raises a distance by σ² / 2r around a hole of radius r. At a saddle, such as
-        the rim of a hole in a wall, its two curvatures cancel, so there the concave one decides.
+        A blur B raises a distance by σ² / 2r around a hole of radius r, and so shrinks a member.
+        -(B - 1)² does not: it evens out the curvature, as in Taubin's smoothing.
         """
-        knots, deviation = self.knots, 0.5
-        rise = knots.blurred(self.field, deviation) - self.field
-        excess = np.maximum(0, rise - knots.cell * deviation**2 / (2 * FILLET))
-        if knots.dim == 3:
-            near = np.abs(self.field) < 0.75 * knots.cell
-            bends = knots.cell * knots.curvatures(self.field, near)[:, -1].clip(max=2 / knots.cell)
-            at_saddles = knots.cell * deviation**2 / 2 * (bends - 1 / FILLET)
-            excess[near] = np.maximum(excess[near], at_saddles)
-        return self.moved(knots.blurred(excess, deviation / 2 * (knots.dim - 1)))
+        knots = self.knots
+        rise = knots.blurred(self.field, RIPPLE) - self.field
+        filling = np.maximum(0, rise - knots.cell * RIPPLE**2 / (2 * FILLET))
+        return filling + rise - knots.blurred(rise, RIPPLE)
 
     def redistanced(self) -> Self:
         """Away from the surface φ becomes a distance again, or steps would wear holes into it."""
@@ -89,12 +90,12 @@ class Shape:
             spare = np.minimum(spare, ndimage.minimum_filter(spare, 3) + TAPER * knots.spacing)
         return self._above(knots.blurred(self.field, 0.35) - knots.blurred(spare, 0.6))
 
-    def kept_at(self, points: Array) -> Self:
-        """From now on, it loses no material at these points."""
+    def kept_at(self, points: Array, slack: float) -> Self:
+        """From now on, it loses no more than a layer of ``slack`` cells at these points."""
         knots = self.knots
         gaps = KDTree(points).query(knots.points, distance_upper_bound=10 * knots.cell)[0]
         spare = np.maximum(0, gaps - knots.spacing) ** 2 / (8 * knots.cell)  # a gentle shoulder
-        return self._above(self.field - knots.field(spare))
+        return self._above(self.field - slack * knots.cell - knots.field(spare))
 
     def _above(self, lower: Array) -> Self:
         lower = np.minimum(self.rules.least_around(lower), self.upper)

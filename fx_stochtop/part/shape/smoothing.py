@@ -19,7 +19,7 @@ from ...result import Result
 from ..mesh.mounting import loaded_corners
 from .knots import Knots, gradients
 from .rules import Rules
-from .shape import Shape
+from .shape import CRUMB, Shape
 
 # In cells of the design
 PAD = 1.0  # of material under a load, and around a support on a point or a line
@@ -27,8 +27,7 @@ GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how
 BLUR, SWELLING = 0.8, 0.7  # of the density, and by how much its low contour is too thick
 LEVELS = 0.2, 0.1, 0.04  # of the density: a lower one is taken if it gives fewer pieces
 FILLED = 0.15  # the share of the void that this contour may take in
-FILLETINGS = 8
-CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kept
+SMOOTHINGS = 8
 
 
 class Smoothing:
@@ -65,9 +64,9 @@ class Smoothing:
         depth = rules.averaged(self._depth(knots, kept))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
-        shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper)
-        for _ in range(FILLETINGS):
-            shape = shape.filleted()
+        shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper, kept)
+        for _ in range(SMOOTHINGS):
+            shape = shape.moved(shape.smoothing())
         shape = shape.redistanced()
         for factor in (1, 0.7):  # the cores must leave room under a limit on the volume
             cored = shape.with_cores(factor)

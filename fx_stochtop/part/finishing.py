@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from ..analysis.analysis import Analysis
 from ..common.arrays import Array
@@ -116,10 +115,7 @@ class Finisher:
         part = self.verifier(mesh, "the part", final)
         for number, (own, cells) in enumerate(zip(part.constraints, self._of_cells, strict=False)):
             if own.doubt == AT_HOLES and not own.exceeded and cells.scenarios != "nominal":
-                taken: dict[str, Any] = vars(replace(cells, cut=None)) | {
-                    "doubt": AT_HOLES,
-                    "on_cells": True,
-                }
+                taken = vars(cells) | {"cut": None, "doubt": AT_HOLES, "on_cells": True}
                 part.constraints[number] = PartVerdict(**taken, finer=cells.value)
         if part.statistics is not None:
             part.statistics.constraints = [*part.constraints]

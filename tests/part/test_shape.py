@@ -16,6 +16,7 @@ from fx_stochtop.part.finishing import Shapes
 from fx_stochtop.part.fitting import Fitting
 from fx_stochtop.part.polish.follower import Follower
 from fx_stochtop.part.polish.steering import Steering
+from fx_stochtop.readers.grid import bodies_of
 from fx_stochtop.readers.quadratic import skin_of, with_middles
 from fx_stochtop.solvers.model import Task
 
@@ -39,6 +40,28 @@ def block(**changes):
     return beam(**parts | {"uncertainties": []} | changes)
 
 
+def taylor_errors(problem, density):
+    """Of each goal's linear model, for three steps of a shape that halve."""
+    with Analysis.of(problem, WORLD, 1) as design:
+        fitting, steering = Fitting(design.equations, fx.Part(cell_size=2)), Steering(design, 0)
+        shapes, grid = Shapes(problem, designed(design, density), fitting), None
+        if WORLD.rank == 0:
+            grid = fitting.mounting.conforming(shapes.mesh(shape := shapes.first()))
+            way = shape.knots.blurred(np.random.default_rng(0).normal(size=shape.field.shape), 1)
+        with fitting.analysis(grid, "the part", 1, polishing=True) as fitted:
+            follower = Follower(fitted.motion, shape) if WORLD.rank == 0 else None
+
+            def at(step):
+                moved = follower and follower.follow(replace(shape, field=shape.field + step * way))
+                fitted.move(WORLD.bcast(moved))
+                return steering(fitted, Task(True, smooth=True), 0)
+
+            values, gradients = at(0)
+            slopes = follower and np.tensordot(follower.backward(gradients[:-2]), way, way.ndim)
+            slopes = WORLD.bcast(slopes) * [goal.sign for goal in steering.goals]
+            return np.array([at(h).values - values - h * slopes for h in (0.02, 0.01, 0.005)])
+
+
 @pytest.mark.collective
 @pytest.mark.parametrize(
     "changes",
@@ -58,26 +81,15 @@ def test_shape_gradients(changes):
     responses = ["stress", fx.Displacement({"x": 16}, (0, 1)), Sag()]
     limits = [fx.Constraint(each, at_least=1, risk="mean") for each in responses]
     problem = beam(loads=[fx.Load({"x": 16, "y": (2, 4)}, (0, -1))], constraints=limits, **changes)
-    with Analysis.of(problem, WORLD, 1) as design:
-        fitting = Fitting(design.equations, fx.Part(cell_size=2))
-        result = designed(design, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
-        shapes, steering, grid = Shapes(problem, result, fitting), Steering(design, 0), None
-        if WORLD.rank == 0:
-            grid = fitting.mounting.conforming(shapes.mesh(shape := shapes.first()))
-            way = shape.knots.blurred(np.random.default_rng(0).normal(size=shape.field.shape), 1)
-        with fitting.analysis(grid, "the part", 1, polishing=True) as fitted:
-            follower = Follower(fitted.motion, shape) if WORLD.rank == 0 else None
-
-            def at(step):
-                moved = follower and follower.follow(replace(shape, field=shape.field + step * way))
-                fitted.move(WORLD.bcast(moved))
-                return steering(fitted, Task(True, smooth=True), 0)
-
-            values, gradients = at(0)
-            slopes = follower and np.tensordot(follower.backward(gradients[:-2]), way)
-            slopes, steps = WORLD.bcast(slopes) * [1, -1, -1, -1, 1], 0.02 / 2 ** np.arange(3)
-            errors = np.array([at(step).values - values - step * slopes for step in steps])
+    errors = taylor_errors(problem, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
     assert errors.shape == (3, 5)
+    assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)
+
+
+def test_shape_gradients_in_three_dimensions():
+    problem = block(mesh=fx.Box((10, 5, 4)), constraints=[fx.Constraint("stress", at_most=1)])
+    errors = taylor_errors(problem, lambda x, y, z: (y > x / 4) & (z < 5 - x / 4))
+    assert errors.shape == (3, 3)
     assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)
 
 
@@ -110,6 +122,43 @@ def test_faint_members_stay_and_crumbs_and_pinholes_go():
     assert member > 0 < pinhole and crumb < 0
     assert shape.moved(-9).spline([15, 5.5]) > 0
     assert shape.knots.share(shape.field) == pytest.approx((159 + 8.4 + 4) / 600, rel=0.01)
+
+
+def unbounded(problem, depth):
+    """A shape with this signed distance, which nothing but its rule holds."""
+    shape = shaped(problem, lambda x, *_: x > 0)[1]
+    field = depth(*shape.knots.places().T).reshape(shape.field.shape)
+    return replace(shape, field=field, lower=field - 99, upper=field + 99)
+
+
+def test_smoothing_wears_down_ripples_and_does_not_shrink_a_disc():
+    def depth(x, y):
+        return 4 - np.hypot(x - 8, y - 8) + 0.1 * np.cos(10 * np.arctan2(y - 8, x - 8))
+
+    shape = unbounded(beam(mesh=fx.Box((16, 16))), depth)
+    for _ in range(20):
+        shape = shape.moved(shape.smoothing())
+    angles = np.linspace(0, 2 * np.pi, 100)
+    assert_allclose(shape.spline(8 + 4 * np.c_[np.cos(angles), np.sin(angles)]), 0, atol=0.03)
+
+
+def test_a_body_that_a_printer_can_carry_gets_no_dent():
+    """It is a cone on its blunt tip. Higher up, it is deeper than its foot."""
+    cone = unbounded(
+        block(mesh=fx.Box((12, 12, 8)), design=fx.Design(overhang="+z")),
+        lambda x, y, z: np.minimum(0.6 + z / 2 - np.hypot(x - 6, y - 6), 7 - z),
+    )
+    near = cone.knots.inside & (np.abs(cone.field) < 0.3)
+    assert_allclose(cone.moved(0).field[near], cone.field[near], atol=0.02)
+
+
+@pytest.mark.parametrize(("x", "pieces"), [(13, 1), (16, 2)])
+def test_a_severed_crumb_is_not_meshed_unless_it_has_a_load(x, pieces):
+    shapes, shape = shaped(beam(loads=[fx.Load({"x": 16, "y": 3}, (0, -1))]), lambda x, y: x > 0)
+    places = shape.knots.places()
+    field = np.maximum(10 - places[:, 0], 0.9 - np.linalg.norm(places - (x, 3), axis=1))
+    grid = shapes.mesh(replace(shape, field=field.reshape(shape.field.shape)))
+    assert bodies_of(grid.cell_type, grid.cells).max() + 1 == pieces
 
 
 def test_a_passive_void_stays_free_beside_a_load():

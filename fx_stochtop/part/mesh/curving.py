@@ -54,9 +54,8 @@ class Nodes:
         grid, count, shifts = self._grid, len(self._grid.points), self._targets - self._straight
         outer = np.isin(np.arange(len(shifts)), self._of(outer_facets(grid)))
         # The inner nodes follow, so that a flat cell along the surface bends as a whole.
-        shifts[~outer] = (
-            interpolation(self._straight[outer], self._straight[~outer]) @ shifts[outer]
-        )
+        inwards = interpolation(self._straight[outer], self._straight[~outer])
+        shifts[~outer] = inwards @ shifts[outer]
         nodes = self._straight + bearable(self._straight, self._cells, shifts)
         curves = with_curves({}, nodes[:count], self._edges, nodes[count:])
         return replace(grid, points=nodes[:count], curves=curves, degree=2)
@@ -100,15 +99,12 @@ def jacobians(nodes: Array, at: Array | None = None) -> Array:
     if at is None:
         at = np.array([counts for counts in np.ndindex(*[4] * dim) if sum(counts) < 4]) / 3
     i, j = np.transpose(EDGES["triangle" if dim == 2 else "tetrahedron"])
-    hats, d_hats = (
-        np.column_stack([1 - at.sum(axis=1), at]),
-        np.vstack([-np.ones(dim), np.eye(dim)]),
-    )
+    hats = np.column_stack([1 - at.sum(axis=1), at])
+    d_hats = np.vstack([-np.ones(dim), np.eye(dim)])
     d_corners = (4 * hats[:, :, None] - 1) * d_hats
     d_middles = 4 * (hats[:, i, None] * d_hats[j] + hats[:, j, None] * d_hats[i])
-    rows = np.tensordot(np.hstack([d_corners, d_middles]), nodes - nodes[:, :1], (1, 1)).swapaxes(
-        0, 1
-    )
+    d_basis = np.hstack([d_corners, d_middles])
+    rows = np.tensordot(d_basis, nodes - nodes[:, :1], (1, 1)).swapaxes(0, 1)
     if dim == 2:
         return np.asarray(rows[0, ..., 0] * rows[1, ..., 1] - rows[0, ..., 1] * rows[1, ..., 0]).T
     return np.asarray(np.vecdot(rows[0], np.cross(rows[1], rows[2])).T)

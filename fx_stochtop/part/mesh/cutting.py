@@ -61,15 +61,12 @@ def _resolving(shape: Shape, grid: Grid, tolerance: float) -> Grid:
     while True:
         edges, numbers = edges_of(grid, grid.cells)
         ends, points = shape.spline(grid.points)[edges], grid.points[edges]
-        middles, lengths = (
-            shape.spline(points.mean(axis=1)),
-            np.linalg.norm(np.diff(points, axis=1), axis=2)[:, 0],
-        )
+        middles = shape.spline(points.mean(axis=1))
+        lengths = np.linalg.norm(points[:, 0] - points[:, 1], axis=1)
         near = np.abs(middles) < 0.6 * lengths
-        rough = (np.abs(middles - ends.mean(axis=1)) > tolerance) | (
-            lengths > LONGEST[shape.knots.dim] * shape.knots.cell
-        )
-        if not (marked := near & rough).any():
+        rough = np.abs(middles - ends.mean(axis=1)) > tolerance
+        long = lengths > LONGEST[shape.knots.dim] * shape.knots.cell
+        if not (marked := near & (rough | long)).any():
             return grid
         needed = (middles > -lengths)[numbers].any(axis=1)
         grid = halved(replace(grid, cells=grid.cells[needed]), edges, numbers[needed], marked)
@@ -77,9 +74,8 @@ def _resolving(shape: Shape, grid: Grid, tolerance: float) -> Grid:
 
 def _cut(shape: Shape, grid: Grid) -> tuple[Grid, Mask]:
     """The cells inside, and which of their points lie on the level."""
-    edges, shares = crossings(
-        grid, edges_of(grid, grid.cells)[0], lambda x: shape.spline(x) > 0, 12
-    )
+    edges = edges_of(grid, grid.cells)[0]
+    edges, shares = crossings(grid, edges, lambda x: shape.spline(x) > 0, halvings=12)
     signs = np.append(np.where(shape.spline(grid.points) > 0, 1, -1), 0 * shares)
     grid = split(grid, edges, shares.clip(SLICE, 1 - SLICE))
     inside = replace(grid, cells=grid.cells[signs[grid.cells].max(axis=1) > 0])

@@ -42,9 +42,8 @@ class Motion:
         tangents[loaded] = 0
 
         # Each free facet moves by 1 along its normal, as nearly as its nodes can.
-        normals, squares = (
-            _means(facets[free], of[free], count)[moving] for of in (normals, squares)
-        )
+        normals = _means(facets[free], normals[free], count)[moving]
+        squares = _means(facets[free], squares[free], count)[moving]
         within = tangents[moving]
         matrices = within @ squares @ within + OBLIQUE * np.eye(dim)
         self._ways = (1 + OBLIQUE) * np.linalg.solve(matrices, within @ normals[..., None])[..., 0]
@@ -95,10 +94,8 @@ def _springs(elements: Grid) -> sparse.csr_array:
     """The stiffness of one from each middle to both its ends. Short ones are stiffer."""
     local, count = EDGES[elements.cell_type], len(elements.points)
     middles, firsts = np.unique(elements.cells[:, -len(local) :], return_index=True)
-    ends, nodes = (
-        np.concatenate(elements.cells[:, local])[firsts],
-        sparse.eye_array(count, format="csr"),
-    )
+    ends = np.concatenate(elements.cells[:, local])[firsts]
+    nodes = sparse.eye_array(count, format="csr")
     stretches = nodes[ends.ravel()] - nodes[middles.repeat(2)]
     lengths = np.linalg.norm(stretches @ elements.points, axis=1)
     return stretches.T @ sparse.diags_array(np.median(lengths) / lengths) @ stretches

@@ -68,7 +68,7 @@ class Polisher:
         return self._steps
 
     def tighten(self, margins: Mapping[str, float], fields: Fields | None) -> None:
-        """Add these, by who asks for each limit, and mesh finer where a verdict's stress was high."""
+        """Add these, by who asks for each limit, and mesh finer where a verdict found it hot."""
         if self.fitting.comm.rank == 0:
             self.state.margins += self._by_goal(margins)
             if fields and fields.stress is not None and self.steering.fragile.any():

@@ -19,7 +19,7 @@ class State:
 
     Attributes:
         margins: Those that the verdicts so far ask of each goal.
-        spots: Where the limits were decided on the last mesh, so that the next is finer there.
+        spots: Where the limits were decided so far, so that the next mesh is finer there.
     """
 
     shape: Shape

@@ -54,10 +54,8 @@ class Steering:
         for verdict in (verdict for verdict in verdicts if verdict.worst):
             (point,) = self._design.samples_in(np.array([[*verdict.worst.values()]]))
             if not (self.points == point).all(axis=1).any():
-                self.points, self.chances = (
-                    np.vstack([self.points, point]),
-                    np.append(self.chances, RAREST),
-                )
+                self.points = np.vstack([self.points, point])
+                self.chances = np.append(self.chances, RAREST)
 
     def violation(self) -> float:
         """The largest among the limits, as last known."""
@@ -110,9 +108,8 @@ class Steering:
     def _chosen(self, sharpness: float, step: int) -> tuple[Indices, Array]:
         """By systematic sampling. Also the chance that each had of being among them."""
         sizes = [self._sizes(g, sharpness).sum(axis=1) for g in self.goals if g.column != VOLUME]
-        shares = (1 - ANY) * np.mean([s / (s.sum() or 1) for s in sizes], axis=0) + ANY / len(
-            self.points
-        )
+        shares = (1 - ANY) * np.mean([s / (s.sum() or 1) for s in sizes], axis=0)
+        shares += ANY / len(self.points)
         shares /= shares.sum()
         rungs = (np.arange(BATCH) + (0.5 + step * GOLDEN) % 1) / BATCH
         rows = np.unique(np.searchsorted(np.cumsum(shares), rungs))
@@ -120,9 +117,8 @@ class Steering:
 
     def _remember(self, rows: Indices, odds: Array, responses: Array, sharpness: float) -> None:
         for goal in {g.column: g for g in self.goals if g.column != VOLUME}.values():
-            weights = (
-                np.abs(goal.weights(self.table, self.chances, sharpness)[rows]) / odds[:, None]
-            )
+            weights = goal.weights(self.table, self.chances, sharpness)[rows]
+            weights = np.abs(weights) / odds[:, None]
             own, fresh = (each[:, goal.columns] - goal.origin for each in (self.table, responses))
             old, new = (np.sum(weights * np.abs(each)) for each in (own[rows], fresh))
             self.table[:, goal.columns] = goal.origin + own * (new / old if old else 1)

@@ -37,7 +37,7 @@ class Smoothing:
         self._problem, self._result, domain = problem, result, design.domain
         self._cell, self._cells = domain.cell_size, KDTree(result.centres)
         self._density = Projection(result.beta, result.eta)(result.filtered)
-        self._share = design.cells.mean(self._density[design.cells.block])
+        self._share = min(1.0, design.cells.mean(self._density[design.cells.block]))  # rounding
         self._corners = corners_to_round(problem, domain)
         self._sliding = [*mirror_planes(problem, domain)]
         self._pads = [*loaded_corners(design).values()]

@@ -15,7 +15,7 @@ import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.common.errors import LimitError, StoppedError
 from fx_stochtop.part import finishing
-from fx_stochtop.part.mesh import cutting
+from fx_stochtop.part.mesh import meshing
 from fx_stochtop.part.polish.polisher import Polisher
 from fx_stochtop.readers.geometry.stl import read_stl
 from validation import calculix
@@ -94,7 +94,7 @@ def test_it_resumes_where_it_was_stopped(folder, briefly, monkeypatch):
 
 @pytest.mark.pictures
 def test_the_design_stays_if_no_mesher_succeeds(folder, monkeypatch):
-    monkeypatch.setattr(cutting, "SECONDS", 0.001)
+    monkeypatch.setattr(meshing, "SECONDS", 0.001)
     with pytest.raises(fx.RunError, match=r"cannot be meshed \(it did not end.*is safe in out"):
         fx.run(small(), "out", quiet=True)
     assert fx.load("out").part is None and Path("out/report.html").exists()

@@ -14,11 +14,10 @@ from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
 from ...readers.grid import Grid, bodies_of, labels
-from ...readers.workers import run_worker
 from ..shape.knots import curvatures, gradients
 from ..shape.shape import CRUMB, Shape
 from .curving import SHARP, Nodes
-from .meshing import SECONDS
+from .meshing import run_mmg
 from .splitting import crossings, edges_of, halved, outer_facets, split
 
 ON_A_FACE, ON_THE_LEVEL = 1, 2  # the kinds of facets. A ridge has the larger one of its two.
@@ -48,7 +47,7 @@ def shape_mesh(shape: Shape, space: Grid, surface: Shell, size: float, spots: Ar
             faults.append(str(error))
             continue
         fitted = grid = _fitted(shape, surface, mesh)
-        level = grid.points[np.unique(_of_kind(mesh["facets"], ON_THE_LEVEL))]
+        level = grid.points[np.unique(_of_kind(mesh, "facets", ON_THE_LEVEL))]
         if np.all(np.abs(shape.spline(level)) <= ASTRAY * shape.knots.cell):
             break
     if fitted is None:
@@ -113,9 +112,8 @@ def _evened_out(
     sharp = _sharp_ridges(grid.points, facets, kinds, surface, cell)
     smooth = np.setdiff1d(np.flatnonzero(on_the_level), sharp[0])
     slopes = gradients(shape.spline, grid.points[smooth])
-    return run_worker(
+    return run_mmg(
         "adapting",
-        SECONDS,
         points=grid.points,
         cells=grid.cells,
         facets=(facets, kinds),
@@ -144,14 +142,13 @@ def _sharp_ridges(
 def _fitted(shape: Shape, surface: Shell, mesh: dict[str, Any]) -> Grid:
     cell_type, reach = ("triangle", "tetrahedron")[shape.knots.dim - 2], ASTRAY * shape.knots.cell
     nodes = Nodes(Grid(cell_type, mesh["points"], mesh["cells"]))
-    on_faces = (_of_kind(mesh[name], ON_A_FACE) for name in ("facets", "ridges"))
-    (facets, sharp), level = on_faces, _of_kind(mesh["facets"], ON_THE_LEVEL)
+    facets, sharp = (_of_kind(mesh, name, ON_A_FACE) for name in ("facets", "ridges"))
+    level = _of_kind(mesh, "facets", ON_THE_LEVEL)
     for _ in range(2):  # sliding along a curved face leaves it
         nodes.put_on(surface, facets, sharp, reach)
         nodes.put_at_zero(shape.spline, level, reach)
     return nodes.curved()
 
 
-def _of_kind(marked: tuple[Indices, Indices], kind: int) -> Indices:
-    entities, kinds = marked
-    return np.asarray(entities[kinds == kind])
+def _of_kind(mesh: dict[str, Any], name: str, kind: int) -> Indices:
+    return np.asarray(mesh[name][mesh["kinds"][name] == kind])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,17 @@ def fitted_mesh(solid: Solid, size: float, coarseness: float = 1.0) -> Grid:
     )
 
 
+def run_mmg(script: str, **arguments: Any) -> dict[str, Any]:
+    """A worker's mesh. Now and then Mmg leaves a loose point, or gives cells a wrong corner."""
+    mesh: dict[str, Any] = run_worker(script, SECONDS, **arguments)
+    corners = mesh["points"][mesh["cells"]]
+    if not np.all(np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0):
+        raise InputError("its cells overlap")
+    used, names = np.unique(mesh["cells"]), mesh.keys() & {"cells", "facets", "ridges"}
+    entities = {name: np.searchsorted(used, mesh[name]) for name in names}
+    return mesh | entities | {"points": mesh["points"][used]}
+
+
 def _strays(grid: Grid, shell: Shell, reach: float) -> Array:
     """The middles of the facets of either surface that are far from the other."""
     both = shell.corners, grid.points[outer_facets(grid)]
@@ -76,9 +88,8 @@ def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
 
 
 def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:
-    mesh = run_worker(
+    mesh = run_mmg(
         "remeshing",
-        SECONDS,
         bodies=_bodies(solid.shell),
         size=size,
         finest=coarseness * FINEST[solid.dim],

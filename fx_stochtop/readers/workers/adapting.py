@@ -17,7 +17,7 @@ def work(
     sizes: np.ndarray,
     deviation: float,
 ) -> dict[str, Any]:
-    """The new mesh's ``points``, ``cells``, ``facets`` and ``ridges``.
+    """The new mesh's ``points``, ``cells``, ``facets`` and ``ridges``, and their ``kinds``.
 
     Args:
         facets: The outer ones; ``ridges`` are their sharp edges, or in 2D corners.
@@ -50,9 +50,12 @@ def work(
     mesh.set_field("metric", sizes[:, None].copy())
     lengths = {"hmax": sizes.max(), "hmin": min(sizes.min(), sizes.max() / 2), "hausd": deviation}
     mesh.remesh(**lengths, hgrad=2.0, angle=0, verbose=-1)
+    sides, side_kinds = mesh.get_edges_with_refs() if flat else mesh.get_triangles_with_refs()
+    edges, edge_kinds = (edges[:0], edge_kinds[:0]) if flat else mesh.get_edges_with_refs()
     return {
         "points": mesh.get_vertices(),
         "cells": mesh.get_triangles() if flat else mesh.get_tetrahedra(),
-        "facets": mesh.get_edges_with_refs() if flat else mesh.get_triangles_with_refs(),
-        "ridges": (edges[:0], edge_kinds[:0]) if flat else mesh.get_edges_with_refs(),
+        "facets": sides,
+        "ridges": edges,
+        "kinds": {"facets": side_kinds, "ridges": edge_kinds},
     }

@@ -63,6 +63,18 @@ def test_splitting_keeps_the_solid_and_leaves_no_gap(seed, dim):
     assert np.isclose(np.abs(outer - 0.5), 0.5).all(axis=1).any(axis=1).all()
 
 
+def test_the_faults_of_mmg_go_no_further(monkeypatch):
+    points = np.array([[0, 0], [9, 9], [1, 0], [1, 1], [0, 1.0]])
+    mesh = {"points": points, "cells": np.array([[0, 2, 3], [0, 3, 4]])}
+    monkeypatch.setattr(meshing, "run_worker", lambda *_: mesh)
+    mended = meshing.run_mmg("adapting")
+    assert len(mended["points"]) == 4
+    assert_allclose(mended["points"][mended["cells"]], points[mesh["cells"]])
+    points[4] = 2, 0
+    with pytest.raises(fx.InputError, match="its cells overlap"):
+        meshing.run_mmg("adapting")
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_skin_is_closed_and_follows_the_curves(dim):
     grid, volume = curved_grid(np.random.default_rng(1), dim)

@@ -142,6 +142,12 @@ def test_smoothing_wears_down_ripples_and_does_not_shrink_a_disc():
     assert_allclose(shape.spline(8 + 4 * np.c_[np.cos(angles), np.sin(angles)]), 0, atol=0.03)
 
 
+def test_a_wedge_along_a_face_ends_blunt():
+    wedge = unbounded(beam(), lambda x, y: (12 - x) / 8 - y)
+    tip, blunt = (11, 0.05), (3, 0.9)
+    assert wedge.spline(tip) > 0 > wedge.moved(0).spline(tip) and wedge.moved(0).spline(blunt) > 0
+
+
 def test_a_body_that_a_printer_can_carry_gets_no_dent():
     """It is a cone on its blunt tip. Higher up, it is deeper than its foot."""
     cone = unbounded(

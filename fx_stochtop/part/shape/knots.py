@@ -13,6 +13,7 @@ from ...readers.geometry.shell import Shell
 
 PER_CELL, MARGIN, MOST_KNOTS = 2, 4, 100_000_000
 FARTHEST = 4.0  # cells; no distance is taken beyond
+WEDGE = 0.5  # cells; where material runs out along a face, it ends with this thickness
 HALVINGS = 10
 Contains = Callable[[Array], Mask]
 
@@ -44,6 +45,7 @@ class Knots:
         self._homes = (self.inside.cumsum() - 1).reshape(counts)[*homes]
         ends = zip(self._first, counts, strict=True)
         self._breaks = tuple(first + self.spacing * np.arange(-2, n + 2) for first, n in ends)
+        self._at_faces, self._below = self._under_the_faces()
 
     def places(self) -> Array:
         """Those of all knots, a row each."""
@@ -72,6 +74,13 @@ class Knots:
         """The coefficients whose spline has nearly these values. Plain ones shrink a cylinder."""
         return np.asarray(field - ndimage.laplace(field) / 6)
 
+    def blunted(self, field: Array) -> Array:
+        """Without films and knife edges: at a face it is no larger than a `WEDGE` further in."""
+        below = ndimage.map_coordinates(field, self._below, order=1, mode="nearest")
+        field = field.copy()
+        field[self._at_faces] = np.minimum(field[self._at_faces], below)
+        return field
+
     def share(self, field: Array) -> float:
         """Of the design space, where a signed distance is positive."""
         return float(np.clip(0.5 + field[self.inside] / self.spacing, 0, 1).mean())
@@ -95,6 +104,14 @@ class Knots:
             aside = np.sqrt(np.maximum(0, gaps[near] ** 2 - heights**2))
             distances[near] = np.hypot(heights, np.maximum(0, aside - self.spacing))
         return self.field(np.where(own, distances, -distances))
+
+    def _under_the_faces(self) -> tuple[Mask, Array]:
+        """The knots that are not a `WEDGE` deep, and the fractional indices of places that are."""
+        within, without = map(ndimage.distance_transform_edt, (self.inside, ~self.inside))
+        depth = self.blurred(np.where(self.inside, within - 0.5, 0.5 - without), 0.5)
+        shallow = (-MARGIN < depth) & (depth < PER_CELL * WEDGE)
+        inwards = np.array([slope[shallow] for slope in np.gradient(depth)])
+        return shallow, np.nonzero(shallow) + (PER_CELL * WEDGE - depth[shallow]) * inwards
 
     def _crossings(self, own: Mask, contains: Contains) -> Array:
         """Where the boundary passes between two knots of the design space."""

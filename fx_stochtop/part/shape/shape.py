@@ -46,8 +46,8 @@ class Shape:
 
     def moved(self, step: Array | float) -> Self:
         """Outwards, as far as the rules and the bounds allow. The lower bound has the last word."""
-        field = np.minimum(self.rules.obeyed(self.field + step), self.upper)
-        return replace(self, field=np.maximum(field, self.lower))
+        field = self.rules.obeyed(self.knots.blunted(self.field + step))
+        return replace(self, field=np.maximum(np.minimum(field, self.upper), self.lower))
 
     def with_share(self, share: float, most: float, further: float) -> Self:
         """Offset by at ``most`` so much to fill this share of the space, and then ``further``."""

@@ -61,7 +61,7 @@ class Smoothing:
         knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots, self._sliding), knots.depth(self._is_kept)
         lower = rules.least_around(knots.sharpened(kept))
-        depth = rules.averaged(self._depth(knots, kept))
+        depth = rules.averaged(knots.depth_above(knots.blunted(self._depth(knots, kept))))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
         shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper, kept)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 Surface = tuple[np.ndarray, np.ndarray]  # the points and the facets of one closed piece
+GRADATION = {2: 1.4, 3: 2.0}  # the ratio of neighbouring edges
 LONG = 10  # times the next side of an outline
 
 
@@ -44,7 +45,7 @@ def work(
             mesh.set_corners(nodes[ends].astype(np.int32))
         mesh.set_field("metric", lengths.clip(finest * size, size)[:, None])
     sizes = {"hmax": size, "hmin": finest * size, "hausd": deviation * size}
-    mesh.remesh(**sizes, hgrad=1.4, ar=sharp, verbose=-1)
+    mesh.remesh(**sizes, hgrad=GRADATION[dim], ar=sharp, verbose=-1)
     cells = mesh.get_triangles() if dim == 2 else mesh.get_tetrahedra()
     return {"points": mesh.get_vertices(), "cells": cells, "ridges": mesh.get_edges()}
 

@@ -11,9 +11,10 @@ from .design.settings import Design, Part, Passive
 from .design.symmetry import Symmetry
 from .domain.case import Case
 from .domain.domain import Domain
-from .domain.mesh import Box, MeshFile
+from .domain.meshes.box import Box
+from .domain.meshes.file import MeshFile
 from .domain.region import Region
-from .evaluate import evaluate
+from .evaluate import evaluate, functions
 from .evaluation.verdict import Verdict
 from .evaluator import Evaluator
 from .flags import command_line, main
@@ -22,12 +23,14 @@ from .method.risk import CVaR, Mean, PNorm, Quantile, Risk, Worst
 from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
 from .optimize import optimize
-from .physics.base import Context, Pencil, Physics
-from .physics.boundary import Spring, Support
+from .physics.base import Pencil, Physics
+from .physics.boundary import Spring
+from .physics.context import Context
 from .physics.elasticity import Elasticity
 from .physics.harmonic import Harmonic
 from .physics.heat import Heat
 from .physics.loads import Load
+from .physics.supports import Support
 from .problem import Problem
 from .responses.base import Response
 from .responses.nodal import Displacement, Temperature
@@ -111,6 +114,7 @@ __all__ = [
     "command_line",
     "evaluate",
     "finish",
+    "functions",
     "load",
     "main",
     "optimize",

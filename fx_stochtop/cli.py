@@ -10,7 +10,7 @@ from mpi4py import MPI
 from . import flags
 from .common import parallel
 from .common.errors import InputError
-from .domain.mesh import MeshFile
+from .domain.meshes.file import MeshFile
 from .evaluate import evaluate
 from .evaluation.evaluation import Samples
 from .readers.geometry.part import FILLS

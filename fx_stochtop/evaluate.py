@@ -1,14 +1,16 @@
 """The statistics of a design over all scenarios, and the verdict on its limits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
 
 from .analysis.analysis import Analysis
 from .analysis.budget import Budget
+from .analysis.fields import as_functions
 from .analysis.work import Observer
 from .assessment import statistics
 from .common import checks, parallel
@@ -16,7 +18,7 @@ from .common.arrays import Array
 from .common.errors import InputError
 from .design.parametrization import PhysicalDensity
 from .design.projection import Projection
-from .design.schedule import value_at
+from .design.schedule import END, value_at
 from .evaluation.evaluation import Samples
 from .problem import Problem
 from .result import Result, Statistics
@@ -51,15 +53,47 @@ def evaluate(
         observe: Called on every rank now and then, with the scenarios that are done, and all.
         groups: How many groups of ranks share the scenarios. By default as many as fit.
     """
-    problem = problem or getattr(design, "problem", None)
-    if problem is None:
-        raise InputError(
-            "this design comes without a problem, or with one that holds Python code. In a "
-            "script, pass it: fx.evaluate(design, problem)"
-        )
+    problem = _problem_of(design, problem, "evaluate")
     check_draws(samples, seed)
     with analysing(problem, [design], penalty, groups, comm) as (analysis, (physical,)):
         return statistics(analysis, physical, samples, seed, observe)
+
+
+def functions(
+    design: Result | Array,
+    problem: Problem | None = None,
+    *,
+    scenario: Mapping[str, float] | None = None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> dict[str, dolfinx.fem.Function]:
+    """The density and each field of the state, as DOLFINx functions on the problem's mesh.
+
+    Call it on every rank of ``comm``. ``design`` and ``problem`` are as for `evaluate`.
+
+    >>> solved = fx.functions(np.ones(192), cantilever, scenario={"angle": 30})
+    >>> {name: function.ufl_shape for name, function in solved.items()}
+    {'density': (), 'displacement': (2,)}
+
+    Args:
+        scenario: A value for each coordinate, as in ``statistics.worst``. By default the nominal.
+    """
+    problem = _problem_of(design, problem, "functions")
+    with analysing(problem, [design], None, 1, comm) as (analysis, (physical,)):
+        names, sample = analysis.scenarios.names, None
+        if scenario is not None:
+            if {*checks.instance("scenario", scenario, Mapping)} != {*names}:
+                raise InputError(f"scenario must have the keys {names}")
+            sample = np.array([checks.number(name, scenario[name]) for name in names])
+        return as_functions(analysis.equations, physical, sample)
+
+
+def _problem_of(design: Result | Array, problem: Problem | None, verb: str) -> Problem:
+    if (problem := problem or getattr(design, "problem", None)) is None:
+        raise InputError(
+            "this design comes without a problem, or with one that holds Python code. In a "
+            f"script, pass it: fx.{verb}(design, problem)"
+        )
+    return problem
 
 
 def check_draws(samples: Samples, seed: int) -> None:
@@ -102,4 +136,4 @@ def _physical(design: Result | Array, problem: Problem, penalty: float | None) -
         values, projection = checks.fractions("a density", design), Projection(0, 0.5)
         last = value_at(problem.design.penalty, 10**9, 1)
     penalty = checks.number("penalty", last if penalty is None else penalty, least=1, most=100)
-    return PhysicalDensity(values, projection, penalty)
+    return PhysicalDensity(values, projection, penalty, progress=getattr(design, "progress", END))

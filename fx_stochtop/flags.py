@@ -9,7 +9,7 @@ from mpi4py import MPI
 from .common import checks
 from .common.errors import InputError
 from .design.schedule import Ramp, Steps
-from .domain.mesh import Box
+from .domain.meshes.box import Box
 from .method.risk import CVaR, PNorm
 from .method.settings import PRESETS, SOLVERS, UPDATES
 from .problem import Problem, preset_of

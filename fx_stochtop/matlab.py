@@ -8,11 +8,11 @@ from .common import checks
 from .common.sequences import independent
 from .design.schedule import Steps
 from .design.settings import Design, Passive
-from .domain.mesh import Box
+from .domain.meshes.box import Box
 from .flags import with_flags
 from .method.settings import PRESETS, Method
-from .physics.boundary import Support
 from .physics.loads import Load
+from .physics.supports import Support
 from .problem import Problem
 from .result import Result
 from .runner.run import run

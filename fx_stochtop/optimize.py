@@ -89,5 +89,6 @@ def result_of(plan: Plan, state: State) -> Result:
         beta=physical.projection.beta,
         eta=float(physical.projection.eta),
         penalty=physical.penalty,
+        progress=physical.progress,
         history={name: np.array([row[name] for row in state.history]) for name in COLUMNS},
     )

@@ -5,19 +5,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import dolfinx
+
 from .common import checks
 from .common.errors import InputError, naming
+from .common.overrides import owner
 from .constraint import RESPONSES, Constraint
 from .design.settings import SIGNED_AXES, Design, Part, Passive, stated_rules
 from .design.symmetry import Symmetry
-from .domain.mesh import Box, MeshFile, MeshFunction, MeshSource
+from .domain.meshes.base import MeshSource
+from .domain.meshes.box import Box
+from .domain.meshes.file import MeshFile
+from .domain.meshes.own import FORMS, MeshFunction, OwnMesh
 from .domain.region import Region, as_region
 from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
-from .physics.base import Physics
-from .physics.boundary import Spring, Support
+from .physics.base import Physics, states_residual
+from .physics.boundary import Spring
 from .physics.elasticity import Elasticity
 from .physics.loads import Load
+from .physics.supports import Support
 from .responses.base import Response
 from .uncertainty.base import Uncertainty
 
@@ -32,7 +39,7 @@ LISTED: dict[str, type] = {
 class Problem:
     """Minimize risk[J(ρ, ξ)] over the density ρ, subject to limits, for random scenarios ξ.
 
-    It holds descriptions only, so it fits any communicator.
+    Unless it has your own DOLFINx objects, it holds descriptions only, and fits any communicator.
 
     >>> problem = fx.Problem(
     ...     mesh=fx.Box((24, 8)),
@@ -43,8 +50,10 @@ class Problem:
     ... )
 
     Attributes:
-        mesh: A `Box`, a `MeshFile`, or a function from a communicator to a DOLFINx mesh.
-        physics: The state equation, which ``supports``, ``springs`` and ``loads`` complete.
+        mesh: A `Box`, a `MeshFile`, a DOLFINx mesh, or a tuple of one and its ``MeshTags``. A
+            function from a communicator to one of the last two lets groups of ranks work at once.
+        physics: The state equation, which ``supports``, ``springs`` and ``loads`` complete. A
+            support may be a ``DirichletBC``.
         uncertainties: Independent of each other. With none, the problem is deterministic.
         design: The volume, the filter and the projection; also ``passive`` and ``symmetry``.
         objective: A risk measure, of the physics' own response or of the one that it names.
@@ -54,7 +63,7 @@ class Problem:
         name: Names the result folder, and titles the pictures.
     """
 
-    mesh: Box | MeshFile | Callable[[Any], Any]
+    mesh: Box | MeshFile | dolfinx.mesh.Mesh | tuple[Any, ...] | Callable[[Any], Any]
     physics: Physics = field(default_factory=Elasticity)
     supports: Sequence[Support] = ()
     springs: Sequence[Spring] = ()
@@ -70,17 +79,19 @@ class Problem:
     name: str = "problem"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.mesh, Box | MeshFile) and not callable(self.mesh):
-            raise InputError(
-                "mesh must be a Box, a MeshFile or a function from a communicator to a DOLFINx "
-                f"mesh, not a {type(self.mesh).__name__}"
-            )
+        mesh_source(self)
+        self.supports = [
+            Support(each) if isinstance(each, dolfinx.fem.DirichletBC) else each
+            for each in checks.items("supports", self.supports)
+        ]
         for key, kind in LISTED.items():
             entries = checks.items(key, getattr(self, key))
             setattr(self, key, tuple(checks.instance(f"each of {key}", e, kind) for e in entries))
         parts = {"physics": Physics, "design": Design, "objective": Risk, "method": Method}
         for key, kind in (*parts.items(), ("name", str)):
             checks.instance(key, getattr(self, key), kind)
+        if not states_residual(self.physics) and owner(type(self.physics), "bilinear") is Physics:
+            raise InputError("physics: it needs a method residual(u, v, c), or bilinear(u, v, c)")
         if self.physics.stated_thickness is not None:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)
         if self.physics.degree is not None:
@@ -149,11 +160,20 @@ def loaded_regions(problem: Problem) -> dict[str, Region]:
 
 def mesh_source(problem: Problem) -> MeshSource:
     mesh = problem.mesh
-    return mesh if isinstance(mesh, Box | MeshFile) else MeshFunction(mesh)
+    if isinstance(mesh, Box | MeshFile):
+        return mesh
+    if (source := MeshFunction(mesh) if callable(mesh) else OwnMesh.of(mesh)) is None:
+        raise InputError(
+            f"mesh must be a Box, a MeshFile, {FORMS}, or a function from a communicator to one, "
+            f"not a {type(mesh).__name__}"
+        )
+    return source
 
 
 def shares_one_matrix(problem: Problem) -> bool:
-    return not any(uncertainty.changes_matrix for uncertainty in problem.uncertainties)
+    """As far as is known before there are forms: a residual may be nonlinear."""
+    changed = any(uncertainty.changes_matrix for uncertainty in problem.uncertainties)
+    return not (changed or states_residual(problem.physics))
 
 
 def preset_of(problem: Problem) -> Preset:

@@ -8,6 +8,7 @@ import numpy as np
 from .common import checks
 from .common.arrays import Array, Indices, Mask, first_largest
 from .design.projection import Projection
+from .design.schedule import END
 from .domain.selection import Selection
 from .evaluation.sobol import SobolIndices
 from .evaluation.verdict import PartVerdict, Verdict
@@ -214,6 +215,7 @@ class Result:
         history: A column per quantity, with a row per iteration.
         statistics: The evaluation, if `run` made one.
         part: The verdict on the solid that the design was finished as, if it was.
+        progress: The iteration and the planned length of the run, at which the schedules stand.
     """
 
     problem: Problem | None = field(repr=False)
@@ -226,6 +228,7 @@ class Result:
     history: dict[str, Array] = field(repr=False)
     statistics: Statistics | None = None
     part: Verification | None = None
+    progress: tuple[int, int] = field(default=END, repr=False)
 
     @property
     def met(self) -> bool:

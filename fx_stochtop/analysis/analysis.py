@@ -14,6 +14,7 @@ from ..problem import Problem, preset_of, with_aligned_holes
 from ..responses.base import Response
 from ..solvers.base import Accuracy
 from ..solvers.model import Loading, Seed, Superposition, Task
+from ..solvers.nonlinear.newton import NoEquilibriumError
 from .equations import Equations
 from .goals import VOLUME, Goal
 
@@ -72,14 +73,18 @@ class Analysis(OnGroups):
         """The same, for any task."""
         equations, groups = self.equations, self.groups
         rows, gradients = [np.zeros((0, len(self.goals.columns)))], []
+        own = samples[groups.share(len(samples), groups.index)]
         with groups.failing_together():
-            loadings = self.loadings(samples[groups.share(len(samples), groups.index)], task)
-            for solved, derivative in equations.solve(equations.on_mesh(physical), loadings, task):
-                rows.append(self.rows(solved.values, task))
-                if task.gradient:
-                    seeds = self.seeds(solved.values, task)
-                    gradients.append(derivative * solved.gradients(seeds))
-                    rows[-1][0, ~np.isfinite(gradients[-1]).all(axis=1)] = np.nan
+            solutions = equations.solve(equations.on_mesh(physical), self.loadings(own, task), task)
+            try:
+                for solved, derivative in solutions:
+                    rows.append(self.rows(solved.values, task))
+                    if task.gradient:
+                        seeds = self.seeds(solved.values, task)
+                        gradients.append(derivative * solved.gradients(seeds))
+                        rows[-1][0, ~np.isfinite(gradients[-1]).all(axis=1)] = np.nan
+            except NoEquilibriumError as error:
+                raise RunError(f"{self._place(own[len(rows) - 1])}, {error}") from None
         responses = self._all_responses(samples, np.concatenate(rows))
         return responses, self._all_gradients(len(samples), gradients) if task.gradient else []
 
@@ -120,11 +125,12 @@ class Analysis(OnGroups):
         self.equations.check_residuals()
         if not np.isfinite(responses).all():
             sample = samples[np.isfinite(responses).all(axis=1).argmin()]
-            raise RunError(
-                "the response or its gradient is not finite in the scenario "
-                f"{dict(zip(self.scenarios.names, sample.tolist(), strict=False)) or 'nominal'}"
-            )
+            raise RunError(f"the response or its gradient is not finite {self._place(sample)}")
         return responses
+
+    def _place(self, sample: Array) -> str:
+        named = dict(zip(self.scenarios.names, sample.tolist(), strict=False))
+        return f"in the scenario {named or 'nominal'}"
 
     def _all_gradients(self, count: int, own: list[Array]) -> list[Array]:
         """On this rank's block. In each turn, every group sends one gradient from its mesh."""

@@ -12,7 +12,9 @@ from ..common import parallel
 from ..common.errors import InputError
 from ..design.parametrization import DEFAULT_RADIUS
 from ..domain.groups import check_group_count
-from ..domain.mesh import Box, Extent
+from ..domain.meshes.base import Extent
+from ..domain.meshes.box import Box
+from ..physics.fields import needs_of
 from ..problem import Problem, mesh_source
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, MIDDLES
 from ..solvers.base import Kind
@@ -58,6 +60,10 @@ class Budget:
     def groups(self, wanted: int | None, tasks: int, shared: float = 0) -> int:
         """As many groups as there are tasks at once, as far as the ranks and the memory allow."""
         ranks = self.comm.size
+        if self.extent.unique and wanted not in (None, 1):
+            raise InputError("groups cannot go with one mesh. Give a function that builds it")
+        if self.extent.unique:
+            return 1
         if wanted is not None:
             return check_group_count(wanted, ranks)
         counts = [n for n in range(2, min(ranks, tasks) + 1) if ranks % n == 0]
@@ -97,8 +103,9 @@ class Budget:
 def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> float:
     dim, physics = CELL_DIMENSION[extent.cell_type], problem.physics
     in_blocks = physics.complex_state and physics.as_pencil() is None
-    width = physics.components(dim) * (2 if in_blocks else 1)
-    degree, corners = physics.degree or extent.degree, len(CORNER_ORDER[extent.cell_type])
+    stated, width = needs_of(physics, extent.cell_type)
+    width *= 2 if in_blocks else 1
+    degree, corners = stated or extent.degree, len(CORNER_ORDER[extent.cell_type])
     unknowns, mesh = extent.points * degree**dim * width, 600.0 * extent.cells
     nodes = corners + (degree - 1) * len(MIDDLES[extent.cell_type])
     entries = extent.cells * (nodes * width) ** 2

@@ -16,7 +16,7 @@ from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
 from ..domain.region import Region, as_region
 from ..domain.selection import held_entities, loaded_entities
-from ..physics.boundary import Support
+from ..physics.supports import Support
 from ..problem import Problem, loaded_regions
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import is_among, unshared

@@ -16,12 +16,13 @@ from ..domain.case import Case
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
-from ..domain.mesh import MeshSource
+from ..domain.meshes.base import MeshSource
 from ..physics.boundary import Boundary
+from ..physics.fields import field_space, needs_of, states_elements
 from ..problem import Problem, mesh_source, shares_one_matrix, with_degree
-from ..solvers.choose import choose_backend
+from ..solvers.choose import choose_model
 from ..solvers.forms import Forms
-from ..solvers.model import Loading, Model, Solved, Task
+from ..solvers.model import Loading, Solved, Task
 from ..solvers.morph import Morph
 from ..solvers.space import StateSpace
 from ..superposition.span import Span
@@ -79,33 +80,37 @@ class Equations:
     ) -> None:
         self.problem, self.groups = problem, groups
         physics, method = problem.physics, problem.method
+        source, degree = mesh_source(problem), physics.degree
+        if states_elements(physics):
+            degree = needs_of(physics, source.extent(groups.comm).cell_type)[0]
         tolerance = fit.tolerance if fit else 0
-        self.domain = domain = Domain(mesh_source(problem), groups, physics.degree, tolerance)
+        self.domain = domain = Domain(source, groups, degree, tolerance, physics.volume_weight)
         self.cells = Cells(domain)
         self.fill = domain.comm.allreduce(domain.volumes.sum()) / fit.space if fit else 1.0
         if fit is None:
             warn_of_joints(domain)
         well_posed.warn_of_the_deck(problem, groups.world)
 
-        self._components = physics.components(domain.dim)
-        self.moves = self._components == domain.dim
+        fields = field_space(physics, domain)
+        self.moves = fields.displacement() is not None
         thickness = (domain.dim == 2 and physics.stated_thickness) or 1.0
         self.boundary = boundary = Boundary(
-            problem.supports, problem.springs, problem.loads, domain, self._components, thickness
+            problem.supports, problem.springs, problem.loads, fields, thickness
         )
         self.scenarios = self._own_scenarios() if frozen is None else frozen.on(domain)
         self.scenarios.check_cases(boundary.forces)
         self.selections = boundary.selections | self.scenarios.selections()
 
-        self.goals, nominal = Goals(problem, boundary.load_cases), self.case(None)
+        supports, nominal = boundary.supports, self.case(None)
+        self.goals = Goals(problem, boundary.load_cases, supports.plain)
         physics.check_case(nominal)
-        held = boundary.fixed, boundary.values, boundary.springs
-        real = StateSpace(domain, *held, boundary.load_cases)
+        held = supports.fixed, supports.values, boundary.springs
+        real = StateSpace(fields, *held, boundary.load_cases)
         space = real.doubled() if physics.complex_state else real
         singular = near_singularities(problem, domain, fit.clearance) if fit else None
         morph = Morph(domain) if fit and fit.movable else None
         forms = Forms(physics, self.goals.responses, space, nominal, singular, morph)
-        self.model = Model(choose_backend(forms, method.solver, method.petsc_options))
+        self.model = choose_model(forms, method.solver, method.petsc_options)
 
         cases = [*map(self.case, self.scenarios.few())]
         self.model.backend.check_on(cases)
@@ -135,7 +140,8 @@ class Equations:
         else:
             self.scenarios.apply(sample, case)
         for force in case.forces[len(self.boundary.forces) :]:
-            checks.items("uncertainty: force", force.vector, [self._components])
+            width = self.boundary.loaded_field(None).width
+            checks.items("uncertainty: force", force.vector, [width])
         return case
 
     def few_cases(self) -> list[Case]:
@@ -143,7 +149,8 @@ class Equations:
         return [*map(self.case, [None, *self.scenarios.few()])]
 
     def on_mesh(self, physical: PhysicalDensity) -> PhysicalDensity:
-        """From the layout of the design to this rank's cells of the mesh."""
+        """From the layout of the design to this rank's cells. The forms get its iteration."""
+        self.model.forms.context.advance(*physical.progress)
         return replace(physical, filtered=self.cells.to_mesh(physical.filtered))
 
     def solve(
@@ -183,7 +190,7 @@ class Equations:
             points = factor.scenarios.points[factor.scenarios.probabilities > RARE]
             for point in points[:: 1 + len(points) // MOST_POSITIONS]:
                 factor.apply(point, case := Case(self.domain, list(self.boundary.forces)))
-                loaded |= space.reduce(space.forces(case)).any(0).reshape(-1, space.width).any(1)
+                loaded |= space.nodes_with(space.reduce(space.forces(case)).any(axis=0))
         return loaded
 
     def _own_scenarios(self) -> ScenarioSpace:

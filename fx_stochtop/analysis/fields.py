@@ -1,5 +1,6 @@
 """The states and the stresses of a design, for the results."""
 
+import dolfinx
 import numpy as np
 
 from ..common import parallel
@@ -15,7 +16,24 @@ def nominal_states(equations: Equations, physical: PhysicalDensity) -> list[Arra
     if equations.groups.index > 0:
         return []
     states = model.states(physical.in_scenario(case)[0], physical.penalty, case)
-    return [equations.domain.gather_nodes(u.reshape(-1, model.space.width)) for u in states]
+    return [equations.domain.gather_nodes(model.space.fields.at_nodes(u)) for u in states]
+
+
+def as_functions(
+    equations: Equations, physical: PhysicalDensity, sample: Array | None
+) -> dict[str, dolfinx.fem.Function]:
+    """The density and each field of each load case in one scenario, by their names."""
+    case, model, domain = equations.case(sample), equations.model, equations.domain
+    density, space = equations.on_mesh(physical).in_scenario(case)[0], model.space
+    functions = {"density": dolfinx.fem.Function(domain.cellwise)}
+    domain.fill(functions["density"], density)
+    states = model.states(density, physical.penalty, case)
+    for load_case, state in zip(space.load_cases, states, strict=True):
+        suffix = f" ({load_case})" * (load_case is not None)
+        functions |= {f.name + suffix: space.fields.function(f, state) for f in space.fields.all}
+    for name, function in functions.items():
+        function.name = name
+    return functions
 
 
 def von_mises(

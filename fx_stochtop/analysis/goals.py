@@ -11,6 +11,7 @@ from ..common.arrays import Array
 from ..common.errors import RunError
 from ..constraint import RESPONSES
 from ..method.risk import Mean, Risk
+from ..physics.supports import Support
 from ..problem import Problem, minimizes_volume
 from ..responses.base import Response
 from ..responses.totals import Volume
@@ -97,7 +98,9 @@ class Goals:
         fraction: The limit on the volume, unless that is the objective.
     """
 
-    def __init__(self, problem: Problem, load_cases: Sequence[str | None]) -> None:
+    def __init__(
+        self, problem: Problem, load_cases: Sequence[str | None], supports: Sequence[Support]
+    ) -> None:
         self._load_cases, self._quantity = load_cases, problem.physics.quantity
         self.responses: dict[str, Response | None] = {}
         self.columns: list[tuple[int, slice]] = []
@@ -109,7 +112,7 @@ class Goals:
             response, risk, low = constraint.response, constraint.risk, constraint.at_least
             assert isinstance(response, Response) and isinstance(risk, Risk)
             limit = (constraint.at_most, 1) if low is None else (low, -1)
-            origin = response.origin(problem.supports)
+            origin = response.origin(supports)
             goals = self._goals(f"constraint {number}", response, risk, False, *limit, origin)
             self.constraints.append(goals)
         self.fraction: list[Goal] = []

@@ -33,7 +33,7 @@ from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
 from .clearance import corners_to_round
-from .well_posed import refuse_loads_on_voids
+from .well_posed import check_for_a_solid
 
 
 @dataclass
@@ -167,13 +167,14 @@ def make_plan(
     useful, columns = estimator.most_useful(scenarios, batch), len(analysis.goals.columns)
     needed = _design_bytes(problem, budget, neighbours, useful, columns)
     size = budget.with_solver_of(whole).check(groups, needed)
+    if problem.part:
+        with naming("part"):
+            check_for_a_solid(whole.model.forms, whole.equations.few_cases())
     settings = _with_start(problem), problem.passive, problem.symmetry
     corners = corners_to_round(problem, whole.domain) if problem.part and method.move else None
     design = Parametrization(*settings, whole.domain, whole.cells, not method.move, corners)
     probes.check_loads_on(whole, design.void)
     if problem.part:
-        with naming("part"):
-            refuse_loads_on_voids(whole.model.forms, whole.equations.few_cases())
         probes.warn_of_coarse_cells(whole)
     if solve:
         probes.check_by_solving(whole, whole.scenarios if strategy.is_random(problem) else nominal)

@@ -1,7 +1,8 @@
 """Refuses supports and loads with which the state equation makes no sense."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import dolfinx
@@ -12,12 +13,16 @@ from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
 from ..common.errors import InputError, warn
 from ..domain.case import Case
-from ..domain.domain import Domain
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
+from ..domain.region import Region
+from ..physics.fields import Field, unrolled
 from ..problem import Problem
 from ..readers.grid import connected
 from ..solvers.forms import Forms
 from ..solvers.space import StateSpace
+
+MORE = "Add or widen a support"
+Action = Callable[[Array], Array]
 
 
 class FreeMotionError(InputError):
@@ -26,21 +31,20 @@ class FreeMotionError(InputError):
 
 def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
     """A motion of one connected part that no support or spring stops must at least cost energy."""
-    for motions, own_names in _unstopped_motions(space):
-        # The forms' space may have imaginary parts too.
-        nodal = np.zeros((len(motions), space.domain.owned_nodes, forms.space.width))
-        nodal[:, :, : space.width] = motions.reshape(*nodal.shape[:2], space.width)
-        motions = nodal.reshape(len(nodal), forms.space.size)
-        for case in cases:
+    if forms.residual is not None:
+        forms.state.hold(forms.guess)
+    for motions, faults in _unstopped_motions(space):
+        if forms.physics.complex_state:  # with imaginary parts of 0
+            nodal = motions.reshape(len(motions), -1, space.width)
+            motions = np.dstack([nodal, 0 * nodal]).reshape(len(motions), -1)
+        for action, case in product(_actions(forms), cases):
             forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
             # Each may cost something, and a combination nothing.
-            candidates = [*motions, _cheapest(forms, motions)]
-            names = [*own_names, "a level that its fields share"]
-            for motion, name in zip(candidates, names, strict=True):
-                if _costs_nothing(forms, motion):
-                    raise FreeMotionError(
-                        f"support: the supports leave {name} free. Add or widen a support"
-                    )
+            candidates = [*motions, _cheapest(action, forms.space, motions)]
+            shared = f"a level that its fields share free. {MORE}"
+            for motion, fault in zip(candidates, [*faults, shared], strict=True):
+                if _costs_nothing(action, forms.space, motion):
+                    raise FreeMotionError(f"support: the supports leave {fault}")
 
 
 def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
@@ -61,11 +65,19 @@ def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
         raise InputError(
             f"load: nothing loads the part: there are no loads, or they {fault}" + advice * moved
         )
-    return np.asarray((forced & space.free).reshape(-1, space.width).any(axis=1))
+    return space.nodes_with(forced & space.free)
 
 
-def refuse_loads_on_voids(forms: Forms, cases: Iterable[Case]) -> None:
+def check_for_a_solid(forms: Forms, cases: Iterable[Case]) -> None:
+    """Refuses what cannot be stated on the mesh of a solid within the design space."""
     domain = forms.space.domain
+    strangers = {
+        "a physics with elements of its own": forms.space.fields.are_stated,
+        "a nonlinear residual": forms.residual is not None,
+        "a volume_weight": domain.weights is not None,
+    }
+    for stranger in filter(strangers.get, strangers):
+        raise InputError(f"a solid cannot go with {stranger}")
     # What the forms put on the boundary, the solid takes where it reaches that.
     facets = domain.entities(domain.dim - 1)
     outer = domain.sum_at(facets[domain.on_boundary(np.arange(len(facets)))], np.ones(1)) > 0
@@ -110,45 +122,64 @@ def _differ(a: object, b: object) -> bool:
 
 
 def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, list[str]]]:
-    """For each connected part that has any: a row for each, and their names."""
-    domain, modes = space.domain, space.rigid_modes()[:, : space.size]
-    parts, count = _connected_parts(domain)
+    """For each connected part that has any: an owned row for each, and what to say of them."""
+    parts, count = _connected_parts(space)
+    modes = [space.rigid_modes(field)[:, : space.size] for field in space.fields.all]
     for part in range(count):
-        own = modes * np.repeat(parts == part, space.width)
-        held = own[:, ~space.free | (space.springs > 0)]
-        values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
-        free, names = vectors.T[values <= 1e-13 * values.max()], []
-        for weights in free:
-            main = int(np.abs(weights).argmax())
-            if space.width != domain.dim:
-                name = "the level of the state"
-            elif np.abs(weights[domain.dim :]).max() > 1e-6:
-                name = "a rigid-body rotation"
-            else:
-                name = f"a rigid-body translation along {checks.AXES[main]}"
-            names.append(name + f" of one of the mesh's {count} separate parts" * (count > 1))
-        if names:
-            yield free @ own, names
+        motions, faults = [], []
+        for field, whole in zip(space.fields.all, modes, strict=True):
+            own = whole * (parts == part)
+            held = own[:, ~space.free | (space.springs > 0)]
+            values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
+            for weights in vectors.T[values <= 1e-13 * values.max()]:
+                motions.append(weights @ own)
+                faults.append(_fault(space, field, weights, count))
+        if motions:
+            yield np.array(motions), faults
 
 
-def _cheapest(forms: Forms, motions: Array) -> Array:
+def _fault(space: StateSpace, field: Field, weights: Array, parts: int) -> str:
+    """Of the motion with these weights of a field's rigid modes."""
+    domain, several, advice = space.domain, len(space.fields.all) > 1, MORE
+    if field.width != domain.dim:
+        name = "the level of the " + (field.name if several else "state")
+        if several:
+            corner = dict(zip(checks.AXES, domain.points_in(Region())[0].tolist(), strict=False))
+            advice = f"Hold it at one point, as by fx.Support({corner}, field={field.name!r})"
+    elif np.abs(weights[domain.dim :]).max() > 1e-6:
+        name = "a rigid-body rotation"
+    else:
+        name = f"a rigid-body translation along {checks.AXES[np.abs(weights).argmax()]}"
+    name += f" of the {field.name}" * (several and field.width == domain.dim)
+    return name + f" of one of the mesh's {parts} separate parts" * (parts > 1) + f" free. {advice}"
+
+
+def _actions(forms: Forms) -> Iterator[Action]:
+    """A, and with several fields Aᵀ too: a free temperature stresses a part, but heats nothing."""
+    yield forms.action
+    if len(forms.space.fields.all) > 1:
+        yield forms.transposed_action
+
+
+def _cheapest(action: Action, space: StateSpace, motions: Array) -> Array:
     """The combination that takes the least force."""
-    space = forms.space
-    forces = np.array([forms.action(space.local(motion))[space.free] for motion in motions])
+    forces = np.array([action(space.local(motion))[space.free] for motion in motions])
     triangles = parallel.concatenate(space.comm, np.linalg.qr(forces.T, "r"))
     return np.asarray(np.linalg.svd(triangles)[2][-1] @ motions)
 
 
-def _costs_nothing(forms: Forms, motion: Array) -> bool:
-    """Against the same motion with random signs, in which nothing cancels."""
-    space, signs = forms.space, np.random.default_rng(0).choice([-1, 1], len(motion))
-    forces = [forms.action(space.local(m))[space.free] for m in (motion, signs * motion)]
-    smooth, rough = parallel.reduce(space.comm, np.abs(forces).max(axis=1, initial=0), MPI.MAX)
-    return bool(smooth <= 1e-11 * rough)
+def _costs_nothing(action: Action, space: StateSpace, motion: Array) -> bool:
+    """In each field's rows, against the same motion with random signs, in which nothing cancels."""
+    signs, fields = np.random.default_rng(0).choice([-1, 1], len(motion)), space.fields
+    forces = np.abs([space.reduce(action(space.local(m))) for m in (motion, signs * motion)])
+    by_field = [forces[:, fields.unknowns_of(field)[: space.size]] for field in fields.all]
+    sizes = parallel.reduce(space.comm, [own.max(axis=1, initial=0) for own in by_field], MPI.MAX)
+    return bool(np.all(sizes[:, 0] <= 1e-11 * sizes[:, 1]))
 
 
-def _connected_parts(domain: Domain) -> tuple[Indices, int]:
-    """The part that each owned node belongs to, and the number of parts."""
+def _connected_parts(space: StateSpace) -> tuple[Indices, int]:
+    """The part that each owned unknown belongs to, and the number of parts."""
+    domain, dofmap = space.domain, space.functions.dofmap
     labels = connected(domain.cell_nodes, len(domain.nodes))
     counts = domain.comm.allgather(labels.max(initial=-1) + 1)
     labels = labels + sum(counts[: domain.comm.rank])
@@ -157,4 +188,6 @@ def _connected_parts(domain: Domain) -> tuple[Indices, int]:
     owners.scatter_forward()
     links = np.unique(np.column_stack([labels, owners.array.astype(int)]), axis=0)
     merged = connected(parallel.concatenate(domain.comm, links), sum(counts))
-    return merged[labels[: domain.owned_nodes]], int(merged.max()) + 1
+    parts = np.empty(len(space.fixed), dtype=int)
+    parts[unrolled(dofmap.list, dofmap.bs)] = merged[labels[domain.nodal.dofmap.list[:, :1]]]
+    return parts[: space.size], int(merged.max()) + 1

@@ -20,6 +20,7 @@ from ..solvers.space import StateSpace
 from .analysis import Analysis
 
 LEAST = 1e6  # what any matrix counts, or a tiny mesh would be given millions of solves
+NEWTON_STEPS = 4  # typical, from a near state
 TURN = 1e10  # between two reports of progress
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
@@ -45,6 +46,8 @@ class Work:
         if model.backend.settings.kind is not Kind.MUMPS:
             self.per_matrix, per_load = LEAST + 3 * product, LEAST + 10 * _digits(None) * product
         self.per_solve = per_load * load_cases
+        if model.forms.residual is not None:  # each state has matrices of its own
+            self.per_solve = NEWTON_STEPS * load_cases * (self.per_matrix + per_load)
         # The work of superposed loads is a small quadratic form, and a maximum a look at the cells.
         at_once = {True: 300, False: 4 * space.domain.cell_count * space.domain.degree**3}
         self._per_combination = load_cases * sum(

@@ -17,7 +17,7 @@ from ..domain.domain import Domain
 from .filter import Filter
 from .projection import Cut, Projection
 from .rules import Rule, build_rule
-from .schedule import value_at
+from .schedule import END, value_at
 from .settings import Design, Passive, stated_rules
 from .symmetry import Mirror, Symmetry
 
@@ -37,6 +37,7 @@ class PhysicalDensity:
         penalty: The SIMP exponent.
         sharpness: The exponent of the P-norms that smooth a maximum.
         blueprint: What a manufacturing rule has made into ``filtered``, with this ``strictness``.
+        progress: The iteration and the horizon, for the forms' own schedules.
     """
 
     filtered: Array
@@ -45,6 +46,7 @@ class PhysicalDensity:
     sharpness: float = 4.0
     blueprint: Array | None = None
     strictness: float = 1.0
+    progress: tuple[int, int] = END
 
     @cached_property
     def density(self) -> Array:
@@ -165,9 +167,8 @@ class Parametrization:
         if design.projection == "volume-preserving":
             eta = self._preserving_threshold(filtered, beta)
         penalty, blueprint = value_at(design.penalty, iteration, horizon), self._filtered(x)[0]
-        return PhysicalDensity(
-            filtered, Projection(beta, eta), penalty, blueprint=blueprint, strictness=strictness
-        )
+        physical = PhysicalDensity(filtered, Projection(beta, eta), penalty, blueprint=blueprint)
+        return replace(physical, strictness=strictness, progress=(iteration, horizon))
 
     def backward(self, physical: PhysicalDensity, gradient: Array) -> Array:
         """From a gradient with respect to the filtered design, to one with respect to x."""

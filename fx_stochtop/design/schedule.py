@@ -7,6 +7,8 @@ from typing import Any
 
 from ..common import checks
 
+END = 10**9, 10**9  # an iteration and a horizon at which every schedule has ended
+
 
 @dataclass
 class Steps:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..common.arrays import Array
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
 from ..readers.geometry.part import read_part
 from ..readers.geometry.shell import Shell, outwards

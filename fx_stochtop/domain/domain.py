@@ -1,5 +1,7 @@
 """The mesh of one group of ranks, and the parts of it that regions select."""
 
+from collections.abc import Callable
+
 import basix
 import dolfinx
 import numpy as np
@@ -7,13 +9,14 @@ import ufl
 from mpi4py import MPI
 
 from ..common import parallel
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, in_space
 from ..common.errors import InputError
 from ..readers.grid import Grid
 from .finder import Finder
 from .groups import Groups
 from .inputs import FormInputs
-from .mesh import Box, MeshSource, from_vtk
+from .meshes.base import MeshSource, from_vtk
+from .meshes.box import Box
 from .nodes import basis, coordinates, of_entities, stored_order
 from .region import Region, Where, as_region
 from .tags import Tags
@@ -28,6 +31,7 @@ class Domain:
         mesh: The DOLFINx mesh, of dimension ``dim``.
         degree: That of the elements. ``nodal`` is their scalar space, and ``cellwise`` that of ρ.
         centres: The centres of the cells that this rank owns; ``volumes`` has their volumes.
+        weights: If the physics has a `volume_weight`, that at each node. ``volumes`` include it.
         nodes: The coordinates of this rank's nodes: first the ``owned_nodes``, then the ghosts.
         cell_nodes: The nodes of each owned cell. Its corners come first.
         node_ids: Each node's place in the stored order. The ``corner_count`` corners come first.
@@ -36,7 +40,12 @@ class Domain:
     """
 
     def __init__(
-        self, source: MeshSource, groups: Groups, degree: int | None = None, tolerance: float = 0
+        self,
+        source: MeshSource,
+        groups: Groups,
+        degree: int | None = None,
+        tolerance: float = 0,
+        weight: Callable[[Array], Array | None] = lambda x: None,
     ) -> None:
         numbered = source.build(groups.comm, degree)
         self.degree = numbered.degree
@@ -69,21 +78,24 @@ class Domain:
             self._refuse_tangled_cells()
         self.lower = parallel.reduce(self.comm, self.nodes.min(axis=0, initial=np.inf), MPI.MIN)
         self.upper = parallel.reduce(self.comm, self.nodes.max(axis=0, initial=-np.inf), MPI.MAX)
-        self.nodal_volumes = self.sum_at(self.cell_nodes, np.outer(self.volumes, self._lumping()))
         volume = parallel.total(self.comm, self.volumes.sum())
         self.cell_size = float((volume / self.cell_count) ** (1 / self.dim))
+        self.weights = weight(in_space(self.nodes).T)
+        if self.weights is not None:
+            self.volumes = self._weighted_volumes(self.weights)
+        self.nodal_volumes = self.sum_at(self.cell_nodes, np.outer(self.volumes, self._lumping()))
         size = float((self.upper - self.lower).max())
         self.tolerance = max(tolerance, 1e-7 * size, self._rounding())
 
     def cell_integrals(self, form: dolfinx.fem.Form) -> Array:
         """Assemble a form whose test function is constant in each cell."""
-        return dolfinx.fem.assemble_vector(form).array[self._cell_dofs]
+        return self.nodal_integrals(form)[self._cell_dofs]
 
     def nodal_integrals(self, form: dolfinx.fem.Form) -> Array:
-        """Assemble a linear form on a nodal space: the entries of the owned nodes."""
+        """Assemble a linear form on any space: the entries that this rank owns."""
         vector = dolfinx.fem.assemble_vector(form)
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[: self.owned_nodes * vector.block_size]
+        return vector.array[: vector.index_map.size_local * vector.block_size]
 
     def fill(self, function: dolfinx.fem.Function, values: np.ndarray) -> None:
         """Give a function that is constant in each cell the values of the owned cells."""
@@ -189,6 +201,17 @@ class Domain:
             return values[:0]
         all_ids, all_values = (np.concatenate(part) for part in zip(*parts, strict=True))
         return all_values[np.argsort(all_ids)]
+
+    def _weighted_volumes(self, weights: Array) -> Array:
+        if not parallel.everywhere(self.comm, np.shape(weights) == (len(self.nodes),)):
+            raise InputError("volume_weight must give one number for each point")
+        weight = dolfinx.fem.Function(self.nodal)
+        weight.x.array[:] = weights
+        form = self.groups.compile(weight * ufl.TestFunction(self.cellwise) * ufl.dx)
+        volumes, rounding = self.cell_integrals(form), 1e-12 * parallel.largest(self.comm, weights)
+        if self.count(~(volumes > 0)) + self.count(weights < -rounding):
+            raise InputError("volume_weight must be above 0, or 0 on an axis")
+        return volumes
 
     def _refuse_tangled_cells(self) -> None:
         """Like a bow tie, they are inside out at some of their quadrature points."""

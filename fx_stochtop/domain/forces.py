@@ -17,6 +17,7 @@ class Force:
 
     Attributes:
         direction: The stated one, whatever an uncertainty then makes of the vector.
+        column: Where its field starts, among the components of a node.
         linear: Whether the nodal forces are linear in the vector.
     """
 
@@ -25,6 +26,7 @@ class Force:
     name: str | None = None
     load_case: str | None = None  # None acts in every load case
     direction: Array = field(default_factory=lambda: np.zeros(0))
+    column: int = 0
 
     linear: ClassVar[bool] = True
 

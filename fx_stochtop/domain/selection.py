@@ -119,8 +119,7 @@ def _kind(dim: int, domain: Domain) -> str:
 def _measure(
     dim: int, nodes: Indices, domain: Domain, node_count: int | None = None
 ) -> tuple[Selection, Array]:
-    integrals = _basis_integrals(dim, nodes, domain) if dim else np.ones(nodes.shape)
-    weights = domain.sum_at(nodes, integrals)[: domain.owned_nodes]
+    weights = _node_integrals(dim, nodes, domain)
     size = parallel.total(domain.comm, weights.sum())
     centre = parallel.reduce(domain.comm, weights @ domain.nodes[: domain.owned_nodes]) / size
     touched = domain.count(domain.sum_at(nodes, np.ones(nodes.shape))[: len(weights)] > 0)
@@ -131,26 +130,35 @@ def _measure(
         centre=np.where(np.abs(centre) > domain.tolerance, centre, 0).tolist(),
         nodes=node_count or touched,
     )
+    if domain.weights is not None:
+        weighted = _node_integrals(dim, nodes, domain, domain.weights)
+        total = parallel.total(domain.comm, weighted.sum())
+        if total > 1e-12 * size * parallel.largest(domain.comm, domain.weights):  # not on an axis
+            return selection, weighted / total
     return selection, weights / size
 
 
-def _basis_integrals(dim: int, nodes: Indices, domain: Domain) -> Array:
-    """∫φᵢ over each entity, for the basis function of each node. UFL has no measure for edges."""
-    tangents, weighted = _quadrature(dim, nodes, domain)
-    integrals = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3)))) @ weighted
-    # Those of a quadratic triangle's corners vanish, and rounding must not load them.
-    return np.where(np.abs(integrals) > 1e-12 * integrals.sum(1, keepdims=True), integrals, 0)
+def _node_integrals(dim: int, nodes: Indices, domain: Domain, w: Array | None = None) -> Array:
+    """∫w φᵢ over the entities, for each owned node. UFL has no measure for edges."""
+    integrals = np.ones(nodes.shape)
+    if dim:
+        tangents, factors, weighted = _quadrature(dim, nodes, domain, w)
+        sizes = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3))))
+        integrals = factors * sizes @ weighted
+        # Those of a quadratic triangle's corners vanish, and rounding must not load them.
+        integrals[np.abs(integrals) <= 1e-12 * integrals.sum(1, keepdims=True)] = 0
+    return domain.sum_at(nodes, integrals)[: domain.owned_nodes]
 
 
 def normal_integrals(facets: Indices, nodes: Indices, domain: Domain) -> Array:
     """∫φᵢ n over each boundary facet, for each of its nodes, with the outer normal n."""
-    tangents, weighted = _quadrature(domain.dim - 1, nodes, domain)
+    tangents, factors, weighted = _quadrature(domain.dim - 1, nodes, domain, domain.weights)
     if domain.dim == 2:
         normals = tangents[:, :, 0, ::-1] * [1, -1]
     else:
         normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
     signs = np.sign(np.vecdot(normals.sum(axis=1), _outwards(facets, domain)))
-    return np.asarray(np.einsum("e,eqx,qc->ecx", signs, normals, weighted))
+    return np.asarray(np.einsum("e,eqx,qc->ecx", signs, factors[..., None] * normals, weighted))
 
 
 def _outwards(facets: Indices, domain: Domain) -> Array:
@@ -167,14 +175,17 @@ def _outwards(facets: Indices, domain: Domain) -> Array:
     return np.asarray(np.linalg.solve(transposed, normals[:, :, None])[:, :, 0])
 
 
-def _quadrature(dim: int, nodes: Indices, domain: Domain) -> tuple[Array, Array]:
-    """At each point: each entity's tangents, and the weight times each node's basis function."""
+def _quadrature(
+    dim: int, nodes: Indices, domain: Domain, w: Array | None
+) -> tuple[Array, Array, Array]:
+    """At each point: each entity's tangents and w, and the rule's weight times each φᵢ."""
     shape = basix.cell.subentity_types(domain.mesh.basix_cell())[dim][0]
     points, weights = basix.make_quadrature(shape, 3 * domain.degree)
     table = basis(shape, domain.degree, points)
     offsets = domain.nodes[nodes] - domain.nodes[nodes[:, :1]]
     tangents = np.einsum("dqc,ecx->eqdx", table[1:], offsets)
-    return tangents, np.asarray(weights)[:, None] * table[0]
+    factors = np.ones((1, 1)) if w is None else w[nodes] @ table[0].T
+    return tangents, factors, np.asarray(weights)[:, None] * table[0]
 
 
 def _is_flat(points: Array, tolerance: float) -> bool:

@@ -16,6 +16,7 @@ from ..analysis.equations import Equations
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text, first_largest
 from ..design.parametrization import PhysicalDensity
+from ..physics.fields import Field
 from ..readers.grid import Grid, bodies_of, connected
 
 SOFTNESS = 1e-13  # of a spring that holds each body, against a pin
@@ -27,6 +28,8 @@ def why_it_falls_apart(
     equations: Equations, physical: PhysicalDensity, scenarios: Iterable[Array] = ()
 ) -> str | None:
     """The cause, in the nominal scenario or else in one of these. None if the cut holds."""
+    if not (equations.moves or equations.model.space.fields.are_nodal):
+        return None  # it has no bodies, as in a flow
     cut, grid = equations.on_mesh(physical.cut()), equations.domain.gather_elements()
     for point in dict.fromkeys([(), *map(tuple, scenarios)]):
         cause = _cause(equations, cut, np.array(point), grid)
@@ -41,12 +44,14 @@ def _cause(equations: Equations, cut: PhysicalDensity, point: Array, grid: Grid)
     """Without a point, the nominal part must carry the other scenarios' loads too."""
     domain, forms, case = equations.domain, equations.model.forms, equations.case(point)
     everywhere = equations.moves and not len(point)
-    width, density = equations.boundary.fixed.shape[1], cut.in_scenario(case)[0]
+    fields, density = forms.space.fields, cut.in_scenario(case)[0]
+    field = fields.named(None, "displacement")
+    width = field.width // (1 + forms.physics.complex_state)
 
     def by_node(rows: Array) -> Array:
         """On rank 0, by row, node and component. Imaginary parts are left out."""
-        nodal = rows.reshape(len(rows), rows.shape[1] // forms.space.width, forms.space.width)
-        return domain.gather_nodes(nodal.swapaxes(0, 1)).swapaxes(0, 1)[:, :, :width]
+        nodal = np.array([fields.at_nodes(row[: fields.size], field)[:, :width] for row in rows])
+        return domain.gather_nodes(nodal.swapaxes(0, 1)).swapaxes(0, 1)
 
     forms.prepare(density, cut.penalty, case)
     stated = forms.space.forces(case) * forms.space.free
@@ -55,8 +60,8 @@ def _cause(equations: Equations, cut: PhysicalDensity, point: Array, grid: Grid)
         ends = map(equations.case, equations.scenarios.few()[[0, -1]])
         stated = np.vstack([stated, *(forms.space.forces(end) * forms.space.free for end in ends)])
     ever = domain.gather_nodes(equations.ever_loaded) if everywhere else False
-    loads, modes = by_node(stated), by_node(forms.space.rigid_modes(width))
-    tied = by_node(_tied(equations)[None])[0] > 0
+    loads, modes = by_node(stated), by_node(forms.space.rigid_modes(field, width))
+    tied = by_node(_tied(equations, field)[None])[0] > 0
     solid = domain.gather_cells(density > 0)
 
     def judge() -> str | None:
@@ -80,12 +85,12 @@ def _cause(equations: Equations, cut: PhysicalDensity, point: Array, grid: Grid)
     return parallel.on_root(equations.groups.world, judge)
 
 
-def _tied(equations: Equations) -> Array:
+def _tied(equations: Equations, field: Field) -> Array:
     """Positive for the unknowns that are held: also by a form, as with a foundation."""
     forms, space = equations.model.forms, equations.model.space
     tied = ~space.free | (space.springs != 0)
     if not forms.physics.complex_state:  # inertia is no support
-        for shift in space.rigid_modes()[: space.width]:
+        for shift in space.rigid_modes(field)[: field.width]:
             signs = np.random.default_rng(0).choice([-1, 1], space.size)
             rough = forms.action(space.local(signs * shift[: space.size]))
             largest = parallel.largest(space.comm, np.abs(rough))

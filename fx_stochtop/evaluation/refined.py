@@ -132,7 +132,7 @@ class Refined(Outcomes):
             if len(np.unique(boxes.own[:, a])) < min(3, len(axis.values)):
                 # Under loads that are linear along it, our responses are largest at its ends.
                 linear = self.space.factor_of(column).uncertainty.linear_in_point
-                if not (linear and is_worst(goal) and goal.sign > 0):
+                if column in self.resonant or not (linear and is_worst(goal) and goal.sign > 0):
                     return True
             growth = goal.sign * boxes.slopes[:, a, goal.column] * np.ptp(axis.values[axis.grid])
             ends = boxes.lower[:, a] < 0, boxes.upper[:, a] > axis.last

@@ -91,7 +91,12 @@ class _SolveOnce:
 
 
 def _resonant_columns(analysis: Analysis) -> set[int]:
-    """Those that set a parameter of the forms, or change the material of a shaken part."""
+    """Those that set a parameter of the forms, or change the material of a shaken part.
+
+    A nonlinear equation may have a sharp peak along any.
+    """
+    if analysis.model.forms.residual is not None:
+        return {*analysis.scenarios.axes}
     columns, shaken = set(), analysis.problem.physics.complex_state
     for column in analysis.scenarios.axes:
         factor = analysis.scenarios.factor_of(column)

@@ -11,7 +11,7 @@ from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import warn
 from ..design.space import KINK
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
 from ..result import Fields

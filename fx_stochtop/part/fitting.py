@@ -23,7 +23,7 @@ from ..design.schedule import value_at
 from ..design.settings import Part
 from ..design.space import true_surface
 from ..domain.groups import Groups
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..problem import with_degree
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid
@@ -46,7 +46,7 @@ class Fitting:
     """
 
     def __init__(self, design: Equations, settings: Part) -> None:
-        well_posed.refuse_loads_on_voids(design.model.forms, design.few_cases())
+        well_posed.check_for_a_solid(design.model.forms, design.few_cases())
         domain, self.design, self.comm = design.domain, design, design.groups.world
         self.size, clearance = settings.lengths(domain)
         tolerance = TOLERANCE * min(Part().lengths(domain)[0], self.size)

@@ -139,7 +139,8 @@ class Judgement:
         equations, is_root = self.analysis.equations, self.analysis.comm.rank == 0
         states = nominal_states(equations, self._solid)
         by_case = dict(zip(equations.boundary.load_cases, states, strict=False))
-        named = named_fields(equations.problem.physics, by_case) if is_root else {}
+        physics, fields = equations.problem.physics, equations.model.space.fields
+        named = named_fields(physics, fields, by_case) if is_root else {}
         return Fields(equations.domain.gather_elements(), skin, named, self._stress, self._singular)
 
     @cached_property

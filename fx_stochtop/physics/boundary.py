@@ -1,44 +1,34 @@
-"""Supports and springs, and with the loads all that acts on one mesh."""
+"""Springs, and with the supports and the loads all that acts on one mesh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from ..common import checks, parallel
-from ..common.errors import InputError, naming, warn
-from ..domain.domain import Domain
+from ..common.arrays import Array
+from ..common.errors import InputError, naming
 from ..domain.forces import Force
 from ..domain.region import Where, as_region
-from ..domain.selection import Selection, select_held, select_loaded
+from ..domain.selection import select_loaded
+from .fields import Field, FieldSpace
 from .loads import Load
-
-
-@dataclass
-class Support:
-    """u = ``value`` on the nodes in the region ``where``: all components, or those in ``fix``."""
-
-    where: Where
-    fix: Sequence[str] | None = None
-    value: float | Sequence[float] = 0.0
-
-    def __post_init__(self) -> None:
-        self.where = as_region("where", self.where)
-        if self.fix is not None:
-            names = checks.items("fix", self.fix, (1, 2, 3))
-            self.fix = tuple(checks.choice("fix", name, checks.AXES) for name in names)
-        self.value = checks.vector("value", self.value)
+from .supports import Support, Supports
 
 
 @dataclass
 class Spring:
     """Ties the region ``where`` to the ground, with the force -k u.
 
-    ``stiffness`` has the total k of each component, which is spread like a load.
+    Attributes:
+        stiffness: The total k of each component, which is spread like a load.
+        field: Of a physics with several. By default the first.
     """
 
     where: Where
     stiffness: float | Sequence[float]
+    _: KW_ONLY
+    field: str | None = None
 
     def __post_init__(self) -> None:
         self.where = as_region("where", self.where)
@@ -51,8 +41,7 @@ class Boundary:
     """The supports, springs and loads on one mesh.
 
     Attributes:
-        fixed: Which components of which nodes are held, and ``values`` at what.
-        springs: The stiffness at each component of each owned node.
+        springs: The stiffness at each owned unknown.
         selections: What each of them acts on.
     """
 
@@ -61,51 +50,49 @@ class Boundary:
         supports: Sequence[Support],
         springs: Sequence[Spring],
         loads: Sequence[Load],
-        domain: Domain,
-        components: int,
+        fields: FieldSpace,
         thickness: float,
     ) -> None:
-        self._domain, self._components, self._thickness = domain, components, thickness
-        self.fixed = np.zeros((len(domain.nodes), components), dtype=bool)
-        self.values = np.zeros(self.fixed.shape)
-        self.selections: dict[str, Selection] = {}
-        for number, support in enumerate(supports, 1):
-            self._hold(f"support {number}", support)
-        self.springs = np.zeros((domain.owned_nodes, components))
+        self._fields, self._domain, self._thickness = fields, fields.domain, thickness
+        self.supports = Supports(supports, fields)
+        self._free = ~self.supports.fixed[: fields.size]
+        self.selections = dict(self.supports.selections)
+        self.springs = np.zeros(fields.size)
         for number, spring in enumerate(springs, 1):
             self._tie(f"spring {number}", spring)
         self.forces = [self._spread(f"load {n}", load) for n, load in enumerate(loads, 1)]
         named = dict.fromkeys(load.case for load in loads if load.case is not None)
         self.load_cases: list[str | None] = [*named] or [None]
 
-    def _hold(self, what: str, support: Support) -> None:
-        with naming(what):
-            self.selections[what] = select_held(support.where, self._domain)
-            known = checks.AXES[: self._components]
-            named = [known.index(checks.choice("fix", axis, known)) for axis in support.fix or ()]
-            columns = named or list(range(self._components))
-            value = checks.vector("value", support.value, {1, len(columns)})
-        held = np.ix_(np.flatnonzero(self._domain.nodes_in(support.where)), columns)
-        if self._domain.count(self.fixed[held] & (self.values[held] != value)):
-            warn(f"{what} shares nodes with an earlier support, and replaces its other value there")
-        self.fixed[held], self.values[held] = True, value
+    def loaded_field(self, name: str | None) -> Field:
+        if not self._fields.takes_forces(field := self._fields.named(name)):
+            raise InputError(
+                f"the field {field.name!r} is discontinuous, or of a degree above "
+                f"{self._domain.degree}. State what acts on it in the forms"
+            )
+        return field
 
     def _tie(self, what: str, spring: Spring) -> None:
         with naming(what):
-            stiffness = checks.vector("stiffness", spring.stiffness, [self._components])
+            field = self.loaded_field(spring.field)
+            stiffness = checks.vector("stiffness", spring.stiffness, [field.width])
             self.selections[what], shares = select_loaded(spring.where, self._domain)
         shares = shares.clip(0)  # the corners of a quadratic element can have negative ones
         shares /= parallel.total(self._domain.comm, shares.sum())
-        added = np.outer(shares, stiffness) * ~self.fixed[: len(shares)]
+        added = self._on_free(Force(shares, np.array(stiffness), column=field.columns.start))
         if not self._domain.count(added > 0):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does nothing")
         self.springs += added
 
     def _spread(self, what: str, load: Load) -> Force:
         with naming(what):
+            field = self.loaded_field(load.field)
             self.selections[what], shares = select_loaded(load.where, self._domain)
-            force = load.on(shares, self._domain, self._components, self._thickness)
-            nodes, forces = force.nodal()
-        if not self._domain.count((forces != 0) & ~self.fixed[nodes]):
+            force = load.on(shares, self._domain, field.width, self._thickness)
+            working = self._on_free(force := replace(force, column=field.columns.start))
+        if not self._domain.count(working != 0):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does no work")
         return force
+
+    def _on_free(self, force: Force) -> Array:
+        return self._fields.right_hand_side([force]) * self._free

@@ -8,7 +8,8 @@ import ufl
 from ..common import checks
 from ..common.errors import InputError
 from ..common.overrides import withdraw
-from .base import Context, Expression, Physics
+from .base import Physics
+from .context import Context, Expression
 
 
 class _Unstated(float):
@@ -37,7 +38,8 @@ class Solid(Physics):
         """One with forms of its own may have another law, or a thermal strain."""
         super().__init_subclass__()
         if cls.solid_stress is Solid.solid_stress:
-            withdraw(cls, Physics, ["stiffness", "bilinear", "linear"], ["solid_stress"])
+            forms = ["stiffness", "bilinear", "linear", "residual"]
+            withdraw(cls, Physics, forms, ["solid_stress"])
 
     def __post_init__(self) -> None:
         self.young = checks.number("young", self.young, above=0)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..common.errors import warn
 from ..domain.case import Case
-from .base import Context, Expression, Pencil, real_and_imaginary
+from .base import Pencil, real_and_imaginary
+from .context import Context, Expression
 from .elasticity import Solid
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import ufl
 
 from ..common import checks
-from .base import Context, Expression, Physics
+from .base import Physics
+from .context import Context, Expression
 
 
 @dataclass(kw_only=True)

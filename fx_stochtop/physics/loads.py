@@ -29,6 +29,7 @@ class Load:
         moment: In place of a force. In 2D it is one number, anticlockwise.
         at: A point where the force acts. The region gets its moment too.
         bearing: The region is a hole, and the force is that of a pin in it.
+        field: Of a physics with several. By default the first.
     """
 
     where: Where
@@ -40,6 +41,7 @@ class Load:
     moment: float | Sequence[float] | None = None
     at: Sequence[float] | None = None
     bearing: bool = False
+    field: str | None = None
 
     def __post_init__(self) -> None:
         self.where = as_region("where", self.where)
@@ -50,7 +52,7 @@ class Load:
         setattr(self, given[0], amount := check(given[0], getattr(self, given[0])))
         if not np.any(amount):
             raise InputError(f"{given[0]} is zero")
-        for key in ("case", "name"):
+        for key in ("case", "name", "field"):
             if getattr(self, key) is not None:
                 checks.instance(key, getattr(self, key), str)
         if self.at is not None:

@@ -10,8 +10,9 @@ from ..common.arrays import Mask
 from ..common.errors import InputError
 from ..common.overrides import withdraw
 from ..domain.domain import Domain
-from ..physics.base import Context, Expression
-from ..physics.boundary import Support
+from ..physics.context import Context, Expression
+from ..physics.form_checks import blaming
+from ..physics.supports import Support
 from .gauge import Gauge, Gauges, Reading, Readings, Site, has_both_gauges
 from .values import ResponseEvaluator, Solution, Solutions, StateContext, Value
 
@@ -87,7 +88,8 @@ class Response(Gauges):
         `Values` is faster under many loads.
         """
         domain, u, c = context.domain, context.u, context.c
-        form = c.checked("functional", self.functional(u, c), 0, u)
+        with blaming(self.functional):
+            form = c.checked("functional", self.functional(context.fields.split(u), c), 0, u)
         integral = context.compile(form)
         d_state, d_density = context.derivative(form, u), context.derivative(form, c.density)
         d_shape = context.shape_derivative(form)

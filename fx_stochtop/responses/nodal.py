@@ -1,7 +1,8 @@
 """Responses that are read off the nodes."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from mpi4py import MPI
@@ -12,7 +13,8 @@ from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.region import Region, Where, as_region
 from ..domain.selection import select_averaged
-from ..physics.boundary import Support
+from ..physics.fields import Field, FieldSpace
+from ..physics.supports import Support
 from .base import Response
 from .peaks import Peaks, lengths, peak
 from .values import Derivatives, ResponseEvaluator, Solution, Solutions, StateContext, Value, Values
@@ -27,10 +29,13 @@ class Displacement(Response):
     Attributes:
         where: The region. By default the whole part.
         direction: n, of any length. It selects the mean.
+        field: Of a physics with several. By default the one named so, or else the first.
     """
 
-    where: Where = field(default_factory=Region)
+    where: Where = dataclasses.field(default_factory=Region)
     direction: Sequence[float] | None = None
+    _: KW_ONLY
+    field: str | None = None
 
     adds_up = False
     tolerant = mixes_quickly = True
@@ -43,29 +48,33 @@ class Displacement(Response):
                 raise InputError("direction is zero")
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
-        domain, physics = context.domain, context.physics
-        if physics.components(domain.dim) != domain.dim:
-            raise InputError(f"the state of {type(physics).__name__} is no displacement")
-        build = self._largest if self.direction is None else self._mean
-        return build(domain, physics.complex_state)
+        harmonic, fields = context.physics.complex_state, context.fields
+        field = fields.named(self.field, "displacement")
+        if field.width != context.domain.dim * (1 + harmonic):
+            raise InputError(f"the state of {type(context.physics).__name__} is no displacement")
+        return (self._largest if self.direction is None else self._mean)(fields, field, harmonic)
 
-    def _largest(self, domain: Domain, harmonic: bool) -> ResponseEvaluator:
-        inside, width = _owned_nodes_in(self.where, domain), domain.dim * (1 + harmonic)
+    def _largest(self, fields: FieldSpace, field: Field, harmonic: bool) -> ResponseEvaluator:
+        inside = _owned_nodes_in(self.where, fields.domain)[:, None]
 
         def evaluate(solutions: Solutions) -> Values:
-            shape = solutions.states.shape
-            nodal = solutions.states.reshape(shape[0], len(inside), width) * inside[:, None]
-            peaks = Peaks(domain.comm, nodal, solutions, harmonic)
-            return Values(peaks.values, lambda w: (peaks.adjoint(w).reshape(shape), 0.0, 0.0))
+            nodal = np.array([fields.at_nodes(u, field) * inside for u in solutions.states])
+            peaks = Peaks(fields.domain.comm, nodal, solutions, harmonic)
+
+            def adjoint(weights: Array) -> Derivatives:
+                return np.array([fields.from_nodes(d, field) for d in peaks.adjoint(weights)]), 0, 0
+
+            return Values(peaks.values, adjoint)
 
         return evaluate
 
-    def _mean(self, domain: Domain, harmonic: bool) -> ResponseEvaluator:
+    def _mean(self, fields: FieldSpace, field: Field, harmonic: bool) -> ResponseEvaluator:
+        domain = fields.domain
         direction = np.array(checks.vector("direction", self.direction, [domain.dim]))
         along = np.kron(np.eye(1 + harmonic), direction / np.linalg.norm(direction))
         shares = select_averaged(self.where, domain)
         # A row gives the mean of a state's real part, and a second one that of its imaginary part.
-        averaging = np.array([np.outer(shares, row).ravel() for row in along])
+        averaging = np.array([fields.from_nodes(np.outer(shares, row), field) for row in along])
 
         def evaluate(solutions: Solutions) -> Values:
             a = solutions.coordinates
@@ -86,9 +95,12 @@ class Temperature(Response):
 
     Attributes:
         where: The region. By default the whole part.
+        field: Of a physics with several. By default the one named so, or else the first.
     """
 
-    where: Where = field(default_factory=Region)
+    where: Where = dataclasses.field(default_factory=Region)
+    _: KW_ONLY
+    field: str | None = None
 
     adds_up = False
     tolerant = True
@@ -98,21 +110,24 @@ class Temperature(Response):
 
     def origin(self, supports: Sequence[Support]) -> float:
         """The coldest support, or half a per cent of a limit in kelvin would be 1.5 degrees."""
-        return min((float(np.min(support.value)) for support in supports), default=0.0)
+        own = [each for each in supports if each.field == (self.field or "temperature")]
+        return min((float(np.min(support.value)) for support in own or supports), default=0.0)
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
-        domain, comm = context.domain, context.domain.comm
-        if context.physics.components(domain.dim) != 1 or context.physics.complex_state:
+        domain, comm, fields = context.domain, context.domain.comm, context.fields
+        if (field := fields.named(self.field, "temperature")).width != 1:
             raise InputError(f"the state of {type(context.physics).__name__} is no temperature")
         inside = _owned_nodes_in(self.where, domain)
 
         def evaluate(solution: Solution) -> Value:
             """The P-norm counts from the coldest node, so that no zero of the scale matters."""
-            coldest = float(parallel.reduce(comm, solution.state.min(initial=np.inf), MPI.MIN))
-            rises = solution.state - coldest
+            temperatures = fields.at_nodes(solution.state, field)[:, 0]
+            coldest = float(parallel.reduce(comm, temperatures.min(initial=np.inf), MPI.MIN))
+            rises = temperatures - coldest
             largest, norm, d_state = peak(comm, rises * inside, solution.sharpness)
             cold = rises <= 1e-9 * largest  # mirror images share, whatever the rounding
             d_state += cold * (1 - parallel.total(comm, d_state.sum())) / domain.count(cold)
+            d_state = fields.from_nodes(d_state[:, None], field)
             aggregate = coldest + largest * norm
             return Value(coldest + largest, d_state, aggregate=aggregate, scale=1 / norm)
 

@@ -12,7 +12,9 @@ from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.region import Where, as_region
-from ..physics.base import Expression, is_linear_in, real_and_imaginary
+from ..physics.base import real_and_imaginary
+from ..physics.context import Expression
+from ..physics.form_checks import blaming, is_linear_in
 from .base import Response
 from .peaks import Peaks, lengths
 from .places import AtVertices, InCells
@@ -132,8 +134,10 @@ class VonMises:
     @classmethod
     def of(cls, context: StateContext) -> "VonMises | None":
         """None, unless the physics has a stress."""
-        parts = real_and_imaginary(context.u) if context.physics.complex_state else [context.u]
-        stresses = [context.physics.solid_stress(part, context.c) for part in parts]
+        physics, u = context.physics, context.fields.split(context.u)
+        parts = real_and_imaginary(u) if physics.complex_state else [u]
+        with blaming(physics.solid_stress):
+            stresses = [physics.solid_stress(part, context.c) for part in parts]
         if stresses[0] is None:
             return None
         if getattr(stresses[0], "ufl_shape", None) != (3, 3):

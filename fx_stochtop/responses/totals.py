@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 
 from ..common.arrays import Array, as_complex, as_real
-from ..physics.base import Context, Expression
+from ..physics.context import Context, Expression
 from .base import Response
 from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
 
@@ -25,7 +25,7 @@ class Compliance(Response):
     is_work = tolerant = mixes_quickly = True
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
-        comm, width = context.domain.comm, context.physics.components(context.domain.dim)
+        comm, width = context.domain.comm, context.fields.width // 2
 
         def work(solutions: Solutions) -> Values:
             """aᵀ G a for the coordinates a, where Gₖₗ = Fₖ·uₗ."""

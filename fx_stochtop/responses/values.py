@@ -17,14 +17,17 @@ import ufl
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError
 from ..domain.domain import Domain
-from ..physics.base import Context, Physics
+from ..physics.base import Physics
+from ..physics.context import Context
+from ..physics.fields import FieldSpace
 
 
 class Solution(NamedTuple):
     """One load case of one scenario, on this rank.
 
     Attributes:
-        state: u at the owned nodes, with the components of each node side by side.
+        state: The owned entries of u. Of one Lagrange field, those are its values at the owned
+            nodes, with the components of each side by side.
         load: The right-hand side F, in the same order.
         density: ρ in the owned cells. All responses share it, so it is read-only.
         sharpness: The exponent P of a P-norm that smooths a maximum.
@@ -118,13 +121,15 @@ class StateContext:
         u: The state as a DOLFINx function, for use in forms.
         c: The density and the parameters. They are those of the scenario that is evaluated.
         singular: On a mesh that fits a solid, the owned nodes at which a stress does not count.
+        fields: Splits ``u`` into the physics' fields, and gives a state's values at the nodes.
     """
 
     physics: Physics
     domain: Domain
     u: dolfinx.fem.Function
     c: Context
-    singular: Mask | None = None
+    singular: Mask | None
+    fields: FieldSpace
     forms: list[ufl.Form] = field(default_factory=list)
 
     def hold(self, state: Array) -> None:

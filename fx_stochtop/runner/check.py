@@ -12,7 +12,7 @@ from ..common import parallel
 from ..common.arrays import as_text
 from ..common.errors import InputError, warn
 from ..domain.forces import resultant
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..domain.tags import Tags
 from ..evaluation.evaluation import Evaluation
 from ..loop.checks import Checks

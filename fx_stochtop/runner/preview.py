@@ -41,8 +41,9 @@ def gather_setup(plan: Plan) -> Setup:
         "stays solid": design.solid,
         "stays void": design.void,
     }
+    supports = analysis.equations.boundary.supports.plain
     marks: list[tuple[str, str | None, Mask]] = [
-        *(("support", None, domain.nodes_in(held.where)) for held in problem.supports),
+        *(("support", None, domain.nodes_in(held.where)) for held in supports),
         *(("spring", None, domain.nodes_in(spring.where)) for spring in problem.springs),
         *(("load", force.load_case, force.shares != 0) for force in nominal.forces),
     ]

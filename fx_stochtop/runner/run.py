@@ -160,8 +160,9 @@ class Run:
         self._on_root(write)
 
     def _fields(self, states: list[Array]) -> dict[str, Array]:
-        load_cases = self._plan.analysis.equations.boundary.load_cases
-        return named_fields(self._plan.problem.physics, dict(zip(load_cases, states, strict=True)))
+        space = self._plan.analysis.model.space
+        by_case = dict(zip(space.load_cases, states, strict=True))
+        return named_fields(self._plan.problem.physics, space.fields, by_case)
 
     def _present(self, result: Result) -> None:
         """What the user can look at during a long evaluation."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common import checks
 from ..common.errors import InputError
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..readers.mesh_files import is_geometry
 from ..storage.files import write_text
 from .check import describe_mesh

@@ -6,19 +6,20 @@ meet its needs.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
-import ufl
 from petsc4py import PETSc
 
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import parameters_in
+from ..physics.context import parameters_in
+from ..physics.weak_form import bilinear_of
 from .base import Accuracy, CellwiseSolver, Kind, Solver, SolverSettings
 from .cellwise import CellMatrices, cell_matrices
 from .forms import Forms
@@ -71,7 +72,8 @@ class Backend(ABC):
     def factorize(self, density: Array, penalty: float, case: Case) -> None:
         parameters = (np.ravel(case.parameters[name]) for name in self._parameters)
         places = density[:0] if (morph := self.forms.morph) is None else morph.places(case).ravel()
-        inputs = np.concatenate([density, [penalty], *parameters, places])
+        scheduled = [constant.value for constant, _ in self.forms.context.scheduled]
+        inputs = np.concatenate([density, [penalty, *scheduled], *parameters, places])
         same = self._factorized is not None and np.array_equal(inputs, self._factorized)
         if not parallel.everywhere(self.space.comm, same):
             self._assemble(density, penalty, case)
@@ -117,14 +119,13 @@ class General(Backend):
     def __init__(self, forms: Forms, settings: SolverSettings) -> None:
         super().__init__(forms, settings)
         space, self._z = self.space, forms.adjoint_state
-        energy = ufl.action(ufl.action(forms.bilinear, forms.state.u), self._z)
-        self._derivative = forms.state.derivative(energy, forms.context.density)
+        self._derivative = forms.state.derivative(forms.energy, forms.context.density)
         self._bilinear = space.domain.groups.compile(forms.bilinear)
         # A pair of lists names single unknowns, where one list would name whole nodes.
         fixed: Any = [np.flatnonzero(space.fixed).astype(np.int32)] * 2
         self._bcs: Any = [dolfinx.fem.dirichletbc(self._z, fixed, space.functions)]
         self._solvers: dict[bool, Solver] = {}
-        self._matrix: Any = None
+        self.matrix: Any = None
 
     def check_on(self, cases: Sequence[Case]) -> None:
         """Also finds out, at a random design, what the update may assume."""
@@ -132,7 +133,7 @@ class General(Backend):
             density = np.random.default_rng(0).uniform(0.2, 1, len(self.space.domain.centres))
             self._assemble(density, 3, cases[0])
             steady = self.symmetric and set(self._parameters) <= {STIFFNESS}
-            self.monotone = steady and self.forms.is_compliance
+            self.monotone = steady and self.forms.is_compliance and self.space.fields.are_nodal
 
     def derivative(self, u: Array, z: Array) -> Array:
         if self._derivative is None:
@@ -143,21 +144,21 @@ class General(Backend):
     def _assemble(self, density: Array, penalty: float, case: Case) -> None:
         space, keep = self.space, self.space.domain.groups.keep
         self.forms.prepare(density, penalty, case)
-        if self._matrix is None:  # not before, since a fallback may never need its memory
-            self._matrix = keep(dolfinx.fem.petsc.create_matrix(self._bilinear))
-            self._springs = keep(self._matrix.createVecLeft())
+        if self.matrix is None:  # not before, since a fallback may never need its memory
+            self.matrix = keep(dolfinx.fem.petsc.create_matrix(self._bilinear))
+            self._springs = keep(self.matrix.createVecLeft())
             self._springs.array[:] = space.springs
-        self._matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._bilinear, self._bcs)
-        self._matrix.assemble()
+        self.matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self.matrix, self._bilinear, self._bcs)
+        self.matrix.assemble()
         if space.sprung:
-            self._matrix.setDiagonal(self._springs, PETSc.InsertMode.ADD_VALUES)
+            self.matrix.setDiagonal(self._springs, PETSc.InsertMode.ADD_VALUES)
         # Each matrix is tested, because a design or a scenario can break the symmetry.
-        self.symmetric = symmetric = _is_symmetric(self._matrix, space)
+        self.symmetric = symmetric = _is_symmetric(self.matrix, space)
         if self.settings.kind is Kind.GAMG and not symmetric:
             raise InputError("solver 'iterative' needs a symmetric matrix. Use 'direct'")
         if symmetric not in self._solvers:
-            self._solvers[symmetric] = state_solver(self._matrix, space, self.settings, symmetric)
+            self._solvers[symmetric] = state_solver(self.matrix, space, self.settings, symmetric)
         self.solver = self._solvers[symmetric]
 
 
@@ -172,7 +173,8 @@ class Cellwise(Backend):
         """It needs a real state, and a bilinear form that has `cell_matrices`."""
         if forms.physics.complex_state:
             return None
-        cells = cell_matrices(forms.physics.bilinear, "simp", forms.space, forms.context)
+        bilinear = partial(bilinear_of, forms.physics)
+        cells = cell_matrices(bilinear, "simp", forms.space, forms.context)
         return None if cells is None else cls(forms, settings, kind(cells, settings))
 
     def __init__(self, forms: Forms, settings: SolverSettings, solver: CellwiseSolver) -> None:

@@ -12,7 +12,9 @@ from ufl.algorithms.analysis import extract_type
 from ..common import parallel
 from ..common.arrays import Array, Indices, pieces
 from ..domain.lattice import Lattice
-from ..physics.base import Context, Expression, depends_on_design, is_linear_in, parameters_in
+from ..physics.context import Context, Expression, depends_on_design, parameters_in
+from ..physics.form_checks import is_linear_in
+from ..physics.weak_form import fully_integrated
 from .space import StateSpace
 
 ROUNDING = 1e-11
@@ -68,17 +70,20 @@ def cell_matrices(
 
     def form_on(functions: dolfinx.fem.FunctionSpace) -> ufl.Form:
         form = bilinear(ufl.TrialFunction(functions), ufl.TestFunction(functions), c)
-        return c.checked("bilinear", form, 2, scale)
+        return fully_integrated(c.checked("bilinear", form, 2, scale), space.fields)
 
     form = form_on(space.functions)
     if depends_on_design(form, c) or parameters_in(form, c) or not is_linear_in(scale, form):
+        return None
+    if form.integrals_by_type("interior_facet"):
         return None
     if _is_same_everywhere(form) and (lattice := Lattice.of(domain)) is not None:
         matrices = _of_first_cell(form, space, lattice.nodes)
         cells = CellMatrices(space, matrices, lattice.nodes, lattice.spacing)
     else:
         # On a discontinuous space, the assembled matrix has one separate block per cell.
-        broken = dolfinx.fem.functionspace(domain.mesh, ("DG", domain.degree, space.shape))
+        element = "DG", domain.degree, space.functions.value_shape
+        broken = dolfinx.fem.functionspace(domain.mesh, element)
         nodes = np.ascontiguousarray(domain.cell_nodes)
         cells = CellMatrices(space, _of_each_cell(form_on(broken), broken, space), nodes)
     parts = pieces(len(cells.matrices), CELLS_AT_ONCE)

@@ -13,8 +13,11 @@ from .assembled import AssembledSolver
 from .backends import Backend, Cellwise, General
 from .base import Kind, SolverSettings
 from .forms import Forms
+from .model import Model
 from .multigrid.fallback import MultigridElseMumps
 from .multigrid.solver import MultigridSolver
+from .nonlinear.model import NonlinearModel
+from .nonlinear.newton import Tangent
 from .pencil import Projected
 from .space import StateSpace
 
@@ -27,10 +30,27 @@ LARGEST_FITTED = 1_500_000  # unknowns of a solid's own mesh, on which multigrid
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
-def choose_backend(forms: Forms, solver: str, options: Mapping[str, Any]) -> Backend:
+def choose_model(forms: Forms, solver: str, options: Mapping[str, Any]) -> Model:
     """``solver`` and PETSc's ``options`` are the user's."""
-    space, options = forms.space, {key.lstrip("-"): value for key, value in options.items()}
-    settings = SolverSettings(Kind.GAMG if solver == "iterative" else Kind.MUMPS, options)
+    options = {key.lstrip("-"): value for key, value in options.items()}
+    kind = Kind.GAMG if solver == "iterative" else Kind.MUMPS
+    if solver == "iterative" and not forms.space.fields.are_nodal:
+        raise InputError(
+            "solver 'iterative' is for one Lagrange field, and cannot go with these elements. "
+            "'direct' also solves a saddle point"
+        )
+    if forms.residual is None:
+        return Model(_backend(forms, solver, SolverSettings(kind, options)))
+    if forms.physics.complex_state:
+        raise InputError("a nonlinear residual cannot go with complex_state")
+    of_snes = {key: options.pop(key) for key in [*options] if key.startswith("snes_")}
+    return NonlinearModel(Tangent(forms, SolverSettings(kind, options)), of_snes)
+
+
+def _backend(forms: Forms, solver: str, settings: SolverSettings) -> Backend:
+    space, options = forms.space, settings.options
+    if not space.fields.are_nodal:
+        return General(forms, settings)
     if forms.physics.complex_state and solver == "iterative":
         raise InputError("solver 'iterative' cannot solve the indefinite harmonic system")
     # The fast ones keep the cells' matrices. A finished part is slender, so it factorizes cheaply.

@@ -4,12 +4,17 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import dolfinx
+import numpy as np
 import ufl
 
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import Context, Physics, depends_on_design, parameters_in, simp_law
+from ..physics.base import Physics
+from ..physics.context import Context, depends_on_design, parameters_in, simp_law
+from ..physics.form_checks import blaming
+from ..physics.supports import checked_value, interpolated
+from ..physics.weak_form import weak_form
 from ..responses.base import Response
 from ..responses.gauge import evaluator_of
 from ..responses.stress import VonMises
@@ -23,10 +28,11 @@ Responses = Mapping[str, Response | None]
 
 
 class Forms:
-    """a(u, v) = L(v) + forces, and the responses. They are compiled once, for all scenarios.
+    """The `WeakForm` and the responses. They are compiled once, for all scenarios.
 
     Attributes:
-        bilinear: a; ``linear`` is L, or None.
+        bilinear, linear, residual: Those of the weak form.
+        guess: With a residual, the owned state at which Newton's method first starts.
         context: Holds the density and the parameters, which `prepare` sets.
         state: Holds the function u; ``adjoint_state`` is the function z.
         evaluators: One for each of the ``responses``.
@@ -45,15 +51,17 @@ class Forms:
         self.physics, self.space, self.morph, domain = physics, space, morph, space.domain
         self.context = c = Context(domain, physics.contrast, nominal.parameters)
         function, self.adjoint_state = (dolfinx.fem.Function(space.functions) for _ in range(2))
-        self.state = state = StateContext(physics, domain, function, c, singular)
-        u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
-        self.bilinear = c.checked("bilinear", physics.bilinear(u, v, c), 2)
-        self._action = state.compile(ufl.action(self.bilinear, state.u))
-        self.linear, self._d_linear = physics.linear(v, c), None
+        self.state = state = StateContext(physics, domain, function, c, singular, space.fields)
+        self.bilinear, self.linear, self.residual = weak_form(physics, space.fields, function, c)
+        self._action = state.compile(ufl.action(self.bilinear, self.adjoint_state))
+        self._d_linear = None
         if self.linear is not None:
-            self._linear = state.compile(c.checked("linear", self.linear, 1))
+            self._linear = state.compile(self.linear)
             work = ufl.action(self.linear, self.adjoint_state)
             self._d_linear = state.derivative(work, c.density)
+        if self.residual is not None:
+            self._residual, self.guess = state.compile(self.residual), self._guess()
+            state.hold(self.guess)
 
         own = self._own_response()
         domain.form_inputs.add(physics, *filter(None, responses.values()))
@@ -63,7 +71,7 @@ class Forms:
             with naming(asker):
                 self.evaluators.append(evaluator_of(response, state))
 
-        if not any(depends_on_design(form, c) for form in state.forms):
+        if not any(c.density in form.coefficients() for form in state.forms):
             raise InputError("no form depends on the design: use c.simp or c.density")
         if STIFFNESS in c.parameters and STIFFNESS not in parameters_in(self.bilinear, c):
             raise InputError("a random stiffness scales c.simp, and bilinear does not use that")
@@ -75,8 +83,25 @@ class Forms:
 
     def _own_response(self) -> Response:
         u, c = self.state.u, self.context
-        form = self.physics.response(u, c)
-        return Compliance() if form is None else OfPhysics(c.checked("response", form, 0, u))
+        with blaming(self.physics.response):
+            form = self.physics.response(self.space.fields.split(u), c)
+            return Compliance() if form is None else OfPhysics(c.checked("response", form, 0, u))
+
+    def _guess(self) -> Array:
+        fields, stated = self.space.fields, self.physics.initial_guess
+        by_name = stated if isinstance(stated, dict) else {f.name: stated for f in fields.all}
+        guess = np.zeros(len(self.space.fixed))
+        for name, value in by_name.items():
+            with naming("initial_guess"):
+                field, value = fields.named(name), checked_value(name, value)
+                guess += interpolated(name, value, fields, field, range(field.width))
+        return guess[: self.space.size]
+
+    @property
+    def energy(self) -> ufl.Form:
+        """a(u, z) or R(u; z), for the state and the adjoint state."""
+        forces = self.residual or ufl.action(self.bilinear, self.state.u)
+        return ufl.action(forces, self.adjoint_state)
 
     @cached_property
     def von_mises(self) -> VonMises | None:
@@ -89,9 +114,9 @@ class Forms:
 
     @property
     def is_compliance(self) -> bool:
-        """The same, for supports at rest and loads that do not depend on the design."""
+        """The same, for a linear equation, supports at rest, and loads that the design leaves."""
         fixed_loads = self.space.homogeneous and not depends_on_design(self.linear, self.context)
-        return self.is_work and fixed_loads
+        return self.is_work and fixed_loads and self.residual is None
 
     @property
     def is_fitted(self) -> bool:
@@ -117,20 +142,39 @@ class Forms:
         return case.stiffness * simp, case.stiffness * derivative
 
     def action(self, local: Array) -> Array:
-        """The owned entries of A u, springs included, for a vector u with its ghosts."""
-        self.state.u.x.array[:] = local
+        """The owned entries of A z, springs included, for a vector z with its ghosts."""
+        self.adjoint_state.x.array[:] = local
         springs = self.space.springs * local[: self.space.size]
         return self.space.domain.nodal_integrals(self._action) + springs
+
+    def transposed_action(self, local: Array) -> Array:
+        """The same with Aᵀ. The first call compiles."""
+        self.adjoint_state.x.array[:] = local
+        springs = self.space.springs * local[: self.space.size]
+        return self.space.domain.nodal_integrals(self._transposed) + springs
+
+    @cached_property
+    def _transposed(self) -> dolfinx.fem.Form:
+        return self.state.compile(ufl.action(ufl.adjoint(self.bilinear), self.adjoint_state))
+
+    def internal_forces(self, state: Array) -> Array:
+        """The owned entries of A u or of R(u), springs included, for an owned state."""
+        if self.residual is None:
+            return self.action(self.space.local(state))
+        self.state.hold(state)
+        return self.space.domain.nodal_integrals(self._residual) + self.space.springs * state
 
     def loads(self, case: Case) -> Array:
         """The owned right-hand side F of each load case."""
         return self.space.forces(case) + self.body_load(case)
 
     def body_load(self, case: Case) -> Array | float:
-        """The owned entries of L."""
-        if self.linear is None:
+        """The owned entries of L, or of -R(0)."""
+        if self.linear is None and self.residual is None:
             return 0.0
         self.context.set_parameters(case.parameters)
+        if self.residual is not None:
+            return -self.internal_forces(np.zeros(self.space.size))
         return self.space.domain.nodal_integrals(self._linear)
 
     def body_load_derivative(self, *owned: Array) -> Array:
@@ -152,8 +196,7 @@ class Forms:
 
     @cached_property
     def _d_shape_of_bilinear(self) -> Callable[[], Array]:
-        action = ufl.action(self.bilinear, self.state.u)
-        return self.state.shape_derivative(ufl.action(action, self.adjoint_state))
+        return self.state.shape_derivative(self.energy)
 
     @cached_property
     def _d_shape_of_linear(self) -> Callable[[], Array]:

@@ -86,7 +86,7 @@ class Seed(NamedTuple):
     weights: Array
 
 
-class _Adjoint(NamedTuple):
+class Adjoint(NamedTuple):
     """For one load case: u, z and J's partial derivatives. Only the first load has the forms'."""
 
     states: Array
@@ -135,6 +135,16 @@ class Model:
         pairs = self._states_and_loads(density, penalty, [loading], self.accuracy)
         return np.concatenate([states for states, _ in pairs])
 
+    def linearize(self, state: Array) -> None:
+        """Give the back end the Jacobian at a state. Here that is A, which it has."""
+
+    def gradient(self, adjoint: Adjoint) -> Array:
+        """The terms of dJ/dρ that the equation adds."""
+        gradient = self.forms.body_load_derivative(adjoint.adjoints[0], adjoint.d_loads[0])
+        for u, z in zip(adjoint.states, adjoint.adjoints, strict=True):
+            gradient -= self.backend.derivative(self.space.local(u), self.space.local(z))
+        return gradient
+
     def _states_and_loads(
         self, density: Array, penalty: float, loadings: Sequence[Loading], accuracy: Accuracy
     ) -> list[tuple[Array, Array]]:
@@ -176,13 +186,9 @@ class Solved:
 
     def gradients(self, seeds: Sequence[Seed]) -> Array:
         """By the density, a row per seed. One adjoint per state serves all their combinations."""
-        model, local = self._model, self._model.space.local
-        gradients = np.zeros((len(seeds), len(model.space.domain.volumes)))
+        gradients = np.zeros((len(seeds), len(self._model.space.domain.volumes)))
         for row, own in self._adjoints(seeds):
-            gradient = model.forms.body_load_derivative(own.adjoints[0], own.d_loads[0])
-            for state, adjoint in zip(own.states, own.adjoints, strict=True):
-                gradient -= model.backend.derivative(local(state), local(adjoint))
-            gradients[row] += own.d_density + gradient
+            gradients[row] += own.d_density + self._model.gradient(own)
         return gradients
 
     def shape_gradients(self, seeds: Sequence[Seed]) -> Array:
@@ -196,7 +202,7 @@ class Solved:
             gradients[row] += 0 if own.d_shape is None else own.d_shape()
         return gradients
 
-    def _adjoints(self, seeds: Sequence[Seed]) -> Iterator[tuple[int, _Adjoint]]:
+    def _adjoints(self, seeds: Sequence[Seed]) -> Iterator[tuple[int, Adjoint]]:
         """For each seed, by its number, and each of its load cases."""
         load_cases = range(len(self.solutions))
         for case, solutions in enumerate(self.solutions):
@@ -206,7 +212,7 @@ class Solved:
                 adjoints = self._of_load_case(case, [seeds[row] for row in some])
                 yield from zip(some, adjoints, strict=True)
 
-    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[_Adjoint]:
+    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Adjoint]:
         backend, space, solutions = self._model.backend, self._model.space, self.solutions[case]
         terms, sources = [], {}
         for number, (response, _, weights) in enumerate(seeds):
@@ -215,10 +221,11 @@ class Solved:
             d_states, d_density, d_loads = evaluated.adjoint(weights)
             d_loads = np.broadcast_to(d_loads, d_states.shape)
             d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
-            terms.append(_Adjoint(solutions.states, d_loads, d_loads, d_density, d_shape))
+            terms.append(Adjoint(solutions.states, d_loads, d_loads, d_density, d_shape))
             if not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
                 sources[number] = d_states
         if sources:
+            self._model.linearize(solutions.states[0])
             rows = space.reduce(np.concatenate([*sources.values()]))
             solved = space.expand(backend.solve_adjoint(rows, self._accuracy))
             for number, adjoints in zip(sources, np.split(solved, len(sources)), strict=True):

@@ -15,7 +15,8 @@ from ..common import checks, parallel
 from ..common.arrays import Array, as_complex, as_real
 from ..common.errors import InputError
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import Pencil, mass_law
+from ..physics.base import Pencil
+from ..physics.context import mass_law
 from .assembled import CellwiseMatrix
 from .backends import Backend, General
 from .base import Accuracy, Solver, SolverSettings

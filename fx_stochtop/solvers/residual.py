@@ -37,9 +37,11 @@ class ResidualCheck:
         """``states`` has the owned state of each load case, and the forms must hold the case."""
         self._remaining -= 1
         forms, space = self._forms, self._forms.space
+        if forms.residual is not None:  # Newton's method has done just this
+            return
         lifting = 0 if space.homogeneous else forms.action(space.prescribed)
         for state, load in zip(states, forms.loads(case), strict=True):
-            imbalance = load - forms.action(space.local(state))
+            imbalance = load - forms.internal_forces(state)
             driving, residual = self._norm(load - lifting), self._norm(imbalance)
             # Supports that shift the part drive large terms, which cancel and strain nothing.
             acting = self._norm(load) + self._norm(imbalance, ~space.free)

@@ -1,24 +1,23 @@
 """The unknowns of a state equation."""
 
 from collections.abc import Sequence
+from functools import partial
 
-import dolfinx
 import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..domain.case import Case
-from ..domain.domain import Domain
+from ..physics.fields import Field, FieldSpace, NodalSpace, unrolled
 
 
 class StateSpace:
-    """A DOLFINx function space with ``width`` components, and the supports on it.
+    """The space of the ``fields``, and the supports on it.
 
     The supports allow the states u = T q + g. Here T sets the ``fixed`` unknowns to 0, and g has
-    their ``prescribed`` values. A vector is either *owned* (``size`` entries) or *local* (ghosts
-    follow), with the components of each node side by side, as DOLFINx has them.
+    their ``prescribed`` values. A vector is either *owned* (``size`` entries) or *local*.
 
     Attributes:
-        functions: The space. Its nodes are those of the domain.
+        functions: The DOLFINx space. At a node, its fields have ``width`` components together.
         unknowns: Their number over all ranks.
         homogeneous: Whether g is 0.
         springs: What they add to the matrix's diagonal, as an owned vector.
@@ -26,27 +25,21 @@ class StateSpace:
 
     def __init__(
         self,
-        domain: Domain,
+        fields: FieldSpace,
         fixed: Mask,
         prescribed: Array,
         springs: Array,
         load_cases: Sequence[str | None],
     ) -> None:
-        self.domain, self.comm = domain, domain.comm
-        self.width = fixed.shape[1]
-        self.shape = () if self.width == 1 else (self.width,)
-        element = "Lagrange", domain.degree, self.shape
-        self.functions = dolfinx.fem.functionspace(domain.mesh, element)
-        assert np.array_equal(self.functions.dofmap.list, domain.nodal.dofmap.list)
-        self.size = domain.owned_nodes * self.width
-        self.unknowns = domain.nodal.dofmap.index_map.size_global * self.width
+        self.fields, self.functions, self.local = fields, fields.functions, fields.local
+        self.domain = domain = fields.domain
+        self.comm, self.load_cases = domain.comm, load_cases
+        self.width, self.size, self.unknowns = fields.width, fields.size, fields.count
         self.fixed, self.prescribed = fixed.ravel(), prescribed.ravel()
         self.free = ~self.fixed[: self.size]
         self.homogeneous = not domain.count(self.prescribed != 0)
         self.springs, self.sprung = springs.ravel(), bool(domain.count(springs != 0))
-        self.load_cases = load_cases
-        self.cell_entries = domain.cell_count * (domain.cell_nodes.shape[1] * self.width) ** 2
-        self._buffer = dolfinx.fem.Function(self.functions).x
+        self.cell_entries = domain.cell_count * self.functions.element.space_dimension**2
 
     def expand(self, q: Array) -> Array:
         """T q, for owned vectors."""
@@ -56,10 +49,41 @@ class StateSpace:
         """Tᵀ f: the adjoint of `expand`."""
         return forces * self.free
 
+    def forces(self, case: Case) -> Array:
+        """The owned force vector of each load case."""
+        forces = case.acting_forces()
+        acting = ([f for f in forces if f.load_case in (None, name)] for name in self.load_cases)
+        return np.array([*map(self.fields.right_hand_side, acting)])
+
+    def nodes_with(self, unknowns: Mask) -> Mask:
+        """The owned nodes at which one of these owned unknowns has a part in the state."""
+        return np.asarray(self.fields.at_nodes(unknowns.astype(float)).any(axis=1))
+
+    def rigid_modes(self, field: Field | None = None, components: int | None = None) -> Array:
+        """Local vectors, a row each: constants, and rotations if the field can be a motion.
+
+        With ``components``, only so many move: those of a real part.
+        """
+        domain, field = self.domain, field or self.fields.all[0]
+        components, middle = components or field.width, (domain.lower + domain.upper) / 2
+
+        def shift(axis: int, x: Array) -> Array:
+            return np.outer(np.eye(field.width)[axis], np.ones(x.shape[1]))
+
+        def turn(i: int, j: int, x: Array) -> Array:
+            arms = (x[: domain.dim] - middle[:, None]) / (domain.upper - domain.lower).max()
+            return shift(j, x) * arms[i] - shift(i, x) * arms[j]
+
+        planes = [(0, 1)] if domain.dim == 2 else [(1, 2), (2, 0), (0, 1)]
+        modes = [partial(shift, axis) for axis in range(components)]
+        modes += [partial(turn, *plane) for plane in planes if components == domain.dim]
+        return np.array([self.fields.interpolate(field, mode) for mode in modes])
+
+    # The rest is for fields that are nodal.
+
     def dofs_of(self, nodes: np.ndarray) -> np.ndarray:
         """The unknowns of some nodes, with those of each row of nodes in one row."""
-        dofs = nodes[..., None] * self.width + np.arange(self.width)
-        return dofs.reshape(*nodes.shape[:-1], nodes.shape[-1] * self.width)
+        return unrolled(nodes, self.width)
 
     def numbers(self) -> np.ndarray:
         """The global number of each local unknown."""
@@ -71,42 +95,15 @@ class StateSpace:
         fixed, values, springs = self._by_node()
         # The imaginary rows are negated.
         held = np.tile(fixed, 2), np.hstack([values, 0 * values]), np.hstack([springs, -springs])
-        return StateSpace(self.domain, *held, self.load_cases)
+        return self._with(*held)
 
     def real_part(self) -> "StateSpace":
         """The inverse of `doubled`."""
-        fixed, values, springs = (array[:, : self.width // 2] for array in self._by_node())
-        return StateSpace(self.domain, fixed, values, springs, self.load_cases)
+        return self._with(*(array[:, : self.width // 2] for array in self._by_node()))
 
     def _by_node(self) -> list[np.ndarray]:
         return [a.reshape(-1, self.width) for a in (self.fixed, self.prescribed, self.springs)]
 
-    def local(self, owned: Array) -> Array:
-        """With its ghosts."""
-        self._buffer.array[: self.size] = owned
-        self._buffer.scatter_forward()
-        return np.array(self._buffer.array, dtype=float)
-
-    def forces(self, case: Case) -> Array:
-        """The owned force vector of each load case."""
-        vectors = np.zeros((len(self.load_cases), self.domain.owned_nodes, self.width))
-        for force in case.acting_forces():
-            nodes, forces = force.nodal()
-            for vector, name in zip(vectors, self.load_cases, strict=True):
-                if force.load_case in (None, name):
-                    vector[nodes, : forces.shape[1]] += forces
-        return vectors.reshape(len(self.load_cases), self.size)
-
-    def rigid_modes(self, components: int | None = None) -> Array:
-        """Local vectors, a row each: constants, and rotations if the state can be a motion.
-
-        With ``components``, only so many of a node's unknowns move: those of a real part.
-        """
-        domain, components = self.domain, components or self.width
-        x = (domain.nodes - (domain.lower + domain.upper) / 2) / (domain.upper - domain.lower).max()
-        modes = [np.tile(unit, (len(x), 1)) for unit in np.eye(components, self.width)]
-        if components == domain.dim:
-            for i, j in [(0, 1)] if domain.dim == 2 else [(1, 2), (2, 0), (0, 1)]:
-                modes.append(np.zeros((len(x), self.width)))
-                modes[-1][:, i], modes[-1][:, j] = -x[:, j], x[:, i]
-        return np.reshape(modes, (len(modes), len(x) * self.width))
+    def _with(self, fixed: Mask, values: Array, springs: Array) -> "StateSpace":
+        fields = NodalSpace(self.domain, self.fields.all[0].name, fixed.shape[1])
+        return StateSpace(fields, fixed, values, springs, self.load_cases)

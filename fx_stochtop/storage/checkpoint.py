@@ -14,7 +14,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
-from ..domain.mesh import Box
+from ..domain.meshes.box import Box
 from ..loop.estimate import Estimate
 from ..loop.record import COLUMNS, UNCHECKED
 from ..loop.state import Candidate, State, initial_state

@@ -8,18 +8,24 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Array, in_space
 from ..common.errors import InputError, naming
+from ..common.overrides import owner
 from ..physics.base import Physics
+from ..physics.fields import FieldSpace
 from .xdmf import Field
 
 NOMINAL_STRESS, WORST_STRESS = "von_mises", "von_mises_worst"
 
 
-def named_fields(physics: Physics, states: Mapping[str | None, Array]) -> dict[str, Array]:
+def named_fields(
+    physics: Physics, space: FieldSpace, states: Mapping[str | None, Array]
+) -> dict[str, Array]:
     """From the state of each load case. Each field has a row per node."""
     fields = {}
     for load_case, state in states.items():
         with naming(f"{type(physics).__name__}.name_fields"):
-            named = checks.instance("its result", physics.name_fields(state), dict)
+            named = {field.name: state[:, field.columns] for field in space.all}
+            if not space.are_stated or owner(type(physics), "name_fields") is not Physics:
+                named = checks.instance("its result", physics.name_fields(state), dict)
             for name, values in named.items():
                 title = checks.instance("a name", name, str)
                 title += "" if load_case is None else f" ({load_case})"

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeGuard
 
-from ..domain.mesh import MeshFile
+from ..domain.meshes.file import MeshFile
 from ..problem import Problem
 from ..readers.grid import Grid, Tag, TrueSurface
 from ..readers.mesh_files import is_geometry

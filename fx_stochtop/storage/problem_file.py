@@ -10,7 +10,8 @@ from ..common import checks
 from ..common.errors import InputError, naming
 from ..design.settings import Design, Part
 from ..design.symmetry import Symmetry
-from ..domain.mesh import Box, MeshFile
+from ..domain.meshes.box import Box
+from ..domain.meshes.file import MeshFile
 from ..method.risk import RISKS
 from ..method.settings import Method
 from ..physics.base import Physics

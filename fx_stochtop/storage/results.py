@@ -12,6 +12,7 @@ import numpy as np
 from ..common.arrays import Array, Mask, in_space
 from ..common.errors import InputError
 from ..design.projection import Projection
+from ..design.schedule import END
 from ..readers.grid import Grid
 from ..result import Result, Statistics
 from . import strict_json
@@ -75,7 +76,7 @@ def write_design(
             file["mesh/shifts"] = in_space(grid.surface.shifts)
         file["problem"] = json.dumps(tables)
         file.update({name: getattr(result, name) for name in (*ARRAYS, "density")})
-        file.attrs.update({name: getattr(result, name) for name in NUMBERS})
+        file.attrs.update({name: getattr(result, name) for name in (*NUMBERS, "progress")})
         if result.problem and (thickness := result.problem.physics.stated_thickness):
             file.attrs["thickness"] = thickness
         file.create_group("history", track_order=True).update(result.history)
@@ -119,6 +120,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             history={name: column[:] for name, column in file["history"].items()},
             **{name: file[name][:] for name in ARRAYS},
             **{name: file.attrs[name].item() for name in NUMBERS},
+            progress=tuple(map(int, file.attrs.get("progress", END))),  # type: ignore[arg-type]
         )
         if (folder / "summary.json").exists():
             result.statistics = read_statistics(read_summary(folder), folder / "scenarios.csv")

@@ -44,7 +44,9 @@ class Span:
 
     @classmethod
     def of(cls, scenarios: ScenarioSpace, stated: Sequence[Force], forms: Forms) -> Self | None:
-        """None unless the loads span few vectors, and no other uncertainty changes them."""
+        """It needs a linear equation, and loads in a small span that nothing else changes."""
+        if forms.residual is not None:
+            return None
         space = forms.space
         effects = Effects(scenarios.factors, stated, space.domain)
         if not effects.effects or not effects.are_linear:

@@ -16,7 +16,7 @@ from ...design.settings import Part
 from ...domain.case import Case
 from ...evaluate import analysing
 from ...part.fitting import Fitting
-from ...physics.base import simp_law
+from ...physics.context import simp_law
 from ...physics.elasticity import Solid
 from ...problem import Problem
 from ...readers.grid import Block, Grid, bodies_of, connected
@@ -83,7 +83,7 @@ def cut_model(result: Result) -> CutModel:
             cases[f"worst: {place(worst)}"] = analysis.equations.case(np.array([*worst.values()]))
         used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
         steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
-        held = cutter.fixed, cutter.by_node(analysis.equations.boundary.values), cutter.springs
+        held = cutter.fixed, cutter.by_node(analysis.model.space.prescribed), cutter.springs
         counted = analysis.domain.node_ids[cutter.vertices.nodes] if cutter.vertices else None
         return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps, counted)
 
@@ -130,8 +130,8 @@ class _Cutter:
     def __init__(self, equations: Equations, physical: PhysicalDensity, grid: Grid) -> None:
         self._equations, self._physical, self._grid = equations, equations.on_mesh(physical), grid
         self._space, self._ids = equations.model.space, equations.domain.cell_ids
-        self.fixed = self.by_node(equations.boundary.fixed)
-        self.springs = self.by_node(equations.boundary.springs)
+        self.fixed = self.by_node(self._space.fixed)
+        self.springs = self.by_node(self._space.springs)
         singular, cells = equations.model.forms.state.singular, np.ones(len(self._ids), dtype=bool)
         self.vertices = (
             None if singular is None else AtVertices.of(equations.domain, cells, singular)

@@ -1,0 +1,1 @@
+"""Descriptions of a mesh, which can be built on a communicator."""

@@ -1,0 +1,1 @@
+"""For a residual that is nonlinear in the state."""

@@ -1,0 +1,152 @@
+"""Newton's method, by PETSc's SNES, with the Jacobian that UFL derives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...common import parallel
+from ...common.arrays import Array
+from ...common.errors import RunError
+from ...domain.case import Case
+from .. import ksp
+from ..backends import General
+from ..base import SolverSettings
+from ..forms import Forms
+
+OPTIONS = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 25}
+SMALL_STEP = 1e-6  # against the field. The error that it leaves is about the square.
+ROUNDING = 1e-14  # of the terms that cancel in a residual
+SHORTEST = 2**-10  # of the load steps
+
+
+class NoEquilibriumError(RunError):
+    """Newton's method has failed, also with load steps."""
+
+
+class Tangent(General):
+    """The back end whose matrix is the Jacobian at a state."""
+
+    shares_matrix = self_adjoint = False
+
+    def __init__(self, forms: Forms, settings: SolverSettings) -> None:
+        super().__init__(forms, settings)
+        self._state: Array | None = None
+
+    def check_on(self, cases: Sequence[Case]) -> None:
+        """It promises nothing."""
+
+    def factorize(self, density: Array, penalty: float, case: Case) -> None:
+        """That waits for a state."""
+        self._inputs, self._state = (density, penalty, case), None
+
+    def linearize(self, state: Array) -> None:
+        same = self._state is not None and np.array_equal(state, self._state)
+        if not parallel.everywhere(self.space.comm, same):
+            self._state = None
+            self.forms.state.hold(state)
+            self._assemble(*self._inputs)
+            self.solver.factorize()
+            self.factorizations += 1
+            self._state = state.copy()
+
+
+class Newton:
+    """Solves Tᵀ (R(u) - F) = 0 for u = T q + g, in the scenario that the forms hold.
+
+    ``options`` are the user's, for the SNES. The ``tangent`` solves for each step.
+    """
+
+    def __init__(self, tangent: Tangent, options: Mapping[str, Any]) -> None:
+        self._tangent, self._forms, self._space = tangent, tangent.forms, tangent.space
+        self._options, self._snes = options, None
+        fields, size = self._space.fields, self._space.size
+        self._by_field = np.array([fields.unknowns_of(field)[:size] for field in fields.all])
+        self._signs = np.random.default_rng(0).choice([-1, 1], size)
+
+    def solve(self, start: Array, forces: Array, prescribed: Array) -> Array | None:
+        """The state for owned F and g, or None if it does not converge from this ``start``."""
+        self._forces, self._prescribed = forces, prescribed
+        if not self._linearize(start):
+            return None
+        snes = self._snes = self._snes or self._set_up()
+        self._state.array[:] = start
+        snes.solve(None, self._state)
+        return self._state.array_r.copy() if snes.getConvergedReason() > 0 else None
+
+    def solve_in_steps(self, start: Array, forces: Array, prescribed: Array) -> Array:
+        """F and g go there from those that the ``start`` solves, in steps as long as converge."""
+        first, state, done, step = self._forms.internal_forces(start), start, 0.0, 1.0
+        while done < 1:
+            share = min(1, done + step)
+            ends = (first, forces), (start, prescribed)
+            reached = self.solve(state, *((1 - share) * a + share * b for a, b in ends))
+            if reached is not None:
+                state, done, step = reached, share, 2 * step
+            elif (step := (share - done) / 2) < SHORTEST:
+                advice = (
+                    "The part may buckle or snap through, or its voids may turn inside out"
+                    if done
+                    else "The residual may be singular at the physics' initial_guess"
+                )
+                raise NoEquilibriumError(
+                    f"Newton's method does not converge beyond {done:.1%} of the loads. {advice}"
+                )
+        return state
+
+    def apply(self, _: Any, residual: Any, step: Any) -> None:
+        """As PETSc's preconditioner. No error may pass through it, so a failure gives a NaN."""
+        try:
+            solved = self._regular and self._tangent.solver.solve(residual.array_r[None])[0]
+        except RunError:
+            solved = False
+        step.array[:] = np.nan if solved is False else solved
+
+    def _set_up(self) -> Any:
+        keep, matrix = self._space.domain.groups.keep, self._tangent.matrix
+        snes = keep(PETSc.SNES().create(self._space.comm))
+        self._state, residual, self._probe, self._terms = (
+            keep(matrix.createVecLeft()) for _ in range(4)
+        )
+        snes.setFunction(self._residual, residual)
+        snes.setJacobian(lambda _, x, *__: self._linearize(x.array_r), matrix)
+        snes.setConvergenceTest(self._test)
+        snes.getKSP().setType("preonly")
+        snes.getKSP().getPC().setType("python")
+        snes.getKSP().getPC().setPythonContext(self)
+        ksp.set_up(snes, {**OPTIONS, **self._options}, self._options)
+        return snes
+
+    def _linearize(self, state: Array) -> bool:
+        try:
+            self._tangent.linearize(state)
+            self._regular = True
+        except RunError:
+            self._regular = False
+        return self._regular
+
+    def _residual(self, _: Any, x: Any, residual: Any) -> None:
+        """The Jacobian has the identity at fixed unknowns, so their way to g is lifted."""
+        space, forms = self._space, self._forms
+        imbalance = forms.internal_forces(x.array_r) - self._forces
+        way = (self._prescribed - x.array_r) * ~space.free
+        if space.domain.count(way != 0):
+            imbalance += forms.action(space.local(way))
+        residual.array[:] = np.where(space.free, imbalance, -way)
+
+    def _test(self, snes: Any, steps: int, norms: tuple[float, float, float]) -> int:
+        """Field by field, since their units differ: the step is small, or the residual rounding."""
+        reasons = PETSc.SNES.ConvergedReason
+        if not np.isfinite(norms[2]):
+            return int(reasons.DIVERGED_LINEAR_SOLVE)
+        if not steps:
+            return int(reasons.ITERATING if norms[2] else reasons.CONVERGED_FNORM_ABS)
+        self._probe.array[:] = self._signs * self._state.array_r  # so that nothing cancels
+        self._tangent.matrix.mult(self._probe, self._terms)
+        vectors = self._state, snes.getSolutionUpdate(), self._terms, snes.getFunction()[0]
+        squares = np.array([vector.array_r for vector in vectors]) ** 2 @ self._by_field.T
+        state, step, terms, residual = np.sqrt(parallel.reduce(self._space.comm, squares))
+        if np.all((step <= SMALL_STEP * state) | (residual <= ROUNDING * terms)):
+            return int(reasons.CONVERGED_SNORM_RELATIVE)
+        return int(reasons.ITERATING if steps < snes.max_it else reasons.DIVERGED_MAX_IT)

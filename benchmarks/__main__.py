@@ -1,13 +1,14 @@
 import argparse
 
 from .many import dimensions, field, loads, table
+from .pdes import pdes
 from .plane import harmonic, iteration, memory, mma, ranks, size, sweep
 from .solid import accuracy, million, peer, scaling, tetrahedra
 
 USUAL = (
     *(peer, accuracy, scaling, tetrahedra),
     *(iteration, sweep, ranks, size, memory, harmonic, mma),
-    *(loads, table, dimensions, field),
+    *(loads, table, dimensions, field, pdes),
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, million)}
 

@@ -2,14 +2,11 @@
 
 import json
 import os
-import runpy
 import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import patch
 
 import ezdxf
 import gmsh
@@ -67,13 +64,6 @@ def on_root(work):
     if WORLD.rank == 0:
         work()
     WORLD.barrier()
-
-
-def demo(command):
-    """The names that a script defines, such as its ``problem``, without the run."""
-    file, *flags = command.split()
-    with patch.object(sys, "argv", [file, *flags]), patch.object(fx, "main"):
-        return SimpleNamespace(**runpy.run_path(str(DEMOS / file)))
 
 
 def solid_response(**parts):

@@ -50,7 +50,13 @@ def test_readme(folder):
 
 
 def test_your_pde(folder):
-    said = run_script("docs/your-pde.md").stdout
+    done = run_script("docs/your-pde.md")
+    assert "volume 0.30, the same: True" in done.stdout and "channel is 16.0" in done.stdout
+    assert not done.stderr
+
+
+def test_your_classes(folder):
+    said = run_script("docs/your-classes.md").stdout
     before, after = re.search(r"worst case: (\S+) before, and (\S+)", said).groups()
     assert float(after) < float(before)
     assert "within its limit: True" in said

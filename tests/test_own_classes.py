@@ -198,7 +198,7 @@ def test_fields_whose_common_level_nothing_holds():
 
 
 def test_the_stress_of_a_part_that_expands_freely():
-    """As docs/your-pde.md has it."""
+    """As docs/your-classes.md has it."""
 
     class Heated(fx.Elasticity):
         def linear(self, v, c):

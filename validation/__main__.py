@@ -9,6 +9,7 @@ from . import (
     own_studies,
     paper_studies,
     part_studies,
+    pde_studies,
     quadratic_studies,
     verify_studies,
 )
@@ -29,6 +30,7 @@ STUDIES = {
     "inverter": limit_studies.inverter,
     "many": many_studies.many,
     "demos": own_studies.demos,
+    "pdes": pde_studies.pdes,
     "finished": part_studies.finished,
     "finished-clamp": part_studies.finished_clamp,
     "flagship": part_studies.flagship,

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import fx_stochtop as fx
 from fx_stochtop.common.errors import LimitError
@@ -65,6 +68,13 @@ class Run:
         (self.folder / "seconds.txt").write_text(str(time.perf_counter() - started))
         stamp.write_text(self.command)
         print(f"done: {self.command}", flush=True)
+
+
+def demo(command: str) -> SimpleNamespace:
+    """The names that a script defines, such as its ``problem``, without the run."""
+    file, *flags = command.split()
+    with patch.object(sys, "argv", [file, *flags]), patch.object(fx, "main"):
+        return SimpleNamespace(**runpy.run_path(str(ROOT / "demos" / file)))
 
 
 def seeded(name: str, command: str, count: int = 5, first: int = FIRST_SEED) -> list[Run]:

@@ -44,7 +44,8 @@ def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> No
             shared = f"a level that its fields share free. {MORE}"
             for motion, fault in zip(candidates, [*faults, shared], strict=True):
                 if _costs_nothing(action, forms.space, motion):
-                    raise FreeMotionError(f"support: the supports leave {fault}")
+                    guess = ", or give the physics an initial_guess" * (forms.residual is not None)
+                    raise FreeMotionError(f"support: the supports leave {fault}{guess}")
 
 
 def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import WORLD, demo, solid_response
+from helpers import WORLD, solid_response
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
+from validation.runs import demo
 
 # isort: split
 import ufl

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import pyvista
 from basix.ufl import element
-from helpers import WORLD, demo, solid_response
+from helpers import WORLD, solid_response
 
 import fx_stochtop as fx
+from validation.runs import demo
 
 # isort: split
 import dolfinx
@@ -233,6 +234,7 @@ def without_its_side(self, u, v, c):
 
 def of_three_fields(self, u, v, c):
     velocity, pressure, heat = u
+    return velocity, pressure, heat
 
 
 @pytest.mark.parametrize(

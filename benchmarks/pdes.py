@@ -34,11 +34,8 @@ def pdes() -> Rows:
             designs: list[Any] = []
             ours = seconds(lambda: designs.append(next(steps)))  # noqa: B023
             times.append((ours, seconds(partial(solve, equations.on_mesh(designs[0])))))
-        ours, theirs = np.sum(times[WARMING:], axis=0)
-        yield (
-            f"An iteration of `{command}`, against plain DOLFINx",
-            f"{ours / theirs:.2f} × the time",
-        )
+        ratio = np.divide(*np.sum(times[WARMING:], axis=0))
+        yield f"An iteration of `{command}`, against plain DOLFINx", f"{ratio:.2f} × the time"
 
 
 def plain(equations: Equations, symmetric: bool) -> Callable[[Any], None]:

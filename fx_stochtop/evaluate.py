@@ -1,6 +1,6 @@
 """The statistics of a design over all scenarios, and the verdict on its limits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def functions(
     design: Result | Array,
     problem: Problem | None = None,
     *,
-    scenario: Mapping[str, float] | None = None,
+    scenario: dict[str, float] | None = None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> dict[str, dolfinx.fem.Function]:
     """The density and each field of the state, as DOLFINx functions on the problem's mesh.
@@ -81,7 +81,7 @@ def functions(
     with analysing(problem, [design], None, 1, comm) as (analysis, (physical,)):
         names, sample = analysis.scenarios.names, None
         if scenario is not None:
-            if {*checks.instance("scenario", scenario, Mapping)} != {*names}:
+            if {*checks.instance("scenario", scenario, dict)} != {*names}:
                 raise InputError(f"scenario must have the keys {names}")
             sample = np.array([checks.number(name, scenario[name]) for name in names])
         return as_functions(analysis.equations, physical, sample)

@@ -173,6 +173,6 @@ def _supports_are_balanced(analysis: Analysis, axis: int) -> bool:
     """Whether the odd moments of the held nodes about the middle vanish."""
     domain = analysis.domain
     offsets = 2 * _places(domain.nodes[: domain.owned_nodes], domain)[:, axis] - 1
-    held = analysis.model.space.fields.at_nodes(1.0 - analysis.model.space.free)
+    held = analysis.model.space.fields.at_nodes(np.where(analysis.model.space.free, 0.0, 1))
     count, *moments = parallel.reduce(domain.comm, [offsets**k @ held for k in (0, 1, 3)])
     return bool(np.abs(moments).max() <= 1e-6 * count.max())

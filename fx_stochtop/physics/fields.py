@@ -64,7 +64,7 @@ class FieldSpace:
         self.all, self.width = [*map(Field, elements, spaces, map(slice, ends, ends[1:]))], ends[-1]
         index_map, block = functions.dofmap.index_map, functions.dofmap.index_map_bs
         self.size, self.count = block * index_map.size_local, block * index_map.size_global
-        self._buffer = dolfinx.fem.Function(functions)
+        self._buffer: Any = dolfinx.fem.Function(functions)
         if not self.are_nodal:
             self._compile_sampling()
 
@@ -120,7 +120,7 @@ class FieldSpace:
         if not whole and field.space.num_sub_spaces != field.width:
             raise InputError(f"fix cannot single out components of the field {field.name!r}")
         for dim in range(domain.dim + 1):
-            entities = domain.entities_in(where, dim)[0]
+            entities = domain.entities_in(where, dim)[0].astype(np.int32)
             domain.mesh.topology.create_connectivity(dim, domain.dim)
             for space in [field.space] if whole else map(field.space.sub, components):
                 blocks = dolfinx.fem.locate_dofs_topological(space, dim, entities)
@@ -167,7 +167,7 @@ class FieldSpace:
         def product(u: Expression, table: Expression) -> Any:
             parts = ufl.split(u) if len(self.all) > 1 else [u]
             row = ufl.as_vector([part[i] for part in parts for i in np.ndindex(part.ufl_shape)])
-            volume = abs(ufl.JacobianDeterminant(domain.mesh))
+            volume = ufl.algebra.Abs(ufl.JacobianDeterminant(domain.mesh))
             return domain.groups.compile(ufl.dot(row, table) / volume * dx)
 
         self._table = dolfinx.fem.Function(tables)
@@ -245,7 +245,7 @@ def _elements(physics: Physics, mesh: dolfinx.mesh.Mesh) -> Elements | None:
             raise InputError("elements must return a dictionary, such as {'u': element(...)}")
         for name, element in elements.items():
             checks.instance("a field's name", name, str)
-            if not isinstance(element, ufl.AbstractFiniteElement) or element.is_mixed:
+            if getattr(element, "is_mixed", True):
                 raise InputError(f"the field {name!r} needs one element of basix.ufl, not mixed")
             if element.cell_type != mesh.basix_cell():
                 raise InputError(f"the element of {name!r} must be made for mesh.basix_cell()")

@@ -13,6 +13,7 @@ import ufl
 from ufl.algorithms import compute_form_data, expand_derivatives
 from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from ..common.errors import Error, InputError
 
@@ -40,7 +41,7 @@ def blaming(method: Callable[..., Any]) -> Iterator[None]:
         source = linecache.getline(code.co_filename, line).strip()
         place = f"{Path(code.co_filename).name}, line {line}" + f": {source}" * bool(source)
         cause = " ".join(str(error).split()).rstrip(".")
-        fault = cause if isinstance(error, Error) else f"{code.co_qualname} fails: {cause[:300]}"
+        fault = cause if isinstance(error, Error) else f"{code.co_name} fails: {cause[:300]}"
         raise InputError(f"{fault} ({place})") from error
 
 
@@ -86,7 +87,7 @@ def is_linear_in(function: Any, form: ufl.Form) -> bool:
 
 def _is_multilinear(form: ufl.Form, arguments: tuple[ufl.Argument, ...]) -> bool:
     try:
-        check_form_arity(form, arguments)
+        check_form_arity(remove_complex_nodes(form), arguments)  # or inner would differ from dot
     except ArityMismatch:
         return False
     return True

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from ..common import checks, parallel
 from ..common.arrays import Array, Mask, in_space
 from ..common.errors import InputError, naming, warn
-from ..domain.region import Region, Where, as_region
+from ..domain.region import Region, as_region
 from ..domain.selection import Selection, select_held
 from .fields import Field, FieldSpace, unrolled
 from .form_checks import blaming
@@ -31,7 +31,7 @@ class Support:
         field: Of a physics with several. By default the first.
     """
 
-    where: Where
+    where: Any
     fix: Sequence[str] | None = None
     value: Any = 0.0
     _: KW_ONLY
@@ -64,6 +64,7 @@ class Supports:
         self._fields, self._domain = fields, fields.domain
         self.values = fields.local(np.zeros(fields.size))
         self.fixed = self.values != 0
+        self._held: list[Mask] = []
         self.plain: list[Support] = []
         self.selections: dict[str, Selection] = {}
         for number, support in enumerate(supports, 1):
@@ -89,15 +90,24 @@ class Supports:
             )
         if domain.count(~np.isfinite(values[held])):
             raise InputError("its value is not finite")
-        # Profiles that meet at a corner differ by rounding.
-        size = parallel.largest(domain.comm, np.abs(np.append(values[held], self.values)))
-        if domain.count(self.fixed[held] & (np.abs(self.values - values)[held] > 1e-12 * size)):
+        if self._clashes(held, values):
             warn(f"{what} shares nodes with an earlier support, and replaces its other value there")
+        self._held.append(held)
         self.fixed[held], self.values[held] = True, values[held]
         least = float(parallel.reduce(domain.comm, values[held].min(initial=np.inf), MPI.MIN))
         stated = where is support.where and not callable(support.value)
         value = support.value if stated else least
         self.plain.append(replace(support, where=where, value=value, field=field.name))
+
+    def _clashes(self, held: Mask, values: Array) -> bool:
+        """An inlet that lies within a wall does not, nor profiles that differ by rounding."""
+        count, both = self._domain.count, np.abs(np.append(values[held], self.values))
+        size = parallel.largest(self._domain.comm, both)
+        differing = held & (np.abs(self.values - values) > 1e-12 * size)
+        return any(
+            count(differing & earlier) and (count(held & ~earlier) or not count(earlier & ~held))
+            for earlier in self._held
+        )
 
     def _of_condition(self, bc: Any, name: str | None) -> tuple[Field, Mask, Array]:
         """Its space is a twin of one of ours, so their cells list the same unknowns."""
@@ -119,7 +129,8 @@ class Supports:
             (field, space)
             for field in (fields.all if name is None else [fields.named(name)])
             for space in (field.space, *map(field.space.sub, range(field.space.num_sub_spaces)))
-            if space.element.signature == theirs.element.signature()
+            if space.element.space_dimension == theirs.element.space_dimension
+            and space.element._cpp_object == theirs.element
             and space.component()[0 if whole else len(field.space.component()) :]
             == theirs.component()
         ]
@@ -159,9 +170,12 @@ def interpolated(
     if isinstance(value, ufl.classes.Expr):
         if {*ufl.domain.extract_domains(value)} - {fields.domain.mesh.ufl_domain()}:
             raise InputError(f"{name} is on another mesh. Give the problem that very mesh")
-        entries = [value[index] for index in np.ndindex(value.ufl_shape)]
-        entries = dict(zip(components, checks.items(name, entries, [len(components)]), strict=True))
-        whole = np.array([entries.get(n, 0) for n in range(field.width)], dtype=object)
+        entries = checks.items(
+            name, [value[i] for i in np.ndindex(value.ufl_shape)], [len(components)]
+        )
+        whole = np.zeros(field.width, dtype=object)
+        for component, entry in zip(components, entries, strict=True):
+            whole[component] = entry
         shaped = whole.reshape(field.space.value_shape).tolist()
         return fields.interpolate(field, ufl.as_tensor(shaped) if field.width > 1 else shaped)
 

@@ -40,7 +40,6 @@ def weak_form(
     if not states_residual(physics):
         with blaming(physics.bilinear):
             bilinear = c.checked("bilinear", physics.bilinear(fields.split(trial), v, c), 2)
-            _check_fields("bilinear", bilinear, fields)
         return WeakForm(fully_integrated(bilinear, fields), linear)
 
     with blaming(physics.residual):
@@ -49,7 +48,8 @@ def weak_form(
         stated = c.checked("residual", physics.residual(fields.split(u), v, c), 1, u)
         residual = expand_derivatives(fully_integrated(stated, fields))
         jacobian = expand_derivatives(ufl.derivative(residual, u, trial))
-        _check_fields("residual", jacobian, fields)
+        if jacobian.empty():
+            raise InputError("residual does not depend on u")
     # A jump, as in sign(u), leaves no trace in the Jacobian.
     conditions = extract_type(residual, ufl.classes.Condition)
     jumps = any(u in extract_type(each, ufl.Coefficient) for each in conditions)
@@ -86,17 +86,3 @@ def _without(u: dolfinx.fem.Function, form: ufl.Form) -> ufl.Form:
     while derivatives[-1] in extract_type(form, ufl.classes.Grad):
         derivatives.append(ufl.grad(derivatives[-1]))
     return ufl.replace(form, {each: ufl.zero(*each.ufl_shape) for each in derivatives})
-
-
-def _check_fields(name: str, bilinear: ufl.Form, fields: FieldSpace) -> None:
-    """Each needs an equation, and must occur in one."""
-    if bilinear.empty():
-        raise InputError(f"{name} does not depend on u")
-    if len(fields.all) == 1:
-        return
-    blocks = ufl.extract_blocks(expand_derivatives(bilinear))
-    for number, field in enumerate(fields.all):
-        lines = {"the test function of ": blocks[number], "": [row[number] for row in blocks]}
-        for what, line in lines.items():
-            if all(block is None or block.empty() for block in line):
-                raise InputError(f"{name} has no term with {what}the field {field.name!r}")

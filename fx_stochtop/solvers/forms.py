@@ -10,7 +10,7 @@ import ufl
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, naming
 from ..domain.case import STIFFNESS, Case
-from ..physics.base import Physics
+from ..physics.base import Physics, states_residual
 from ..physics.context import Context, depends_on_design, parameters_in, simp_law
 from ..physics.form_checks import blaming
 from ..physics.supports import checked_value, interpolated
@@ -54,6 +54,9 @@ class Forms:
         self.state = state = StateContext(physics, domain, function, c, singular, space.fields)
         self.bilinear, self.linear, self.residual = weak_form(physics, space.fields, function, c)
         self._action = state.compile(ufl.action(self.bilinear, self.adjoint_state))
+        if len(space.fields.all) > 1:
+            with blaming(physics.residual if states_residual(physics) else physics.bilinear):
+                self._check_fields(nominal)
         self._d_linear = None
         if self.linear is not None:
             self._linear = state.compile(self.linear)
@@ -80,6 +83,19 @@ class Forms:
                 f"the uncertainty sets the parameter {name!r}, but no form of "
                 f"{type(physics).__name__} uses it"
             )
+
+    def _check_fields(self, case: Case) -> None:
+        """Each needs an equation, and must occur in one. A random state and direction tell."""
+        space, random = self.space, np.random.default_rng(0).uniform(0.1, 1, self.space.size)
+        self.prepare(0.5 + 0 * space.domain.volumes, 1.0, case)
+        self.state.hold(random)
+        for field in space.fields.all:
+            own = space.fields.unknowns_of(field)[: space.size]
+            rows = own * self.action(space.local(random))
+            columns = self.action(space.local(own * random))
+            for what, entries in {"the test function of the": rows, "the": columns}.items():
+                if not space.domain.count(entries != 0):
+                    raise InputError(f"no term has {what} field {field.name!r}")
 
     def _own_response(self) -> Response:
         u, c = self.state.u, self.context

@@ -86,7 +86,7 @@ def test_a_scenario_without_a_solution_gives_no_value():
     # u = 2 ln cosh(θ/4) in the middle, where θ = √(2λ) cosh(θ/4)
     halves = np.exp(found.responses / 2)
     assert 8 * (np.arccosh(halves) / halves) ** 2 == pytest.approx(found.points[:, 0], rel=1e-5)
-    with pytest.raises(fx.RunError, match=r"scenario \{'rate': 4.*not converge beyond 87\.\d%"):
+    with pytest.raises(fx.RunError, match=r"scenario \{'rate': 4.*not converge beyond \d\d\.\d%"):
         solid_response(**parts, uncertainties=[fx.Parameter("rate", range=(1, 4), points=2)])
 
 

@@ -61,7 +61,7 @@ def test_a_script_gets_its_own_solution_back(folder):
         assert largest_gap(plain, fx.functions(result, problem)["u"]) < 1e-10
     with pytest.raises(fx.InputError, match="groups cannot go with one mesh"):
         fx.optimize(problem, groups=2)
-    for supports, message in (([], "residual has a function"), ([bc], "DirichletBC is on another")):
+    for supports, message in (([], "Multiple domains"), ([bc], "DirichletBC is on another")):
         with pytest.raises(fx.InputError, match=message):
             fx.optimize(fx.Problem(mesh=fx.Box((4, 4)), physics=Poisson(), supports=supports))
 

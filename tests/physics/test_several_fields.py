@@ -240,7 +240,7 @@ def of_three_fields(self, u, v, c):
 @pytest.mark.parametrize(
     ("residual", "message"),
     [
-        (without_pressure, "no term with the test function of the field 'pressure'"),
+        (without_pressure, "no term has the test function of the field 'pressure'"),
         (of_wrong_shapes, r"Shapes do not match.*line \d+: return ufl.inner"),
         (with_a_term_without_v, "each term of residual must be linear in the test function v"),
         (without_its_side, "must be restricted"),

@@ -60,8 +60,8 @@ def distribute(comm: MPI.Intracomm, part: Grid, degree: int) -> NumberedMesh:
     element = basix.ufl.element("Lagrange", part.cell_type, order, shape=part.points.shape[1:])
     cells = part.cells[:, from_vtk(part.cell_type, part.cells.shape[1])].astype(np.int64)
     # An integral over interior facets needs the cells on both sides.
-    ghosting = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    partitioner = ghosting if comm.size > 1 else None
+    ghosts = dolfinx.mesh.GhostMode.shared_facet
+    partitioner = dolfinx.cpp.mesh.create_cell_partitioner(ghosts, 2) if comm.size > 1 else None
     mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), part.points, partitioner)
     cell_ids = np.array(mesh.topology.original_cell_index)
     point_ids = np.array(mesh.geometry.input_global_indices)

@@ -33,7 +33,7 @@ class OwnMesh:
     names: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: object) -> Self | None:
+    def of(cls, given: Any) -> Self | None:
         """From one of the `FORMS`. What ``dolfinx.io.gmsh`` reads is such a tuple."""
         mesh, *rest = given if isinstance(given, tuple | list) and given else [given]
         if not isinstance(mesh, dolfinx.mesh.Mesh):

@@ -115,8 +115,9 @@ class Finisher:
         part = self.verifier(mesh, "the part", final)
         for number, (own, cells) in enumerate(zip(part.constraints, self._of_cells, strict=False)):
             if own.doubt == AT_HOLES and not own.exceeded and cells.scenarios != "nominal":
-                taken = vars(cells) | {"cut": None, "doubt": AT_HOLES, "on_cells": True}
-                part.constraints[number] = PartVerdict(**taken, finer=cells.value)
+                taken = vars(replace(cells, cut=None))
+                own = PartVerdict(**taken, finer=cells.value, doubt=AT_HOLES, on_cells=True)
+                part.constraints[number] = own
         if part.statistics is not None:
             part.statistics.constraints = [*part.constraints]
         return part

@@ -110,7 +110,7 @@ class Knots:
         within, without = map(ndimage.distance_transform_edt, (self.inside, ~self.inside))
         depth = self.blurred(np.where(self.inside, within - 0.5, 0.5 - without), 0.5)
         shallow = (-MARGIN < depth) & (depth < PER_CELL * WEDGE)
-        inwards = np.array([slope[shallow] for slope in np.gradient(depth)])
+        inwards = np.array(np.gradient(depth))[:, shallow]
         return shallow, np.nonzero(shallow) + (PER_CELL * WEDGE - depth[shallow]) * inwards
 
     def _crossings(self, own: Mask, contains: Contains) -> Array:

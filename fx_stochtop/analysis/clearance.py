@@ -54,6 +54,19 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     return parallel.on_root(domain.groups.world, find)
 
 
+def under_a_point_load(problem: Problem, domain: Domain, response: object) -> str | None:
+    """Why no solid can prove a stress, if it counts where a point load may land."""
+    if not isinstance(response, Response) or (cells := response.stress_cells(domain)) is None:
+        return None
+    for room in _rooms_of_point_loads(problem):
+        if domain.count(domain.nodes_in(room)[domain.cell_nodes[cells]]):
+            return (
+                f"it has no finite value under a point load, which may land anywhere in {room}. "
+                "Give that load a radius, or put its region outside"
+            )
+    return None
+
+
 def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array]]:
     """The axis and the points of each flat face of which just the normal is held."""
     for support in problem.supports:
@@ -70,6 +83,11 @@ def _mounted(problem: Problem, domain: Domain) -> Mask:
     for axis, points in mirror_planes(problem, domain):
         mounted &= np.abs(domain.nodes[:, axis] - points[0, axis]) > domain.tolerance
     return np.asarray(mounted)
+
+
+def _rooms_of_point_loads(problem: Problem) -> list[Region]:
+    pointed = (each for each in problem.uncertainties if not each.spreads_loads)
+    return [as_region("where", room) for each in pointed for _, room in each.own_loads()]
 
 
 def _voids(problem: Problem) -> list[Region]:
@@ -93,8 +111,8 @@ def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indic
             rim = rim[~is_among(rim, [skin])]
         elif (axis := _mirror_axis(support, points[held], domain.tolerance)) is not None:
             # Where the face ends, the part goes on as its mirror image, and a stress there is real.
-            gaps = np.abs(points[skin, axis] - points[held[0, 0], axis]).max(axis=1)
-            rim = rim[~is_among(rim, [_rim(skin[gaps <= domain.tolerance], domain.dim)])]
+            plane = domain.facets_in({checks.AXES[axis]: points[held[0, 0], axis]})
+            rim = rim[~is_among(rim, [_rim(whole(dim, facets[plane]), domain.dim)])]
         yield rim
         rest = domain.nodes_in(support.where) & (domain.node_ids < domain.corner_count)
         yield np.setdiff1d(whole(0, np.flatnonzero(rest)[:, None]), held)[:, None]
@@ -102,8 +120,8 @@ def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indic
         dim, _, nodes = loaded_entities(where, domain)
         if dim < domain.dim:
             yield _rim(whole(dim, nodes), domain.dim)
-    for _, room in (load for each in problem.uncertainties for load in each.own_loads()):
-        yield whole(*held_entities(room, domain))  # a point load may be anywhere in it
+    for room in _rooms_of_point_loads(problem):
+        yield whole(*held_entities(room, domain))
 
 
 def _rim(simplices: Indices, dim: int) -> Indices:

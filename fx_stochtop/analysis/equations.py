@@ -42,12 +42,14 @@ class Fit(NamedTuple):
         space: The volume of the design space.
         tolerance: How far its nodes may miss a region that they are meant to lie in.
         clearance: How far from a singularity a stress does not count.
+        bodies: The regions whose loads are spread by volume.
         movable: Whether its nodes are to move, by the forms' ``morph``.
     """
 
     space: float
     tolerance: float
     clearance: float
+    bodies: frozenset[str] = frozenset()
     movable: bool = False
 
 
@@ -85,6 +87,8 @@ class Equations:
         self.fill = domain.comm.allreduce(domain.volumes.sum()) / fit.space if fit else 1.0
         if fit is None:
             warn_of_joints(domain)
+        else:
+            domain.finder.bodies = fit.bodies
         well_posed.warn_of_the_deck(problem, groups.world)
 
         self._components = physics.components(domain.dim)

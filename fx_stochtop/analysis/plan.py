@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ..common import checks, parallel
 from ..common.arrays import Array
-from ..common.errors import InputError, naming
+from ..common.errors import InputError, naming, warn
 from ..common.sequences import PAPER_RUN
 from ..design.parametrization import Parametrization, PhysicalDensity, filter_radius
 from ..design.schedule import Schedule, value_at
@@ -32,7 +32,7 @@ from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
 from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
-from .clearance import corners_to_round
+from .clearance import corners_to_round, under_a_point_load
 from .well_posed import refuse_loads_on_voids
 
 
@@ -175,6 +175,9 @@ def make_plan(
         with naming("part"):
             refuse_loads_on_voids(whole.model.forms, whole.equations.few_cases())
         probes.warn_of_coarse_cells(whole)
+        for limit in problem.constraints:
+            if doubt := under_a_point_load(problem, whole.domain, limit.response):
+                warn(f"part: the stress will not be proven, since {doubt}")
     if solve:
         probes.check_by_solving(whole, whole.scenarios if strategy.is_random(problem) else nominal)
     sampler = strategy.choose_sampler(problem, scenarios, estimator, comm)

@@ -29,11 +29,13 @@ class Finder:
 
     Attributes:
         asked: The regions that were asked for. Another mesh must have nodes on their rims.
+        bodies: Those whose loads go to their cells, by the same keys.
     """
 
     def __init__(self, domain: Any, tags: Tags, surface: TrueSurface | None) -> None:
         self._domain, self.tags, self.surface = domain, tags, surface
         self.asked: dict[str, Region] = {}
+        self.bodies: frozenset[str] = frozenset()
 
     def cells(self, region: Region) -> Mask:
         return np.any([*map(self._cells, region.parts())], axis=0)
@@ -91,6 +93,9 @@ class Finder:
         if part.grows_on_the_mesh:
             return self._grown(part, domain.nodes, np.arange(len(domain.nodes))[:, None])
         inside = part.contains(domain.nodes, domain.tolerance)
+        for axis, (low, high) in enumerate(zip(*part.bounds(domain.dim), strict=True)):
+            if low == high:
+                inside &= ~self._off_the_plane(inside, np.abs(domain.nodes[:, axis] - low))
         if (true := self.surface) is not None:  # the wall of a hole is as wide as its cylinder
             reached = true.facets[part.contains(true.points, domain.tolerance)]
             inside |= np.isin(domain.node_ids, reached)
@@ -101,6 +106,21 @@ class Finder:
         if part.tag is not None:
             inside &= np.any([*map(self._tagged, self.tags.of_nodes(part.tag))], axis=0)
         return inside
+
+    def _off_the_plane(self, near: Mask, gaps: Array) -> Mask:
+        """The near nodes that lie behind the plane's own facets, as those of tiny cells may."""
+        domain, rounding = self._domain, 1e-9 * self._domain.cell_size
+        if not domain.count(near & (gaps > rounding)):
+            return np.zeros_like(near)
+        facets = domain.entities(domain.dim - 1)
+        parallel_to_it = near[facets].all(axis=1) & (np.ptp(gaps[facets], axis=1) <= rounding)
+        outer = domain.on_boundary(np.arange(len(facets)))
+        own = facets[parallel_to_it & (outer | (gaps[facets[:, 0]] <= rounding))]
+        corners = _outline(domain.corners_of(own, domain.dim - 1), domain.dim - 1)
+        face = parallel.concatenate(domain.comm, domain.nodes[corners])
+        off = near & ~self._marked(own) & (gaps > rounding)
+        off[off] = within_reach(face, domain.nodes[off], 2 * domain.tolerance)
+        return off
 
     def _tagged(self, tag: Tag) -> Mask:
         """The nodes of its entities. A set of nodes has the middles of all that it spans."""

@@ -1,5 +1,6 @@
 """What a support or a load acts on: the entities of the highest dimension that its region means."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import basix
@@ -79,9 +80,24 @@ def loaded_entities(where: Where, domain: Domain) -> tuple[int, Indices, Indices
     return dims[0], distinct, np.concatenate(nodes)[firsts]
 
 
+def buried(regions: Iterable[Region], domain: Domain) -> frozenset[str]:
+    """The `Finder.bodies` of a solid's mesh: these regions, if they load no boundary here.
+
+    Spread over inner facets, a load would crowd wherever the cells are refined.
+    """
+
+    def is_buried(region: Region) -> bool:
+        dim, facets, _ = loaded_entities(region, domain)
+        return dim != domain.dim - 1 or not domain.count(domain.on_boundary(facets))
+
+    parts = (part for region in filter(is_buried, regions) for part in region.parts())
+    return frozenset(repr(part) for part in parts if part.tag is None)
+
+
 def _loaded(part: Region, domain: Domain) -> tuple[int, Indices, Indices]:
     listed = domain.finder.listed_dimension(part) is not None
-    dim, numbers, nodes = _highest(part, domain, domain.dim - (not listed))
+    whole = listed or repr(part) in domain.finder.bodies
+    dim, numbers, nodes = _highest(part, domain, domain.dim - (not whole))
     if part.tag is not None and not listed and not part.grow and dim > 0:
         inside = domain.nodes_in(part)[: domain.owned_nodes]
         spanned = domain.sum_at(nodes, np.ones(nodes.shape))[: domain.owned_nodes] > 0

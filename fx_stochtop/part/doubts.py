@@ -34,7 +34,7 @@ class StressDoubts:
             assert isinstance(problem.mesh, MeshFile)
             self._grid = grid = problem.mesh.grid
             self._edges = edges_of(grid, grid.cells)[0]
-            self._corners = inner_corners(grid, mirrors, domain.tolerance)
+            self._corners = inner_corners(grid, mirrors)
 
     def of(self, region: Mask, limit: float, asker: str) -> str | None:
         """Why a limit on these vertices is not proven, if for a corner. A neck gets a warning."""
@@ -67,7 +67,7 @@ class StressDoubts:
             )
 
 
-def inner_corners(grid: Grid, mirrors: list[tuple[int, Array]], tolerance: float) -> Mask:
+def inner_corners(grid: Grid, mirrors: list[tuple[int, Array]]) -> Mask:
     """The vertices at which the surface has a concave kink, also with its image in a mirror."""
     outer, dim = outer_facets(grid), grid.points.shape[1]
     facets = np.concatenate([np.roll(outer, turn, axis=1) for turn in range(dim)])
@@ -79,7 +79,7 @@ def inner_corners(grid: Grid, mirrors: list[tuple[int, Array]], tolerance: float
     own, other = np.vstack([pairs, pairs[:, ::-1]]).T
     onwards = ways[other]
     for axis, held in mirrors:
-        on_it = (KDTree(held).query(grid.points)[0] <= tolerance)[facets].all(axis=1)
+        on_it = (KDTree(held).query(grid.points)[0] == 0)[facets].all(axis=1)
         meets = on_it[other] & ~on_it[own]
         onwards[meets] = ways[own[meets]] * (1 - 2 * np.eye(dim)[axis])
     kinked = np.vecdot(ways[own], onwards) > -math.cos(math.radians(KINK))

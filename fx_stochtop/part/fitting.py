@@ -24,7 +24,8 @@ from ..design.settings import Part
 from ..design.space import true_surface
 from ..domain.groups import Groups
 from ..domain.mesh import MeshFile
-from ..problem import with_degree
+from ..domain.selection import buried
+from ..problem import loaded_regions, with_degree
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid
 from .mesh.motion import Motion
@@ -50,7 +51,8 @@ class Fitting:
         domain, self.design, self.comm = design.domain, design, design.groups.world
         self.size, clearance = settings.lengths(domain)
         tolerance = TOLERANCE * min(Part().lengths(domain)[0], self.size)
-        self.fit = Fit(domain.comm.allreduce(domain.volumes.sum()), tolerance, clearance)
+        bodies = buried(loaded_regions(design.problem).values(), domain)
+        self.fit = Fit(domain.comm.allreduce(domain.volumes.sum()), tolerance, clearance, bodies)
         self.mounting, self._elements = Mounting(design, tolerance), domain.gather_elements()
         shifts = np.concatenate([np.ravel(case.threshold_shift) for case in design.few_cases()])
         self.shifts = -parallel.largest(self.comm, -shifts), parallel.largest(self.comm, shifts)

@@ -38,12 +38,15 @@ def deciding_cells(
     domain, singular = analysis.domain, analysis.model.forms.state.singular
     assert singular is not None
     spared = domain.sum_at(np.flatnonzero(singular), np.ones(1))[domain.cell_nodes].all(axis=1)
-    sizes *= 1 - analysis.cells.from_meshes(spared)[0]
+    counted = 1 - analysis.cells.from_meshes(spared)[0]
     marked = []
     for asker in sorted({goal.asker for goal in goals}):
-        own = (goal for goal in analysis.goals.all if goal.asker == asker)
-        columns = [column for goal in own for column in goal.columns]
-        marked.append(_largest(analysis.cells.gather(sizes[columns].max(axis=0)), domain.dim))
+        own = [goal for goal in analysis.goals.all if goal.asker == asker]
+        largest = sizes[[column for goal in own for column in goal.columns]].max(axis=0)
+        # Only a stress has a clearance. Any other value must settle under a point load too.
+        if (response := analysis.response_of(own[0])) is not None and response.fragile:
+            largest *= counted
+        marked.append(_largest(analysis.cells.gather(largest), domain.dim))
     return np.any(marked, axis=0)
 
 

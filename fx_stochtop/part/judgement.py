@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..analysis.analysis import Analysis
+from ..analysis.clearance import under_a_point_load
 from ..analysis.fields import nominal_states
 from ..analysis.goals import VOLUME, Goal
 from ..assessment import of_objective
@@ -26,6 +27,7 @@ from .hot_spots import at_vertices, deciding_cells, hot_spots, nearly_hot, stres
 SETTLED = 0.01  # the change of a value from one mesh to the next
 SHARPNESS = 12.0  # of the aggregates that say where to refine, so that lower peaks count too
 FURTHER = 10  # a value that has not settled may go on for so many such changes
+UNSETTLED = "Try a smaller --cell-size, and spread any load or support on a point or a line"
 AT_HOLES = "it has no finite value at the corners of a hole, so a solid shows it only without one"
 
 
@@ -106,7 +108,7 @@ class Judgement:
             )
             verification.hot_spots, verification.in_clearance = spots
         for goal in self.unsettled():
-            warn(f"{goal.asker}: the {goal.name} {self._change(goal)}. Try a smaller --cell-size")
+            warn(f"{goal.asker}: the {goal.name} {self._change(goal)}. {UNSETTLED}")
         return verification
 
     def _verdict(self, goals: list[Goal], falls_apart: bool = False) -> PartVerdict:
@@ -123,6 +125,9 @@ class Judgement:
         """Why these meshes cannot prove a limit."""
         if only_on_cells(self.analysis, goal):
             return AT_HOLES
+        problem, domain = self.analysis.problem, self.analysis.domain
+        if hidden := under_a_point_load(problem, domain, self.analysis.response_of(goal)):
+            return hidden
         region = self._stress_region(goal)
         if region is not None and (corner := doubts.of(region, goal.limit, goal.asker)):
             return corner

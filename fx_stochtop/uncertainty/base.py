@@ -205,6 +205,11 @@ class Uncertainty(ABC):
         """The name and the region of each load that it adds to the problem's."""
         return []
 
+    @property
+    def spreads_loads(self) -> bool:
+        """Whether its `own_loads` act on a patch, under which a stress is finite."""
+        return False
+
     def as_holes(self, points: Array, domain: Domain) -> tuple[Array, Array, float] | None:
         """`apply` again, if it only weakens a box: the corners, a row per point, and the loss.
 

@@ -102,6 +102,10 @@ class LoadPosition(Uncertainty):
     def own_loads(self) -> list[tuple[str | None, Where]]:
         return [(self.name, self.where)]
 
+    @property
+    def spreads_loads(self) -> bool:
+        return self.radius > 0
+
     def _probabilities(self, along: Array, axis: int, domain: Domain) -> Array:
         """Each node takes the probability that is nearest to it, but none from a gap."""
         edges = domain.nodes[domain.entities_in(self.where, 1)[1], axis]

@@ -95,7 +95,7 @@ def test_it_resumes_where_it_was_stopped(folder, briefly, monkeypatch):
 @pytest.mark.pictures
 def test_the_design_stays_if_no_mesher_succeeds(folder, monkeypatch):
     monkeypatch.setattr(meshing, "SECONDS", 0.001)
-    with pytest.raises(fx.RunError, match=r"cannot be meshed \(it did not end.*is safe in out"):
+    with pytest.raises(fx.RunError, match=r"cannot be meshed \(.*it did not end.*is safe in out"):
         fx.run(small(), "out", quiet=True)
     assert fx.load("out").part is None and Path("out/report.html").exists()
 

@@ -104,7 +104,7 @@ def test_inner_corners_are_told_from_curves(folder):
     script = "Box(1) = {0, 0, 0, 6, 4, 2}; Box(2) = {4, 2, 0, 2, 2, 2}; Sphere(3) = {2, 2, 2, 1};"
     script += "BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 3}; Delete; }"
     grid = meshing.fitted_mesh(read_solid(Path(modelled(script)), 1), 1)
-    corners = grid.points[inner_corners(grid, [], 1e-6)]
+    corners = grid.points[inner_corners(grid, [])]
     assert len(corners) >= 3 and np.allclose(corners[:, :2], (4, 2))
 
 

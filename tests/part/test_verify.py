@@ -107,7 +107,8 @@ def test_loads_land_where_they_are_stated(folder):
     disc = {"sphere": {"centre": (5, 6), "radius": 2}}
     loads = [fx.Load({"x": (9, 12), "y": 6}, pressure=1), fx.Load({"x": 16, "y": 1}, (0, 1))]
     problem = pulled(loads=[*loads, fx.Load(disc, (1, 0))], springs=[fx.Spring({"x": 7}, (1, 1))])
-    selections = verified(problem, drawn(rectangle(0, 0, 16, 6)), cell_size=1.7).selections
+    with pytest.warns(fx.ProblemWarning, match="spread any load or support on a point"):
+        selections = verified(problem, drawn(rectangle(0, 0, 16, 6)), cell_size=1.7).selections
     for what, size, centre in [("load 1", 3, (10.5, 6)), ("spring 1", 6, (7, 3))]:
         assert_allclose([selections[what].size, *selections[what].centre], [size, *centre], 1e-6)
     assert_allclose(selections["load 2"].centre, (16, 1), 1e-6)
@@ -246,8 +247,8 @@ def test_a_value_that_still_rises_is_not_proven(folder):
     """At a kink too slight to count as a corner."""
     kinked = drawn([(0, 0), (16, 0), (16, 6), (13, 6), (8, 5.1), (3, 6), (0, 6)])
     with pytest.warns(fx.ProblemWarning, match="has not settled"):
-        near, far = verified(pulled(constraints=[*stress(3.6), *stress(40)]), kinked).constraints
-    assert near.value < near.finer < 3.6 and "not settled" in near.doubt and far.met
+        near, far = verified(pulled(constraints=[*stress(4.3), *stress(40)]), kinked).constraints
+    assert near.value < near.finer < 4.3 and "not settled" in near.doubt and far.met
 
 
 @pytest.mark.parametrize("radius", [0.04, 0.004])
@@ -356,3 +357,46 @@ def test_the_command(folder, capsys):
     Path("out/design.h5").touch()
     with pytest.raises(fx.InputError, match="holds a run"):
         cli.main([*command, "--out", "out", "--overwrite"])
+
+
+@pytest.mark.collective
+def test_a_tiny_notch_in_a_plane_of_symmetry_counts(folder):
+    """Whole cells around it fit into the tolerance of the plane."""
+    supports = [fx.Support({"x": 0}, ["x"]), fx.Support({"y": 0}, ["y"])]
+    outline = [(0, 0), (7.994, 0, -1), (8.006, 0), (16, 0), (16, 6), (0, 6)]
+    part = verified(pulled(supports=supports, constraints=stress()), drawn(outline))
+    assert part.constraints[0].finer == pytest.approx(3, rel=0.02)
+
+
+@pytest.mark.collective
+def test_a_load_in_a_thick_region_is_spread_by_volume(folder):
+    loads, end = [fx.Load({"x": (9, 13), "y": (1, 5)}, (6, 0))], fx.Displacement({"x": 16}, (1, 0))
+    problem = pulled(loads=loads, constraints=[fx.Constraint(end, at_most=99), *stress()])
+    part = verified(problem, drawn(rectangle(0, 0, 16, 6)))
+    assert part.selections["load 1"].centre == pytest.approx([11, 3]) and part.met
+    assert_allclose(values(part.constraints[0]), 11, rtol=1e-3)  # by reciprocity
+
+
+def test_the_stress_under_a_moving_load(folder):
+    """It counts under a patch. Without that, a limit there is not proven."""
+    solid, parts = (
+        drawn(rectangle(0, 0, 16, 6)),
+        {"loads": [], "objective": fx.Mean(response="volume")},
+    )
+    for radius in (0, 2):
+        moving = [fx.LoadPosition({"x": (7, 9), "y": 6}, (0, -3), radius=radius)]
+        limits = stress(within={"x": (7, 9), "y": (4, 6)} if radius else None)
+        problem = beam(**parts, uncertainties=moving, constraints=limits)
+        (verdict,) = verified(problem, solid).constraints
+        assert verdict.met if radius else "under a point load" in verdict.doubt
+    assert 6 * 3 * 2 / 6**2 < verdict.finer < 6 * 3 * 3 / 6**2  # the bending at x = 7
+
+
+def test_the_temperature_at_a_point_source_is_never_proven(folder):
+    heated = {"supports": [fx.Support({"x": 0})], "loads": [fx.Load({"x": 16, "y": 3}, 1)]}
+    limit = fx.Constraint("temperature", at_most=5)
+    problem = pulled(physics=fx.Heat(), constraints=[limit], **heated)
+    with pytest.warns(fx.ProblemWarning, match="has not settled"):
+        (verdict,) = verified(problem, drawn(rectangle(0, 0, 16, 6))).constraints
+    assert verdict.finer - verdict.value == pytest.approx(np.log(2) / np.pi, rel=0.05)
+    assert not verdict.met and not verdict.exceeded

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, Indices, as_text
 from ...common.errors import InputError, RunError
 from ...readers.geometry.part import MOST_CELLS, SIMPLICES_PER_CUBE, fitted_file, fitted_shell
-from ...readers.geometry.shell import Shell, within_reach
+from ...readers.geometry.shell import Shell, nearest, within_reach
 from ...readers.grid import Grid
 from ...readers.mesh_files import bare_grid
 from ...readers.workers import run_worker
@@ -70,9 +70,14 @@ def run_mmg(script: str, **arguments: Any) -> dict[str, Any]:
 
 def _strays(grid: Grid, shell: Shell, reach: float) -> Array:
     """The middles of the facets of either surface that are far from the other."""
-    both = shell.corners, grid.points[outer_facets(grid)]
+    both = shell.corners, (skin := grid.points[outer_facets(grid)])
     pairs = zip((corners.mean(axis=1) for corners in both), both[::-1], strict=True)
-    return np.vstack([middles[~within_reach(other, middles, reach)] for middles, other in pairs])
+    strays = [middles[~within_reach(other, middles, reach)] for middles, other in pairs]
+    if grid.flat:  # no detail may be lost, so a short side must be nearer
+        sides, spots = nearest(skin, middles := shell.corners.mean(axis=1), reach)
+        lengths = np.linalg.norm(skin[sides, 1] - skin[sides, 0], axis=1)
+        strays.append(middles[np.linalg.norm(spots - middles, axis=1) > lengths])
+    return np.vstack(strays)
 
 
 def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:

@@ -109,7 +109,7 @@ class Knots:
         """The knots that are not a `WEDGE` deep, and the fractional indices of places that are."""
         within, without = map(ndimage.distance_transform_edt, (self.inside, ~self.inside))
         depth = self.blurred(np.where(self.inside, within - 0.5, 0.5 - without), 0.5)
-        shallow = (-MARGIN < depth) & (depth < PER_CELL * WEDGE)
+        shallow = (depth > -MARGIN) & (depth < PER_CELL * WEDGE)
         inwards = np.array(np.gradient(depth))[:, shallow]
         return shallow, np.nonzero(shallow) + (PER_CELL * WEDGE - depth[shallow]) * inwards
 

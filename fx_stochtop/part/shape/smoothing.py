@@ -27,6 +27,7 @@ GROOVE, UNDERCUT = 1.5, 0.3  # the radius that replaces an inner corner, and how
 BLUR, SWELLING = 0.8, 0.7  # of the density, and by how much its low contour is too thick
 LEVELS = 0.2, 0.1, 0.04  # of the density: a lower one is taken if it gives fewer pieces
 FILLED = 0.15  # the share of the void that this contour may take in
+HIGHEST = 0.45  # of that contour, or it would cut a member of one cell
 SMOOTHINGS = 8
 
 
@@ -82,7 +83,7 @@ class Smoothing:
         density, tried = knots.blurred(np.maximum(density, kept > 0), BLUR), []
         # Where much is solid, a low contour would close the gaps.
         first = max(LEVELS[0], np.quantile(density[knots.inside], (1 - FILLED) * (1 - self._share)))
-        for level in (min(first, 0.9), *LEVELS):
+        for level in (min(first, HIGHEST), *LEVELS):
             pieces = ndimage.label((density > level) & knots.inside)[0]
             sizes = np.bincount(pieces[pieces > 0], minlength=1)
             wanted = np.union1d(np.flatnonzero(sizes > CRUMB * sizes.sum()), pieces[kept > 0])

@@ -40,9 +40,10 @@ def work(
     if dim == 2:  # or a curve that is smaller than the deviation would be lost
         lengths, tree = np.full(len(points), np.inf), KDTree(points)
         for outline in (outline for body in bodies for outline in body):
-            nodes, (radii, ends) = tree.query(outline[0])[1], _curves(*outline, sharp)
+            nodes, (radii, ends, stations) = tree.query(outline[0])[1], _curves(*outline, sharp)
             lengths[nodes] = 2 * np.pi * radii / per_circle
             mesh.set_corners(nodes[ends].astype(np.int32))
+            mesh.set_required_vertices(nodes[stations].astype(np.int32))
         mesh.set_field("metric", lengths.clip(finest * size, size)[:, None])
     sizes = {"hmax": size, "hmin": finest * size, "hausd": deviation * size}
     mesh.remesh(**sizes, hgrad=GRADATION[dim], ar=sharp, verbose=-1)
@@ -50,13 +51,21 @@ def work(
     return {"points": mesh.get_vertices(), "cells": cells, "ridges": mesh.get_edges()}
 
 
-def _curves(points: np.ndarray, lines: np.ndarray, sharp: float) -> tuple[np.ndarray, np.ndarray]:
-    """At each point of an outline: its radius, and whether a curve ends there in a long line."""
+def _curves(points: np.ndarray, lines: np.ndarray, sharp: float) -> tuple[np.ndarray, ...]:
+    """At each point of an outline: its radius, and whether a curve ends there in a long line.
+
+    Also whether its direction enters another octant, since Mmg may wear a curve down to its chord.
+    """
     sides = np.diff(points[lines], axis=1)[:, 0] @ [1, 1j]
     after, before = (sides[np.argsort(ends)] for ends in lines.T)
     turns, (short, long) = np.abs(np.angle(after / before)), np.sort(np.abs([after, before]), 0)
     turns[turns >= np.radians(sharp)] = 0
-    return (short + long) / 2 / np.maximum(turns, 1e-12), long > LONG * short
+    octants = np.angle(np.array([after, before]) * np.exp(0.1j)) // (np.pi / 4)  # not at the axes
+    return (
+        (short + long) / 2 / np.maximum(turns, 1e-12),
+        long > LONG * short,
+        np.not_equal(*octants),
+    )
 
 
 def _filled(bodies: list[list[Surface]], dim: int, size: float) -> Surface:

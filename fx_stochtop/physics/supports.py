@@ -170,9 +170,8 @@ def interpolated(
     if isinstance(value, ufl.classes.Expr):
         if {*ufl.domain.extract_domains(value)} - {fields.domain.mesh.ufl_domain()}:
             raise InputError(f"{name} is on another mesh. Give the problem that very mesh")
-        entries = checks.items(
-            name, [value[i] for i in np.ndindex(value.ufl_shape)], [len(components)]
-        )
+        entries = [value[index] for index in np.ndindex(value.ufl_shape)]
+        checks.items(name, entries, [len(components)])
         whole = np.zeros(field.width, dtype=object)
         for component, entry in zip(components, entries, strict=True):
             whole[component] = entry

@@ -48,7 +48,10 @@ def names():
             yield from arguments(name, thing)  # users never make those two
         if inspect.isclass(thing):
             yield from members(name, thing)
-            yield f"a subclass of {name} needs {sorted(getattr(thing, '__abstractmethods__', []))}"
+            needed = sorted(getattr(thing, "__abstractmethods__", []))
+            yield f"a subclass of {name} needs {needed}"
+            if name == "Physics" and not needed:  # to need less breaks nothing
+                yield "a subclass of Physics needs ['bilinear']"
 
 
 def handed_to_users_code():

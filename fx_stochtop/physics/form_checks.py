@@ -28,10 +28,10 @@ MEASURES = {
 
 @contextmanager
 def blaming(method: Callable[..., Any]) -> Iterator[None]:
-    """Any fault becomes an `InputError` that names the line of the user's ``method``."""
+    """What UFL objects to becomes an `InputError` that names the line of the user's ``method``."""
     try:
         yield
-    except (Exception, ArityMismatch) as error:
+    except (Error, ArityMismatch, ValueError, TypeError, LookupError) as error:
         code = getattr(inspect.unwrap(method), "__code__", None)
         if code is None or Path(code.co_filename).is_relative_to(PACKAGE):
             raise

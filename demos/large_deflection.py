@@ -1,7 +1,7 @@
 """A Neo-Hookean cantilever that bends far, under a load of random size.
 
 In a linear part, twice the load gives twice the deflection, and the same design is best for both.
-Here it is not: members that are slender enough for the usual load buckle under a high one.
+Here it is not: the lower chord of the design for the usual load buckles under a rare, high one.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ import fx_stochtop as fx
 YOUNG, POISSON = 1.0, 0.3
 SHEAR = YOUNG / (2 * (1 + POISSON))
 LAME = 2 * SHEAR * POISSON / (1 - 2 * POISSON)
+FACTORS = [0.5, 0.6, 0.7, 0.8, 0.9, 1, 1, 1.1, 1.3, 1.6, 2.2, 3]  # on the load; all are as likely
 
 
 def neo_hookean(gradient: Any) -> Any:
@@ -35,8 +36,11 @@ class NeoHookean(fx.Physics):
         return dim
 
     def residual(self, u: Any, v: Any, c: fx.Context) -> ufl.Form:
-        """Voids would turn inside out, so they are linear (Wang, Lazarov, Sigmund, Jensen 2014)."""
-        solid = (1 + ufl.tanh(500 * (c.density**c.penalty - 0.01))) / 2
+        """Voids would turn inside out, so they are linear (Wang, Lazarov, Sigmund, Jensen 2014).
+
+        Linear material resists a rotation. It must be very soft, or the optimizer would use that.
+        """
+        solid = 1 - ufl.exp(-c.simp / 1e-3)
         gradient = ufl.grad(u)
         energy = neo_hookean(solid * gradient) + (1 - solid**2) * hookean(gradient)
         return ufl.derivative(c.simp * energy * c.dx(degree=2 * c.degree), u, v)
@@ -49,8 +53,8 @@ problem = fx.Problem(
     mesh=fx.Box((args.nelx, args.nely), size=(1, 0.25)),
     physics=NeoHookean(),
     supports=[fx.Support({"x": 0})],
-    loads=[fx.Load({"x": 1, "y": (0.1, 0.15)}, force=(0, -0.0005))],
-    uncertainties=[fx.LoadSize(range=(0.2, 1.8), points=17)],
-    design=fx.Design(volume_fraction=0.5, filter_radius=2.5 / args.nelx),
+    loads=[fx.Load({"x": 1, "y": (0.1, 0.15)}, force=(0, -0.0001))],
+    uncertainties=[fx.LoadSize(data=FACTORS)],
+    design=fx.Design(volume_fraction=0.35, filter_radius=2.5 / args.nelx),
 )
 fx.main(problem, args)

@@ -12,7 +12,7 @@ from basix.ufl import element
 import fx_stochtop as fx
 
 YOUNG, POISSON, EXPANSION, CONDUCTIVITY = 70_000, 0.3, 23e-6, 0.2  # aluminium, in N, mm, W and K
-DECK, HEAT = {"y": 30}, 0.5  # the flux in the middle of the spot
+DECK, HEAT = {"y": 30}, 2.0  # the flux in the middle of the spot
 
 
 def elastic_strain(displacement: Any, temperature: Any) -> Any:
@@ -64,6 +64,7 @@ problem = fx.Problem(
     physics=ThermalStress(),
     supports=[fx.Support(walls, field=field) for field in ("displacement", "temperature")],
     loads=[fx.Load({"x": (40, 50), **DECK}, force=(0, -500))],
+    passive=[fx.Passive({"y": (29, 30)}, density=1)],
     uncertainties=[fx.Parameter("spot", range=(10, 80), points=29)],
     design=fx.Design(volume_fraction=0.35, filter_radius=225 / args.nelx),
 )

@@ -8,6 +8,7 @@ from helpers import WORLD, solid_response
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.solvers.nonlinear import newton
 from validation.runs import demo
 
 # isort: split
@@ -86,8 +87,26 @@ def test_a_scenario_without_a_solution_gives_no_value():
     # u = 2 ln cosh(θ/4) in the middle, where θ = √(2λ) cosh(θ/4)
     halves = np.exp(found.responses / 2)
     assert 8 * (np.arccosh(halves) / halves) ** 2 == pytest.approx(found.points[:, 0], rel=1e-5)
-    with pytest.raises(fx.RunError, match=r"scenario \{'rate': 4.*not converge beyond \d\d\.\d%"):
+    with pytest.raises(fx.RunError, match=r"scenario \{'rate': 4.*not converge beyond \d\d%"):
         solid_response(**parts, uncertainties=[fx.Parameter("rate", range=(1, 4), points=2)])
+
+
+@collective
+def test_it_snaps_through(monkeypatch):
+    """The force u (u - 3)² has a peak of 4 at u = 1, and is 20 only at u = 5."""
+
+    class Snapping(fx.Physics):
+        def residual(self, u, v, c):
+            diffusion = c.simp * ufl.dot(ufl.grad(u), ufl.grad(v))
+            return (diffusion + (u * (u - 3) ** 2 - 20) * v) * c.dx
+
+    few = fx.Method(petsc_options={"snes_max_it": 5})  # or it might get there by luck
+    parts = {"mesh": fx.Box((4, 2), size=(1, 1)), "physics": Snapping(), "method": few}
+    parts |= {"supports": [], "loads": []}
+    assert solid_response(**parts).mean == pytest.approx(20 * 5)
+    monkeypatch.setattr(newton, "MOST_DAMPED", 0)
+    with pytest.raises(fx.RunError, match="beyond (19|20)%"):
+        solid_response(**parts)
 
 
 def test_a_residual_that_is_singular_at_rest_needs_a_guess():

@@ -1,6 +1,7 @@
 """Newton's method, by PETSc's SNES, with the Jacobian that UFL derives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from ..forms import Forms
 OPTIONS = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 25}
 SMALL_STEP = 1e-6  # against the field. The error that it leaves is about the square.
 ROUNDING = 1e-14  # of the terms that cancel in a residual
-SHORTEST = 2**-10  # of the load steps
+SHORTEST = 2**-7  # of the load steps
+MOST_DAMPED, LEAST_DAMPING = 100, 1e-3  # steps through one snap, and where they try without
 
 
 class NoEquilibriumError(RunError):
@@ -26,13 +28,18 @@ class NoEquilibriumError(RunError):
 
 
 class Tangent(General):
-    """The back end whose matrix is the Jacobian at a state."""
+    """The back end whose matrix is the Jacobian at a state.
+
+    Attributes:
+        damping: A PETSc matrix that `damp` adds to it.
+    """
 
     shares_matrix = self_adjoint = False
 
     def __init__(self, forms: Forms, settings: SolverSettings) -> None:
         super().__init__(forms, settings)
         self._state: Array | None = None
+        self.damping: Any = None
 
     def check_on(self, cases: Sequence[Case]) -> None:
         """It promises nothing."""
@@ -43,13 +50,30 @@ class Tangent(General):
 
     def linearize(self, state: Array) -> None:
         same = self._state is not None and np.array_equal(state, self._state)
-        if not parallel.everywhere(self.space.comm, same):
+        if self.damping is not None or not parallel.everywhere(self.space.comm, same):
             self._state = None
             self.forms.state.hold(state)
             self._assemble(*self._inputs)
+            if self.damping is not None:
+                self.matrix.axpy(1, self.damping, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self.solver.factorize()
             self.factorizations += 1
             self._state = state.copy()
+
+    @contextmanager
+    def damp(self, state: Array) -> Iterator[Any]:
+        """By the Jacobian at this state, on the free unknowns. Scale it between the solves."""
+        self.forms.state.hold(state)
+        self._assemble(*self._inputs)
+        self._state, self.damping, free = None, self.matrix.copy(), self.matrix.createVecLeft()
+        free.array[:] = self.space.free
+        self.damping.diagonalScale(free)
+        try:
+            yield self.damping
+        finally:
+            for owned in (free, self.damping):
+                owned.destroy()
+            self._state = self.damping = None
 
 
 class Newton:
@@ -67,7 +91,7 @@ class Newton:
 
     def solve(self, start: Array, forces: Array, prescribed: Array) -> Array | None:
         """The state for owned F and g, or None if it does not converge from this ``start``."""
-        self._forces, self._prescribed = forces, prescribed
+        self._start, self._forces, self._prescribed = start, forces, prescribed
         if not self._linearize(start):
             return None
         snes = self._snes = self._snes or self._set_up()
@@ -81,19 +105,42 @@ class Newton:
         while done < 1:
             share = min(1, done + step)
             ends = (first, forces), (start, prescribed)
-            reached = self.solve(state, *((1 - share) * a + share * b for a, b in ends))
+            loads = [(1 - share) * a + share * b for a, b in ends]
+            reached = self.solve(state, *loads)
+            if reached is None and share - done <= SHORTEST:
+                reached = self._snap(state, start, loads)
             if reached is not None:
                 state, done, step = reached, share, 2 * step
-            elif (step := (share - done) / 2) < SHORTEST:
+            elif share - done > SHORTEST:
+                step = (share - done) / 2
+            else:
                 advice = (
-                    "The part may buckle or snap through, or its voids may turn inside out"
+                    "There may be no solution, or voids may turn inside out"
                     if done
                     else "The residual may be singular at the physics' initial_guess"
                 )
                 raise NoEquilibriumError(
-                    f"Newton's method does not converge beyond {done:.1%} of the loads. {advice}"
+                    f"Newton's method does not converge beyond {done:.0%} of the loads. {advice}"
                 )
         return state
+
+    def _snap(self, state: Array, rest: Array, loads: list[Array]) -> Array | None:
+        """Past a limit point no solution is near, so it creeps to the next one in pseudo-time.
+
+        Each step solves R(u) + μ A (u - u₀) = F from the last state u₀, with the Jacobian A at
+        ``rest``. μ falls after a step that converges, and rises after one that does not.
+        """
+        factor = 1.0
+        for _ in range(MOST_DAMPED):
+            with self._tangent.damp(rest) as damping:
+                damping.scale(factor)
+                moved = self.solve(state, *loads)
+            state, factor = (state, 4 * factor) if moved is None else (moved, factor / 4)
+            if factor > 1 / LEAST_DAMPING:
+                break
+            if factor < LEAST_DAMPING and (moved := self.solve(state, *loads)) is not None:
+                return moved
+        return None
 
     def apply(self, _: Any, residual: Any, step: Any) -> None:
         """As PETSc's preconditioner. No error may pass through it, so a failure gives a NaN."""
@@ -130,6 +177,10 @@ class Newton:
         """The Jacobian has the identity at fixed unknowns, so their way to g is lifted."""
         space, forms = self._space, self._forms
         imbalance = forms.internal_forces(x.array_r) - self._forces
+        if self._tangent.damping is not None:
+            self._probe.array[:] = x.array_r - self._start
+            self._tangent.damping.mult(self._probe, self._terms)
+            imbalance += self._terms.array_r
         way = (self._prescribed - x.array_r) * ~space.free
         if space.domain.count(way != 0):
             imbalance += forms.action(space.local(way))

@@ -1,10 +1,11 @@
 """Stokes flow: pipes that lose little power, wherever something blocks them.
 
 The density is 1 in the fluid, and a Brinkman term stops the flow in the walls (Borrvall and
-Petersson, 2003). The best clean pipes are two straight ones, and a single blockage all but shuts
-one of them. With --diffuser, it is their first example, in which nothing is uncertain.
+Petersson, 2003). The best clean pipes are two straight ones, and a single blockage shuts one of
+them, so each gets a bypass. With --diffuser, it is their first example, in which nothing is uncertain.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from basix.ufl import element
 
 import fx_stochtop as fx
 
-WALL, FLUID = 25_000, 0.00025  # the inverse permeabilities
 
-
+@dataclass
 class Stokes(fx.Physics):
+    wall: float = 25_000  # the inverse permeabilities
+    fluid: float = 0.00025
+
     quantity = "power loss"
 
     def elements(self, mesh: Any) -> dict[str, Any]:
@@ -29,7 +32,7 @@ class Stokes(fx.Physics):
 
     def friction(self, velocity: Any, w: Any, c: fx.Context) -> ufl.Form:
         q = c.constant(fx.Ramp(0.01, 0.1, over=0.5))  # a low q avoids poor local optima
-        alpha = WALL + (FLUID - WALL) * c.density * (1 + q) / (c.density + q)
+        alpha = self.wall + (self.fluid - self.wall) * c.density * (1 + q) / (c.density + q)
         viscous = ufl.inner(ufl.grad(velocity), ufl.grad(w))
         return (viscous + alpha * ufl.dot(velocity, w)) * c.dx(degree=4)
 
@@ -60,14 +63,15 @@ if args.diffuser:
     openings, volume, blockages = [opening(0, 1 / 2, 1, 1), opening(1, 1 / 2, 1 / 3, 3)], 1 / 2, []
 else:
     openings, volume = [opening(x, y, 1 / 6, 1) for x in (0, 1) for y in (1 / 4, 3 / 4)], 1 / 3
-    blockages = [fx.Damage(size=1 / 6, within={"x": (1 / 4, 3 / 4)}, step=1 / 24)]
+    blockages = [fx.Damage(size=1 / 4, within={"x": (1 / 4, 3 / 4)})]
 
 problem = fx.Problem(
     name="stokes",
     mesh=fx.Box((args.nelx, args.nely), size=(1, 1)),
-    physics=Stokes(),
+    physics=Stokes() if args.diffuser else Stokes(wall=100_000),  # or a blockage would leak
     supports=[walls, *openings, level],
     uncertainties=blockages,
+    objective=fx.PNorm(4),  # between the mean and the worst
     design=fx.Design(volume_fraction=volume, filter_radius=1.5 / args.nelx),
 )
 fx.main(problem, args)

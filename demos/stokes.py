@@ -2,7 +2,7 @@
 
 The density is 1 in the fluid, and a Brinkman term stops the flow in the walls (Borrvall and
 Petersson, 2003). The best clean pipes are two straight ones, and a single blockage shuts one of
-them, so each gets a bypass. With --diffuser, it is their first example, in which nothing is uncertain.
+them, so each gets a bypass. --diffuser is their first example, in which nothing is uncertain.
 """
 
 from dataclasses import dataclass

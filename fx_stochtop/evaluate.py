@@ -19,14 +19,17 @@ from .common.errors import InputError
 from .design.parametrization import PhysicalDensity
 from .design.projection import Projection
 from .design.schedule import END, value_at
+from .domain.meshes.own import cell_values
 from .evaluation.evaluation import Samples
 from .problem import Problem
 from .result import Result, Statistics
 from .uncertainty.base import MOST_POINTS
 
+AnyDesign = Result | dolfinx.fem.Function | Array
+
 
 def evaluate(
-    design: Result | Array,
+    design: AnyDesign,
     problem: Problem | None = None,
     *,
     penalty: float | None = None,
@@ -45,7 +48,8 @@ def evaluate(
     (106, {'angle': 0.0})
 
     Args:
-        design: A result, or a density for each cell in stored order.
+        design: A result, or a density: a function on the problem's mesh that is constant in each
+            cell, or an array in stored order, which is not DOLFINx's.
         problem: Another problem on the same mesh. By default the result's own.
         penalty: Another SIMP exponent. By default the one that the design ended with.
         samples: Draw this many scenarios (from ``seed``), even if they could be enumerated.
@@ -60,7 +64,7 @@ def evaluate(
 
 
 def functions(
-    design: Result | Array,
+    design: AnyDesign,
     problem: Problem | None = None,
     *,
     scenario: dict[str, float] | None = None,
@@ -87,7 +91,7 @@ def functions(
         return as_functions(analysis.equations, physical, sample)
 
 
-def _problem_of(design: Result | Array, problem: Problem | None, verb: str) -> Problem:
+def _problem_of(design: AnyDesign, problem: Problem | None, verb: str) -> Problem:
     if (problem := problem or getattr(design, "problem", None)) is None:
         raise InputError(
             "this design comes without a problem, or with one that holds Python code. In a "
@@ -105,7 +109,7 @@ def check_draws(samples: Samples, seed: int) -> None:
 @contextmanager
 def analysing(
     problem: Problem,
-    designs: Sequence[Result | Array],
+    designs: Sequence[AnyDesign],
     penalty: float | None,
     groups: int | None,
     comm: MPI.Intracomm,
@@ -128,12 +132,12 @@ def analysing(
         yield analysis, [replace(whole, filtered=whole.filtered[block]) for whole in physicals]
 
 
-def _physical(design: Result | Array, problem: Problem, penalty: float | None) -> PhysicalDensity:
+def _physical(design: AnyDesign, problem: Problem, penalty: float | None) -> PhysicalDensity:
     if isinstance(design, Result):
         values, last = design.filtered, design.penalty
         projection = Projection(design.beta, design.eta)
     else:
-        values, projection = checks.fractions("a density", design), Projection(0, 0.5)
+        values, projection = cell_values("a density", design, problem.mesh), Projection(0, 0.5)
         last = value_at(problem.design.penalty, 10**9, 1)
     penalty = checks.number("penalty", last if penalty is None else penalty, least=1, most=100)
     return PhysicalDensity(values, projection, penalty, progress=getattr(design, "progress", END))

@@ -17,7 +17,7 @@ from .common.arrays import Array
 from .common.errors import InputError
 from .design.parametrization import Parametrization, PhysicalDensity
 from .design.projection import Projection
-from .design.schedule import value_at
+from .design.schedule import END, value_at
 from .domain.groups import OnGroups
 from .method.settings import Method
 from .problem import Problem
@@ -146,6 +146,7 @@ class Evaluator(OnGroups):
             projection=Projection(beta, design.design.eta),
             penalty=checks.number("penalty", self.penalty, least=1, most=100),
             sharpness=checks.number("sharpness", self.sharpness, least=2),
+            progress=END,
         )
 
 

@@ -16,7 +16,7 @@ from .design.symmetry import Symmetry
 from .domain.meshes.base import MeshSource
 from .domain.meshes.box import Box
 from .domain.meshes.file import MeshFile
-from .domain.meshes.own import FORMS, MeshFunction, OwnMesh
+from .domain.meshes.own import FORMS, MeshFunction, OwnMesh, cell_values
 from .domain.region import Region, as_region
 from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
@@ -94,6 +94,11 @@ class Problem:
             raise InputError("physics: it needs a method residual(u, v, c), or bilinear(u, v, c)")
         if self.physics.stated_thickness is not None:
             checks.number("stated_thickness", self.physics.stated_thickness, above=0)
+        if callable(self.design.initial):
+            initial = cell_values("design: initial", self.design.initial, self.mesh)
+            self.design = replace(self.design, initial=initial)
+        if not callable(self.physics.volume_weight):
+            raise InputError("physics: volume_weight must be a method, which takes the points")
         if self.physics.degree is not None:
             checks.integer("physics: degree", self.physics.degree, most=2)
         if self.part is not None:

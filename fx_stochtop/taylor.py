@@ -70,6 +70,7 @@ def _order(goal: Goal, values: Array, derivative: float) -> float:
     order = float(np.log2(errors[:-1] / errors[1:])[-2:].min())
     if not order > 1.9:
         raise AssertionError(
-            f"{goal.asker}: the gradient is wrong: errors {errors} fall with order {order:.2f}"
+            f"{goal.asker}: the gradient is wrong, or the steps cross a kink, as of a contact: "
+            f"errors {errors} fall with order {order:.2f}"
         )
     return order

@@ -122,6 +122,9 @@ class Parametrization:
         pattern = 1.0 * self.solid - self.void
         if any(self._count(mirror(pattern) != pattern) for mirror in mirrors):
             raise InputError("symmetry: the passive regions are not symmetric")
+        for mirror in mirrors if domain.weights is not None else ():
+            if self._count(~np.isclose(mirror(cells.volumes), cells.volumes, 1e-6, 0)):
+                raise InputError("symmetry: the volume_weight is not symmetric")
         self._mirrors = mirrors if symmetry and symmetry.gradient else []
         if corners is not None:
             gaps = KDTree(corners).query(cells.centres)[0]

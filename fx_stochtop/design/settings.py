@@ -42,7 +42,8 @@ class Design:
         penalty: The SIMP exponent.
         projection: ``"none"``, ``"fixed"`` at ``eta``, or ``"volume-preserving"``.
         beta: The projection's sharpness. By default the preset's.
-        initial: Design variables to start from, such as an earlier result's ``x``.
+        initial: Design variables to start from, such as an earlier result's ``x``, or a
+            function that is constant in each cell of your own mesh.
         extrude: The axis along which the part does not change.
         draw: Where one mould half is pulled, such as ``"+z"``. With ``"z"`` there are two,
             parted in the middle.
@@ -73,7 +74,7 @@ class Design:
         self.eta = checks.number("eta", self.eta, least=0, most=1)
         if self.beta is not None:
             self.beta = as_schedule("beta", self.beta, above=0, most=1024)
-        if self.initial is not None:
+        if self.initial is not None and not callable(self.initial):  # a function needs the mesh
             self.initial = checks.fractions("initial", self.initial)
         for name, direction in (rules := stated_rules(self)):
             setattr(self, name, checks.choice(name, direction, RULES[name]))

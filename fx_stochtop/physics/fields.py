@@ -244,10 +244,15 @@ def _elements(physics: Physics, mesh: dolfinx.mesh.Mesh) -> Elements | None:
         if not isinstance(elements, Mapping) or not elements:
             raise InputError("elements must return a dictionary, such as {'u': element(...)}")
         for name, element in elements.items():
-            checks.instance("a field's name", name, str)
-            if getattr(element, "is_mixed", True):
-                raise InputError(f"the field {name!r} needs one element of basix.ufl, not mixed")
-            if element.cell_type != mesh.basix_cell():
+            if checks.instance("a field's name", name, str) == "density":
+                raise InputError("the results call the design 'density'. Rename that field")
+            if not isinstance(element, ufl.AbstractFiniteElement):
+                raise InputError(f"the field {name!r} needs basix.ufl.element(...), or the like")
+            if element.is_mixed:  # type: ignore[attr-defined]
+                raise InputError(f"the element of {name!r} is mixed. Name each of its fields")
+            if element.is_real:  # type: ignore[attr-defined]
+                raise InputError(f"{name!r} is one real number, which DOLFINx cannot mix in")
+            if element.cell != mesh.ufl_cell():
                 raise InputError(f"the element of {name!r} must be made for mesh.basix_cell()")
     return elements
 

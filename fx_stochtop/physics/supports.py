@@ -75,6 +75,8 @@ class Supports:
         domain, where = self._domain, support.where
         if isinstance(where, dolfinx.fem.DirichletBC):
             field, held, values = self._of_condition(where, support.field)
+            if not domain.count(held):
+                raise InputError("the DirichletBC holds no degree of freedom")
             where = self._region_of(held)
         else:
             field = self._fields.named(support.field)
@@ -184,7 +186,9 @@ def interpolated(
             every[components] = np.c_[np.array(checks.vector(name, value, {1, len(components)}))]
             return every
         with blaming(value):
-            own = np.array(value(x), dtype=float, ndmin=2)
+            own = value(x)
+            own = np.broadcast_arrays(*own, x[0])[:-1] if isinstance(own, tuple) else own
+            own = np.array(own, dtype=float, ndmin=2)
             if own.shape != (wanted := (len(components), x.shape[1])):
                 raise InputError(f"{name} must give an array of shape {wanted}, not {own.shape}")
         every[components] = own

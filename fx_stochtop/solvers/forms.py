@@ -163,8 +163,13 @@ class Forms:
         springs = self.space.springs * local[: self.space.size]
         return self.space.domain.nodal_integrals(self._action) + springs
 
+    def tangent_action(self, state: Array, direction: Array) -> Array:
+        """The same with the Jacobian at a state, for owned vectors."""
+        self.state.hold(state)
+        return self.action(self.space.local(direction))
+
     def transposed_action(self, local: Array) -> Array:
-        """The same with Aᵀ. The first call compiles."""
+        """`action` with Aᵀ. The first call compiles."""
         self.adjoint_state.x.array[:] = local
         springs = self.space.springs * local[: self.space.size]
         return self.space.domain.nodal_integrals(self._transposed) + springs

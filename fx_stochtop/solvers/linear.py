@@ -61,12 +61,12 @@ class LinearSolver(Solver):
                 raise RunError(f"the factorization failed (PETSc reason {pc.getFailedReason()})")
             factors = pc.getFactorMatrix()
             code, extra = factors.getMumpsInfog(1), factors.getMumpsIcntl(14)
+            self._ksp.destroy()  # or PETSc would take the failed factors for good ones next time
+            self._ksp = None
             if code not in WORKSPACE_ERRORS or extra >= MOST_EXTRA_WORKSPACE:
                 cause = MUMPS_CAUSES.get(code, "see INFOG(1) in the MUMPS manual")
                 raise RunError(f"the factorization failed with MUMPS error {code}: {cause}")
             self.options["mat_mumps_icntl_14"] = max(40, 2 * extra)
-            self._ksp.destroy()
-            self._ksp = None
 
     def solve(self, rows: Array, transpose: bool = False) -> Array:
         if len(rows) > 1 and not transpose and self._ksp.getType() == "preonly":

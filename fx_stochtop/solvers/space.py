@@ -77,7 +77,8 @@ class StateSpace:
         planes = [(0, 1)] if domain.dim == 2 else [(1, 2), (2, 0), (0, 1)]
         modes = [partial(shift, axis) for axis in range(components)]
         modes += [partial(turn, *plane) for plane in planes if components == domain.dim]
-        return np.array([self.fields.interpolate(field, mode) for mode in modes])
+        vectors = (self.fields.interpolate(field, mode) for mode in modes)
+        return np.array([v for v in vectors if domain.count(v != 0)])  # a tensor may be symmetric
 
     # The rest is for fields that are nodal.
 

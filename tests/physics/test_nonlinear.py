@@ -109,6 +109,51 @@ def test_it_snaps_through(monkeypatch):
         solid_response(**parts)
 
 
+@collective
+def test_a_field_that_is_huge_in_the_voids():
+    """All the heat must leave through the radiating edge."""
+
+    class Radiating(fx.Physics):
+        def residual(self, u, v, c):
+            inside = c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) - v
+            return inside * c.dx + (u + 10 * u**4) * v * c.ds({"x": 0})
+
+        def response(self, u, c):
+            return (u + 10 * u**4) * c.ds({"x": 0})
+
+    problem = fx.Problem(**rod(physics=Radiating(), supports=[], loads=[]))
+    assert fx.evaluate(np.repeat([1, 0], 18), problem).mean == pytest.approx(2)
+
+
+def test_a_field_with_an_offset():
+    class Offset(Conduction):
+        initial_guess = 1e7
+
+        def residual(self, u, v, c):
+            return super().residual(u - 1e7, v, c)
+
+        def response(self, u, c):
+            return (u - 1e7) * c.ds({"x": 2})
+
+    parts = rod(physics=Offset(), supports=[fx.Support({"x": 0}, value=1e7)])
+    assert solid_response(**parts).mean == pytest.approx(3)
+
+
+def test_a_tiny_strain_converges_despite_its_noise():
+    parts = rod(loads=[fx.Load({"x": 2}, (0, 1e-8))])
+    linear = solid_response(**parts | {"physics": fx.Elasticity(plane="strain")}).mean
+    found = solid_response(**parts | {"physics": demo("large_deflection.py").NeoHookean()})
+    assert found.mean / linear == pytest.approx(1)
+
+
+def test_a_step_to_a_singular_jacobian_is_taken_back():
+    class Steep(fx.Physics):
+        def residual(self, u, v, c):
+            return (c.simp * ufl.exp(4 * u) * ufl.dot(ufl.grad(u), ufl.grad(v)) - 5 * v) * c.dx
+
+    assert fx.taylor_test(fx.Problem(**rod(physics=Steep(), loads=[]))) > 1.9
+
+
 def test_a_residual_that_is_singular_at_rest_needs_a_guess():
     class Radiating(fx.Physics):
         def residual(self, u, v, c):
@@ -168,6 +213,7 @@ def test_refusals():
         ({"physics": Squared()}, r"as residual\(u, v, c\) \(test_nonlinear.py, line \d+"),
         ({"physics": Heavy(source=1)}, "residual takes the place of linear too"),
         ({"physics": fx.Physics()}, "it needs a method residual"),
+        ({"method": fx.Method(petsc_options={"snes_type": "ksponly"})}, "not snes_type"),
         ({"part": fx.Part()}, "part: a solid cannot go with a nonlinear residual"),
     ]:
         with pytest.raises(fx.InputError, match=message):

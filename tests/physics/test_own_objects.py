@@ -1,5 +1,8 @@
 """The user's DOLFINx mesh, tags, conditions and measures, and weights on the volume."""
 
+from contextlib import nullcontext
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from basix.ufl import element, mixed_element
@@ -59,6 +62,12 @@ def test_a_script_gets_its_own_solution_back(folder):
     for value in (source, 1 + x[0] * x[1], lambda x: 1 + x[0] * x[1]):
         problem = fx.Problem(**parts, supports=[fx.Support({"tag": 1}, value=value)])
         assert largest_gap(plain, fx.functions(result, problem)["u"]) < 1e-10
+    again = fx.evaluate(solved["density"], problem).mean
+    assert again == pytest.approx(result.statistics.mean)
+    warm = replace(problem, design=fx.Design(initial=solved["density"]))
+    assert warm.design.initial == pytest.approx(result.density)
+    with pytest.raises(fx.InputError, match="must be given that very mesh"):
+        fx.evaluate(solved["density"], replace(problem, mesh=fx.Box((7, 10))))
     with pytest.raises(fx.InputError, match="groups cannot go with one mesh"):
         fx.optimize(problem, groups=2)
     for supports, message in (([], "Multiple domains"), ([bc], "DirichletBC is on another")):
@@ -146,3 +155,16 @@ def test_a_cylinder_is_right_in_its_loads_volume_and_filter():
     with fx.Evaluator(problem) as evaluator:
         assert evaluator.density(core) == pytest.approx(cones @ core / cones.sum(axis=1))
     assert fx.taylor_test(problem) > 1.9
+    with pytest.raises(fx.InputError, match="volume_weight is not symmetric"):
+        fx.optimize(replace(problem, symmetry=fx.Symmetry("x", distance=False)))
+
+
+def test_a_tag_that_nothing_has():
+    mesh, tags = tagged_square()
+
+    class Forgetful(fx.Heat):
+        def linear(self, v, c):
+            return v * ufl.ds((2, 9), domain=mesh, subdomain_data=tags)
+
+    with pytest.warns(fx.ProblemWarning, match="the tag 9") if WORLD.rank == 0 else nullcontext():
+        solid_response(mesh=mesh, physics=Forgetful(), supports=[fx.Support({"x": 0})], loads=[])

@@ -197,6 +197,20 @@ def test_a_constant_follows_its_schedule():
     assert result.history["mean"] == pytest.approx([4, 4 / 2, 4 / 3])
     assert fx.evaluate(result).mean == pytest.approx(4 / 3)
     assert fx.evaluate(np.ones(4), problem).mean == pytest.approx(4 / 9)
+    with fx.Evaluator(problem) as evaluator:
+        assert evaluator.statistics(np.ones(4)).mean == pytest.approx(4 / 9)
+
+
+def test_a_symmetric_tensor():
+    class Projection(fx.Physics):
+        def elements(self, mesh):
+            return {"s": element("Lagrange", mesh.basix_cell(), 1, shape=(2, 2), symmetry=True)}
+
+        def residual(self, u, v, c):
+            return (c.simp * ufl.inner(u, v) - 2 * v[0, 1]) * c.dx
+
+    found = solid_response(mesh=fx.Box((3, 1)), physics=Projection(), supports=[], loads=[])
+    assert found.mean == pytest.approx(2 * 3)
 
 
 @pytest.mark.parametrize(
@@ -243,6 +257,9 @@ def of_three_fields(self, u, v, c):
         (without_pressure, "no term has the test function of the field 'pressure'"),
         (of_wrong_shapes, r"Shapes do not match.*line \d+: return ufl.inner"),
         (with_a_term_without_v, "each term of residual must be linear in the test function v"),
+        (lambda self, u, v, c: ufl.split(u), "u and v are tuples, and split already"),
+        (lambda self, u, v, c: [v[1] * c.dx], "add its blocks up"),
+        (lambda self, u, v, c: ufl.dot(ufl.FacetNormal(c.mesh), v[0]) * c.dx, "needs ds or dS"),
         (without_its_side, "must be restricted"),
         (of_three_fields, r"expected 3, got 2.*line \d+: velocity, pressure, heat = u"),
     ],

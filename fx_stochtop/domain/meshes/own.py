@@ -9,8 +9,8 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ...common import parallel
-from ...common.arrays import Indices
+from ...common import checks, parallel
+from ...common.arrays import Array, Indices
 from ...common.errors import InputError, warn
 from ...readers.grid import CELL_DIMENSION, CORNER_ORDER, Grid, Tag
 from ...readers.mesh_files import TOO_HIGH
@@ -123,6 +123,21 @@ class MeshFunction:
         if own.mesh.comm.size != comm.size:
             raise InputError("the mesh function must build on the communicator that it is given")
         return own
+
+
+def cell_values(name: str, given: Any, stated: Any) -> Array:
+    """Numbers from 0 to 1 in stored order, from such an array or a function on the stated mesh."""
+    if not isinstance(given, dolfinx.fem.Function):
+        return checks.fractions(name, given)
+    space, mesh = given.function_space, given.function_space.mesh
+    if getattr(OwnMesh.of(stated), "mesh", None) is not mesh:
+        raise InputError(f"{name} is a function, so the problem must be given that very mesh")
+    if space.element.space_dimension != 1:
+        raise InputError(f"{name} must be constant in each cell: interpolate it to ('DG', 0)")
+    ids = OwnMesh(mesh).build(mesh.comm).cell_ids
+    own = given.x.array[space.dofmap.list[: len(ids), 0]]
+    ids, values = (parallel.concatenate(mesh.comm, each) for each in (ids, own))
+    return checks.fractions(name, values[np.argsort(ids)])
 
 
 def _rebuilt(comm: MPI.Intracomm, mesh: dolfinx.mesh.Mesh, curved: bool) -> dolfinx.mesh.Mesh:

@@ -9,15 +9,17 @@ from petsc4py import PETSc
 
 from ...common import parallel
 from ...common.arrays import Array
-from ...common.errors import RunError
+from ...common.errors import InputError, RunError
 from ...domain.case import Case
 from .. import ksp
 from ..backends import General
 from ..base import SolverSettings
 from ..forms import Forms
 
-OPTIONS = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 25}
-SMALL_STEP = 1e-6  # against the field. The error that it leaves is about the square.
+OPTIONS = {"snes_linesearch_type": "basic", "snes_max_it": 25, "snes_stol": 0}
+# The others would change the method, or the test of convergence.
+USERS = ("snes_linesearch", "snes_max_it", "snes_monitor", "snes_converged_reason", "snes_view")
+SMALL_STEP = 1e-6  # against the field
 ROUNDING = 1e-14  # of the terms that cancel in a residual
 SHORTEST = 2**-7  # of the load steps
 MOST_DAMPED, LEAST_DAMPING = 100, 1e-3  # steps through one snap, and where they try without
@@ -85,6 +87,8 @@ class Newton:
     def __init__(self, tangent: Tangent, options: Mapping[str, Any]) -> None:
         self._tangent, self._forms, self._space = tangent, tangent.forms, tangent.space
         self._options, self._snes = options, None
+        for key in (key for key in options if not key.startswith(USERS)):
+            raise InputError(f"petsc_options: of the SNES, set only {', '.join(USERS)}; not {key}")
         fields, size = self._space.fields, self._space.size
         self._by_field = np.array([fields.unknowns_of(field)[:size] for field in fields.all])
         self._signs = np.random.default_rng(0).choice([-1, 1], size)
@@ -187,17 +191,29 @@ class Newton:
         residual.array[:] = np.where(space.free, imbalance, -way)
 
     def _test(self, snes: Any, steps: int, norms: tuple[float, float, float]) -> int:
-        """Field by field, since their units differ: the step is small, or the residual rounding."""
+        """In each field, since their units differ, the residual must be rounding.
+
+        A form can have more noise than that, as at a tiny strain. But after a small step δ, the
+        residual without noise is that of the linearization: ½ (A(u) - A(u - δ)) δ.
+        """
         reasons = PETSc.SNES.ConvergedReason
         if not np.isfinite(norms[2]):
             return int(reasons.DIVERGED_LINEAR_SOLVE)
         if not steps:
             return int(reasons.ITERATING if norms[2] else reasons.CONVERGED_FNORM_ABS)
-        self._probe.array[:] = self._signs * self._state.array_r  # so that nothing cancels
+        state, step = self._state.array_r, snes.getSolutionUpdate().array_r
+        self._probe.array[:] = self._signs * state  # so that nothing cancels
         self._tangent.matrix.mult(self._probe, self._terms)
-        vectors = self._state, snes.getSolutionUpdate(), self._terms, snes.getFunction()[0]
-        squares = np.array([vector.array_r for vector in vectors]) ** 2 @ self._by_field.T
-        state, step, terms, residual = np.sqrt(parallel.reduce(self._space.comm, squares))
-        if np.all((step <= SMALL_STEP * state) | (residual <= ROUNDING * terms)):
-            return int(reasons.CONVERGED_SNORM_RELATIVE)
+        rounding = ROUNDING * self._norms(self._terms.array_r)
+        settled = self._norms(snes.getFunction()[0].array_r) <= rounding
+        small = self._norms(step) <= SMALL_STEP * self._norms(state)
+        if np.all(settled | small) and not settled.all():
+            after, before = (self._forms.tangent_action(u, step) for u in (state, state + step))
+            settled |= self._norms(self._space.reduce(after - before) / 2) <= rounding
+        if settled.all():
+            return int(reasons.CONVERGED_FNORM_RELATIVE)
         return int(reasons.ITERATING if steps < snes.max_it else reasons.DIVERGED_MAX_IT)
+
+    def _norms(self, owned: Array) -> Array:
+        """That of each field."""
+        return np.sqrt(parallel.reduce(self._space.comm, self._by_field @ owned**2))

@@ -27,6 +27,8 @@ ITERATIONS, WARMING = 25, 2
 def pdes() -> Rows:
     for command in ("stokes.py", "large_deflection.py", "thermal_stress.py"):
         problem = replace(demo(command).problem, method=fx.Method(deterministic=True))
+        # So light that Newton's method needs no load steps, which the plain script lacks
+        problem.loads = [replace(load, force=np.divide(load.force, 4)) for load in problem.loads]
         plan, times = make_plan(problem, MPI.COMM_SELF, 1), []
         steps, equations = iterate(plan, initial_state(plan)), plan.analysis.equations
         solve = plain(equations, symmetric=command != "thermal_stress.py")

@@ -148,18 +148,27 @@ class General(Backend):
             self.matrix = keep(dolfinx.fem.petsc.create_matrix(self._bilinear))
             self._springs = keep(self.matrix.createVecLeft())
             self._springs.array[:] = space.springs
+            self._probes = [keep(self.matrix.createVecLeft()) for _ in range(3)]
+            self._probes[0].array[:] = np.random.default_rng(0).normal(size=space.size) * space.free
         self.matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self.matrix, self._bilinear, self._bcs)
         self.matrix.assemble()
         if space.sprung:
             self.matrix.setDiagonal(self._springs, PETSc.InsertMode.ADD_VALUES)
         # Each matrix is tested, because a design or a scenario can break the symmetry.
-        self.symmetric = symmetric = _is_symmetric(self.matrix, space)
+        self.symmetric = symmetric = self._is_symmetric()
         if self.settings.kind is Kind.GAMG and not symmetric:
             raise InputError("solver 'iterative' needs a symmetric matrix. Use 'direct'")
         if symmetric not in self._solvers:
             self._solvers[symmetric] = state_solver(self.matrix, space, self.settings, symmetric)
         self.solver = self._solvers[symmetric]
+
+    def _is_symmetric(self) -> bool:
+        probe, left, right = self._probes
+        self.matrix.mult(probe, left)
+        self.matrix.multTranspose(probe, right)
+        right.axpy(-1, left)
+        return bool(right.norm() <= ASYMMETRY * left.norm())
 
 
 class Cellwise(Backend):
@@ -191,15 +200,3 @@ class Cellwise(Backend):
     def _assemble(self, density: Array, penalty: float, case: Case) -> None:
         simp, self._d_simp = self.forms.simp(density, penalty, case)
         self.solver.assemble(simp)
-
-
-def _is_symmetric(matrix: Any, space: StateSpace) -> bool:
-    probe, left, right = (matrix.createVecLeft() for _ in range(3))
-    probe.array[:] = np.random.default_rng(0).normal(size=space.size) * space.free
-    matrix.mult(probe, left)
-    matrix.multTranspose(probe, right)
-    right.axpy(-1, left)
-    symmetric = right.norm() <= ASYMMETRY * left.norm()
-    for vector in (probe, left, right):
-        vector.destroy()
-    return bool(symmetric)

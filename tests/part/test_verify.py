@@ -210,6 +210,28 @@ def test_etching_offsets_the_free_surface(folder):
     assert_allclose(statistics.responses, 16 * (3 - np.pi * statistics.points[:, 0]), rtol=1e-6)
 
 
+def test_etching_by_more_than_a_cell_moves_a_corner_along(folder):
+    """A trapezoid's base loses 5/4 of the offset at each end, and its top 1/2."""
+
+    class Area(fx.Response):
+        def functional(self, u, c):
+            return c.density * c.dx
+
+    problem = beam(
+        supports=[fx.Support({"y": 0})],
+        physics=fx.Elasticity(self_weight=(0, -1)),
+        loads=[],
+        uncertainties=[fx.Etching(range=(-0.1, 0.1), points=2)],
+        design=fx.Design(volume_fraction=1, filter_radius=3),
+        objective=fx.Mean(response=Area()),
+        part=fx.Part(cell_size=0.2),
+    )
+    statistics = verified(problem, drawn([(2, 0), (14, 0), (11, 4), (5, 4)])).statistics
+    etched = np.pi * statistics.points[:, 0]
+    areas = (4 - etched) * (9 - 7 / 4 * etched)
+    assert_allclose(statistics.responses, areas, rtol=5e-3)
+
+
 @pytest.mark.collective
 def test_holes_weaken_it_and_leave_a_stress_unproven(folder):
     limits = [fx.Constraint("compliance", at_most=1e6), *stress()]

@@ -21,6 +21,7 @@ OPTIONS = {"snes_linesearch_type": "basic", "snes_max_it": 25, "snes_stol": 0}
 USERS = ("snes_linesearch", "snes_max_it", "snes_monitor", "snes_converged_reason", "snes_view")
 SMALL_STEP = 1e-6  # against the field
 ROUNDING = 1e-14  # of the terms that cancel in a residual
+FAST = 1e-3  # a step that cuts the residual to this leaves its Jacobian to the next one
 SHORTEST = 2**-7  # of the load steps
 MOST_DAMPED, LEAST_DAMPING = 100, 1e-3  # steps through one snap, and where they try without
 
@@ -86,7 +87,7 @@ class Newton:
 
     def __init__(self, tangent: Tangent, options: Mapping[str, Any]) -> None:
         self._tangent, self._forms, self._space = tangent, tangent.forms, tangent.space
-        self._options, self._snes = options, None
+        self._options, self._snes, self._last_norm = options, None, 0.0
         for key in (key for key in options if not key.startswith(USERS)):
             raise InputError(f"petsc_options: of the SNES, set only {', '.join(USERS)}; not {key}")
         fields, size = self._space.fields, self._space.size
@@ -161,7 +162,7 @@ class Newton:
             keep(matrix.createVecLeft()) for _ in range(4)
         )
         snes.setFunction(self._residual, residual)
-        snes.setJacobian(lambda _, x, *__: self._linearize(x.array_r), matrix)
+        snes.setJacobian(lambda _, x, *__: self._fast or self._linearize(x.array_r), matrix)
         snes.setConvergenceTest(self._test)
         snes.getKSP().setType("preonly")
         snes.getKSP().getPC().setType("python")
@@ -171,6 +172,7 @@ class Newton:
 
     def _linearize(self, state: Array) -> bool:
         try:
+            self._linearized_at = state.copy()
             self._tangent.linearize(state)
             self._regular = True
         except RunError:
@@ -194,11 +196,13 @@ class Newton:
         """In each field, since their units differ, the residual must be rounding.
 
         A form can have more noise than that, as at a tiny strain. But after a small step δ, the
-        residual without noise is that of the linearization: ½ (A(u) - A(u - δ)) δ.
+        residual without noise is at most (A(u) - A) δ, where A is the Jacobian that it took.
         """
         reasons = PETSc.SNES.ConvergedReason
         if not np.isfinite(norms[2]):
             return int(reasons.DIVERGED_LINEAR_SOLVE)
+        self._fast = not steps or norms[2] < FAST * self._last_norm
+        self._last_norm = norms[2]
         if not steps:
             return int(reasons.ITERATING if norms[2] else reasons.CONVERGED_FNORM_ABS)
         state, step = self._state.array_r, snes.getSolutionUpdate().array_r
@@ -208,8 +212,8 @@ class Newton:
         settled = self._norms(snes.getFunction()[0].array_r) <= rounding
         small = self._norms(step) <= SMALL_STEP * self._norms(state)
         if np.all(settled | small) and not settled.all():
-            after, before = (self._forms.tangent_action(u, step) for u in (state, state + step))
-            settled |= self._norms(self._space.reduce(after - before) / 2) <= rounding
+            now, used = (self._forms.tangent_action(u, step) for u in (state, self._linearized_at))
+            settled |= self._norms(self._space.reduce(now - used)) <= rounding
         if settled.all():
             return int(reasons.CONVERGED_FNORM_RELATIVE)
         return int(reasons.ITERATING if steps < snes.max_it else reasons.DIVERGED_MAX_IT)

@@ -9,7 +9,7 @@ QUICK = tests/analysis tests/design tests/method tests/physics tests/responses t
 # They run alone, since they need every core.
 ON_RANKS = tests/test_ranks.py
 
-.PHONY: setup demo lint quick test test-install bench validate
+.PHONY: setup demo lint quick test test-all test-install bench validate
 
 setup: .venv/installed
 
@@ -26,11 +26,12 @@ lint: setup
 	.venv/bin/mypy
 
 quick: lint
-	.venv/bin/pytest -q -n 2 --dist worksteal $(QUICK)
+	.venv/bin/pytest --brief -q -n 2 --dist worksteal $(QUICK)
 
-test: lint
-	.venv/bin/pytest -n 2 --dist worksteal --ignore $(ON_RANKS)
-	.venv/bin/pytest $(ON_RANKS)
+test: BRIEF = --brief
+test test-all: lint
+	.venv/bin/pytest $(BRIEF) -n 2 --dist worksteal --ignore $(ON_RANKS)
+	.venv/bin/pytest $(BRIEF) $(ON_RANKS)
 
 test-install: setup
 	.venv/bin/pytest -m install

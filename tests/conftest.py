@@ -22,6 +22,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--brief", action="store_true", help="as in `make test`")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Brief is without the slow tests. On several ranks, it is also one case of each test."""
+    if not config.getoption("brief"):
+        return
+    items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    if WORLD.size > 1:
+        firsts = {item.function: item for item in reversed(items)}.values()
+        items[:] = [i for i in items if i in firsts or i.get_closest_marker("every_case")]
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """An empty working folder that all ranks share."""

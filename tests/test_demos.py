@@ -75,6 +75,7 @@ def test_demo(command, folder):
         ("lightest_clamp.py --nelx 36 --nely 9 --rmin 7 --risk mean --iterations 60", 0, 0.4234),
     ],
 )
+@pytest.mark.slow
 def test_demo_with_a_limit(command, status, volume, folder):
     file, *flags = command.split()
     done = python(UNDRAWN, DEMOS / file, *flags, "--out", "out", ranks=2, status=status)
@@ -97,6 +98,7 @@ def test_demo_with_many_uncertainties(command, estimate, folder):
     assert summary("out")["estimate"] == pytest.approx(estimate, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_inverter_inverts(folder):
     run("inverter.py --nelx 48 --nely 24 --iterations 120", "out")
     assert summary("out")["exact"]["max"] < -0.5
@@ -109,6 +111,7 @@ def test_scipy_does_as_well_as_our_own_optimizer(folder):
     assert summary("out")["volume"] < 0.404 and mean < 1.05 * fx.optimize(problem).estimate
 
 
+@pytest.mark.slow
 def test_the_clamp_demo_is_the_papers_run(folder):
     python(DEMOS / "clamp.py", "--iterations", 20, "--no-exact", ranks=4)
     published = history(DATA / "cases" / "paper-clamp", "expected_history.csv")["mean"]
@@ -126,6 +129,7 @@ def test_the_custom_pde_is_short():
 
 
 @pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+@pytest.mark.slow
 def test_matlab_functions(folder):
     # The first estimate depends on the run's length, as in MATLAB, but not the starting design.
     clamp = fx.topS140(180, 45, 0.4, 3, 3.2, 2, "N", 0.5, 2, 0.01, 1, 1, quiet=True)

@@ -55,6 +55,7 @@ def test_your_pde(folder):
     assert not done.stderr
 
 
+@pytest.mark.slow
 def test_your_classes(folder):
     said = run_script("docs/your-classes.md").stdout
     before, after = re.search(r"worst case: (\S+) before, and (\S+)", said).groups()
@@ -63,17 +64,20 @@ def test_your_classes(folder):
     assert "deflection" in pyvista.read("results/membrane/design.xdmf").point_data
 
 
+@pytest.mark.slow
 def test_matlab(folder):
     run_script("docs/python.md")
     assert summary("results/topS140")["exact"]["scenarios"] == 41
 
 
+@pytest.mark.slow
 def test_problem_file(folder):
     Path("a.toml").write_text(blocks("docs/problem-file.md", "toml")[0])
     assert not python(*COMMAND, "run", "a.toml").stderr
     assert summary("results/deck")["volume"] == pytest.approx(0.35)
 
 
+@pytest.mark.slow
 def test_your_part(folder):
     """On one rank and larger cells, and for a few iterations under a limit that they meet."""
     problem = text("demos/engine_bracket.toml")
@@ -98,6 +102,7 @@ def test_your_part(folder):
     assert summary("results/engine_bracket")["constraints"][0]["scenarios"] == "all"
 
 
+@pytest.mark.slow
 def test_limits(folder):
     Path("shelf.toml").write_text("\n".join(blocks("docs/limits.md", "toml")))
     assert fx.read_problem("shelf.toml").part == fx.Part()
@@ -106,6 +111,7 @@ def test_limits(folder):
     assert not done.stderr and wording(blocks("docs/limits.md", "text")[0]) in wording(said)
 
 
+@pytest.mark.slow
 def test_verify(folder):
     Path("strip.toml").write_text(blocks("docs/verify.md", "toml")[0])
     Path("meshes").symlink_to(ROOT / "meshes")

@@ -72,6 +72,7 @@ def test_warned(name, message):
         fx.optimize(fault(name))
 
 
+@pytest.mark.slow
 def test_the_arch_settles_unless_optimality_criteria_are_asked_for():
     problem = fault("self-weight-flips")
     filled = replace(
@@ -205,6 +206,7 @@ def shortened(name, iterations=60):
     return replace(problem, method=replace(problem.method, iterations=iterations))
 
 
+@pytest.mark.slow
 def test_no_design_hides_at_the_far_edge():
     result = fx.optimize(shortened("damage-far-edge", 40))
     top = fx.evaluate(result, fault("damage-far-edge/top-edge-holes")).max
@@ -230,6 +232,7 @@ def test_both_tails_of_a_position_are_alike():
 
 
 @pytest.mark.parametrize("name", ["harmonic-collapse", "frequency-gaps", "severed-but-met"])
+@pytest.mark.slow
 def test_the_lightest_part_ends_met_and_in_one_piece(name):
     problem = shortened(name)
     result = fx.optimize(problem)

@@ -16,10 +16,10 @@ KEYWORDS = {
 
 
 @pytest.mark.parametrize("ranks", KEYWORDS)
-def test_collectively(ranks):
+def test_collectively(ranks, pytestconfig):
     files = [file for file in FILES if ranks == 2 or file.parent.name == "domain"]
     options = ["-q", "-x", "-p", "no:cacheprovider", "-p", "no:xdist", "-m", "collective"]
-    options += ["-k", KEYWORDS[ranks]]
+    options += ["-k", KEYWORDS[ranks]] + ["--brief"] * pytestconfig.getoption("brief")
     environment = os.environ if ranks == 2 else ENVIRONMENT  # two have the cores to themselves
     done = python("-m", "pytest", *files, *options, ranks=ranks, timeout=900, env=environment)
     assert "passed" in done.stdout and "skipped" not in done.stdout

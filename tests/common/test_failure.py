@@ -63,6 +63,7 @@ fx.run(beam(physics=Holed(), loads=[fx.Load({"x": 16}, 1)]))
 
 
 @pytest.mark.parametrize("place", ["form", "sample"])
+@pytest.mark.slow
 def test_an_exception_on_one_rank_ends_all(place, folder):
     body = f"""
 def fail(place):

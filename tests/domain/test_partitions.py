@@ -41,6 +41,7 @@ def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):
     assert_allclose(statistics.responses, responses, rtol=100 * rtol)
 
 
+@pytest.mark.every_case
 @pytest.mark.filterwarnings("ignore:some holes")
 @pytest.mark.parametrize("name", FEATURES)
 def test_one_distributed_mesh(name):

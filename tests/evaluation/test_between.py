@@ -119,6 +119,7 @@ def numbers(random, factor):
 
 @settings(max_examples=10)
 @given(SEEDS)
+@pytest.mark.slow
 def test_ten_times_the_points_change_no_verdict(seed):
     response, density = ("compliance", "stress")[seed % 2], random_density(96, seed) ** 0.3
     few, many = (
@@ -131,6 +132,7 @@ def test_ten_times_the_points_change_no_verdict(seed):
 
 @settings(max_examples=8)
 @given(SEEDS)
+@pytest.mark.slow
 def test_mirroring_changes_no_statistic(seed):
     random = np.random.default_rng(seed)
     density = random.uniform(0.6, 1, (10, 5))

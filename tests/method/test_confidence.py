@@ -23,6 +23,7 @@ def drawn(responses):
 
 
 @pytest.mark.parametrize("law", [stats.lognorm(0.6), stats.uniform()])
+@pytest.mark.slow
 def test_coverage(law):
     quantile, random = law.ppf(0.95), np.random.default_rng(0)
     truths = [law.mean(), quantile, law.expect(lb=quantile, conditional=True), 0.05]

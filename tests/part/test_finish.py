@@ -35,6 +35,7 @@ def small(**changes):
 
 
 @pytest.mark.collective
+@pytest.mark.slow
 def test_a_tie_gets_the_width_that_its_worst_load_needs(folder, monkeypatch):
     monkeypatch.setattr(finishing, "ROUNDS", {2: (40, 46, 52)})
     problem = fx.Problem(

@@ -69,6 +69,7 @@ def test_a_plane_of_symmetry_hides_no_stress(folder):
     assert_allclose(values(part.constraints[0]), KIRSCH, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_plate_with_a_hole(folder):
     """Without Poisson's effect, its stress is plane. The file is in another unit."""
     solid = modelled(

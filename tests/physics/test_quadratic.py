@@ -88,6 +88,7 @@ def test_nafems_le1(recombined, folder):
     assert solid_response(**vars(problem)).mean == pytest.approx(92.7, rel=0.01)
 
 
+@pytest.mark.slow
 def test_nafems_le10():
     assert solid_response(**vars(le10())).mean == pytest.approx(5.38, rel=0.02)
 

@@ -69,6 +69,7 @@ def pulled(mesh):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_one_part_in_every_way(parts):
     fitted = fx.MeshFile(parts / "a.step", cell_size=0.15, fill="fitted")
     expected = pulled(fitted)
@@ -184,6 +185,7 @@ def test_refusals(parts, folder):
         fx.MeshFile("a.msh", cell_size=1)
 
 
+@pytest.mark.slow
 def test_a_mesh_that_does_not_fit_a_memory_cap(parts):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (1_000_000_000,) * 2)
@@ -194,6 +196,7 @@ def test_a_mesh_that_does_not_fit_a_memory_cap(parts):
     assert "a.stl: it needs more memory than is available" in done.stderr
 
 
+@pytest.mark.slow
 def test_from_new_to_a_resumed_run(parts, folder):
     Path(name := 'pièce "$1".step').write_bytes((parts / "a.step").read_bytes())
     python(*COMMAND, "new", name, "--cell-size", 0.25, "--out", "a.toml")

@@ -49,6 +49,7 @@ def test_the_lightest_design_just_meets_its_limit(folder, capsys):
         assert file["von_mises_worst"][:].max() == pytest.approx(entry["value"])
 
 
+@pytest.mark.slow
 def test_least_volume_undoes_least_compliance():
     stiffest = fx.evaluate(fx.optimize(beam(uncertainties=HOLES, method=SHORT)))
     limit = fx.Constraint("compliance", stiffest.mean, risk="mean")
@@ -132,6 +133,7 @@ def test_a_check_makes_the_estimate_true_and_is_counted_apart(symmetry):
 
 
 @pytest.mark.collective
+@pytest.mark.slow
 def test_checks_and_restoring_resume_exactly(folder, monkeypatch):
     limits = fx.Constraint("stress", 7), fx.Constraint("compliance", 300, risk="mean")
     problem = lightest(*limits, uncertainties=HOLES, method=fx.Method(iterations=40, batch=2))

@@ -75,6 +75,7 @@ def test_a_signal_leaves_a_checkpoint(ranks, number, uninterrupted, folder):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_a_stopped_evaluation_keeps_the_design(ranks, folder):
     Path("slow.py").write_text(
         "import sys, fx_stochtop as fx, helpers\n"
@@ -95,6 +96,7 @@ def test_a_stopped_evaluation_keeps_the_design(ranks, folder):
 
 
 @pytest.mark.parametrize("rows", [2, 31, 60])
+@pytest.mark.slow
 def test_a_kill_loses_only_time(rows, uninterrupted, folder):
     process = start(rows)
     process.send_signal(signal.SIGSTOP)
@@ -107,6 +109,7 @@ def test_a_kill_loses_only_time(rows, uninterrupted, folder):
     assert_array_equal(history("out")["mean"], uninterrupted.history["mean"])
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
     process = start(2)
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (350_000, 350_000))
@@ -120,6 +123,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(uninterrupted, folder):
 
 
 @pytest.mark.parametrize("step", ["runner.run.statistics", "assessment.why_it_falls_apart"])
+@pytest.mark.slow
 def test_a_late_signal_stops_an_ensemble(step, folder):
     """Before the evaluation's last report of progress, and after it."""
     module, _, name = step.rpartition(".")

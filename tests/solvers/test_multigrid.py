@@ -180,6 +180,7 @@ def beside_a_beam(force, **changes):
     return solid(density.shape, loads=loads, design=frozen, **changes), density
 
 
+@pytest.mark.slow
 def test_an_evaluation_sees_that_a_lightly_loaded_bar_is_cut():
     cuts = fx.Damage(1, data=[[x, 6, 4] for x in (5, 11, 17, 23, 29)])
     problem, density = beside_a_beam(1e-5, uncertainties=[cuts])

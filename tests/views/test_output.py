@@ -85,6 +85,7 @@ def test_paraview_thresholds_and_warps(result, tmp_path):
     assert json.loads(done.stdout.splitlines()[-1]) == [[solid, True]] * 2 + [[solid, False]] * 2
 
 
+@pytest.mark.slow
 def test_evaluate_command(result, folder):
     def mean(*options, ranks=1):
         return json.loads(
@@ -98,6 +99,7 @@ def test_evaluate_command(result, folder):
     assert fx.load(result).statistics.mean == stored.statistics.mean
 
 
+@pytest.mark.slow
 def test_plots(result, folder):
     for name in ("design.png", "evolution.gif"):
         python(*COMMAND, "plot", result, "--out", name)

@@ -112,6 +112,7 @@ def test_a_picture_that_fails_costs_nothing_else(folder):
     assert "Convergence" in words("out/report.html") and Path("out/report.png").exists()
 
 
+@pytest.mark.slow
 def test_compare(folder):
     robust = beam(method=fx.Method(iterations=30), constraints=[fx.Constraint("stress", at_most=9)])
     plain = replace(robust, uncertainties=[], design=replace(robust.design, penalty=2))

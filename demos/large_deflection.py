@@ -13,7 +13,6 @@ import fx_stochtop as fx
 YOUNG, POISSON = 1.0, 0.3
 SHEAR = YOUNG / (2 * (1 + POISSON))
 LAME = 2 * SHEAR * POISSON / (1 - 2 * POISSON)
-FACTORS = [0.5, 0.6, 0.7, 0.8, 0.9, 1, 1, 1.1, 1.3, 1.6, 2.2, 3]  # on the load; all are as likely
 
 
 def neo_hookean(gradient: Any) -> Any:
@@ -53,8 +52,8 @@ problem = fx.Problem(
     mesh=fx.Box((args.nelx, args.nely), size=(1, 0.25)),
     physics=NeoHookean(),
     supports=[fx.Support({"x": 0})],
-    loads=[fx.Load({"x": 1, "y": (0.1, 0.15)}, force=(0, -0.0001))],
-    uncertainties=[fx.LoadSize(data=FACTORS)],
-    design=fx.Design(volume_fraction=0.35, filter_radius=2.5 / args.nelx),
+    loads=[fx.Load({"x": 1, "y": (0.1, 0.15)}, force=(0, -0.0007))],
+    uncertainties=[fx.LoadSize(range=(-1, 1), points=10, nominal=1)],
+    design=fx.Design(volume_fraction=0.5, filter_radius=2.5 / args.nelx),
 )
 fx.main(problem, args)

@@ -64,7 +64,7 @@ problem = fx.Problem(
     physics=ThermalStress(),
     supports=[fx.Support(walls, field=field) for field in ("displacement", "temperature")],
     loads=[fx.Load({"x": (40, 50), **DECK}, force=(0, -500))],
-    passive=[fx.Passive({"y": (27, 30)}, density=1)],
+    passive=[fx.Passive({"y": (30 - 30 / args.nely, 30)}, density=1)],
     uncertainties=[fx.Parameter("spot", range=(10, 80), points=29)],
     design=fx.Design(volume_fraction=0.35, filter_radius=225 / args.nelx),
 )

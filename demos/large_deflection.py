@@ -1,7 +1,7 @@
-"""A Neo-Hookean cantilever that bends far, under a load of random size.
+"""A Neo-Hookean cantilever that bends far, under a load of random size and sign.
 
-In a linear part, twice the load gives twice the deflection, and the same design is best for both.
-Here it is not: the lower chord of the design for the usual load buckles under a rare, high one.
+A linear part bends as far upwards as downwards, so one design is best for both. Here the design for
+a downward load hangs it on a link, which swings far out if the load turns out to act upwards.
 """
 
 from typing import Any

@@ -52,6 +52,10 @@ class Solver(ABC):
     def solve(self, rows: Array, transpose: bool = False) -> Array:
         """The solution for each row of owned right-hand sides."""
 
+    def negative_eigenvalues(self) -> int:
+        """How many the matrix has, if its factors tell."""
+        return 0
+
     def solve_from(self, starts: Array, rows: Array, accuracy: Accuracy) -> tuple[Array, Array]:
         """The same, for a solver that gains by earlier states. Also returns the next ``starts``."""
         return self.solve(rows), starts

@@ -77,6 +77,11 @@ class LinearSolver(Solver):
             raise RunError("the state is not finite: the matrix is singular, or a form gives NaN")
         return solutions
 
+    def negative_eigenvalues(self) -> int:
+        pc = self._ksp.getPC()
+        tells = pc.getType() == "cholesky" and pc.getFactorSolverType() == "mumps"
+        return int(pc.getFactorMatrix().getMumpsInfog(12)) if tells else 0
+
     def _solve_one(self, row: Array, transpose: bool) -> Array:
         self._given.array[:] = row
         (self._ksp.solveTranspose if transpose else self._ksp.solve)(self._given, self._unknown)

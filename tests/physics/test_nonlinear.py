@@ -182,6 +182,21 @@ def test_the_solid_beam():
 
 
 @collective
+def test_a_column_buckles_instead_of_staying_straight():
+    """At 1.152 times Euler's load, the elastica's tip is 0.593 lengths aside (Timoshenko, Gere)."""
+    physics = demo("large_deflection.py").NeoHookean()
+    physics.degree, load = 2, 1.152 * np.pi**2 / (1 - 0.3**2) / 12 / (2 * 40) ** 2
+    found = solid_response(
+        mesh=fx.Box((40, 1)),
+        physics=physics,
+        supports=[fx.Support({"x": 0})],
+        loads=[fx.Load({"x": 40}, (-load, load / 1000))],
+        objective=fx.Mean(response=fx.Displacement({"x": 40}, (0, 1))),
+    )
+    assert found.mean == pytest.approx(0.593 * 40, rel=0.02)
+
+
+@collective
 def test_the_beams_gradient_and_the_ranks():
     problem = demo("large_deflection.py --nelx 20 --nely 10").problem
     assert fx.taylor_test(problem) == pytest.approx(2, abs=0.1)

@@ -7,15 +7,17 @@ That is linear: Aᵀ z = ∂J/∂u, where A = ∂R/∂u at the state. A response
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...common import parallel
 from ...common.arrays import Array
+from ...common.errors import warn
 from ..base import Accuracy
 from ..model import Adjoint, Loading, Model
-from .newton import Newton, Tangent
+from .newton import Newton, NoEquilibriumError, Tangent
 
 STORED = 16  # states
 
@@ -58,8 +60,21 @@ class NonlinearModel(Model):
         if self._stored:
             state = self._newton.solve(self._nearest(inputs), *loads)
         if state is None:
-            state = self._newton.solve_in_steps(self.forms.guess, *loads)
+            state = self._from_rest(*loads)
         self._stored.append((inputs, state))
+        return state
+
+    def _from_rest(self, forces: Array, prescribed: Array) -> Array:
+        """A stable state or else, with a warning, any."""
+        newton, guess = self._newton, self.forms.guess
+        with suppress(NoEquilibriumError):
+            return newton.solve_in_steps(guess, forces, prescribed)
+        newton.stable = False
+        try:
+            state = newton.solve_in_steps(guess, forces, prescribed)
+        finally:
+            newton.stable = True
+        warn("Newton's method has found only an unstable state, as of a strut that should buckle")
         return state
 
     def _nearest(self, inputs: list[Array]) -> Array:

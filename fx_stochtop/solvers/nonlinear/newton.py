@@ -83,6 +83,10 @@ class Newton:
     """Solves Tᵀ (R(u) - F) = 0 for u = T q + g, in the scenario that the forms hold.
 
     ``options`` are the user's, for the SNES. The ``tangent`` solves for each step.
+
+    Attributes:
+        stable: Whether a state is turned down if its Jacobian is symmetric, and has more negative
+            eigenvalues than at rest, like a strut that stays straight beyond Euler's load.
     """
 
     def __init__(self, tangent: Tangent, options: Mapping[str, Any]) -> None:
@@ -92,6 +96,8 @@ class Newton:
             raise InputError(f"petsc_options: of the SNES, set only {', '.join(USERS)}; not {key}")
         fields, size = self._space.fields, self._space.size
         self._by_field = np.array([fields.unknowns_of(field)[:size] for field in fields.all])
+        self.stable = True
+        self._at_rest: int | None = None
         self._signs = np.random.default_rng(0).choice([-1, 1], size)
 
     def solve(self, start: Array, forces: Array, prescribed: Array) -> Array | None:
@@ -99,14 +105,20 @@ class Newton:
         self._start, self._forces, self._prescribed = start, forces, prescribed
         if not self._linearize(start):
             return None
+        if self._at_rest is None:
+            self._at_rest = self._tangent.solver.negative_eigenvalues()
         snes = self._snes = self._snes or self._set_up()
         self._state.array[:] = start
         snes.solve(None, self._state)
-        return self._state.array_r.copy() if snes.getConvergedReason() > 0 else None
+        if snes.getConvergedReason() <= 0:
+            return None
+        unstable = self.stable and self._tangent.solver.negative_eigenvalues() > self._at_rest
+        return None if unstable else self._state.array_r.copy()
 
     def solve_in_steps(self, start: Array, forces: Array, prescribed: Array) -> Array:
         """F and g go there from those that the ``start`` solves, in steps as long as converge."""
         first, state, done, step = self._forms.internal_forces(start), start, 0.0, 1.0
+        self._at_rest = None
         while done < 1:
             share = min(1, done + step)
             ends = (first, forces), (start, prescribed)

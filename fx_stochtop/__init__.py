@@ -4,6 +4,10 @@ from .common import startup
 
 startup.start()
 
+from .boundary.loads import Load
+from .boundary.lumped import Mass, Spring
+from .boundary.points import Point
+from .boundary.support import Support
 from .common.errors import InputError, ProblemWarning, RunError
 from .constraint import Constraint
 from .design.schedule import Ramp, Steps
@@ -24,13 +28,10 @@ from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
 from .optimize import optimize
 from .physics.base import Pencil, Physics
-from .physics.boundary import Spring
 from .physics.context import Context
 from .physics.elasticity import Elasticity
 from .physics.harmonic import Harmonic
 from .physics.heat import Heat
-from .physics.loads import Load
-from .physics.supports import Support
 from .problem import Problem
 from .responses.base import Response
 from .responses.nodal import Displacement, Temperature
@@ -76,6 +77,7 @@ __all__ = [
     "LoadPosition",
     "LoadSize",
     "LoadTable",
+    "Mass",
     "Mean",
     "MeshFile",
     "Method",
@@ -86,6 +88,7 @@ __all__ = [
     "Passive",
     "Pencil",
     "Physics",
+    "Point",
     "Problem",
     "ProblemWarning",
     "Quantile",

@@ -44,6 +44,7 @@ def statistics(
     driven = _driven(goals, listed)
     summary.drivers = sobol_analysis(analysis, examine.solver(physical), listed, driven.column)
     summary.driven = driven.name if summary.drivers else None
+    summary.reactions = examine.reactions(physical)
     summary.seconds = time.perf_counter() - started
     return summary
 
@@ -61,8 +62,8 @@ def of_objective(
         coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
         points=listed.points,
         probabilities=listed.probabilities,
-        responses=listed.table[:, objective.column].copy(),
-        objective=listed.value(objective),
+        responses=listed.responses(objective),
+        objective=objective.unit * listed.value(objective),
         seconds=0,
         load_case=objective.load_case,
     )
@@ -102,7 +103,7 @@ def _add_verdicts(
         limits.append(goals.fraction)
     deciding = examine.deciding(physical) if examine.nominal else refined
     summary.constraints = verdicts = [judge(limit, deciding, names) for limit in limits]
-    summary.limited = listed.table[:, [refined.worst_goal(limit).column for limit in limits]]
+    summary.limited = np.column_stack([listed.responses(refined.worst_goal(own)) for own in limits])
     if isinstance(deciding, Refined) and deciding.skips_holes and any(v.met for v in verdicts):
         warn(
             "between the steps of the holes, only some positions were solved, around those that "
@@ -125,7 +126,7 @@ def _add_cut(
         listed = examine.listed(physical.cut(), examine.nominal and bool(goals.constraints))
         cut = examine.refined(physical.cut(), listed)
         basis = cut if summary.peak else listed
-        objective = basis.value(basis.worst_goal(goals.objective))
+        objective = goals.objective[0].unit * basis.value(basis.worst_goal(goals.objective))
     except (RunError, InputError) as error:  # the second blames petsc_options
         warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
         return None

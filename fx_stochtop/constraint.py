@@ -10,11 +10,12 @@ from .method.risk import RISKS, PNorm, Risk
 from .responses.base import Response
 from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
-from .responses.totals import Compliance, Volume
+from .responses.totals import Compliance, MaterialMass, Volume
 
 RESPONSES: dict[str, type[Response]] = {
     "compliance": Compliance,
     "volume": Volume,
+    "mass": MaterialMass,
     "stress": Stress,
     "displacement": Displacement,
     "temperature": Temperature,

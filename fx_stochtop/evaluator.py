@@ -124,7 +124,10 @@ class Evaluator(OnGroups):
         violations = np.array([*map(Goal.violation, goals.limits, values[count:])])
         scales = np.array([goal.sign / goal.size for goal in goals.limits])
         d_violations = scales[:, None] * gradients[count:]
-        return Functions(float(values[worst]), gradients[worst], violations, d_violations)
+        unit = goals.objective[0].unit
+        return Functions(
+            unit * float(values[worst]), unit * gradients[worst], violations, d_violations
+        )
 
     def density(self, x: ArrayLike) -> Array:
         """The physical density of each cell, in the nominal scenario."""

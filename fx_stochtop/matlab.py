@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .boundary.loads import Load
+from .boundary.support import Support
 from .common import checks
 from .common.sequences import independent
 from .design.schedule import Steps
@@ -11,8 +13,6 @@ from .design.settings import Design, Passive
 from .domain.meshes.box import Box
 from .flags import with_flags
 from .method.settings import PRESETS, Method
-from .physics.loads import Load
-from .physics.supports import Support
 from .problem import Problem
 from .result import Result
 from .runner.run import run

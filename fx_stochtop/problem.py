@@ -1,13 +1,20 @@
 """The statement of a problem."""
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import dolfinx
+from mpi4py import MPI
 
-from .common import checks
+from .boundary.boundary import Mounting, numbered
+from .boundary.loads import Load
+from .boundary.lumped import Mass, Spring
+from .boundary.points import Point
+from .boundary.support import Support
+from .common import checks, parallel
 from .common.errors import InputError, naming
 from .common.overrides import owner
 from .constraint import RESPONSES, Constraint
@@ -17,21 +24,19 @@ from .domain.meshes.base import MeshSource
 from .domain.meshes.box import Box
 from .domain.meshes.file import MeshFile
 from .domain.meshes.own import FORMS, MeshFunction, OwnMesh, cell_values
-from .domain.region import Region, as_region
+from .domain.region import Region, as_region, point_of
 from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
 from .physics.base import Physics, states_residual
-from .physics.boundary import Spring
 from .physics.elasticity import Elasticity
-from .physics.loads import Load
-from .physics.supports import Support
 from .responses.base import Response
+from .responses.totals import MaterialMass
 from .uncertainty.base import Uncertainty
 
 MOST_CONSTRAINTS = 20
 LISTED: dict[str, type] = {
-    **{"supports": Support, "springs": Spring, "loads": Load, "passive": Passive},
-    **{"uncertainties": Uncertainty, "constraints": Constraint},
+    **{"points": Point, "supports": Support, "springs": Spring, "masses": Mass, "loads": Load},
+    **{"passive": Passive, "uncertainties": Uncertainty, "constraints": Constraint},
 }
 
 
@@ -54,6 +59,7 @@ class Problem:
             function from a communicator to one of the last two lets groups of ranks work at once.
         physics: The state equation, which ``supports``, ``springs`` and ``loads`` complete. A
             support may be a ``DirichletBC``.
+        points: Reference points, on which those and the ``masses`` can act.
         uncertainties: Independent of each other. With none, the problem is deterministic.
         design: The volume, the filter and the projection; also ``passive`` and ``symmetry``.
         objective: A risk measure, of the physics' own response or of the one that it names.
@@ -65,8 +71,10 @@ class Problem:
 
     mesh: Box | MeshFile | dolfinx.mesh.Mesh | tuple[Any, ...] | Callable[[Any], Any]
     physics: Physics = field(default_factory=Elasticity)
+    points: Sequence[Point] = ()
     supports: Sequence[Support] = ()
     springs: Sequence[Spring] = ()
+    masses: Sequence[Mass] = ()
     loads: Sequence[Load] = ()
     passive: Sequence[Passive] = ()
     uncertainties: Sequence[Uncertainty] = ()
@@ -113,6 +121,9 @@ class Problem:
             with naming("objective"):
                 self.objective.response = checks.as_kind("response", response, Response, RESPONSES)
         _check_goals(self)
+        for name, count in Counter(point.name for point in self.points).items():
+            if count > 1:
+                raise InputError(f"{count} points are named {name!r}. Give each a name of its own")
 
 
 def _check_symmetry(symmetry: Symmetry, design: Design) -> None:
@@ -132,7 +143,8 @@ def _check_goals(problem: Problem) -> None:
         )
     if problem.method.update == "oc" and constraints:
         raise InputError("update 'oc' can hold the volume alone. Constraints need 'mma' or 'auto'")
-    least = max((c.at_least or 0 for c in constraints if _is_volume(c.response)), default=0)
+    fractions = [c for c in constraints if _is_volume(c.response) and c.response != MaterialMass()]
+    least = max((constraint.at_least or 0 for constraint in fractions), default=0)
     if least > 0.99 * problem.design.volume_fraction and not minimizes_volume(problem):
         raise InputError(
             f"a volume of at least {least:g} leaves the design no room under the volume_fraction "
@@ -156,11 +168,57 @@ def _is_volume(response: object) -> bool:
     return isinstance(response, Response) and response.of_design
 
 
+def mounting_of(problem: Problem) -> Mounting:
+    return Mounting(*(getattr(problem, key) for key in Mounting._fields))
+
+
+def region_supports(problem: Problem) -> list[Support]:
+    """Those that hold no point."""
+    return [support for support in problem.supports if point_of(support.where) is None]
+
+
 def loaded_regions(problem: Problem) -> dict[str, Region]:
-    """Those of the loads and the springs."""
-    wheres = {f"load {n}": load.where for n, load in enumerate(problem.loads, 1)}
-    wheres |= {f"spring {n}": spring.where for n, spring in enumerate(problem.springs, 1)}
-    return {what: as_region("where", where) for what, where in wheres.items()}
+    """Those of the loads, the springs, the masses and the points: all that needs material."""
+    things: dict[str, Any] = numbered("load", problem.loads)
+    things |= numbered("spring", problem.springs) | numbered("mass", problem.masses)
+    things |= {f"point {point.name!r}": point for point in problem.points}
+    wheres = {what: thing.where for what, thing in things.items() if not point_of(thing.where)}
+    return {what: as_region("where", where) for what, where in wheres.items() if where is not None}
+
+
+def with_deck_points(problem: Problem, comm: MPI.Comm) -> Problem:
+    """The same problem, with a tied `Point` for each one that it takes from its mesh's deck.
+
+    A deck's other points do nothing.
+    """
+    things: dict[str, Any] = {"objective": problem.objective.response}
+    things |= numbered("constraint", [limit.response for limit in problem.constraints])
+    for word, key in {
+        "support": "supports",
+        "spring": "springs",
+        "mass": "masses",
+        "load": "loads",
+    }.items():
+        things |= numbered(word, getattr(problem, key))
+    points = {point.name: point for point in problem.points}
+    askers = {point_of(getattr(thing, "where", None)): what for what, thing in things.items()}
+    wanted = [name for name in askers if name is not None and name not in points]
+    if not (wanted := wanted + [name for name, point in points.items() if point.where is None]):
+        return problem
+    mesh = problem.mesh
+    deck = (
+        parallel.on_root(comm, lambda: mesh.grid.references) if isinstance(mesh, MeshFile) else {}
+    )
+    for name in wanted:
+        if name in points and name not in deck:
+            raise InputError(f"point {name!r} is tied to nothing: give it a region in `where`")
+        checks.key(f"{askers.get(name)}: the point", name, [*points | deck])
+        stated, (tag, at, rigid) = points.get(name, Point(name)), deck[name]
+        rigid = rigid if stated.rigid is None else stated.rigid
+        points[name] = Point(name, {"tag": tag}, stated.at or at, rigid)
+    problem = copy.copy(problem)
+    problem.points = tuple(points.values())
+    return problem
 
 
 def mesh_source(problem: Problem) -> MeshSource:

@@ -10,6 +10,7 @@ from .common.arrays import Array, Indices, Mask, first_largest
 from .design.projection import Projection
 from .design.schedule import END
 from .domain.selection import Selection
+from .evaluation.reactions import Reaction
 from .evaluation.sobol import SobolIndices
 from .evaluation.verdict import PartVerdict, Verdict
 from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
@@ -40,6 +41,7 @@ class Statistics:
         peak: Where the objective is the worst case, that response and its scenario. It may lie
             between the ``points``.
         von_mises: Of each cell, in the worst scenario: that of a stress, if any is stated.
+        reactions: For a static displacement, what each support, spring and point exerts on it.
     """
 
     exact: bool
@@ -58,6 +60,7 @@ class Statistics:
     load_case: str | None = None
     falls_apart: str | None = None
     peak: tuple[float, dict[str, float]] | None = None
+    reactions: dict[str, Reaction] = field(default_factory=dict, repr=False)
 
     @property
     def met(self) -> bool:
@@ -172,6 +175,7 @@ class Verification:
     Attributes:
         volume: In the problem's unit of length. In 2D it is the area times the thickness.
         pieces: How many separate bodies it has.
+        mass: That of its material, if the physics has a density.
         cell_size, clearance: As they were chosen; the finest mesh has so many ``cells``.
         constraints: A verdict for each, and one for the volume_fraction if that is exceeded too.
         falls_apart: Why it cannot carry its loads, if it cannot.
@@ -193,6 +197,7 @@ class Verification:
     in_clearance: HotSpot | None = None
     selections: dict[str, Selection] = field(default_factory=dict, repr=False)
     fields: Fields | None = field(default=None, repr=False)
+    mass: float | None = None
 
     @property
     def met(self) -> bool:

@@ -26,6 +26,7 @@ LAYERS = [
     "method",
     "solvers",
     "responses",
+    "boundary",
     "physics uncertainty design",
     "domain",
     "readers",

@@ -13,7 +13,7 @@ from ..domain.groups import Groups, OnGroups
 from ..problem import Problem, preset_of, with_aligned_holes
 from ..responses.base import Response
 from ..solvers.base import Accuracy
-from ..solvers.model import Loading, Seed, Superposition, Task
+from ..solvers.model import Loading, Seed, Solved, Superposition, Task
 from ..solvers.nonlinear.newton import NoEquilibriumError
 from .equations import Equations
 from .goals import VOLUME, Goal
@@ -78,7 +78,7 @@ class Analysis(OnGroups):
             solutions = equations.solve(equations.on_mesh(physical), self.loadings(own, task), task)
             try:
                 for solved, derivative in solutions:
-                    rows.append(self.rows(solved.values, task))
+                    rows.append(self.rows_of(solved, task))
                     if task.gradient:
                         seeds = self.seeds(solved.values, task)
                         gradients.append(derivative * solved.gradients(seeds))
@@ -88,8 +88,12 @@ class Analysis(OnGroups):
         responses = self._all_responses(samples, np.concatenate(rows))
         return responses, self._all_gradients(len(samples), gradients) if task.gradient else []
 
+    def rows_of(self, solved: Solved, task: Task) -> Array:
+        """Those of one loading."""
+        return self.rows(solved.values, task)
+
     def rows(self, values: Array, task: Task) -> Array:
-        """Those of one loading, from its values by response, load case and scenario."""
+        """The same, from its values by response, load case and scenario."""
         return self.goals.row(values).T
 
     def samples_in(self, points: Array) -> Array:
@@ -110,7 +114,8 @@ class Analysis(OnGroups):
         if span is not None and samples.size and not task.gradient:
             cuts = 1 + np.flatnonzero(np.diff(samples[:, span.of_others], axis=0).any(axis=1))
             runs = np.split(samples, cuts)
-            superposed = len(runs) * span.size < len(samples) * len(span.bases)
+            at_hand = span.others.count == 1 < len(samples) and not span.is_exact
+            superposed = at_hand or len(runs) * span.size < len(samples) * len(span.bases)
         for run in runs:
             if span and superposed and (loading := span.loading(run)):
                 yield loading

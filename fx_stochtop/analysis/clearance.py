@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..boundary.support import NORMAL, Support
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
 from ..design.settings import Part
@@ -16,8 +17,7 @@ from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
 from ..domain.region import Region, as_region
 from ..domain.selection import held_entities, loaded_entities
-from ..physics.supports import Support
-from ..problem import Problem, loaded_regions
+from ..problem import Problem, loaded_regions, region_supports
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import is_among, unshared
 from ..responses.base import Response
@@ -69,7 +69,7 @@ def under_a_point_load(problem: Problem, domain: Domain, response: object) -> st
 
 def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array]]:
     """The axis and the points of each flat face of which just the normal is held."""
-    for support in problem.supports:
+    for support in region_supports(problem):
         dim, nodes = held_entities(support.where, domain)
         corners = parallel.concatenate(domain.comm, domain.nodes[nodes])
         if (axis := _mirror_axis(support, corners[:, : dim + 1], domain.tolerance)) is not None:
@@ -78,7 +78,8 @@ def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array
 
 def _mounted(problem: Problem, domain: Domain) -> Mask:
     """The nodes of the supports and the loads, but for those on a plane of symmetry."""
-    regions = [each.where for each in problem.supports] + [*loaded_regions(problem).values()]
+    regions = [each.where for each in region_supports(problem)]
+    regions += loaded_regions(problem).values()
     mounted = np.any([*map(domain.nodes_in, regions)], axis=0)
     for axis, points in mirror_planes(problem, domain):
         mounted &= np.abs(domain.nodes[:, axis] - points[0, axis]) > domain.tolerance
@@ -104,7 +105,8 @@ def _singular(problem: Problem, domain: Domain, points: Array) -> Iterator[Indic
 
     facets = domain.entities(domain.dim - 1)
     skin = whole(domain.dim - 1, facets[domain.on_boundary(np.arange(len(facets)))])
-    for support in problem.supports:
+    rigid = [Support(point.where) for point in problem.points if point.rigid]
+    for support in (*region_supports(problem), *rigid):
         dim, nodes = held_entities(support.where, domain)
         rim = _rim(held := whole(dim, nodes), domain.dim)
         if dim == domain.dim:
@@ -134,7 +136,10 @@ def _rim(simplices: Indices, dim: int) -> Indices:
 
 def _mirror_axis(support: Support, corners: Array, tolerance: float) -> int | None:
     """If it holds just the normal of a flat face, as on a plane of symmetry."""
-    if len(support.fix or ()) != 1 or corners.shape[1] != corners.shape[2]:
+    dim, held = corners.shape[2], support.fix or ()
+    if support.direction is not None:
+        held = [axis for axis, entry in zip(checks.AXES, support.direction, strict=False) if entry]
+    if len(held) != 1 or corners.shape[1] != dim:
         return None
-    axis = checks.AXES.index((support.fix or "")[0])
-    return axis if np.ptp(corners[..., axis]) <= 2 * tolerance else None
+    flat = np.flatnonzero(np.ptp(corners, axis=(0, 1)) <= 2 * tolerance).tolist()
+    return next((axis for axis in flat if held[0] in (NORMAL, checks.AXES[axis])), None)

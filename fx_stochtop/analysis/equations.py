@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from ..boundary.boundary import Boundary
+from ..boundary.lumped import Lumped
 from ..common import checks, parallel
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError
@@ -17,14 +19,21 @@ from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..domain.meshes.base import MeshSource
-from ..physics.boundary import Boundary
+from ..physics.base import mass_density_of
 from ..physics.fields import field_space, needs_of, states_elements
-from ..problem import Problem, mesh_source, shares_one_matrix, with_degree
+from ..problem import (
+    Problem,
+    mesh_source,
+    mounting_of,
+    shares_one_matrix,
+    with_deck_points,
+    with_degree,
+)
 from ..solvers.choose import choose_model
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Solved, Task
 from ..solvers.morph import Morph
-from ..solvers.space import StateSpace
+from ..solvers.space import ComplexSpace, StateSpace
 from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from . import well_posed
@@ -68,7 +77,8 @@ class Equations:
         fill: The share of the design space that the mesh fills.
         moves: Whether the state is a displacement.
         weakens: Whether scenarios take material away, as damage does.
-        loaded: The owned nodes with a force, in some of the scenarios.
+        loaded: The owned nodes with a force, in some of the scenarios, and those of the points.
+        solid_mass: That of the whole design space, if the physics has a density.
         span: The few vectors that the random loads are made of, if there are such.
         warm: Whether an iterative solver may start from the last iteration's states.
     """
@@ -80,7 +90,8 @@ class Equations:
         frozen: ScenarioSpace | None = None,
         fit: Fit | None = None,
     ) -> None:
-        self.problem, self.groups = problem, groups
+        self.problem = problem = with_deck_points(problem, groups.world)
+        self.groups = groups
         physics, method = problem.physics, problem.method
         source, degree = mesh_source(problem), physics.degree
         if states_elements(physics):
@@ -88,7 +99,8 @@ class Equations:
         tolerance = fit.tolerance if fit else 0
         self.domain = domain = Domain(source, groups, degree, tolerance, physics.volume_weight)
         self.cells = Cells(domain)
-        self.fill = domain.comm.allreduce(domain.volumes.sum()) / fit.space if fit else 1.0
+        volume = domain.comm.allreduce(domain.volumes.sum())
+        self.fill = volume / fit.space if fit else 1.0
         if fit is None:
             warn_of_joints(domain)
         else:
@@ -98,33 +110,41 @@ class Equations:
         fields = field_space(physics, domain)
         self.moves = fields.displacement() is not None
         thickness = (domain.dim == 2 and physics.stated_thickness) or 1.0
-        self.boundary = boundary = Boundary(
-            problem.supports, problem.springs, problem.loads, fields, thickness
-        )
+        density = mass_density_of(physics)
+        self.solid_mass = density and density * thickness * volume / self.fill
+        self.boundary = boundary = Boundary(mounting_of(problem), fields, thickness)
         self.scenarios = self._own_scenarios() if frozen is None else frozen.on(domain)
         self.scenarios.check_cases(boundary.forces)
         self.selections = boundary.selections | self.scenarios.selections()
 
-        supports, nominal = boundary.supports, self.case(None)
-        self.goals = Goals(problem, boundary.load_cases, supports.plain)
+        nominal, plain = self.case(None), boundary.supports.plain
+        self.goals = Goals(problem, boundary.load_cases, plain, self.solid_mass)
         physics.check_case(nominal)
-        held = supports.fixed, supports.values, boundary.springs
-        real = StateSpace(fields, *held, boundary.load_cases)
-        space = real.doubled() if physics.complex_state else real
+        none = Lumped.on_nodes(np.zeros(fields.size))
+        springs, masses = (sum(own.values(), none) for own in (boundary.springs, boundary.masses))
+        space = real = StateSpace(fields, boundary.constraints, springs, boundary.load_cases)
+        if physics.complex_state:
+            space = ComplexSpace(real, masses if boundary.masses else None)
         singular = near_singularities(problem, domain, fit.clearance) if fit else None
         morph = Morph(domain) if fit and fit.movable else None
-        forms = Forms(physics, self.goals.responses, space, nominal, singular, morph)
+        forms = Forms(
+            physics, self.goals.responses, space, nominal, singular, morph, boundary.points
+        )
         self.model = choose_model(forms, method.solver, method.petsc_options)
 
         cases = [*map(self.case, self.scenarios.few())]
         self.model.backend.check_on(cases)
         self.scenarios.warn_of_idle_ones(boundary.forces)
-        well_posed.check_supports(real, forms, cases)
+        well_posed.check_supports(real, forms, cases, boundary.supports.sliding)
+        well_posed.warn_of_idle_settings(problem)
         well_posed.warn_of_unknown_names(cases)
         self.loaded = well_posed.check_loads(forms, cases)
         self.scenarios.check(self.loaded)
+        for point in boundary.points.values():
+            self.loaded[point.nodes] = True
         self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
         self.span = Span.of(self.scenarios, boundary.forces, forms)
+        self.model.backend.keeps_states |= self.span is not None and not self.span.is_exact
         # Another matrix's state is a poor start, and would make a run depend on its groups.
         self.warm = groups.count == 1 and (method.deterministic or shares_one_matrix(problem))
 
@@ -194,7 +214,7 @@ class Equations:
             points = factor.scenarios.points[factor.scenarios.probabilities > RARE]
             for point in points[:: 1 + len(points) // MOST_POSITIONS]:
                 factor.apply(point, case := Case(self.domain, list(self.boundary.forces)))
-                loaded |= space.nodes_with(space.reduce(space.forces(case)).any(axis=0))
+                loaded |= space.nodes_with(space.forces(case).any(axis=0) & space.free)
         return loaded
 
     def _own_scenarios(self) -> ScenarioSpace:

@@ -45,6 +45,7 @@ def von_mises(
     case = equations.case(sample)
     density = equations.on_mesh(physical).in_scenario(case)[0]
     states = equations.model.states(density, physical.penalty, case)
-    largest = np.array([*map(stress.largest, states)]).max(axis=0)
+    heatings = equations.model.space.factors(case)[:, -1]
+    largest = np.array([*map(stress.largest, states, heatings)]).max(axis=0)
     largest = largest * relaxed(density, equations.problem.physics.contrast)[0]
     return parallel.concatenate(equations.groups.world, equations.cells.from_meshes(largest)[0])

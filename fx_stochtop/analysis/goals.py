@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
+from ..boundary.support import Support
 from ..common.arrays import Array
-from ..common.errors import RunError
+from ..common.errors import RunError, naming
 from ..constraint import RESPONSES
 from ..method.risk import Mean, Risk
-from ..physics.supports import Support
 from ..problem import Problem, minimizes_volume
 from ..responses.base import Response
 from ..responses.totals import Volume
@@ -31,6 +31,8 @@ class Goal:
         parts: Where a scenario has a distribution of its own, the probabilities of the columns
             that make it up. They start at ``column``, with the worst.
         mean_column: The column for its mean, where ``column`` has a risk of that distribution.
+        unit: The factor from its column and limit to what the user means: for a mass, that of the
+            whole design space.
     """
 
     asker: str
@@ -43,6 +45,7 @@ class Goal:
     origin: float = 0.0
     parts: tuple[float, ...] = (1.0,)
     mean_column: int | None = None
+    unit: float = 1.0
 
     @property
     def columns(self) -> range:
@@ -96,11 +99,19 @@ class Goals:
         objective: The worst of these counts.
         constraints: The goals of each constraint.
         fraction: The limit on the volume, unless that is the objective.
+
+    Args:
+        mass: That of the whole design space, if it has one.
     """
 
     def __init__(
-        self, problem: Problem, load_cases: Sequence[str | None], supports: Sequence[Support]
+        self,
+        problem: Problem,
+        load_cases: Sequence[str | None],
+        supports: Sequence[Support],
+        mass: float | None,
     ) -> None:
+        self._mass = mass
         self._load_cases, self._quantity = load_cases, problem.physics.quantity
         self.responses: dict[str, Response | None] = {}
         self.columns: list[tuple[int, slice]] = []
@@ -142,7 +153,10 @@ class Goals:
     ) -> list[Goal]:
         name = self._quantity if response is None else response.name
         if response is not None and response.of_design:
-            return [Goal(asker, name, VOLUME, Mean(), None, *limit)]
+            with naming(asker):
+                unit = cast(Volume, response).of_solid(self._mass)
+            goal = Goal(asker, name, VOLUME, Mean(), None, *limit)
+            return [replace(goal, limit=goal.limit / unit, unit=unit)]
         known = [_same(response, other) for other in self.responses.values()]
         if not any(known):
             self.responses[asker] = response

@@ -40,6 +40,7 @@ class Integrated(Analysis):
         self.superpositions = span.superpositions(np.vstack([span.amounts(points), moments]))
         stratified = any(len(goal.parts) > 1 for goal in self.goals.all)
         self.faithful = exact or (len(points) == span.loads.count and not stratified)
+        self.faithful &= span.is_exact
 
     def rows(self, values: Array, task: Task) -> Array:
         columns = self.whole.goals.row(values)
@@ -68,7 +69,7 @@ class Integrated(Analysis):
                     f"an uncertainty changes the loads in a few scenarios only, such as {sample}, "
                     "so they cannot be superposed. Set sampling = 'uniform'"
                 )
-            yield Loading(case, self.superpositions)
+            yield Loading(case, self.superpositions, self._span.is_exact)
 
     def _value(self, summary: Summary, values: Array, task: Task) -> float:
         if summary.exact or task.smooth:

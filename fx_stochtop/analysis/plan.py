@@ -171,7 +171,9 @@ def make_plan(
         with naming("part"):
             check_for_a_solid(whole.model.forms, whole.equations.few_cases())
     settings = _with_start(problem), problem.passive, problem.symmetry
-    corners = corners_to_round(problem, whole.domain) if problem.part and method.move else None
+    corners = (
+        corners_to_round(whole.problem, whole.domain) if problem.part and method.move else None
+    )
     design = Parametrization(*settings, whole.domain, whole.cells, not method.move, corners)
     probes.check_loads_on(whole, design.void)
     if problem.part:

@@ -29,7 +29,7 @@ def sampled_analysis(whole: Analysis) -> Analysis:
 def integrated(whole: Analysis) -> Analysis:
     """The one whose samples hold all random loads, where that is possible."""
     span = whole.equations.span
-    return Integrated(whole, span) if span and can_summarize(whole.goals) else whole
+    return Integrated(whole, span.for_steering()) if span and can_summarize(whole.goals) else whole
 
 
 def choose_estimator(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
+from ..boundary.support_equations import FITTED
 from ..common import checks, parallel
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, as_text, first_largest, in_space
 from ..common.errors import InputError, warn
 from ..domain.case import Case
+from ..domain.domain import Domain
 from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
 from ..physics.fields import Field, unrolled
@@ -29,11 +32,14 @@ class FreeMotionError(InputError):
     """The part, or a piece of it, is not held."""
 
 
-def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> None:
-    """A motion of one connected part that no support or spring stops must at least cost energy."""
+def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case], sliding: Mask) -> None:
+    """A rigid motion that no support, spring or point stops must at least cost energy.
+
+    ``sliding`` has the owned unknowns at which a normal is held.
+    """
     if forms.residual is not None:
         forms.state.hold(forms.guess)
-    for motions, faults in _unstopped_motions(space):
+    for motions, faults in _unstopped_motions(space, sliding):
         if forms.physics.complex_state:  # with imaginary parts of 0
             nodal = motions.reshape(len(motions), -1, space.width)
             motions = np.dstack([nodal, 0 * nodal]).reshape(len(motions), -1)
@@ -51,13 +57,13 @@ def check_supports(space: StateSpace, forms: Forms, cases: Sequence[Case]) -> No
 def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
     """Something must drive the state in one of the cases. Returns the owned nodes with a force."""
     space = forms.space
-    forced, working = np.zeros((2, space.size), dtype=bool)
+    forced, working = np.zeros(space.size, dtype=bool), False
     for case in cases:
         forms.prepare(np.ones(len(space.domain.centres)), 1.0, case)
         forced |= space.forces(case).any(axis=0)
-        working |= forms.loads(case).any(axis=0)
+        working |= any([*map(space.constraints.leave, forms.loads(case))])
     moved = not space.homogeneous
-    if not space.domain.count(working & space.free) and (not moved or forms.is_work):
+    if not working and (not moved or forms.is_work):
         fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
         advice = (
             ". A support's value moves it, but the response is the work of the loads. State the "
@@ -92,6 +98,14 @@ def check_for_a_solid(forms: Forms, cases: Iterable[Case]) -> None:
             )
 
 
+def warn_of_idle_settings(problem: Problem) -> None:
+    kinds = {load.kind for load in problem.loads}
+    if problem.masses and "acceleration" not in kinds and not problem.physics.complex_state:
+        warn("the masses do nothing, since no load is an acceleration")
+    if any(support.expansion for support in problem.supports) and "heating" not in kinds:
+        warn("a support's expansion does nothing, since no load is a heating")
+
+
 def warn_of_unknown_names(cases: Sequence[Case]) -> None:
     known = {None} | {force.name for case in cases for force in case.forces}
     for name in {name for case in cases for _, name in case.transforms} - known:
@@ -122,44 +136,77 @@ def _differ(a: object, b: object) -> bool:
     return a != b
 
 
-def _unstopped_motions(space: StateSpace) -> Iterator[tuple[Array, list[str]]]:
-    """For each connected part that has any: an owned row for each, and what to say of them."""
+def _unstopped_motions(space: StateSpace, sliding: Mask) -> Iterator[tuple[Array, list[str]]]:
+    """For each group of parts that has any: an owned row for each, and what to say of them."""
     parts, count = _connected_parts(space)
     modes = [space.rigid_modes(field)[:, : space.size] for field in space.fields.all]
-    for part in range(count):
+    # Points may join separate parts.
+    for group in np.arange(count).reshape((count, 1) if space.is_plain else (1, count)):
         motions, faults = [], []
         for field, whole in zip(space.fields.all, modes, strict=True):
-            own = whole * (parts == part)
-            held = own[:, ~space.free | (space.springs > 0)]
-            values, vectors = np.linalg.eigh(parallel.reduce(space.comm, held @ held.T))
-            for weights in vectors.T[values <= 1e-13 * values.max()]:
+            own = np.concatenate([whole * (parts == part) for part in group])
+            for weights in _unstopped(space, own, sliding):
                 motions.append(weights @ own)
-                faults.append(_fault(space, field, weights, count))
+                by_part = weights.reshape(len(group), -1)
+                largest = by_part[first_largest(np.linalg.norm(by_part, axis=1))]
+                faults.append(_fault(space, field, largest, count))
         if motions:
             yield np.array(motions), faults
 
 
+def _unstopped(space: StateSpace, modes: Array, sliding: Mask) -> Array:
+    """The combinations of these owned modes that nothing holds. Translations come first."""
+    springs = space.lumped.rows
+    norms = np.sqrt(space.constraints.products(springs, springs).diagonal())
+    stretched = parallel.reduce(space.comm, modes @ springs.T) / norms
+    held = np.hstack([modes - space.expand(modes), modes[:, space.springs > 0]])
+    # The normals of two faces fit the same axis only so well.
+    squares = held @ held.T - FITTED**2 * modes[:, sliding] @ modes[:, sliding].T
+    squares = parallel.reduce(space.comm, squares) + stretched @ stretched.T
+    values, vectors = np.linalg.eigh(squares)
+    free = vectors.T[values <= 1e-13 * values.max()]
+    turning = np.arange(len(modes)) % (3 * space.domain.dim - 3) >= space.domain.dim
+    return np.asarray(np.linalg.svd(free * turning)[0].T[::-1] @ free) if len(free) else free
+
+
 def _fault(space: StateSpace, field: Field, weights: Array, parts: int) -> str:
     """Of the motion with these weights of a field's rigid modes."""
-    domain, several, advice = space.domain, len(space.fields.all) > 1, MORE
+    domain, several, advice, detail = space.domain, len(space.fields.all) > 1, MORE, ""
     if field.width != domain.dim:
         name = "the level of the " + (field.name if several else "state")
         if several:
             corner = dict(zip(checks.AXES, domain.points_in(Region())[0].tolist(), strict=False))
             advice = f"Hold it at one point, as by fx.Support({corner}, field={field.name!r})"
-    elif np.abs(weights[domain.dim :]).max() > 1e-6:
-        name = "a rigid-body rotation"
+    elif np.abs(weights[domain.dim :]).max() > FITTED * np.abs(weights).max():
+        name, detail = "a rigid-body rotation", f", about {_axis_of(weights, domain)}"
     else:
-        name = f"a rigid-body translation along {checks.AXES[np.abs(weights).argmax()]}"
+        name = f"a rigid-body translation along {_direction(weights[: domain.dim])}"
     name += f" of the {field.name}" * (several and field.width == domain.dim)
-    return name + f" of one of the mesh's {parts} separate parts" * (parts > 1) + f" free. {advice}"
+    name += f" of one of the mesh's {parts} separate parts" * (parts > 1)
+    return f"{name} free{detail}. {advice}"
+
+
+def _axis_of(weights: Array, domain: Domain) -> str:
+    """That of a rotation, through its point nearest to the middle of the mesh."""
+    size, dim = (domain.upper - domain.lower).max(), domain.dim
+    turn = np.pad(weights[dim:], (6 - 2 * dim, 0)) / size
+    offset = np.cross(turn, in_space(weights[:dim])) / (turn @ turn)
+    nearest = (domain.lower + domain.upper) / 2 + offset[:dim]
+    place = as_text(nearest.round(3 - math.floor(math.log10(size))))
+    return place if dim == 2 else f"the axis along {_direction(turn)} through {place}"
+
+
+def _direction(vector: Array) -> str:
+    unit = (vector / np.linalg.norm(vector)).round(2)
+    unit *= np.sign(unit[np.abs(unit).argmax()])
+    return checks.AXES[unit.argmax()] if np.count_nonzero(unit) == 1 else as_text(unit)
 
 
 def _actions(forms: Forms) -> Iterator[Action]:
     """A, and with several fields Aᵀ too: a free temperature stresses a part, but heats nothing."""
-    yield forms.action
+    yield forms.bare_action
     if len(forms.space.fields.all) > 1:
-        yield forms.transposed_action
+        yield partial(forms.bare_action, transpose=True)
 
 
 def _cheapest(action: Action, space: StateSpace, motions: Array) -> Array:

@@ -62,7 +62,7 @@ class Work:
         if span is not None:
             per_sample = span.size / len(span.bases)  # in solves of all load cases
             if analysis.superpositions:
-                solves = samples * per_sample
+                solves = samples * np.mean([len(own.forces) for own in analysis.superpositions])
                 combinations = samples * len(analysis.superpositions[0].coordinates)
             elif span.others.count * per_sample < samples:
                 solves, combinations = span.others.count * per_sample, samples

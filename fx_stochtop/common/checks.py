@@ -60,6 +60,12 @@ def vector(
     return tuple(number(name, entry, **limits) for entry in entries)
 
 
+def direction(name: str, value: Any, lengths: Collection[int] = (2, 3)) -> tuple[float, ...]:
+    if not any(entries := vector(name, value, lengths)):
+        raise InputError(f"{name} is zero")
+    return entries
+
+
 def interval(name: str, value: Any) -> tuple[float, float]:
     """A ``[low, high]`` range. A single number is a range of no width."""
     ends = vector(name, value, (1, 2))

@@ -85,11 +85,17 @@ class Case:
             return self.forces
         return [replace(f, vector=self.transform_of(f) @ f.vector) for f in self.forces]
 
+    def forces_in(self, load_cases: Sequence[str | None]) -> list[list[Force]]:
+        """The `acting_forces` of each."""
+        forces = self.acting_forces()
+        return [[f for f in forces if f.load_case in (None, name)] for name in load_cases]
+
     def transform_of(self, force: Force) -> Array:
         """The matrix that all transforms together apply to its vector."""
         product = np.eye(len(force.vector))
         for matrix, name in self.transforms:
-            if name in (None, force.name):
+            turning = callable(matrix) or np.ndim(matrix)
+            if name in (None, force.name) and (force.turns or not turning):
                 matrix = matrix(force.direction) if callable(matrix) else matrix
                 product = np.dot(force.under(matrix) if matrix.ndim else matrix, product)
         return product

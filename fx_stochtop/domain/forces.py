@@ -1,5 +1,6 @@
 """Loads on a mesh: how a few numbers become a force at each node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -18,7 +19,9 @@ class Force:
     Attributes:
         direction: The stated one, whatever an uncertainty then makes of the vector.
         column: Where its field starts, among the components of a node.
+        point: The name of the reference point that passes it on, if any.
         linear: Whether the nodal forces are linear in the vector.
+        turns: Whether it has a direction, or is left as it is when the loads are turned.
     """
 
     shares: Array
@@ -27,8 +30,10 @@ class Force:
     load_case: str | None = None  # None acts in every load case
     direction: Array = field(default_factory=lambda: np.zeros(0))
     column: int = 0
+    point: str | None = None
 
     linear: ClassVar[bool] = True
+    turns: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if not len(self.direction):
@@ -38,6 +43,11 @@ class Force:
     def axes(self) -> tuple[str | None, ...]:
         """The names of its components."""
         return checks.AXES[: len(self.vector)] if len(self.vector) > 1 else (None,)
+
+    @property
+    def on_material(self) -> Array:
+        """Three components of an acceleration, and a heating. Their forces follow the design."""
+        return np.zeros(4)
 
     def with_component(self, axis: str | None, value: float) -> Self:
         chosen = [own == axis for own in self.axes]
@@ -53,6 +63,47 @@ class Force:
         """The owned nodes that it acts on, and a row for each."""
         nodes = np.flatnonzero(self.shares)
         return nodes, np.outer(self.shares[nodes], self.vector)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Combination(Force):
+    """Each entry of the vector scales one of the ``patterns``: forces at some owned ``nodes``."""
+
+    nodes: Indices
+    patterns: Array
+
+    def nodal(self) -> tuple[Indices, Array]:
+        return self.nodes, np.tensordot(self.vector, self.patterns, 1)
+
+
+class Acceleration(Combination):
+    """Its nodal forces are those of the masses."""
+
+    @property
+    def on_material(self) -> Array:
+        return np.append(in_space(self.vector), 0)
+
+
+class Heating(Force):
+    """Its vector is the rise in temperature."""
+
+    turns = False
+
+    @property
+    def on_material(self) -> Array:
+        return np.append(np.zeros(3), self.vector)
+
+
+def load_factors(rows: Sequence[Sequence[Force]]) -> Array:
+    """For each row of forces: the factor on the forms' own load, and then `Force.on_material`.
+
+    That factor, which is also the one on the supports' values, is 1 in the first row alone.
+    """
+    factors = np.zeros((len(rows), 5))
+    factors[0, 0] = 1
+    for own, forces in zip(factors, rows, strict=True):
+        own[1:] = sum(force.on_material for force in forces)
+    return factors
 
 
 class Patch:

@@ -27,6 +27,7 @@ class Region:
         inside: A closed STL file.
         grow: Adds all within this distance.
         any_of: Regions, for their union. A plain list of regions means the same.
+        point: In place of all these, the name of a `Point`.
     """
 
     x: float | Sequence[float] | None = None
@@ -39,8 +40,13 @@ class Region:
     inside: str | os.PathLike[str] | None = None
     grow: float | None = None
     any_of: Sequence[Any] | None = None
+    point: str | None = None
 
     def __post_init__(self) -> None:
+        if self.point is not None:
+            checks.instance("point", self.point, str)
+            if sum(value is not None for value in vars(self).values()) > 1:
+                raise InputError("point cannot go with other keys")
         for axis in checks.AXES:
             if getattr(self, axis) is not None:
                 setattr(self, axis, checks.interval(axis, getattr(self, axis)))
@@ -121,6 +127,7 @@ class Region:
             for axis, (low, high) in ends.items()
         ]
         conditions += [f"tag = {self.tag!r}"] * (self.tag is not None)
+        conditions += [f"point = {self.point!r}"] * (self.point is not None)
         conditions += ["a predicate"] * (self.predicate is not None)
         conditions += map(str, filter(None, (self.cylinder, self.sphere)))
         return conditions + ([f"inside {Path(self.inside).name}"] if self.inside else [])
@@ -130,6 +137,21 @@ Where = Region | Mapping[str, Any] | Callable[[Array], Any] | Sequence[Any]
 
 
 def as_region(name: str, where: Where) -> Region:
+    if (region := as_place(name, where)).point is not None:
+        raise InputError(
+            f"{name}: a point can only be, by itself, the place of a support, a spring, a load, a "
+            "mass or a displacement. Give its region"
+        )
+    return region
+
+
+def point_of(where: object) -> str | None:
+    """Its name, if a place is a point."""
+    return where.point if isinstance(where, Region) else None
+
+
+def as_place(name: str, where: Where) -> Region:
+    """A region, or a point."""
     if isinstance(where, list | tuple):
         return checks.construct(name, Region, {"any_of": where})
     return Region(predicate=where) if callable(where) else checks.construct(name, Region, where)

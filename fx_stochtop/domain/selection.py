@@ -80,6 +80,17 @@ def loaded_entities(where: Where, domain: Domain) -> tuple[int, Indices, Indices
     return dims[0], distinct, np.concatenate(nodes)[firsts]
 
 
+def true_centre(where: Where, domain: Domain) -> Array | None:
+    """That of the faces which the loaded voxel facets stand for, if they do."""
+    if not domain.finder.has_true_faces:
+        return None
+    dim, _, nodes = loaded_entities(where, domain)
+    if dim != domain.dim - 1:
+        return None
+    covering, true = domain.finder.true_faces(nodes)
+    return None if domain.count(~covering) else true[6:9] / true[9]
+
+
 def buried(regions: Iterable[Region], domain: Domain) -> frozenset[str]:
     """The `Finder.bodies` of a solid's mesh: these regions, if they load no boundary here.
 

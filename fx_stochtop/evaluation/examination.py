@@ -12,6 +12,7 @@ from ..solvers.base import Accuracy
 from .evaluation import Evaluation, Samples, nominal_outcomes, solve_each
 from .load_path import why_it_falls_apart
 from .outcomes import Outcomes, Solve
+from .reactions import Reaction, reactions
 from .refinement import Effort, refine
 
 
@@ -62,6 +63,9 @@ class Examination:
     def deciding(self, physical: PhysicalDensity, effort: Effort | None = None) -> Outcomes:
         """Those that the limits are judged by."""
         return self.refined(physical, self.listed(physical, self.nominal), effort=effort)
+
+    def reactions(self, physical: PhysicalDensity) -> dict[str, Reaction]:
+        return reactions(self.analysis, physical, self._effort is Effort.UNLIMITED, self._observe)
 
     def why_it_falls_apart(self, physical: PhysicalDensity, cut: Outcomes) -> str | None:
         """In the nominal scenario, or in one that decides a limit for the ``cut`` design."""

@@ -1,22 +1,24 @@
 """Whether the design, cut at density 0.5, can still bring its loads to the supports.
 
-Solid cells that share faces form rigid bodies. These are pinned to each other at shared nodes, and
-to the ground at supports and springs. The cut falls apart if a load acts where no support is
-reached, or passes through a body that the pins leave free to move. No solve can tell that, since
-the voids keep a little stiffness.
+Solid cells that share faces form rigid bodies, and so do the nodes of a rigid point. These are
+pinned to each other at shared nodes, and to the ground at supports and springs. The cut falls apart
+if a load acts where no support is reached, or passes through a body that the pins leave free to
+move. No solve can tell that, since the voids keep a little stiffness.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 from scipy.sparse.linalg import splu
 
 from ..analysis.equations import Equations
+from ..boundary.ties import Ties
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text, first_largest
 from ..design.parametrization import PhysicalDensity
-from ..physics.fields import Field
+from ..physics.fields import Field, unrolled
 from ..readers.grid import Grid, bodies_of, connected
 
 SOFTNESS = 1e-13  # of a spring that holds each body, against a pin
@@ -55,17 +57,18 @@ def _cause(equations: Equations, cut: PhysicalDensity, point: Array, grid: Grid)
 
     forms.prepare(density, cut.penalty, case)
     stated = forms.space.forces(case) * forms.space.free
-    weights = by_node(forms.loads(case) * forms.space.free - stated)
+    unheated = forms.space.factors(case) * [1, 1, 1, 1, 0]  # heating moves no body as a whole
+    weights = by_node(np.array([forms.body_load(case, f) * forms.space.free for f in unheated]))
     if everywhere and equations.scenarios.names:
         ends = map(equations.case, equations.scenarios.few()[[0, -1]])
         stated = np.vstack([stated, *(forms.space.forces(end) * forms.space.free for end in ends)])
     ever = domain.gather_nodes(equations.ever_loaded) if everywhere else False
     loads, modes = by_node(stated), by_node(forms.space.rigid_modes(field, width))
     tied = by_node(_tied(equations, field)[None])[0] > 0
-    solid = domain.gather_cells(density > 0)
+    solid, ties = domain.gather_cells(density > 0), Ties.of(equations.boundary)
 
     def judge() -> str | None:
-        bodies = Bodies(grid, solid, tied, modes)
+        bodies = Bodies(grid, solid, tied, modes, ties)
         stray = (loads.any(axis=2) | ever) & ~bodies.grounded
         # Heat also crosses the voids, so it is enough that some of the load is on the part.
         if not equations.moves:
@@ -92,9 +95,9 @@ def _tied(equations: Equations, field: Field) -> Array:
     if not forms.physics.complex_state:  # inertia is no support
         for shift in space.rigid_modes(field)[: field.width]:
             signs = np.random.default_rng(0).choice([-1, 1], space.size)
-            rough = forms.action(space.local(signs * shift[: space.size]))
+            rough = forms.bare_action(space.local(signs * shift[: space.size]))
             largest = parallel.largest(space.comm, np.abs(rough))
-            tied |= (np.abs(forms.action(shift)) > 1e-11 * largest) & (shift[: space.size] > 0)
+            tied |= (np.abs(forms.bare_action(shift)) > 1e-11 * largest) & (shift[: space.size] > 0)
     return tied.astype(float)
 
 
@@ -109,19 +112,29 @@ class Bodies:
         grounded: Whether solid cells lead from each node to one that is held.
     """
 
-    def __init__(self, grid: Grid, solid: Mask, tied: Mask, modes: Array) -> None:
-        cells, self._modes = grid.cells[solid], modes
-        bodies, count = bodies_of(grid.cell_type, cells), len(grid.points)
+    def __init__(self, grid: Grid, solid: Mask, tied: Mask, modes: Array, ties: Ties) -> None:
+        cells, self._modes, (count, width) = grid.cells[solid], modes, tied.shape
+        bodies = bodies_of(grid.cell_type, cells)
+        self._rigid = dict(enumerate(ties.rigid, bodies.max(initial=-1) + 1))
         # Each node once for every body that has it
-        pairs = np.unique(cells * len(cells) + bodies[:, None])
-        self._nodes, self._bodies = np.divmod(pairs, len(cells) or 1)
+        most = len(cells) + len(self._rigid) or 1
+        pairs: list[Indices] = [(cells * most + bodies[:, None]).ravel()]
+        pairs += [nodes * most + body for body, nodes in self._rigid.items()]
+        self._nodes, self._bodies = np.divmod(np.unique(np.concatenate(pairs)), most)
         self._first = np.diff(self._nodes, prepend=-1) > 0
-        if len(cells) and np.linalg.matrix_rank(modes[:, tied], 1e-9) < len(modes):
+        rows = ties.to_ground if width == grid.points.shape[1] else sparse.csr_array((0, tied.size))
+        stopped = np.hstack([modes[:, tied], modes.reshape(len(modes), -1) @ rows.T])
+        if len(cells) and np.linalg.matrix_rank(stopped, 1e-9) < len(modes):
             # It floats by design, as a shaken part may. Its largest body serves as the ground.
             tied = tied.copy()
             tied[self._nodes[self._bodies == np.bincount(bodies).argmax()]] = True
-        pieces, self._tied = connected(cells, count), tied
-        self.grounded = np.isin(pieces, pieces[self._nodes[tied[self._nodes].any(axis=1)]])
+        # A mean over nodes of which some are in a void holds nothing.
+        bare = np.repeat(~np.isin(np.arange(count), self._nodes), width)
+        self._rows, self._tied = rows[np.flatnonzero(abs(rows) @ bare == 0)], tied
+        links = np.column_stack([self._nodes, count + self._bodies])
+        pieces, held = connected(links, count + most)[:count], tied.any(axis=1)
+        held[self._rows.indices // width] = True
+        self.grounded = np.isin(pieces, pieces[self._nodes[held[self._nodes]]])
 
     def swinging(self, loads: Array, share: float, stable: bool = False) -> int | None:
         """The node that moves most, if more than a share of a row of loads drives a free motion.
@@ -132,9 +145,7 @@ class Bodies:
         if not loads.any():
             return None
         motions, first, width = self._motions(), self._first, loads.shape[2]
-        held = np.flatnonzero(self._tied[self._nodes].ravel())
-        shared = np.flatnonzero(np.repeat(~first, width))
-        pins = sparse.vstack([motions[held], motions[shared] - motions[shared - width]])
+        pins = self._pins(motions, width)
         stiffness = pins.T @ pins + SOFTNESS * sparse.eye_array(motions.shape[1])
         solve = splu(sparse.csc_array(stiffness)).solve
         for forces in loads[:, self._nodes] * first[:, None]:
@@ -150,6 +161,19 @@ class Bodies:
                 moved = np.abs(motions @ free).reshape(-1, width).sum(axis=1)
                 return int(self._nodes[first_largest(moved)])
         return None
+
+    def _pins(self, motions: sparse.csr_array, width: int) -> sparse.csr_array:
+        """The combinations of the bodies' amounts that must vanish."""
+        held = np.flatnonzero(self._tied[self._nodes].ravel())
+        shared = np.flatnonzero(np.repeat(~self._first, width))
+        firsts = np.flatnonzero(np.repeat(self._first, width))
+        rows = self._rows[:, unrolled(self._nodes[self._first], width)] @ motions[firsts]
+        pins = [motions[held], motions[shared] - motions[shared - width], rows]
+        for body, nodes in self._rigid.items():  # a line of nodes does not turn about itself
+            own = self._modes[:, nodes].reshape(count := len(self._modes), -1)
+            place = sparse.eye_array(count, motions.shape[1], k=body * count)
+            pins.append(sparse.csr_array(null_space(own @ own.T).T) @ place)
+        return sparse.vstack(pins, format="csr")
 
     def _motions(self) -> sparse.csr_array:
         """From each body's amounts of the modes to the components of each of its nodes."""

@@ -20,6 +20,10 @@ class Outcomes:
     probabilities: Array
     table: Array
 
+    def responses(self, goal: Goal) -> Array:
+        """At each point, in the user's unit."""
+        return goal.unit * self.table[:, goal.column]
+
     def value(self, goal: Goal) -> float:
         return goal.value(self.table, self.probabilities)
 

@@ -16,9 +16,9 @@ from ..common.errors import warn
 from ..design.parametrization import PhysicalDensity
 from ..domain.case import Case
 from ..solvers.choose import MOST_CELL_ENTRIES
-from ..solvers.condensation import CELLS_AT_ONCE, Condensation
 from ..solvers.model import Task
 from ..uncertainty.factor import Holes
+from .condensation import CELLS_AT_ONCE, Condensation
 
 # Each rank holds the whole mesh's cell matrices, dense fronts and every load. The first have the
 # limit of a single rank's solver, so that the choice of scenarios does not depend on the ranks.
@@ -48,11 +48,16 @@ class Sweep:
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self | None:
-        """It needs cell matrices, the compliance alone, and one hole as all that changes them."""
+        """It needs cell matrices, the compliance alone, and one hole as all that changes them.
+
+        The supports must be plain.
+        """
         offered = [factor.holes(analysis.domain) for factor in analysis.scenarios.factors]
         holes = [(place, holes) for place, holes in enumerate(offered) if holes is not None]
         model = analysis.model
         if model.backend.cells is None or not model.forms.is_compliance or len(holes) != 1:
+            return None
+        if not model.space.is_plain:
             return None
         listed = not analysis.superpositions
         loads = _listed_loads(analysis, *holes[0]) if listed else _superposed_loads(analysis)
@@ -157,7 +162,7 @@ def _superposed_loads(analysis: Analysis) -> Loads | None:
     def responses(products: Array) -> Array:
         works = [
             np.vecdot(a, a @ products[first:end, first:end])[places]
-            for (_, a, places), (first, end) in zip(superpositions, pairwise(ends), strict=True)
+            for (*_, a, places), (first, end) in zip(superpositions, pairwise(ends), strict=True)
         ]
         return analysis.rows(np.array([works] * len(analysis.goals.responses)), Task())
 

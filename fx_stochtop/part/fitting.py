@@ -102,7 +102,13 @@ class Fitted(Analysis):
         if self._morph is None:
             return
         elements, design = domain.gather_elements(), fitting.design.domain
-        pinned = equations.ever_loaded, near_singularities(self.problem, domain, 0)
+        # What the supports ask of these nodes holds only where they are now.
+        constraints, space = equations.boundary.constraints, equations.boundary.fields
+        held = (constraints.held.diagonal() > 0) | (constraints.values[1, : space.size] != 0)
+        pinned = (
+            equations.ever_loaded | space.at_nodes(held).any(axis=1),
+            near_singularities(self.problem, domain, 0),
+        )
         loaded, rims = map(domain.gather_nodes, pinned)
         per_shift = PER_SHIFT[domain.dim] * filter_radius(self.problem.design, design)
 

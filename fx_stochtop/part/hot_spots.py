@@ -68,11 +68,13 @@ def stress_envelope(
     largest, physics = np.zeros(domain.owned_nodes), equations.problem.physics
     loadings = analysis.loadings(distinct_rows(points)[0], Task())
     for solved, _ in equations.solve(equations.on_mesh(physical), loadings, Task()):
-        for states, _, coordinates, density, *_ in solved.solutions:
+        for states, _, coordinates, density, *_, heatings in solved.solutions:
             if not von_mises.is_linear:
-                states, coordinates = coordinates @ states, np.eye(len(coordinates))
+                states, heatings = coordinates @ states, coordinates @ heatings
+                coordinates = np.eye(len(coordinates))
             factors = relaxed(density, physics.contrast)[0][:, None, None]
-            vectors = np.array([vertices.read(factors * von_mises.vectors(u)) for u in states])
+            solid = map(von_mises.vectors, states, heatings)
+            vectors = np.array([vertices.read(factors * own) for own in solid])
             for rows in pieces(len(coordinates), 16):
                 combined = np.tensordot(coordinates[rows], vectors, 1)
                 stresses = lengths(combined, physics.complex_state)[0].max(axis=0)

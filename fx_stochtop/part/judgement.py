@@ -90,8 +90,9 @@ class Judgement:
         for limit, verdict in zip(limits, verdicts, strict=True):
             verdict.doubt = self._doubt(self.outcomes.worst_goal(limit), doubts)
         statistics.constraints = [*verdicts]
-        columns = [self.outcomes.worst_goal(limit).column for limit in limits]
-        statistics.limited = self._listed.table[:, columns] if limits else None
+        columns = [self._listed.responses(self.outcomes.worst_goal(limit)) for limit in limits]
+        statistics.limited = np.column_stack(columns) if limits else None
+        statistics.reactions = self._examine.reactions(self._solid)
         verification = replace(
             verification,
             constraints=verdicts,

@@ -14,6 +14,7 @@ from ..common import parallel
 from ..common.arrays import as_text
 from ..common.errors import ProblemWarning, RunError, warn
 from ..evaluation.examination import Examination
+from ..physics.base import mass_density_of
 from ..readers.grid import Grid, bodies_of
 from ..readers.quadratic import skin_of, with_middles
 from ..result import Verification
@@ -69,6 +70,8 @@ class Verifier:
         self._skin = np.zeros((0, 0)), np.zeros((0, 0), dtype=int)
         facts = parallel.on_root(fitting.comm, lambda: self._take(mesh()))
         verification = Verification(*facts, cell_size=fitting.size, clearance=fitting.fit.clearance)
+        if (density := mass_density_of(fitting.design.problem.physics)) is not None:
+            verification.mass = density * verification.volume
         try:
             last = self._judge()
         except FreeMotionError as error:

@@ -1,1 +1,1 @@
-"""What a user states about the PDE: forms, supports and loads."""
+"""What a user states about the PDE: its fields and forms."""

@@ -110,6 +110,14 @@ class Physics(ABC):  # noqa: B024
         """The 3 × 3 stress that a real displacement would cause in solid material, if any."""
         return None
 
+    def thermal_stress(self, c: Context) -> Expression | None:
+        """The 3 × 3 stress in solid material that is heated by 1, and held at u = 0, if any."""
+        return None
+
+    def inertia_factor(self, parameters: Mapping[str, ArrayLike]) -> complex | None:
+        """For a complex state, the factor on the matrix of a `Mass` in a scenario, such as -ω²."""
+        return None
+
     def as_pencil(self) -> Pencil | None:
         """``bilinear`` of a complex state again, so that one factorization serves all scenarios."""
         return None
@@ -123,6 +131,12 @@ class Physics(ABC):  # noqa: B024
             return {self.field: state}
         real, imaginary = np.hsplit(state, 2)
         return {self.field: real, f"{self.field}_imaginary": imaginary}
+
+
+def mass_density_of(physics: Physics) -> float | None:
+    """Its ``mass_density``, the mass per volume of solid, if it has such a number."""
+    density = getattr(physics, "mass_density", None)
+    return float(density) if isinstance(density, int | float | np.number) else None
 
 
 def states_residual(physics: Physics) -> bool:

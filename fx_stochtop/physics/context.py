@@ -28,6 +28,7 @@ class Context:
         simp: ``contrast + (1 - contrast) * density**penalty``, times a random stiffness.
         mass: The density, but falling faster than ``simp`` below 0.1, so that voids neither
             resonate nor sag.
+        heating: The rise in temperature of the state that a response gets.
         x: The spatial coordinate.
         dx: The measure of the whole domain.
         degree: That of the nodes on the DOLFINx ``mesh``.
@@ -45,7 +46,8 @@ class Context:
         self.x = ufl.SpatialCoordinate(self.mesh)
         self.dx = ufl.dx(domain=self.mesh)
         self.density = d = self._cell_function()
-        self.penalty = self.constant(1.0)
+        self.penalty, self.heating = self.constant(1.0), self.constant(0.0)
+        self.acceleration = self.constant(np.zeros(3))
         self.parameters = {
             name: self._cell_function() if isinstance(value, CellValues) else self.constant(value)
             for name, value in parameters.items()

@@ -40,6 +40,7 @@ class Solid(Physics):
         if cls.solid_stress is Solid.solid_stress:
             forms = ["stiffness", "bilinear", "linear", "residual"]
             withdraw(cls, Physics, forms, ["solid_stress"])
+        withdraw(cls, Physics, ["hooke", "stiffness", "bilinear", "residual"], ["thermal_stress"])
 
     def __post_init__(self) -> None:
         self.young = checks.number("young", self.young, above=0)
@@ -93,10 +94,14 @@ class Elasticity(Solid):
         contrast, degree: As for any `Physics`.
         body_force: A force per volume that acts everywhere, whatever the design.
         self_weight: A force per volume of material, which follows the design.
+        mass_density: The mass per volume of solid. An acceleration pulls it.
+        expansion: α, the solid's strain per degree of heating.
     """
 
     body_force: Sequence[float] | None = None
     self_weight: Sequence[float] | None = None
+    mass_density: float | None = None
+    expansion: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -104,6 +109,10 @@ class Elasticity(Solid):
             self.body_force = checks.vector("body_force", self.body_force, (2, 3))
         if self.self_weight is not None:
             self.self_weight = checks.vector("self_weight", self.self_weight, (2, 3))
+        if self.mass_density is not None:
+            self.mass_density = checks.number("mass_density", self.mass_density, above=0)
+        if self.expansion is not None:
+            self.expansion = checks.number("expansion", self.expansion)
 
     def bilinear(self, u: Expression, v: Expression, c: Context) -> ufl.Form:
         return self.stiffness(u, v, c)
@@ -119,3 +128,11 @@ class Elasticity(Solid):
         return c.constant(self.depth(len(v))) * sum(terms) * dx if terms else None
 
     solid_stress = Solid.solid_stress  # it holds for these forms
+
+    def thermal_stress(self, c: Context) -> Expression | None:
+        """-E α / (1 - 2ν) along all axes or, in plane stress, -E α / (1 - ν) in the plane."""
+        if self.expansion is None:
+            return None
+        thin = c.mesh.geometry.dim == 2 and self.plane == "stress"
+        s = c.constant(-self.young * self.expansion / (1 - (1 if thin else 2) * self.poisson))
+        return ufl.as_matrix([[s, 0, 0], [0, s, 0], [0, 0, 0 if thin else s]])

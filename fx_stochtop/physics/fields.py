@@ -79,8 +79,23 @@ class FieldSpace:
         """The field of that name, if it is Lagrange on the nodes, or a lone unnamed vector."""
         field = self.named(None, "displacement")
         meant = field.name == "displacement" or self.are_nodal
-        fits = field.space.ufl_element() == _lagrange(self.domain, self.domain.dim)
-        return field if meant and fits else None
+        return field if meant and self.is_vector(field) else None
+
+    def require_displacement(self) -> Field:
+        if (field := self.displacement()) is None:
+            raise InputError("it needs a state that is a displacement, or a field of that name")
+        return field
+
+    def is_vector(self, field: Field) -> bool:
+        """Whether its unknowns are a vector at each node."""
+        return bool(field.space.ufl_element() == _lagrange(self.domain, self.domain.dim))
+
+    def unknowns_at_nodes(self, field: Field) -> Indices:
+        """Those of such a field, in a row for each owned node."""
+        cells, dofmap = self.domain.nodal.dofmap.list, field.space.dofmap
+        table = np.empty((len(self.domain.nodes), field.width), dtype=np.intp)
+        table[cells] = unrolled(dofmap.list, dofmap.bs).reshape(*cells.shape, field.width)
+        return table[: self.domain.owned_nodes]
 
     def split(self, u: Expression) -> Expression:
         """A function or an argument as the forms get it: a tuple, if there are several fields."""
@@ -189,6 +204,9 @@ class NodalSpace(FieldSpace):
         if isinstance(value, ufl.classes.Expr):
             return super().interpolate(field, value)
         return np.ravel(value(in_space(self.domain.nodes).T).T)
+
+    def unknowns_at_nodes(self, field: Field) -> Indices:
+        return np.arange(self.size).reshape(-1, self.width)
 
     def unknowns_in(self, where: Where, field: Field, components: Sequence[int]) -> Mask:
         return np.outer(self.domain.nodes_in(where), np.isin(range(self.width), components)).ravel()

@@ -67,6 +67,9 @@ class Harmonic(Solid):
 
     solid_stress = Solid.solid_stress  # it holds for these forms
 
+    def inertia_factor(self, parameters: Mapping[str, ArrayLike]) -> complex | None:
+        return complex(*self.factors(parameters.get("frequency", self.frequency))[2:])
+
     def as_pencil(self) -> Pencil | None:
         def factors(parameters: Mapping[str, ArrayLike]) -> tuple[complex, complex]:
             k_re, k_im, m_re, m_im = self.factors(parameters.get("frequency", self.frequency))

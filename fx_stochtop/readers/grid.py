@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -101,6 +102,14 @@ class Tag:
     odd_edges: Indices | None = None
 
 
+class Reference(NamedTuple):
+    """A deck's reference point, which is tied to the ``tag`` of this name."""
+
+    tag: str
+    at: list[float]
+    rigid: bool
+
+
 @dataclass
 class Block:
     """Entities of one shape, by their corners. ``higher`` has their further nodes, if any."""
@@ -137,6 +146,7 @@ class TrueSurface:
         faces: For each facet, its face's row in ``integrals``.
         integrals: Those of n, x × n, x and 1 over each face, in three dimensions.
         shifts: For each node of the mesh, the way to the true faces beside it.
+        normals: The outer ones at the points. A stored mesh may lack them.
     """
 
     facets: Indices
@@ -144,6 +154,7 @@ class TrueSurface:
     faces: Indices
     integrals: Array
     shifts: Array
+    normals: Array | None = None
 
 
 @dataclass
@@ -161,6 +172,7 @@ class Contents:
     physics: Properties = field(default_factory=dict)
     degree: int | None = None
     straightened: int = 0
+    references: dict[str, Reference] = field(default_factory=dict)
 
 
 @dataclass
@@ -183,6 +195,7 @@ class Grid:
     degree: int = 1
     curves: Curves = field(default_factory=dict)
     straightened: int = 0
+    references: dict[str, Reference] = field(default_factory=dict)
 
     @property
     def flat(self) -> bool:

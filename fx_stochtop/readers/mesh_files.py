@@ -65,6 +65,8 @@ def read_grid(
         grid.notes += [f"{path.name}: {note}" for part in parts for note in part.notes]
         grid.surface = parts[0].surface  # voxels use all their points, so the numbers stay
         grid.physics, grid.straightened = parts[0].physics, parts[0].straightened
+        dim, references = CELL_DIMENSION[grid.cell_type], parts[0].references.items()
+        grid.references = {name: own._replace(at=own.at[:dim]) for name, own in references}
     if tag_files:
         grid.tags = [replace(tag, source=(*tag.source, "mesh")) for tag in grid.tags]
     for file in tag_files:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import dolfinx
 import ufl
 
+from ..boundary.support import Support
 from ..common import parallel
 from ..common.arrays import Mask
 from ..common.errors import InputError
@@ -12,7 +13,6 @@ from ..common.overrides import withdraw
 from ..domain.domain import Domain
 from ..physics.context import Context, Expression
 from ..physics.form_checks import blaming
-from ..physics.supports import Support
 from .gauge import Gauge, Gauges, Reading, Readings, Site, has_both_gauges
 from .values import ResponseEvaluator, Solution, Solutions, StateContext, Value
 

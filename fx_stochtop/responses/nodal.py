@@ -3,18 +3,22 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 
+from ..boundary.constraints import complex_order, twice
+from ..boundary.points import MOTIONS, TiedPoint
+from ..boundary.support import Support
 from ..common import checks, parallel
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..domain.domain import Domain
-from ..domain.region import Region, Where, as_region
+from ..domain.region import Region, Where, as_place, as_region, point_of
 from ..domain.selection import select_averaged
 from ..physics.fields import Field, FieldSpace
-from ..physics.supports import Support
 from .base import Response
 from .peaks import Peaks, lengths, peak
 from .values import Derivatives, ResponseEvaluator, Solution, Solutions, StateContext, Value, Values
@@ -27,32 +31,50 @@ class Displacement(Response):
     For a harmonic state, either is the largest in a cycle.
 
     Attributes:
-        where: The region. By default the whole part.
+        where: The region, or a point. By default the whole part.
         direction: n, of any length. It selects the mean.
         field: Of a physics with several. By default the one named so, or else the first.
+        rotation: Of a point: take its rotation, in radians, in place of u.
     """
 
     where: Where = dataclasses.field(default_factory=Region)
     direction: Sequence[float] | None = None
     _: KW_ONLY
     field: str | None = None
+    rotation: bool | None = None
 
     adds_up = False
     tolerant = mixes_quickly = True
 
     def __post_init__(self) -> None:
-        self.where = as_region("where", self.where)
+        self.where = as_place("where", self.where)
         if self.direction is not None:
-            self.direction = checks.vector("direction", self.direction, (2, 3))
-            if not any(self.direction):
-                raise InputError("direction is zero")
+            self.direction = checks.direction("direction", self.direction, (1, 2, 3))
+        if self.rotation is not None:
+            checks.instance("rotation", self.rotation, bool)
+        if self.rotation and point_of(self.where) is None:
+            raise InputError("rotation needs a point, since a region's nodes have none")
+
+    @property
+    def name(self) -> str:
+        return "rotation" if self.rotation else super().name
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
         harmonic, fields = context.physics.complex_state, context.fields
         field = fields.named(self.field, "displacement")
         if field.width != context.domain.dim * (1 + harmonic):
             raise InputError(f"the state of {type(context.physics).__name__} is no displacement")
-        return (self._largest if self.direction is None else self._mean)(fields, field, harmonic)
+        if (name := point_of(self.where)) is not None:
+            rows = self._of_point(context.points[checks.key("the point", name, context.points)])
+            if harmonic:
+                rows = twice(rows)[:, complex_order(rows.shape[1], context.domain.dim)]
+            return self._of_rows(rows, fields.domain, harmonic)
+        if self.direction is None:
+            return self._largest(fields, field, harmonic)
+        shares, along = select_averaged(self.where, fields.domain), self._unit(fields.domain.dim)
+        parts = np.kron(np.eye(1 + harmonic), along)
+        rows = np.array([fields.from_nodes(np.outer(shares, part), field) for part in parts])
+        return self._of_rows(rows, fields.domain, harmonic)
 
     def _largest(self, fields: FieldSpace, field: Field, harmonic: bool) -> ResponseEvaluator:
         inside = _owned_nodes_in(self.where, fields.domain)[:, None]
@@ -68,21 +90,26 @@ class Displacement(Response):
 
         return evaluate
 
-    def _mean(self, fields: FieldSpace, field: Field, harmonic: bool) -> ResponseEvaluator:
-        domain = fields.domain
-        direction = np.array(checks.vector("direction", self.direction, [domain.dim]))
-        along = np.kron(np.eye(1 + harmonic), direction / np.linalg.norm(direction))
-        shares = select_averaged(self.where, domain)
-        # A row gives the mean of a state's real part, and a second one that of its imaginary part.
-        averaging = np.array([fields.from_nodes(np.outer(shares, row), field) for row in along])
+    def _of_point(self, point: TiedPoint) -> sparse.csr_array:
+        names = [name for name in point.motions if name.startswith("r") == bool(self.rotation)]
+        weights = np.eye(6)[[*map(MOTIONS.index, names)]]
+        return point.rows(weights if self.direction is None else self._unit(len(names)) @ weights)
+
+    def _unit(self, length: int) -> Array:
+        direction = np.array([checks.vector("direction", self.direction, [length])])
+        return np.asarray(direction / np.linalg.norm(direction))
+
+    def _of_rows(self, rows: Any, domain: Domain, harmonic: bool) -> ResponseEvaluator:
+        """The length of ``rows @ u``, or its one signed entry. Imaginary parts have rows too."""
+        signed = self.direction is not None and not harmonic
 
         def evaluate(solutions: Solutions) -> Values:
             a = solutions.coordinates
-            means = a @ parallel.reduce(domain.comm, solutions.states @ averaging.T)
-            values, d_means = lengths(means, True) if harmonic else (means[:, 0], 1 + 0 * means)
+            means = a @ parallel.reduce(domain.comm, solutions.states @ rows.T)
+            values, d_means = (means[:, 0], 1 + 0 * means) if signed else lengths(means, harmonic)
 
             def adjoint(weights: Array) -> Derivatives:
-                return (a.T * weights) @ d_means @ averaging, 0.0, 0.0
+                return (a.T * weights) @ d_means @ rows, 0.0, 0.0
 
             return Values(values, adjoint)
 

@@ -58,7 +58,7 @@ class Stress(Response):
 
         def evaluate(solutions: Solutions) -> Values:
             relaxation, d_relaxation = relaxed(solutions.density, physics.contrast)
-            solid = np.array([von_mises.vectors(state) for state in solutions.states])
+            solid = np.array([*map(von_mises.vectors, solutions.states, solutions.heatings)])
             factors = relaxation[:, None, None]
             vectors = np.array([places.read(factors * own) for own in solid])
             peaks = Peaks(domain.comm, vectors, solutions, physics.complex_state)
@@ -68,7 +68,8 @@ class Stress(Response):
 
             def d_shape(weights: Array) -> Array:
                 d_vectors = factors * by_vectors(weights)
-                return np.sum([*map(von_mises.d_shape, solutions.states, d_vectors)], axis=0)
+                terms = map(von_mises.d_shape, solutions.states, solutions.heatings, d_vectors)
+                return np.sum([*terms], axis=0)
 
             def adjoint(weights: Array) -> Derivatives:
                 d_vectors = by_vectors(weights)
@@ -107,26 +108,26 @@ class VonMises:
     one for each corner, and is extrapolated from them to its corners, where its stress is largest.
 
     Attributes:
-        is_linear: Whether the vector is linear in the state. With a thermal strain it is not.
+        is_linear: Whether the vector is linear in the state and the heating.
     """
 
     def __init__(self, context: StateContext, stresses: list[Expression]) -> None:
         self._context, domain = context, context.domain
-        vector = ufl.as_vector([entry for stress in stresses for entry in _deviations(stress)])
+        vector = mechanical = _deviations(stresses)
+        if (thermal := context.thermal_stress) is not None:
+            vector += _deviations([context.c.heating * context.c.stiffness * thermal])
         cell, dx = domain.mesh.basix_cell(), context.c.dx(degree=domain.degree)
         element = basix.ufl.quadrature_element(cell, vector.ufl_shape, degree=domain.degree)
         space = dolfinx.fem.functionspace(domain.mesh, element)
         self._points, self._width = space.dofmap.list[: len(domain.centres)], len(vector)
         test, self._d_vectors = ufl.TestFunction(space), dolfinx.fem.Function(space)
-        vector /= ufl.algebra.Abs(
-            ufl.JacobianDeterminant(domain.mesh)
-        )  # leaves the rule's own weights
-        self._forward = context.compile(forward := ufl.dot(vector, test) * dx)
-        self._adjoint = context.derivative(
-            seeded := ufl.dot(vector, self._d_vectors) * dx, context.u
-        )
+        volume = ufl.algebra.Abs(ufl.JacobianDeterminant(domain.mesh))
+        vector /= volume  # which leaves the rule's own weights
+        self._forward = context.compile(ufl.dot(vector, test) * dx)
+        seeded = ufl.dot(vector, self._d_vectors) * dx
+        self._adjoint = context.derivative(seeded, context.u)
         self._d_shape = context.shape_derivative(seeded)
-        self.is_linear = is_linear_in(context.u, forward)
+        self.is_linear = is_linear_in(context.u, ufl.dot(mechanical, test) * dx)
         linear = basix.ufl.element("DG", cell, domain.degree - 1)
         points, weights = map(np.asarray, basix.make_quadrature(cell, domain.degree))
         self._extrapolation = np.linalg.inv(np.asarray(linear.tabulate(0, points))[0]) / weights
@@ -144,9 +145,9 @@ class VonMises:
             raise InputError("solid_stress must return a 3 × 3 UFL matrix, also in 2D")
         return cls(context, [context.c.stiffness * stress for stress in stresses])
 
-    def vectors(self, state: Array) -> Array:
+    def vectors(self, state: Array, heating: float) -> Array:
         """Those of an owned state, by cell, point and component."""
-        self._context.hold(state)
+        self._context.hold(state, heating)
         at_points = dolfinx.fem.assemble_vector(self._forward).array.reshape(-1, self._width)
         return self._along_points(self._extrapolation, at_points[self._points])
 
@@ -155,15 +156,16 @@ class VonMises:
         self._seed(d_vectors)
         return self._context.domain.nodal_integrals(self._adjoint)
 
-    def d_shape(self, state: Array, d_vectors: Array) -> Array:
+    def d_shape(self, state: Array, heating: float, d_vectors: Array) -> Array:
         """The same to that by the places of the nodes."""
-        self._context.hold(state)
+        self._context.hold(state, heating)
         self._seed(d_vectors)
         return self._d_shape()
 
-    def largest(self, state: Array) -> Array:
+    def largest(self, state: Array, heating: float) -> Array:
         """In each cell."""
-        return lengths(self.vectors(state), self._context.physics.complex_state)[0].max(axis=1)
+        vectors = self.vectors(state, heating)
+        return lengths(vectors, self._context.physics.complex_state)[0].max(axis=1)
 
     def _seed(self, d_vectors: Array) -> None:
         at_points = self._along_points(self._extrapolation.T, d_vectors)
@@ -174,8 +176,10 @@ class VonMises:
         return matrix @ vectors if len(matrix) > 1 else matrix[0, 0] * vectors
 
 
-def _deviations(stress: Expression) -> list[Expression]:
-    """Six numbers whose squares add up to that of the von Mises stress."""
-    pairs = [(0, 1), (1, 2), (2, 0)]
-    differences = [(stress[i, i] - stress[j, j]) / 2**0.5 for i, j in pairs]
-    return differences + [3**0.5 * stress[i, j] for i, j in pairs]
+def _deviations(stresses: list[Expression]) -> Expression:
+    """For each, six numbers whose squares add up to that of its von Mises stress."""
+    pairs, entries = [(0, 1), (1, 2), (2, 0)], []
+    for stress in stresses:
+        entries += [(stress[i, i] - stress[j, j]) / 2**0.5 for i, j in pairs]
+        entries += [3**0.5 * stress[i, j] for i, j in pairs]
+    return ufl.as_vector(entries)

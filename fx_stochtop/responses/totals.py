@@ -6,6 +6,7 @@ import numpy as np
 import ufl
 
 from ..common.arrays import Array, as_complex, as_real
+from ..common.errors import InputError
 from ..physics.context import Context, Expression
 from .base import Response
 from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
@@ -16,6 +17,22 @@ class Volume(Response):
     """∫ρ / ∫1: the fraction of the domain that the density fills, at the nominal threshold."""
 
     of_design = True
+
+    def of_solid(self, mass: float | None) -> float:
+        """Its value for the whole design space, which has this mass if it has a density."""
+        return 1.0
+
+
+@dataclass
+class MaterialMass(Volume):
+    """mass_density × ∫ρ, at the nominal threshold. The masses that are attached do not count."""
+
+    name = "mass"
+
+    def of_solid(self, mass: float | None) -> float:
+        if mass is None:
+            raise InputError("the mass needs a physics with a mass_density")
+        return mass
 
 
 @dataclass

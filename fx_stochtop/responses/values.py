@@ -14,11 +14,12 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..boundary.points import Points
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError, RunError
 from ..domain.domain import Domain
 from ..physics.base import Physics
-from ..physics.context import Context
+from ..physics.context import Context, Expression
 from ..physics.fields import FieldSpace
 
 
@@ -71,6 +72,7 @@ class Solutions(NamedTuple):
     Attributes:
         states: The few states uₖ, a row each; ``loads`` has their right-hand sides.
         smooth: Whether the smooth aggregates are wanted in place of the true values.
+        heatings: The rise in temperature of each state.
     """
 
     states: Array
@@ -79,6 +81,7 @@ class Solutions(NamedTuple):
     density: Array
     sharpness: float
     smooth: bool
+    heatings: Array
 
     @property
     def state(self) -> Array:
@@ -122,6 +125,8 @@ class StateContext:
         c: The density and the parameters. They are those of the scenario that is evaluated.
         singular: On a mesh that fits a solid, the owned nodes at which a stress does not count.
         fields: Splits ``u`` into the physics' fields, and gives a state's values at the nodes.
+        points: The reference points, by name.
+        thermal_stress: That of a heating of 1, if the problem has a heating.
     """
 
     physics: Physics
@@ -130,12 +135,16 @@ class StateContext:
     c: Context
     singular: Mask | None
     fields: FieldSpace
+    points: Points
+    thermal_stress: Expression | None
     forms: list[ufl.Form] = field(default_factory=list)
 
-    def hold(self, state: Array) -> None:
-        """Put the owned entries of a state into ``u``, and update its ghosts."""
+    def hold(self, state: Array, heating: float | None = None) -> None:
+        """Put the owned entries of a state into ``u``, with ghosts. Also set ``c.heating``."""
         self.u.x.array[: len(state)] = state
         self.u.x.scatter_forward()
+        if heating is not None:
+            self.c.heating.value[...] = heating
 
     def compile(self, form: ufl.Form) -> Any:
         """Like ``dolfinx.fem.form``. Call it while the evaluator is built, and not within it."""
@@ -167,11 +176,11 @@ class StateContext:
         """The evaluator that calls a function once for each scenario, with its state in ``u``."""
 
         def evaluate_all(solutions: Solutions) -> Values:
-            states, loads, coordinates, density, sharpness, smooth = solutions
+            states, loads, coordinates, density, sharpness, smooth, heatings = solutions
 
             @lru_cache(maxsize=1)
             def scenario(row: int) -> Value:
-                self.hold(state := coordinates[row] @ states)
+                self.hold(state := coordinates[row] @ states, coordinates[row] @ heatings)
                 value = evaluate(Solution(state, coordinates[row] @ loads, density, sharpness))
                 self._check(value, state, density)
                 if smooth and value.aggregate is not None:
@@ -193,7 +202,7 @@ class StateContext:
                 total = np.zeros((self.domain.owned_nodes, self.domain.dim))
                 for row in np.flatnonzero(weights).tolist():
                     if (value := scenario(row)).d_shape is not None:
-                        self.hold(coordinates[row] @ states)
+                        self.hold(coordinates[row] @ states, coordinates[row] @ heatings)
                         total += weights[row] * value.scale * value.d_shape()
                 return total
 
@@ -205,10 +214,9 @@ class StateContext:
     def for_one_state(self, evaluate: ResponseEvaluator, solution: Solution) -> Value:
         """The inverse of `one_by_one`."""
         state, load, density, sharpness = solution
-        true, smooth = (
-            evaluate(Solutions(state[None], load[None], np.eye(1), density, sharpness, smooth))
-            for smooth in (False, True)
-        )
+        one = state[None], load[None], np.eye(1), density, sharpness
+        heating = np.array([self.c.heating.value])
+        true, smooth = (evaluate(Solutions(*one, smooth, heating)) for smooth in (False, True))
         d_states, d_density, d_loads = smooth.adjoint(np.ones(1))
         sizes = np.abs([true.adjoint(np.ones(1))[0], d_states]).sum(axis=(1, 2))
         scaled, plain = self.domain.comm.allreduce(sizes)

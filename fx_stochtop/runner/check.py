@@ -1,6 +1,7 @@
 """A look at a problem or a mesh before the run."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,15 @@ from ..analysis.work import Work
 from ..common import parallel
 from ..common.arrays import as_text
 from ..common.errors import InputError, warn
-from ..domain.forces import resultant
+from ..domain.forces import Acceleration, Heating, resultant
 from ..domain.meshes.file import MeshFile
 from ..domain.tags import Tags
 from ..evaluation.evaluation import Evaluation
 from ..loop.checks import Checks
-from ..problem import Problem, mesh_source
+from ..physics.base import mass_density_of
+from ..problem import Problem, mesh_source, minimizes_volume
 from ..readers.grid import Grid, Tag
+from ..views import wording
 from ..views.setup import draw_setup, draw_tags
 from . import words
 from .folder import file_name
@@ -40,6 +43,7 @@ def check_problem(
             words.describe_plan(plan, 0),
             words.describe_selections(analysis.equations.selections),
             *_describe_cells(plan),
+            *_describe_masses(plan),
             *_describe_resultants(plan),
             *describe_ranges(analysis.scenarios),
             _describe_cost(plan),
@@ -81,6 +85,8 @@ def describe_mesh(grid: Grid) -> str:
     for key, tag in tags.items():
         count, points = f"{len(tag.entities):,} {kinds[tag.dim]}", grid.points[tag.entities.ravel()]
         lines.append(f"  tag {key!r:{width}}  {count:>13}, {_bounds(points)}")
+    for name, point in grid.references.items():
+        lines.append(f"  point {name!r} at {as_text(point.at, 5)}" + ", rigid" * point.rigid)
     return "\n".join(lines)
 
 
@@ -107,12 +113,33 @@ def _describe_cells(plan: Plan) -> list[str]:
     return lines
 
 
+def _describe_masses(plan: Plan) -> list[str]:
+    problem, solid, lines = plan.problem, plan.analysis.equations.solid_mass, []
+    mass = partial(wording.mass, density=mass_density_of(problem.physics))
+    if solid is not None:
+        lines.append(f"Solid, the design space has a mass of {mass(solid)}")
+        if not minimizes_volume(problem):
+            lines[-1] += f". The design may have {mass(solid * problem.design.volume_fraction)}"
+    if problem.masses:
+        lines.append(f"The masses add {mass(sum(each.mass for each in problem.masses))}")
+    for name, point in plan.analysis.equations.boundary.points.items():
+        kind = "moves its region rigidly" if point.rigid else "follows its region's mean motion"
+        place = as_text(point.at[: plan.analysis.domain.dim].round(9))
+        lines.append(f"The point {name!r} at {place} {kind}")
+    return lines
+
+
 def _describe_resultants(plan: Plan) -> list[str]:
     analysis, lines = plan.analysis.whole, ["Nominal resultants, with moments about the origin"]
     for number, force in enumerate(analysis.equations.case(None).acting_forces(), 1):
-        total, moment = resultant(force, analysis.domain)
-        parts = [f"total {as_text(total, 6)}"]
-        parts += [f"moment {as_text(moment, 6)}"] * bool(len(moment))
+        if isinstance(force, Heating):
+            parts = [f"heating {force.vector[0]:g}"]
+        elif isinstance(force, Acceleration):
+            parts = [f"acceleration {as_text(force.vector, 6)}"]
+        else:
+            total, moment = resultant(force, analysis.domain)
+            parts = [f"total {as_text(total, 6)}"]
+            parts += [f"moment {as_text(moment, 6)}"] * bool(len(moment))
         parts += [f"in load case {force.load_case}"] * (force.load_case is not None)
         lines.append(f"  load {number}  {', '.join(parts)}")
     return lines if len(lines) > 1 else []

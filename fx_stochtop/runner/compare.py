@@ -54,7 +54,7 @@ def compare(
             nominal = nominal_outcomes(analysis, physical)
             entries[name] = Entry(
                 analysis.cells.mean(physical.density),
-                float(nominal.table[0, nominal.worst_goal(analysis.goals.objective).column]),
+                float(nominal.responses(nominal.worst_goal(analysis.goals.objective))[0]),
                 statistics(analysis, physical, samples, seed, watch.evaluation),
             )
         comparison = Comparison(entries, analysis.goals.objective[0].name, source, penalty)

@@ -6,16 +6,19 @@ import numpy as np
 
 from ..analysis.analysis import Analysis
 from ..analysis.plan import Plan
+from ..boundary.boundary import Boundary, numbered
+from ..boundary.points import TiedPoint
 from ..common import parallel
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array, Mask, as_text
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..domain.forces import Force, resultant
+from ..domain.forces import Acceleration, Force, Heating, resultant
+from ..domain.region import point_of
 from ..uncertainty.factor import Factor
 from ..uncertainty.space import ScenarioSpace
-from ..views.setup import Arrow, Setup
+from ..views.setup import Arrow, Setup, Spider
 
-SHOWN_SCENARIOS, MOST_PROBED, MOST_NOTES = 15, 2000, 6
+SHOWN_SCENARIOS, MOST_PROBED, MOST_NOTES, SPOKES = 15, 2000, 6, 8
 
 
 def gather_setup(plan: Plan) -> Setup:
@@ -24,12 +27,13 @@ def gather_setup(plan: Plan) -> Setup:
     problem, domain, cells = analysis.problem, analysis.domain, analysis.cells
     nominal = analysis.equations.case(None)
     forces = nominal.acting_forces()
-    arrows = [_arrow(f, analysis, f.name or f"load {n}") for n, f in enumerate(forces, 1)]
+    named = [(force.name or what, force) for what, force in numbered("load", forces).items()]
+    arrows = [_arrow(force, analysis, what) for what, force in named if force.turns]
     damaged, outlines = np.zeros(len(domain.centres), dtype=bool), list[Array]()
     for factor in analysis.scenarios.factors:
         points = _spread(factor.scenarios.points, SHOWN_SCENARIOS)
         cases = [_case(analysis, factor, point) for point in points]
-        arrows += [_arrow(f, analysis) for case in cases for f in _changed(case, forces)]
+        arrows += [_arrow(f, analysis) for case in cases for f in _changed(case, forces) if f.turns]
         if domain.count(np.array([np.any(case.loss) for case in cases])):
             for point in _spread(factor.scenarios.points, MOST_PROBED):
                 damaged |= _case(analysis, factor, point).loss != 0
@@ -41,13 +45,20 @@ def gather_setup(plan: Plan) -> Setup:
         "stays solid": design.solid,
         "stays void": design.void,
     }
-    supports = analysis.equations.boundary.supports.plain
+    boundary = analysis.equations.boundary
+    mounts = {"support": boundary.supports.plain, "spring": problem.springs, "mass": problem.masses}
     marks: list[tuple[str, str | None, Mask]] = [
-        *(("support", None, domain.nodes_in(held.where)) for held in supports),
-        *(("spring", None, domain.nodes_in(spring.where)) for spring in problem.springs),
-        *(("load", force.load_case, force.shares != 0) for force in nominal.forces),
+        *(("point", None, domain.nodes_in(point.where)) for point in boundary.points.values()),
+        *(
+            (key, None, domain.nodes_in(each.where))
+            for key, things in mounts.items()
+            for each in things
+            if point_of(each.where) is None
+        ),
+        *(("load", f.load_case, f.shares != 0) for f in nominal.forces if f.point is None),
     ]
-    notes = describe_ranges(analysis.scenarios)
+    notes = [f"{w}: heating by {f.vector[0]:g}" for w, f in named if isinstance(f, Heating)]
+    notes += describe_ranges(analysis.scenarios)
     return Setup(
         {key: cells.gather(mask.astype(float)) > 0 for key, mask in of_cells.items()},
         [(key, case, _on_corners(nodes, domain)) for key, case, nodes in marks],
@@ -55,6 +66,7 @@ def gather_setup(plan: Plan) -> Setup:
         analysis.equations.boundary.load_cases,
         outlines,
         [shorten(note, 130) for note in notes[:MOST_NOTES]] + ["…"] * (len(notes) > MOST_NOTES),
+        [_spider(point, boundary) for point in boundary.points.values()],
     )
 
 
@@ -66,6 +78,18 @@ def describe_ranges(scenarios: ScenarioSpace) -> list[str]:
         ranges = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends)
         lines.append(f"{factor}: " + (own.summary or f"{len(own):,} scenarios, {ranges}"))
     return lines
+
+
+def _spider(point: TiedPoint, boundary: Boundary) -> Spider:
+    domain, stated, lines = boundary.fields.domain, boundary.stated, [point.name]
+    for support in (each for each in stated.supports if point_of(each.where) == point.name):
+        along = [f"along {as_text(support.direction, 3)}"] if support.direction else []
+        lines.append(" ".join(["held", *along, *(support.fix or ())]))
+    lines += ["spring" for each in stated.springs if point_of(each.where) == point.name]
+    masses = [each.mass for each in stated.masses if point_of(each.where) == point.name]
+    lines += [f"mass {sum(masses):g}"] * bool(masses)
+    ends = _spread(domain.points_in(point.where), SPOKES)
+    return Spider(point.at[: domain.dim], ends, "\n".join(lines), bool(masses))
 
 
 def _on_corners(nodes: Mask, domain: Domain) -> Mask:
@@ -104,7 +128,11 @@ def _changed(case: Case, usual: list[Force]) -> list[Force]:
 
 
 def _arrow(force: Force, analysis: Analysis, label: str = "") -> Arrow:
-    domain = analysis.domain
+    domain, masses = analysis.domain, analysis.problem.masses
+    if isinstance(force, Acceleration):
+        mass = (analysis.equations.solid_mass or 0) + sum(each.mass for each in masses)
+        middle = (domain.lower + domain.upper) / 2
+        return Arrow(middle, mass * force.vector, np.zeros(0), force.load_case, label)
     start = parallel.reduce(domain.comm, force.shares @ domain.nodes[: domain.owned_nodes])
     start += getattr(force, "arm", np.zeros(3))[: domain.dim]
     return Arrow(start, *resultant(force, domain, start), force.load_case, label)

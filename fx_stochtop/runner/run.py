@@ -142,6 +142,7 @@ class Run:
         self._falls_apart = why_it_falls_apart(equations, physical)
         facts = {
             "falls_apart": self._falls_apart,
+            "mass": equations.solid_mass and equations.solid_mass * result.volume,
             "response": analysis.goals.objective[0].name,
             "breaches": self._breaches and asdict(self._breaches),
             "ranks": analysis.comm.size,
@@ -166,8 +167,9 @@ class Run:
 
     def _present(self, result: Result) -> None:
         """What the user can look at during a long evaluation."""
-        self._options.say(words.describe_selections(self._plan.analysis.equations.selections))
-        self._options.say(words.describe_result(self._plan.problem, result))
+        equations = self._plan.analysis.equations
+        self._options.say(words.describe_selections(equations.selections))
+        self._options.say(words.describe_result(self._plan.problem, result, equations.solid_mass))
         words.warn_of_the_design(self._plan, result)
         if not self._plan.problem.constraints:  # else the verdict says it
             words.warn_if_apart(self._falls_apart)

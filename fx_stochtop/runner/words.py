@@ -13,6 +13,7 @@ from ..evaluation.refined import UNKNOWN
 from ..evaluation.verdict import Verdict
 from ..method.samplers import Adaptive
 from ..method.settings import Method
+from ..physics.base import mass_density_of
 from ..problem import Problem, minimizes_volume
 from ..result import Result, Statistics, Verification
 from ..views import wording
@@ -38,8 +39,8 @@ def describe_plan(plan: Plan, done: int) -> str:
 
 def _estimator(plan: Plan) -> str:
     ways = []
-    if plan.analysis.superpositions and (span := plan.analysis.equations.span):
-        ways.append(f"loads superposed from {span.size} vectors")
+    if size := sum(len(each.forces) for each in plan.analysis.superpositions):
+        ways.append(f"loads superposed from {size} vectors")
     if plan.scenarios.factors:
         ways.append(plan.estimator.name)
     return ", and ".join(ways) or "the nominal scenario"
@@ -51,7 +52,7 @@ def describe_selections(selections: Mapping[str, Selection]) -> str:
     return "\n".join(["Supports and loads act on", *lines]) if lines else ""
 
 
-def describe_result(problem: Problem, result: Result) -> str:
+def describe_result(problem: Problem, result: Result, solid_mass: float | None) -> str:
     last = {name: column[-1] for name, column in result.history.items()}
     lines = [
         f"{result.iterations:,} iterations in {last['seconds']:.1f} s, with "
@@ -62,6 +63,9 @@ def describe_result(problem: Problem, result: Result) -> str:
         scenarios = _counted(last["check_scenarios"], "scenario")
         lines.append(f"and {checks} in {last['check_seconds']:.1f} s, of {scenarios} in all")
     lines.append(f"  volume    {result.volume:.4f}")
+    if solid_mass is not None:
+        density = mass_density_of(problem.physics)
+        lines.append(f"  mass      {wording.mass(solid_mass * result.volume, density)}")
     if not minimizes_volume(problem):
         lines.append(f"  estimate  {result.estimate:.6g}")
     return "\n".join(lines)
@@ -104,7 +108,16 @@ def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = 
     if statistics.cut is not None:
         parts += [f"Cut at density 0.5, the volume is {statistics.cut['volume']:.4f}"]
         parts[-1] += f", and the objective {statistics.cut['objective']:.6g}" * varies
-    return "\n".join(parts + _describe_sobol(statistics))
+    reactions = [] if problem.part else _describe_reactions(statistics)
+    return "\n".join(parts + _describe_sobol(statistics) + reactions)
+
+
+def _describe_reactions(statistics: Statistics) -> list[str]:
+    lines = [wording.reactions_title(statistics.reactions)] if statistics.reactions else []
+    for what, reaction in statistics.reactions.items():
+        about, *rest = wording.reaction(reaction)
+        lines.append("\n    ".join([f"  {what}, {about}", *rest]))
+    return lines
 
 
 def describe_verification(verification: Verification) -> str:
@@ -113,8 +126,11 @@ def describe_verification(verification: Verification) -> str:
         f"The solid has a volume of {verification.volume:.6g}, in "
         + _counted(verification.pieces, "piece")
     )
+    if (mass := verification.mass) is not None:
+        lines[-1] += f", and a mass of {wording.mass(mass, mass / verification.volume)}"
     if (statistics := verification.statistics) is not None:
-        if verification.response != "volume":
+        lines += _describe_reactions(statistics)
+        if verification.response not in wording.OF_DESIGN:
             lines.append(f"Its {verification.response}: {describe_statistics(statistics, True)}")
         if statistics.constraints:
             lines += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]

@@ -57,7 +57,7 @@ class CellwiseMatrix:
 
 class AssembledSolver(CellwiseSolver):
     def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None:
-        upper = settings.kind is Kind.MUMPS and not settings.options
+        upper = settings.kind is Kind.MUMPS and not settings.options and cells.space.is_plain
         self.cells, self._matrix = cells, CellwiseMatrix(cells, upper)
         self._solver = state_solver(self._matrix.petsc, cells.space, settings, symmetric=True)
 

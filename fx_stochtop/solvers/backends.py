@@ -30,13 +30,14 @@ ASYMMETRY = 1e-13  # relative; less is rounding
 
 
 class Backend(ABC):
-    """Solves Tᵀ A T q = r, where T is the map of the supports, and factorizes only when it must.
+    """Solves P A P q = r, with the supports' projection P. It factorizes only when it must.
 
     Attributes:
         symmetric: Whether the matrix that was factorized last is.
         monotone: Whether more material never raises a response.
         roughest: The lowest accuracy that saves time, and still gives a usable gradient.
         cells: The cell matrices whose sum is A, if it has them.
+        keeps_states: Whether it keeps the last states, however many, in case they are wanted again.
         starts: Owned states, from which an iterative solver starts its next solve.
     """
 
@@ -53,6 +54,7 @@ class Backend(ABC):
     def __init__(self, forms: Forms, settings: SolverSettings) -> None:
         self.forms, self.space, self.settings = forms, forms.space, settings
         self._parameters = parameters_in(forms.bilinear, forms.context)
+        self.keeps_states = forms.is_fitted
 
     @property
     def shares_matrix(self) -> bool:
@@ -91,7 +93,7 @@ class Backend(ABC):
         starts = rows[:0] if self.starts is None else self.starts
         states, starts = self.solver.solve_from(starts, rows, accuracy)
         self.starts = starts if len(starts) else None
-        worth_keeping = len(rows) <= len(self.space.load_cases) or self.forms.is_fitted
+        worth_keeping = len(rows) <= len(self.space.load_cases) or self.keeps_states
         self._solved = (rows, states, accuracy) if worth_keeping else None
         return states
 

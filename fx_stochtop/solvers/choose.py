@@ -40,7 +40,13 @@ def choose_model(forms: Forms, solver: str, options: Mapping[str, Any]) -> Model
             "'direct' also solves a saddle point"
         )
     if forms.residual is None:
-        return Model(_backend(forms, solver, SolverSettings(kind, options)))
+        backend = _backend(forms, solver, SolverSettings(kind, options))
+        if backend.settings.kind is Kind.GAMG and not forms.space.is_plain:
+            raise InputError(
+                "solver 'iterative' cannot go with points or slanted supports where multigrid does "
+                "not apply. Use 'direct'"
+            )
+        return Model(backend)
     if forms.physics.complex_state:
         raise InputError("a nonlinear residual cannot go with complex_state")
     of_snes = {key: options.pop(key) for key in [*options] if key.startswith("snes_")}

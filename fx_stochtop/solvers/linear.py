@@ -1,6 +1,7 @@
 """Solves with an assembled matrix: MUMPS, or conjugate gradients with GAMG."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..common.errors import InputError, RunError
 from ..domain.groups import Groups
 from . import ksp
 from .base import Kind, Solver, SolverSettings
+from .bordered import Bordered
 from .space import StateSpace
 
 PORD, METIS = 4, 5  # orderings; without them, MUMPS makes its own choice
@@ -115,7 +117,7 @@ class LinearSolver(Solver):
 
 def state_solver(
     matrix: Any, space: StateSpace, settings: SolverSettings, symmetric: bool
-) -> LinearSolver:
+) -> Solver:
     domain, users = space.domain, settings.options
     if settings.kind is Kind.GAMG:
         options = dict(ITERATIVE)
@@ -124,7 +126,8 @@ def state_solver(
         options = mumps_options(symmetric, domain.dim, domain.cell_count, space.comm.size)
     if "ksp_rtol" in users and users.get("ksp_type", options["ksp_type"]) == "cg":
         options |= ksp.TRUE_RESIDUAL
-    return LinearSolver(matrix, domain.groups, options, users)
+    solver_for = partial(LinearSolver, groups=domain.groups, options=options, users=users)
+    return solver_for(matrix) if space.is_plain else Bordered(matrix, space, solver_for)
 
 
 def mumps_options(symmetric: bool, dim: int, cells: int, ranks: int) -> dict[str, Any]:

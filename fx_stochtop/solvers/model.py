@@ -1,7 +1,7 @@
 """The state equation and its adjoint: from a density and loads to responses and their gradients.
 
-The state solves A(ρ) u = F(ρ), with u = T q + g for the supports. For a response J(u, F, ρ), the
-adjoint state z solves Aᵀ z = ∂J/∂u, with z = T p. Then
+The state solves A(ρ) u = F(ρ), with u = P q + g for the supports. For a response J(u, F, ρ), the
+adjoint state z solves Aᵀ z = ∂J/∂u, with z = P p. Then
 
     dJ/dρ = ∂J/∂ρ + (z + ∂J/∂F)ᵀ ∂F/∂ρ - zᵀ (∂A/∂ρ) u.
 
@@ -11,7 +11,7 @@ backwards.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import batched
 from typing import NamedTuple, Self
 
@@ -19,7 +19,8 @@ import numpy as np
 
 from ..common.arrays import Array, Indices
 from ..domain.case import Case
-from ..responses.values import Solutions
+from ..domain.forces import Force, load_factors
+from ..responses.values import Solutions, Values
 from .backends import Backend
 from .base import Accuracy
 from .residual import ResidualCheck
@@ -48,29 +49,37 @@ class Task:
 class Superposition(NamedTuple):
     """One load case in several scenarios. Their forces are ``coordinates[places] @ forces``.
 
-    What the forms and the supports drive is added to the first of the owned ``forces``. If there is
-    any, its coordinate must be 1.
+    Each of the owned ``forces`` is that of a row of ``applied`` ones, which may also load the
+    material. What the forms and the supports drive is added to the first. If there is any, its
+    coordinate must be 1.
     """
 
     forces: Array
+    applied: Sequence[Sequence[Force]]
     coordinates: Array
     places: Indices
+
+    @property
+    def factors(self) -> Array:
+        return load_factors(self.applied)
 
 
 class Loading(NamedTuple):
     """Scenarios that differ in their forces alone, with a superposition for each load case.
 
-    ``case`` is the first of them.
+    ``case`` is the first of them. Unless they are ``exact``, its loads are only close to theirs.
     """
 
     case: Case
     superpositions: Sequence[Superposition]
+    exact: bool = True
 
     @classmethod
     def of(cls, case: Case, space: StateSpace) -> Self:
         """A single scenario."""
-        one = np.eye(1), np.zeros(1, dtype=int)
-        return cls(case, [Superposition(forces[None], *one) for forces in space.forces(case)])
+        one, vector = (np.eye(1), np.zeros(1, dtype=int)), space.fields.right_hand_side
+        rows = case.forces_in(space.load_cases)
+        return cls(case, [Superposition(vector(row)[None], [row], *one) for row in rows])
 
     @property
     def size(self) -> int:
@@ -87,9 +96,10 @@ class Seed(NamedTuple):
 
 
 class Adjoint(NamedTuple):
-    """For one load case: u, z and J's partial derivatives. Only the first load has the forms'."""
+    """For one load case: u, its `load_factors`, z, and J's partial derivatives."""
 
     states: Array
+    factors: Array
     adjoints: Array
     d_loads: Array
     d_density: Array | float
@@ -117,16 +127,13 @@ class Model:
         accuracy = task.rough or self.accuracy
         pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
         for loading in loadings:
-            case, superpositions = loading
-            solutions = [
-                Solutions(*next(pairs), each.coordinates, density, task.sharpness, task.smooth)
-                for each in superpositions
-            ]
-            self.forms.prepare(density, penalty, case)
+            solutions = []
+            for each in loading.superpositions:
+                given = each.coordinates, density, task.sharpness, task.smooth, each.factors[:, -1]
+                solutions.append(Solutions(*next(pairs), *given))
+            self.forms.prepare(density, penalty, loading.case)
             if self.residual_check.due and not task.rough:
-                rows = (each.coordinates[each.places[0]] for each in superpositions)
-                states = [row @ s.states for row, s in zip(rows, solutions, strict=True)]
-                self.residual_check.check(case, states)
+                self._check_residuals(loading, solutions)
             yield Solved(self, solutions, loading, task)
 
     def states(self, density: Array, penalty: float, case: Case) -> Array:
@@ -140,49 +147,63 @@ class Model:
 
     def gradient(self, adjoint: Adjoint) -> Array:
         """The terms of dJ/dρ that the equation adds."""
-        gradient = self.forms.body_load_derivative(adjoint.adjoints[0], adjoint.d_loads[0])
-        for u, z in zip(adjoint.states, adjoint.adjoints, strict=True):
-            gradient -= self.backend.derivative(self.space.local(u), self.space.local(z))
+        gradient, local = 0 * self.space.domain.volumes, self.space.local
+        for u, factors, z, d_load in zip(*adjoint[:4], strict=True):
+            gradient += self.forms.body_load_derivative(factors, z + d_load)
+            gradient -= self.backend.derivative(local(u), local(z))
         return gradient
 
     def _states_and_loads(
         self, density: Array, penalty: float, loadings: Sequence[Loading], accuracy: Accuracy
     ) -> list[tuple[Array, Array]]:
-        """Those of each superposition: Tᵀ A T q = Tᵀ (F - A g), and u = T q + g."""
+        """Those of each superposition: P A P q = P (F - A g), and u = P q + g."""
         space, forms = self.space, self.forms
         self.backend.factorize(density, penalty, loadings[0].case)
         forms.prepare(density, penalty, loadings[0].case)
-        forces = [each.forces for loading in loadings for each in loading.superpositions]
-        loads, firsts = np.concatenate(forces), np.cumsum([0, *map(len, forces[:-1])])
-        if forms.linear is not None:
-            for rows, loading in zip(np.split(firsts, len(loadings)), loadings, strict=True):
-                loads[rows] += forms.body_load(loading.case)
-        sources = space.reduce(loads)
-        if not space.homogeneous:
-            sources[firsts] -= space.reduce(forms.action(space.prescribed))
+        pairs = [(loading.case, each) for loading in loadings for each in loading.superpositions]
+        loads = np.concatenate([each.forces for _, each in pairs])
+        cases = [case for case, each in pairs for _ in each.forces]
+        factors = np.concatenate([each.factors for _, each in pairs])
+        for load, case, own in zip(loads, cases, factors, strict=True):
+            load += forms.body_load(case, own)
+        sources = space.reduce(loads) - (0 if space.homogeneous else forms.lifting(factors))
         states = space.expand(self.backend.solve(sources, accuracy))
-        states[firsts] += space.prescribed[: space.size]
-        return [*zip(np.split(states, firsts[1:]), np.split(loads, firsts[1:]), strict=True)]
+        states += 0 if space.homogeneous else space.moved(factors)[:, : space.size]
+        ends = np.cumsum([len(each.forces) for _, each in pairs])[:-1]
+        return [*zip(np.split(states, ends), np.split(loads, ends), strict=True)]
+
+    def _check_residuals(self, loading: Loading, solutions: list[Solutions]) -> None:
+        """Those of its first scenario."""
+        firsts = [each.coordinates[each.places[0]] for each in loading.superpositions]
+        pairs = [(a @ s.states, a @ s.loads) for a, s in zip(firsts, solutions, strict=True)]
+        states, loads = zip(*pairs, strict=True)
+        self.residual_check.check(loading.case, states, None if loading.exact else loads)
 
 
 class Solved:
     """The responses to one `Loading`.
 
     Attributes:
-        values: By response, load case and scenario.
-        solutions: Those of each load case.
+        solutions: Those of each load case, under the ``loading``.
     """
 
     def __init__(
         self, model: Model, solutions: list[Solutions], loading: Loading, task: Task
     ) -> None:
-        self._model, self.solutions = model, solutions
+        self._model, self.solutions, self.loading = model, solutions, loading
         self._accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else model.accuracy
         self._places = [superposition.places for superposition in loading.superpositions]
-        self._evaluated = [[*map(evaluate, solutions)] for evaluate in model.forms.evaluators]
-        self.values = np.array(
+
+    @cached_property
+    def values(self) -> Array:
+        """By response, load case and scenario."""
+        return np.array(
             [[v.values[p] for v, p in zip(r, self._places, strict=True)] for r in self._evaluated]
         )
+
+    @cached_property
+    def _evaluated(self) -> list[list[Values]]:
+        return [[*map(evaluate, self.solutions)] for evaluate in self._model.forms.evaluators]
 
     def gradients(self, seeds: Sequence[Seed]) -> Array:
         """By the density, a row per seed. One adjoint per state serves all their combinations."""
@@ -196,9 +217,8 @@ class Solved:
         forms, domain = self._model.forms, self._model.space.domain
         gradients = np.zeros((len(seeds), domain.owned_nodes, domain.dim))
         for row, own in self._adjoints(seeds):
-            for k, (state, adjoint) in enumerate(zip(own.states, own.adjoints, strict=True)):
-                on_loads = None if k else adjoint + own.d_loads[0]
-                gradients[row] += forms.shape_derivative(state, adjoint, on_loads)
+            for u, factors, z, d_load in zip(*own[:4], strict=True):
+                gradients[row] += forms.shape_derivative(u, z, factors, z + d_load)
             gradients[row] += 0 if own.d_shape is None else own.d_shape()
         return gradients
 
@@ -214,14 +234,14 @@ class Solved:
 
     def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Adjoint]:
         backend, space, solutions = self._model.backend, self._model.space, self.solutions[case]
-        terms, sources = [], {}
+        terms, sources, factors = [], {}, self.loading.superpositions[case].factors
         for number, (response, _, weights) in enumerate(seeds):
             evaluated = self._evaluated[response][case]
             weights = np.bincount(self._places[case], weights, len(solutions.coordinates))
             d_states, d_density, d_loads = evaluated.adjoint(weights)
             d_loads = np.broadcast_to(d_loads, d_states.shape)
             d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
-            terms.append(Adjoint(solutions.states, d_loads, d_loads, d_density, d_shape))
+            terms.append(Adjoint(solutions.states, factors, d_loads, d_loads, d_density, d_shape))
             if not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
                 sources[number] = d_states
         if sources:

@@ -23,7 +23,7 @@ from .base import Accuracy, Solver, SolverSettings
 from .cellwise import CellMatrices, cell_matrices
 from .forms import Forms
 from .linear import state_solver
-from .space import StateSpace
+from .space import ComplexSpace, StateSpace
 
 RESIDUAL = 1e-10  # relative to the load, in the norm of K⁻¹
 LARGEST_BASIS = 120
@@ -86,12 +86,15 @@ class Projected(Backend):
 
     @classmethod
     def of(cls, forms: Forms, settings: SolverSettings) -> Self | None:
-        """It needs a `Pencil` with cell matrices, real forces alone, no springs, and only |F·u|."""
-        pencil = forms.physics.as_pencil() if forms.physics.complex_state else None
-        if pencil is None or forms.driven or forms.space.sprung or not forms.is_work:
+        """It needs a `Pencil` with cell matrices, real forces alone, plain supports, and |F·u|."""
+        space = forms.space
+        if not isinstance(space, ComplexSpace) or space.sprung or not space.is_plain:
+            return None
+        pencil = forms.physics.as_pencil()
+        if pencil is None or forms.driven or forms.body is not None or not forms.is_work:
             return None
         checks.instance("the result of as_pencil", pencil, Pencil)
-        real = forms.space.real_part()
+        real = space.real
         k = cell_matrices(pencil.stiffness, "simp", real, forms.context)
         m = cell_matrices(pencil.inertia, "mass", real, forms.context)
         return None if k is None or m is None else cls(forms, settings, pencil, k, m)

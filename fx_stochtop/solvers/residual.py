@@ -1,9 +1,11 @@
 """Holds states against the UFL forms themselves, whichever solver or shortcut gave them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common import parallel
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array
 from ..domain.case import Case
 from .forms import Forms
 
@@ -33,27 +35,28 @@ class ResidualCheck:
     def due(self) -> bool:
         return self._always or self._remaining > 0
 
-    def check(self, case: Case, states: list[Array]) -> None:
-        """``states`` has the owned state of each load case, and the forms must hold the case."""
+    def check(self, case: Case, states: Sequence[Array], loads: Sequence[Array] | None) -> None:
+        """For the owned state of each load case, and by default the case's own ``loads``.
+
+        The forms must hold the case.
+        """
         self._remaining -= 1
         forms, space = self._forms, self._forms.space
         if forms.residual is not None:  # Newton's method has done just this
             return
-        lifting = 0 if space.homogeneous else forms.action(space.prescribed)
-        for state, load in zip(states, forms.loads(case), strict=True):
+        liftings = [0] * len(states) if space.homogeneous else forms.lifting(space.factors(case))
+        for state, load, lifting in zip(states, loads or forms.loads(case), liftings, strict=True):
             imbalance = load - forms.internal_forces(state)
-            driving, residual = self._norm(load - lifting), self._norm(imbalance)
+            load, unheld = space.reduce(np.array([load, imbalance]))
+            driving, residual = self._norm(load - lifting), self._norm(unheld)
             # Supports that shift the part drive large terms, which cancel and strain nothing.
-            acting = self._norm(load) + self._norm(imbalance, ~space.free)
+            acting = self._norm(load) + self._norm(imbalance - unheld)
             if residual <= TOLERATED * min(driving, acting):
                 continue
             signs = np.random.default_rng(0).choice([-1, 1], len(state))  # so that nothing cancels
-            rounding = ROUNDING * self._norm(forms.action(space.local(signs * state)))
+            rounding = ROUNDING * self._norm(space.reduce(forms.action(space.local(signs * state))))
             if residual > min(rounding, MEANINGLESS * driving or np.inf):
                 self.failure = max(self.failure, residual / (min(driving, acting) or residual))
 
-    def _norm(self, owned: Array, where: Mask | None = None) -> float:
-        """By default over the free unknowns."""
-        space = self._forms.space
-        entries = owned[space.free if where is None else where]
-        return float(np.sqrt(parallel.total(space.comm, entries @ entries)))
+    def _norm(self, owned: Array) -> float:
+        return float(np.sqrt(parallel.total(self._forms.space.comm, owned @ owned)))

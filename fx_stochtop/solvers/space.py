@@ -1,59 +1,80 @@
 """The unknowns of a state equation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
+from ..boundary.constraints import Constraints
+from ..boundary.lumped import Lumped
 from ..common.arrays import Array, Mask
 from ..domain.case import Case
+from ..domain.forces import load_factors
 from ..physics.fields import Field, FieldSpace, NodalSpace, unrolled
 
 
 class StateSpace:
     """The space of the ``fields``, and the supports on it.
 
-    The supports allow the states u = T q + g. Here T sets the ``fixed`` unknowns to 0, and g has
-    their ``prescribed`` values. A vector is either *owned* (``size`` entries) or *local*.
+    The ``constraints`` allow the states u = P q + g + ΔT h. P is a projection, which mostly just
+    sets the ``fixed`` unknowns to 0. A vector is either *owned* (``size`` entries) or *local*.
 
     Attributes:
         functions: The DOLFINx space. At a node, its fields have ``width`` components together.
         unknowns: Their number over all ranks.
-        homogeneous: Whether g is 0.
+        homogeneous: Whether g, which is ``prescribed``, and h are 0.
         springs: What they add to the matrix's diagonal, as an owned vector.
+        lumped: What else is added to it: springs at points, and the masses of a shaken part.
+        is_plain: Whether fixed unknowns and that diagonal are all, as most fast paths need.
     """
 
     def __init__(
         self,
         fields: FieldSpace,
-        fixed: Mask,
-        prescribed: Array,
-        springs: Array,
+        constraints: Constraints,
+        springs: Lumped,
         load_cases: Sequence[str | None],
     ) -> None:
         self.fields, self.functions, self.local = fields, fields.functions, fields.local
         self.domain = domain = fields.domain
-        self.comm, self.load_cases = domain.comm, load_cases
+        self.comm, self.load_cases, self.constraints = domain.comm, load_cases, constraints
         self.width, self.size, self.unknowns = fields.width, fields.size, fields.count
-        self.fixed, self.prescribed = fixed.ravel(), prescribed.ravel()
-        self.free = ~self.fixed[: self.size]
-        self.homogeneous = not domain.count(self.prescribed != 0)
-        self.springs, self.sprung = springs.ravel(), bool(domain.count(springs != 0))
+        self.fixed, self.free = constraints.fixed, constraints.free
+        self.prescribed, self.homogeneous = (
+            constraints.values[0],
+            not domain.count(constraints.values != 0),
+        )
+        self.springs, self._springs = springs.nodal.diagonal(), springs
+        self.sprung = bool(domain.count(self.springs != 0))
+        self.lumped = replace(springs, nodal=sparse.csr_array(springs.nodal.shape))
+        self.is_plain = constraints.are_plain and not len(springs.signs)
         self.cell_entries = domain.cell_count * self.functions.element.space_dimension**2
 
     def expand(self, q: Array) -> Array:
-        """T q, for owned vectors."""
-        return q * self.free
+        """P q, for owned vectors."""
+        return self.constraints.project(q)
 
     def reduce(self, forces: Array) -> Array:
-        """Tᵀ f: the adjoint of `expand`."""
-        return forces * self.free
+        """Pᵀ f: the adjoint of `expand`."""
+        return self.constraints.project(forces)
+
+    def moved(self, factors: Array) -> Array:
+        """g + ΔT h for each row of `load_factors`, as local vectors."""
+        return np.asarray(factors[..., [0, -1]] @ self.constraints.values)
+
+    def lumped_forces(self, owned: Array) -> Array:
+        """What the springs and the masses add to A u."""
+        return self.springs * owned + (0 if self.is_plain else self.lumped.times(self.comm, owned))
 
     def forces(self, case: Case) -> Array:
         """The owned force vector of each load case."""
-        forces = case.acting_forces()
-        acting = ([f for f in forces if f.load_case in (None, name)] for name in self.load_cases)
-        return np.array([*map(self.fields.right_hand_side, acting)])
+        return np.array([*map(self.fields.right_hand_side, case.forces_in(self.load_cases))])
+
+    def factors(self, case: Case) -> Array:
+        """The `load_factors` of each load case."""
+        return np.vstack([load_factors([forces]) for forces in case.forces_in(self.load_cases)])
 
     def nodes_with(self, unknowns: Mask) -> Mask:
         """The owned nodes at which one of these owned unknowns has a part in the state."""
@@ -91,20 +112,19 @@ class StateSpace:
         local = np.arange(len(self.domain.nodes), dtype=np.int32)
         return self.dofs_of(self.domain.nodal.dofmap.index_map.local_to_global(local))
 
-    def doubled(self) -> "StateSpace":
-        """Room for a real and an imaginary part."""
-        fixed, values, springs = self._by_node()
-        # The imaginary rows are negated.
-        held = np.tile(fixed, 2), np.hstack([values, 0 * values]), np.hstack([springs, -springs])
-        return self._with(*held)
 
-    def real_part(self) -> "StateSpace":
-        """The inverse of `doubled`."""
-        return self._with(*(array[:, : self.width // 2] for array in self._by_node()))
+class ComplexSpace(StateSpace):
+    """Room for both parts of the states of a ``real`` space. The imaginary rows are negated."""
 
-    def _by_node(self) -> list[np.ndarray]:
-        return [a.reshape(-1, self.width) for a in (self.fixed, self.prescribed, self.springs)]
+    def __init__(self, real: StateSpace, masses: Lumped | None) -> None:
+        fields = NodalSpace(real.domain, real.fields.all[0].name, 2 * real.width)
+        held = real.constraints.doubled(real.width), real._springs.doubled(real.width)
+        super().__init__(fields, *held, real.load_cases)
+        self.real, self.masses, self._at_points = real, masses, self.lumped
+        self.is_plain &= masses is None
+        self.shake(1)
 
-    def _with(self, fixed: Mask, values: Array, springs: Array) -> "StateSpace":
-        fields = NodalSpace(self.domain, self.fields.all[0].name, fixed.shape[1])
-        return StateSpace(fields, fixed, values, springs, self.load_cases)
+    def shake(self, factor: complex) -> None:
+        """Put this multiple of the masses' matrix into ``lumped``."""
+        if self.masses is not None:
+            self.lumped = self._at_points + self.masses.doubled(self.real.width, factor)

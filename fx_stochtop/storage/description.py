@@ -94,8 +94,7 @@ def upgraded(tables: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of the keys that older files do not have."""
     holes = {"shape": "square", "cross_edge": False, "align": "lower"}
     return {
-        "spring": [],
-        "constraint": [],
+        **{key: [] for key in ("point", "spring", "mass", "constraint")},
         **tables,
         "physics": ({} if "cells" in tables["mesh"] else {"degree": 1}) | tables["physics"],
         "method": {"update": "auto", **tables["method"]},

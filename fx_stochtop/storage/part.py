@@ -26,11 +26,11 @@ def write_part(
     folder: Path, verification: Verification, content: dict[str, Any], solid: str | None = None
 ) -> None:
     """``content`` is the rest of summary.json. That also lists the files, with the ``solid``'s."""
-    table = {key: getattr(verification, key) for key in ("met", *PLAIN)}
+    table = {key: getattr(verification, key) for key in ("met", *PLAIN, "mass")}
     table["files"] = [*VERDICT, *filter(None, [solid])]
     table |= {"constraints": [], "exact": None, "sampled": None}
     if (statistics := verification.statistics) is not None:
-        table["constraints"] = summary.verdicts(statistics)["constraints"]
+        table |= {key: summary.verdicts(statistics)[key] for key in ("constraints", "reactions")}
         table["exact" if statistics.exact else "sampled"] = summary.figures(statistics)
         table["seconds"] = {"evaluate": statistics.seconds}
         summary.write_scenarios(folder / "part.csv", statistics)
@@ -76,6 +76,7 @@ def load_part(folder: Path) -> Verification | None:
             **{key: table[key] for key in PLAIN},
             constraints=statistics.constraints if statistics else [],  # type: ignore[arg-type]
             statistics=statistics,
+            mass=table.get("mass"),
             hot_spots=[HotSpot(**spot) for spot in table["hot_spots"]],
             in_clearance=table["in_clearance"] and HotSpot(**table["in_clearance"]),
             selections={what: Selection(**own) for what, own in table["selections"].items()},

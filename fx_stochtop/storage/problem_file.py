@@ -45,8 +45,10 @@ UNCERTAINTIES: dict[str, type[Uncertainty]] = {
 }
 # A file's key for each list of a `Problem`
 LISTS = {
+    "point": "points",
     "support": "supports",
     "spring": "springs",
+    "mass": "masses",
     "load": "loads",
     "passive": "passive",
     "uncertainty": "uncertainties",

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import platform
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..common.errors import InputError
+from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.sobol import SobolIndices
 from ..evaluation.verdict import PartVerdict, Verdict
 from ..result import Result, Statistics
@@ -74,6 +75,7 @@ def verdicts(statistics: Statistics) -> dict[str, Any]:
         "falls_apart": statistics.falls_apart,
         "constraints": [*map(entry, statistics.constraints)],
         "cut": statistics.cut,
+        "reactions": {what: asdict(own) for what, own in statistics.reactions.items()},
     }
 
 
@@ -148,6 +150,7 @@ def read_statistics(summary: dict[str, Any], path: Path) -> Statistics | None:
             limited=rows[:, coordinates + 2 :] if constraints else None,
             cut=summary.get("cut"),
             drivers=[SobolIndices(**entry) for entry in stored.get("drivers", [])],
+            reactions={k: _reaction(**own) for k, own in summary.get("reactions", {}).items()},
             load_case=stored.get("load_case"),
             driven=stored.get("driven"),
             objective=stored["objective"],
@@ -155,6 +158,13 @@ def read_statistics(summary: dict[str, Any], path: Path) -> Statistics | None:
         )
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} or summary.json beside it is damaged: {error!r}") from None
+
+
+def _reaction(
+    about: list[float], nominal: list[Any], drawn: int | None, **largest: Any
+) -> Reaction:
+    worst = {key: Resultant(**entry) for key, entry in largest.items()}
+    return Reaction(about, [Resultant(**entry) for entry in nominal], **worst, drawn=drawn)
 
 
 def _verdict(entry: dict[str, Any]) -> Verdict:

@@ -109,11 +109,9 @@ class Effects:
     def entries_of(self, place: int) -> np.ndarray:
         return np.arange(*self._starts[place : place + 2])
 
-    @property
-    def are_linear(self) -> bool:
-        """Not if a bearing changes: it then presses on other nodes."""
-        fixed = [self.entries_of(n)[0] for n, force in enumerate(self.forces) if not force.linear]
-        return not any(np.isin(fixed, effect.entries).any() for effect in self.effects)
+    def changes(self, place: int) -> bool:
+        """Whether any of them acts on this force."""
+        return any(self.entries_of(place)[0] in effect.entries for effect in self.effects)
 
     def leaves_loads(self, factor: Factor) -> bool:
         """In all its scenarios or, if those are very many, in some."""

@@ -1,25 +1,30 @@
 """Few load vectors that span the loads of all scenarios."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, distinct_rows
 from ..domain.case import Case
-from ..domain.forces import Force
+from ..domain.forces import Bearing, Force
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Superposition
 from ..uncertainty.space import ScenarioSpace
+from .bearings import BearingPatterns, multiples_of
 from .effects import MOST_ENTRIES, Effect, Effects
 
 MOST_VECTORS = 256  # over all load cases
 MOST_VECTOR_ENTRIES = 200_000_000
 NEGLIGIBLE = 1e-12  # a direction's extent, against the largest
 AGREEMENT = 1e-9  # with the loads of a plain case
+STEERING_PATTERNS = 3  # of a bearing: those that reach beyond the hole's wall
+BETWEEN = 1000  # draws that show a bearing the loads between the scenarios
 
 
 class Span:
@@ -27,6 +32,8 @@ class Span:
 
     Attributes:
         of_loads: The columns of a sample that belong to the first; ``of_others`` has the rest.
+        is_exact: Whether no uncertainty changes a bearing. Else the amounts of its patterns follow
+            those of the forces, and its nodal forces are only close to the true ones.
     """
 
     def __init__(self, scenarios: ScenarioSpace, effects: Effects, forms: Forms) -> None:
@@ -39,8 +46,10 @@ class Span:
         self.of_others = np.delete(numbers, self.of_loads)
         # A rare scenario must lie in the span as well as a common one.
         extent = self._root([np.full(len(f.scenarios), 1 / len(f.scenarios)) for f in own])
-        self._axes = [self._axes_of(load_case, extent) for load_case in forms.space.load_cases]
-        self.size = sum(len(vectors) for _, _, vectors in self._axes)
+        self._of_forces = [self._axes_of(load_case, extent) for load_case in forms.space.load_cases]
+        self._bearings = self._changing_bearings()
+        self.is_exact = not self._bearings
+        self._take_patterns(None)
 
     @classmethod
     def of(cls, scenarios: ScenarioSpace, stated: Sequence[Force], forms: Forms) -> Self | None:
@@ -49,7 +58,7 @@ class Span:
             return None
         space = forms.space
         effects = Effects(scenarios.factors, stated, space.domain)
-        if not effects.effects or not effects.are_linear:
+        if not effects.effects:
             return None
         span = cls(scenarios, effects, forms)
         if span.size > MOST_VECTORS or span.size * space.unknowns > MOST_VECTOR_ENTRIES:
@@ -58,12 +67,21 @@ class Span:
         restated = apart and all(span._restates(scenarios, sample) for sample in scenarios.few())
         return span if restated else None
 
+    def for_steering(self) -> "Span":
+        """The same, with only the first patterns of each bearing."""
+        if self.is_exact:
+            return self
+        span = copy.copy(self)
+        vars(span).pop("bases", None)
+        span._take_patterns(STEERING_PATTERNS)
+        return span
+
     def loading(self, samples: Array) -> Loading | None:
         """Of samples that differ in their loads alone. None unless these lie in the span."""
         case, amounts = self.case(samples[0]), self.amounts(samples[:, self.of_loads])
         if case is None or not self._holds(amounts):
             return None
-        return Loading(case, self.superpositions(amounts))
+        return Loading(case, self.superpositions(amounts), self.is_exact)
 
     def case(self, sample: Array) -> Case | None:
         """None if the other uncertainties change the loads after all, in this sample."""
@@ -76,21 +94,66 @@ class Span:
         return case
 
     @cached_property
-    def bases(self) -> list[Array]:
-        """For each load case, rows of owned force vectors.
+    def bases(self) -> list[tuple[Array, list[list[Force]]]]:
+        """For each load case: rows of owned force vectors, and the forces that make up each.
 
         If the forms or the supports drive the state too, a row of zeros comes first, whose
         coordinate is always 1.
         """
-        return [*map(self._forces, range(len(self._axes)))]
+        applied = [*map(self._applied, range(len(self._axes)))]
+        vector = self._forms.space.fields.right_hand_side
+        return [(np.array([*map(vector, rows)]), rows) for rows in applied]
 
     def amounts(self, points: Array) -> Array:
         """For rows with the columns of ``loads``."""
+        amounts, entries_of = self._of_effects(points), self._effects.entries_of
+        rests = (own.amounts(amounts[:, entries_of(n)]) for n, own in self._bearings.items())
+        return np.hstack([amounts, *(rest[:, : self._most_patterns] for rest in rests)])
+
+    def _of_effects(self, points: Array) -> Array:
         amounts = np.tile(self._effects.stated_amounts, (len(points), 1))
         for effect, factor in zip(self._effects.effects, self.loads.factors, strict=True):
             own = effect.entries
             amounts[:, own] = effect.on(amounts[:, own], points[:, factor.columns])
         return amounts
+
+    def _changing_bearings(self) -> dict[int, BearingPatterns]:
+        """By their places among the forces."""
+        effects, loads = self._effects, self.loads
+        forces = enumerate(effects.stated)
+        bearings = {n: f for n, f in forces if isinstance(f, Bearing) and effects.changes(n)}
+        if not bearings:
+            return {}
+        points = loads.enumerate()[0] if loads.listable else loads.points
+        between = loads.draw_between(BETWEEN, 0) if loads.axes else points[:0]
+        amounts, comm = self._of_effects(np.vstack([points, between])), self._forms.space.comm
+        return {
+            n: BearingPatterns(f, amounts[:, effects.entries_of(n)], comm)
+            for n, f in bearings.items()
+        }
+
+    def _take_patterns(self, most: int | None) -> None:
+        """Add so many of each bearing's to the forces, with an axis for each."""
+        effects, self._most_patterns = self._effects, most
+        self._forces = [
+            self._bearings[n].linear if n in self._bearings else f if f.linear else multiples_of(f)
+            for n, f in enumerate(effects.forces)
+        ]
+        for rest in (bearing.rest for bearing in self._bearings.values()):
+            self._forces.append(
+                replace(rest, vector=rest.vector[:most], patterns=rest.patterns[:most])
+            )
+        self._starts = np.cumsum([1, *(len(force.vector) for force in self._forces)])
+        self._axes = []
+        for name, (entries, into, vectors) in zip(
+            self._forms.space.load_cases, self._of_forces, strict=True
+        ):
+            for n in range(len(effects.forces), len(self._forces)):
+                if self._forces[n].load_case in (None, name):
+                    entries = np.append(entries, np.arange(*self._starts[n : n + 2]))
+            further = np.eye(len(entries) - len(into))
+            self._axes.append((entries, block_diag(into, further), block_diag(vectors, further)))
+        self.size = sum(len(vectors) for _, _, vectors in self._axes)
 
     def _holds(self, amounts: Array) -> bool:
         """Whether these lie in the span. Loads between the scenarios need not."""
@@ -103,6 +166,9 @@ class Span:
 
     def moment_rows(self) -> Array:
         """Amounts for which any quadratic form adds up to its mean over all scenarios."""
+        if not self.is_exact:
+            rows = np.sqrt(self.loads.probabilities)[:, None] * self.amounts(self.loads.points)
+            return np.linalg.qr(rows, "r")
         return self._root([factor.scenarios.probabilities for factor in self.loads.factors])
 
     def coordinates(self, amounts: Array) -> Array:
@@ -115,7 +181,7 @@ class Span:
         for basis, (entries, into, _) in zip(self.bases, self._axes, strict=True):
             own, several = amounts[:, entries], len(self.bases) > 1
             rows, places = distinct_rows(own) if several else (own, np.arange(len(own)))
-            superpositions.append(Superposition(basis, rows @ into, places))
+            superpositions.append(Superposition(*basis, rows @ into, places))
         return superpositions
 
     def _root(self, probabilities: Sequence[Array]) -> Array:
@@ -141,32 +207,33 @@ class Span:
             into, vectors = np.vstack([entries == 0, into]), np.vstack([0 * entries, vectors])
         return entries, into.T, vectors
 
-    def _forces(self, index: int) -> Array:
-        effects, space = self._effects, self._forms.space
-        entries, _, vectors = self._axes[index]
-        rows, amounts = np.empty((len(vectors), space.size)), np.zeros(len(effects.stated_amounts))
-        for row, vector in zip(rows, vectors, strict=True):
-            amounts[entries] = vector
-            forces = [
-                replace(f, vector=amounts[effects.entries_of(n)])
-                for n, f in enumerate(effects.forces)
+    def _applied(self, index: int) -> list[list[Force]]:
+        """The forces of each vector of one load case."""
+        (entries, _, vectors), name = self._axes[index], self._forms.space.load_cases[index]
+        amounts = np.zeros((len(vectors), self._starts[-1]))
+        amounts[:, entries] = vectors
+        rows = (zip(self._forces, np.split(row, self._starts)[1:], strict=False) for row in amounts)
+        return [
+            [
+                replace(f, vector=vector)
+                for f, vector in row
+                if f.load_case in (None, name) and vector.any()
             ]
-            row[:] = space.forces(Case(space.domain, [f for f in forces if f.linear]))[index]
-            # No uncertainty touches the others, so each is a multiple of the stated one.
-            for force, stated in zip(forces, effects.stated, strict=False):
-                if not force.linear:
-                    factor = force.vector @ stated.vector / (stated.vector @ stated.vector)
-                    row += factor * space.forces(Case(space.domain, [stated]))[index]
-        return rows
+            for row in rows
+        ]
 
     def _restates(self, scenarios: ScenarioSpace, sample: Array) -> bool:
         space = self._forms.space
         scenarios.apply(sample, whole := Case(space.domain, list(self._effects.stated)))
-        superpositions = self.superpositions(self.amounts(sample[None, self.of_loads]))
-        errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in superpositions]
-        sizes = [np.abs(errors).sum(), sum(np.abs(basis).sum() for basis in self.bases)]
-        error, size = parallel.reduce(space.comm, sizes)
-        return bool(error <= AGREEMENT * size)
+        mixes = self.superpositions(self.amounts(sample[None, self.of_loads]))
+        errors = space.forces(whole) - [mix.coordinates[0] @ mix.forces for mix in mixes]
+        sizes = [np.abs(errors).sum(), sum(np.abs(mix.forces).sum() for mix in mixes)]
+        error, size, *squares = parallel.reduce(space.comm, [*sizes, *np.vecdot(errors, errors)])
+        allowed = sum(bearing.error for bearing in self._bearings.values())
+        factors = np.array([mix.coordinates[0] @ mix.factors for mix in mixes])
+        scales = np.abs(np.vstack([mix.factors for mix in mixes])).sum(axis=0)
+        on_material = np.abs(factors - space.factors(whole))[:, 1:] <= AGREEMENT * scales[1:]
+        return bool((error <= AGREEMENT * size or max(squares) <= allowed**2) and on_material.all())
 
 
 def _root_after(effect: Effect, probabilities: Array, root: Array) -> Array:

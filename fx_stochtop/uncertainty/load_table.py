@@ -82,7 +82,7 @@ class LoadTable(Uncertainty):
             for load in self._loads:
                 if (load.name or "").casefold() != name.casefold():
                     continue
-                amounts = np.ravel(load.force or load.moment or load.pressure)
+                amounts = load.amount
                 stated = amounts[checks.AXES.index(axis) if axis and len(amounts) > 1 else 0]
                 if not np.isclose(stated, np.clip(stated, values.min(), values.max()), 1e-6, 0):
                     warn(

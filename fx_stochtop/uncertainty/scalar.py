@@ -132,6 +132,11 @@ def check_named_load(name: str | None, label: str, problem: Any) -> None:
     names += [own for other in problem.uncertainties for own, _ in other.own_loads()]
     if name is not None:
         checks.key("the load", name, [own for own in names if own is not None])
+    changed = [load for load in problem.loads if name in (None, load.name)]
+    if label != "factor" and 0 < sum(load.kind == "heating" for load in changed) == len(
+        [own for own in names if name in (None, own)]
+    ):
+        raise InputError(f"a random {label} has nothing to turn, since a heating has no direction")
     if not names:
         warn(
             f"a random {label} changes nothing here: it acts on loads and load positions, and not "

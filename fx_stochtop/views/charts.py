@@ -42,7 +42,7 @@ def spreads_of(statistics: Statistics, objective: str) -> list[Spread]:
     if statistics.limited is not None:
         for verdict, values in zip(statistics.constraints, statistics.limited.T, strict=True):
             spreads.append(Spread(verdict.response, values, statistics, verdict))
-    return [spread for spread in spreads if spread.name != "volume"]
+    return [spread for spread in spreads if spread.name not in wording.OF_DESIGN]
 
 
 def draw_distributions(axes: Any, spreads: Mapping[str, Spread]) -> None:
@@ -76,14 +76,14 @@ def draw_convergence(axes: Any, result: Result, objective: str) -> None:
         sampled = result.statistics is not None and not result.statistics.exact
         axes.plot(iterations, evaluated, "k.", label="sampled mean" if sampled else "exact mean")
     axes.set(xlabel="iteration", ylabel=plain(objective), yscale=scale_for(history["mean"]))
-    if objective != "volume":
+    if objective not in wording.OF_DESIGN:
         axes.legend()
     if np.isfinite(violation := history.get("excess", np.array([np.nan]))).any():
         twin = axes.twinx()
         twin.plot(iterations, -100 * violation, color=RED, lw=0.7)
         twin.axhline(0, color=RED, lw=0.5, linestyle=":")
         twin.set_ylim(-30, 30)
-        limits = "the limits" + " and the volume" * (objective != "volume")
+        limits = "the limits" + " and the volume" * (objective not in wording.OF_DESIGN)
         twin.set_ylabel(f"least estimated margin of\n{limits}, %", color=RED)
 
 

@@ -13,6 +13,7 @@ ABOVE, BELOW = (0.6, -1, 0.7), (-0.6, 1, -0.7)  # where the viewer stands
 LIGHT = (-0.3, 0.5, 0.8)  # as the viewer sees it
 CREASE = 0.93  # the cosine between a polygon and a corner, below which they meet at an edge
 CENTRED = {"ha": "center", "va": "center"}
+PLATE = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}  # behind a text
 PIXELS = 60  # across the part, in the search for what is hidden
 
 
@@ -101,11 +102,15 @@ class Scene:
         self._axes.autoscale_view()
 
     def label(self, point: Array, text: str, colour: Any = "black") -> None:
-        box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
         place = self._seen(point[None])[0, :2]
         self._axes.update_datalim([place])
         self._axes.autoscale_view()
-        self._axes.text(*place, text, color=colour, size=8, bbox=box, parse_math=False, **CENTRED)
+        self._axes.text(*place, text, color=colour, size=8, bbox=PLATE, parse_math=False, **CENTRED)
+
+    def note(self, point: Array, text: str) -> None:
+        """Above a point, and to its right."""
+        style = {"textcoords": "offset points", "size": 8, "bbox": PLATE, "parse_math": False}
+        self._axes.annotate(text, self._seen(point[None])[0, :2], (10, 10), **style)
 
     def ring(self, point: Array, text: str) -> None:
         """It shows through the part, and leaves the spot itself in sight."""

@@ -20,6 +20,8 @@ COLOURS = {
     "stays void": (0.72, 0.93, 0.95),
     "support": (0.12, 0.37, 0.66),
     "spring": (0.17, 0.63, 0.17),
+    "point": (0.58, 0.4, 0.74),
+    "mass": (0.55, 0.34, 0.29),
     "load": (0.84, 0.15, 0.16),
 }
 ARROW = 0.25  # the longest, against the part's diagonal
@@ -38,9 +40,19 @@ class Arrow:
 
 
 @dataclass
+class Spider:
+    """A point, with lines to some ``ends`` in its region."""
+
+    at: Array
+    ends: Array
+    label: str
+    has_mass: bool
+
+
+@dataclass
 class Setup:
     """``cells`` has masks by their keys in `COLOURS`. ``marks`` has such a key, a load case and a
-    mask of nodes for each support, spring and load."""
+    mask of nodes for each point, support, spring, mass and load."""
 
     cells: dict[str, Mask]
     marks: list[tuple[str, str | None, Mask]]
@@ -48,6 +60,7 @@ class Setup:
     load_cases: list[str | None]
     outlines: list[Array] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    spiders: list[Spider] = field(default_factory=list)
 
 
 def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
@@ -67,6 +80,7 @@ def draw_setup(path: Path, title: str, grid: Grid, setup: Setup) -> None:
             axes.set_title(", ".join(words), fontsize=10, parse_math=False)
         used = {key for key, mask in setup.cells.items() if mask.any()}
         used |= {key for key, *_ in setup.marks}
+        used |= {"mass" for spider in setup.spiders if spider.has_mass}
         keys = [Patch(color=colour, label=key) for key, colour in COLOURS.items() if key in used]
         style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
         figure.legend(handles=keys, ncols=len(keys), **style)
@@ -84,6 +98,12 @@ def _draw_load_case(scene: Scene, skin: Skin, setup: Setup, case: str | None) ->
     scene.paint(colours)
     for outline in setup.outlines:
         scene.line(np.vstack([outline, outline[:1]]), "darkorange")
+    for spider in setup.spiders:
+        for end in spider.ends:
+            scene.line(np.array([spider.at, end]), (*COLOURS["point"], 0.5))
+        colour, size = (COLOURS["mass"], 16) if spider.has_mass else (COLOURS["point"], 8)
+        scene.dots(spider.at[None], colour, "o", size)
+        scene.note(spider.at, spider.label)
     sizes = [(np.linalg.norm(a.force), np.linalg.norm(a.moment)) for a in setup.arrows]
     longest = np.reshape(sizes, (-1, 2)).max(axis=0, initial=0)
     for arrow in (arrow for arrow in setup.arrows if arrow.load_case in (None, case)):

@@ -4,18 +4,25 @@ import math
 from collections.abc import Mapping
 
 from ..common.arrays import as_text
+from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.verdict import PartVerdict, Verdict
 from ..result import Statistics, Verification
 
 LEVELS = (0.05, 0.5, 0.95)
+MOST_LOAD_CASES = 4
+OF_DESIGN = ("volume", "mass")  # they are the same in every scenario
+# The densities of materials in some systems of units, with the unit of mass and its grams
+UNITS = {(1e-10, 3e-8): ("tonnes", 1e6), (1e-7, 3e-5): ("kg", 1e3), (100, 3e4): ("kg", 1e3)}
 # A problem has no units but those that its numbers were given in.
 MEANINGS = {
     "volume": "The share of the design space that is filled.",
+    "mass": "That of the material alone.",
     "compliance": "The work of the loads: force × length, such as N·mm. Lower is stiffer.",
     "dynamic compliance": "The amplitude of the loads' work: force × length, such as N·mm.",
     "thermal compliance": "Heat input × temperature, such as W·K. Lower conducts better.",
     "stress": "The largest von Mises stress, in the unit of Young's modulus, such as MPa.",
     "displacement": "In the mesh's unit of length, such as mm.",
+    "rotation": "In radians.",
     "temperature": "On the scale of the supports' values, such as K.",
 }
 
@@ -36,6 +43,17 @@ def meaning(quantity: str) -> str:
 def figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
     ends = f" ({interval[0]:{form}} to {interval[1]:{form}})" if interval else ""
     return f"{value:{form}}{ends}"
+
+
+def mass(value: float, density: float | None) -> str:
+    """Also in grams, if the ``density`` suggests its unit."""
+    for (low, high), (unit, grams) in UNITS.items():
+        if low < (density or 0) < high:
+            amount, name = (
+                (value * grams, "g") if value * grams < 1e3 else (value * grams / 1e3, "kg")
+            )
+            return f"{value:.6g} ({amount:.4g} {name}, if in {unit})"
+    return f"{value:.6g}"
 
 
 def place(scenario: Mapping[str, float]) -> str:
@@ -112,6 +130,28 @@ def conclusion(verification: Verification) -> str:
     if on_cells := [limit(verdict) for verdict in verdicts if verdict.on_cells]:
         return f"Every limit is met, but judged on the cells only: {'; '.join(on_cells)}."
     return "The solid meets every limit." if verdicts else "No limit is stated."
+
+
+def reactions_title(reactions: Mapping[str, Reaction]) -> str:
+    drawn = next(iter(reactions.values())).drawn
+    over = (
+        f". The largest are of {drawn:,} drawn scenarios, and others may have more" if drawn else ""
+    )
+    return f"Reactions: the forces and moments on the part{over}"
+
+
+def reaction(own: Reaction) -> list[str]:
+    def line(word: str, resultant: Resultant) -> str:
+        case = [f"load case {resultant.load_case}"] * (resultant.load_case is not None)
+        where = ", ".join(filter(None, [place(resultant.scenario), *case]))
+        vectors = f"force {as_text(resultant.force, 5)}, moment {as_text(resultant.moment, 5)}"
+        return f"{word}: {vectors}" + f", at {where}" * bool(where)
+
+    lines = [line("nominal", resultant) for resultant in own.nominal[:MOST_LOAD_CASES]]
+    for kind, largest in (("force", own.largest_force), ("moment", own.largest_moment)):
+        if (size := math.hypot(*getattr(largest, kind))) and (largest.scenario or own.nominal[1:]):
+            lines.append(line(f"largest {kind} {size:.5g}", largest))
+    return [f"about {as_text(own.about)}", *lines]
 
 
 def hot_spots(verification: Verification) -> dict[str, str]:

@@ -177,13 +177,17 @@ def test_a_bearing_beside_random_loads_keeps_its_side(lug):
     )
     for size in (problem.uncertainties[0], fx.LoadSize(range=(-1, 1), points=5)):
         with Analysis.of(replace(problem, uncertainties=[size]), WORLD, 1) as analysis:
-            assert (analysis.equations.span is None) == (size.load is None)
+            span, points = analysis.equations.span, analysis.scenarios.points
+            (mix,) = span.loading(points).superpositions
+            plain = [analysis.model.space.forces(analysis.equations.case(p))[0] for p in points]
+            assert span.is_exact == (size.load is not None)
+            np.testing.assert_allclose(mix.coordinates @ mix.forces, plain, atol=2e-3)
 
 
 @pytest.mark.parametrize(
     ("load", "message"),
     [
-        (lambda: fx.Load({}, (1, 0), pressure=1), "exactly one of force, pressure and moment"),
+        (lambda: fx.Load({}, (1, 0), pressure=1), "exactly one of force, pressure, moment"),
         (lambda: fx.Load({}, moment=1, at=(0, 0)), "are for a force"),
         (lambda: fx.Load({"x": 16, "y": 3}, moment=1), "cannot pass this moment on"),
         (lambda: fx.Load({"x": 8}, pressure=1), "facets on the boundary"),

@@ -23,10 +23,10 @@ import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
+from fx_stochtop.evaluation.condensation import Condensation
 from fx_stochtop.solvers import cellwise, choose, pencil
 from fx_stochtop.solvers.backends import Cellwise, General
 from fx_stochtop.solvers.base import Kind
-from fx_stochtop.solvers.condensation import Condensation
 
 
 def physical(analysis, beta=2):

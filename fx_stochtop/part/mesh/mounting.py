@@ -8,6 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...analysis.equations import Equations
+from ...boundary.boundary import numbered
+from ...boundary.support import NORMAL
 from ...common import checks, parallel
 from ...common.arrays import Array, Indices, as_text
 from ...common.errors import InputError
@@ -92,11 +94,20 @@ class Mounting:
 
 
 def refuse_stray_loads(design: Equations, solid: Equations) -> None:
-    """Those on the design space's faces whose regions take in further faces of the solid."""
+    """Those on the design space's faces whose regions take in further faces of the solid.
+
+    The same goes for supports that slide.
+    """
     domain, found, facing = design.domain, loaded_corners(solid), []
     for what, where in loaded_regions(design.problem).items():
         dim, facets, _ = loaded_entities(where, domain)
         if dim == domain.dim - 1 and not domain.count(~domain.on_boundary(facets)):
+            facing.append(what)
+    for what, support in numbered("support", design.problem.supports).items():
+        if NORMAL in (support.fix or ()):
+            dim, _, nodes = loaded_entities(support.where, solid.domain)
+            corners = solid.domain.nodes[solid.domain.corners_of(nodes, dim)]
+            found[what] = parallel.concatenate(solid.domain.comm, corners)
             facing.append(what)
     grids, reach = (domain.gather_grid(), solid.domain.gather_grid()), _reach(design)
 

@@ -12,7 +12,7 @@ from ...common.errors import RunError
 from ...design.projection import Projection
 from ...domain.region import Region, as_region
 from ...domain.selection import held_entities
-from ...problem import Problem, loaded_regions, minimizes_volume
+from ...problem import Problem, loaded_regions, minimizes_volume, region_supports
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.grid import CORNER_ORDER, simplices_of
 from ...result import Result
@@ -36,13 +36,14 @@ class Smoothing:
 
     def __init__(self, problem: Problem, design: Equations, result: Result) -> None:
         self._problem, self._result, domain = problem, result, design.domain
+        mounted = design.problem  # it has the points of a deck too
         self._cell, self._cells = domain.cell_size, KDTree(result.centres)
         self._density = Projection(result.beta, result.eta)(result.filtered)
         self._share = min(1.0, design.cells.mean(self._density[design.cells.block]))  # rounding
-        self._corners = corners_to_round(problem, domain)
-        self._sliding = [*mirror_planes(problem, domain)]
+        self._corners = corners_to_round(mounted, domain)
+        self._sliding = [*mirror_planes(mounted, domain)]
         self._pads = [*loaded_corners(design).values()]
-        for support in problem.supports:
+        for support in region_supports(mounted):
             dim, nodes = held_entities(support.where, domain)
             if dim < domain.dim - 1:
                 held = parallel.concatenate(domain.comm, domain.nodes[nodes[:, : dim + 1]])
@@ -54,7 +55,7 @@ class Smoothing:
                 own = domain.gather_cells(domain.cells_in(part)) if by_cells else part
                 self._passive[round(each.density)].append(own)
         # Or the load would also act on the faces of a pocket in its region.
-        parts = (part for where in loaded_regions(problem).values() for part in where.parts())
+        parts = (part for where in loaded_regions(mounted).values() for part in where.parts())
         self._passive[1] += [p for p in parts if p.tag is None and not p.grows_on_the_mesh]
 
     def shape(self, surface: Shell, thicker: float) -> Shape:

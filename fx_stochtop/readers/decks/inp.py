@@ -1,4 +1,4 @@
-"""Reads the mesh, the sets and the surfaces of an Abaqus or CalculiX deck."""
+"""Reads the mesh, the sets, the surfaces and the points of an Abaqus or CalculiX deck."""
 
 import re
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ...common.errors import InputError, naming
-from ..grid import FACES, Block, Contents, Tag, is_among, node_set, tags_of, unshared
+from ..grid import FACES, Block, Contents, Reference, Tag, is_among, node_set, tags_of, unshared
 from .cards import SYNTAX, Card, read_cards
 from .inp_model import INSTANCE, Model
+from .inp_points import read_loads, read_points
 from .model import Numbering, deck_contents, members
 from .text import Deck
 
@@ -50,6 +51,8 @@ def _contents(model: Model) -> Contents:
     used = np.zeros(len(points), dtype=bool)
     for _, block in model.elements:
         used[nodes.places(block.entities)] = True
+    references = read_points(model, max((block.dim for block in blocks), default=0))
+    read_loads(model, references)
     surfaces: dict[str, list[Tag]] = {}
     for number, (key, sides) in enumerate(model.surfaces.items(), 1 + len(model.sets)):
         with naming(f"the surface {model.spelled[key]!r}"):
@@ -83,6 +86,9 @@ def _contents(model: Model) -> Contents:
         del model.physics["thickness"]
     contents = deck_contents(points, blocks, tags, model.unused, int(np.sum(~used)), model.physics)
     contents.notes += model.notes
+    for name, (node, rigid) in references.items():
+        if (place := nodes.places_or_none(np.array([node]))[0]) >= 0:
+            contents.references[name] = Reference(name, points[place].tolist(), rigid)
     return contents
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...common.errors import InputError, naming
 from ..grid import CORNERS, Block, Properties
 from .cards import Card, as_numbers
-from .keywords import CONSTANTS, HARMLESS, REFUSED, SECTIONS
+from .keywords import ATTACHED, CONSTANTS, HARMLESS, REFUSED, SECTIONS
 
 # A type's name gives its dimension and its number of nodes.
 TYPES = {
@@ -25,7 +25,10 @@ MOST_GENERATED = 200_000_000
 
 @dataclass
 class Model:
-    """All that is defined so far. Names are in capitals, and ``spelled`` has them as given."""
+    """All that is defined so far. Names are in capitals, and ``spelled`` has them as given.
+
+    ``attached`` has the cards of points and loads, each with its instance, for when all is read.
+    """
 
     nodes: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     elements: list[tuple[np.ndarray, Block]] = field(default_factory=list)
@@ -40,6 +43,7 @@ class Model:
     physics: Properties = field(default_factory=lambda: defaultdict(set))
     unused: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    attached: list[tuple[Card, str]] = field(default_factory=list)
 
     def read(self, card: Card, instance: str = "") -> None:
         """A card of a part is read once for each ``instance`` of it."""
@@ -57,6 +61,11 @@ class Model:
             )
         elif not HARMLESS.fullmatch(card.keyword):
             self.unused.add(f"*{card.keyword}")
+            self.attached += [(card, instance)] * (card.keyword in ATTACHED)
+
+    def nodes_of(self, elements: np.ndarray) -> np.ndarray:
+        rows = [block.entities[np.isin(own, elements)].ravel() for own, block in self.elements]
+        return np.concatenate([elements[:0], *rows])
 
     def place(self, card: Card, cards: list[Card]) -> None:
         """An *INSTANCE of the part with these cards: moved, and then turned."""
@@ -77,7 +86,7 @@ class Model:
         table = card.reals(4)
         numbers = table[:, 0].astype(np.int64) + self._offset(instance)
         self.nodes.append((numbers, table[:, 1:]))
-        self._add("NSET", card.options.get("NSET"), instance, numbers)
+        self.add("NSET", card.options.get("NSET"), instance, numbers)
 
     def _read_elements(self, card: Card, instance: str) -> None:
         kind, offset = card.option("TYPE").upper(), self._offset(instance)
@@ -94,7 +103,7 @@ class Model:
         rows = table[:, [1, -1]] if dim == 1 else table[:, 1:]
         self.elements.append((table[:, 0], Block(dim, rows)))
         self.shells += [table[:, 0]] * bool(re.match(r"S\d|M3D", kind))
-        self._add("ELSET", card.options.get("ELSET"), instance, table[:, 0])
+        self.add("ELSET", card.options.get("ELSET"), instance, table[:, 0])
 
     def _read_set(self, card: Card, instance: str) -> None:
         kind, within = card.keyword, card.options.get("INSTANCE", instance)
@@ -102,30 +111,28 @@ class Model:
         if kind == "NSET" and "ELSET" in card.options:
             if bool(cells) == bool(card.options["ELSET"]) or "GENERATE" in card.options:
                 raise InputError("with ELSET, it takes the name of a set and no further nodes")
-            chosen = self._listed("ELSET", cells or [card.options["ELSET"]], within)
-            rows = [block.entities[np.isin(own, chosen)].ravel() for own, block in self.elements]
-            numbers = np.concatenate([chosen[:0], *rows])
+            numbers = self.nodes_of(self.listed("ELSET", cells or [card.options["ELSET"]], within))
         elif "GENERATE" in card.options:
             numbers = _generated(card) + self._offset(within)
         else:
-            numbers = self._listed(kind, cells, within)
+            numbers = self.listed(kind, cells, within)
             own = as_numbers([*filter(str.isdecimal, cells)], np.int64)
             self.listed_nodes += [own + self._offset(within)] * (kind == "NSET")
-        self._add(kind, card.option(kind), instance, numbers)
+        self.add(kind, card.option(kind), instance, numbers)
 
     def _read_surface(self, card: Card, instance: str) -> None:
         kind, name = card.options.get("TYPE", "ELEMENT").upper(), card.option("NAME")
         if card.options.keys() & {"COMBINE", "CROP"} or not re.match("NOD|ELE", kind):
             self.unused.add(f"the surface {name}")
         elif kind.startswith("NOD"):
-            listed = self._listed("NSET", [row[0] for row in card.rows() if row], instance)
-            self._add("NSET", name, instance, listed)
+            listed = self.listed("NSET", [row[0] for row in card.rows() if row], instance)
+            self.add("NSET", name, instance, listed)
         else:
             by_side = defaultdict(list)
             for first, *side in filter(None, card.rows()):
                 by_side["".join(side[:1]).upper()].append(first)
-            self.surfaces[self._key(name, instance)] += [
-                (self._listed("ELSET", cells, instance), side) for side, cells in by_side.items()
+            self.surfaces[self.key(name, instance)] += [
+                (self.listed("ELSET", cells, instance), side) for side, cells in by_side.items()
             ]
 
     def _read_properties(self, card: Card) -> None:
@@ -141,7 +148,7 @@ class Model:
             for key, value in zip(keys, values, strict=True):
                 self.physics[key].add(float(value))
 
-    def _listed(self, kind: str, cells: list[str], instance: str) -> np.ndarray:
+    def listed(self, kind: str, cells: list[str], instance: str) -> np.ndarray:
         """The numbers that these cells give, or whose sets they name."""
         numbers = [as_numbers([*filter(str.isdecimal, cells)], np.int64) + self._offset(instance)]
         for cell in (cell for cell in cells if not cell.isdecimal()):
@@ -155,11 +162,11 @@ class Model:
                 raise InputError(f"the set {cell!r} is not defined")
         return np.concatenate(numbers)
 
-    def _add(self, kind: str, name: str | None, instance: str, numbers: np.ndarray) -> None:
+    def add(self, kind: str, name: str | None, instance: str, numbers: np.ndarray) -> None:
         if name:
-            self.sets[kind, self._key(name, instance)].append(numbers)
+            self.sets[kind, self.key(name, instance)].append(numbers)
 
-    def _key(self, name: str, instance: str) -> str:
+    def key(self, name: str, instance: str) -> str:
         name = f"{instance}.{name}" if instance else name
         self.spelled.setdefault(name.upper(), name)
         return name.upper()

@@ -68,8 +68,9 @@ def deck_contents(
         raise InputError("it has no nodes with solid or flat elements: it is cut short, or no deck")
     if unused:
         notes.append(
-            "only the mesh and its sets are read from a deck. Its supports, loads, materials and "
-            f"connections are not taken over: {', '.join(sorted(unused))}"
+            "only the mesh and its sets are read from a deck, and the points that the problem "
+            "names. Its supports, loads, materials and connections are not taken over: "
+            + ", ".join(sorted(unused))
         )
     if lower := sum(len(block.entities) for block in blocks if 0 < block.dim < dim):
         notes.append(

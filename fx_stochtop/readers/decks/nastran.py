@@ -11,6 +11,7 @@ from ...common.errors import InputError, naming
 from ..grid import Block, Contents, Properties, tags_of
 from .bulk import SYNTAX, Rows, integers, read_bulk, reals
 from .model import Numbering, deck_contents, members
+from .nastran_points import read_points
 from .nastran_sets import SETS, Mesh, read_sets
 from .text import Deck
 
@@ -73,8 +74,9 @@ def read_nastran(path: Path) -> Contents:
         for tag in tags_of(number, "", members(blocks, np.flatnonzero(properties == number)))
     ]
     contents = deck_contents(points, blocks, tags, unused, int(np.sum(~used)), _physics(cards))
-    elements = Numbering("element", numbers)
-    contents.tags += read_sets(bulk, Mesh(nodes, elements, blocks, properties, used))
+    mesh = Mesh(nodes, Numbering("element", numbers), blocks, properties, used)
+    contents.tags += read_sets(bulk, mesh)
+    read_points(bulk, mesh, contents)
     contents.notes += bulk.notes
     return contents
 

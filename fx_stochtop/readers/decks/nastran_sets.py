@@ -38,23 +38,25 @@ def read_sets(bulk: Bulk, mesh: Mesh) -> list[Tag]:
             with naming(f"{name} {row[0]}"):
                 key = (name.removesuffix("ADD").rstrip("13"), int(integers([row], 0, 1)[0, 0]))
                 if name == "RBE2":
-                    listed = _places([cell for cell in row[3:] if "." not in cell], mesh.nodes)
-                    rigid[int(_places(row[1:2], mesh.nodes)[0])].append((listed, row[2]))
+                    listed = places_in([cell for cell in row[3:] if "." not in cell], mesh.nodes)
+                    rigid[int(places_in(row[1:2], mesh.nodes)[0])].append((listed, row[2]))
                     nodes[key].append(listed)
                 elif name == "SPCADD":
                     for number in as_numbers([*filter(None, row[1:])], np.int64).tolist():
                         nodes[key] += nodes.get(("SPC", number), [])
                         components[key[1]] |= components[number]
                 elif key[0] == "SPC":
-                    nodes[key].append(_places(row[2:] if name == "SPC1" else row[1::3], mesh.nodes))
+                    nodes[key].append(
+                        places_in(row[2:] if name == "SPC1" else row[1::3], mesh.nodes)
+                    )
                     components[key[1]] |= {*(row[1:2] if name == "SPC1" else row[2::3])}
                 elif name == "SET1" or row[1] == "GRID":
-                    nodes[key].append(_places(row[1 + (name == "SET3") :], mesh.nodes))
+                    nodes[key].append(places_in(row[1 + (name == "SET3") :], mesh.nodes))
                 elif row[1] == "ELEM":
-                    cells[key].append(_places(row[2:], mesh.elements))
+                    cells[key].append(places_in(row[2:], mesh.elements))
                 elif row[1] == "PROP":
                     known = np.unique(mesh.properties)
-                    chosen = known[[p for p in _places(row[2:], Numbering("", known)) if p >= 0]]
+                    chosen = known[[p for p in places_in(row[2:], Numbering("", known)) if p >= 0]]
                     cells[key].append(np.flatnonzero(np.isin(mesh.properties, chosen)))
                 else:
                     bulk.notes.append(f"SET3 {key[1]} is of type {row[1]}, and gives no tag")
@@ -76,7 +78,7 @@ def read_sets(bulk: Bulk, mesh: Mesh) -> list[Tag]:
     return tags
 
 
-def _places(cells: list[str], numbering: Numbering) -> Indices:
+def places_in(cells: list[str], numbering: Numbering) -> Indices:
     """Of a list with THRU and BY. A range may have gaps, but a single number that is none is -1."""
     text = "".join(f"{cell} " for cell in cells if cell)
     if rest := ITEM.sub("", text).split():

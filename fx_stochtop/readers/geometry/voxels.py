@@ -45,7 +45,8 @@ def voxelize(
             tags.append(node_set(number, name, _nearest(np.concatenate(listed), points, grid)))
     true = np.isin(faces, outer.faces)
     shifts = _shifts(points, facets[true], places[true], normals[true], grid)
-    surface = TrueSurface(facets[true], places[true], faces[true], _integrals(outer), shifts)
+    sampled = facets[true], places[true], faces[true]
+    surface = TrueSurface(*sampled, _integrals(outer), shifts, normals[true])
     return Contents(in_space(points), [Block(dim, cells)], tags, notes, surface)
 
 

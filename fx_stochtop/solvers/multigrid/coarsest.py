@@ -8,6 +8,7 @@ from ...common.arrays import Array
 from ...domain.groups import Groups
 from ..linear import LinearSolver, mumps_options
 from .grids import Nodes
+from .low_rank import LowRank, Woodbury
 from .matrices import Blocks
 
 # On the diagonal. Where a part covers little of some coarse cells, their functions are dependent.
@@ -15,7 +16,10 @@ SHIFT = 1e-8
 
 
 class Coarsest:
-    def __init__(self, matrix: Blocks, nodes: Nodes, groups: Groups) -> None:
+    def __init__(
+        self, matrix: Blocks, nodes: Nodes, points: LowRank | None, groups: Groups
+    ) -> None:
+        self._points = points
         self._matrix, self._nodes, width = matrix, nodes, matrix.blocks.shape[1]
         ids = np.unique(parallel.concatenate(nodes.comm, nodes.ids))
         self._size = len(ids) * width
@@ -42,9 +46,23 @@ class Coarsest:
         self._petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
         self._petsc.setOption(PETSc.Mat.Option.SPD, True)
         self._solver.factorize()
+        if (points := self._points) is not None:
+
+            def inverse(rows: Array) -> Array:
+                loads = np.zeros((len(rows), *self._places.shape))
+                loads[:, points.near] = rows
+                return self._solve(loads)
+
+            self._woodbury = Woodbury(points, np.isfinite(points.signs), slice(None), inverse)
 
     def cycle(self, loads: np.ndarray) -> np.ndarray:
+        x = self._solve(loads)
+        if self._points is not None:
+            self._woodbury.correct(x)
+        return x.astype(np.float32)
+
+    def _solve(self, loads: np.ndarray) -> Array:
         comm, whole = self._nodes.comm, np.zeros((2, len(loads), self._size))
         whole[0][:, self._places] = loads
         whole[1][:, self._own] = self._solver.solve(parallel.reduce(comm, whole[0])[:, self._own])
-        return parallel.reduce(comm, whole[1]).take(self._places, axis=1).astype(np.float32)
+        return parallel.reduce(comm, whole[1]).take(self._places, axis=1)

@@ -1,19 +1,20 @@
 """The V-cycle. It only has to be roughly right, so it runs in single precision."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from ...common import parallel
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array
 from ...domain.nodes import from_corners
 from ..cellwise import CellMatrices
 from .coarsest import Coarsest
+from .freedom import Freedom
 from .grids import GridTransfer, Nodes, Transfer, coarser
 from .kernels import Kernels
+from .low_rank import LowRank, Woodbury
 from .matrices import Assembled, EqualCells, Matrix
 
 # Of smoothing, before and after the coarser level. The finest grid is too dear for two.
@@ -33,51 +34,64 @@ class Level:
         self,
         matrix: Matrix,
         nodes: Nodes,
-        fixed: Mask,
+        freedom: Freedom,
+        points: LowRank | None,
         steps: int,
         transfer: Transfer,
         below: "Level | Coarsest",
     ) -> None:
-        self.matrix, self.nodes, self._steps = matrix, nodes, steps
-        self._transfer, self._below = transfer, below
-        self._fixed: Any = (slice(None), *np.nonzero(fixed))
+        self.matrix, self._nodes, self._freedom, self._points = matrix, nodes, freedom, points
+        self._steps, self._transfer, self._below = steps, transfer, below
+        self._springs: Woodbury | None = None
         # A fixed function of the node, so that no partition changes it
-        unknowns = nodes.ids[:, None] * fixed.shape[1] + np.arange(fixed.shape[1])
+        unknowns = nodes.ids[:, None] * freedom.fixed.shape[1] + np.arange(freedom.fixed.shape[1])
         self._noise = (np.sin(unknowns[None] * 12.9898) * 43758.5453 % 1 - 0.5).astype(np.float32)
+        freedom.project(self._noise)
 
     def update(self, factors: Array) -> None:
         self.matrix.update(factors)
-        diagonal = self.nodes.sum(self.matrix.diagonal()[None])
-        diagonal[self._fixed] = 0
-        inverse = np.divide(1, diagonal, np.zeros(diagonal.shape), where=diagonal > 0)
+        inverse = self._freedom.inverse(self._nodes.sum(self.matrix.diagonal()[None]))
         inverse = inverse.astype(np.float32)
         # The roots of a Chebyshev polynomial of the fourth kind (Lottes, 2023)
         angles = np.arange(1, self._steps + 1) * np.pi / (2 * self._steps + 1)
-        roots = MARGIN * self._largest_eigenvalue(inverse) * np.sin(angles) ** 2
-        self._dampings = [inverse / float(root) for root in roots]
+        largest = MARGIN * self._largest_eigenvalue(inverse)
+        self._dampings = [inverse / float(root) for root in largest * np.sin(angles) ** 2]
+        if (points := self._points) is not None and (chosen := points.signs >= 0).any():
+            # A point's spring may be far stiffer than the diagonal, so each step solves for it.
+            near = inverse[:, points.near] / largest
+            self._springs = Woodbury(
+                points, chosen, points.near, lambda w: near * points.nodes.sum(w.copy())
+            )
         self._below.update(factors)
 
     def cycle(self, loads: np.ndarray) -> np.ndarray:
         """Whole states, for partial loads."""
-        x = self._dampings[0] * self.nodes.sum(loads.copy())
+        x = self._step(loads.copy(), self._dampings[0])
         self._smooth(loads, x, self._dampings[1:])
         coarse = self._below.cycle(self._transfer.restrict(self.residual(loads, x)))
         self._transfer.add_interpolated(coarse, x)
-        x[self._fixed] = 0
+        self._freedom.project(x)
         self._smooth(loads, x, self._dampings)
         return x
 
-    def residual(self, loads: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def residual(self, loads: np.ndarray, x: np.ndarray, points: bool = True) -> np.ndarray:
         residual = loads.copy()
         self.matrix.subtract(x, residual)
-        residual[self._fixed] = 0
+        self._freedom.project(residual)
+        if points and self._points is not None:
+            self._points.subtract(x, residual)
         return residual
 
     def _smooth(self, loads: np.ndarray, x: np.ndarray, dampings: list[np.ndarray]) -> None:
         for damping in dampings:
-            step = self.nodes.sum(self.residual(loads, x))
-            step *= damping
-            x += step
+            x += self._step(self.residual(loads, x), damping)
+
+    def _step(self, residual: np.ndarray, damping: np.ndarray) -> np.ndarray:
+        step = self._nodes.sum(residual)
+        step *= damping
+        if self._springs is not None:
+            self._springs.correct(step)
+        return step
 
     def _largest_eigenvalue(self, inverse: np.ndarray) -> float:
         """Of the matrix scaled by its diagonal, from below, by Lanczos's method."""
@@ -86,28 +100,32 @@ class Level:
         alphas: list[float] = []
         betas: list[float] = []
         for _ in range(LANCZOS_STEPS):
-            betas.append(math.sqrt(self.nodes.dot(vector, vector)))
+            betas.append(math.sqrt(self._nodes.dot(vector, vector)))
             if betas[-1] < 1e-4:  # so few unknowns are exhausted
                 break
             vector = vector / betas[-1]
-            product = -root * self.nodes.sum(self.residual(zero, root * vector))
-            alphas.append(self.nodes.dot(vector, product))
+            product = -root * self._nodes.sum(self.residual(zero, root * vector, points=False))
+            alphas.append(self._nodes.dot(vector, product))
             vector, before = product - alphas[-1] * vector - betas[-1] * before, vector
         return float(eigvalsh_tridiagonal(alphas, betas[1 : len(alphas)])[-1]) if alphas else 1.0
 
 
-def build_levels(cells: CellMatrices, unit: float) -> Level:
+def build_levels(
+    cells: CellMatrices, unit: float, nodes: Nodes, freedom: Freedom, points: LowRank | None
+) -> Level:
     """The finest, which holds the others. Its factors are to be divided by ``unit``."""
     space, domain = cells.space, cells.space.domain
     kernels, extent = Kernels(space.width, cells.nodes.shape[1]), domain.upper - domain.lower
-    nodes = Nodes(space.comm, domain.node_ids, domain.nodes - domain.lower)
-    fixed = space.fixed.reshape(-1, space.width)
-    springs = np.pad(space.springs / unit, (0, fixed.size - space.size)).reshape(fixed.shape)
-    work = nodes.count * space.width * len(space.load_cases)
+    springs = np.pad(space.springs / unit, (0, len(space.fixed) - space.size))
+    springs = springs.reshape(-1, space.width) * ~freedom.fixed
+    finest, work = nodes, nodes.count * space.width * len(space.load_cases)
     most = min(COARSEST * math.sqrt(work), LARGEST_COARSEST)
 
-    def level(matrix: Matrix, nodes: Nodes, fixed: Mask, spacing: Array, quadratic: bool) -> Level:
+    def level(
+        matrix: Matrix, nodes: Nodes, freedom: Freedom, points: LowRank | None, spacing: Array
+    ) -> Level:
         """``spacing`` is that of its cells."""
+        quadratic = domain.degree > 1 and nodes is finest
         wider = spacing if quadratic else coarser(spacing, extent)
         transfer: Transfer
         if quadratic and cells.spacing is None:
@@ -117,19 +135,24 @@ def build_levels(cells: CellMatrices, unit: float) -> Level:
         else:
             transfer = GridTransfer(nodes, extent, wider, kernels)
         coarse, below = matrix.coarsened(transfer), transfer.coarse
+        coarse_points = points and points.coarsened(transfer)
         if below.count * space.width <= most or (np.all(wider == spacing) and not quadratic):
-            rest: Level | Coarsest = Coarsest(coarse, below, domain.groups)
+            rest: Level | Coarsest = Coarsest(coarse, below, coarse_points, domain.groups)
         else:
-            rest = level(coarse, below, np.zeros((len(below), space.width), bool), wider, False)
+            rest = level(
+                coarse, below, Freedom.whole(len(below), space.width), coarse_points, wider
+            )
         steps = STEPS_ON_EQUAL_CELLS if isinstance(matrix, EqualCells) and not quadratic else STEPS
-        return Level(matrix, nodes, fixed, steps, transfer, rest)
+        return Level(matrix, nodes, freedom, points, steps, transfer, rest)
 
     if cells.spacing is not None:
-        equal = EqualCells(cells, nodes.points, ~fixed, springs, kernels)
-        return level(equal, nodes, fixed, cells.spacing, domain.degree > 1)
-    own, free = np.arange(len(cells.nodes)), ~fixed
-    assembled = Assembled(cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, free)
+        equal = EqualCells(cells, nodes.points, freedom, springs, kernels)
+        return level(equal, nodes, freedom, points, cells.spacing)
+    own = np.arange(len(cells.nodes))
+    assembled = Assembled(
+        cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, freedom
+    )
     assembled.tie(springs, sparse.eye_array(len(nodes), format="csr"))
     sides = np.ptp(domain.nodes[cells.nodes], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)
-    return level(assembled, nodes, fixed, WIDER * typical, domain.degree > 1)
+    return level(assembled, nodes, freedom, points, WIDER * typical)

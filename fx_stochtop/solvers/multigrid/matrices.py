@@ -8,6 +8,7 @@ from scipy import sparse
 from ...common.arrays import Array, Indices, Mask
 from ...domain.lattice import node_offsets
 from ..cellwise import CellMatrices
+from .freedom import Freedom
 from .grids import GridTransfer, Transfer, hat_functions
 from .kernels import Kernels
 
@@ -26,14 +27,14 @@ class Matrix(ABC):
 
     @abstractmethod
     def coarsened(self, transfer: Transfer) -> "Blocks":
-        """Pᵀ A P, without the fixed unknowns."""
+        """Pᵀ A P, without what is held."""
 
 
 class EqualCells(Matrix):
     """Stores no matrix but that of one cell. It has the rows and columns of fixed unknowns too."""
 
     def __init__(
-        self, cells: CellMatrices, points: Array, free: Mask, springs: Array, kernels: Kernels
+        self, cells: CellMatrices, points: Array, freedom: Freedom, springs: Array, kernels: Kernels
     ) -> None:
         assert cells.spacing is not None
         self._springs, self._sprung = springs, np.flatnonzero(springs.any(axis=1))
@@ -42,7 +43,7 @@ class EqualCells(Matrix):
         self._positions = np.round(points[cells.nodes[:, 0]] / cells.spacing).astype(np.int32)
         domain = cells.space.domain
         self._offsets = node_offsets(domain.dim, domain.degree) / domain.degree
-        self._free, self._kernels = free, kernels
+        self._freedom, self._kernels = freedom, kernels
 
     def update(self, factors: Array) -> None:
         self._factors = factors
@@ -55,7 +56,7 @@ class EqualCells(Matrix):
         y[:, self._sprung] -= self._springs[self._sprung] * x[:, self._sprung]
 
     def diagonal(self) -> Array:
-        size, width = self._free.shape
+        size, width = self._springs.shape
         sums = [np.bincount(nodes, self._factors, size) for nodes in self._nodes.T]
         return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width) + self._springs
 
@@ -64,18 +65,21 @@ class EqualCells(Matrix):
         assert isinstance(transfer, GridTransfer)
         ratio = np.round(transfer.spacing / self._spacing).astype(np.int32)
         parents, places = np.divmod(self._positions, ratio)
-        free = self._free[self._nodes].reshape(len(places), len(self._matrix))
-        examples, kinds = _distinct(np.hstack([places > 0, free]))
+        fixed = self._freedom.fixed[self._nodes].reshape(len(places), len(self._matrix))
+        examples, kinds = _distinct(np.hstack([places > 0, ~fixed]))
+        slanted = np.flatnonzero(np.isin(self._nodes, self._freedom.slanted).any(axis=1))
+        kinds[slanted] = len(examples) + np.arange(len(slanted))
+        examples = np.append(examples, slanted)
         width, size = self._kernels.width, self._kernels.width * 2 ** len(ratio)
-        table = np.zeros((len(examples), size, size))
-        for matrix, cell in zip(table, examples, strict=True):
-            weights = hat_functions((places[cell] + self._offsets) / ratio)
-            p = free[cell, :, None] * np.kron(weights, np.eye(width))
-            matrix[:] = p.T @ self._matrix @ p
+        offsets = (places[examples, None] + self._offsets).reshape(-1, len(ratio))
+        weights = hat_functions(offsets / ratio).reshape(-1, len(self._offsets), size // width)
+        p = np.einsum("caij,cab->caibj", self._freedom.at(self._nodes[examples]), weights)
+        p = p.reshape(len(examples), len(self._matrix), size)
+        table = p.swapaxes(1, 2) @ self._matrix @ p
         corners = transfer.corners_of(parents)
         _, firstborn, families = np.unique(corners[:, 0], return_index=True, return_inverse=True)
-        everything = np.ones((len(transfer.coarse), width), dtype=bool)
-        coarse = Assembled(table, kinds, families, corners[firstborn], everything)
+        freedom = Freedom.whole(len(transfer.coarse), width)
+        coarse = Assembled(table, kinds, families, corners[firstborn], freedom)
         coarse.tie(self._springs, transfer.up)
         return coarse
 
@@ -124,8 +128,9 @@ class Assembled(Blocks):
     """Each of the mesh's cells adds its factor times ``table[kind]`` at its family's corners."""
 
     def __init__(
-        self, table: Array, kinds: Indices, families: Indices, corners: Indices, free: Mask
+        self, table: Array, kinds: Indices, families: Indices, corners: Indices, freedom: Freedom
     ) -> None:
+        free = ~freedom.fixed
         size, kernels = len(free), Kernels(free.shape[1], corners.shape[1])
         pairs = corners[:, :, None].astype(np.int64) * size + corners[:, None, :]
         pairs, slots = np.unique(pairs, return_inverse=True)
@@ -136,6 +141,9 @@ class Assembled(Blocks):
         self._kinds = kinds[self._order].astype(np.int32)
         self._members = np.append(0, np.bincount(families).cumsum()).astype(np.int32)
         self._fixed = np.flatnonzero(~(free[self.rows, :, None] & free[self.columns, None, :]))
+        ends = np.array([self.rows, self.columns])
+        self._slanted = np.flatnonzero(np.isin(ends, freedom.slanted).any(axis=0))
+        self._left, self._right = freedom.at(ends[:, self._slanted])
         self._springs: list[tuple[Indices, int, Array]] = []
 
     def tie(self, springs: Array, up: sparse.csr_array) -> None:
@@ -149,6 +157,7 @@ class Assembled(Blocks):
         terms = self._members, self._kinds, factors[self._order], self._table
         self._kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
         self.blocks.put(self._fixed, 0)
+        self.blocks[self._slanted] = self._left @ self.blocks[self._slanted] @ self._right
         for slots, component, entries in self._springs:
             self.blocks[slots, component, component] += entries
 

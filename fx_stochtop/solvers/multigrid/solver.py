@@ -15,7 +15,7 @@ from .. import ksp
 from ..base import Accuracy, CellwiseSolver, SolverSettings
 from ..cellwise import CellMatrices
 from ..space import StateSpace
-from .cycle import Level, build_levels
+from .system import System, SystemWithPoints
 
 LOADS_AT_ONCE = 4
 STARTS = 4
@@ -40,7 +40,13 @@ class MultigridSolver(CellwiseSolver):
         # Single precision needs entries and loads near 1, whatever the units.
         largest = cells.matrices.max(initial=0)
         self._unit = float(parallel.reduce(self._space.comm, largest, MPI.MAX))
-        self._finest = build_levels(cells, self._unit)
+        points = (
+            cells.space.constraints.modes,
+            cells.space.constraints.links,
+            cells.space.lumped.rows,
+        )
+        kind = SystemWithPoints if any(rows.shape[0] for rows in points) else System
+        self._system = kind(cells, self._unit)
         self._stacks: dict[int, Stack] = {}
         self.steps = 0
 
@@ -48,7 +54,7 @@ class MultigridSolver(CellwiseSolver):
         self.factors = factors
 
     def factorize(self) -> None:
-        self._finest.update(self.factors / self._unit)
+        self._system.update(self.factors)
 
     def solve(self, rows: Array, transpose: bool = False) -> Array:
         return self.solve_from(rows[:0], rows, Accuracy.STATE)[0]
@@ -79,19 +85,21 @@ class MultigridSolver(CellwiseSolver):
 
     def _solve(self, starts: Array, loads: Array, accuracy: Accuracy) -> Array:
         if len(loads) not in self._stacks:
-            self._stacks[len(loads)] = Stack(self._finest, self._space, len(loads), self._options)
+            self._stacks[len(loads)] = Stack(self._system, self._space, len(loads), self._options)
         stack = self._stacks[len(loads)]
-        states = stack.solve(loads, self._best_of(starts, stack, loads), accuracy)
+        states = stack.solve(loads, self._best_of(starts, loads), accuracy)
         self.steps += stack.steps
         # The best multiple of a state has a work that is wrong by the square of its error only.
-        works, energies = (_dots(self._space, states, f) for f in (loads, stack.times(states)))
+        works, energies = (
+            _dots(self._space, states, f) for f in (loads, self._system.times(states))
+        )
         return np.asarray(states * (works / energies)[:, None])
 
-    def _best_of(self, starts: Array, stack: "Stack", loads: Array) -> Array:
+    def _best_of(self, starts: Array, loads: Array) -> Array:
         """Galerkin's solutions in their span."""
         if not len(starts):
             return np.zeros_like(loads)
-        energies = parallel.reduce(self._space.comm, starts @ stack.times(starts).T)
+        energies = parallel.reduce(self._space.comm, starts @ self._system.times(starts).T)
         works = parallel.reduce(self._space.comm, starts @ loads.T)
         norms = np.sqrt(energies.diagonal())[:, None]
         mixes = np.linalg.lstsq(energies / norms / norms.T, works / norms, DEPENDENT)[0] / norms
@@ -102,9 +110,9 @@ class Stack:
     """Some loads as one system, so that each pass over the mesh serves them all."""
 
     def __init__(
-        self, finest: Level, space: StateSpace, count: int, users: Mapping[str, Any]
+        self, system: System, space: StateSpace, count: int, users: Mapping[str, Any]
     ) -> None:
-        self._finest, self._space, self._shape = finest, space, (count, space.size)
+        self._system, self._space, self._shape = system, space, (count, space.size)
         keep, sizes = space.domain.groups.keep, (count * space.size, None)
         product = SimpleNamespace(mult=self._mult)
         matrix = keep(PETSc.Mat().createPython((sizes, sizes), product, space.comm))
@@ -133,18 +141,12 @@ class Stack:
         ksp.check_convergence(self._ksp)
         return self._rows(self._unknown).copy()
 
-    def times(self, owned: Array) -> Array:
-        nodes = self._finest.nodes
-        x = nodes.sum(self._padded(owned, np.float64))
-        return -self._owned(nodes.sum(self._finest.residual(np.zeros_like(x), x)))
-
     def _mult(self, matrix: Any, x: Any, y: Any) -> None:
-        y.array_w[:] = self.times(self._rows(x)).ravel()
+        y.array_w[:] = self._system.times(self._rows(x)).ravel()
 
     def _apply(self, preconditioner: Any, residual: Any, correction: Any) -> None:
         residuals = self._rows(residual)
-        corrections = self._owned(self._finest.cycle(self._padded(residuals, np.float32)))
-        correction.array_w[:] = corrections.ravel()
+        correction.array_w[:] = self._system.precondition(residuals).ravel()
         self._errors = _dots(self._space, residuals, self._rows(correction))
 
     def _verdict(self, solver: Any, step: int, norm: float) -> int:
@@ -156,15 +158,6 @@ class Stack:
 
     def _rows(self, vector: Any) -> Array:
         return np.reshape(vector.array_r, self._shape)
-
-    def _padded(self, owned: Array, real: type) -> np.ndarray:
-        """Partial vectors, with zeros at the ghosts."""
-        padded: np.ndarray = np.zeros((len(owned), len(self._space.fixed)), real)
-        padded[:, : self._space.size] = owned
-        return padded.reshape(len(owned), len(self._finest.nodes), self._space.width)
-
-    def _owned(self, whole: np.ndarray) -> Array:
-        return whole.reshape(len(whole), len(self._space.fixed))[:, : self._space.size]
 
 
 def _dots(space: StateSpace, a: Array, b: Array) -> Array:

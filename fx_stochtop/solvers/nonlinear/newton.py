@@ -80,7 +80,7 @@ class Tangent(General):
 
 
 class Newton:
-    """Solves Tᵀ (R(u) - F) = 0 for u = T q + g, in the scenario that the forms hold.
+    """Solves P (R(u) - F) = 0 for u = P q + g, in the scenario that the forms hold.
 
     ``options`` are the user's, for the SNES. The ``tangent`` solves for each step.
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 from itertools import batched
 
 import numpy as np
+from scipy import sparse
 
 from ...common.arrays import Array, Indices
 from ...common.errors import InputError
 from ...readers.grid import EDGES, MIDDLES, MIRRORED
+from .constraints import DeckConstraints
 from .cut import CutModel, Step
 
 PLANES = {"stress": "CPS", "strain": "CPE"}
@@ -24,14 +26,20 @@ def deck(model: CutModel) -> str:
     rows, sets = np.unique(factors, axis=0, return_inverse=True)
     levels, materials = np.unique(rows, return_inverse=True)
     made = "cut at density 0.5" if model.counted is None else "finished"
+    constraints = DeckConstraints(model, nodes)
     lines = [
         _comment(f"{model.name}, {made} by fx_stochtop"),
         *_mesh(model, nodes, sets),
         *_materials(model, levels, materials[:, 0]),
-        *_supports(model, nodes),
+        *_supports(model, nodes, constraints),
     ]
     for number, step in enumerate(model.steps):
-        lines += _step(step, nodes, materials[:, number], materials[:, max(0, number - 1)])
+        lines += [f"{_comment(step.title)}\n*STEP\n*STATIC"]
+        lines += _changes(materials[:, number], materials[:, max(0, number - 1)])
+        lines += ["*BOUNDARY"] * bool(constraints.held)
+        for dof, values in constraints.held.items():
+            lines.append(f"{_dof(dof)}, {dof % 3 + 1}, {_real(values[number])}")
+        lines += _loads_and_output(model, step, nodes)
     return "\n".join(lines) + "\n"
 
 
@@ -45,7 +53,7 @@ def _on_edges(model: CutModel) -> CutModel:
     if grid.cells.shape[1] <= kept:
         return model
     cells, springs = grid.cells[model.elements], model.springs.copy()
-    forces = np.array([step.forces for step in model.steps]).swapaxes(0, 1)
+    follows = sparse.eye_array(len(grid.points), format="lil")
     for column, middle in [*enumerate(MIDDLES[grid.cell_type], corners)][kept - corners :]:
         edges = [n for n, ends in enumerate(EDGES[grid.cell_type], corners) if {*ends} < {*middle}]
         inner, share = cells[:, column], {4: 1 / 2, 8: 1 / 4}[len(middle)]
@@ -54,13 +62,20 @@ def _on_edges(model: CutModel) -> CutModel:
                 "a support holds the middle of a face or cell alone, where CalculiX has no node. "
                 "Widen its region to whole faces, or move it to a corner"
             )
-        np.add.at(forces, cells[:, edges], share * forces[inner, None])
-        np.add.at(forces, cells[:, middle], -forces[inner, None] / 4)
+        follows[inner, inner] = 0
+        follows[inner[:, None], cells[:, edges]] = share
+        follows[inner[:, None], cells[:, middle]] = -1 / 4
         np.add.at(springs, cells[:, edges], springs[inner, None] / len(edges))
-        forces[inner], springs[inner] = 0, 0  # the neighbour has them too
-    steps = [replace(step, forces=forces[:, n]) for n, step in enumerate(model.steps)]
-    grid = replace(grid, cells=grid.cells[:, :kept])
-    return replace(model, grid=grid, springs=springs, steps=steps)
+        springs[inner] = 0  # the neighbour has them too
+    by_dof = sparse.kron(follows, sparse.eye_array(grid.points.shape[1]), format="csr")
+    return replace(
+        model,
+        grid=replace(grid, cells=grid.cells[:, :kept]),
+        springs=springs,
+        ties=replace(model.ties, links=model.ties.links @ by_dof),
+        points=[replace(point, rows=point.rows @ by_dof) for point in model.points],
+        steps=[replace(step, forces=follows.T @ step.forces) for step in model.steps],
+    )
 
 
 def _comment(text: str) -> str:
@@ -102,27 +117,58 @@ def _materials(model: CutModel, levels: Array, first: Indices) -> Iterator[str]:
         yield f"*MATERIAL, NAME=M{number}\n*ELASTIC" + ", TYPE=ENGINEERING CONSTANTS" * thin
         e, nu, g = map(_real, (young, model.solid.poisson, young / (2 + 2 * model.solid.poisson)))
         yield f"{e},{e},{e},{nu},0,0,{g},{g}\n{g}" if thin else f"{e}, {nu}"
+        if _is_heated(model):
+            yield f"*EXPANSION\n{_real(getattr(model.solid, 'expansion', 0))}"
     for number, material in enumerate(first, 1):
         yield f"*SOLID SECTION, ELSET=E{number}, MATERIAL=M{material + 1}"
         yield from [_real(model.solid.thickness)] * model.grid.flat
 
 
-def _supports(model: CutModel, nodes: Indices) -> Iterator[str]:
-    for count, (row, axis) in enumerate(np.argwhere(model.springs[nodes]), 1):
+def _is_heated(model: CutModel) -> bool:
+    return any(step.heating for step in model.steps)
+
+
+def _dof(dof: int) -> str:
+    return f"{dof // 3 + 1}, {dof % 3 + 1}"
+
+
+def _supports(model: CutModel, nodes: Indices, constraints: DeckConstraints) -> Iterator[str]:
+    first = len(model.grid.points)
+    for number, place in enumerate(constraints.places):
+        point, turns = divmod(number, 2)
+        if point < len(model.points):
+            yield _comment(f"{('translation', 'rotation')[turns]} of {model.points[point].name}")
+        yield "*NODE" + ", NSET=POINTS" * (point < len(model.points))
+        yield ", ".join([str(first + number + 1), *map(_real, place)])
+    for name, own in model.sets.items():
+        yield f"*NSET, NSET={name}"
+        yield from _listed(np.intersect1d(own, nodes))
+    for dofs, factors in constraints.equations:
+        terms = [f"{_dof(dof)}, {_real(factor)}" for dof, factor in zip(dofs, factors, strict=True)]
+        yield f"*EQUATION\n{len(terms)}"
+        yield from map(", ".join, batched(terms, 3))
+    on_nodes = np.argwhere(model.springs[nodes])
+    springs = {3 * nodes[row] + axis: model.springs[nodes[row], axis] for row, axis in on_nodes}
+    for count, (dof, stiffness) in enumerate((springs | constraints.springs).items(), 1):
         yield f"*ELEMENT, TYPE=SPRING1, ELSET=S{count}"
-        yield f"{len(model.grid.cells) + count}, {nodes[row] + 1}"
-        yield f"*SPRING, ELSET=S{count}\n{axis + 1}\n{_real(model.springs[nodes[row], axis])}"
-    yield from ["*BOUNDARY"] * bool(model.fixed[nodes].any())
-    for row, axis in np.argwhere(model.fixed[nodes]):
-        yield f"{nodes[row] + 1}, {axis + 1}, {axis + 1}, {_real(model.values[nodes[row], axis])}"
+        yield f"{len(model.grid.cells) + count}, {dof // 3 + 1}"
+        yield f"*SPRING, ELSET=S{count}\n{dof % 3 + 1}\n{_real(stiffness)}"
+    if _is_heated(model):
+        yield "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 0."
 
 
-def _step(step: Step, nodes: Indices, materials: Indices, before: Indices) -> Iterator[str]:
-    yield f"{_comment(step.title)}\n*STEP\n*STATIC"
+def _changes(materials: Indices, before: Indices) -> Iterator[str]:
     for number in np.flatnonzero(materials != before):
         yield f"*CHANGE SOLID SECTION, ELSET=E{number + 1}, MATERIAL=M{materials[number] + 1}"
+
+
+def _loads_and_output(model: CutModel, step: Step, nodes: Indices) -> Iterator[str]:
+    if _is_heated(model):
+        yield f"*TEMPERATURE\nNALL, {_real(step.heating)}"
     yield "*CLOAD, OP=NEW"
     for row, axis in np.argwhere(step.forces[nodes]):
         yield f"{nodes[row] + 1}, {axis + 1}, {_real(step.forces[nodes[row], axis])}"
-    yield "*NODE FILE, OUTPUT=2D\nU\n*EL FILE\nS"
-    yield "*NODE PRINT, NSET=NALL\nU\n*EL PRINT, ELSET=EALL\nS\n*END STEP"
+    yield "*NODE FILE, OUTPUT=2D\nU\n*EL FILE\nS\n*NODE PRINT, NSET=NALL\nU"
+    yield from ["*NODE PRINT, NSET=POINTS\nU"] * bool(model.points)
+    yield from (f"*NODE PRINT, NSET={name}, TOTALS=YES\nRF" for name in model.sets)
+    yield "*EL PRINT, ELSET=EALL\nS\n*END STEP"

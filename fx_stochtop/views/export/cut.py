@@ -1,19 +1,23 @@
 """The part, or else the design cut at density 0.5, as a model that another solver can take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 
 from ...analysis.analysis import Analysis
 from ...analysis.equations import Equations
+from ...boundary.points import MOTIONS
+from ...boundary.ties import Ties, whole_rows
 from ...common.arrays import Array, Indices, Mask, first_largest
-from ...common.errors import InputError, warn
+from ...common.errors import InputError, naming, warn
 from ...design.parametrization import PhysicalDensity
 from ...design.settings import Part
 from ...domain.case import Case
+from ...domain.region import point_of
 from ...evaluate import analysing
 from ...part.fitting import Fitting
 from ...physics.context import simp_law
@@ -23,7 +27,7 @@ from ...readers.grid import Block, Grid, bodies_of, connected
 from ...readers.quadratic import curves_of
 from ...responses.places import AtVertices
 from ...result import Result, Statistics
-from ..wording import place
+from ..wording import OF_DESIGN, place
 
 SOFT = 1e-9  # the stiffness of a void that has to stay in the model
 LOOSE = 0.01  # the share of the strain energy that voids may take
@@ -35,21 +39,41 @@ class Step:
 
     Attributes:
         factors: On Young's modulus, for each of the model's elements.
-        forces: A row for each node of the mesh.
+        forces: A row for each node of the mesh, without those of the ``heating``.
+        values: The same for a state that the supports allow.
+        totals: For each of the model's sets, the sum of the forces that its elements take.
     """
 
     title: str
     factors: Array
     forces: Array
+    heating: float
+    values: Array
     displacement: float
     stress: float
+    totals: dict[str, Array]
+
+
+@dataclass
+class CutPoint:
+    """For each of its ``motions``, it has a stiffness in ``springs`` and one of the ``rows`` R."""
+
+    name: str
+    at: Array
+    rigid: bool
+    nodes: Indices
+    motions: Sequence[str]
+    rows: sparse.csr_array
+    springs: Array
 
 
 @dataclass
 class CutModel:
-    """``elements`` are cells of the grid. ``fixed``, ``values`` and ``springs`` go by its nodes.
+    """``elements`` are cells of the grid. ``fixed`` and ``springs`` go by its nodes.
 
-    For a part, ``counted`` has the nodes at which its stress counts.
+    Attributes:
+        sets: The nodes of each support and each point, by the name of a set in the deck.
+        counted: For a part, the nodes at which its stress counts.
     """
 
     name: str
@@ -57,8 +81,10 @@ class CutModel:
     elements: Indices
     solid: Solid
     fixed: Mask
-    values: Array
     springs: Array
+    ties: Ties
+    points: list[CutPoint]
+    sets: dict[str, Indices]
     steps: list[Step]
     counted: Indices | None
 
@@ -83,7 +109,7 @@ def cut_model(result: Result) -> CutModel:
             cases[f"worst: {place(worst)}"] = analysis.equations.case(np.array([*worst.values()]))
         used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
         steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
-        held = cutter.fixed, cutter.by_node(analysis.model.space.prescribed), cutter.springs
+        held = cutter.fixed, cutter.springs, cutter.ties, [*cutter.points()], cutter.sets
         counted = analysis.domain.node_ids[cutter.vertices.nodes] if cutter.vertices else None
         return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps, counted)
 
@@ -113,7 +139,7 @@ def _analysing(
 
 def worst_scenario(statistics: Statistics) -> dict[str, float]:
     """That of a limit on the stress, or else of the tightest limit, or else of the objective."""
-    verdicts = [verdict for verdict in statistics.constraints if verdict.response != "volume"]
+    verdicts = [verdict for verdict in statistics.constraints if verdict.response not in OF_DESIGN]
     if not verdicts or statistics.limited is None:
         return statistics.worst
     verdict = min(verdicts, key=lambda verdict: (verdict.response != "stress", verdict.margin))
@@ -132,6 +158,13 @@ class _Cutter:
         self._space, self._ids = equations.model.space, equations.domain.cell_ids
         self.fixed = self.by_node(self._space.fixed)
         self.springs = self.by_node(self._space.springs)
+        self.ties, domain = Ties.of(equations.boundary), equations.domain
+        self.sets: dict[str, Indices] = {
+            f"SUPPORT{number}": np.flatnonzero(domain.gather_nodes(domain.nodes_in(support.where)))
+            for number, support in enumerate(equations.problem.supports, 1)
+            if point_of(support.where) is None
+        }
+        self.sets |= {f"POINT{n}": nodes for n, nodes in enumerate(self.ties.nodes.values(), 1)}
         singular, cells = equations.model.forms.state.singular, np.ones(len(self._ids), dtype=bool)
         self.vertices = (
             None if singular is None else AtVertices.of(equations.domain, cells, singular)
@@ -140,12 +173,27 @@ class _Cutter:
     def by_node(self, values: np.ndarray) -> np.ndarray:
         return self._equations.domain.gather_nodes(values.reshape(-1, self._space.width))
 
+    def points(self) -> Iterator[CutPoint]:
+        boundary = self._equations.boundary
+        for name, point in boundary.points.items():
+            own, springs = [*map(MOTIONS.index, point.motions)], np.zeros(6)
+            with naming(f".inp: point {name!r}"):
+                rows = whole_rows(boundary, point.rows(np.eye(6)[own]))
+            for each in (each for each in boundary.stated.springs if point_of(each.where) == name):
+                springs += point.by_motion(stiffness=each.stiffness, rotational=each.rotational)
+            nodes = self.ties.nodes[name]
+            yield CutPoint(name, point.at, point.rigid, nodes, point.motions, rows, springs[own])
+
     def needed(self, title: str, case: Case) -> Mask:
         """The cells of the pieces that are held, and voids without which they could swing."""
         cells, solid = self._grid.cells, self._by_cell(self._physical.in_scenario(case)[0]) > 0
         pieces = connected(cells[solid], len(self._grid.points))
-        held = solid & self._are_held(pieces, cells[solid])[cells[:, 0]]
+        joined = pieces.copy()
+        for nodes in self.ties.rigid:
+            joined[np.isin(joined, joined[nodes])] = joined[nodes[0]]
+        held = solid & self._are_held(joined, cells[solid])[cells[:, 0]]
         loaded = np.any([self.by_node(row) for row in self._space.forces(case)], axis=0)
+        loaded[np.concatenate([cells[0, :0], *self.ties.nodes.values()])] = True
         stray = (loaded & ~self.fixed).any(axis=1) & ~self._nodes_of(held)
         everywhere = any(getattr(self._equations.problem.physics, "body_force", None) or ())
         if stray.any() or everywhere or not held.any():
@@ -163,7 +211,9 @@ class _Cutter:
         model, density = equations.model, self._physical.in_scenario(case)[0] * used[self._ids]
         states, von_mises = model.states(density, penalty, case), model.forms.von_mises
         assert von_mises is not None
-        stresses = np.array([*map(von_mises.largest, states)])
+        load_factors = self._space.factors(case)
+        heatings = load_factors[:, -1]
+        stresses = np.array([*map(von_mises.largest, states, heatings)])
         stiffness = simp_law(density, penalty, SOFT)[0]
         energies = stiffness * stresses**2 * equations.domain.volumes
         if np.any(energies @ (density == 0) > LOOSE * energies.sum(axis=1)):
@@ -173,18 +223,26 @@ class _Cutter:
             )
         stresses *= stiffness
         if self.vertices is not None:
-            tensors = (
-                self.vertices.read(stiffness[:, None, None] * von_mises.vectors(u)) for u in states
-            )
+            solids = map(von_mises.vectors, states, heatings)
+            tensors = (self.vertices.read(stiffness[:, None, None] * own) for own in solids)
             stresses = np.array([np.linalg.norm(each, axis=1) for each in tensors])
         factors = self._by_cell(model.forms.simp(density, penalty, case)[0])[used]
         solid = self._nodes_of(self._by_cell(density) > 0)
-        for name, state, stress, loads in zip(
-            self._space.load_cases, states, stresses, model.forms.loads(case), strict=True
-        ):
-            largest = np.linalg.norm(self.by_node(state)[solid], axis=1).max(initial=0)
-            own = title + f", load case {name}" * (name is not None)
-            steps.append(Step(own, factors, self.by_node(loads), largest, stress.max()))
+        rows = self._space.load_cases, states, stresses, model.forms.loads(case), load_factors
+        for name, state, stress, loads, amounts in zip(*rows, strict=True):
+            thermal = model.forms.body_load(case, amounts * [0, 0, 0, 0, 1])
+            taken = self.by_node(model.forms.bare_action(state) - thermal)
+            step = Step(
+                title + f", load case {name}" * (name is not None),
+                factors,
+                self.by_node(loads - thermal),
+                amounts[-1],
+                self.by_node(self._space.moved(amounts)),
+                np.linalg.norm(self.by_node(state)[solid], axis=1).max(initial=0),
+                stress.max(),
+                {name: taken[nodes].sum(axis=0) for name, nodes in self.sets.items()},
+            )
+            steps.append(step)
         return steps
 
     def _by_cell(self, values: Array) -> Array:
@@ -197,9 +255,13 @@ class _Cutter:
         """For each node, whether supports and springs leave its piece no rigid motion."""
         modes = np.array([*map(self.by_node, self._space.rigid_modes())])
         tied, held = self.fixed | (self.springs > 0), np.zeros(len(pieces), dtype=bool)
-        for number in np.intersect1d(pieces[solid_nodes], pieces[tied.any(axis=1)]):
+        rows = self.ties.to_ground
+        linked = np.append(pieces[tied.any(axis=1)], pieces[rows.indices // tied.shape[1]])
+        for number in np.intersect1d(pieces[solid_nodes], linked):
             own = pieces == number
-            held[own] = np.linalg.matrix_rank(modes[:, tied & own[:, None]], 1e-9) == len(modes)
+            by_ties = (modes * own[:, None]).reshape(len(modes), -1) @ rows.T
+            stopped = np.hstack([modes[:, tied & own[:, None]], by_ties])
+            held[own] = np.linalg.matrix_rank(stopped, 1e-9) == len(modes)
         return held
 
     def _hinged(self, held: Mask, pieces: Indices) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...common import checks
+from ...common.arrays import as_text
 from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
 from ...evaluation.load_path import why_it_falls_apart
@@ -164,6 +165,9 @@ def _describe_steps(model: CutModel) -> str:
             f"  step {number}: largest displacement {step.displacement:.6g}, von Mises stress "
             f"{step.stress:.6g} ({step.title})"
         )
+        largest = np.abs([*step.totals.values()]).max(initial=0)
+        for name, total in step.totals.items():
+            lines.append(f"    RF of {name}: {as_text(total * (abs(total) > 1e-9 * largest), 6)}")
     if model.counted is not None:
         lines.append(
             "These are the largest at the nodes of the set COUNTED, outside the clearance."

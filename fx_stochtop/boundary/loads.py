@@ -11,17 +11,19 @@ from ..common.arrays import Array, Indices, in_space
 from ..common.errors import InputError
 from ..domain.domain import Domain
 from ..domain.forces import Bearing, Force, Moment, Patch, Pressure, RemoteForce
-from ..domain.region import Where, as_region
-from ..domain.selection import loaded_entities, normal_integrals
+from ..domain.region import Where, as_place, point_of
+from ..domain.selection import loaded_entities, normal_integrals, true_centre
 
 OUT_OF_ROUND = 0.2  # the deviation of a hole's radii, over their mean; voxels have some
+AMOUNTS = ("force", "pressure", "moment", "acceleration", "heating")
 
 
 @dataclass
 class Load:
-    """A total ``force``, spread evenly over the facets in ``where``, else its edges or nodes.
+    """A total ``force`` at a point, or spread evenly over a region's facets, else edges or nodes.
 
     Attributes:
+        where: That point or region.
         case: Loads of different cases act one at a time, and their responses add up. A load
             without a case acts in all of them.
         name: Lets a random direction or size, or a table, pick this load.
@@ -30,9 +32,12 @@ class Load:
         at: A point where the force acts. The region gets its moment too.
         bearing: The region is a hole, and the force is that of a pin in it.
         field: Of a physics with several. By default the first.
+        acceleration: In place of a force and a region: a vector like gravity, which pulls the
+            material and the masses.
+        heating: Likewise, a rise in the temperature of the whole part.
     """
 
-    where: Where
+    where: Where | None = None
     force: float | Sequence[float] | None = None
     case: str | None = None
     name: str | None = None
@@ -42,28 +47,50 @@ class Load:
     at: Sequence[float] | None = None
     bearing: bool = False
     field: str | None = None
+    acceleration: Sequence[float] | None = None
+    heating: float | None = None
 
     def __post_init__(self) -> None:
-        self.where = as_region("where", self.where)
-        given = [key for key in ("force", "pressure", "moment") if getattr(self, key) is not None]
-        if len(given) != 1:
-            raise InputError("give exactly one of force, pressure and moment")
-        check = checks.number if given == ["pressure"] else checks.vector
-        setattr(self, given[0], amount := check(given[0], getattr(self, given[0])))
-        if not np.any(amount):
-            raise InputError(f"{given[0]} is zero")
+        if sum(getattr(self, key) is not None for key in AMOUNTS) != 1:
+            raise InputError(
+                "give exactly one of force, pressure, moment, acceleration and heating"
+            )
+        check = checks.number if (kind := self.kind) in ("pressure", "heating") else checks.vector
+        setattr(self, kind, check(kind, getattr(self, kind)))
+        if not any(self.amount):
+            raise InputError(f"{kind} is zero")
         for key in ("case", "name", "field"):
             if getattr(self, key) is not None:
                 checks.instance(key, getattr(self, key), str)
         if self.at is not None:
             self.at = checks.vector("at", self.at, (2, 3))
         if (checks.instance("bearing", self.bearing, bool) or self.at) and self.force is None:
-            raise InputError(f"at and bearing are for a force, and not for a {given[0]}")
+            raise InputError(f"at and bearing are for a force, and not for a {kind}")
+        if kind in ("acceleration", "heating"):
+            if self.where is not None or self.field is not None:
+                raise InputError(f"{kind} acts on the whole part, and takes no where and no field")
+        elif self.where is None:
+            raise InputError("the key 'where' is missing")
+        else:
+            self.where = as_place("where", self.where)
+            if point_of(self.where) is not None and (self.bearing or self.pressure):
+                raise InputError("a pressure or a bearing needs a face, and not a point")
+
+    @property
+    def kind(self) -> str:
+        """The key that states its `amount`."""
+        return next(key for key in AMOUNTS if getattr(self, key) is not None)
+
+    @property
+    def amount(self) -> tuple[float, ...]:
+        """Its force, or what it has in place of that."""
+        return checks.vector(self.kind, getattr(self, self.kind))
 
     def on(self, shares: Array, domain: Domain, components: int, thickness: float) -> Force:
         """``shares`` are those of the region's owned nodes."""
+        assert self.where is not None
         common: dict[str, Any] = {"shares": shares, "name": self.name, "load_case": self.case}
-        centre = _true_centre(self.where, domain) if components == domain.dim else None
+        centre = true_centre(self.where, domain) if components == domain.dim else None
         if self.force is not None:
             common["vector"] = np.array(checks.vector("force", self.force, [components]))
             if self.at is None and centre is None and not self.bearing:
@@ -110,17 +137,6 @@ def _true_normals(where: Where, patch: Patch, domain: Domain) -> Array:
     force, moment = np.split(true[:6] - parallel.reduce(domain.comm, own.sum(axis=(0, 1))), 2)
     lacking = patch.spread(force, moment - np.cross(patch.centre, force))
     return _at_nodes(nodes, normals, patch, domain) + lacking
-
-
-def _true_centre(where: Where, domain: Domain) -> Array | None:
-    """That of the faces which the loaded voxel facets stand for, if they do."""
-    if not domain.finder.has_true_faces:
-        return None
-    dim, _, nodes = loaded_entities(where, domain)
-    if dim != domain.dim - 1:
-        return None
-    covering, true = domain.finder.true_faces(nodes)
-    return None if domain.count(~covering) else true[6:9] / true[9]
 
 
 def _axis_of_hole(normals: Array, patch: Patch) -> Array:

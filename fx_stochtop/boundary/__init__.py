@@ -1,0 +1,1 @@
+"""How the part is mounted and loaded: as the user states it, and on a mesh."""

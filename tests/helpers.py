@@ -71,6 +71,12 @@ def solid_response(**parts):
     return fx.evaluate(np.ones(mesh_source(problem).extent(WORLD).cells), problem)
 
 
+def solid_value(problem, response):
+    """That of one response, if the whole design space is solid."""
+    problem = replace(problem, objective=fx.Mean(response=response))
+    return fx.evaluate(np.ones(mesh_source(problem).extent(WORLD).cells), problem).mean
+
+
 @contextmanager
 def mesher():
     gmsh.initialize(readConfigFiles=False, interruptible=False)
@@ -257,6 +263,66 @@ def lightest(*constraints, **changes):
     return beam(**parts | changes)
 
 
+def _mountings():
+    pin, link, end = ({"point": name} for name in ("pin", "link", "end"))
+    heavy = fx.Elasticity(mass_density=0.02, expansion=0.01)
+    limits = [
+        fx.Constraint("stress", at_most=9),
+        fx.Constraint(fx.Displacement(end), at_most=900),
+        fx.Constraint(fx.Displacement(end, rotation=True), at_most=90, risk="mean"),
+    ]
+    lever = beam(
+        points=[
+            fx.Point("pin", {"x": (0, 1), "y": (1, 5)}, rigid=True),
+            fx.Point("link", {"x": (7, 10), "y": 0}, at=(9, -1)),
+            fx.Point("end", {"x": 16}, at=(18, 3)),
+        ],
+        supports=[fx.Support(pin, ["x", "y"]), fx.Support(link, direction=(1, 3))],
+        springs=[fx.Spring(pin, rotational=2), fx.Spring(end, (0.01, 0))],
+        loads=[fx.Load(end, (0, -1))],
+        uncertainties=[fx.Damage(2, within={"x": (2, 14), "y": (1, 5)}, step=3)],
+        constraints=limits,
+    )
+    warmth = fx.LoadSize(range=(-1, 1), points=3, load="heat")
+    return {
+        "points": lever,
+        "points, harmonic": replace(
+            lever,
+            physics=shaken().physics,
+            masses=[fx.Mass(end, 0.3, inertia=2), fx.Mass({"y": 6}, 0.1)],
+            uncertainties=[fx.Frequency(range=(0, 0.1), points=3)],
+        ),
+        "accelerated and heated": lightest(
+            fx.Constraint("compliance", at_most=900, risk="mean"),
+            fx.Constraint("stress", at_most=9),
+            fx.Constraint(Sag(), at_most=1e7),
+            physics=replace(heavy, body_force=(0.001, 0)),
+            objective=fx.Mean(response="mass"),
+            supports=[
+                fx.Support({"x": 0}, expansion=0.003),
+                fx.Support({"x": (8, 10), "y": 0}, direction=(1, 2), value=0.5),
+            ],
+            masses=[fx.Mass({"x": 16}, 0.5)],
+            loads=[fx.Load(acceleration=(0, -1)), fx.Load(heating=30, name="heat")],
+            uncertainties=[fx.LoadDirection(range=(0, 90), points=3), warmth],
+        ),
+        "points in 3D": replace(
+            solid_beam(),
+            physics=heavy,
+            points=[fx.Point("pin", {"x": 0}), fx.Point("end", {"x": 16}, (18, 2, 4), rigid=True)],
+            supports=[
+                fx.Support(pin, ["x", "y", "z", "rx", "ry"], axis=(0, 1, 2), expansion=0.003),
+                fx.Support({"x": (8, 11), "y": 0}, direction=(1, 2, 0), expansion=0.003),
+                fx.Support({"x": (13, 16), "z": 0}, ["normal"]),
+            ],
+            masses=[fx.Mass(end, 3)],
+            loads=[fx.Load(acceleration=(0, 1, -1)), fx.Load(heating=30, name="heat")],
+            uncertainties=[fx.LoadCone(180, points=7), warmth],
+            constraints=limits,
+        ),
+    }
+
+
 def _features():
     deck = fx.LoadPosition({"y": 6}, (0, -1))
     turn = fx.LoadDirection(range=(-40, 40), points=5)
@@ -365,4 +431,4 @@ def _features():
     }
 
 
-FEATURES = _features()
+FEATURES = _features() | _mountings()

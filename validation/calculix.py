@@ -2,11 +2,12 @@
 
 import re
 import subprocess
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
-TABLE = re.compile(r" (displacements|stresses) \(.*\n\n((?: +\d+ .*\n)+)")
+TABLE = re.compile(r" (displacements|stresses|forces) \(.* for set (\w+) .*\n\n((?: +\d+ .*\n)+)")
 BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3})")  # Fortran's 1.0-100
 
 
@@ -19,13 +20,38 @@ def solve(deck: Path) -> list[tuple[np.ndarray, np.ndarray]]:
     done = subprocess.run(["ccx", deck.stem], cwd=deck.parent, capture_output=True, text=True)
     if done.returncode or "*ERROR" in done.stdout or "*WARNING" in done.stdout:
         raise RuntimeError(done.stdout[-2000:])
+    tables = printed(deck)
+    stresses = map(by_element, tables["stresses", "EALL"])
+    return list(zip(tables["displacements", "NALL"], stresses, strict=True))
+
+
+def printed(deck: Path) -> dict[tuple[str, str], list[np.ndarray]]:
+    """After `solve`: by quantity and set, the table of each step."""
+    tables = defaultdict(list)
     text = BARE_EXPONENT.sub("E", deck.with_suffix(".dat").read_text())
-    tables = {"displacements": [], "stresses": []}
-    for name, rows in TABLE.findall(text):
-        table = np.loadtxt(rows.splitlines(), ndmin=2, usecols=range(4 if name[0] == "d" else 8))
+    for name, own_set, rows in TABLE.findall(text):
+        table = np.loadtxt(rows.splitlines(), ndmin=2, usecols=range(8 if name[0] == "s" else 4))
         table[:, 0] -= 1
-        tables[name].append(table)
-    return list(zip(tables["displacements"], map(by_element, tables["stresses"]), strict=True))
+        tables[name, own_set].append(table)
+    return tables
+
+
+def resultants(deck: Path, own_set: str, about: list[float], loaded: bool) -> np.ndarray:
+    """After `solve`: by step, the force and the moment on the nodes of a set.
+
+    Unless ``loaded``, that is without the loads on them, which CalculiX counts in.
+    """
+    text, rows = deck.read_text(), []
+    listed = (block.partition("*")[0].splitlines() for block in text.split("OP=NEW\n")[1:])
+    places = np.loadtxt(text.partition("=NALL\n")[2].partition("*")[0].splitlines(), delimiter=",")
+    for table, loads in zip(printed(deck)["forces", own_set], listed, strict=True):
+        nodes, forces = table[:, 0] + 1, table[:, 1:]
+        for node, axis, force in (map(float, line.split(",")) for line in loads * (not loaded)):
+            forces[nodes == node, int(axis) - 1] -= force
+        arms = places[np.searchsorted(places[:, 0], nodes), 1:] - about
+        arms = np.pad(arms, [(0, 0), (0, 3 - len(about))])
+        rows.append(np.hstack([forces, np.cross(arms, forces)]).sum(axis=0))
+    return np.array(rows)
 
 
 def by_element(table: np.ndarray) -> np.ndarray:

@@ -17,10 +17,8 @@ from . import dirichlet
 from .normals import outer_normals
 from .points import MOTIONS, Points, TiedPoint
 from .support import NORMAL, Support
-from .support_equations import AtNodes, AtPoint, SupportEquations
+from .support_equations import FITTED, AtNodes, AtPoint, SupportEquations
 from .values import interpolated
-
-OWN_WEIGHT = 1e-9  # of the supports that expand, in the choice of the place that stays
 
 
 class Supports:
@@ -187,13 +185,13 @@ class Supports:
     def _still_place(self, expansions: dict[int, float]) -> Array:
         """Level with the supports that do not expand, in the directions that they hold, such as a
         plane of symmetry. In the other directions, it is the middle of those that do."""
-        matrix, moments = np.zeros((3, 3)), np.zeros(3)
-        for number, centre in self.centres.items():
+        middle = np.mean([centre for n, centre in self.centres.items() if expansions[n]], axis=0)
+        matrix, pulls = np.zeros((3, 3)), np.zeros(3)
+        for number in (number for number in self.centres if not expansions[number]):
             at_nodes = [in_space(e.directions) for e in self._at_nodes if e.support == number]
             at_point = [e.weights[:, :3] for e in self._at_points if e.support == number]
             directions = np.vstack([*at_nodes, *at_point])
             squares = parallel.reduce(self._domain.comm, directions.T @ directions)
             squares /= squares.max() or 1
-            weights = OWN_WEIGHT * np.eye(3) if expansions[number] else squares
-            matrix, moments = matrix + weights, moments + weights @ centre
-        return np.linalg.solve(matrix, moments)
+            matrix, pulls = matrix + squares, pulls + squares @ (self.centres[number] - middle)
+        return np.asarray(middle + np.linalg.lstsq(matrix, pulls, FITTED**2)[0])

@@ -11,6 +11,7 @@ from ..analysis.goals import Goal, with_volume
 from ..analysis.work import TURN, Observer, Work, ignore
 from ..boundary.resultants import Resultants
 from ..common.arrays import Array, distinct_rows, first_largest, pieces
+from ..common.errors import InputError, RunError, warn
 from ..common.sequences import halton
 from ..design.parametrization import PhysicalDensity
 from ..method.risk import Worst
@@ -59,7 +60,11 @@ def reactions(
     if not analysis.equations.moves or analysis.problem.physics.complex_state:
         return {}
     own = _Reactions(analysis, physical, observe or ignore)
-    return own.summary(own.outcomes(every)) if own.centres else {}
+    try:
+        return own.summary(own.outcomes(every)) if own.centres else {}
+    except (RunError, InputError) as error:  # they need more accuracy than most responses
+        warn(f"the reactions are left out: {error}")
+        return {}
 
 
 class _Reactions(Analysis):
@@ -119,17 +124,19 @@ class _Reactions(Analysis):
         }
 
     def _sizes(self, points: Array) -> Array:
-        parts = (self._vectors(points[part]) for part in pieces(len(points), AT_ONCE))
+        parts = (
+            self._vectors(points[part], Accuracy.WORK) for part in pieces(len(points), AT_ONCE)
+        )
         sizes = np.concatenate([np.linalg.norm(part, axis=-1).max(axis=1) for part in parts])
         return sizes.reshape(len(points), -1)
 
-    def _vectors(self, points: Array) -> Array:
+    def _vectors(self, points: Array, accuracy: Accuracy = Accuracy.STATE) -> Array:
         """By scenario, load case and reaction: the force and the moment, without rounding."""
         span = self.equations.span
         if span and span.others.count == 1 and points.size and (loading := span.loading(points)):
             rows = self._combined(self._of_span, loading)
         else:
-            rows = solve_each(self, self._physical, points, self._observe, Accuracy.STATE)
+            rows = solve_each(self, self._physical, points, self._observe, accuracy)
         vectors = rows.reshape(len(points), *self._shape)
         forces = np.abs(vectors / [[1], [(self.domain.upper - self.domain.lower).max()]])
         return vectors * (forces > ROUNDING * forces.max(axis=(2, 3, 4), keepdims=True))

@@ -1,6 +1,7 @@
 """What a plan would act on, gathered for its picture."""
 
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,11 @@ def gather_setup(plan: Plan) -> Setup:
         "stays void": design.void,
     }
     boundary = analysis.equations.boundary
-    mounts = {"support": boundary.supports.plain, "spring": problem.springs, "mass": problem.masses}
+    mounts: dict[str, Any] = {
+        "support": boundary.supports.plain,
+        "spring": problem.springs,
+        "mass": problem.masses,
+    }
     marks: list[tuple[str, str | None, Mask]] = [
         *(("point", None, domain.nodes_in(point.where)) for point in boundary.points.values()),
         *(

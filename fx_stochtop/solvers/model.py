@@ -128,9 +128,9 @@ class Model:
         pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
         for loading in loadings:
             solutions = []
-            for each in loading.superpositions:
+            for each, (states, loads) in zip(loading.superpositions, pairs, strict=False):
                 given = each.coordinates, density, task.sharpness, task.smooth, each.factors[:, -1]
-                solutions.append(Solutions(*next(pairs), *given))
+                solutions.append(Solutions(states, loads, *given))
             self.forms.prepare(density, penalty, loading.case)
             if self.residual_check.due and not task.rough:
                 self._check_residuals(loading, solutions)

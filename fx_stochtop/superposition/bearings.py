@@ -61,7 +61,7 @@ class BearingPatterns:
 
         sizes, neighbours, _ = self._places(examples)
         largest = np.zeros(ANGLES)
-        np.maximum.at(largest, neighbours, sizes)
+        np.maximum.at(largest, neighbours.ravel(), np.tile(sizes, 2))
         values, mixes = np.linalg.eigh(largest[:, None] * gram * largest)
         kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
         mixes = largest[:, None] * mixes[:, kept] / np.sqrt(values[kept])

@@ -72,6 +72,17 @@ def taylor_errors(problem, density):
             "uncertainties": [fx.Etching(range=(-0.02, 0.02), points=2)],
         },
         {
+            "physics": fx.Elasticity(mass_density=0.02, expansion=0.01),
+            "points": [fx.Point("end", {"x": 16, "y": (0, 2)}, (18, 0), rigid=True)],
+            "supports": [
+                fx.Support({"x": 0}, expansion=0.003),
+                fx.Support({"x": (10, 13), "y": 0}, direction=(1, 2)),
+            ],
+            "masses": [fx.Mass({"point": "end"}, 1)],
+            "loads": [fx.Load(acceleration=(0, -1)), fx.Load(heating=30)],
+            "uncertainties": [fx.LoadDirection(range=(-30, 30), points=3)],
+        },
+        {
             "physics": fx.Harmonic(loss_factor=0.1),
             "uncertainties": [fx.Frequency(range=(0.01, 0.02), points=2)],
         },
@@ -80,7 +91,9 @@ def taylor_errors(problem, density):
 def test_shape_gradients(changes):
     responses = ["stress", fx.Displacement({"x": 16}, (0, 1)), Sag()]
     limits = [fx.Constraint(each, at_least=1, risk="mean") for each in responses]
-    problem = beam(loads=[fx.Load({"x": 16, "y": (2, 4)}, (0, -1))], constraints=limits, **changes)
+    problem = beam(
+        **{"loads": [fx.Load({"x": 16, "y": (2, 4)}, (0, -1))]} | changes, constraints=limits
+    )
     errors = taylor_errors(problem, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
     assert errors.shape == (3, 5)
     assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)

@@ -16,6 +16,11 @@ INP += "*ELEMENT, TYPE=CPS4, ELSET=ALL\n"
 INP += "".join(f"{n}, {n}, {n + 1}, {n + 6}, {n + 5}\n" for n in range(1, 5))
 BDF = "BEGIN BULK\n" + "".join(f"GRID,{n},,{x}.,{y}.,0.\n" for n, (x, y) in PLACES.items())
 BDF += "".join(f"CQUAD4,{n},{7 + n // 3},{n},{n + 1},{n + 6},{n + 5}\n" for n in range(1, 5))
+# A reference node beyond the end
+GRID, NODE = "GRID,20,,6.,0.5\n", "*NODE, NSET=REF\n20, 6, 0.5\n*NSET, NSET=END\n5, 10\n"
+COUPLING = (
+    f"{NODE}*SURFACE, NAME=S\n4, S2\n*COUPLING, CONSTRAINT NAME=Tip, REF NODE=REF, SURFACE=S\n"
+)
 
 
 def write(lines):
@@ -50,6 +55,10 @@ def write(lines):
             "SPC 1",
             [1, 6],
         ),
+        ("FORCE,4,2,,1.,1.\nFORCE1,4,3,1.,1,2\nMOMENT,4,9,,1.,1.", "FORCE 4", [2, 3]),
+        ("PLOAD4,4,1,1.,,,,THRU,2", "PLOAD4 4", [1, 2, 3, 6, 7, 8]),
+        ("*NSET, NSET=A\n3, 4\n*CLOAD\n1, 1, 1.\n*CLOAD\nA, 2, 1.\n9, 1, 1.", "CLOAD 2", [3, 4, 9]),
+        ("*DLOAD\n1, P3, 1.\n4, P2, 1.\nALL, GRAV, 9.8, 0, 1", "DLOAD 1", [5, 6, 7, 10]),
         ("include\t'more\n.bdf' $ a comment", "SET 3", [2]),
     ],
 )
@@ -97,6 +106,12 @@ def test_refused(lines, message, folder):
         ("*NSET, NSET=A\n1, 77", "nodes that it lacks, such as 77"),
         ("*ELEMENT, TYPE=T2D2\n9, 1, 2, 3", "more than its 2 nodes"),
         ("*ELASTIC, TYPE=ORTHO\n1, 2, 3", "*ELASTIC"),
+        (f"{GRID}RBE2,8,20,1,5,10", "RBE2 8 gives no point: it ties only some directions"),
+        (f"{GRID}RBE3,8,,20,123,1.,123,5,2.\n,123,10", "its nodes are not weighted evenly"),
+        (f"{GRID}RBE2,8,20,123,5,10\nFORCE,1,20,,1.,1.", "FORCE 1 acts on the point 'RBE2 8'"),
+        (f"{COUPLING}*KINEMATIC\n1, 1", "gives no point: it ties only some directions"),
+        (f"{COUPLING}*KINEMATIC\n*CLOAD\n20, 1, 1.", "acts on the point 'COUPLING Tip'"),
+        (f"{NODE}*RIGID BODY, REF NODE=20", "it has no set of nodes or elements"),
         ("SET3,3,POINT,1", "gives no tag"),
         ("SET,3,GRID,LIST\n,1,2", "not taken over: SET"),
         ("SPC1,1,1,1\nSPC1,1,2,5", "in other directions"),
@@ -130,3 +145,48 @@ def test_what_a_deck_says_of_the_physics(lines, physics, folder):
 
     assert keys() == {f"{key} = {value!r}".removesuffix(".0") for key, value in physics.items()}
     assert not keys(**physics)
+
+
+@pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+@pytest.mark.parametrize(
+    ("lines", "name", "rigid"),
+    [
+        (f"{GRID}RBE2,8,20,123456,5,10,1.-5", "RBE2 8", True),
+        (f"{GRID}RBE3,8,,20,123456,1.,123,5,10\n,ALPHA,1.-5", "RBE3 8", False),
+        (f"{COUPLING}*KINEMATIC\n1, 1\n2, 6", "COUPLING Tip", True),
+        (f"{COUPLING}*DISTRIBUTING, WEIGHTING METHOD=UNIFORM", "COUPLING Tip", False),
+        (f"{NODE}*KINEMATIC COUPLING, REF NODE=20\nEND, 1, 3", "COUPLING 20", True),
+        (f"{NODE}*RIGID BODY, NSET=END, REF NODE=20", "RIGID BODY 20", True),
+    ],
+)
+def test_a_point_of_a_deck_acts_once_it_is_named(lines, name, rigid, folder):
+    def compliance(mesh, load, *points):
+        parts = {"supports": [fx.Support({"x": 0})], "loads": [load], "points": points}
+        return fx.evaluate(np.ones(4), fx.Problem(mesh=mesh, **parts)).mean
+
+    deck, box, own = (
+        fx.MeshFile(write(lines)),
+        fx.Box((4, 1)),
+        fx.Point(name, {"x": 4}, (6, 0.5), rigid),
+    )
+    on_point, on_nodes = fx.Load({"point": name}, (9, 1)), fx.Load({"x": 4}, (9, 1))
+    assert compliance(deck, on_point) == pytest.approx(compliance(box, on_point, own), rel=1e-9)
+    assert compliance(deck, on_nodes) == pytest.approx(compliance(box, on_nodes), rel=1e-9)
+    named = compliance(deck, on_nodes, fx.Point(name))
+    assert named == pytest.approx(compliance(box, on_nodes, own), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("element", "nodes", "face"),
+    [
+        ("CHEXA,1,1,1,2,3,4,5,6\n,7,8", "2,7", [2, 3, 6, 7]),
+        ("CTETRA,1,1,1,2,4,5", "1,4", [1, 2, 5]),
+    ],
+)
+def test_the_face_of_a_solid_under_a_pressure(element, nodes, face, folder):
+    corners = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    grids = "".join(f"GRID,{n},,{x}.,{y}.,{z}.\n" for n, (x, y, z) in enumerate(corners, 1))
+    Path("a.bdf").write_text(f"{grids}{element}\nPLOAD4,3,1,1.,,,,{nodes}\nENDDATA\n")
+    grid = read_grid(Path("a.bdf"))
+    (tag,) = (tag for tag in grid.tags if tag.name == "PLOAD4 3")
+    assert {*map(tuple, grid.points[tag.entities[0]])} == {corners[n - 1] for n in face}

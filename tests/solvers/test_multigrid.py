@@ -51,6 +51,25 @@ def voxels(comm):
     return dolfinx.mesh.create_mesh(comm, cells.reshape(-1, 8)[own], element, points[own] + 2.0)
 
 
+def pinned(mean, rigid, **changes):
+    """A pin on the mean of one end, and stiff and soft springs on both."""
+    first, second = {"point": "mean"}, {"point": "rigid"}
+    return solid(
+        points=[fx.Point("mean", mean), fx.Point("rigid", rigid, rigid=True)],
+        supports=[
+            fx.Support(first, ["x", "y", "rx"]),
+            fx.Support(second, direction=(1, 1, 0)),
+            fx.Support({"z": 0, "y": 0, "x": (1, 3)}, direction=(0, 3, 1)),
+        ],
+        springs=[
+            fx.Spring(first, (0, 0, 1e8), rotational=(0, 1, 1)),
+            fx.Spring(second, (0, 0, 0.1)),
+        ],
+        loads=[fx.Load(second, (1, 2, 3), at=(9, 9, 9))],
+        **changes,
+    )
+
+
 class Graded(fx.Heat):
     def bilinear(self, u, v, c):
         return (1 + c.x[0]) * c.simp * ufl.dot(ufl.grad(u), ufl.grad(v)) * c.dx
@@ -87,6 +106,16 @@ PROBLEMS = {
     ),
     "quadratic, one cell": solid((1, 1, 1), physics=fx.Elasticity(degree=2)),
     "quadratic, distorted": replace(FEATURES["hexahedron"], physics=fx.Elasticity(degree=2)),
+    "points": pinned({"x": 0}, {"x": 13}),
+    "points on tetrahedra": pinned(
+        {"tag": "right"}, {"tag": "left"}, mesh=FEATURES["tetrahedron"].mesh
+    ),
+    "points, quadratic": pinned(
+        {"x": 0}, {"x": 13}, mesh=fx.Box((7, 3, 4), (13, 7, 6)), physics=fx.Elasticity(degree=2)
+    ),
+    "slanted": solid(
+        supports=[fx.Support({"x": 0}), fx.Support({"z": 6}, direction=(1, 2, 3), value=9)]
+    ),
     "heat in 3D": solid(physics=fx.Heat(source=0.1), loads=HEATED),
     "graded": solid(physics=Graded(), loads=HEATED),
     "a load of zero": solid(uncertainties=[fx.LoadSize(data=[0, 1, 1e-20, 1e20])]),
@@ -99,6 +128,9 @@ PROBLEMS = {
             "settlement",
             "triangle",
             "temperature",
+            "points",
+            "points in 3D",
+            "accelerated and heated",
         )
     },
     **{name: FEATURES[name] for name in ("tetrahedron", "hexahedron", "quadratic tetrahedra")},

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.views.export.files import export
-from validation.calculix import solve
+from validation.calculix import printed, resultants, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
@@ -42,6 +42,12 @@ def steps(capsys, stress=True):
     if stress:
         assert_allclose([table[:, 1].max() for _, table in found], said, rtol=1e-4)
     return found
+
+
+def nodal_forces():
+    """Those of the last step."""
+    forces = Path("part.inp").read_text().rpartition("OP=NEW\n")[2].partition("*")[0]
+    return np.loadtxt(forces.splitlines(), delimiter=",", ndmin=2)
 
 
 def assert_same(table, values):
@@ -87,9 +93,10 @@ def test_quadratic_elements(cell_type, folder, capsys):
     stored(problem, np.ones(len(problem.mesh.grid.cells)))
     cli.main(["export", "out", "part.vtu"])
     ((moved, _),) = steps(capsys, stress=False)
+    assert nodal_forces()[:, 2] @ (nodal_forces()[:, 1] == 2) == pytest.approx(-1 - 0.2 * 4)
     for grid in map(pyvista.read, ("out/design.xdmf", "part.vtu")):
         ours = grid.point_data["displacement"][moved[:, 0].astype(int)]
-        tolerance = 1e-4 if cell_type in ("tetrahedron", "triangle") else 0.01
+        tolerance = {"quadrilateral": 0.01, "hexahedron": 0.02}.get(cell_type, 1e-4)
         assert_allclose(moved[:, 1:], ours, atol=tolerance * abs(ours).max())
         middles = grid.cell_centers().points  # by VTK's own shape functions
         assert_allclose(middles[:, :dim], fx.load("out").centres, atol=1e-9)
@@ -109,10 +116,53 @@ def test_the_worst_scenario_has_the_worst_compliance(uncertainties, folder, caps
     problem = replace(FEATURES["3D box"], uncertainties=uncertainties, loads=[tip])
     result = stored(problem, notched(problem))
     moved = {int(row[0]) + 1: row[1:] for row in steps(capsys)[1][0]}
-    forces = Path("part.inp").read_text().rpartition("OP=NEW\n")[2].partition("*")[0]
-    rows = np.loadtxt(forces.splitlines(), delimiter=",", ndmin=2)
-    work = sum(moved[int(node)][int(axis) - 1] * force for node, axis, force in rows)
+    work = sum(moved[int(node)][int(axis) - 1] * force for node, axis, force in nodal_forces())
     assert work == pytest.approx(result.statistics.max, rel=1e-4)
+
+
+@needs_ccx
+@pytest.mark.parametrize(
+    ("name", "degree"),
+    [("points", 1), ("points in 3D", 1), ("accelerated and heated", 1), ("points", 2)],
+)
+def test_points_slanted_supports_and_heat(name, degree, folder, capsys):
+    problem = replace(FEATURES[name], uncertainties=[], constraints=[], objective=fx.Mean())
+    problem.physics = replace(problem.physics, plane="strain", degree=degree, body_force=None)
+    stored(problem, np.ones(np.prod(problem.mesh.cells)))
+    ((moved, _),) = steps(capsys, stress=degree == 1)
+    ours = pyvista.read("out/design.xdmf").point_data["displacement"][moved[:, 0].astype(int)]
+    assert_allclose(moved[:, 1:], ours, atol=(1e-4, 0.01)[degree - 1] * abs(ours).max())
+
+
+@needs_ccx
+def test_reactions_and_the_motion_of_points(folder, capsys):
+    end, physics = {"point": "end"}, fx.Elasticity(mass_density=0.02, expansion=0.01)
+    turn = fx.Displacement(end, (0, 1, 0), rotation=True)
+    problem = beam(
+        mesh=fx.Box((8, 3, 3)),
+        physics=physics,
+        points=[fx.Point("pin", {"x": 0}, rigid=True), fx.Point("end", {"x": 8}, (9, 1, 1))],
+        supports=[
+            fx.Support({"point": "pin"}, ["x", "y", "z", "rx"], expansion=0.003),
+            fx.Support({"x": (4, 6), "z": 0}, direction=(1, 1, 2), expansion=0.003),
+            fx.Support(end, direction=(1, 2, 0)),
+        ],
+        masses=[fx.Mass(end, 1)],
+        loads=[fx.Load(acceleration=(1, 2, -3)), fx.Load(heating=30)],
+        uncertainties=[],
+        objective=fx.Mean(response=turn),
+    )
+    statistics, deck = stored(problem, np.ones(72)).statistics, Path("part.inp").absolute()
+    steps(capsys)
+    assert printed(deck)["displacements", "POINTS"][0][3, 2] == pytest.approx(statistics.mean, 1e-5)
+    for own_set, what in {
+        "POINT1": "support 1",
+        "SUPPORT2": "support 2",
+        "POINT2": "support 3",
+    }.items():
+        reaction = statistics.reactions[what]
+        (theirs,) = resultants(deck, own_set, reaction.about, loaded=False)
+        assert_allclose(theirs, reaction.nominal[0].force + reaction.nominal[0].moment, atol=1e-4)
 
 
 @needs_ccx

@@ -68,7 +68,7 @@ class Woodbury:
         self._states = inverse(rows := low_rank.rows[chosen])
         near = self._states if places is low_rank.near else self._states[:, low_rank.near]
         products = parallel.reduce(low_rank.nodes.comm, dots(near, rows))
-        unused = products.diagonal() == 0
+        unused = (products.diagonal() == 0) & (low_rank.signs[chosen] == 0)
         diagonal = low_rank.signs[chosen] + SHIFT * products.diagonal() + unused
         self._factors = lu_factor(products + np.diag(diagonal))
 

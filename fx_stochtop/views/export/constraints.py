@@ -60,7 +60,9 @@ class DeckConstraints:
         links, columns, dofs = model.ties.links, [], []
         on_nodes = np.isin(np.arange(len(free)), links.indices)
         for number, point in enumerate(model.points):
-            own = 3 * (count + 2 * number) + np.array([*map(MOTIONS.index, point.motions)])
+            six = 3 * (count + 2 * number) + np.arange(6)
+            own = six[[*map(MOTIONS.index, point.motions)]]
+            self.held |= dict.fromkeys(np.setdiff1d(six, own).tolist(), 0 * values[0])
             self.springs |= {dof: k for dof, k in zip(own, point.springs, strict=True) if k}
             if point.rigid:
                 moved, motions = self._move_rigidly(point, own, np.intersect1d(point.nodes, nodes))

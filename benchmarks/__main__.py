@@ -1,12 +1,13 @@
 import argparse
 
 from .many import dimensions, field, loads, table
+from .mountings import bearings, points
 from .pdes import pdes
 from .plane import harmonic, iteration, memory, mma, ranks, size, sweep
 from .solid import accuracy, million, peer, scaling, tetrahedra
 
 USUAL = (
-    *(peer, accuracy, scaling, tetrahedra),
+    *(peer, accuracy, scaling, tetrahedra, points, bearings),
     *(iteration, sweep, ranks, size, memory, harmonic, mma),
     *(loads, table, dimensions, field, pdes),
 )

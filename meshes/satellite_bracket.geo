@@ -4,9 +4,9 @@ SetFactory("OpenCASCADE");
 // A wedge, whose upright face at x = 0 takes the instrument
 Point(1) = {0, -40, 0};
 Point(2) = {80, -40, 0};
-Point(3) = {80, -40, 16};
-Point(4) = {16, -40, 84};
-Point(5) = {0, -40, 84};
+Point(3) = {80, -40, 20};
+Point(4) = {15, -40, 80};
+Point(5) = {0, -40, 80};
 For i In {1:5}
   Line(i) = {i, i % 5 + 1};
 EndFor
@@ -15,15 +15,17 @@ Plane Surface(1) = {1};
 Extrude {0, 80, 0} { Surface{1}; }
 
 // The bore for the instrument's collar, which stays open behind it
-Cylinder(2) = {0, 0, 56, 80, 0, 0, 16};
+Cylinder(2) = {0, 0, 55, 80, 0, 0, 15};
 
 // Each bolt's hole, and room for its wrench
 For i In {0:3}
-  x = 22 + 48 * (i % 2);
+  x = 20 + 50 * (i % 2);
   y = 30 - 60 * Floor(i / 2);
-  Cylinder(10 + i) = {x, y, 0, 0, 0, 8, 3.3};
-  Cylinder(20 + i) = {x, y, 8, 0, 0, 80, 7};
-  Box(30 + i) = {x - 7, y, 8, 14, y, 80};
+  Cylinder(10 + i) = {x, y, 0, 0, 0, 7.5, 3.3};
+  Cylinder(20 + i) = {x, y, 7.5, 0, 0, 80, 7.5};
+  Box(30 + i) = {x - 7.5, y, 7.5, 15, y, 80};
 EndFor
+Box(40) = {70, 22.5, 7.5, 20, 20, 80};
+Box(41) = {70, -42.5, 7.5, 20, 20, 80};
 
-BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 10:13, 20:23, 30:33}; Delete; }
+BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 10:13, 20:23, 30:33, 40, 41}; Delete; }

@@ -17,6 +17,7 @@ import pyvista
 from helpers import COMMAND, ENVIRONMENT, ROOT, python, summary
 
 import fx_stochtop as fx
+from fx_stochtop import cli
 from fx_stochtop.constraint import RESPONSES
 from fx_stochtop.method.risk import RISKS
 from fx_stochtop.storage import problem_file
@@ -120,6 +121,18 @@ def test_verify(folder):
     assert summary("results/strip")["part"]["constraints"][0]["finer"] == pytest.approx(157, 0.01)
 
 
+@pytest.mark.pictures
+def test_mounting(folder, capsys):
+    Path("a.toml").write_text(blocks("docs/mounting.md", "toml")[0])
+    cli.main(["check", "a.toml"])
+    assert "has a mass of 3.24e-06 (3.24 g, if in tonnes)" in capsys.readouterr().out
+    cli.main(["run", "a.toml"])
+    assert wording(blocks("docs/mounting.md", "text")[0]) in wording(capsys.readouterr().out)
+    link = summary("results/a")["reactions"]["support 2"]["nominal"][0]["force"]
+    assert link == pytest.approx(196.2 * 75 / 26 * np.array([0.6, 0.8]), rel=1e-3)
+    assert "largest force 566" in Path("results/a/report.html").read_text(encoding="utf-8")
+
+
 def test_every_name_key_and_flag_is_documented():
     names, keys, flags = map(
         text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"]
@@ -127,7 +140,7 @@ def test_every_name_key_and_flag_is_documented():
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
     kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | RISKS | RESPONSES
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
-    classes += [fx.Spring, fx.Constraint, fx.MeshFile, fx.Part]
+    classes += [fx.Spring, fx.Constraint, fx.MeshFile, fx.Part, fx.Point, fx.Mass, fx.Region]
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
     offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}

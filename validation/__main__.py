@@ -34,6 +34,7 @@ STUDIES = {
     "finished": part_studies.finished,
     "finished-clamp": part_studies.finished_clamp,
     "flagship": part_studies.flagship,
+    "mounted": part_studies.mounted,
     "ge": part_studies.ge,
 }
 

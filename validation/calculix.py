@@ -36,17 +36,17 @@ def printed(deck: Path) -> dict[tuple[str, str], list[np.ndarray]]:
     return tables
 
 
-def resultants(deck: Path, own_set: str, about: list[float], loaded: bool) -> np.ndarray:
+def resultants(deck: Path, own_set: str, about: list[float]) -> np.ndarray:
     """After `solve`: by step, the force and the moment on the nodes of a set.
 
-    Unless ``loaded``, that is without the loads on them, which CalculiX counts in.
+    That is without the loads on them, which CalculiX counts in.
     """
     text, rows = deck.read_text(), []
     listed = (block.partition("*")[0].splitlines() for block in text.split("OP=NEW\n")[1:])
     places = np.loadtxt(text.partition("=NALL\n")[2].partition("*")[0].splitlines(), delimiter=",")
     for table, loads in zip(printed(deck)["forces", own_set], listed, strict=True):
         nodes, forces = table[:, 0] + 1, table[:, 1:]
-        for node, axis, force in (map(float, line.split(",")) for line in loads * (not loaded)):
+        for node, axis, force in (map(float, line.split(",")) for line in loads):
             forces[nodes == node, int(axis) - 1] -= force
         arms = places[np.searchsorted(places[:, 0], nodes), 1:] - about
         arms = np.pad(arms, [(0, 0), (0, 3 - len(about))])

@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 import fx_stochtop as fx
 from fx_stochtop.views.export.files import export
 
@@ -14,6 +16,7 @@ from .runs import ROOT, Run
 GE_FILE = Path("results/ge_bracket.step")  # not ours to distribute
 ALUMINIUM, TITANIUM = 2.7e-3, 4.43e-3  # g/mm³
 STRESSES = ("Limit", "Value", "Finer", "Meshed anew from its file", "CalculiX, against ours")
+AGAINST_CALCULIX = "Its displacements", "Its reactions"
 
 
 def finished() -> Study:
@@ -76,6 +79,44 @@ def flagship() -> Study:
     yield bracket_table(run, ALUMINIUM, 105, 25)
 
 
+def mounted() -> Study:
+    demos = {"Rocker": "rocker", "Satellite bracket": "satellite_bracket"}
+    runs = {name: Run(demo.replace("_", "-"), f"{demo}.toml", 2) for name, demo in demos.items()}
+    yield [*runs.values()]
+
+    table = Table(columns=("Part", "Grams", *STRESSES, *AGAINST_CALCULIX, "Minutes on 2 ranks"))
+    holds, gaps = [], []
+    for name, run in runs.items():
+        (figures, held), grams = judged(run, 0.1), 1e6 * run.load().part.mass
+        holds.append(held)
+        gaps.append(against_calculix(run))
+        minutes, shares = f"{run.seconds() / 60:.1f}", (f"{gap:.0e}" for gap in gaps[-1])
+        table.rows.append([name, f"{grams:.1f}", *figures, *shares, minutes])
+        shutil.copy(run.folder / "part.png", PICTURES / f"{run.name}.png")
+    table.checks[HOLDS.format(10)] = all(holds)
+    table.checks["CalculiX finds our displacements and reactions within 1 %"] = np.max(gaps) <= 0.01
+    table.checks["each takes at most 25 minutes"] = all(r.seconds() <= 1500 for r in runs.values())
+    yield table
+
+
+def against_calculix(run: Run) -> tuple[float, float]:
+    """After `judged`: the largest differences in the nominal scenario, against the largest value."""
+    result, deck = run.load(), run.folder / "part.inp"
+    theirs = calculix.printed(deck)["displacements", "NALL"][0]
+    ours = result.part.fields.states["displacement"][theirs[:, 0].astype(int)]
+    points, pairs = [point.name for point in result.problem.points], []
+    for number, support in enumerate(result.problem.supports, 1):
+        reaction, point = result.part.statistics.reactions[f"support {number}"], support.where.point
+        own_set = f"SUPPORT{number}" if point is None else f"POINT{1 + points.index(point)}"
+        found = calculix.resultants(deck, own_set, reaction.about)[0]
+        pairs.append([found, reaction.nominal[0].force + reaction.nominal[0].moment])
+    found, reactions = np.swapaxes(pairs, 0, 1) / np.repeat([1, result.part.cell_size], 3)
+    return tuple(
+        np.abs(a - b).max() / np.abs(b).max()
+        for a, b in ((theirs[:, 1:], ours), (found, reactions))
+    )
+
+
 def ge() -> Study:
     yield [run := Run("ge", f"../validation/ge_bracket.py {GE_FILE}", ranks=2)]
 
@@ -112,7 +153,7 @@ def bracket_table(run: Run, density: float, grams: float, minutes: float) -> Tab
 def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
     """The entries for `STRESSES`, and whether it `HOLDS`."""
     result = run.load()
-    (verdict,), (file,) = result.part.constraints, run.folder.glob("part.[sd][tx][lf]")
+    (verdict, *_), (file,) = result.part.constraints, run.folder.glob("part.[sd][tx][lf]")
     again = fx.verify(result.problem, file, quiet=True).constraints[0].finer
     said = export(run.folder, deck := run.folder / "part.inp")
     ours = max(

@@ -226,7 +226,7 @@ class Bearing(RemoteForce):
         # Seen from the axis, a voxel's facet has the area of the true wall behind it.
         areas = np.maximum(0, -np.vecdot(self.normals, radial))
         pressures = areas * np.maximum(0, radial @ across)
-        if pressures.any():
+        if pressures.any() and across @ across > 1e-20 * (force @ force):  # else it is rounding
             pressed = pressures[:, None] * radial
             pressed *= (across @ across) / (pressures @ radial @ across)
             # A mesh is never quite symmetric about the force.

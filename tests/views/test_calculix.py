@@ -161,7 +161,7 @@ def test_reactions_and_the_motion_of_points(folder, capsys):
         "POINT2": "support 3",
     }.items():
         reaction = statistics.reactions[what]
-        (theirs,) = resultants(deck, own_set, reaction.about, loaded=False)
+        (theirs,) = resultants(deck, own_set, reaction.about)
         assert_allclose(theirs, reaction.nominal[0].force + reaction.nominal[0].moment, atol=1e-4)
 
 

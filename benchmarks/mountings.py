@@ -36,7 +36,7 @@ def points() -> Rows:
         "A mean point as the support": {"points": [fx.Point("root", {"x": 0})], **on_root},
     }
     problems = {"": plain} | {what: replace(plain, **own) for what, own in changes.items()}
-    times = {what: 0.0 for what in problems}
+    times = dict.fromkeys(problems, 0.0)
     for what in [*problems, *reversed(problems)]:
         times[what] += np.diff(fx.optimize(problems[what]).history["seconds"])[1:-1].sum()
     for what in changes:

@@ -17,15 +17,14 @@ Extrude {0, 80, 0} { Surface{1}; }
 // The bore for the instrument's collar, which stays open behind it
 Cylinder(2) = {0, 0, 55, 80, 0, 0, 15};
 
-// Each bolt's hole, and room for its wrench
+// Each bolt's hole, and room for its wrench, which is open to the side or at the corner
 For i In {0:3}
   x = 20 + 50 * (i % 2);
   y = 30 - 60 * Floor(i / 2);
-  Cylinder(10 + i) = {x, y, 0, 0, 0, 7.5, 3.3};
-  Cylinder(20 + i) = {x, y, 7.5, 0, 0, 80, 7.5};
-  Box(30 + i) = {x - 7.5, y, 7.5, 15, y, 80};
+  Cylinder(10 * (i + 1)) = {x, y, 0, 0, 0, 7.5, 3.3};
+  Rectangle(100 * (i + 1)) = {x - 7.5, y - 7.5 - 15 * (y < 0), 7.5, 15 + 15 * (i % 2), 30, 7};
+  made[] = Extrude {0, 0, 80} { Surface{100 * (i + 1)}; };
+  pockets[i] = made[1];
 EndFor
-Box(40) = {70, 22.5, 7.5, 20, 20, 80};
-Box(41) = {70, -42.5, 7.5, 20, 20, 80};
 
-BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 10:13, 20:23, 30:33, 40, 41}; Delete; }
+BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 10:40:10, pockets[]}; Delete; }

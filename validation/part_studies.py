@@ -100,7 +100,7 @@ def mounted() -> Study:
 
 
 def against_calculix(run: Run) -> tuple[float, float]:
-    """After `judged`: the largest differences in the nominal scenario, against the largest value."""
+    """After `judged`: the largest nominal differences, against the largest values."""
     result, deck = run.load(), run.folder / "part.inp"
     theirs = calculix.printed(deck)["displacements", "NALL"][0]
     ours = result.part.fields.states["displacement"][theirs[:, 0].astype(int)]

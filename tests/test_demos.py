@@ -149,3 +149,25 @@ def test_a_script_checks_without_a_run(demo, folder):
     done = python(DEMOS / file, *flags, "--check", "--out", "a.png")
     assert "Expect about" in done.stdout and not done.stderr
     assert [path.name for path in folder.iterdir()] == ["a.png"]
+
+
+def held_by(demo):
+    """The nominal force of each support on the full design space, on coarse cells."""
+    problem = fx.read_problem(DEMOS / demo)
+    problem.mesh.cell_size, problem.part, problem.symmetry = 4, None, None
+    problem.method = fx.Method(iterations=1)
+    reactions = fx.run(problem, "out", quiet=True).statistics.reactions
+    return [own.nominal[0].force for what, own in reactions.items() if "support" in what]
+
+
+@pytest.mark.slow
+def test_the_rocker_is_a_lever(folder):
+    arm = 12 * 1 + 84 * 4  # of the damper's direction (4, 1)
+    damper = np.array([4, 1, 0]) * (72 * 8000 + 12 * 2000) / arm
+    assert_allclose(held_by("rocker.toml"), [(2000, -8000, 0) - damper, damper], atol=5)
+
+
+@pytest.mark.slow
+def test_the_bolts_bear_the_instrument_and_its_bracket(folder):
+    total = np.sum(held_by("satellite_bracket.toml"), axis=0)
+    assert_allclose(total, (0, 0, 294_200 * (3e-3 + summary("out")["mass"])), atol=1)

@@ -168,7 +168,7 @@ def test_a_bearing_along_its_axis_does_not_press(lug):
     with analysed(mesh, fx.Load({"tag": "hole"}, (1, 0, 0)[:dim], bearing=True)) as analysis:
         (bearing,) = analysis.equations.boundary.forces
         forces = replace(bearing, vector=bearing.axis[:dim] * (1 + 1e-15)).nodal()[1]
-    assert np.abs(forces[:, :2]).sum() < 0.01
+    assert np.abs(forces[:, :2]).sum() < 0.05  # voxels need a small couple, being off centre
 
 
 def test_a_bearing_beside_random_loads_keeps_its_side(lug):

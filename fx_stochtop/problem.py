@@ -15,7 +15,7 @@ from .boundary.lumped import Mass, Spring
 from .boundary.points import Point
 from .boundary.support import Support
 from .common import checks, parallel
-from .common.errors import InputError, naming
+from .common.errors import InputError, naming, warn
 from .common.overrides import owner
 from .constraint import RESPONSES, Constraint
 from .design.settings import SIGNED_AXES, Design, Part, Passive, stated_rules
@@ -206,9 +206,11 @@ def with_deck_points(problem: Problem, comm: MPI.Comm) -> Problem:
     if not (wanted := wanted + [name for name, point in points.items() if point.where is None]):
         return problem
     mesh = problem.mesh
-    deck = (
-        parallel.on_root(comm, lambda: mesh.grid.references) if isinstance(mesh, MeshFile) else {}
-    )
+    deck, notes = {}, list[str]()
+    if isinstance(mesh, MeshFile):
+        deck, notes = parallel.on_root(comm, lambda: (mesh.grid.references, mesh.grid.notes))
+    for note in notes if set(wanted) - set(deck) else ():  # they say why a card gave no point
+        warn(note)
     for name in wanted:
         if name in points and name not in deck:
             raise InputError(f"point {name!r} is tied to nothing: give it a region in `where`")

@@ -11,9 +11,9 @@ For i In {0:2}
   length = Hypot(x[j] - x[i], y[j] - y[i]);
   dx = 20 * (y[j] - y[i]) / length;
   dy = 20 * (x[i] - x[j]) / length;
-  Point(1 + i) = {x[i], y[i], -12};
-  Point(11 + i) = {x[i] + dx, y[i] + dy, -12};
-  Point(21 + j) = {x[j] + dx, y[j] + dy, -12};
+  Point(1 + i) = {x[i], y[i], -8};
+  Point(11 + i) = {x[i] + dx, y[i] + dy, -8};
+  Point(21 + j) = {x[j] + dx, y[j] + dy, -8};
 EndFor
 For i In {0:2}
   Circle(1 + 2 * i) = {21 + i, 1 + i, 11 + i};
@@ -21,15 +21,12 @@ For i In {0:2}
 EndFor
 Curve Loop(1) = {1:6};
 Plane Surface(1) = {1};
-Extrude {0, 0, 24} { Surface{1}; }
+Extrude {0, 0, 16} { Surface{1}; }
 Delete { Point{1:3}; }
 
-// The seats of the pivot's bearing and of two spherical ones, and room for the forks beside those
-Cylinder(2) = {0, 0, -12, 0, 0, 24, 12};
-For i In {1:2}
-  Cylinder(10 + i) = {x[i], y[i], -12, 0, 0, 24, 8};
-  Cone(20 + i) = {x[i], y[i], 6, 0, 0, 6, 22, 34};
-  Cone(30 + i) = {x[i], y[i], -6, 0, 0, -6, 22, 34};
+// The seats of the pivot's bearing, and of two spherical ones
+radii[] = {12, 8, 8};
+For i In {0:2}
+  Cylinder(2 + i) = {x[i], y[i], -8, 0, 0, 16, radii[i]};
 EndFor
-
-BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 11, 12, 21, 22, 31, 32}; Delete; }
+BooleanDifference{ Volume{1}; Delete; }{ Volume{2:4}; Delete; }

@@ -160,11 +160,11 @@ def _unstopped(space: StateSpace, modes: Array, sliding: Mask) -> Array:
     norms = np.sqrt(space.constraints.products(springs, springs).diagonal())
     stretched = parallel.reduce(space.comm, modes @ springs.T) / norms
     held = np.hstack([modes - space.expand(modes), modes[:, space.springs > 0]])
+    squares = parallel.reduce(space.comm, held @ held.T) + stretched @ stretched.T
     # The normals of two faces fit the same axis only so well.
-    squares = held @ held.T - FITTED**2 * modes[:, sliding] @ modes[:, sliding].T
-    squares = parallel.reduce(space.comm, squares) + stretched @ stretched.T
-    values, vectors = np.linalg.eigh(squares)
-    free = vectors.T[values <= 1e-13 * values.max()]
+    leeway = FITTED**2 * parallel.reduce(space.comm, modes[:, sliding] @ modes[:, sliding].T)
+    values = np.linalg.eigvalsh(squares - leeway)
+    free = np.linalg.eigh(squares)[1].T[values <= 1e-13 * values.max()]
     turning = np.arange(len(modes)) % (3 * space.domain.dim - 3) >= space.domain.dim
     return np.asarray(np.linalg.svd(free * turning)[0].T[::-1] @ free) if len(free) else free
 

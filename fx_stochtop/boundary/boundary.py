@@ -94,8 +94,8 @@ class Boundary:
         with naming(what):
             if load.where is None:
                 return self._everywhere(load)
-            force = self._spread(what, load)
-        if not self.constraints.leave(self.fields.right_hand_side([force])):
+            forces = self.fields.right_hand_side([force := self._spread(what, load)])
+        if not self.constraints.leave(forces):
             raise InputError(f"{what} acts only on fixed degrees of freedom, so it does no work")
         return force
 

@@ -97,7 +97,14 @@ class TiedPoint:
     def rows(self, weights: Array) -> sparse.csr_array:
         """W R, on the owned unknowns: the combinations of its motions with these rows of six."""
         patch, arm = self._patch, self.at - self._patch.centre
-        forces = [patch.own(patch.spread(w[:3], w[3:] + np.cross(arm, w[:3])))[1] for w in weights]
+        try:
+            spread = [patch.spread(w[:3], w[3:] + np.cross(arm, w[:3])) for w in weights]
+        except InputError:
+            raise InputError(
+                f"the point {self.name!r} lacks a rotation that this needs, since its nodes are a "
+                "point or a line. Widen its region"
+            ) from None
+        forces = [patch.own(each)[1] for each in spread]
         return as_rows(forces, self._unknowns[patch.nodes], self._fields.size)
 
     def rigid_modes(self) -> sparse.csr_array:

@@ -31,8 +31,15 @@ class Resultants:
                 self.centres[what] = in_space(np.array(boundary.selections[what].centre))
         self.centres |= {f"point {name!r}": point.at for name, point in boundary.points.items()}
 
-    def __call__(self, state: Array, imbalance: Array, applied: Sequence[Force]) -> Array:
-        """A row of six for each. ``imbalance`` is A u - F, and ``applied`` has the forces of F."""
+    def __call__(
+        self, places: Array, state: Array, imbalance: Array, applied: Sequence[Force]
+    ) -> Array:
+        """A row of six for each.
+
+        Args:
+            places: Those of the nodes, which etching may have moved.
+            imbalance: A u - F, where F has the ``applied`` forces.
+        """
         boundary, comm, numbers = self._boundary, self._domain.comm, self._boundary.supports.centres
         shares = boundary.supports.equations.shares_in(imbalance, [*numbers])
         forces = {f"support {number}": share for number, share in zip(numbers, shares, strict=True)}
@@ -41,15 +48,18 @@ class Resultants:
             loads = boundary.fields.right_hand_side([f for f in applied if f.point == name])
             held = (forces[w] for w, each in self._acting.items() if point_of(each.where) == name)
             forces[f"point {name!r}"] = sum(held, loads)
-        rows = {what: self._about(centre, forces[what]) for what, centre in self.centres.items()}
+        dim = self._domain.dim
+        rows = {
+            what: self._sum(places - at[:dim], forces[what]) for what, at in self.centres.items()
+        }
         acceleration = sum((force.on_material for force in applied), np.zeros(4))[:3]
         for mass in boundary.stated.masses:
             if (carrier := point_of(mass.where)) is not None:
                 rows[f"point {carrier!r}"][:3] += mass.mass * acceleration
         return np.array([*rows.values()])
 
-    def _about(self, centre: Array, owned: Array) -> Array:
+    def _sum(self, arms: Array, owned: Array) -> Array:
         nodes = np.flatnonzero(owned[self._unknowns].any(axis=1))
-        forces, arms = in_space(owned[self._unknowns[nodes]]), in_space(self._domain.nodes[nodes])
-        terms = np.hstack([forces, np.cross(arms - centre, forces)])
+        forces = in_space(owned[self._unknowns[nodes]])
+        terms = np.hstack([forces, np.cross(in_space(arms[nodes]), forces)])
         return parallel.reduce(self._domain.comm, terms.sum(axis=0))

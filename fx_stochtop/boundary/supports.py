@@ -170,7 +170,8 @@ class Supports:
 
     def _expand_the_base(self) -> None:
         """Each equation gets its h = α d·(x - c), where c is the place of the base that stays."""
-        expansions = {n: self.plain[n - 1].expansion or 0.0 for n in self.centres}
+        stated = ((number, self.plain[number - 1].expansion) for number in self.centres)
+        expansions = {number: expansion for number, expansion in stated if expansion is not None}
         if not any(expansions.values()):
             return
         still = self._still_place(expansions)
@@ -180,14 +181,14 @@ class Supports:
                 each.directions, offsets
             )
         for number, point, weights, values in self._at_points:
-            values[:, 1] = expansions[number] * weights[:, :3] @ (point.at - still)
+            values[:, 1] = expansions.get(number, 0) * weights[:, :3] @ (point.at - still)
 
     def _still_place(self, expansions: dict[int, float]) -> Array:
-        """Level with the supports that do not expand, in the directions that they hold, such as a
-        plane of symmetry. In the other directions, it is the middle of those that do."""
-        middle = np.mean([centre for n, centre in self.centres.items() if expansions[n]], axis=0)
+        """Level with the supports that have no ``expansion``, such as a plane of symmetry, in the
+        directions that they hold. In the other directions, it is the middle of those that have."""
+        middle = np.mean([self.centres[number] for number in expansions], axis=0)
         matrix, pulls = np.zeros((3, 3)), np.zeros(3)
-        for number in (number for number in self.centres if not expansions[number]):
+        for number in sorted(self.centres.keys() - expansions):
             at_nodes = [in_space(e.directions) for e in self._at_nodes if e.support == number]
             at_point = [e.weights[:, :3] for e in self._at_points if e.support == number]
             directions = np.vstack([*at_nodes, *at_point])

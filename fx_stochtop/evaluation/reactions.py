@@ -43,7 +43,8 @@ class Reaction:
 
     Attributes:
         nominal: In each load case of the nominal scenario.
-        largest_force, largest_moment: Over all load cases, and all scenarios or so many ``drawn``.
+        largest_force, largest_moment: Over all load cases, the nominal scenario, and all others
+            or so many ``drawn``.
     """
 
     about: list[float]
@@ -95,8 +96,7 @@ class _Reactions(Analysis):
         listed = Outcomes(exact, points, chances, with_volume(self._sizes(points), 0))
         sizes = listed.table[:, :-1].max(axis=0)
         goals = [Goal("reaction", "", n, Worst()) for n in np.flatnonzero(sizes).tolist()]
-        effort = Effort.UNLIMITED if every else Effort.QUICK
-        return refine(self, self._sizes, listed, goals, effort)
+        return refine(self, self._sizes, listed, goals, Effort.UNLIMITED if every else allowed)
 
     def summary(self, outcomes: Outcomes) -> dict[str, Reaction]:
         worst = outcomes.points[[*map(first_largest, outcomes.table[:, :-1].T)]]
@@ -110,9 +110,13 @@ class _Reactions(Analysis):
             return Resultant(force.tolist(), moment.tolist(), scenario, self._load_cases[case])
 
         def largest(number: int, part: int) -> Resultant:
-            own = vectors[(row := which[2 * number + part]), :, number]
-            case = first_largest(np.linalg.norm(own[:, part], axis=1))
-            return resultant(own[case], points[row], case)
+            """The nominal scenario counts too, since it may be the only one without damage."""
+            own = np.array([vectors[(row := which[2 * number + part])], nominal])[:, :, number]
+            sizes = np.linalg.norm(own[:, :, part], axis=2)
+            is_nominal, case = divmod(first_largest(sizes.ravel(), 1e-6), len(nominal))
+            return resultant(
+                own[is_nominal, case], worst[0, :0] if is_nominal else points[row], case
+            )
 
         return {
             what: Reaction(
@@ -152,12 +156,13 @@ class _Reactions(Analysis):
 
     def _of_states(self, solved: Solved) -> list[Array]:
         """For each load case, a row per state."""
-        forces, tables = self.model.forms.internal_forces, []
+        forms, tables = self.model.forms, []
+        places = forms.morph.places(solved.loading.case) if forms.morph else self.domain.nodes
         for own, superposition in zip(solved.solutions, solved.loading.superpositions, strict=True):
-            if self.model.forms.residual is not None:  # its loads are F - R(0)
-                own = own._replace(loads=superposition.forces)
-            rows = zip(own.states, own.loads, superposition.applied, strict=True)
-            tables.append([self._resultants(u, forces(u) - f, each).ravel() for u, f, each in rows])
+            loads = own.loads if forms.residual is None else superposition.forces  # without R(0)
+            imbalances = np.array([*map(forms.internal_forces, own.states)]) - loads
+            rows = zip(own.states, imbalances, superposition.applied, strict=True)
+            tables.append([self._resultants(places, *row).ravel() for row in rows])
         return [*map(np.array, tables)]
 
     @staticmethod

@@ -31,7 +31,7 @@ class Effort(float, Enum):
 
 
 def refine(
-    analysis: Analysis, solve: Solve, listed: Outcomes, goals: list[Goal], effort: Effort
+    analysis: Analysis, solve: Solve, listed: Outcomes, goals: list[Goal], effort: float
 ) -> Outcomes:
     """Split boxes until the goals' values are settled, or twice the listed scenarios' work is done.
 
@@ -108,7 +108,7 @@ def _resonant_columns(analysis: Analysis) -> set[int]:
 
 
 def _first_grids(
-    space: ScenarioSpace, work: Callable[[int], float], allowed: float, effort: Effort
+    space: ScenarioSpace, work: Callable[[int], float], allowed: float, effort: float
 ) -> dict[int, Indices]:
     """The axes' own, with the steps of coarse ones halved as far as the further work is allowed."""
     grids = {column: axis.grid for column, axis in space.axes.items()}

@@ -52,6 +52,15 @@ def test_a_held_bar(state, base):
     assert solid_value(problem, "stress") == pytest.approx(expected, abs=1e-9)
 
 
+def test_a_base_that_does_not_expand_has_its_share_in_the_middle():
+    supports = [
+        fx.Support({"x": 0}, ["x"], expansion=0),
+        fx.Support({"x": 4}, ["x"], expansion=0.01),
+    ]
+    problem = bar("stress", supports=[*supports, fx.Support({"y": 0}, ["y"])])
+    assert solid_value(problem, "stress") == pytest.approx(200 * 0.01 * 5 / 2)
+
+
 @pytest.mark.parametrize("on_points", [False, True])
 def test_a_base_expands_about_the_middle_of_its_supports(on_points):
     ends = {"left": {"x": 0}, "right": {"x": 4}}

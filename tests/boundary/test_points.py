@@ -192,7 +192,14 @@ PIN = fx.Support(ROOT, ["x", "y"])
         ),
         (
             lambda: {"points": [fx.Point(n, {"x": 0, "y": 0}) for n in ("root", "tip")]},
-            "a point or",
+            "support 1: the point 'root' lacks a rotation",
+        ),
+        (
+            lambda: {
+                "supports": [fx.Support({"x": 0}, ["normal"])],
+                "mesh": fx.Box((8, 1), (8, 0.4)),
+            },
+            "translation along y free",
         ),
         (lambda: {"loads": [fx.Load(ROOT, (1, 0))]}, "does no work"),
         (lambda: {"loads": [fx.Load(TIP, pressure=1)]}, "needs a face"),

@@ -75,6 +75,13 @@ def test_the_worst_hole_and_too_many_of_them(monkeypatch):
     assert fx.evaluate(np.ones(96), problem, samples="all").reactions["support 2"].drawn is None
 
 
+def test_the_intact_part_is_the_heaviest():
+    loads, physics = [fx.Load(acceleration=(0, -1))], fx.Elasticity(mass_density=1)
+    problem = beam(physics=physics, loads=loads, uncertainties=[fx.Damage(3)])
+    largest = fx.evaluate(np.ones(96), problem).reactions["support 1"].largest_force
+    assert largest.force == pytest.approx([0, 96]) and largest.scenario == {}
+
+
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 @pytest.mark.parametrize(
     "name", ["points in 3D", "points", "accelerated and heated", "settlement", "limits"]

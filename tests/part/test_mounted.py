@@ -45,6 +45,17 @@ def test_the_reactions_bear_the_solids_own_weight(folder):
     assert_allclose(forces, [(0, 0.5 + part.mass - link), (0, link)], atol=1e-4)
 
 
+def test_etching_moves_the_nodes_that_bear_a_moment(folder):
+    problem = fx.Problem(
+        mesh=fx.Box((16, 6)),
+        supports=[fx.Support({"x": 0})],
+        loads=[fx.Load({"x": 16, "y": (2, 4)}, (0, -1))],
+        uncertainties=[fx.Etching(range=(-0.1, 0.1), points=3)],
+    )
+    part = fx.verify(problem, drawn(rectangle(0, 1, 16, 5)), quiet=True)
+    assert part.statistics.reactions["support 1"].largest_moment.moment == pytest.approx([16])
+
+
 def test_a_heated_ring_slides_on_a_cold_shaft(folder):
     """Without Poisson's effect, Lamé gives u(b) = α ΔT b (b² - a²) / (b² + a²)."""
     ring, bore = drawn(circles=[(0, 0, 4), (0, 0, 2)]), {"sphere": {"centre": (0, 0), "radius": 2}}

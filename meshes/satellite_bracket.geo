@@ -24,7 +24,9 @@ For i In {0:3}
   Cylinder(10 * (i + 1)) = {x, y, 0, 0, 0, 7.5, 3.3};
   Rectangle(100 * (i + 1)) = {x - 7.5, y - 7.5 - 15 * (y < 0), 7.5, 15 + 15 * (i % 2), 30, 7};
   made[] = Extrude {0, 0, 80} { Surface{100 * (i + 1)}; };
-  pockets[i] = made[1];
+  floor[] = Abs(Boundary{ Surface{100 * (i + 1)}; });
+  rounded[] = Fillet{made[1]}{floor[]}{2.5};
+  pockets[i] = rounded[0];
 EndFor
 
 BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 10:40:10, pockets[]}; Delete; }

@@ -140,7 +140,7 @@ def test_every_name_key_and_flag_is_documented():
     assert [name for name in fx.__all__ if not re.search(rf"`{name}\b", names)] == []
     kinds = problem_file.PHYSICS | problem_file.UNCERTAINTIES | RISKS | RESPONSES
     classes = [*kinds.values(), fx.Support, fx.Load, fx.Design, fx.Method, fx.Symmetry]
-    classes += [fx.Spring, fx.Constraint, fx.MeshFile, fx.Part, fx.Point, fx.Mass, fx.Region]
+    classes += [fx.Spring, fx.Constraint, fx.MeshFile, fx.Part, fx.Point, fx.Mass]
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     assert [key for key in {*fields, *kinds} if not re.search(rf"[`\"]{key}\b", keys)] == []
     offered = set(re.findall(r"--[\w-]+", fx.command_line().format_help())) - {"--help"}

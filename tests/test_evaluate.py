@@ -57,7 +57,8 @@ def test_too_much_work_is_drawn_unless_all_is_asked_for(monkeypatch):
     whole = fx.evaluate(result, samples="all", observe=lambda *counts: seen.append(counts))
     assert (drawn.exact, drawn.scenarios, whole.exact, whole.scenarios) == (False, 100, True, 150)
     assert drawn.interval[0] < whole.mean < drawn.interval[1]
-    assert len(seen) > 2 and seen == sorted(set(seen)) and seen[-1] == (150, 150)
+    seen = seen[: seen.index((150, 150))]  # the reactions count anew
+    assert len(seen) > 2 and seen == sorted(set(seen))
     assert "--samples all" in describe_statistics(drawn)
     # A longer optimization earns a longer evaluation.
     longer = fx.evaluate(result, replace(problem, method=fx.Method(iterations=50)))
@@ -70,7 +71,7 @@ def test_a_sweep_in_turns(monkeypatch):
     at_once = fx.evaluate(density, beam())
     monkeypatch.setattr(work, "TURN", 3e6)
     in_turns = fx.evaluate(density, beam(), observe=lambda done, count: seen.append(done))
-    assert len(seen) > 2 and seen[-1] == 65
+    assert seen.index(65) > 2
     assert_allclose(in_turns.responses, at_once.responses, rtol=1e-9)
 
 

@@ -129,18 +129,21 @@ class _Reactions(Analysis):
 
     def _sizes(self, points: Array) -> Array:
         parts = (
-            self._vectors(points[part], Accuracy.WORK) for part in pieces(len(points), AT_ONCE)
+            self._vectors(points[part], Accuracy.WORK, self._observe)
+            for part in pieces(len(points), AT_ONCE)
         )
         sizes = np.concatenate([np.linalg.norm(part, axis=-1).max(axis=1) for part in parts])
         return sizes.reshape(len(points), -1)
 
-    def _vectors(self, points: Array, accuracy: Accuracy = Accuracy.STATE) -> Array:
+    def _vectors(
+        self, points: Array, accuracy: Accuracy = Accuracy.STATE, observe: Observer = ignore
+    ) -> Array:
         """By scenario, load case and reaction: the force and the moment, without rounding."""
         span = self.equations.span
         if span and span.others.count == 1 and points.size and (loading := span.loading(points)):
             rows = self._combined(self._of_span, loading)
         else:
-            rows = solve_each(self, self._physical, points, self._observe, accuracy)
+            rows = solve_each(self, self._physical, points, observe, accuracy)
         vectors = rows.reshape(len(points), *self._shape)
         forces = np.abs(vectors / [[1], [(self.domain.upper - self.domain.lower).max()]])
         return vectors * (forces > ROUNDING * forces.max(axis=(2, 3, 4), keepdims=True))

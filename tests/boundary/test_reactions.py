@@ -87,9 +87,8 @@ def test_the_intact_part_is_the_heaviest():
     "name", ["points in 3D", "points", "accelerated and heated", "settlement", "limits"]
 )
 def test_they_balance_the_loads(name, solver):
-    problem = replace(
-        FEATURES[name], method=fx.Method(solver=solver), constraints=[], objective=fx.Mean()
-    )
+    nominal = {"constraints": [], "uncertainties": [], "objective": fx.Mean()}
+    problem = replace(FEATURES[name], method=fx.Method(solver=solver), **nominal)
     with Analysis.of(problem, WORLD, 1) as analysis:
         domain, density = analysis.domain, random_density(analysis.cells.count)
         case, forms = analysis.equations.case(None), analysis.model.forms

@@ -64,7 +64,7 @@ def test_the_final_state_is_solved_once(solver, folder, monkeypatch):
     solves, solve = [], kind.solve_from
     monkeypatch.setattr(kind, "solve_from", lambda *given: solves.append(1) or solve(*given))
     fx.run(beam(uncertainties=[], method=fx.Method(iterations=2, solver=solver)), quiet=True)
-    assert len(solves) == 2
+    assert len(solves) == 2 + 1  # the reactions need it more accurately
 
 
 @pytest.mark.parametrize("name", ["fields", "damage and loads"])

@@ -19,8 +19,8 @@ Cylinder(2) = {0, 0, 55, 80, 0, 0, 15};
 
 // Each bolt's hole, and room for its wrench, which is open to the side or at the corner
 For i In {0:3}
-  x = 20 + 50 * (i % 2);
-  y = 30 - 60 * Floor(i / 2);
+  x = 20 + 47.5 * (i % 2);
+  y = 27.5 - 55 * Floor(i / 2);
   Cylinder(10 * (i + 1)) = {x, y, 0, 0, 0, 7.5, 3.3};
   Rectangle(100 * (i + 1)) = {x - 7.5, y - 7.5 - 15 * (y < 0), 7.5, 15 + 15 * (i % 2), 30, 7};
   made[] = Extrude {0, 0, 80} { Surface{100 * (i + 1)}; };

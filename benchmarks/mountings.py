@@ -52,6 +52,7 @@ def bearings() -> Rows:
         mesh=replace(rocker.mesh, cell_size=3),
         uncertainties=[fx.LoadTable(rows, [f"pushrod.{axis}" for axis in "xyz"])],
         method=fx.Method(iterations=60),
+        symmetry=None,
         part=None,
     )
     loads = {bearing: [replace(rocker.loads[0], bearing=bearing)] for bearing in (True, False)}

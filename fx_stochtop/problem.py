@@ -29,6 +29,7 @@ from .method.risk import Mean, Risk
 from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
 from .physics.base import Physics, states_residual
 from .physics.elasticity import Elasticity
+from .readers.grid import Reference
 from .responses.base import Response
 from .responses.totals import MaterialMass
 from .uncertainty.base import Uncertainty
@@ -206,7 +207,7 @@ def with_deck_points(problem: Problem, comm: MPI.Comm) -> Problem:
     if not (wanted := wanted + [name for name, point in points.items() if point.where is None]):
         return problem
     mesh = problem.mesh
-    deck, notes = {}, list[str]()
+    deck, notes = dict[str, Reference](), list[str]()
     if isinstance(mesh, MeshFile):
         deck, notes = parallel.on_root(comm, lambda: (mesh.grid.references, mesh.grid.notes))
     for note in notes if set(wanted) - set(deck) else ():  # they say why a card gave no point

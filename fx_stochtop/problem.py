@@ -194,13 +194,8 @@ def with_deck_points(problem: Problem, comm: MPI.Comm) -> Problem:
     """
     things: dict[str, Any] = {"objective": problem.objective.response}
     things |= numbered("constraint", [limit.response for limit in problem.constraints])
-    for word, key in {
-        "support": "supports",
-        "spring": "springs",
-        "mass": "masses",
-        "load": "loads",
-    }.items():
-        things |= numbered(word, getattr(problem, key))
+    things |= numbered("support", problem.supports) | numbered("spring", problem.springs)
+    things |= numbered("mass", problem.masses) | numbered("load", problem.loads)
     points = {point.name: point for point in problem.points}
     askers = {point_of(getattr(thing, "where", None)): what for what, thing in things.items()}
     wanted = [name for name in askers if name is not None and name not in points]

@@ -30,7 +30,8 @@ def write_part(
     table["files"] = [*VERDICT, *filter(None, [solid])]
     table |= {"constraints": [], "exact": None, "sampled": None}
     if (statistics := verification.statistics) is not None:
-        table |= {key: summary.verdicts(statistics)[key] for key in ("constraints", "reactions")}
+        verdicts = summary.verdicts(statistics)
+        table |= {key: verdicts[key] for key in ("constraints", "reactions")}
         table["exact" if statistics.exact else "sampled"] = summary.figures(statistics)
         table["seconds"] = {"evaluate": statistics.seconds}
         summary.write_scenarios(folder / "part.csv", statistics)

@@ -154,10 +154,7 @@ def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
     """The entries for `STRESSES`, and whether it `HOLDS`."""
     result = run.load()
     (verdict, *_), (file,) = result.part.constraints, run.folder.glob("part.[sd][tx][lf]")
-    try:
-        again = fx.verify(result.problem, file, quiet=True).constraints[0].finer
-    except (fx.InputError, fx.RunError):
-        again = np.inf
+    again = fx.verify(result.problem, file, quiet=True).constraints[0].finer
     said = export(run.folder, deck := run.folder / "part.inp")
     ours = max(
         float(line.split("stress ")[1].split()[0])
@@ -167,6 +164,6 @@ def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
     calculix.solve(deck)
     gap = max(calculix.nodal_peaks(deck)) / ours - 1
     values = verdict.limit, verdict.value, verdict.finer, again
-    figures = [f"{value:.4g}" if value < np.inf else "Fails" for value in values]
+    figures = [f"{value:.4g}" for value in values]
     held = result.part.met and result.part.pieces == 1 and again <= (1 + most_over) * verdict.limit
     return [*figures, f"{gap:+.2%}"], held and abs(gap) <= 0.03

@@ -14,6 +14,7 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.part.finishing import Shapes
 from fx_stochtop.part.fitting import Fitting
+from fx_stochtop.part.mesh.splitting import outer_facets
 from fx_stochtop.part.polish.follower import Follower
 from fx_stochtop.part.polish.steering import Steering
 from fx_stochtop.readers.grid import bodies_of
@@ -223,3 +224,18 @@ def test_the_design_keeps_away_from_an_inner_corner(response, cells):
     plan = make_plan(problem, WORLD, None, solve=False)
     with plan.analysis:
         assert WORLD.allreduce(plan.design.void.sum()) == 100 + cells
+
+
+@pytest.mark.parametrize("at_the_saddle", [-0.15, -0.02, 0.05])
+def test_a_pinhole_closes_and_a_film_thickens(at_the_saddle):
+    problem, middle = block(), np.array([5, 4, 3])
+    shapes, shape = shaped(problem, lambda x, y, z: 0.5 + 0 * x)
+    x, y, z = (shape.knots.places() - middle).T.reshape(3, *shape.field.shape)
+    wall = np.minimum(at_the_saddle + 0.2 * (x**2 + y**2), 1.3) - 0.4 * z**2
+    wall = replace(shape, field=shape.knots.sharpened(wall), lower=0 * wall - 9).without_films()
+    assert wall.spline(middle) > 0.2
+    grid = shapes.mesh(wall)
+    skin = outer_facets(grid)
+    assert len(np.unique(skin)) - len(skin) / 2 == 2  # Euler's characteristic without a tunnel
+    far = np.hypot(x, y) > 3
+    assert_allclose(wall.field[far & (z == z[abs(z) < 0.3].max())], 1.3, atol=0.15)

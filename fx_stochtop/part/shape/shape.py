@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array
-from .knots import FARTHEST, Knots
+from .knots import FARTHEST, Knots, gradients
 from .rules import Rules
 
 # In cells of the design
@@ -24,6 +24,7 @@ CRUMB = 0.05  # of the volume: a smaller piece is dropped, unless it must be kep
 TAPER = 0.7  # at which a core may widen
 RIDGE = 0.6  # of a distance, below which a knot is in the middle of a member
 FILM = 0.2  # the same at a face, so that a wedge which runs out there is no member
+SADDLE = 0.3  # below which two sides of the surface are about to meet
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,19 @@ class Shape:
         for _ in range(10):  # it spreads from the middles, and leaves no step
             spare = np.minimum(spare, ndimage.minimum_filter(spare, 3) + TAPER * knots.spacing)
         return self._above(knots.blurred(self.field, 0.35) - knots.blurred(spare, 0.6))
+
+    def without_films(self) -> Self:
+        """Thicker where φ is flat and near 0: at a film, a pinhole or a slit.
+
+        An offset that closes a hole leaves such a place, and a mesh would pierce it at random.
+        """
+        knots, shape = self.knots, self
+        points = knots.points[ndimage.binary_erosion(knots.inside)[knots.inside]]
+        for _ in range(2):  # the first may only close a hole
+            near = points[np.abs(shape.spline(points)) < THICKENING * knots.cell]
+            flat = near[np.linalg.norm(gradients(shape.spline, near), axis=1) < SADDLE]
+            shape = shape.kept_at(flat, -THICKENING) if len(flat) else shape
+        return shape
 
     def kept_at(self, points: Array, slack: float) -> Self:
         """From now on, it loses no more than a layer of ``slack`` cells at these points."""

@@ -1,5 +1,7 @@
 """From the cells of a design to its smooth shape."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
@@ -74,8 +76,9 @@ class Smoothing:
             cored = shape.with_cores(factor)
             if minimizes_volume(self._problem) or knots.share(cored.lower) < 0.85 * self._share:
                 break
-        most = SWELLING if thicker else 3 * SWELLING
-        return cored.with_share(self._share, most * self._cell, thicker * self._cell)
+        offsets = (SWELLING if thicker else 3 * SWELLING) * self._cell, thicker * self._cell
+        lower = cored.with_share(self._share, *offsets).without_films().lower
+        return replace(cored, lower=lower).with_share(self._share, *offsets)
 
     def _depth(self, knots: Knots, kept: Array) -> Array:
         """In a low contour of the blurred density, which keeps thin members and rounds notches."""

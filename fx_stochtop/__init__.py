@@ -26,6 +26,8 @@ from .matlab import topS140, topS140_load
 from .method.risk import CVaR, Mean, PNorm, Quantile, Risk, Worst
 from .method.samplers import Oversample, Request, Sampler
 from .method.settings import Method
+from .modes.buckling import Buckling
+from .modes.frequency import NaturalFrequency
 from .optimize import optimize
 from .physics.base import Pencil, Physics
 from .physics.context import Context
@@ -34,6 +36,7 @@ from .physics.harmonic import Harmonic
 from .physics.heat import Heat
 from .problem import Problem
 from .responses.base import Response
+from .responses.fatigue.fatigue import Fatigue
 from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
 from .responses.totals import Compliance, Volume
@@ -55,6 +58,7 @@ from .uncertainty.scalar import Frequency, LoadDirection, LoadSize
 
 __all__ = [
     "Box",
+    "Buckling",
     "CVaR",
     "Case",
     "Compliance",
@@ -67,6 +71,7 @@ __all__ = [
     "Elasticity",
     "Etching",
     "Evaluator",
+    "Fatigue",
     "Frequency",
     "Harmonic",
     "Heat",
@@ -81,6 +86,7 @@ __all__ = [
     "Mean",
     "MeshFile",
     "Method",
+    "NaturalFrequency",
     "Oversample",
     "PNorm",
     "Parameter",

@@ -43,7 +43,8 @@ def statistics(
             _add_cut(summary, examine, physical)
     driven = _driven(goals, listed)
     summary.drivers = sobol_analysis(analysis, examine.solver(physical), listed, driven.column)
-    summary.driven = driven.name if summary.drivers else None
+    power = f" to the power {1 / driven.exponent:g}" * (driven.exponent != 1)
+    summary.driven = driven.name + power if summary.drivers else None
     summary.reactions = examine.reactions(physical)
     summary.seconds = time.perf_counter() - started
     return summary
@@ -57,13 +58,17 @@ def of_objective(
     listed = examine.listed(physical)
     refined = examine.refined(physical, listed)
     objective = listed.worst_goal(goals.objective)
+    if not np.isfinite(listed.responses(objective)).any():
+        response = examine.analysis.response_of(objective)
+        raise RunError(f"objective: {response and response.without_a_value}")
     summary = Statistics(
         exact=listed.exact,
         coordinates=[scenarios.names[factor.columns] for factor in scenarios.factors],
         points=listed.points,
         probabilities=listed.probabilities,
         responses=listed.responses(objective),
-        objective=objective.unit * listed.value(objective),
+        objective=float(objective.shown(listed.value(objective))),
+        sign=objective.stated_sign,
         seconds=0,
         load_case=objective.load_case,
     )
@@ -77,12 +82,12 @@ def of_objective(
 
 def _refine_objective(summary: Statistics, goal: Goal, refined: Outcomes) -> None:
     """A worst case is that of the continuum. Other risks stay those of the listed scenarios."""
-    value = refined.value(goal)
+    value = float(goal.shown(refined.value(goal)))
     if is_worst(goal):
         worst = dict(zip(summary.names, refined.worst_point(goal).tolist(), strict=True))
         summary.objective, summary.peak = value, (value, worst)
         if refined.bound(goal) == math.inf:
-            warn(f"the worst {goal.name} may be far above {value:.6g}. {UNKNOWN}")
+            warn(f"the worst {goal.name} may be far beyond {value:.6g}. {UNKNOWN}")
     elif abs(value - summary.objective) > TOLERANCE * abs(value):
         warn(
             f"the objective is {summary.objective:.6g} over the listed scenarios, but {value:.6g} "
@@ -126,7 +131,7 @@ def _add_cut(
         listed = examine.listed(physical.cut(), examine.nominal and bool(goals.constraints))
         cut = examine.refined(physical.cut(), listed)
         basis = cut if summary.peak else listed
-        objective = goals.objective[0].unit * basis.value(basis.worst_goal(goals.objective))
+        objective = float(goals.objective[0].shown(basis.value(basis.worst_goal(goals.objective))))
     except (RunError, InputError) as error:  # the second blames petsc_options
         warn(f"the design cut at density 0.5 cannot be solved, and may fall apart: {error}")
         return None

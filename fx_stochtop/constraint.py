@@ -1,5 +1,6 @@
 """A limit on a response, and the names by which responses and risks are stated."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,10 @@ from typing import Any
 from .common import checks
 from .common.errors import InputError
 from .method.risk import RISKS, PNorm, Risk
+from .modes.buckling import Buckling
+from .modes.frequency import NaturalFrequency
 from .responses.base import Response
+from .responses.fatigue.fatigue import Fatigue
 from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
 from .responses.totals import Compliance, MaterialMass, Volume
@@ -19,6 +23,9 @@ RESPONSES: dict[str, type[Response]] = {
     "stress": Stress,
     "displacement": Displacement,
     "temperature": Temperature,
+    "natural-frequency": NaturalFrequency,
+    "buckling": Buckling,
+    "fatigue": Fatigue,
 }
 
 
@@ -44,7 +51,8 @@ class Constraint:
         if (self.at_most is None) == (self.at_least is None):
             raise InputError("give at_most or at_least. For both, state two constraints")
         side = "at_most" if self.at_least is None else "at_least"
-        setattr(self, side, checks.number(side, getattr(self, side)))
+        above = -math.inf if self.response.exponent == 1 else 0
+        setattr(self, side, checks.number(side, getattr(self, side), above=above))
         if risk.response is not None:
             raise InputError("risk: the response belongs to the constraint, not to its risk")
         if self.at_least is not None and isinstance(risk, PNorm):

@@ -27,7 +27,11 @@ from .uncertainty.base import MOST_POINTS
 
 
 class Functions(NamedTuple):
-    """f(x) and g(x) of the problem "minimize f subject to g ≤ 0", and their gradients by x."""
+    """f(x) and g(x) of the problem "minimize f subject to g ≤ 0", and their gradients by x.
+
+    For a natural frequency and a buckling factor, both are of the inverse. For fatigue, they are of
+    the amplitude that would do the same damage in its ``cycles``.
+    """
 
     objective: float
     d_objective: Array
@@ -124,7 +128,7 @@ class Evaluator(OnGroups):
         violations = np.array([*map(Goal.violation, goals.limits, values[count:])])
         scales = np.array([goal.sign / goal.size for goal in goals.limits])
         d_violations = scales[:, None] * gradients[count:]
-        unit = goals.objective[0].unit
+        unit = goals.objective[0].unit if goals.objective[0].exponent == 1 else 1.0
         return Functions(
             unit * float(values[worst]), unit * gradients[worst], violations, d_violations
         )

@@ -25,8 +25,8 @@ from .domain.meshes.box import Box
 from .domain.meshes.file import MeshFile
 from .domain.meshes.own import FORMS, MeshFunction, OwnMesh, cell_values
 from .domain.region import Region, as_region, point_of
-from .method.risk import Mean, Risk
-from .method.settings import FOR_FRAGILE, PRESETS, Method, Preset
+from .method.risk import Mean, PNorm, Risk
+from .method.settings import FOR_FRAGILE, FOR_WEBS, PRESETS, Method, Preset
 from .physics.base import Physics, states_residual
 from .physics.elasticity import Elasticity
 from .readers.grid import Reference
@@ -121,6 +121,9 @@ class Problem:
         if (response := self.objective.response) is not None:
             with naming("objective"):
                 self.objective.response = checks.as_kind("response", response, Response, RESPONSES)
+        for asker, response in stated_responses(self).items():
+            with naming(asker):
+                response.check_problem(self)
         _check_goals(self)
         for name, count in Counter(point.name for point in self.points).items():
             if count > 1:
@@ -142,6 +145,11 @@ def _check_goals(problem: Problem) -> None:
         raise InputError(
             f"{len(constraints)} constraints are above the limit of {MOST_CONSTRAINTS}"
         )
+    raised = getattr(problem.objective.response, "exponent", 1) < 0
+    if raised and isinstance(problem.objective, PNorm):
+        raise InputError(
+            "objective: a P-norm stresses high values, and here those are the good ones"
+        )
     if problem.method.update == "oc" and constraints:
         raise InputError("update 'oc' can hold the volume alone. Constraints need 'mma' or 'auto'")
     fractions = [c for c in constraints if _is_volume(c.response) and c.response != MaterialMass()]
@@ -159,6 +167,13 @@ def _check_goals(problem: Problem) -> None:
             )
         if problem.design.projection == "volume-preserving":
             raise InputError("projection 'volume-preserving' cannot go with the least volume")
+
+
+def stated_responses(problem: Problem) -> dict[str, Response]:
+    """By who asks for each. The physics' own is not among them."""
+    limited = numbered("constraint", [limit.response for limit in problem.constraints])
+    stated = {"objective": problem.objective.response, **limited}
+    return {asker: own for asker, own in stated.items() if isinstance(own, Response)}
 
 
 def minimizes_volume(problem: Problem) -> bool:
@@ -192,8 +207,7 @@ def with_deck_points(problem: Problem, comm: MPI.Comm) -> Problem:
 
     A deck's other points do nothing.
     """
-    things: dict[str, Any] = {"objective": problem.objective.response}
-    things |= numbered("constraint", [limit.response for limit in problem.constraints])
+    things: dict[str, Any] = stated_responses(problem)
     things |= numbered("support", problem.supports) | numbered("spring", problem.springs)
     things |= numbered("mass", problem.masses) | numbered("load", problem.loads)
     points = {point.name: point for point in problem.points}
@@ -238,9 +252,10 @@ def shares_one_matrix(problem: Problem) -> bool:
 
 
 def preset_of(problem: Problem) -> Preset:
-    responses = [problem.objective.response, *(limit.response for limit in problem.constraints)]
-    fragile = any(isinstance(response, Response) and response.fragile for response in responses)
-    return (FOR_FRAGILE if fragile else PRESETS)[problem.method.preset]
+    responses = stated_responses(problem).values()
+    presets = FOR_WEBS if any(response.invites_grey for response in responses) else PRESETS
+    presets = FOR_FRAGILE if any(response.fragile for response in responses) else presets
+    return presets[problem.method.preset]
 
 
 def with_preset(problem: Problem, preset: Preset | None = None) -> Problem:

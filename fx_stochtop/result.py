@@ -31,6 +31,7 @@ class Statistics:
         points: The solved scenarios, a row each, with ``probabilities`` and ``responses``.
         seconds: How long the evaluation took.
         objective: The problem's risk measure of these responses.
+        sign: -1 if the objective is raised, so that low responses are the bad ones.
         load_case: For a response whose load cases do not add up, the one with the highest risk.
         constraints: A `Verdict` for each, and one for the volume_fraction if that is exceeded too.
         limited: The response in each scenario, with a column per verdict.
@@ -61,6 +62,7 @@ class Statistics:
     falls_apart: str | None = None
     peak: tuple[float, dict[str, float]] | None = None
     reactions: dict[str, Reaction] = field(default_factory=dict, repr=False)
+    sign: int = 1
 
     @property
     def met(self) -> bool:
@@ -85,19 +87,26 @@ class Statistics:
     @property
     def std(self) -> float:
         """√E[(J - E[J])²]."""
+        if np.isinf(self.mean):
+            return np.inf
         return float(np.sqrt(self.probabilities @ (self.responses - self.mean) ** 2))
 
     @property
     def max(self) -> float:
         """The largest response."""
-        return self.peak[0] if self.peak else float(self.responses.max())
+        return self.worst_response if self.sign > 0 else float(self.responses.max())
+
+    @property
+    def worst_response(self) -> float:
+        """The largest or, if the objective is raised, the least."""
+        return self.peak[0] if self.peak else self.sign * float(np.max(self.sign * self.responses))
 
     @property
     def worst(self) -> dict[str, float]:
-        """The scenario of the largest response. Of mirror images, the first."""
+        """The scenario of that response. Of mirror images, the first."""
         if self.peak:
             return self.peak[1]
-        point = self.points[first_largest(self.responses)]
+        point = self.points[first_largest(self.sign * self.responses)]
         return dict(zip(self.names, point.tolist(), strict=True))
 
     @property
@@ -119,7 +128,8 @@ class Statistics:
 
     def cvar(self, level: float = 0.95) -> float:
         """The mean of the worst ``1 - level`` of the outcomes."""
-        return CVaR(level)(self.responses, self.probabilities)[0]
+        finite = np.nan_to_num(self.sign * self.responses)
+        return self.sign * CVaR(level)(finite, self.probabilities)[0]
 
     def chance_above(self, value: float) -> float:
         """P(J > ``value``)."""
@@ -130,16 +140,18 @@ class Statistics:
         return self._interval(quantile_bound, checks.number("level", level, least=0, most=1))
 
     def cvar_interval(self, level: float = 0.95) -> Interval:
-        return self._interval(cvar_bound, CVaR(level).level)
+        return self._interval(cvar_bound, CVaR(level).level, self.sign)
 
     def chance_interval(self, value: float) -> Interval:
         hits = round(self.chance_above(value) * self.scenarios)
         return None if self.exact else chance_interval(hits, self.scenarios)
 
-    def _interval(self, bound: Callable[[Array, float, float], float], level: float) -> Interval:
+    def _interval(
+        self, bound: Callable[[Array, float, float], float], level: float, sign: int = 1
+    ) -> Interval:
         if self.exact:
             return None
-        low, high = (bound(self.responses, level, confidence) for confidence in ENDS)
+        low, high = (sign * bound(sign * self.responses, level, end) for end in ENDS[::sign])
         return low, high
 
 
@@ -149,6 +161,31 @@ class HotSpot:
 
     stress: float
     at: list[float]
+
+
+@dataclass
+class Mode:
+    """The lowest of its kind, with the scenario and the load case in which it is.
+
+    Attributes:
+        kind: ``"buckling"``, ``"out-of-plane buckling"`` or ``"natural-frequency"``.
+        value: A factor on the loads, which is infinite without compression, or a frequency.
+    """
+
+    kind: str
+    value: float
+    scenario: dict[str, float]
+    load_case: str | None
+
+    @property
+    def buckles(self) -> bool:
+        """Under the loads as they are."""
+        return "buckling" in self.kind and self.value < 1
+
+    @property
+    def field(self) -> str:
+        """The name of its shape among the states."""
+        return f"{self.kind} mode" if "buckling" in self.kind else "vibration mode 1"
 
 
 @dataclass
@@ -182,6 +219,7 @@ class Verification:
         statistics: Those of the objective's ``response``. None if a piece is loose.
         hot_spots: The highest stresses that count. ``in_clearance`` is the highest that does not.
         selections: What each support and load acts on.
+        modes: Those of an elastic solid, whether a limit asks for them or not.
     """
 
     volume: float
@@ -198,6 +236,7 @@ class Verification:
     selections: dict[str, Selection] = field(default_factory=dict, repr=False)
     fields: Fields | None = field(default=None, repr=False)
     mass: float | None = None
+    modes: list[Mode] = field(default_factory=list)
 
     @property
     def met(self) -> bool:

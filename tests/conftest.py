@@ -11,6 +11,8 @@ os.environ.setdefault("MPLCONFIGDIR", str(Path.home() / ".cache" / "matplotlib")
 from helpers import WORLD
 from undrawn import switch_pictures_off
 
+from fx_stochtop.part.verification import Verifier
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -48,3 +50,9 @@ def folder(tmp_path, monkeypatch):
 def pictures_only_where_tested(request, monkeypatch):
     if not request.node.get_closest_marker("pictures"):
         switch_pictures_off(monkeypatch.setattr)
+
+
+@pytest.fixture(autouse=True)
+def modes_only_where_tested(request, monkeypatch):
+    if not request.node.get_closest_marker("modes"):
+        monkeypatch.setattr(Verifier, "with_modes", lambda self, verification: verification)

@@ -13,6 +13,7 @@ import gmsh
 import numpy as np
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.evaluation.sweep import Sweep
 from fx_stochtop.problem import mesh_source
 
@@ -69,6 +70,12 @@ def on_root(work):
 def solid_response(**parts):
     problem = fx.Problem(**parts)
     return fx.evaluate(np.ones(mesh_source(problem).extent(WORLD).cells), problem)
+
+
+def centres(problem):
+    """Those of its cells, a row for each axis."""
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        return np.concatenate(WORLD.allgather(analysis.cells.centres)).T
 
 
 def solid_value(problem, response):
@@ -431,4 +438,29 @@ def _features():
     }
 
 
-FEATURES = _features() | _mountings()
+def _failures():
+    end, hole = {"point": "end"}, fx.Damage(2, within={"x": (0, 14)}, severity=0.5, step=6)
+    rings = fx.Constraint(fx.NaturalFrequency(2), at_least=0.01, risk="mean")
+    buckles = fx.Constraint("buckling", at_least=0.01)
+    times = np.arange(12)  # The trace keeps its sign nearly everywhere, or the damage would jump.
+    track = np.column_stack([np.sin(1.3 * times), 1e-6 * np.cos(times)])
+    cracks = fx.Fatigue(track, columns=["tip.y", "tip.x"], strength=2, cycles=10, ultimate=90)
+    return {
+        "modes": beam(
+            physics=fx.Elasticity(mass_density=0.5, expansion=0.01),
+            points=[fx.Point("end", {"x": 16}, (19, 4), rigid=True)],
+            masses=[fx.Mass(end, 3, inertia=9), fx.Mass({"y": 6}, 2)],
+            loads=[fx.Load(end, (-1, 0.1)), fx.Load(acceleration=(-0.01, 0)), fx.Load(heating=3)],
+            uncertainties=[fx.LoadDirection(range=(-40, 40), points=3), hole],
+            objective=fx.Worst(response="natural-frequency"),
+            constraints=[rings, buckles],
+        ),
+        "fatigue": lightest(
+            fx.Constraint(cracks, at_most=1, risk="mean"),
+            loads=[fx.Load({"x": 16}, (0, -1), name="tip")],
+            uncertainties=[fx.LoadSize(data=[1, 1.5]), hole],
+        ),
+    }
+
+
+FEATURES = _features() | _mountings() | _failures()

@@ -24,6 +24,7 @@ LAYERS = [
     "superposition",
     "problem constraint",
     "method",
+    "modes",
     "solvers",
     "responses",
     "boundary",

@@ -8,17 +8,24 @@ from pathlib import Path
 import numpy as np
 
 TABLE = re.compile(r" (displacements|stresses|forces) \(.* for set (\w+) .*\n\n((?: +\d+ .*\n)+)")
+EIGENVALUES = re.compile(
+    r"(B U C K L I N G   F A C T O R|E I G E N V A L U E)   O U T P U T\D*\n((?: +\d+ .*\n)+)"
+)
+HARMLESS = re.compile(r"\*WARNING.* no elastic constants\s+were assigned to material MASS")
 BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3})")  # Fortran's 1.0-100
 
 
-def solve(deck: Path) -> list[tuple[np.ndarray, np.ndarray]]:
+def solve(deck: Path, seconds: float | None = None) -> list[tuple[np.ndarray, np.ndarray]]:
     """By step, rows of a node and its displacement, and of an element and its von Mises stress.
 
     There are two stresses: of the mean over its integration points, and the largest at any of them.
     Numbers count from 0.
     """
-    done = subprocess.run(["ccx", deck.stem], cwd=deck.parent, capture_output=True, text=True)
-    if done.returncode or "*ERROR" in done.stdout or "*WARNING" in done.stdout:
+    done = subprocess.run(
+        ["ccx", deck.stem], cwd=deck.parent, capture_output=True, text=True, timeout=seconds
+    )
+    said = HARMLESS.sub("", done.stdout)
+    if done.returncode or "*ERROR" in said or "*WARNING" in said:
         raise RuntimeError(done.stdout[-2000:])
     tables = printed(deck)
     stresses = map(by_element, tables["stresses", "EALL"])
@@ -34,6 +41,15 @@ def printed(deck: Path) -> dict[tuple[str, str], list[np.ndarray]]:
         table[:, 0] -= 1
         tables[name, own_set].append(table)
     return tables
+
+
+def modes(deck: Path) -> list[np.ndarray]:
+    """After `solve`: by step with modes, its frequencies in Hz or its buckling factors."""
+    found, text = [], deck.with_suffix(".dat").read_text()
+    for title, rows in EIGENVALUES.findall(text):
+        table = np.loadtxt(rows.splitlines(), ndmin=2)
+        found.append(table[:, 1 if title.startswith("B") else 3])
+    return found
 
 
 def resultants(deck: Path, own_set: str, about: list[float]) -> np.ndarray:

@@ -159,7 +159,7 @@ def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
     ours = max(
         float(line.split("stress ")[1].split()[0])
         for line in said.splitlines()
-        if line.startswith("  step")
+        if "von Mises stress" in line
     )
     calculix.solve(deck)
     gap = max(calculix.nodal_peaks(deck)) / ours - 1

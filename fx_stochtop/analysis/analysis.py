@@ -118,9 +118,9 @@ class Analysis(OnGroups):
             superposed = at_hand or len(runs) * span.size < len(samples) * len(span.bases)
         for run in runs:
             if span and superposed and (loading := span.loading(run)):
-                yield loading
+                yield self.equations.in_time(loading, run)
             else:
-                yield from (Loading.of(self.equations.case(s), self.model.space) for s in run)
+                yield from map(self.equations.loading, run)
 
     def _all_responses(self, samples: Array, own: Array) -> Array:
         """From every group's own. A NaN on any rank is an error on all."""

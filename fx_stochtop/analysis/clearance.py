@@ -17,7 +17,7 @@ from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
 from ..domain.region import Region, as_region
 from ..domain.selection import held_entities, loaded_entities
-from ..problem import Problem, loaded_regions, region_supports
+from ..problem import Problem, loaded_regions, region_supports, stated_responses
 from ..readers.geometry.shell import within_reach
 from ..readers.grid import is_among, unshared
 from ..responses.base import Response
@@ -36,8 +36,7 @@ def near_singularities(problem: Problem, domain: Domain, clearance: float) -> Ma
 
 def corners_to_round(problem: Problem, domain: Domain) -> Array:
     """Points on the design space's inner corners at which a stress would count on the part."""
-    responses = [problem.objective.response, *(limit.response for limit in problem.constraints)]
-    counted = [r.stress_cells(domain) for r in responses if isinstance(r, Response)]
+    counted = [response.stress_cells(domain) for response in stated_responses(problem).values()]
     if not (counted := [cells for cells in counted if cells is not None]):
         return domain.nodes[:0]
     centres = parallel.concatenate(domain.comm, domain.centres[np.any(counted, axis=0)])

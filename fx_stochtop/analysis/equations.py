@@ -12,14 +12,14 @@ from ..boundary.boundary import Boundary
 from ..boundary.lumped import Lumped
 from ..common import checks, parallel
 from ..common.arrays import Array, Mask
-from ..common.errors import InputError, RunError
+from ..common.errors import InputError, RunError, naming
 from ..design.parametrization import PhysicalDensity
 from ..domain.case import Case
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from ..domain.groups import Groups
 from ..domain.meshes.base import MeshSource
-from ..physics.base import mass_density_of
+from ..physics.base import depth_of, mass_density_of
 from ..physics.fields import field_space, needs_of, states_elements
 from ..problem import (
     Problem,
@@ -34,6 +34,7 @@ from ..solvers.forms import Forms
 from ..solvers.model import Loading, Solved, Task
 from ..solvers.morph import Morph
 from ..solvers.space import ComplexSpace, StateSpace
+from ..superposition.history import History
 from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from . import well_posed
@@ -77,9 +78,10 @@ class Equations:
         fill: The share of the design space that the mesh fills.
         moves: Whether the state is a displacement.
         weakens: Whether scenarios take material away, as damage does.
-        loaded: The owned nodes with a force, in some of the scenarios, and those of the points.
+        loaded: The owned nodes with a force, in some of the scenarios, a mass or a point.
         solid_mass: That of the whole design space, if the physics has a density.
         span: The few vectors that the random loads are made of, if there are such.
+        histories: Those of the responses that have one, by their numbers.
         warm: Whether an iterative solver may start from the last iteration's states.
     """
 
@@ -109,7 +111,7 @@ class Equations:
 
         fields = field_space(physics, domain)
         self.moves = fields.displacement() is not None
-        thickness = (domain.dim == 2 and physics.stated_thickness) or 1.0
+        thickness = depth_of(physics, domain.dim)
         density = mass_density_of(physics)
         self.solid_mass = density and density * thickness * volume / self.fill
         self.boundary = boundary = Boundary(mounting_of(problem), fields, thickness)
@@ -122,9 +124,10 @@ class Equations:
         physics.check_case(nominal)
         none = Lumped.on_nodes(np.zeros(fields.size))
         springs, masses = (sum(own.values(), none) for own in (boundary.springs, boundary.masses))
-        space = real = StateSpace(fields, boundary.constraints, springs, boundary.load_cases)
+        held = boundary.constraints, springs, boundary.load_cases
+        space = real = StateSpace(fields, *held, masses if boundary.masses else None)
         if physics.complex_state:
-            space = ComplexSpace(real, masses if boundary.masses else None)
+            space = ComplexSpace(real)
         singular = near_singularities(problem, domain, fit.clearance) if fit else None
         morph = Morph(domain) if fit and fit.movable else None
         forms = Forms(
@@ -140,11 +143,17 @@ class Equations:
         well_posed.warn_of_unknown_names(cases)
         self.loaded = well_posed.check_loads(forms, cases)
         self.scenarios.check(self.loaded)
+        self.loaded |= real.nodes_with(masses.nodal.diagonal() > 0)
         for point in boundary.points.values():
             self.loaded[point.nodes] = True
         self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
         self.span = Span.of(self.scenarios, boundary.forces, forms)
         self.model.backend.keeps_states |= self.span is not None and not self.span.is_exact
+        self.histories: dict[int, History] = {}
+        for number, (asker, response) in enumerate(self.goals.responses.items()):
+            if response is not None and (table := response.history()) is not None:
+                with naming(asker):
+                    self.histories[number] = History(table, self.scenarios, boundary.forces, forms)
         # Another matrix's state is a poor start, and would make a run depend on its groups.
         self.warm = groups.count == 1 and (method.deterministic or shares_one_matrix(problem))
 
@@ -168,6 +177,15 @@ class Equations:
             checks.items("uncertainty: force", force.vector, [width])
         return case
 
+    def loading(self, sample: Array) -> Loading:
+        """That of one sample."""
+        return self.in_time(Loading.of(self.case(sample), self.model.space), sample[None])
+
+    def in_time(self, loading: Loading, samples: Array, steering: bool = False) -> Loading:
+        """The loading of these samples, with their histories."""
+        histories = {n: own.superpositions(samples, steering) for n, own in self.histories.items()}
+        return loading._replace(histories=histories)
+
     def few_cases(self) -> list[Case]:
         """The nominal one and some others, for checks."""
         return [*map(self.case, [None, *self.scenarios.few()])]
@@ -183,7 +201,7 @@ class Equations:
         """For a design `on_mesh`: the responses, and the derivative of the scenario's density."""
         for batch in self._batches(loadings):
             if (task.gradient or task.rough) and not self.warm:
-                self.model.backend.starts = None
+                self.model.backend.starts, self.model.modes = None, {}
             density, derivative = physical.in_scenario(batch[0].case)
             density.flags.writeable = False  # users' responses get it
             for solved in self.model.solve(density, physical.penalty, batch, task):

@@ -7,6 +7,8 @@ from ..common import parallel
 from ..common.arrays import Array
 from ..design.parametrization import PhysicalDensity
 from ..responses.stress import relaxed
+from ..solvers.base import Accuracy
+from ..solvers.model import Task
 from .equations import Equations
 
 
@@ -17,6 +19,23 @@ def nominal_states(equations: Equations, physical: PhysicalDensity) -> list[Arra
         return []
     states = model.states(physical.in_scenario(case)[0], physical.penalty, case)
     return [equations.domain.gather_nodes(model.space.fields.at_nodes(u)) for u in states]
+
+
+def mode_shapes(equations: Equations, physical: PhysicalDensity) -> dict[str, Array]:
+    """The same for the modes of the responses, by name. Each has a largest entry of 1."""
+    model, shapes = equations.model, {}
+    if not any(response.solves for response in model.forms.responses):
+        return {}
+    physical, task = equations.on_mesh(physical), Task(rough=Accuracy.FAIR)
+    solved, _ = next(equations.solve(physical, [equations.loading(np.zeros(0))], task))
+    for load_case, named in zip(model.space.load_cases, solved.shapes(), strict=True):
+        for name, shape in named.items():
+            suffix = f" ({load_case})" * (load_case is not None and "buckling" in name)
+            shape = shape / parallel.largest(model.space.comm, np.abs(shape))
+            shapes[name + suffix] = equations.domain.gather_nodes(
+                model.space.fields.at_nodes(shape)
+            )
+    return shapes
 
 
 def as_functions(

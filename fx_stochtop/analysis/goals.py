@@ -11,7 +11,7 @@ from ..boundary.support import Support
 from ..common.arrays import Array
 from ..common.errors import RunError, naming
 from ..constraint import RESPONSES
-from ..method.risk import Mean, Risk
+from ..method.risk import Mean, Risk, of_power
 from ..problem import Problem, minimizes_volume
 from ..responses.base import Response
 from ..responses.totals import Volume
@@ -31,8 +31,9 @@ class Goal:
         parts: Where a scenario has a distribution of its own, the probabilities of the columns
             that make it up. They start at ``column``, with the worst.
         mean_column: The column for its mean, where ``column`` has a risk of that distribution.
-        unit: The factor from its column and limit to what the user means: for a mass, that of the
-            whole design space.
+        unit, exponent: The user means unit × y^exponent for a value y of its column or limit. For a
+            mass, the unit is that of the whole design space.
+        stated: The limit as the user gave it.
     """
 
     asker: str
@@ -46,6 +47,8 @@ class Goal:
     parts: tuple[float, ...] = (1.0,)
     mean_column: int | None = None
     unit: float = 1.0
+    exponent: float = 1.0
+    stated: float = math.inf
 
     @property
     def columns(self) -> range:
@@ -56,9 +59,26 @@ class Goal:
         """That of the limit, which violations are shares of."""
         return abs(self.limit - self.origin) or 1.0
 
+    @property
+    def stated_sign(self) -> int:
+        """-1 where the user's low values are the bad ones."""
+        return 1 if self.sign * self.exponent > 0 else -1
+
+    @property
+    def averaging(self) -> Risk:
+        """The risk that is the mean of the user's values."""
+        return of_power(Mean(), self.exponent, self.sign)
+
+    def shown(self, values: Any) -> Any:
+        """From a value of its column, or an array of them, to what the user means."""
+        if self.exponent == 1:
+            return self.unit * values
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.unit * np.maximum(values, 0) ** self.exponent
+
     def mean(self, table: Array, probabilities: Array) -> float:
         column = self.column if self.mean_column is None else self.mean_column
-        return float(probabilities @ table[:, column])
+        return self.sign * self.averaging(self.sign * table[:, column], probabilities)[0]
 
     def value(self, table: Array, probabilities: Array) -> float:
         value = self.risk(*self._outcomes(table, probabilities))[0]
@@ -122,7 +142,7 @@ class Goals:
         for number, constraint in enumerate(problem.constraints, 1):
             response, risk, low = constraint.response, constraint.risk, constraint.at_least
             assert isinstance(response, Response) and isinstance(risk, Risk)
-            limit = (constraint.at_most, 1) if low is None else (low, -1)
+            limit = (cast(float, constraint.at_most), 1) if low is None else (low, -1)
             origin = response.origin(supports)
             goals = self._goals(f"constraint {number}", response, risk, False, *limit, origin)
             self.constraints.append(goals)
@@ -149,23 +169,37 @@ class Goals:
         return np.array([values[response, cases].sum(axis=0) for response, cases in self.columns])
 
     def _goals(
-        self, asker: str, response: Response | None, risk: Risk, summed: bool, *limit: Any
+        self,
+        asker: str,
+        response: Response | None,
+        risk: Risk,
+        summed: bool,
+        limit: float = math.inf,
+        sign: float | None = None,
+        origin: float = 0.0,
     ) -> list[Goal]:
+        """``limit`` and ``sign`` are the user's. An objective has neither."""
         name = self._quantity if response is None else response.name
+        unit, exponent = (1.0, 1.0) if response is None else (response.unit, response.exponent)
         if response is not None and response.of_design:
             with naming(asker):
-                unit = cast(Volume, response).of_solid(self._mass)
-            goal = Goal(asker, name, VOLUME, Mean(), None, *limit)
-            return [replace(goal, limit=goal.limit / unit, unit=unit)]
+                unit, risk = cast(Volume, response).of_solid(self._mass), Mean()
+        own_sign = 1.0 if sign is None else math.copysign(sign, sign * exponent)
+        own_limit = limit if sign is None else (limit / unit) ** (1 / exponent)
+        risk = of_power(risk, exponent, own_sign)
+        goal = Goal(asker, name, VOLUME, risk, None, own_limit, own_sign, origin)
+        goal = replace(goal, unit=unit, exponent=exponent, stated=limit)
+        if response is not None and response.of_design:
+            return [goal]
         known = [_same(response, other) for other in self.responses.values()]
         if not any(known):
             self.responses[asker] = response
-        index, count = [*known, True].index(True), len(self._load_cases)
-        goals = []
-        for first, load_case in enumerate([None] if summed else self._load_cases):
-            column = index, slice(first, count if summed else first + 1)
+        index, goals = [*known, True].index(True), []
+        load_cases = self._load_cases if response is None or response.needs_loads else [None]
+        for first, load_case in enumerate([None] if summed else load_cases):
+            column = index, slice(first, len(load_cases) if summed else first + 1)
             self.columns += [column] * (column not in self.columns)
-            goals.append(Goal(asker, name, self.columns.index(column), risk, load_case, *limit))
+            goals.append(replace(goal, column=self.columns.index(column), load_case=load_case))
         return goals
 
 

@@ -35,12 +35,12 @@ class Integrated(Analysis):
         else:
             most = MOST_FOR_WORK if all(quadratic) else MOST_OTHERWISE
             points, self._chances = select_loads(span, most)
-        self._first = points[0]
         moments = span.moment_rows()[: None if any(s.exact for s in self._summaries) else 0]
         self.superpositions = span.superpositions(np.vstack([span.amounts(points), moments]))
+        self._points = np.vstack([points, points[[0] * len(moments)]])
         stratified = any(len(goal.parts) > 1 for goal in self.goals.all)
         self.faithful = exact or (len(points) == span.loads.count and not stratified)
-        self.faithful &= span.is_exact
+        self.faithful &= span.is_exact and not self.equations.histories
 
     def rows(self, values: Array, task: Task) -> Array:
         columns = self.whole.goals.row(values)
@@ -61,15 +61,16 @@ class Integrated(Analysis):
         ]
 
     def loadings(self, samples: Array, task: Task) -> Iterator[Loading]:
-        first = np.empty(len(self.whole.scenarios.names))
+        whole = np.empty((len(self._points), len(self.whole.scenarios.names)))
         for sample in samples:
-            first[self._span.of_others], first[self._span.of_loads] = sample, self._first
-            if (case := self._span.case(first)) is None:
+            whole[:, self._span.of_others], whole[:, self._span.of_loads] = sample, self._points
+            if (case := self._span.case(whole[0])) is None:
                 raise RunError(
                     f"an uncertainty changes the loads in a few scenarios only, such as {sample}, "
                     "so they cannot be superposed. Set sampling = 'uniform'"
                 )
-            yield Loading(case, self.superpositions, self._span.is_exact)
+            loading = Loading(case, self.superpositions, self._span.is_exact)
+            yield self.equations.in_time(loading, whole, steering=True)
 
     def _value(self, summary: Summary, values: Array, task: Task) -> float:
         if summary.exact or task.smooth:

@@ -9,7 +9,7 @@ from ..common.sequences import halton
 from ..design.parametrization import PhysicalDensity
 from ..design.projection import Projection
 from ..domain.domain import Domain
-from ..solvers.model import Loading, Task
+from ..solvers.model import Task
 from ..uncertainty.space import ScenarioSpace
 from .analysis import Analysis
 from .fields import von_mises
@@ -99,7 +99,7 @@ def _check_mirror_image(analysis: Analysis, axis: int) -> None:
         samples[:, factor.columns] *= not factor.scenarios.endless  # a field's image has no seed
 
     def responses(at: Array, rows: Array) -> Array:
-        loadings = [Loading.of(analysis.equations.case(row), model.space) for row in rows]
+        loadings = map(analysis.equations.loading, rows)
         solved = (model.solve(_lopsided(at), PENALTY, [each], task) for each in loadings)
         return np.concatenate([analysis.rows(next(each).values, task) for each in solved])
 
@@ -128,11 +128,11 @@ def _check_responses(analysis: Analysis, scenarios: ScenarioSpace) -> None:
     flat = sizes <= FLAT * np.abs(responses).sum(axis=0)
     for goal in goals:
         if all(flat[other.column] for other in goals if other.asker == goal.asker):
-            raise InputError(
-                f"{goal.asker}: the {goal.name} is {responses[0, goal.column]:g} whatever the "
-                "design, so there is nothing to optimize. Check that it is measured where the "
-                "loads move the state"
+            cause = getattr(analysis.response_of(goal), "without_a_value", "") or (
+                f"the {goal.name} is {responses[0, goal.column]:g} whatever the design, so there "
+                "is nothing to optimize. Check that it is measured where the loads move the state"
             )
+            raise InputError(f"{goal.asker}: {cause}")
     if forms.is_work and not forms.space.homogeneous:
         # The work falls as the part gets better, towards what the supports' values give.
         responses = analysis.responses(_as_physical(np.ones_like(density)), samples)

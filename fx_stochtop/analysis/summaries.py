@@ -56,14 +56,15 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
     def restated(goal: Goal) -> Goal:
         if goal.column == VOLUME:
             return goal
-        if alone or type(goal.risk) in (Mean, Worst, PNorm):
+        stated = getattr(goal.risk, "risk", goal.risk)  # a power changes none of this
+        if alone or type(stated) in (Mean, Worst, PNorm):
             summarized = replace(goal, column=column_for(goal, goal.risk))
         else:
-            edges = np.unique(np.minimum(1, STRATA * (1 - getattr(goal.risk, "level", 0.95))))
+            edges = np.unique(np.minimum(1, STRATA * (1 - getattr(stated, "level", 0.95))))
             first, *_ = [column_for(goal, Stratum(*ends)) for ends in pairwise(edges)]
             summarized = replace(goal, column=first, parts=tuple(np.diff(edges)))
         if goal.asker == "objective" and type(goal.risk) is not Mean:  # for the history
-            return replace(summarized, mean_column=column_for(goal, Mean(), steers=False))
+            return replace(summarized, mean_column=column_for(goal, goal.averaging, steers=False))
         return summarized
 
     new = copy.copy(goals)
@@ -75,5 +76,5 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
 
 def can_summarize(goals: Goals) -> bool:
     """Whether each risk of a certain outcome is that outcome. A variance is not."""
-    risks = [goal.risk for goal in goals.all]
-    return all(np.isclose(r(np.full(1, c), np.ones(1))[0], c) for r in risks for c in (1, 3.0))
+    outcomes = [(goal.risk, goal.sign * c) for goal in goals.all for c in (1, 3.0)]
+    return all(np.isclose(risk(np.full(1, c), np.ones(1))[0], c) for risk, c in outcomes)

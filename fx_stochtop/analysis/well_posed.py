@@ -19,7 +19,7 @@ from ..domain.domain import Domain
 from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
 from ..physics.fields import Field, unrolled
-from ..problem import Problem
+from ..problem import Problem, stated_responses
 from ..readers.grid import connected
 from ..solvers.forms import Forms
 from ..solvers.space import StateSpace
@@ -63,7 +63,7 @@ def check_loads(forms: Forms, cases: Iterable[Case]) -> Mask:
         forced |= space.forces(case).any(axis=0)
         working |= any([*map(space.constraints.leave, forms.loads(case))])
     moved = not space.homogeneous
-    if not working and (not moved or forms.is_work):
+    if not working and (not moved or forms.is_work) and forms.needs_loads:
         fault = "act only on fixed degrees of freedom" if space.domain.count(forced) else "are zero"
         advice = (
             ". A support's value moves it, but the response is the work of the loads. State the "
@@ -100,8 +100,10 @@ def check_for_a_solid(forms: Forms, cases: Iterable[Case]) -> None:
 
 def warn_of_idle_settings(problem: Problem) -> None:
     kinds = {load.kind for load in problem.loads}
-    if problem.masses and "acceleration" not in kinds and not problem.physics.complex_state:
-        warn("the masses do nothing, since no load is an acceleration")
+    responses = [each for each in stated_responses(problem).values() if not each.of_design]
+    shaken = problem.physics.complex_state or not all(each.needs_loads for each in responses)
+    if problem.masses and "acceleration" not in kinds and not (shaken or problem.part):
+        warn("the masses do nothing, since no load is an acceleration, and no frequency is stated")
     if any(support.expansion for support in problem.supports) and "heating" not in kinds:
         warn("a support's expansion does nothing, since no load is a heating")
 

@@ -21,6 +21,7 @@ from .analysis import Analysis
 
 LEAST = 1e6  # what any matrix counts, or a tiny mesh would be given millions of solves
 NEWTON_STEPS = 4  # typical, from a near state
+PER_ROW = 3  # of a history and a cell, of which most are screened out
 TURN = 1e10  # between two reports of progress
 Observer = Callable[[int, int], None]  # gets the scenarios that are done, and all
 
@@ -45,14 +46,19 @@ class Work:
         self.per_matrix, per_load = direct_work(space)
         if model.backend.settings.kind is not Kind.MUMPS:
             self.per_matrix, per_load = LEAST + 3 * product, LEAST + 10 * _digits(None) * product
-        self.per_solve = per_load * load_cases
+        responses = model.forms.responses
+        self.per_matrix += per_load * sum(r.solves for r in responses if not r.needs_loads)
+        self.per_solve = (
+            per_load * load_cases * (1 + sum(r.solves for r in responses if r.needs_loads))
+        )
         if model.forms.residual is not None:  # each state has matrices of its own
             self.per_solve = NEWTON_STEPS * load_cases * (self.per_matrix + per_load)
         # The work of superposed loads is a small quadratic form, and a maximum a look at the cells.
         at_once = {True: 300, False: 4 * space.domain.cell_count * space.domain.degree**3}
         self._per_combination = load_cases * sum(
             at_once[response.is_work] if response.mixes_quickly else LEAST / 8 + 2 * product
-            for response in model.forms.responses
+            for response in responses
+            if response.needs_loads
         )
 
     def of(self, samples: float, rough: Accuracy | None = None) -> float:
@@ -67,12 +73,19 @@ class Work:
             elif span.others.count * per_sample < samples:
                 solves, combinations = span.others.count * per_sample, samples
         matrices = min(analysis.scenarios.matrices, samples) * self.per_matrix
-        return matrices + solves * self._solve(rough) + combinations * self._per_combination
+        return (
+            matrices
+            + solves * self._solve(rough)
+            + combinations * self._per_combination
+            + self._counting(max(samples, combinations))
+        )
 
     def further(self, samples: int, rough: Accuracy | None = None) -> float:
         """After others. Where only the loads are random, their states are at hand."""
         at_hand = self._span and self._span.others.count == 1
-        return samples * self._per_combination if at_hand else self.of(samples, rough)
+        if not at_hand:
+            return self.of(samples, rough)
+        return samples * self._per_combination + self._counting(samples)
 
     def of_run(self, iterations: int | None = None) -> float:
         """That of the samples in a run of this length, or of the problem's own."""
@@ -82,6 +95,18 @@ class Work:
         rough = model.backend.roughest if preset_of(problem).rough else None
         solves = iterations * batch * (1 + sum(not r.is_work for r in model.forms.responses))
         return matrices * self.per_matrix + solves * self._solve(rough)
+
+    def _counting(self, scenarios: float) -> float:
+        """That of the rainflow cycles in so many scenarios."""
+        equations = self._analysis.equations
+        places = equations.domain.cell_count * len(equations.boundary.load_cases)
+        return sum(
+            min(scenarios, own.variants * equations.scenarios.matrices)
+            * len(own.rows)
+            * places
+            * PER_ROW
+            for own in equations.histories.values()
+        )
 
     def _solve(self, rough: Accuracy | None) -> float:
         return self.per_solve * _digits(rough) / _digits(None)

@@ -56,7 +56,7 @@ class TiedPoint:
     spreads a force and a moment over the region as a load's are spread.
 
     Attributes:
-        at: With three coordinates.
+        at: With three coordinates, like its region's ``centre``.
         nodes: The owned ones that it is tied to.
         shares: The weight of each owned node in the fit.
         motions: The names of those that exist in the mesh's dimension.
@@ -77,7 +77,7 @@ class TiedPoint:
             if not domain.count(by_volume[self.nodes] == 0):  # the region is a whole block
                 shares = by_volume
         self.shares, self._patch = shares, Patch(shares, domain)
-        self.at = self._patch.centre if centre is None else centre
+        self.at = self.centre = self._patch.centre if centre is None else centre
         if point.at is not None:
             self.at = in_space(np.array(checks.vector("at", point.at, [domain.dim])))
 

@@ -31,6 +31,7 @@ class Case:
         forces: The loads; ``transforms`` has what `transform_loads` is to do to them.
         loss: What `weaken` has taken from the density.
         parameters: Values for the forms, by name.
+        components: Those that `set_load` has replaced, by the force's place and the axis.
         threshold_shift: Added to the projection's threshold: a number, or one per cell.
     """
 
@@ -40,7 +41,7 @@ class Case:
     threshold_shift: Array | float = 0.0
     loss: Array | float = 0.0
     transforms: list[tuple[Array | Turn, str | None]] = field(default_factory=list)
-    _set: set[tuple[int, str | None]] = field(default_factory=set)
+    components: set[tuple[int, str | None]] = field(default_factory=set)
 
     def weaken(self, loss: ArrayLike) -> None:
         """Take this much density from each cell of ``domain.centres``."""
@@ -58,9 +59,9 @@ class Case:
         if axis not in force.axes:
             known = ", ".join(name + f".{each}" * bool(each) for each in force.axes)
             raise InputError(f"the load has only {known}")
-        if (place, axis) in self._set:
+        if (place, axis) in self.components:
             raise InputError("this component is set twice")
-        self._set.add((place, axis))
+        self.components.add((place, axis))
         self.forces[place] = force.with_component(axis, value)
 
     def add_load(self, where: Where, force: ArrayLike, name: str | None = None) -> None:

@@ -22,7 +22,7 @@ class Outcomes:
 
     def responses(self, goal: Goal) -> Array:
         """At each point, in the user's unit."""
-        return goal.unit * self.table[:, goal.column]
+        return np.asarray(goal.shown(self.table[:, goal.column]))
 
     def value(self, goal: Goal) -> float:
         return goal.value(self.table, self.probabilities)

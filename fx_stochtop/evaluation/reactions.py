@@ -58,7 +58,8 @@ def reactions(
     analysis: Analysis, physical: PhysicalDensity, every: bool, observe: Observer | None
 ) -> dict[str, Reaction]:
     """By what messages call each. Unless ``every`` scenario is wanted, the work is limited."""
-    if not analysis.equations.moves or analysis.problem.physics.complex_state:
+    unloaded = not (analysis.problem.loads or analysis.model.forms.needs_loads)
+    if unloaded or not analysis.equations.moves or analysis.problem.physics.complex_state:
         return {}
     own = _Reactions(analysis, physical, observe or ignore)
     try:

@@ -143,7 +143,8 @@ class Refined(Outcomes):
         return False
 
     def _size(self, goal: Goal) -> float:
-        return abs(Outcomes.value(self, goal) - goal.origin) or 1.0
+        """Errors are shares of it, so that they are those of what the user sees."""
+        return abs((Outcomes.value(self, goal) - goal.origin) / goal.exponent) or 1.0
 
 
 def is_worst(goal: Goal) -> bool:

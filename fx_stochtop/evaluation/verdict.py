@@ -129,13 +129,13 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
     failing = np.max([*map(outcomes.failing, goals)], axis=0)
     return Verdict(
         response=goal.name,
-        risk=_describe(goal.risk),
-        side="at_most" if goal.sign > 0 else "at_least",
-        limit=goal.limit if goal.unit == 1 else float(f"{goal.unit * goal.limit:.15g}"),
+        risk=_describe(getattr(goal.risk, "risk", goal.risk)),
+        side="at_most" if goal.stated_sign > 0 else "at_least",
+        limit=goal.stated,
         origin=goal.origin,
-        value=goal.unit * value,
+        value=float(goal.shown(value)),
         scenarios=("all" if certain else "drawn") if len(point) else "nominal",
-        bound=max([*bounds, value], key=goal.violation) if bounds else None,
+        bound=float(goal.shown(max([*bounds, value], key=goal.violation))) if bounds else None,
         worst={} if goal.column == VOLUME else dict(zip(names, point.tolist(), strict=False)),
         load_case=goal.load_case,
         chance=float(outcomes.probabilities @ failing),

@@ -94,6 +94,7 @@ class Checks:
             refined = examine.refined(physical, listed, rough, effort)
             check = self._check(analysis.whole, refined)
             peaks = peaks_of(plan, examine.goals, refined)
+        state.modes = {}  # the next are searched anew, in case one has been missed
         if checked is not analysis:
             points, table = analysis.samples_in(truth.points), analysis.restated(truth.table)
             truth = replace(truth, points=points, table=table)
@@ -102,15 +103,27 @@ class Checks:
         return check
 
     def passes(self, physical: PhysicalDensity, effort: Effort) -> bool:
-        """Whether the verdict would call the design met, if it had the last phase's draws."""
+        """Whether the verdict would call the design met, if it had the last phase's draws.
+
+        A limit that invites grey must hold for the cut design too.
+        """
         whole = self._plan.analysis.whole
         examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
-        truth = examine.deciding(physical, effort)
-        values = self._check(whole, truth).values
-        if max(map(Goal.violation, whole.goals.limits, values)) > TOLERANCE / 2:
+        truth, limits = examine.deciding(physical, effort), whole.goals.limits
+
+        def exceeds(outcomes: Outcomes, goals: list[Goal]) -> bool:
+            pairs = zip(limits, self._check(whole, outcomes).values, strict=True)
+            violations = (abs(g.exponent) * g.violation(value) for g, value in pairs if g in goals)
+            return max(violations, default=0) > TOLERANCE / 2
+
+        if exceeds(truth, limits):
             return False
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
             truth = examine.deciding(physical.cut(), effort)
+        # A faint brace is enough against buckling, and the cut loses it.
+        tempted = [g for g in limits if getattr(whole.response_of(g), "invites_grey", False)]
+        if exceeds(truth, tempted):
+            return False
         return examine.why_it_falls_apart(physical, truth) is None
 
     def _check(self, analysis: Analysis, truth: Outcomes) -> Check:

@@ -53,8 +53,8 @@ class Recorder:
         goal, density = max(analysis.goals.objective, key=estimate.value), physical.density
         row: dict[str, Any] = self._checks | {
             "iteration": state.iteration,
-            "mean": goal.unit * estimate.mean(goal),
-            "objective": goal.unit * estimate.value(goal),
+            "mean": goal.shown(estimate.mean(goal)),
+            "objective": goal.shown(estimate.value(goal)),
             "volume": analysis.cells.mean(density),
             "greyness": plan.design.greyness(physical),
             "beta": physical.projection.beta,
@@ -71,7 +71,7 @@ class Recorder:
         if every and (state.iteration == 1 or state.iteration % every == 0):
             with self._uncounting():
                 truth = Evaluation(analysis)(physical)
-            row["evaluated"] = goal.unit * goal.mean(truth.table, truth.probabilities)
+            row["evaluated"] = goal.shown(goal.mean(truth.table, truth.probabilities))
         state.history.append({name: float(row[name]) for name in COLUMNS})
 
     @contextmanager

@@ -28,12 +28,13 @@ def remember(plan: Plan, state: State, physical: PhysicalDensity, samples: Array
     """Solves roughly where that is allowed, and until an audit shows that it misleads."""
     analysis, rough = plan.analysis, accuracy(plan, state)
     solve = partial(analysis.solve, physical, samples)
-    analysis.model.backend.starts = state.starts
+    analysis.model.backend.starts, analysis.model.modes = state.starts, state.modes
     responses, gradients = solve(rough)
     if rough is Accuracy.ROUGH and (state.iteration - 2) % tuning.AUDIT_EVERY == 0:
         doubted, (responses, gradients) = responses, solve(Accuracy.FAIR)
         state.misled = not np.allclose(doubted, responses, tuning.MISLEADING, 0)
     state.starts = analysis.model.backend.starts if analysis.equations.warm else None
+    state.modes = analysis.model.modes if analysis.equations.warm else {}
     state.memory.add(state.iteration, physical.density, samples, responses, gradients)
 
 

@@ -33,7 +33,7 @@ class State:
         offsets: What each limit's estimate lacked at the last check.
         multiplier: That of the optimality criteria; ``asymptotes`` are those of MMA.
         best: The best candidate so far.
-        starts: The last states, if the solver starts from them.
+        starts: The last states, if the solver starts from them. Likewise the ``modes``, by name.
         misled: Whether a rough solve has been found too rough.
     """
 
@@ -49,6 +49,7 @@ class State:
     survey: Survey | None = None
     best: Candidate | None = None
     starts: Array | None = None
+    modes: dict[str, Array] = field(default_factory=dict)
     misled: bool = False
     history: list[Row] = field(default_factory=list)
 

@@ -1,6 +1,7 @@
 """The next design, by optimality criteria or by moving asymptotes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -109,6 +110,10 @@ def _prices(plan: Plan, estimate: Estimate) -> Iterator[Array]:
         yield shortfall[1]
     if plan.problem.constraints and equations.moves:
         yield bare_loads(plan, physical)[1]
+    if any(response.invites_grey for response in equations.model.forms.responses):
+        # The volume counts as that of a dilated design, in which a faint web is solid.
+        dilated = replace(physical, projection=physical.projection.shifted(-tuning.DILATION))
+        yield plan.design.volume_gradient(dilated) - plan.design.volume_gradient(physical)
     # Without a limit to push back, the price of grey could sever the part.
     tempting = equations.weakens or plan.design.invites_grey
     if (

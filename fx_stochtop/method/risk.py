@@ -163,6 +163,56 @@ class Quantile(_BuiltIn):
         return math.ceil(math.log(1 - CONFIDENCE) / math.log(self.level))
 
 
+class OfPower(Risk):
+    """A risk R of J = y^exponent, as one of y: the y whose power is R[J].
+
+    It gets ``sign`` × y, of which large values are the bad ones, as every risk does.
+    """
+
+    def __init__(self, risk: Risk, exponent: float, sign: float) -> None:
+        self.risk, self._exponent, self._sign, self.narrow = risk, exponent, sign, risk.narrow
+        self._side = math.copysign(1, sign * exponent)
+
+    def __call__(self, responses: Array, probabilities: Array) -> tuple[float, Array]:
+        value, slopes = self.risk(self._powers(responses), probabilities)
+        return self._root(value), self._chain(responses, self._root(value), slopes)
+
+    def smooth_slopes(self, responses: Array, probabilities: Array, sharpness: float) -> Array:
+        value = self(responses, probabilities)[0]
+        if not value and self._exponent < 0 and responses.any():
+            raise RunError(
+                "a response is infinite in some scenarios, as a buckling factor is without "
+                "compression, and so is this risk of it. Take the worst case, or a quantile"
+            )
+        slopes = self.risk.smooth_slopes(self._powers(responses), probabilities, sharpness)
+        return self._chain(responses, value, slopes)
+
+    def upper_bound(self, draws: Array) -> float:
+        bound = self.risk.upper_bound(self._powers(draws))
+        return self._root(bound) if 0 < self._side * bound < math.inf else math.inf
+
+    def fewest_draws(self) -> float:
+        return self.risk.fewest_draws()
+
+    def _powers(self, responses: Array) -> Array:
+        least = 0 if self._exponent > 0 else 1e150 ** (1 / self._exponent)
+        return np.asarray(self._side * np.maximum(self._sign * responses, least) ** self._exponent)
+
+    def _root(self, value: float) -> float:
+        is_infinite = self._exponent < 0 and abs(value) > 1e100
+        return 0.0 if is_infinite else float(self._sign * abs(value) ** (1 / self._exponent))
+
+    def _chain(self, responses: Array, value: float, slopes: Array) -> Array:
+        ratios = np.abs(responses / value) if value else 0 * responses
+        return np.asarray(slopes * np.where(ratios > 0, ratios, 1) ** (self._exponent - 1))
+
+
+def of_power(risk: Risk, exponent: float, sign: float) -> Risk:
+    """A power keeps the order of the outcomes, and a worst case or a quantile asks no more."""
+    by_order = type(risk).__call__ in (Worst.__call__, Quantile.__call__)
+    return risk if exponent == 1 or by_order else OfPower(risk, exponent, sign)
+
+
 def by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
     """Each response's weight, given the total ``weight`` of a share of the worst outcomes."""
     order, weights = np.argsort(-responses, kind="stable"), np.empty(len(responses))

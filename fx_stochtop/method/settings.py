@@ -110,6 +110,10 @@ FOR_FRAGILE = PRESETS | {
         surveyed_scale=1,
     )
 }
+# With a soft start, a faint web would brace the part against buckling, and then tear at random.
+FOR_WEBS = PRESETS | {
+    "adaptive": replace(PRESETS["adaptive"], beta=Ramp(4, 32, over=0.8, pace=1.05))
+}
 
 
 def for_averages(preset: Preset, demanding: bool) -> Preset:

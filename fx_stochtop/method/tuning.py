@@ -31,6 +31,7 @@ NOISE, FAR = 0.01, 0.1  # a violation that is no cause for concern, and one that
 PATIENCE = 0.05  # the further violation at which the objective counts 1 / e
 NARROWEST = 0.03  # of the asymptotes, in move limits
 GREY_PRICE, HIGHEST_GREY_PRICE = 8.0, 2.0  # against the objective, per further greyness
+DILATION = 0.4  # of the threshold. With 0.25, columns are 5 to 10 % heavier and keep faint braces.
 LOAD_MARGIN, LOAD_PRICE = 0.05, 300.0  # material under a load: above the threshold, and in cells
 
 # Restoring feasibility, at the end of a run with limits

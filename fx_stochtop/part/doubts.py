@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from ..analysis.clearance import mirror_planes, near_singularities
 from ..analysis.equations import Equations
+from ..analysis.goals import Goal
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
 from ..common.errors import warn
@@ -36,14 +37,15 @@ class StressDoubts:
             self._edges = edges_of(grid, grid.cells)[0]
             self._corners = inner_corners(grid, mirrors)
 
-    def of(self, region: Mask, limit: float, asker: str) -> str | None:
+    def of(self, region: Mask, goal: Goal) -> str | None:
         """Why a limit on these vertices is not proven, if for a corner. A neck gets a warning."""
 
         def find() -> str | None:
             if self._fields.stress is None:
                 return None
-            self._warn_of_a_neck(region * self._fields.stress, limit, asker)
-            return self._corner(self._fields.stress, region & ~self._fields.singular, limit)
+            if goal.exponent == 1:  # a fatigue strength is no limit on the stress itself
+                self._warn_of_a_neck(region * self._fields.stress, goal.limit, goal.asker)
+            return self._corner(self._fields.stress, region & ~self._fields.singular, goal.limit)
 
         return parallel.on_root(self._comm, find)
 

@@ -1,5 +1,8 @@
 """Where the values of a solid are decided, and where its stress is highest."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from ..analysis.analysis import Analysis
@@ -14,8 +17,10 @@ from ..readers.grid import connected
 from ..responses.peaks import lengths
 from ..responses.places import AtVertices
 from ..responses.stress import relaxed
+from ..responses.values import Solutions
 from ..result import Fields, HotSpot
-from ..solvers.model import Task
+from ..solvers.model import Solved, Task
+from ..superposition.selection import outermost
 from .mesh.splitting import edges_of
 
 NEARLY = 0.8  # of a worst case: on a finer mesh, such a scenario may become the worst
@@ -68,7 +73,7 @@ def stress_envelope(
     largest, physics = np.zeros(domain.owned_nodes), equations.problem.physics
     loadings = analysis.loadings(distinct_rows(points)[0], Task())
     for solved, _ in equations.solve(equations.on_mesh(physical), loadings, Task()):
-        for states, _, coordinates, density, *_, heatings in solved.solutions:
+        for states, _, coordinates, density, *_, heatings in _with_histories(solved):
             if not von_mises.is_linear:
                 states, heatings = coordinates @ states, coordinates @ heatings
                 coordinates = np.eye(len(coordinates))
@@ -80,6 +85,13 @@ def stress_envelope(
                 stresses = lengths(combined, physics.complex_state)[0].max(axis=0)
                 np.maximum.at(largest, vertices.nodes, stresses)
     return at_vertices(domain, largest)
+
+
+def _with_histories(solved: Solved) -> Iterator[Solutions]:
+    """A history counts by its extremes, in the first scenario."""
+    yield from solved.solutions
+    for own in chain(*solved.in_time.values()):
+        yield own._replace(coordinates=(rows := own.coordinates[0])[outermost(rows)])
 
 
 def at_vertices(domain: Domain, owned: np.ndarray) -> np.ndarray:

@@ -118,7 +118,7 @@ class Judgement:
         if only_on_cells(self.analysis, goals[0]):  # it must at least hold without a hole
             coarse = fine = judge(goals, nominal_outcomes(self.analysis, self._solid), names)
         bounds = [each.bound for each in (coarse, fine) if each.bound is not None]
-        bound = max(bounds, key=goals[0].violation, default=None)
+        bound = max(bounds, key=lambda bound: fine.sign * bound, default=None)
         both = replace(fine, value=coarse.value, bound=bound, falls_apart=falls_apart)
         return PartVerdict(**vars(both), finer=fine.value)
 
@@ -130,7 +130,7 @@ class Judgement:
         if hidden := under_a_point_load(problem, domain, self.analysis.response_of(goal)):
             return hidden
         region = self._stress_region(goal)
-        if region is not None and (corner := doubts.of(region, goal.limit, goal.asker)):
+        if region is not None and (corner := doubts.of(region, goal)):
             return corner
         old, new = self._coarser.value(goal), self.outcomes.value(goal)
         if goal in self.unsettled() and goal.violation(new + FURTHER * (new - old)) > 0:
@@ -138,7 +138,7 @@ class Judgement:
         return None
 
     def _change(self, goal: Goal) -> str:
-        old, new = self._coarser.value(goal), self.outcomes.value(goal)
+        old, new = (goal.shown(each.value(goal)) for each in (self._coarser, self.outcomes))
         return f"has not settled: on the finest mesh it still went from {old:.4g} to {new:.4g}"
 
     def _fields(self, skin: tuple[Array, Indices]) -> Fields:

@@ -14,17 +14,18 @@ from ..common import parallel
 from ..common.arrays import as_text
 from ..common.errors import ProblemWarning, RunError, warn
 from ..evaluation.examination import Examination
-from ..physics.base import mass_density_of
+from ..physics.base import depth_of, mass_density_of
 from ..readers.grid import Grid, bodies_of
 from ..readers.quadratic import skin_of, with_middles
 from ..result import Verification
 from .fitting import Fitting
 from .judgement import Judgement
-from .mesh.curving import volumes
+from .mesh.curving import interpolation, volumes
 from .mesh.meshing import fitted_mesh
 from .mesh.mounting import bare_load, refuse_stray_loads
 from .mesh.solid import read_solid, refuse_a_misfit
 from .mesh.splitting import refined
+from .stability import Stability
 
 # For each refinement, how far under its peak a stress is refined too. A polished part is near its
 # peak all over, and what a mesh misses of a stress falls with the square of its edges.
@@ -58,7 +59,22 @@ class Verifier:
                 warn(fault)
             return grid
 
-        return self(mesh, path.name)
+        return self.with_modes(self(mesh, path.name))
+
+    def with_modes(self, verification: Verification) -> Verification:
+        """The last one, with the lowest modes of its solid. Its first mesh will do for those."""
+        fields, design = verification.fields, self.fitting.design
+        if fields is None or not design.moves or design.problem.physics.complex_state:
+            return verification
+        self.say("looking for its lowest modes")
+        with self.fitting.analysis(self._first, self._name, 1) as analysis:
+            nodes = analysis.domain.gather_nodes(analysis.domain.nodes)
+            for mode, shape in Stability(analysis).lowest(verification):
+                verification.modes.append(mode)
+                if shape is not None and len(shape):
+                    shape = interpolation(nodes, fields.elements.points) @ shape
+                    fields.states[mode.field] = shape / np.abs(shape).max()
+        return verification
 
     def __call__(self, mesh: Callable[[], Grid], name: str, final: bool = True) -> Verification:
         """On the ``mesh`` that rank 0 makes, and on finer ones until its values have settled.
@@ -66,6 +82,7 @@ class Verifier:
         Unless it is the ``final`` one, it is enough to know that a limit is exceeded.
         """
         fitting, self._name = self.fitting, name
+        self._first: Grid | None = None
         self._grid: Grid | None = None
         self._skin = np.zeros((0, 0)), np.zeros((0, 0), dtype=int)
         facts = parallel.on_root(fitting.comm, lambda: self._take(mesh()))
@@ -93,10 +110,10 @@ class Verifier:
         """On rank 0. Gives the solid's volume and its number of pieces."""
         mounting, physics = self.fitting.mounting, self.fitting.design.problem.physics
         self._skin = skin_of(with_middles(grid), DIVISIONS[grid.points.shape[1]])
-        self._grid = grid = mounting.conforming(grid)
+        self._first = self._grid = grid = mounting.conforming(grid)
         if len(outside := mounting.outside(grid)):
             warn(f"the solid leaves the design space, such as at {as_text(outside[0])}")
-        thickness = (grid.flat and physics.stated_thickness) or 1.0
+        thickness = depth_of(physics, grid.points.shape[1])
         pieces = bodies_of(grid.cell_type, grid.cells).max() + 1
         return thickness * float(volumes(with_middles(grid)).sum()), int(pieces)
 

@@ -139,6 +139,11 @@ def mass_density_of(physics: Physics) -> float | None:
     return float(density) if isinstance(density, int | float | np.number) else None
 
 
+def depth_of(physics: Physics, dim: int) -> float:
+    """What an integral over the mesh is multiplied by: in 2D, the thickness."""
+    return (dim == 2 and physics.stated_thickness) or 1.0
+
+
 def states_residual(physics: Physics) -> bool:
     """Beside a ``bilinear``, a method of that name is a helper, such as for a stabilization."""
     residual, bilinear = (owner(type(physics), name) for name in ("residual", "bilinear"))

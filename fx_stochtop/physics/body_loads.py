@@ -7,7 +7,7 @@ import ufl
 from ..common import checks
 from ..common.errors import InputError
 from ..domain.forces import Acceleration, Force, Heating
-from .base import Physics, mass_density_of
+from .base import Physics, depth_of, mass_density_of
 from .context import Context, Expression
 from .fields import FieldSpace
 from .form_checks import blaming
@@ -54,5 +54,5 @@ def body_loads(
         )
     if thermal is not None:
         terms += [-c.heating * c.simp * thermal[i, j] * v[i].dx(j) for i in axes for j in axes]
-    depth = c.constant((domain.dim == 2 and physics.stated_thickness) or 1)
+    depth = c.constant(depth_of(physics, domain.dim))
     return depth * sum(terms) * c.dx(degree=2 * c.degree) if terms else None

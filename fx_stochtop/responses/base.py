@@ -1,6 +1,7 @@
 """What a response must provide."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import dolfinx
 import ufl
@@ -13,6 +14,7 @@ from ..common.overrides import withdraw
 from ..domain.domain import Domain
 from ..physics.context import Context, Expression
 from ..physics.form_checks import blaming
+from ..uncertainty.load_table import LoadTable
 from .gauge import Gauge, Gauges, Reading, Readings, Site, has_both_gauges
 from .values import ResponseEvaluator, Solution, Solutions, StateContext, Value
 
@@ -35,6 +37,13 @@ class Response(Gauges):
     Attributes:
         adds_up: As the objective, its load cases are added. Otherwise the worst one counts.
         fragile: A few cells decide it, so that the design must change gently.
+        invites_grey: A faint web suits it better than members, so that such a web needs a price.
+        unit, exponent: J = unit × y^exponent, where y is what the evaluator gives. y should be
+            about proportional to the loads, since it is interpolated and linearized. With a
+            negative exponent, an objective is raised.
+        needs_loads: Whether it depends on them.
+        solves: How many further ones it takes, for the planning.
+        without_a_value: What to tell the user if y is 0 whatever the design.
 
     Four more say what it offers to the fast paths. A subclass that computes J otherwise inherits
     none of them.
@@ -47,7 +56,11 @@ class Response(Gauges):
     """
 
     adds_up = True
-    fragile = False
+    fragile = invites_grey = False
+    unit = exponent = 1.0
+    needs_loads = True
+    solves = 0
+    without_a_value = ""
     is_work = False
     of_design = False
     tolerant = False
@@ -68,6 +81,13 @@ class Response(Gauges):
     def origin(self, supports: Sequence[Support]) -> float:
         """The zero of its scale. Margins and the tolerance of a limit count from there."""
         return 0.0
+
+    def check_problem(self, problem: Any) -> None:
+        """Raise an `InputError` or warn, when the `Problem` is stated."""
+
+    def history(self) -> LoadTable | None:
+        """The loads that it lives through, in time order, if J is not that of one state."""
+        return None
 
     def stress_cells(self, domain: Domain) -> Mask | None:
         """If J is a peak stress, the cells that count. `verify` looks for sharp corners there."""

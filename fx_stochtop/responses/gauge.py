@@ -50,7 +50,7 @@ class Gauges:
         evaluate = self.evaluator(site) if for_many else _as_evaluator(site, gauge)
 
         def read(solutions: Solutions) -> Readings:
-            values, adjoint, is_work, _ = evaluate(solutions)
+            values, adjoint, is_work, *_ = evaluate(solutions)
 
             def backward(weights: Array) -> Derivatives:
                 d_states, d_density, d_loads = adjoint(weights)

@@ -1,5 +1,6 @@
 """The von Mises stress."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +20,8 @@ from .base import Response
 from .peaks import Peaks, lengths
 from .places import AtVertices, InCells
 from .values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
+
+Adjoint = Callable[[Array], Array]
 
 
 @dataclass
@@ -47,39 +50,14 @@ class Stress(Response):
             self.outside = as_region("outside", self.outside)
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
-        physics, domain, singular = context.physics, context.domain, context.singular
-        counted = self.stress_cells(domain)
-        places = InCells(counted) if singular is None else AtVertices.of(domain, counted, singular)
-        if (von_mises := VonMises.of(context)) is None:
-            raise InputError(
-                f"{type(physics).__name__} does not say what its stress is. An elastic "
-                "physics with forms of its own needs a method solid_stress(u, c)"
-            )
+        stress = StressAtPlaces(context, self.stress_cells(context.domain))
 
         def evaluate(solutions: Solutions) -> Values:
-            relaxation, d_relaxation = relaxed(solutions.density, physics.contrast)
-            solid = np.array([*map(von_mises.vectors, solutions.states, solutions.heatings)])
-            factors = relaxation[:, None, None]
-            vectors = np.array([places.read(factors * own) for own in solid])
-            peaks = Peaks(domain.comm, vectors, solutions, physics.complex_state)
+            vectors, derivatives = stress.of(solutions)
+            peaks = Peaks(context.domain.comm, vectors, solutions, context.physics.complex_state)
+            return derivatives(peaks.values, peaks.adjoint)
 
-            def by_vectors(weights: Array) -> Array:
-                return np.array([*map(places.adjoint, peaks.adjoint(weights))])
-
-            def d_shape(weights: Array) -> Array:
-                d_vectors = factors * by_vectors(weights)
-                terms = map(von_mises.d_shape, solutions.states, solutions.heatings, d_vectors)
-                return np.sum([*terms], axis=0)
-
-            def adjoint(weights: Array) -> Derivatives:
-                d_vectors = by_vectors(weights)
-                d_states = [von_mises.adjoint(factors * d) for d in d_vectors]
-                d_density = d_relaxation * np.einsum("kcpx,kcpx->c", d_vectors, solid)
-                return np.array(d_states), d_density, 0.0
-
-            return Values(peaks.values, adjoint, d_shape=d_shape)
-
-        if von_mises.is_linear:
+        if stress.von_mises.is_linear:
             return evaluate
         return context.one_by_one(partial(context.for_one_state, evaluate))
 
@@ -95,6 +73,55 @@ class Stress(Response):
         return counted
 
 
+class StressAtPlaces:
+    """The relaxed `VonMises` vectors in the ``counted`` cells or, on a solid, at their vertices."""
+
+    def __init__(self, context: StateContext, counted: Mask, signed: bool = False) -> None:
+        self._contrast, domain, singular = (
+            context.physics.contrast,
+            context.domain,
+            context.singular,
+        )
+        self._places = (
+            InCells(counted) if singular is None else AtVertices.of(domain, counted, singular)
+        )
+        if (von_mises := VonMises.of(context, signed)) is None:
+            raise InputError(
+                f"{type(context.physics).__name__} does not say what its stress is. An elastic "
+                "physics with forms of its own needs a method solid_stress(u, c)"
+            )
+        self.von_mises = von_mises
+
+    def of(self, solutions: Solutions) -> tuple[Array, Callable[[Array, Adjoint], Values]]:
+        """The vectors by state, place and entry. Also the way to the `Values` of a response.
+
+        That takes its values, and its adjoint: from their weights to a derivative by the vectors.
+        """
+        von_mises, places = self.von_mises, self._places
+        relaxation, d_relaxation = relaxed(solutions.density, self._contrast)
+        solid = np.array([*map(von_mises.vectors, solutions.states, solutions.heatings)])
+        factors = relaxation[:, None, None]
+
+        def with_derivatives(values: Array, by_vectors: Adjoint) -> Values:
+            def by_cells(weights: Array) -> Array:
+                return np.array([*map(places.adjoint, by_vectors(weights))])
+
+            def d_shape(weights: Array) -> Array:
+                d_vectors = factors * by_cells(weights)
+                terms = map(von_mises.d_shape, solutions.states, solutions.heatings, d_vectors)
+                return np.sum([*terms], axis=0)
+
+            def adjoint(weights: Array) -> Derivatives:
+                d_vectors = by_cells(weights)
+                d_states = [von_mises.adjoint(factors * d) for d in d_vectors]
+                d_density = d_relaxation * np.einsum("kcpx,kcpx->c", d_vectors, solid)
+                return np.array(d_states), d_density, 0.0
+
+            return Values(values, adjoint, d_shape=d_shape)
+
+        return np.array([places.read(factors * own) for own in solid]), with_derivatives
+
+
 def relaxed(density: Array, contrast: float) -> tuple[Array, Array]:
     """√ρ and its derivative. A void keeps a trace, or one that carries a load would look safe."""
     root = np.sqrt(np.maximum(density, contrast))
@@ -107,15 +134,17 @@ class VonMises:
     Stresses are most accurate at Gauss points. A linear element has one. A quadratic element has
     one for each corner, and is extrapolated from them to its corners, where its stress is largest.
 
+    If it is ``signed``, the trace follows as a further entry.
+
     Attributes:
         is_linear: Whether the vector is linear in the state and the heating.
     """
 
-    def __init__(self, context: StateContext, stresses: list[Expression]) -> None:
+    def __init__(self, context: StateContext, stresses: list[Expression], signed: bool) -> None:
         self._context, domain = context, context.domain
-        vector = mechanical = _deviations(stresses)
+        vector = mechanical = _deviations(stresses, signed)
         if (thermal := context.thermal_stress) is not None:
-            vector += _deviations([context.c.heating * context.c.stiffness * thermal])
+            vector += _deviations([context.c.heating * context.c.stiffness * thermal], signed)
         cell, dx = domain.mesh.basix_cell(), context.c.dx(degree=domain.degree)
         element = basix.ufl.quadrature_element(cell, vector.ufl_shape, degree=domain.degree)
         space = dolfinx.fem.functionspace(domain.mesh, element)
@@ -133,7 +162,7 @@ class VonMises:
         self._extrapolation = np.linalg.inv(np.asarray(linear.tabulate(0, points))[0]) / weights
 
     @classmethod
-    def of(cls, context: StateContext) -> "VonMises | None":
+    def of(cls, context: StateContext, signed: bool = False) -> "VonMises | None":
         """None, unless the physics has a stress."""
         physics, u = context.physics, context.fields.split(context.u)
         parts = real_and_imaginary(u) if physics.complex_state else [u]
@@ -143,7 +172,7 @@ class VonMises:
             return None
         if getattr(stresses[0], "ufl_shape", None) != (3, 3):
             raise InputError("solid_stress must return a 3 × 3 UFL matrix, also in 2D")
-        return cls(context, [context.c.stiffness * stress for stress in stresses])
+        return cls(context, [context.c.stiffness * stress for stress in stresses], signed)
 
     def vectors(self, state: Array, heating: float) -> Array:
         """Those of an owned state, by cell, point and component."""
@@ -176,10 +205,10 @@ class VonMises:
         return matrix @ vectors if len(matrix) > 1 else matrix[0, 0] * vectors
 
 
-def _deviations(stresses: list[Expression]) -> Expression:
+def _deviations(stresses: list[Expression], signed: bool) -> Expression:
     """For each, six numbers whose squares add up to that of its von Mises stress."""
     pairs, entries = [(0, 1), (1, 2), (2, 0)], []
     for stress in stresses:
         entries += [(stress[i, i] - stress[j, j]) / 2**0.5 for i, j in pairs]
         entries += [3**0.5 * stress[i, j] for i, j in pairs]
-    return ufl.as_vector(entries)
+    return ufl.as_vector(entries + [ufl.tr(stresses[0])] * signed)

@@ -17,6 +17,7 @@ class Volume(Response):
     """∫ρ / ∫1: the fraction of the domain that the density fills, at the nominal threshold."""
 
     of_design = True
+    needs_loads = False
 
     def of_solid(self, mass: float | None) -> float:
         """Its value for the whole design space, which has this mass if it has a density."""

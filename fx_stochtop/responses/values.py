@@ -5,7 +5,7 @@ An evaluator gets those few, with the coordinates a of each scenario. A plain so
 one state with a = 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
@@ -71,6 +71,7 @@ class Solutions(NamedTuple):
 
     Attributes:
         states: The few states uₖ, a row each; ``loads`` has their right-hand sides.
+        coordinates: For a response with a `history`, each scenario has a row for each time.
         smooth: Whether the smooth aggregates are wanted in place of the true values.
         heatings: The rise in temperature of each state.
     """
@@ -103,12 +104,14 @@ class Values(NamedTuple):
         adjoint: From weights w to the partial derivatives of Σ wₛ Jₛ, scaled as in a `Value`.
         is_work: Whether J is the work F·u. A symmetric equation then needs no adjoint solve.
         d_shape: From the weights to the derivative of that sum by the nodes' places, if any.
+        shapes: From a scenario's row to vectors like a state, by name, which the results show.
     """
 
     values: Array
     adjoint: Callable[[Array], Derivatives]
     is_work: bool = False
     d_shape: Callable[[Array], Array] | None = None
+    shapes: Callable[[int], dict[str, Array]] | None = None
 
 
 ResponseEvaluator = Callable[[Solutions], Values]
@@ -127,6 +130,8 @@ class StateContext:
         fields: Splits ``u`` into the physics' fields, and gives a state's values at the nodes.
         points: The reference points, by name.
         thermal_stress: That of a heating of 1, if the problem has a heating.
+        is_linear: Whether the state equation is.
+        model: During an evaluation, the `Model` with the matrix that gave the states.
     """
 
     physics: Physics
@@ -138,6 +143,8 @@ class StateContext:
     points: Points
     thermal_stress: Expression | None
     forms: list[ufl.Form] = field(default_factory=list)
+    is_linear: bool = True
+    model: Any = None
 
     def hold(self, state: Array, heating: float | None = None) -> None:
         """Put the owned entries of a state into ``u``, with ghosts. Also set ``c.heating``."""
@@ -145,6 +152,10 @@ class StateContext:
         self.u.x.scatter_forward()
         if heating is not None:
             self.c.heating.value[...] = heating
+
+    def holding(self, solutions: Solutions) -> Iterator[None]:
+        """Goes through their states, and holds each."""
+        return map(self.hold, solutions.states, solutions.heatings)
 
     def compile(self, form: ufl.Form) -> Any:
         """Like ``dolfinx.fem.form``. Call it while the evaluator is built, and not within it."""

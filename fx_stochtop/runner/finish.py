@@ -96,9 +96,10 @@ def finished(
             part = Finisher(problem, result, design, verifier)(
                 settings.polish, checkpoint, watch.polishing
             )
+            part = verifier.with_modes(part)
         except (InputError, RunError) as error:
             raise type(error)(f"{error}. {advice.partition('. ')[0]}") from None
-    options.say(words.describe_verification(part))
+    words.tell_of(part, options.say)
     if folder is not None:
         parallel.on_root(options.comm, partial(_write, folder, part))
     return part

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from ..analysis.fields import nominal_states, von_mises
+from ..analysis.fields import mode_shapes, nominal_states, von_mises
 from ..analysis.plan import make_plan
 from ..assessment import statistics
 from ..common import checks, parallel
@@ -138,6 +138,7 @@ class Run:
         analysis, path, tables = self._plan.analysis.whole, self._path, self._description.tables
         equations = analysis.equations
         states, stress = nominal_states(equations, physical), von_mises(equations, physical, None)
+        modes = mode_shapes(equations, physical)
         self._breaches = self._plan.design.breaches(physical.cut().density > 0)
         self._falls_apart = why_it_falls_apart(equations, physical)
         facts = {
@@ -155,7 +156,8 @@ class Run:
         }
 
         def write() -> None:
-            results.write_design(path, result, tables, self._elements, self._fields(states), stress)
+            fields = self._fields(states) | modes
+            results.write_design(path, result, tables, self._elements, fields, stress)
             write_summary(path, result, tables, facts)
 
         self._on_root(write)

@@ -73,7 +73,7 @@ def verify(
     options = Options(True, quiet, groups, comm)
     with verifying(problem, [], options, samples, seed, "Nothing has changed") as (_, verifier, _):
         verification = verifier.of_file(solid, scale)
-    options.say(words.describe_verification(verification))
+    words.tell_of(verification, options.say)
     if folder is not None:
         path = parallel.on_root(comm, partial(_write, folder, problem, solid, verification))
         options.say(f"The results are in {path}. See report.html, or open part.xdmf in ParaView.")

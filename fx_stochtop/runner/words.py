@@ -1,6 +1,6 @@
 """What a run says of its plan and its outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -67,7 +67,8 @@ def describe_result(problem: Problem, result: Result, solid_mass: float | None) 
         density = mass_density_of(problem.physics)
         lines.append(f"  mass      {wording.mass(solid_mass * result.volume, density)}")
     if not minimizes_volume(problem):
-        lines.append(f"  estimate  {result.estimate:.6g}")
+        unit = wording.unit(getattr(problem.objective.response, "name", ""))
+        lines.append(f"  estimate  {result.estimate:.6g}{unit}")
     return "\n".join(lines)
 
 
@@ -75,10 +76,10 @@ def _counted(count: float, thing: str) -> str:
     return f"{count:,.0f} {thing}" + "s" * int(count != 1)
 
 
-def describe_statistics(statistics: Statistics, asked: bool = False) -> str:
+def describe_statistics(statistics: Statistics, asked: bool = False, response: str = "") -> str:
     """``asked`` says that the user wanted draws."""
     lines = [f"{wording.basis(statistics)}, in {statistics.seconds:.1f} s"]
-    lines += [f"  {name:9} {text}" for name, text in wording.figures(statistics).items()]
+    lines += [f"  {name:9} {text}" for name, text in wording.figures(statistics, response).items()]
     if not statistics.exact and not asked:
         lines.append("For more: fx-stochtop evaluate RESULT --samples N, or --samples all")
     return "\n".join(lines)
@@ -98,7 +99,8 @@ def _describe_sobol(statistics: Statistics) -> list[str]:
 def describe_evaluation(problem: Problem, statistics: Statistics, asked: bool = False) -> str:
     """The volume is the same in every scenario, so it has no statistics."""
     varies = not minimizes_volume(problem)
-    parts = [describe_statistics(statistics, asked)] if varies else []
+    response = getattr(problem.objective.response, "name", "")
+    parts = [describe_statistics(statistics, asked, response)] if varies else []
     if statistics.constraints:
         parts += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]
         if statistics.falls_apart is not None:
@@ -120,6 +122,13 @@ def _describe_reactions(statistics: Statistics) -> list[str]:
     return lines
 
 
+def tell_of(verification: Verification, say: Callable[[str], None]) -> None:
+    """An alarm is a warning too, which a quiet run also gives."""
+    for alarm in wording.alarms(verification):
+        warn(alarm)
+    say(describe_verification(verification))
+
+
 def describe_verification(verification: Verification) -> str:
     lines = [describe_selections(verification.selections)] * bool(verification.selections)
     lines.append(
@@ -131,11 +140,14 @@ def describe_verification(verification: Verification) -> str:
     if (statistics := verification.statistics) is not None:
         lines += _describe_reactions(statistics)
         if verification.response not in wording.OF_DESIGN:
-            lines.append(f"Its {verification.response}: {describe_statistics(statistics, True)}")
+            said = describe_statistics(statistics, True, verification.response)
+            lines.append(f"Its {verification.response}: {said}")
         if statistics.constraints:
             lines += [_title_of_limits(statistics), *map(_describe_verdict, statistics.constraints)]
     if spots := wording.hot_spots(verification):
         lines += ["Von Mises stress", *(f"  {what}: {text}" for what, text in spots.items())]
+    if modes := wording.modes(verification):
+        lines += ["Its lowest modes", *(f"  {what}: {text}" for what, text in modes.items())]
     return "\n".join([*lines, wording.conclusion(verification)])
 
 
@@ -173,7 +185,10 @@ def check_limits(statistics: Statistics | None, optimized: Problem | None = None
     if any(verdict.exceeded for verdict in statistics.constraints):
         faults = [wording.apart(statistics.falls_apart)] if statistics.falls_apart else []
         beyond = [v for v in statistics.constraints if replace(v, falls_apart=False).exceeded]
-        faults += [f"{wording.limit(verdict)} is {verdict.value:.6g}" for verdict in beyond]
+        faults += [
+            f"{wording.limit(verdict)} is {verdict.value:.6g}{wording.unit(verdict.response)}"
+            for verdict in beyond
+        ]
         raise LimitError(
             f"the design is outside its limits: {'; '.join(faults)}{_advice(optimized)}"
         )

@@ -21,7 +21,7 @@ class CellwiseMatrix:
     """
 
     def __init__(self, cells: CellMatrices, upper: bool = False) -> None:
-        self.cells, self.space = cells, cells.space
+        self.cells, self.space, self._upper = cells, cells.space, upper
         space, keep = cells.space, cells.space.domain.groups.keep
         numbers = space.numbers().astype(PETSc.IntType)
         # On the scale of the other rows, for the sake of iterative solvers
@@ -52,7 +52,11 @@ class CellwiseMatrix:
     def times(self, owned: Array) -> Array:
         self._given.array[:] = owned
         self.petsc.mult(self._given, self._product)
-        return self._product.array_r.copy()
+        if not self._upper:
+            return self._product.array_r.copy()
+        self.petsc.multTransposeAdd(self._given, self._product, self._product)
+        self.petsc.getDiagonal(self._given)
+        return np.asarray(self._product.array_r - self._given.array_r * owned)
 
 
 class AssembledSolver(CellwiseSolver):
@@ -69,3 +73,6 @@ class AssembledSolver(CellwiseSolver):
 
     def solve(self, rows: Array, transpose: bool = False) -> Array:
         return self._solver.solve(rows)
+
+    def times(self, rows: Array) -> Array:
+        return self.cells.space.allowed_forces(self._matrix.times, rows)

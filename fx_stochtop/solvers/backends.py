@@ -103,6 +103,14 @@ class Backend(ABC):
             return self.solver.solve(rows, transpose=True)
         return self.solver.solve_from(rows[:0], rows, accuracy)[0]
 
+    def precondition(self, rows: Array) -> Array:
+        """Roughly the states for these right-hand sides."""
+        return self.space.expand(self.solver.precondition(rows))
+
+    def times(self, rows: Array) -> Array:
+        """P A v, for each row of owned states that the supports allow."""
+        raise NotImplementedError
+
     def check_on(self, cases: Sequence[Case]) -> None:  # noqa: B027
         """Raise an `InputError` if what the physics has promised fails in one of these."""
 
@@ -136,6 +144,14 @@ class General(Backend):
             self._assemble(density, 3, cases[0])
             steady = self.symmetric and set(self._parameters) <= {STIFFNESS}
             self.monotone = steady and self.forms.is_compliance and self.space.fields.are_nodal
+
+    def times(self, rows: Array) -> Array:
+        def product(owned: Array) -> Array:
+            self._probes[1].array[:] = owned
+            self.matrix.mult(*self._probes[1:])
+            return np.array(self._probes[2].array_r)
+
+        return self.space.allowed_forces(product, rows)
 
     def derivative(self, u: Array, z: Array) -> Array:
         if self._derivative is None:
@@ -194,7 +210,11 @@ class Cellwise(Backend):
         tolerant = self.space.homogeneous and all(r.tolerant for r in forms.responses)
         if settings.may_be_rough and tolerant:
             # The work of the loads is wrong by the square of the state's error only.
-            self.roughest = Accuracy.ROUGH if forms.is_work else Accuracy.FAIR
+            is_work = all(r.is_work for r in forms.responses if r.needs_loads)
+            self.roughest = Accuracy.ROUGH if is_work else Accuracy.FAIR
+
+    def times(self, rows: Array) -> Array:
+        return self.solver.times(rows)
 
     def derivative(self, u: Array, z: Array) -> Array:
         return np.asarray(self._d_simp * self.cells.energies(u, z))

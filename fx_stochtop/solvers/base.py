@@ -60,6 +60,10 @@ class Solver(ABC):
         """The same, for a solver that gains by earlier states. Also returns the next ``starts``."""
         return self.solve(rows), starts
 
+    def precondition(self, rows: Array) -> Array:
+        """The solutions, or cheap approximations by a fixed symmetric map."""
+        return self.solve(rows)
+
 
 class CellwiseSolver(Solver):
     """For a sum of cell matrices."""
@@ -72,3 +76,7 @@ class CellwiseSolver(Solver):
     @abstractmethod
     def assemble(self, factors: Array) -> None:
         """Take a new factor for each cell."""
+
+    @abstractmethod
+    def times(self, rows: Array) -> Array:
+        """P A v, for each row of owned states that the supports allow."""

@@ -62,6 +62,7 @@ class Forms:
             physics, domain, function, c, singular, space.fields, points or {}, thermal
         )
         self.bilinear, self.linear, self.residual = weak_form(physics, space.fields, function, c)
+        state.is_linear = self.residual is None
         self.body = body_loads(physics, nominal.forces, thermal, space.fields, c)
         self._check_loads_and_supports(nominal)
         self._action = state.compile(ufl.action(self.bilinear, self.adjoint_state))
@@ -154,6 +155,10 @@ class Forms:
     def is_work(self) -> bool:
         """Whether every response is the work of the loads."""
         return all(response.is_work for response in self.responses)
+
+    @property
+    def needs_loads(self) -> bool:
+        return any(response.needs_loads for response in self.responses)
 
     @property
     def is_compliance(self) -> bool:

@@ -9,10 +9,12 @@ The same holds with the places of the nodes for ρ. `Model.solve` goes forwards,
 backwards.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import batched
+from itertools import batched, chain
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +25,7 @@ from ..domain.forces import Force, load_factors
 from ..responses.values import Solutions, Values
 from .backends import Backend
 from .base import Accuracy
+from .forms import OWN_LOAD
 from .residual import ResidualCheck
 from .space import StateSpace
 
@@ -68,11 +71,13 @@ class Loading(NamedTuple):
     """Scenarios that differ in their forces alone, with a superposition for each load case.
 
     ``case`` is the first of them. Unless they are ``exact``, its loads are only close to theirs.
+    A response with a history has superpositions of its own, by its number in ``histories``.
     """
 
     case: Case
     superpositions: Sequence[Superposition]
     exact: bool = True
+    histories: Mapping[int, Sequence[Superposition]] = MappingProxyType({})
 
     @classmethod
     def of(cls, case: Case, space: StateSpace) -> Self:
@@ -82,9 +87,13 @@ class Loading(NamedTuple):
         return cls(case, [Superposition(vector(row)[None], [row], *one) for row in rows])
 
     @property
+    def all(self) -> list[Superposition]:
+        return [*self.superpositions, *chain(*self.histories.values())]
+
+    @property
     def size(self) -> int:
         """The number of right-hand sides."""
-        return sum(len(superposition.forces) for superposition in self.superpositions)
+        return sum(len(superposition.forces) for superposition in self.all)
 
 
 class Seed(NamedTuple):
@@ -112,6 +121,9 @@ class Model:
     Attributes:
         forms: What is solved; ``backend`` says how.
         residual_check: Holds the states against the forms, whichever back end gave them.
+        task: That of the last solve.
+        modes: Those that its responses have found for a gradient, by name. They may start from
+            the ``last_modes``, of the solve before.
     """
 
     def __init__(self, backend: Backend) -> None:
@@ -119,22 +131,27 @@ class Model:
         self.residual_check = ResidualCheck(self.forms, always=bool(backend.settings.options))
         is_energy = self.forms.is_work and self.space.homogeneous
         self.accuracy = Accuracy.WORK if is_energy else Accuracy.STATE
+        self.task, self.modes, self.last_modes = Task(), dict[str, Array](), dict[str, Array]()
+        self.forms.state.model = weakref.proxy(self)  # a cycle would keep its memory for long
 
     def solve(
         self, density: Array, penalty: float, loadings: Sequence[Loading], task: Task
     ) -> Iterator["Solved"]:
         """Loadings with one matrix are solved together. Each result holds until the next."""
-        accuracy = task.rough or self.accuracy
+        accuracy, self.task = task.rough or self.accuracy, task
+        if task.gradient:
+            self.last_modes, self.modes = self.modes, {}
         pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
         for loading in loadings:
             solutions = []
-            for each, (states, loads) in zip(loading.superpositions, pairs, strict=False):
+            for each, (states, loads) in zip(loading.all, pairs, strict=False):
                 given = each.coordinates, density, task.sharpness, task.smooth, each.factors[:, -1]
                 solutions.append(Solutions(states, loads, *given))
             self.forms.prepare(density, penalty, loading.case)
+            solved = Solved(self, solutions, loading, task)
             if self.residual_check.due and not task.rough:
-                self._check_residuals(loading, solutions)
-            yield Solved(self, solutions, loading, task)
+                self._check_residuals(loading, solved.solutions)
+            yield solved
 
     def states(self, density: Array, penalty: float, case: Case) -> Array:
         """The owned state of each load case. The forms are left in this case."""
@@ -153,6 +170,14 @@ class Model:
             gradient -= self.backend.derivative(local(u), local(z))
         return gradient
 
+    def d_energy(self, owned: Array) -> Array:
+        """The derivative of vᵀ A v by ρ, for a fixed v."""
+        return self.backend.derivative(local := self.space.local(owned), local)
+
+    def d_shape(self, owned: Array) -> Array:
+        """The same by the places of the nodes."""
+        return -self.forms.shape_derivative(owned, owned, 0 * OWN_LOAD, owned)
+
     def _states_and_loads(
         self, density: Array, penalty: float, loadings: Sequence[Loading], accuracy: Accuracy
     ) -> list[tuple[Array, Array]]:
@@ -160,7 +185,7 @@ class Model:
         space, forms = self.space, self.forms
         self.backend.factorize(density, penalty, loadings[0].case)
         forms.prepare(density, penalty, loadings[0].case)
-        pairs = [(loading.case, each) for loading in loadings for each in loading.superpositions]
+        pairs = [(loading.case, each) for loading in loadings for each in loading.all]
         loads = np.concatenate([each.forces for _, each in pairs])
         cases = [case for case, each in pairs for _ in each.forces]
         factors = np.concatenate([each.factors for _, each in pairs])
@@ -172,7 +197,7 @@ class Model:
         ends = np.cumsum([len(each.forces) for _, each in pairs])[:-1]
         return [*zip(np.split(states, ends), np.split(loads, ends), strict=True)]
 
-    def _check_residuals(self, loading: Loading, solutions: list[Solutions]) -> None:
+    def _check_residuals(self, loading: Loading, solutions: Sequence[Solutions]) -> None:
         """Those of its first scenario."""
         firsts = [each.coordinates[each.places[0]] for each in loading.superpositions]
         pairs = [(a @ s.states, a @ s.loads) for a, s in zip(firsts, solutions, strict=True)]
@@ -184,26 +209,49 @@ class Solved:
     """The responses to one `Loading`.
 
     Attributes:
-        solutions: Those of each load case, under the ``loading``.
+        solutions: Those of each load case, under the ``loading``. ``in_time`` has the same for each
+            of its histories.
     """
 
     def __init__(
         self, model: Model, solutions: list[Solutions], loading: Loading, task: Task
     ) -> None:
-        self._model, self.solutions, self.loading = model, solutions, loading
+        self._model, self.loading = model, loading
         self._accuracy = max(task.rough, Accuracy.ADJOINT) if task.rough else model.accuracy
-        self._places = [superposition.places for superposition in loading.superpositions]
+        self.solutions, *in_time = batched(solutions, len(loading.superpositions))
+        self.in_time = dict(zip(loading.histories, in_time, strict=True))
 
     @cached_property
     def values(self) -> Array:
         """By response, load case and scenario."""
         return np.array(
-            [[v.values[p] for v, p in zip(r, self._places, strict=True)] for r in self._evaluated]
+            [
+                [
+                    own.values[each.places]
+                    for own, each in zip(row, self._loads(number), strict=True)
+                ]
+                for number, row in enumerate(self._evaluated)
+            ]
         )
+
+    def shapes(self) -> list[dict[str, Array]]:
+        """For each load case of the first scenario, what the responses show, such as modes."""
+        shapes: list[dict[str, Array]] = [{} for _ in self.solutions]
+        for row in self._evaluated:
+            for named, own, each in zip(shapes, row, self.loading.superpositions, strict=True):
+                named |= own.shapes(each.places[0]) if own.shapes else {}
+        return shapes
 
     @cached_property
     def _evaluated(self) -> list[list[Values]]:
-        return [[*map(evaluate, self.solutions)] for evaluate in self._model.forms.evaluators]
+        evaluators = enumerate(self._model.forms.evaluators)
+        return [[*map(evaluate, self._solutions(number))] for number, evaluate in evaluators]
+
+    def _loads(self, response: int) -> Sequence[Superposition]:
+        return self.loading.histories.get(response, self.loading.superpositions)
+
+    def _solutions(self, response: int) -> Sequence[Solutions]:
+        return self.in_time.get(response, self.solutions)
 
     def gradients(self, seeds: Sequence[Seed]) -> Array:
         """By the density, a row per seed. One adjoint per state serves all their combinations."""
@@ -233,21 +281,25 @@ class Solved:
                 yield from zip(some, adjoints, strict=True)
 
     def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Adjoint]:
-        backend, space, solutions = self._model.backend, self._model.space, self.solutions[case]
-        terms, sources, factors = [], {}, self.loading.superpositions[case].factors
+        backend, space, terms, sources = self._model.backend, self._model.space, [], {}
         for number, (response, _, weights) in enumerate(seeds):
-            evaluated = self._evaluated[response][case]
-            weights = np.bincount(self._places[case], weights, len(solutions.coordinates))
+            evaluated, solutions = self._evaluated[response][case], self._solutions(response)[case]
+            loads = self._loads(response)[case]
+            weights = np.bincount(loads.places, weights, len(solutions.coordinates))
             d_states, d_density, d_loads = evaluated.adjoint(weights)
             d_loads = np.broadcast_to(d_loads, d_states.shape)
             d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
-            terms.append(Adjoint(solutions.states, factors, d_loads, d_loads, d_density, d_shape))
-            if not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
+            rows = [solutions.states, loads.factors, d_loads, d_loads]
+            if not self._model.forms.responses[response].needs_loads:
+                rows = [each[:0] for each in rows]
+            elif not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
                 sources[number] = d_states
+            terms.append(Adjoint(rows[0], rows[1], rows[2], rows[3], d_density, d_shape))
         if sources:
-            self._model.linearize(solutions.states[0])
-            rows = space.reduce(np.concatenate([*sources.values()]))
-            solved = space.expand(backend.solve_adjoint(rows, self._accuracy))
-            for number, adjoints in zip(sources, np.split(solved, len(sources)), strict=True):
+            self._model.linearize(self.solutions[case].states[0])
+            stacked = space.reduce(np.concatenate([*sources.values()]))
+            solved = space.expand(backend.solve_adjoint(stacked, self._accuracy))
+            ends = np.cumsum([*map(len, sources.values())])[:-1]
+            for number, adjoints in zip(sources, np.split(solved, ends), strict=True):
                 terms[number] = terms[number]._replace(adjoints=adjoints)
         return terms

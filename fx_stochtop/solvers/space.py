@@ -1,6 +1,6 @@
 """The unknowns of a state equation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +27,7 @@ class StateSpace:
         homogeneous: Whether g, which is ``prescribed``, and h are 0.
         springs: What they add to the matrix's diagonal, as an owned vector.
         lumped: What else is added to it: springs at points, and the masses of a shaken part.
+        masses: The matrix of those that are attached, if any.
         is_plain: Whether fixed unknowns and that diagonal are all, as most fast paths need.
     """
 
@@ -36,7 +37,9 @@ class StateSpace:
         constraints: Constraints,
         springs: Lumped,
         load_cases: Sequence[str | None],
+        masses: Lumped | None = None,
     ) -> None:
+        self.masses = masses
         self.fields, self.functions, self.local = fields, fields.functions, fields.local
         self.domain = domain = fields.domain
         self.comm, self.load_cases, self.constraints = domain.comm, load_cases, constraints
@@ -67,6 +70,13 @@ class StateSpace:
     def lumped_forces(self, owned: Array) -> Array:
         """What the springs and the masses add to A u."""
         return self.springs * owned + (0 if self.is_plain else self.lumped.times(self.comm, owned))
+
+    def allowed_forces(self, product: Callable[[Array], Array], rows: Array) -> Array:
+        """P A v for each row, from the ``product`` with a matrix that has the ``springs``."""
+        lumped = partial(self.lumped.times, self.comm)
+        return self.reduce(
+            np.array([product(v) + (0 if self.is_plain else lumped(v)) for v in rows])
+        )
 
     def forces(self, case: Case) -> Array:
         """The owned force vector of each load case."""
@@ -116,12 +126,12 @@ class StateSpace:
 class ComplexSpace(StateSpace):
     """Room for both parts of the states of a ``real`` space. The imaginary rows are negated."""
 
-    def __init__(self, real: StateSpace, masses: Lumped | None) -> None:
+    def __init__(self, real: StateSpace) -> None:
         fields = NodalSpace(real.domain, real.fields.all[0].name, 2 * real.width)
         held = real.constraints.doubled(real.width), real._springs.doubled(real.width)
-        super().__init__(fields, *held, real.load_cases)
-        self.real, self.masses, self._at_points = real, masses, self.lumped
-        self.is_plain &= masses is None
+        super().__init__(fields, *held, real.load_cases, real.masses)
+        self.real, self._at_points = real, self.lumped
+        self.is_plain &= real.masses is None
         self.shake(1)
 
     def shake(self, factor: complex) -> None:

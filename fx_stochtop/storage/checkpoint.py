@@ -108,10 +108,20 @@ class Checkpoint:
         if (best := state.best) is not None:
             small |= dict(zip(BEST, (best.iteration, best.violation, best.objective), strict=True))
         if state.starts is not None:
-            space = self._plan.analysis.model.space
-            nodal = state.starts.reshape(len(state.starts), space.domain.owned_nodes, space.width)
-            small["starts"] = space.domain.gather_nodes(nodal.swapaxes(0, 1))
-        return small
+            small["starts"] = self._by_node(state.starts)
+        return small | {f"modes/{name}": self._by_node(rows) for name, rows in state.modes.items()}
+
+    def _by_node(self, rows: Array) -> Array:
+        """On rank 0, some states by node, row and component."""
+        space = self._plan.analysis.model.space
+        nodal = rows.reshape(len(rows), space.domain.owned_nodes, space.width)
+        return space.domain.gather_nodes(nodal.swapaxes(0, 1))
+
+    def _owned(self, stored: Any) -> Array:
+        """The inverse."""
+        domain = self._plan.analysis.domain
+        nodal = stored[:][domain.node_ids[: domain.owned_nodes]]
+        return np.ascontiguousarray(nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size))
 
     def _read(self, file: Any) -> State:
         state = initial_state(self._plan)
@@ -130,10 +140,9 @@ class Checkpoint:
         if "best" in file:
             numbers = (file[key][()].item() for key in BEST)
             state.best = Candidate(self._rows(file["best/x"])[0], *numbers)
-        if "starts" in file and self._plan.analysis.equations.warm:
-            domain = self._plan.analysis.domain
-            nodal = file["starts"][:][domain.node_ids[: domain.owned_nodes]]
-            state.starts = nodal.swapaxes(0, 1).reshape(nodal.shape[1], nodal[:, 0].size).copy()
+        if self._plan.analysis.equations.warm:
+            state.starts = self._owned(file["starts"]) if "starts" in file else None
+            state.modes = {name: self._owned(rows) for name, rows in file.get("modes", {}).items()}
         return state
 
     def _read_samples(self, file: Any, state: State) -> None:

@@ -12,7 +12,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..domain.selection import Selection
 from ..readers.grid import EDGES, Grid
-from ..result import Fields, HotSpot, Verification
+from ..result import Fields, HotSpot, Mode, Verification
 from . import summary
 from .fields import WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
@@ -36,6 +36,7 @@ def write_part(
         table["seconds"] = {"evaluate": statistics.seconds}
         summary.write_scenarios(folder / "part.csv", statistics)
     table["hot_spots"] = [*map(asdict, verification.hot_spots)]
+    table["modes"] = [*map(asdict, verification.modes)]
     table["in_clearance"] = verification.in_clearance and asdict(verification.in_clearance)
     table["selections"] = {what: asdict(own) for what, own in verification.selections.items()}
     if verification.fields is not None:
@@ -79,6 +80,7 @@ def load_part(folder: Path) -> Verification | None:
             statistics=statistics,
             mass=table.get("mass"),
             hot_spots=[HotSpot(**spot) for spot in table["hot_spots"]],
+            modes=[Mode(**own | {"value": float(own["value"])}) for own in table.get("modes", [])],
             in_clearance=table["in_clearance"] and HotSpot(**table["in_clearance"]),
             selections={what: Selection(**own) for what, own in table["selections"].items()},
             fields=_read_fields(folder) if statistics else None,

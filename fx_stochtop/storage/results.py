@@ -144,6 +144,12 @@ def load_design(folder: Path) -> StoredDesign:
         )
 
 
+def load_states(folder: Path) -> dict[str, Array]:
+    """The design's fields at the nodes, by name."""
+    with open_stored(design_file(folder), "design") as file:
+        return {name: file[field.dataset][:] for name, field in stored_states(file).items()}
+
+
 def load_thickness(folder: Path) -> float | None:
     """That of the problem's physics, if it states one."""
     with open_stored(design_file(folder), "design") as file:

@@ -80,7 +80,8 @@ def verdicts(statistics: Statistics) -> dict[str, Any]:
 
 
 def figures(statistics: Statistics) -> dict[str, Any]:
-    keys = ("mean", "std", "max", "objective", "scenarios", "worst", "load_case")
+    keys: tuple[str, ...] = ("mean", "std", "max", "objective", "scenarios", "worst", "load_case")
+    keys += ("sign", "worst_response")
     table = {key: getattr(statistics, key) for key in keys}
     table["quantiles"] = {str(level): statistics.quantile(level) for level in QUANTILES}
     table["cvar"] = {str(level): statistics.cvar(level) for level in CVARS}
@@ -137,10 +138,12 @@ def read_statistics(summary: dict[str, Any], path: Path) -> Statistics | None:
         rows = np.loadtxt(lines, delimiter=",", ndmin=2).reshape(stored["scenarios"], -1)
         constraints = [_verdict(entry) for entry in summary.get("constraints", [])]
         coordinates = sum(map(len, stored["coordinates"]))
-        between = stored["max"] > rows[:, coordinates + 1].max()
+        sign, worst = stored.get("sign", 1), float(stored.get("worst_response", stored["max"]))
+        between = sign * worst > np.max(sign * rows[:, coordinates + 1])
         return Statistics(
             falls_apart=summary.get("falls_apart"),
-            peak=(stored["max"], stored["worst"]) if between else None,
+            peak=(worst, stored["worst"]) if between else None,
+            sign=sign,
             exact=bool(summary["exact"]),
             coordinates=stored["coordinates"],
             points=rows[:, :coordinates],
@@ -153,7 +156,7 @@ def read_statistics(summary: dict[str, Any], path: Path) -> Statistics | None:
             reactions={k: _reaction(**own) for k, own in summary.get("reactions", {}).items()},
             load_case=stored.get("load_case"),
             driven=stored.get("driven"),
-            objective=stored["objective"],
+            objective=float(stored["objective"]),
             seconds=summary["seconds"]["evaluate"],
         )
     except (OSError, ValueError, LookupError, TypeError) as error:
@@ -170,7 +173,8 @@ def _reaction(
 def _verdict(entry: dict[str, Any]) -> Verdict:
     kind = PartVerdict if "finer" in entry else Verdict
     stored = {field.name: entry[field.name] for field in fields(kind) if field.name in entry}
-    stored["bound"] = None if entry["bound"] is None else float(entry["bound"])  # it may be "inf"
+    for key in stored.keys() & {"value", "bound", "finer", "over_all"}:
+        stored[key] = stored[key] and float(stored[key])  # it may be "inf"
     stored["chance_interval"] = tuple(entry.get("chance_interval") or ()) or None
     stored["cut"] = entry["cut"] and _verdict(entry["cut"])
     return kind(**stored)

@@ -19,14 +19,14 @@ def select_loads(span: Span, most: int) -> tuple[Array, Array]:
     if len(points) <= most:
         return points, probabilities
     coordinates = span.coordinates(span.amounts(points))
-    outermost = _outermost(coordinates)
-    rest = np.delete(np.arange(len(points)), outermost)
+    corners = outermost(coordinates)
+    rest = np.delete(np.arange(len(points)), corners)
     squares = np.vecdot(coordinates[rest], coordinates[rest])
-    picked, weights = _thinned(squares, probabilities[rest], most - len(outermost))
-    return points[np.append(outermost, rest[picked])], np.append(probabilities[outermost], weights)
+    picked, weights = _thinned(squares, probabilities[rest], most - len(corners))
+    return points[np.append(corners, rest[picked])], np.append(probabilities[corners], weights)
 
 
-def _outermost(coordinates: Array) -> Indices:
+def outermost(coordinates: Array) -> Indices:
     """Corners of the convex hull, where a compliance, a stress and a deflection are largest."""
     directions = np.random.default_rng(0).normal(size=(DIRECTIONS // 2, coordinates.shape[1]))
     along = (coordinates @ direction for direction in directions)

@@ -79,7 +79,7 @@ class Span:
     def loading(self, samples: Array) -> Loading | None:
         """Of samples that differ in their loads alone. None unless these lie in the span."""
         case, amounts = self.case(samples[0]), self.amounts(samples[:, self.of_loads])
-        if case is None or not self._holds(amounts):
+        if case is None or not self.holds(amounts):
             return None
         return Loading(case, self.superpositions(amounts), self.is_exact)
 
@@ -155,7 +155,7 @@ class Span:
             self._axes.append((entries, block_diag(into, further), block_diag(vectors, further)))
         self.size = sum(len(vectors) for _, _, vectors in self._axes)
 
-    def _holds(self, amounts: Array) -> bool:
+    def holds(self, amounts: Array) -> bool:
         """Whether these lie in the span. Loads between the scenarios need not."""
         for entries, into, vectors in self._axes:
             own, rest = amounts[:, entries], entries > 0

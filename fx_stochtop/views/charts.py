@@ -29,7 +29,7 @@ class Spread:
 
     @property
     def sign(self) -> int:
-        return 1 if self.verdict is None else self.verdict.sign
+        return (self.verdict or self.statistics).sign
 
     @property
     def worst_row(self) -> int:
@@ -42,6 +42,8 @@ def spreads_of(statistics: Statistics, objective: str) -> list[Spread]:
     if statistics.limited is not None:
         for verdict, values in zip(statistics.constraints, statistics.limited.T, strict=True):
             spreads.append(Spread(verdict.response, values, statistics, verdict))
+    for spread in spreads:  # a scenario that never buckles is drawn like the best that does
+        spread.values = spread.values.clip(max=spread.values[spread.values < np.inf].max(initial=0))
     return [spread for spread in spreads if spread.name not in wording.OF_DESIGN]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ..common.arrays import as_text
 from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.verdict import PartVerdict, Verdict
-from ..result import Statistics, Verification
+from ..result import Mode, Statistics, Verification
 
 LEVELS = (0.05, 0.5, 0.95)
 MOST_LOAD_CASES = 4
@@ -24,12 +24,16 @@ MEANINGS = {
     "displacement": "In the mesh's unit of length, such as mm.",
     "rotation": "In radians.",
     "temperature": "On the scale of the supports' values, such as K.",
+    "natural-frequency": "In cycles per unit of time, which is Hz for seconds. It is not angular.",
+    "buckling": "The factor on the loads at which it buckles. Linear theory needs a good margin.",
+    "fatigue": "Miner's sum: the share of its life that is used up. At 1 it cracks.",
 }
 
 
 FOR_THE_CELLS = (
     "What is met, is met for the cells of this mesh. The smooth part that is exported may differ."
 )
+UNCOMPRESSED = "nothing is compressed enough to buckle"
 
 
 def apart(cause: str) -> str:
@@ -37,7 +41,12 @@ def apart(cause: str) -> str:
 
 
 def meaning(quantity: str) -> str:
-    return MEANINGS.get(quantity, "In the units that its form gives it.")
+    return MEANINGS.get(quantity.rstrip(" 0123456789"), "In the units that its form gives it.")
+
+
+def unit(quantity: str) -> str:
+    """That of a frequency, which could be taken for an angular one."""
+    return " Hz" * quantity.startswith("natural-frequency")
 
 
 def figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
@@ -70,22 +79,27 @@ def basis(statistics: Statistics) -> str:
     return text + f", in the load case with the highest risk ({case})" * bool(case)
 
 
-def figures(s: Statistics) -> dict[str, str]:
-    """Of the objective's response."""
+def figures(s: Statistics, response: str = "") -> dict[str, str]:
+    """Of the objective's ``response``."""
+
+    def own(value: float, interval: tuple[float, float] | None = None) -> str:
+        return figure(value, interval) + unit(response)
+
     if s.scenarios == 1:
-        return {"mean": figure(s.mean)}
+        return {"mean": own(s.mean)}
     return {
-        "mean": figure(s.mean, s.interval),
-        "deviation": figure(s.std),
-        **{f"{at:.0%} below": figure(s.quantile(at), s.quantile_interval(at)) for at in LEVELS},
-        "CVaR 0.95": figure(s.cvar(0.95), s.cvar_interval(0.95)),
-        "worst": f"{s.max:.6g} at {place(s.worst)}",
-    } | ({} if math.isclose(s.objective, s.mean) else {"objective": figure(s.objective)})
+        "mean": own(s.mean, s.interval),
+        "deviation": own(s.std),
+        **{f"{at:.0%} below": own(s.quantile(at), s.quantile_interval(at)) for at in LEVELS},
+        "CVaR 0.95": own(s.cvar(0.95), s.cvar_interval(0.95)),
+        "worst": f"{own(s.worst_response)} at {place(s.worst)}",
+    } | ({} if math.isclose(s.objective, s.mean) else {"objective": own(s.objective)})
 
 
 def limit(verdict: Verdict) -> str:
     risk = f" ({verdict.risk})" * bool(verdict.worst)
-    return f"{verdict.response}{risk} {verdict.side.replace('_', ' ')} {verdict.limit:g}"
+    side = verdict.side.replace("_", " ")
+    return f"{verdict.response}{risk} {side} {verdict.limit:g}{unit(verdict.response)}"
 
 
 def outcome(verdict: Verdict) -> str:
@@ -98,11 +112,14 @@ def finding(verdict: Verdict) -> str:
     kind = "but may reach" if verdict.between else "95 % confidence bound"
     bound = "" if verdict.bound is None else f", {kind} {verdict.bound:.6g}"
     cause = ", since it falls apart" * verdict.falls_apart
-    return f"{outcome(verdict)}{cause}. It is {verdict.value:.6g}{bound}{margin}"
+    if verdict.response == "buckling" and verdict.value == math.inf:
+        return f"{outcome(verdict)}{cause}. {UNCOMPRESSED.capitalize()}"
+    value = f"{verdict.value:.6g}{unit(verdict.response)}"
+    return f"{outcome(verdict)}{cause}. It is {value}{bound}{margin}"
 
 
 def details(verdict: Verdict) -> list[str]:
-    places = [place(verdict.worst)] * bool(verdict.worst)
+    places, hz = [place(verdict.worst)] * bool(verdict.worst), unit(verdict.response)
     places += [f"load case {verdict.load_case}"] * (verdict.load_case is not None)
     lines = [f"worst at {', '.join(places)}"] * bool(places)
     if verdict.worst and verdict.chance is not None and (verdict.chance or verdict.chance_interval):
@@ -111,15 +128,50 @@ def details(verdict: Verdict) -> list[str]:
     if isinstance(verdict, PartVerdict) and verdict.on_cells:
         lines.append(f"judged on the cells only: {verdict.doubt}")
     elif isinstance(verdict, PartVerdict):
-        lines += [f"on a finer mesh it is {verdict.finer:.6g}", *filter(None, [verdict.doubt])]
+        lines += [f"on a finer mesh it is {verdict.finer:.6g}{hz}", *filter(None, [verdict.doubt])]
     if verdict.over_all is not None:
-        lines.append(f"under the uncertainties it is {verdict.over_all:.6g}")
+        lines.append(f"under the uncertainties it is {verdict.over_all:.6g}{hz}")
     if verdict.cut is not None:
         lines.append(f"cut at density 0.5: {finding(verdict.cut)}")
     return lines
 
 
+def modes(verification: Verification) -> dict[str, str]:
+    flat = verification.fields is not None and verification.fields.elements.flat
+    titles = {
+        "buckling": "buckling factor" + " in the plane" * flat,
+        "out-of-plane buckling": "buckling factor out of the plane, if supports hold it sideways",
+        "natural-frequency": "first natural frequency" + " in the plane" * flat,
+    }
+
+    def text(mode: Mode) -> str:
+        case = [f"load case {mode.load_case}"] * (mode.load_case is not None)
+        where = ", ".join(filter(None, [place(mode.scenario), *case]))
+        value = f"{mode.value:.4g}{unit(mode.kind)}" + f", at {where}" * bool(where)
+        return value if mode.value < math.inf else UNCOMPRESSED
+
+    return {titles[mode.kind]: text(mode) for mode in verification.modes}
+
+
+def alarms(verification: Verification) -> list[str]:
+    """For a factor under 1. Also for one under a stated limit, which holds in the plane alone."""
+    stated = [v for v in verification.constraints if v.response == "buckling" and v.sign < 0]
+    limit, said = max((verdict.limit for verdict in stated), default=0), []
+    for mode in verification.modes:
+        how = "it BUCKLES" + " out of its plane" * (mode.kind != "buckling")
+        if mode.buckles:
+            said.append(f"{how} at {mode.value:.3g} times its loads")
+        elif mode.kind == "out-of-plane buckling" and mode.value < limit:
+            said.append(f"{how} at {mode.value:.3g} times its loads, which is under the limit")
+    return said
+
+
 def conclusion(verification: Verification) -> str:
+    but = " and ".join(alarms(verification))
+    return _conclusion(verification) + f" But {but}." * bool(but)
+
+
+def _conclusion(verification: Verification) -> str:
     verdicts = verification.constraints
     if verification.falls_apart is not None:
         return f"NOT MET: the solid cannot carry its loads: {verification.falls_apart}."

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import WORLD, Sag, beam, modelled
+from helpers import FEATURES, WORLD, Sag, beam, modelled
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
@@ -94,6 +94,24 @@ def test_shape_gradients(changes):
     limits = [fx.Constraint(each, at_least=1, risk="mean") for each in responses]
     problem = beam(
         **{"loads": [fx.Load({"x": 16, "y": (2, 4)}, (0, -1))]} | changes, constraints=limits
+    )
+    errors = taylor_errors(problem, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
+    assert errors.shape == (3, 5)
+    assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.1)
+
+
+@pytest.mark.collective
+def test_shape_gradients_of_modes_and_of_fatigue():
+    limits = [
+        fx.Constraint(each, at_least=1, risk="mean")
+        for each in ("natural-frequency", "buckling", FEATURES["fatigue"].constraints[0].response)
+    ]
+    problem = beam(
+        physics=fx.Elasticity(mass_density=1),
+        points=[fx.Point("end", {"x": 16, "y": (0, 2)}, (18, 0))],
+        loads=[fx.Load({"point": "end"}, (-1, -0.2), name="tip")],
+        uncertainties=[fx.LoadSize(data=[-1, 2])],
+        constraints=limits,
     )
     errors = taylor_errors(problem, lambda x, y: (np.hypot(x - 7, y - 3) > 2.5) & (y < 11 - x / 2))
     assert errors.shape == (3, 5)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.views.export.files import export
-from validation.calculix import printed, resultants, solve
+from validation.calculix import modes, printed, resultants, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
@@ -210,3 +210,25 @@ def test_a_support_on_a_node_that_calculix_lacks_is_refused(folder):
     stored(beam(physics=fx.Elasticity(degree=2), supports=supports, uncertainties=[]), np.ones(96))
     with pytest.raises(fx.InputError, match="where CalculiX has no node"):
         export(Path("out"), Path("part.inp"))
+
+
+@needs_ccx
+@pytest.mark.parametrize(("dim", "size"), [(3, 100), (3, 1e7), (2, 10)])
+def test_frequencies_and_buckling_factors(dim, size, folder):
+    end, inertia = {"point": "end"}, [2, 5, 9][: 2 * dim - 3]
+    problem = beam(
+        mesh=fx.Box((12, 4, 2)[:dim]),
+        physics=fx.Elasticity(young=1e7, mass_density=2, thickness=0.01, degree=4 - dim),
+        points=[fx.Point("end", {"x": 12})],
+        masses=[fx.Mass(end, 0.3, inertia=inertia), fx.Mass({"y": 0}, 0.1)],
+        loads=[fx.Load(end, (-size, 0.1 * size, 0)[:dim])],
+        uncertainties=[fx.Damage(2, within={"x": (0, 10)}, severity=0.3, step=4)],
+        constraints=[fx.Constraint(r, at_least=1e-9) for r in (fx.NaturalFrequency(2), "buckling")],
+    )
+    stored(problem, notched(problem))
+    said = export(Path("out"), deck := Path("part.inp").absolute())
+    ours = np.array(re.findall(r"(?:frequency 2|buckling) (\d[\d.e+]+)", said), dtype=float)
+    solve(deck, 60)
+    theirs = [values[1 - number % 2] for number, values in enumerate(modes(deck))]
+    assert len(ours) >= 4 and " Hz (nominal)" in said
+    assert_allclose(theirs, ours, 1e-5 if dim == 3 else 0.03)  # its quadrilaterals have 8 nodes

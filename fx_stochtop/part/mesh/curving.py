@@ -70,7 +70,8 @@ def interpolation(known: Array, wanted: Array) -> sparse.csr_array:
     """The matrix from values at some points to those at others, by inverse squares of distances."""
     count = min(4 * known.shape[1], len(known))
     gaps, nearest = KDTree(known).query(wanted, k=[*range(1, count + 1)])
-    weights = gaps**-2 / np.sum(gaps**-2, axis=1, keepdims=True)
+    weights = gaps.clip(1e-100) ** -2
+    weights /= weights.sum(axis=1, keepdims=True)
     rows = weights.ravel(), nearest.ravel(), count * np.arange(len(wanted) + 1)
     return sparse.csr_array(rows, (len(wanted), len(known)))
 

@@ -29,3 +29,9 @@ class MultigridElseMumps(MultigridSolver):
             self._direct = AssembledSolver(self.cells, SolverSettings(Kind.MUMPS, {}))
             self.factorize()
         return self._direct.solve_from(starts, rows, accuracy)
+
+    def times(self, rows: Array) -> Array:
+        return self._direct.times(rows) if self._direct else super().times(rows)
+
+    def precondition(self, rows: Array) -> Array:
+        return self._direct.solve(rows) if self._direct else super().precondition(rows)

@@ -1,6 +1,6 @@
 """PETSc's conjugate gradients around the V-cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import batched
 from types import SimpleNamespace
 from typing import Any
@@ -10,7 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...common import parallel
-from ...common.arrays import Array
+from ...common.arrays import Array, pieces
 from .. import ksp
 from ..base import Accuracy, CellwiseSolver, SolverSettings
 from ..cellwise import CellMatrices
@@ -69,6 +69,17 @@ class MultigridSolver(CellwiseSolver):
                 starts = np.vstack([starts, solved])[-STARTS:]
         states *= sizes / self._unit
         return states, starts
+
+    def times(self, rows: Array) -> Array:
+        return self._unit * self._in_batches(self._system.times, rows)
+
+    def precondition(self, rows: Array) -> Array:
+        sizes = np.sqrt(_dots(self._space, rows, rows))[:, None].clip(1e-300)
+        return self._in_batches(self._system.precondition, rows / sizes) * (sizes / self._unit)
+
+    @staticmethod
+    def _in_batches(function: Callable[[Array], Array], rows: Array) -> Array:
+        return np.vstack([function(rows[part]) for part in pieces(len(rows), LOADS_AT_ONCE)])
 
     def _batches(self, loads: Array) -> list[list[int]]:
         """Independent loads go first. Load cases often combine those, and then take no step."""

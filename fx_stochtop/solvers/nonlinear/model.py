@@ -45,7 +45,7 @@ class NonlinearModel(Model):
     def _states_and_loads(
         self, density: Array, penalty: float, loadings: Sequence[Loading], accuracy: Accuracy
     ) -> list[tuple[Array, Array]]:
-        ((case, superpositions, _),) = loadings  # nothing is superposed
+        ((case, superpositions, *_),) = loadings  # nothing is superposed
         self.backend.factorize(density, penalty, case)
         self.forms.prepare(density, penalty, case)
         parameters = [np.ravel(value) for _, value in sorted(case.parameters.items())]

@@ -9,11 +9,14 @@ from scipy import sparse
 
 from ...common.arrays import Array, Indices
 from ...common.errors import InputError
+from ...physics.base import mass_density_of
 from ...readers.grid import EDGES, MIDDLES, MIRRORED
 from .constraints import DeckConstraints
 from .cut import CutModel, Step
 
 PLANES = {"stress": "CPS", "strain": "CPE"}
+MODES = 4
+MASSLESS = 1e-30  # CalculiX wants a density
 PER_LINE, LONGEST_COMMENT = 8, 120
 FACTOR = "{:.5e}"  # of a modulus. It bounds the number of materials under a random field.
 
@@ -22,9 +25,11 @@ def deck(model: CutModel) -> str:
     model = _on_edges(model)
     nodes = np.unique(model.grid.cells[model.elements])
     # Elements that are alike in every step share a set.
-    factors = np.transpose([[float(FACTOR.format(f)) for f in s.factors] for s in model.steps])
+    rounded = np.vectorize(lambda factor: float(FACTOR.format(factor)))
+    factors = np.hstack([rounded(np.c_[s.factors, s.masses * model.vibrates]) for s in model.steps])
     rows, sets = np.unique(factors, axis=0, return_inverse=True)
-    levels, materials = np.unique(rows, return_inverse=True)
+    levels, materials = np.unique(rows.reshape(-1, 2), axis=0, return_inverse=True)
+    materials = materials.reshape(len(rows), -1)
     made = "cut at density 0.5" if model.counted is None else "finished"
     constraints = DeckConstraints(model, nodes)
     lines = [
@@ -36,10 +41,17 @@ def deck(model: CutModel) -> str:
     for number, step in enumerate(model.steps):
         lines += [f"{_comment(step.title)}\n*STEP\n*STATIC"]
         lines += _changes(materials[:, number], materials[:, max(0, number - 1)])
-        lines += ["*BOUNDARY"] * bool(constraints.held)
-        for dof, values in constraints.held.items():
-            lines.append(f"{_dof(dof)}, {dof % 3 + 1}, {_real(values[number])}")
-        lines += _loads_and_output(model, step, nodes)
+        lines += [f"*TEMPERATURE\nNALL, {_real(step.heating)}"] * _is_heated(model)
+        held = {dof: values[number] for dof, values in constraints.held.items()}
+        lines += [*_loads(step, held, nodes), *_output(model)]
+        for modal in step.modal:
+            if modal.response == "buckling":
+                lines += [f"** under {modal.scale:g} times the loads\n*STEP\n*BUCKLE\n{MODES}"]
+                lines += _loads(step, held, nodes, modal.scale)
+            else:
+                lines += [f"*STEP\n*FREQUENCY\n{modal.count - 1 + MODES}"]
+            lines += ["*NODE FILE, OUTPUT=2D\nU\n*NODE PRINT, FREQUENCY=0\n*EL PRINT, FREQUENCY=0"]
+            lines += ["*END STEP"]
     return "\n".join(lines) + "\n"
 
 
@@ -52,7 +64,7 @@ def _on_edges(model: CutModel) -> CutModel:
     kept = corners + len(EDGES[grid.cell_type])
     if grid.cells.shape[1] <= kept:
         return model
-    cells, springs = grid.cells[model.elements], model.springs.copy()
+    cells, lumped = grid.cells[model.elements], np.c_[model.springs, model.masses]
     follows = sparse.eye_array(len(grid.points), format="lil")
     for column, middle in [*enumerate(MIDDLES[grid.cell_type], corners)][kept - corners :]:
         edges = [n for n, ends in enumerate(EDGES[grid.cell_type], corners) if {*ends} < {*middle}]
@@ -65,13 +77,14 @@ def _on_edges(model: CutModel) -> CutModel:
         follows[inner, inner] = 0
         follows[inner[:, None], cells[:, edges]] = share
         follows[inner[:, None], cells[:, middle]] = -1 / 4
-        np.add.at(springs, cells[:, edges], springs[inner, None] / len(edges))
-        springs[inner] = 0  # the neighbour has them too
+        np.add.at(lumped, cells[:, edges], lumped[inner, None] / len(edges))
+        lumped[inner] = 0  # the neighbour has them too
     by_dof = sparse.kron(follows, sparse.eye_array(grid.points.shape[1]), format="csr")
     return replace(
         model,
         grid=replace(grid, cells=grid.cells[:, :kept]),
-        springs=springs,
+        springs=lumped[:, :-1],
+        masses=lumped[:, -1],
         ties=replace(model.ties, links=model.ties.links @ by_dof),
         points=[replace(point, rows=point.rows @ by_dof) for point in model.points],
         steps=[replace(step, forces=follows.T @ step.forces) for step in model.steps],
@@ -113,10 +126,12 @@ def _listed(numbers: Indices) -> Iterator[str]:
 def _materials(model: CutModel, levels: Array, first: Indices) -> Iterator[str]:
     # CalculiX gives a plate its real thickness. One that does not contract has a plane stress.
     thin = model.counted is not None and model.grid.flat and model.solid.plane == "stress"
-    for number, young in enumerate(levels * model.solid.young, 1):
+    scales = model.solid.young, mass_density_of(model.solid) or 0
+    for number, (young, density) in enumerate(levels * scales, 1):
         yield f"*MATERIAL, NAME=M{number}\n*ELASTIC" + ", TYPE=ENGINEERING CONSTANTS" * thin
         e, nu, g = map(_real, (young, model.solid.poisson, young / (2 + 2 * model.solid.poisson)))
         yield f"{e},{e},{e},{nu},0,0,{g},{g}\n{g}" if thin else f"{e}, {nu}"
+        yield from [f"*DENSITY\n{_real(density or MASSLESS)}"] * model.vibrates
         if _is_heated(model):
             yield f"*EXPANSION\n{_real(getattr(model.solid, 'expansion', 0))}"
     for number, material in enumerate(first, 1):
@@ -153,6 +168,10 @@ def _supports(model: CutModel, nodes: Indices, constraints: DeckConstraints) -> 
         yield f"*ELEMENT, TYPE=SPRING1, ELSET=S{count}"
         yield f"{len(model.grid.cells) + count}, {dof // 3 + 1}"
         yield f"*SPRING, ELSET=S{count}\n{dof % 3 + 1}\n{_real(stiffness)}"
+    for count, (node, mass) in enumerate(constraints.masses.items(), 1):
+        yield f"*ELEMENT, TYPE=MASS, ELSET=W{count}"
+        yield f"{len(model.grid.cells) + len(springs | constraints.springs) + count}, {node + 1}"
+        yield f"*MASS, ELSET=W{count}\n{_real(mass)}"
     if _is_heated(model):
         yield "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 0."
 
@@ -162,12 +181,15 @@ def _changes(materials: Indices, before: Indices) -> Iterator[str]:
         yield f"*CHANGE SOLID SECTION, ELSET=E{number + 1}, MATERIAL=M{materials[number] + 1}"
 
 
-def _loads_and_output(model: CutModel, step: Step, nodes: Indices) -> Iterator[str]:
-    if _is_heated(model):
-        yield f"*TEMPERATURE\nNALL, {_real(step.heating)}"
+def _loads(step: Step, held: dict[int, float], nodes: Indices, scale: float = 1) -> Iterator[str]:
+    yield from ["*BOUNDARY"] * bool(held)
+    yield from (f"{_dof(dof)}, {dof % 3 + 1}, {_real(scale * g)}" for dof, g in held.items())
     yield "*CLOAD, OP=NEW"
     for row, axis in np.argwhere(step.forces[nodes]):
-        yield f"{nodes[row] + 1}, {axis + 1}, {_real(step.forces[nodes[row], axis])}"
+        yield f"{nodes[row] + 1}, {axis + 1}, {_real(scale * step.forces[nodes[row], axis])}"
+
+
+def _output(model: CutModel) -> Iterator[str]:
     yield "*NODE FILE, OUTPUT=2D\nU\n*EL FILE\nS\n*NODE PRINT, NSET=NALL\nU"
     yield from ["*NODE PRINT, NSET=POINTS\nU"] * bool(model.points)
     yield from (f"*NODE PRINT, NSET={name}, TOTALS=YES\nRF" for name in model.sets)

@@ -34,6 +34,7 @@ class DeckConstraints:
         places: Those of the further nodes, which follow the mesh's.
         held: The dofs that have a value, with that in each step.
         springs: The stiffness at the points' dofs.
+        masses: By node. CalculiX's are alike along all axes, so each dof with a mass has one.
     """
 
     def __init__(self, model: CutModel, nodes: Indices) -> None:
@@ -43,10 +44,15 @@ class DeckConstraints:
         self.places = [point.at for point in model.points for _ in range(2)]
         self.equations: list[Equation] = []
         self.springs: dict[int, float] = {}
+        self.masses: dict[int, float] = {}
         present = np.repeat(np.isin(np.arange(count), nodes), dim)
         values = np.array([step.values.ravel() for step in model.steps]).T
         fixed = np.flatnonzero(model.fixed.ravel() & present)
         self.held = dict(zip(self._dofs[fixed].tolist(), values[fixed], strict=True))
+
+        masses = np.repeat(model.masses, dim) * (present & ~model.fixed.ravel()) * model.vibrates
+        for column in np.flatnonzero(masses):
+            self._attach(masses[column], self._dofs[column], 0 * values[0])
 
         free, slanted = present & ~model.fixed.ravel(), model.ties.slanted
         owners = slanted.indices[slanted.indptr[:-1]] // dim
@@ -64,6 +70,9 @@ class DeckConstraints:
             own = six[[*map(MOTIONS.index, point.motions)]]
             self.held |= dict.fromkeys(np.setdiff1d(six, own).tolist(), 0 * values[0])
             self.springs |= {dof: k for dof, k in zip(own, point.springs, strict=True) if k}
+            for dof, mass in zip(own, point.masses * model.vibrates, strict=True):
+                if mass:
+                    self._attach(mass, dof, 0 * values[0])
             if point.rigid:
                 moved, motions = self._move_rigidly(point, own, np.intersect1d(point.nodes, nodes))
                 columns.append(links[:, moved] @ motions)
@@ -74,6 +83,14 @@ class DeckConstraints:
         rows = np.hstack([links[:, on_nodes].toarray(), *columns])
         free = np.pad(free[on_nodes], (0, sum(map(len, dofs))), constant_values=True)
         self._hold(rows, np.concatenate([self._dofs[on_nodes], *dofs]), links @ values, free)
+
+    def _attach(self, mass: float, dof: int, zeros: Array) -> None:
+        node = self._first + len(self.places)
+        self.places.append(np.zeros(3))
+        self.masses[node] = mass
+        self.springs[3 * node] = 0.0  # or CalculiX has no room for the mass in its matrix
+        self.held |= dict.fromkeys((3 * node + 1, 3 * node + 2), zeros)
+        self._add(np.array([3 * node, dof]), np.array([1.0, -1]))
 
     def _move_rigidly(
         self, point: CutPoint, dofs: Indices, nodes: Indices

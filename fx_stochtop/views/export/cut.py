@@ -1,5 +1,6 @@
 """The part, or else the design cut at density 0.5, as a model that another solver can take."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,17 +21,32 @@ from ...domain.case import Case
 from ...domain.region import point_of
 from ...evaluate import analysing
 from ...part.fitting import Fitting
-from ...physics.context import simp_law
+from ...physics.context import mass_law, simp_law
 from ...physics.elasticity import Solid
 from ...problem import Problem
 from ...readers.grid import Block, Grid, bodies_of, connected
 from ...readers.quadratic import curves_of
 from ...responses.places import AtVertices
 from ...result import Result, Statistics
+from ...solvers.model import Loading, Task
 from ..wording import OF_DESIGN, place
 
 SOFT = 1e-9  # the stiffness of a void that has to stay in the model
 LOOSE = 0.01  # the share of the strain energy that voids may take
+
+
+@dataclass
+class ModalStep:
+    """A search for modes under a step's loads, with the ``value`` that we find for the last."""
+
+    response: str
+    count: int
+    value: float
+
+    @property
+    def scale(self) -> float:
+        """On the loads. CalculiX finds the factors nearest to 1, so the lowest must be above it."""
+        return min(1.0, 10.0 ** math.floor(math.log10(self.value / 1.1)))
 
 
 @dataclass
@@ -42,6 +58,8 @@ class Step:
         forces: A row for each node of the mesh, without those of the ``heating``.
         values: The same for a state that the supports allow.
         totals: For each of the model's sets, the sum of the forces that its elements take.
+        masses: The factors on the mass density, like those on the modulus.
+        modal: The steps that follow it, one for each response with modes.
     """
 
     title: str
@@ -52,11 +70,13 @@ class Step:
     displacement: float
     stress: float
     totals: dict[str, Array]
+    masses: Array
+    modal: list[ModalStep]
 
 
 @dataclass
 class CutPoint:
-    """For each of its ``motions``, it has a stiffness in ``springs`` and one of the ``rows`` R."""
+    """For each of its ``motions``, it has one of the ``springs``, ``masses`` and ``rows`` R."""
 
     name: str
     at: Array
@@ -65,11 +85,12 @@ class CutPoint:
     motions: Sequence[str]
     rows: sparse.csr_array
     springs: Array
+    masses: Array
 
 
 @dataclass
 class CutModel:
-    """``elements`` are cells of the grid. ``fixed`` and ``springs`` go by its nodes.
+    """``elements`` are cells of the grid. ``fixed``, ``springs`` and ``masses`` go by its nodes.
 
     Attributes:
         sets: The nodes of each support and each point, by the name of a set in the deck.
@@ -82,11 +103,16 @@ class CutModel:
     solid: Solid
     fixed: Mask
     springs: Array
+    masses: Array
     ties: Ties
     points: list[CutPoint]
     sets: dict[str, Indices]
     steps: list[Step]
     counted: Indices | None
+
+    @property
+    def vibrates(self) -> bool:
+        return any(each.response != "buckling" for step in self.steps for each in step.modal)
 
 
 def cut_model(result: Result) -> CutModel:
@@ -105,11 +131,18 @@ def cut_model(result: Result) -> CutModel:
             warn(
                 "the worst scenario is not known, and is left out. First run: fx-stochtop evaluate"
             )
-        elif statistics is not None and (worst := worst_scenario(statistics)):
+        for worst in filter(None, worst_scenarios(statistics) if statistics else ()):
             cases[f"worst: {place(worst)}"] = analysis.equations.case(np.array([*worst.values()]))
         used = np.any([cutter.needed(title, case) for title, case in cases.items()], axis=0)
         steps = [step for title, case in cases.items() for step in cutter.steps(title, case, used)]
-        held = cutter.fixed, cutter.springs, cutter.ties, [*cutter.points()], cutter.sets
+        held = (
+            cutter.fixed,
+            cutter.springs,
+            cutter.masses,
+            cutter.ties,
+            [*cutter.points()],
+            cutter.sets,
+        )
         counted = analysis.domain.node_ids[cutter.vertices.nodes] if cutter.vertices else None
         return CutModel(problem.name, grid, np.flatnonzero(used), physics, *held, steps, counted)
 
@@ -137,6 +170,12 @@ def _analysing(
             yield fitted, fitted.solid(1), part.statistics
 
 
+def worst_scenarios(statistics: Statistics) -> list[dict[str, float]]:
+    """The `worst_scenario`, and that of each limit on a mode."""
+    modal = [v for v in statistics.constraints if v.response.startswith(("buckling", "natural"))]
+    return [worst_scenario(statistics), *((verdict.cut or verdict).worst for verdict in modal)]
+
+
 def worst_scenario(statistics: Statistics) -> dict[str, float]:
     """That of a limit on the stress, or else of the tightest limit, or else of the objective."""
     verdicts = [verdict for verdict in statistics.constraints if verdict.response not in OF_DESIGN]
@@ -158,6 +197,10 @@ class _Cutter:
         self._space, self._ids = equations.model.space, equations.domain.cell_ids
         self.fixed = self.by_node(self._space.fixed)
         self.springs = self.by_node(self._space.springs)
+        attached = self._space.masses
+        self.masses = self.by_node(
+            attached.nodal.diagonal() if attached else 0 * self._space.springs
+        ).max(axis=1)
         self.ties, domain = Ties.of(equations.boundary), equations.domain
         self.sets: dict[str, Indices] = {
             f"SUPPORT{number}": np.flatnonzero(domain.gather_nodes(domain.nodes_in(support.where)))
@@ -176,13 +219,17 @@ class _Cutter:
     def points(self) -> Iterator[CutPoint]:
         boundary = self._equations.boundary
         for name, point in boundary.points.items():
-            own, springs = [*map(MOTIONS.index, point.motions)], np.zeros(6)
+            own, (springs, masses) = [*map(MOTIONS.index, point.motions)], np.zeros((2, 6))
             with naming(f".inp: point {name!r}"):
                 rows = whole_rows(boundary, point.rows(np.eye(6)[own]))
             for each in (each for each in boundary.stated.springs if point_of(each.where) == name):
                 springs += point.by_motion(stiffness=each.stiffness, rotational=each.rotational)
-            nodes = self.ties.nodes[name]
-            yield CutPoint(name, point.at, point.rigid, nodes, point.motions, rows, springs[own])
+            for mass in (each for each in boundary.stated.masses if point_of(each.where) == name):
+                masses += point.by_motion(
+                    mass=[mass.mass] * self._space.width, inertia=mass.inertia
+                )
+            tied = self.ties.nodes[name], point.motions, rows
+            yield CutPoint(name, point.at, point.rigid, *tied, springs[own], masses[own])
 
     def needed(self, title: str, case: Case) -> Mask:
         """The cells of the pieces that are held, and voids without which they could swing."""
@@ -229,7 +276,8 @@ class _Cutter:
         factors = self._by_cell(model.forms.simp(density, penalty, case)[0])[used]
         solid = self._nodes_of(self._by_cell(density) > 0)
         rows = self._space.load_cases, states, stresses, model.forms.loads(case), load_factors
-        for name, state, stress, loads, amounts in zip(*rows, strict=True):
+        masses, modal = self._by_cell(mass_law(density)[0])[used], self._modal(density, case)
+        for name, state, stress, loads, amounts, own in zip(*rows, modal, strict=True):
             thermal = model.forms.body_load(case, amounts * [0, 0, 0, 0, 1])
             taken = self.by_node(model.forms.bare_action(state) - thermal)
             step = Step(
@@ -241,9 +289,31 @@ class _Cutter:
                 np.linalg.norm(self.by_node(state)[solid], axis=1).max(initial=0),
                 stress.max(),
                 {name: taken[nodes].sum(axis=0) for name, nodes in self.sets.items()},
+                masses,
+                own,
             )
             steps.append(step)
         return steps
+
+    def _modal(self, density: Array, case: Case) -> list[list[ModalStep]]:
+        """For each load case. The frequencies follow the first alone."""
+        model, modal = self._equations.model, [list[ModalStep]() for _ in self._space.load_cases]
+        pairs = zip(model.forms.responses, model.forms.evaluators, strict=True)
+        for response, evaluate in (pair for pair in pairs if pair[0].solves):
+            loadings = [Loading.of(case, self._space)]
+            solutions = next(
+                model.solve(density, self._physical.penalty, loadings, Task())
+            ).solutions
+            for steps, own in zip(
+                modal, solutions[: None if response.needs_loads else 1], strict=False
+            ):
+                if response.needs_loads and own.heatings.any():
+                    warn("CalculiX takes no heating in *BUCKLE, so that step is left out")
+                elif inverse := evaluate(own).values[0]:
+                    steps.append(
+                        ModalStep(response.name, getattr(response, "mode", 1), 1 / inverse)
+                    )
+        return modal
 
     def _by_cell(self, values: Array) -> Array:
         return values[np.argsort(self._ids)]

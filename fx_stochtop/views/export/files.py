@@ -1,6 +1,7 @@
 """Chooses what a file of each type gets, and says what the user should know of it."""
 
 import warnings
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +21,9 @@ from ...storage.results import StoredDesign, design_file, load, load_design, loa
 from ...storage.summary import read_summary
 from ...storage.xdmf import load_grid
 from ..render import as_pyvista
-from ..wording import apart, conclusion
+from ..wording import apart, conclusion, unit
 from .calculix import deck
-from .cut import CutModel, cut_model
+from .cut import CutModel, ModalStep, cut_model
 from .shapes import OUTLINES, SOLIDS
 
 # The options that apply to each type
@@ -100,9 +101,9 @@ def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
     solid = smooth_solid(design, threshold)
     if not len(solid.pieces) or design.density.max() < (threshold or 0.5):
         raise InputError(f"no material is denser than {threshold or 0.5:g}. Lower --threshold")
-    if count := len(solid.crumbs):
+    if crumbs := len(solid.crumbs):
         share = solid.crumbs.sum() / (solid.crumbs.sum() + solid.pieces.sum())
-        warn(f"loose crumbs are left out: {count:,}, with {share:.2%} of the volume in all")
+        warn(f"loose crumbs are left out: {crumbs:,}, with {share:.2%} of the volume in all")
     if len(pieces := solid.pieces) > 1:
         warn(
             f"the part is in {len(pieces)} separate pieces, of which the largest has "
@@ -160,14 +161,22 @@ def _describe_size(surface: Surface, in_mm: bool) -> str:
 
 def _describe_steps(model: CutModel) -> str:
     lines = [f"with {len(model.elements):,} elements. In the solid, CalculiX should find"]
-    for number, step in enumerate(model.steps, 1):
+    numbers = count(1)
+    for step in model.steps:
         lines.append(
-            f"  step {number}: largest displacement {step.displacement:.6g}, von Mises stress "
-            f"{step.stress:.6g} ({step.title})"
+            f"  step {next(numbers)}: largest displacement {step.displacement:.6g}, von Mises "
+            f"stress {step.stress:.6g} ({step.title})"
         )
         largest = np.abs([*step.totals.values()]).max(initial=0)
         for name, total in step.totals.items():
             lines.append(f"    RF of {name}: {as_text(total * (abs(total) > 1e-9 * largest), 6)}")
+        for modal in step.modal:
+            lines.append(f"  step {next(numbers)}: {_describe_modes(modal)} ({step.title})")
+    if any(modal.response == "buckling" for step in model.steps for modal in step.modal):
+        if model.points:
+            lines.append("CalculiX's buckling leaves out that a point's arm turns. Ours does not.")
+        if model.grid.flat and model.grid.degree == 1:
+            lines.append("With linear plane elements, CalculiX 2.20 doubles a buckling factor.")
     if model.counted is not None:
         lines.append(
             "These are the largest at the nodes of the set COUNTED, outside the clearance."
@@ -178,3 +187,12 @@ def _describe_steps(model: CutModel) -> str:
             "quadrilaterals and hexahedra have fewer nodes than ours, and differ a little."
         )
     return "\n".join(lines)
+
+
+def _describe_modes(step: ModalStep) -> str:
+    if step.response == "buckling":
+        scaled = f", under {step.scale:g} times the loads" * (step.scale != 1)
+        return f"buckling {step.value / step.scale:.6g}{scaled}"
+    if 2 * np.pi * step.value < 1:
+        warn("CalculiX looks for frequencies near 1 rad/s, and may miss lower ones")
+    return f"{step.response} {step.value:.6g}{unit(step.response)}"

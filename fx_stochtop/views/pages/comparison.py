@@ -28,7 +28,7 @@ FIGURES: dict[str, Callable[[Entry], float]] = {
     "deviation": lambda entry: entry.statistics.std,
     "95% below": lambda entry: entry.statistics.quantile(0.95),
     "CVaR 0.95": lambda entry: entry.statistics.cvar(0.95),
-    "worst": lambda entry: entry.statistics.max,
+    "worst": lambda entry: entry.statistics.worst_response,
 }
 
 

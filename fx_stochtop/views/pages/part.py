@@ -1,28 +1,32 @@
 """The pictures of a verified solid."""
 
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Indices
 from ...part.surface import Surface
 from ...result import Fields, Verification
 from ..canvas import WIDTH, figure_for, forgiving
+from ..modes import draw_mode, modes_among
 from ..pictures import STEEL, STRESS_COLOURS, height_of
 from ..scene import ABOVE, BELOW, Skin
-from .page import turnable
+from .page import chart, turnable
 
 PALE = 0.6  # the share of white within the clearance
 
 
 def part_content(folder: Path, verification: Verification | None) -> dict[str, Any]:
     """What verdict.html shows. It draws part.png."""
-    viewer = ""
+    viewer, modes = "", []
     if verification is not None and (fields := verification.fields) is not None:
         skin, stress = Skin.of(fields.elements.on_corners()), _shown_stress(fields, verification)
         with figure_for(folder / "part.png", WIDTH, height_of(skin.grid)) as figure:
             _draw(figure, skin, stress, verification)
+        modes = mode_charts(fields.states, skin.grid.points, skin.polygons, skin.grid.flat)
         with forgiving("the turnable solid"):
             nodes, triangles = np.unique(skin.polygons, return_inverse=True)
             surface = Surface(skin.grid.points[nodes], triangles, nodes, skin.grid.flat)
@@ -30,7 +34,17 @@ def part_content(folder: Path, verification: Verification | None) -> dict[str, A
                 shown, highest = (None, 0) if stress is None else (stress[nodes], stress.max())
                 viewer = turnable(surface, shown, highest)
     picture = [path.read_bytes() for path in folder.glob("part.png")]
-    return {"part": verification, "part_picture": picture, "part_viewer": viewer}
+    content = {"part_picture": picture, "part_viewer": viewer, "part_modes": modes}
+    return {"part": verification, **content}
+
+
+def mode_charts(
+    fields: Mapping[str, Array], points: Array, polygons: Indices, flat: bool
+) -> list[bytes]:
+    """For the modes among these fields, whose first rows belong to the points."""
+    shapes = {name: shape[: len(points)] for name, shape in modes_among(fields).items()}
+    draw = partial(chart, "a mode", draw_mode)
+    return [png for name in shapes for png in draw(name, points, polygons, shapes[name], flat)]
 
 
 def _shown_stress(fields: Fields, verification: Verification) -> Array | None:

@@ -12,13 +12,14 @@ from ...common.arrays import as_text
 from ...domain.selection import Selection
 from ...result import Result, Verification
 from ...storage.files import replacing
-from ...storage.results import load_design
+from ...storage.results import load_design, load_states
 from ...storage.summary import read_summary
 from .. import charts
 from ..canvas import forgiving, plain
+from ..modes import modes_among
 from ..pictures import Portrait
 from .page import chart, panel, settings_of, turnable, write_page
-from .part import part_content
+from .part import mode_charts, part_content
 
 MOST_UNCERTAINTIES = 3
 
@@ -29,6 +30,7 @@ def write_report(folder: Path, result: Result) -> None:
     spreads = [] if statistics is None else charts.spreads_of(statistics, objective)
     panels = {
         "stress": [] if design.stress is None else panel("the stress", portrait.draw_stress),
+        "modes": _modes(folder, portrait),
         "distributions": distributions(spreads),
         "weak_spots": [*_weak_spots(result, spreads, portrait)],
         "convergence": chart("the convergence", charts.draw_convergence, result, objective),
@@ -76,6 +78,15 @@ def distributions(spreads: list[charts.Spread]) -> list[bytes]:
     shown = [spread for spread in spreads if spread.verdict or len(spread.values) > 1]
     draw = partial(chart, "a distribution", charts.draw_distributions)
     return [png for spread in shown for png in draw({_label(spread): spread})]
+
+
+def _modes(folder: Path, portrait: Portrait) -> list[bytes]:
+    with forgiving("the modes"):
+        if shapes := modes_among(load_states(folder)):
+            surface = portrait.surface
+            shapes = {name: shape[surface.nodes] for name, shape in shapes.items()}
+            return mode_charts(shapes, surface.points, surface.triangles, surface.flat)
+    return []
 
 
 def _label(spread: charts.Spread) -> str:

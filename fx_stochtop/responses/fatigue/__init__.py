@@ -1,0 +1,1 @@
+"""The damage that a history of loads does."""

@@ -1,5 +1,6 @@
 import argparse
 
+from .failures import fatigue, modes
 from .many import dimensions, field, loads, table
 from .mountings import bearings, points
 from .pdes import pdes
@@ -7,7 +8,7 @@ from .plane import harmonic, iteration, memory, mma, ranks, size, sweep
 from .solid import accuracy, million, peer, scaling, tetrahedra
 
 USUAL = (
-    *(peer, accuracy, scaling, tetrahedra, points, bearings),
+    *(peer, accuracy, scaling, tetrahedra, points, bearings, modes, fatigue),
     *(iteration, sweep, ranks, size, memory, harmonic, mma),
     *(loads, table, dimensions, field, pdes),
 )

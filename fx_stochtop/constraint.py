@@ -51,7 +51,7 @@ class Constraint:
         if (self.at_most is None) == (self.at_least is None):
             raise InputError("give at_most or at_least. For both, state two constraints")
         side = "at_most" if self.at_least is None else "at_least"
-        above = -math.inf if self.response.exponent == 1 else 0
+        above = -math.inf if self.response.reported_as[1] == 1 else 0
         setattr(self, side, checks.number(side, getattr(self, side), above=above))
         if risk.response is not None:
             raise InputError("risk: the response belongs to the constraint, not to its risk")

@@ -145,7 +145,7 @@ def _check_goals(problem: Problem) -> None:
         raise InputError(
             f"{len(constraints)} constraints are above the limit of {MOST_CONSTRAINTS}"
         )
-    raised = getattr(problem.objective.response, "exponent", 1) < 0
+    raised = (response := problem.objective.response) is not None and response.reported_as[1] < 0
     if raised and isinstance(problem.objective, PNorm):
         raise InputError(
             "objective: a P-norm stresses high values, and here those are the good ones"

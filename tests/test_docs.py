@@ -133,6 +133,15 @@ def test_mounting(folder, capsys):
     assert "largest force 566" in Path("results/a/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+def test_failure(folder):
+    Path("arm.toml").write_text(blocks("docs/failure.md", "toml")[0])
+    Path("track.csv").write_text(blocks("docs/failure.md", "csv")[0])
+    done = python(*COMMAND, "run", "arm.toml")
+    said = wording(done.stdout)
+    assert all(wording(line) in said for line in blocks("docs/failure.md", "text")[0].splitlines())
+
+
 def test_every_name_key_and_flag_is_documented():
     names, keys, flags = map(
         text, ["docs/python.md", "docs/problem-file.md", "docs/command-line.md"]

@@ -4,6 +4,7 @@ import sys
 
 from . import (
     ablation,
+    failure_studies,
     limit_studies,
     many_studies,
     own_studies,
@@ -35,6 +36,11 @@ STUDIES = {
     "finished-clamp": part_studies.finished_clamp,
     "flagship": part_studies.flagship,
     "mounted": part_studies.mounted,
+    "du-olhoff": failure_studies.du_olhoff,
+    "column": failure_studies.column,
+    "ringing": failure_studies.ringing,
+    "post": failure_studies.post,
+    "failing-parts": failure_studies.failing_parts,
     "ge": part_studies.ge,
 }
 

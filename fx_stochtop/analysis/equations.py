@@ -151,7 +151,7 @@ class Equations:
         self.model.backend.keeps_states |= self.span is not None and not self.span.is_exact
         self.histories: dict[int, History] = {}
         for number, (asker, response) in enumerate(self.goals.responses.items()):
-            if response is not None and (table := response.history()) is not None:
+            if response is not None and (table := response.load_history()) is not None:
                 with naming(asker):
                     self.histories[number] = History(table, self.scenarios, boundary.forces, forms)
         # Another matrix's state is a poor start, and would make a run depend on its groups.

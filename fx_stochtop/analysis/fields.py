@@ -24,7 +24,7 @@ def nominal_states(equations: Equations, physical: PhysicalDensity) -> list[Arra
 def mode_shapes(equations: Equations, physical: PhysicalDensity) -> dict[str, Array]:
     """The same for the modes of the responses, by name. Each has a largest entry of 1."""
     model, shapes = equations.model, {}
-    if not any(response.solves for response in model.forms.responses):
+    if not any(response.further_solves for response in model.forms.responses):
         return {}
     physical, task = equations.on_mesh(physical), Task(rough=Accuracy.FAIR)
     solved, _ = next(equations.solve(physical, [equations.loading(np.zeros(0))], task))

@@ -180,7 +180,7 @@ class Goals:
     ) -> list[Goal]:
         """``limit`` and ``sign`` are the user's. An objective has neither."""
         name = self._quantity if response is None else response.name
-        unit, exponent = (1.0, 1.0) if response is None else (response.unit, response.exponent)
+        unit, exponent = (1.0, 1.0) if response is None else response.reported_as
         if response is not None and response.of_design:
             with naming(asker):
                 unit, risk = cast(Volume, response).of_solid(self._mass), Mean()

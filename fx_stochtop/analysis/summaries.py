@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..method.risk import Mean, PNorm, Risk, Worst, by_rank
+from ..method.risk import Mean, PNorm, Risk, Worst, as_stated, by_rank
 from .goals import VOLUME, Goal, Goals
 
 STRATA = np.array([0, 0.2, 0.6, 0.97, 1.03, 1.7, 3.5, 8, np.inf])  # in tails of the risk
@@ -56,7 +56,7 @@ def summarize(goals: Goals, alone: bool, quadratic: list[bool]) -> tuple[Goals, 
     def restated(goal: Goal) -> Goal:
         if goal.column == VOLUME:
             return goal
-        stated = getattr(goal.risk, "risk", goal.risk)  # a power changes none of this
+        stated = as_stated(goal.risk)  # a power changes none of this
         if alone or type(stated) in (Mean, Worst, PNorm):
             summarized = replace(goal, column=column_for(goal, goal.risk))
         else:

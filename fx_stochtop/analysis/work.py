@@ -47,9 +47,9 @@ class Work:
         if model.backend.settings.kind is not Kind.MUMPS:
             self.per_matrix, per_load = LEAST + 3 * product, LEAST + 10 * _digits(None) * product
         responses = model.forms.responses
-        self.per_matrix += per_load * sum(r.solves for r in responses if not r.needs_loads)
+        self.per_matrix += per_load * sum(r.further_solves for r in responses if not r.needs_loads)
         self.per_solve = (
-            per_load * load_cases * (1 + sum(r.solves for r in responses if r.needs_loads))
+            per_load * load_cases * (1 + sum(r.further_solves for r in responses if r.needs_loads))
         )
         if model.forms.residual is not None:  # each state has matrices of its own
             self.per_solve = NEWTON_STEPS * load_cases * (self.per_matrix + per_load)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.goals import TOLERANCE, VOLUME, Goal
 from ..method.confidence import chance_interval
-from ..method.risk import Risk
+from ..method.risk import Risk, as_stated
 from .outcomes import Outcomes
 from .refined import Refined
 
@@ -129,7 +129,7 @@ def judge(goals: list[Goal], outcomes: Outcomes, names: list[str]) -> Verdict:
     failing = np.max([*map(outcomes.failing, goals)], axis=0)
     return Verdict(
         response=goal.name,
-        risk=_describe(getattr(goal.risk, "risk", goal.risk)),
+        risk=_describe(as_stated(goal.risk)),
         side="at_most" if goal.stated_sign > 0 else "at_least",
         limit=goal.stated,
         origin=goal.origin,

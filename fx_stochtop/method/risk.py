@@ -213,6 +213,11 @@ def of_power(risk: Risk, exponent: float, sign: float) -> Risk:
     return risk if exponent == 1 or by_order else OfPower(risk, exponent, sign)
 
 
+def as_stated(risk: Risk) -> Risk:
+    """The inverse of `of_power`."""
+    return risk.risk if isinstance(risk, OfPower) else risk
+
+
 def by_rank(responses: Array, probabilities: Array, weight: Callable[[Array], Array]) -> Array:
     """Each response's weight, given the total ``weight`` of a share of the worst outcomes."""
     order, weights = np.argsort(-responses, kind="stable"), np.empty(len(responses))

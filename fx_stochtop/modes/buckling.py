@@ -33,10 +33,10 @@ class Buckling(Response):
     False
     """
 
-    exponent = -1.0
+    reported_as = 1.0, -1.0
     adds_up = False
     invites_grey = tolerant = mixes_quickly = True
-    solves = 100
+    further_solves = 100
     without_a_value = "nothing is compressed enough to buckle. Check the signs of the loads"
 
     def check_problem(self, problem: Any) -> None:

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from ..common import parallel
 from ..common.arrays import Array
-from ..common.errors import RunError
+from ..common.errors import RunError, SetupError
 from ..solvers.backends import Backend
 from ..solvers.base import Accuracy
 
@@ -24,7 +24,8 @@ Count = Callable[[Array], int]  # how many of these eigenvalues matter
 FEWEST, SPARE, MOST = 6, 2, 48  # modes; the spare ones show that none which matters is left out
 # Errors of a mode in the energy norm. That of its eigenvalue is about the square.
 SEARCH, SPARE_ERROR, BEARABLE = 1e-3, 0.2, 0.03
-RESTARTS, MOST_STEPS, REFRESH = 12, 200, 10
+UNSEEN = 30  # floors, to which a slender part in tension may fail to show that it has no mode
+RESTARTS, MOST_STEPS, REFRESH = 12, 500, 10
 DEPENDENT = 1e-7  # the energy that a vector adds to the others, if it is to be left out
 
 
@@ -73,21 +74,21 @@ class Eigenproblem:
             residuals = basis[2, :size] - values[:, None] * basis[1, :size]
             corrections = self.backend.precondition(residuals)
             energies = parallel.reduce(space.comm, np.vecdot(corrections, residuals))
-            errors = np.sqrt(np.abs(energies)) / values.clip(
-                values[count - 1] if count else self.floor
-            )
+            least = values[count - 1] if count else self.floor
+            errors = np.sqrt(np.abs(energies)) / values.clip(least)
             corrections -= parallel.reduce(space.comm, corrections @ basis[1].T) @ basis[0]
             basis = np.hstack([basis, self._with_products(space.expand(corrections))])
             values, basis = self._ritz(basis, size, wanted)
             is_close = np.all(errors[:count] <= tolerance) and np.all(errors <= SPARE_ERROR)
+            is_close |= not count and errors[0] <= SPARE_ERROR
             if is_close and wanted(values) <= count and len(values) <= size:
                 break
             if step % REFRESH == 0:  # rounding builds up in products that are only combined
                 basis = self._with_products(space.expand(basis[0]))
-        if errors[:count].max(initial=0) > max(tolerance, BEARABLE):
+        if errors[: count or 1].max() > (max(tolerance, BEARABLE) if count else UNSEEN):
             raise RunError(
-                f"the modes have not converged in {MOST_STEPS} steps. If the design has loose "
-                "pieces, try a larger contrast, or else solver = 'direct'"
+                f"the modes have not converged in {MOST_STEPS} steps. The design may have loose "
+                "pieces, or very slender members in tension. Try solver = 'direct'"
             )
         return Modes(values, basis[0, : len(values)].copy())
 
@@ -114,7 +115,10 @@ class Eigenproblem:
 
     def _lanczos(self, count: int) -> Array:
         """By SLEPc. The shift by the floor lets a relative tolerance hold near 0 too."""
-        from slepc4py import SLEPc
+        try:
+            from slepc4py import SLEPc
+        except ImportError as error:
+            raise SetupError(f"modes need slepc4py, built for the same PETSc ({error})") from None
 
         backend, space = self.backend, self.backend.space
 

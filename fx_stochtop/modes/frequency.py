@@ -39,10 +39,10 @@ class NaturalFrequency(Response):
 
     mode: int = 1
 
-    exponent = -1.0
+    reported_as = 1.0, -1.0
     adds_up = needs_loads = False
     tolerant = mixes_quickly = True
-    solves = 40
+    further_solves = 40
 
     def __post_init__(self) -> None:
         self.mode = checks.integer("mode", self.mode, most=MOST // 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..analysis.clearance import mirror_planes
 from ..analysis.equations import Equations
 from ..common.arrays import Array, Mask, distinct_rows, first_largest
-from ..common.errors import InputError, RunError, warn
+from ..common.errors import InputError, RunError, SetupError, warn
 from ..domain.region import point_of
 from ..modes.buckling import Buckling, remote_load
 from ..modes.frequency import NaturalFrequency, has_mass
@@ -56,7 +57,7 @@ class Stability:
             for mode, shape in self._modes(self._scenarios(verification)):
                 if mode.kind not in lowest or mode.value < (1 - 1e-6) * lowest[mode.kind][0].value:
                     lowest[mode.kind] = mode, shape
-        except (InputError, RunError) as error:
+        except (InputError, RunError, SetupError) as error:
             warn(f"the solid is not checked for buckling and vibration: {error}")
             return
         for mode, shape in lowest.values():
@@ -65,7 +66,7 @@ class Stability:
     def _modes(self, points: Array) -> Iterator[tuple[Mode, Array | None]]:
         """The lowest for each loading, load case and kind."""
         analysis, task = self._analysis, Task(rough=Accuracy.FAIR)
-        equations, names = analysis.equations, analysis.scenarios.names
+        equations = analysis.equations
         solid = equations.on_mesh(analysis.solid(1))
         for solved, _ in equations.solve(solid, analysis.loadings(points, task), task):
             loading = solved.loading
@@ -74,12 +75,17 @@ class Stability:
             for (load_case, loads), solutions in zip(cases, solved.solutions, strict=True):
                 for kind, inverses, shape in self._worst(solutions, solid.penalty, loading):
                     worst = own[first_largest(inverses[loads.places])]
-                    scenario = dict(zip(names, worst.tolist(), strict=False))
                     value = 1 / float(inverses.max()) if inverses.any() else np.inf
-                    yield (
-                        Mode(kind, value, scenario, load_case if "buckling" in kind else None),
-                        shape,
-                    )
+                    yield self._mode(kind, value, worst, load_case), shape
+
+    def _mode(self, kind: str, value: float, point: Array, load_case: str | None) -> Mode:
+        """The loads do not change a frequency."""
+        scenarios, loaded = self._analysis.scenarios, "buckling" in kind
+        factors = [f for f in scenarios.factors if loaded or f.uncertainty.changes_matrix]
+        pairs = (
+            zip(scenarios.names[f.columns], point[f.columns].tolist(), strict=True) for f in factors
+        )
+        return Mode(kind, value, dict(chain(*pairs)), load_case if loaded else None)
 
     def _worst(
         self, solutions: Solutions, penalty: float, loading: Loading
@@ -102,7 +108,7 @@ class Stability:
         scenarios, span = self._analysis.scenarios, self._analysis.equations.span
         assert verification.statistics is not None
         worst = [verdict.worst for verdict in verification.constraints if verdict.worst]
-        if not worst or np.ptp(verification.statistics.responses):
+        if not worst or len(np.unique(verification.statistics.responses)) > 1:
             worst.append(verification.statistics.worst)
         points = np.array([[*scenario.values()] for scenario in worst])
         if not points.size:
@@ -111,9 +117,8 @@ class Stability:
             points = np.vstack([points, scenarios.few()])
         if span is None:
             return distinct_rows(points)[0]
-        others = (
-            distinct_rows(points[:, span.of_others])[0] if len(span.of_others) else points[:1, :0]
-        )
+        others = points[:, span.of_others]
+        others = distinct_rows(others)[0] if others.size else others[:1]
         loads = np.vstack([points[:, span.of_loads], select_loads(span, MOST_LOADS)[0]])
         points = np.empty((len(others), len(loads), len(scenarios.names)))
         points[..., span.of_others], points[..., span.of_loads] = others[:, None], loads

@@ -38,11 +38,11 @@ class Response(Gauges):
         adds_up: As the objective, its load cases are added. Otherwise the worst one counts.
         fragile: A few cells decide it, so that the design must change gently.
         invites_grey: A faint web suits it better than members, so that such a web needs a price.
-        unit, exponent: J = unit × y^exponent, where y is what the evaluator gives. y should be
-            about proportional to the loads, since it is interpolated and linearized. With a
-            negative exponent, an objective is raised.
+        reported_as: A factor and an exponent, for J = factor × y^exponent, where y is what the
+            evaluator gives. y should be about proportional to the loads, since it is interpolated
+            and linearized. With a negative exponent, an objective is raised.
         needs_loads: Whether it depends on them.
-        solves: How many further ones it takes, for the planning.
+        further_solves: How many it takes for its modes, for the planning.
         without_a_value: What to tell the user if y is 0 whatever the design.
 
     Four more say what it offers to the fast paths. A subclass that computes J otherwise inherits
@@ -57,9 +57,9 @@ class Response(Gauges):
 
     adds_up = True
     fragile = invites_grey = False
-    unit = exponent = 1.0
+    reported_as = 1.0, 1.0
     needs_loads = True
-    solves = 0
+    further_solves = 0
     without_a_value = ""
     is_work = False
     of_design = False
@@ -85,7 +85,7 @@ class Response(Gauges):
     def check_problem(self, problem: Any) -> None:
         """Raise an `InputError` or warn, when the `Problem` is stated."""
 
-    def history(self) -> LoadTable | None:
+    def load_history(self) -> LoadTable | None:
         """The loads that it lives through, in time order, if J is not that of one state."""
         return None
 

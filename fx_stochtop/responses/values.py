@@ -71,7 +71,7 @@ class Solutions(NamedTuple):
 
     Attributes:
         states: The few states uₖ, a row each; ``loads`` has their right-hand sides.
-        coordinates: For a response with a `history`, each scenario has a row for each time.
+        coordinates: For a response with a `load_history`, each scenario has a row for each time.
         smooth: Whether the smooth aggregates are wanted in place of the true values.
         heatings: The rise in temperature of each state.
     """

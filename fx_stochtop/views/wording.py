@@ -41,7 +41,9 @@ def apart(cause: str) -> str:
 
 
 def meaning(quantity: str) -> str:
-    return MEANINGS.get(quantity.rstrip(" 0123456789"), "In the units that its form gives it.")
+    return MEANINGS.get(
+        "natural-frequency" if unit(quantity) else quantity, "In the units that its form gives it."
+    )
 
 
 def unit(quantity: str) -> str:

@@ -131,3 +131,21 @@ def test_an_arm_without_a_point_is_refused():
         factor(column(physics=fx.Heat(source=1), loads=[]))
     with pytest.raises(fx.InputError, match="at_least must be above 0"):
         fx.Constraint("buckling", at_least=0)
+
+
+@pytest.mark.parametrize("strut", [4, 12])
+def test_a_stocky_strut_is_found_beside_a_slender_tie(strut):
+    """Reversed, the tie would buckle under a hundredth of the load."""
+    problem = fx.Problem(
+        mesh=fx.Box((90, 24)),
+        supports=[fx.Support({"x": 0})],
+        loads=[
+            fx.Load({"x": 90, "y": (23, 24)}, (1, 0)),
+            fx.Load({"x": 30, "y": (0, strut)}, (-1, 0)),
+        ],
+        objective=fx.Mean(response="buckling"),
+    )
+    x, y = centres(problem)
+    density = 1.0 * ((y > 23) | ((y < strut) & (x < 30)))
+    alone = fx.Problem(mesh=fx.Box((30, strut)), supports=problem.supports, loads=problem.loads[1:])
+    assert fx.evaluate(density, problem).mean == pytest.approx(factor(alone), 1e-4)

@@ -56,7 +56,7 @@ def test_a_beam_that_tips_sideways_is_said_loudly(folder):
     problem = strip(
         (0, -2 * prandtl), 0.2, constraints=[limit], design=fx.Design(volume_fraction=1)
     )
-    part, modes, said = verified(problem, "out")
+    part, modes, said = verified(replace(problem, part=fx.Part(cell_size=0.3)), "out")
     assert modes["out-of-plane buckling"].value == pytest.approx(0.5, 0.01) and part.met
     assert any("it BUCKLES out of its plane at 0." in warning for warning in said)
     report = Path("out/report.html").read_text(encoding="utf-8")

@@ -63,18 +63,14 @@ class Fatigue(Response):
             self.ultimate = checks.number("ultimate", self.ultimate, above=0)
 
     @property
-    def exponent(self) -> float:  # type: ignore[override]
-        return self.slope
+    def reported_as(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.strength**-self.slope, self.slope
 
-    @property
-    def unit(self) -> float:  # type: ignore[override]
-        return float(self.strength**-self.slope)
-
-    def history(self) -> LoadTable:
+    def load_history(self) -> LoadTable:
         return LoadTable(self.data, self.columns)
 
     def check_problem(self, problem: Any) -> None:
-        self.history().check_problem(problem)
+        self.load_history().check_problem(problem)
 
     def stress_cells(self, domain: Domain) -> Any:
         return Stress(self.within, self.outside).stress_cells(domain)

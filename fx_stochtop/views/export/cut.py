@@ -299,7 +299,7 @@ class _Cutter:
         """For each load case. The frequencies follow the first alone."""
         model, modal = self._equations.model, [list[ModalStep]() for _ in self._space.load_cases]
         pairs = zip(model.forms.responses, model.forms.evaluators, strict=True)
-        for response, evaluate in (pair for pair in pairs if pair[0].solves):
+        for response, evaluate in (pair for pair in pairs if pair[0].further_solves):
             loadings = [Loading.of(case, self._space)]
             solutions = next(
                 model.solve(density, self._physical.penalty, loadings, Task())

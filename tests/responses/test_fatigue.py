@@ -69,7 +69,8 @@ def test_the_kernel_agrees_with_another_count_and_with_its_own_gradient(seed):
 
 
 @pytest.mark.parametrize("kind", ["steady", "potholes", "slow swings"])
-def test_screening_keeps_the_largest_and_nearly_the_gradient(kind):
+def test_screening_keeps_the_largest_and_nearly_the_gradient(kind, monkeypatch):
+    monkeypatch.setattr("fx_stochtop.responses.fatigue.screening.PAIRS", 0)  # the fewest rows
     random = np.random.default_rng(1)
     history = gaussian_filter1d(random.normal(size=(40_000, 3)), 2, axis=0)
     if kind == "potholes":
@@ -79,7 +80,7 @@ def test_screening_keeps_the_largest_and_nearly_the_gradient(kind):
     vectors = random.normal(size=(600, 7, 3)) * random.uniform(0, 1, (600, 1, 3)) ** 2
     count = Rainflow(history, 5)
     screening, true = Screening(WORLD, vectors, count), count.amplitudes(vectors).max()
-    (value, _, short), (_, _, whole) = (screening.aggregate(8, each) for each in (True, False))
+    (value, _, short), (_, _, whole) = (screening.aggregate(8, each) for each in (False, True))
     assert screening.largest() == true == value
     assert np.sum(short * whole) > 0.95 * np.linalg.norm(short) * np.linalg.norm(whole)
 

@@ -95,8 +95,8 @@ class Fatigue(Response):
 
             @lru_cache(maxsize=1)
             def aggregate(scenario: int) -> tuple[float, Array]:
-                shorten = not solutions.smooth
-                value, norm, d_vectors = screening(scenario).aggregate(solutions.sharpness, shorten)
+                task = solutions.sharpness, solutions.smooth
+                value, norm, d_vectors = screening(scenario).aggregate(*task)
                 return (value * norm, d_vectors) if solutions.smooth else (value, d_vectors / norm)
 
             def by_vectors(weights: Array) -> Array:

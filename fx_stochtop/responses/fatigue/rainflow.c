@@ -60,7 +60,7 @@ static int64_t turning_points(int64_t times, const double *restrict signal, int6
 
 static inline double power(double base, double exponent)
 {
-    if (exponent != (int)exponent) return pow(base, exponent);
+    if (exponent != (int)exponent) return exp(exponent * log(base));
     double product = 1;
     for (int n = (int)exponent; n; n >>= 1, base *= base) product *= n & 1 ? base : 1;
     return product;
@@ -105,14 +105,12 @@ static void rainflow(Count *count, Law law, int64_t points, int64_t *stack)
     for (int64_t i = 1; i < n; i++) add_cycle(count, law, stack[i - 1], stack[i], 0.5);
 }
 
-static void add_gradient(int64_t states, int64_t times, const double *restrict a,
-                         const double *restrict V, double factor, double *restrict d_V)
+/* The stress σ has dσ = v·dv / σ, so a sum of factor × σ dσ over times is V·dV Σ factor a aᵀ. */
+static inline void add_moments(int64_t states, int64_t times, const double *restrict a, double factor,
+                               double *restrict moments)
 {
-    for (int i = 0; i < ENTRIES - 1; i++) {
-        double v = 0;
-        for (int64_t k = 0; k < states; k++) v += V[i * states + k] * a[k * times];
-        for (int64_t k = 0; k < states; k++) d_V[i * states + k] += factor * v * a[k * times];
-    }
+    for (int64_t k = 0; k < states; k++)
+        for (int64_t l = 0; l <= k; l++) moments[k * states + l] += factor * a[k * times] * a[l * times];
 }
 
 /* For each place, the amplitude of the one cycle that does the damage of them all.
@@ -135,16 +133,22 @@ void amplitudes(int64_t places, int64_t states, int64_t times, const double *a, 
             count.values[i] = copysign(size, square);
             peak = size > peak ? size : peak;
         }
-        for (int64_t i = 0; i < points; i++) count.values[i] /= peak;
+        for (int64_t i = 0; i < points; i++) count.values[i] *= 1 / peak;
         memset(count.d_values, 0, points * sizeof(double));
         rainflow(&count, (Law){slope, inverse_ultimate * peak}, points, indices + times);
         result[place] = peak * pow(count.damage, 1 / slope);
+        if (!d_V || count.damage == 0) continue;
 
-        for (int64_t i = 0; d_V && i < points; i++) {
-            if (count.d_values[i] == 0 || count.values[i] == 0) continue;
-            const double d_stress = result[place] / count.damage * count.d_values[i] / peak;
-            const double factor = d_stress / (peak * count.values[i]);
-            add_gradient(states, times, a + count.times[i], V, factor, d_V + place * ENTRIES * states);
-        }
+        double moments[states * states];
+        memset(moments, 0, sizeof moments);
+        for (int64_t i = 0; i < points; i++)
+            if (count.values[i] != 0)
+                add_moments(states, times, a + count.times[i], count.d_values[i] / count.values[i], moments);
+        const double factor = result[place] / count.damage / (peak * peak);
+        for (int i = 0; i < ENTRIES - 1; i++)
+            for (int64_t k = 0; k < states; k++)
+                for (int64_t l = 0; l < states; l++)
+                    d_V[(place * ENTRIES + i) * states + k] +=
+                        factor * V[i * states + l] * moments[k > l ? k * states + l : l * states + k];
     }
 }

@@ -10,9 +10,12 @@ from ...common.arrays import Array, Indices, pieces
 from ..peaks import NEGLIGIBLE, peak
 from .rainflow import Rainflow
 
-STRETCH, STRETCHES = 64, 64  # rows, and how many such a gradient counts
-ANY = 0.1  # the share of those that goes to all alike
-PROBES, LEADING = 16, 128  # places that count all rows: to choose the stretches, and for the value
+# For a gradient
+STRETCH, FEWEST_STRETCHES = 32, 16  # rows that stay together, and how many such are counted
+PAIRS = 15_000_000  # of a place and a row, which take about as long as a few solves
+ANY = 0.1  # the share of the stretches that goes to all alike
+FAINT = 1e-4  # a term of the P-norm, against the largest
+PROBES, LEADING = 4, 32  # places that count all rows: for each state, and of the most damaged
 AT_ONCE = 256  # places
 
 
@@ -33,46 +36,55 @@ class Screening:
 
     def largest(self) -> float:
         """The true one: only places whose bounds are below it are left out."""
-        largest, order = self._largest_of(self._probes), np.argsort(-self._bounds)
+        probed = self._rainflow.amplitudes(self._vectors[self._probes])
+        largest, order = parallel.largest(self._comm, probed), np.argsort(-self._bounds)
         for places in (order[piece] for piece in pieces(len(order), AT_ONCE)):
             own = self._vectors[places[self._bounds[places] > largest]]
             largest = self._rainflow.amplitudes(own).max(initial=largest)
         return float(parallel.reduce(self._comm, largest, MPI.MAX))
 
-    def aggregate(self, power: float, shorten: bool) -> tuple[float, float, Array]:
+    def aggregate(self, power: float, exact: bool) -> tuple[float, float, Array]:
         """The largest, the P-norm over that, and the P-norm's derivative by the vectors.
 
-        To ``shorten`` is to count a part of a long history, and all of it at the leading places.
+        Unless it is ``exact``, only the leading places count all of a long history.
         """
-        rainflow = self._rainflow
-        least = NEGLIGIBLE ** (1 / power) * self._largest_of(self._probes)
-        if shorten := shorten and len(rainflow.history) > 2 * STRETCH * STRETCHES:
-            rainflow = self._shortened()
-        places, d_vectors = np.flatnonzero(self._bounds > least), np.zeros(self._vectors.shape)
-        amplitudes = rainflow.amplitudes(self._vectors[places], d_own := d_vectors[places])
-        largest, norm, d_amplitudes = peak(self._comm, amplitudes, power)
-        d_vectors[places] = d_amplitudes[:, None, None] * d_own
-        if shorten and largest:
-            true = self._largest_of(places[self._leading(amplitudes, LEADING)])
-            return true, norm, d_vectors * (true / largest)
+        whole, comm, d_vectors = self._rainflow, self._comm, np.zeros(self._vectors.shape)
+        shares = np.zeros((len(self._probes), len(whole.history)))
+        probed = parallel.largest(comm, whole.amplitudes(self._vectors[self._probes], None, shares))
+        places = np.flatnonzero(
+            self._bounds > (NEGLIGIBLE if exact else FAINT) ** (1 / power) * probed
+        )
+        count = max(FEWEST_STRETCHES, PAIRS / STRETCH / (parallel.total(comm, len(places)) or 1))
+        if exact or len(whole.history) <= 2 * count * STRETCH:
+            amplitudes, d_vectors[places] = self._counted(whole, places)
+        else:
+            amplitudes, d_vectors[places] = self._counted(self._shortened(shares, count), places)
+            leading = self._leading(amplitudes, LEADING)
+            true, d_true = self._counted(whole, places[leading])
+            found, foretold = parallel.reduce(comm, [true.sum(), amplitudes[leading].sum()])
+            amplitudes *= (ratio := found / (foretold or 1))
+            d_vectors *= ratio
+            amplitudes[leading], d_vectors[places[leading]] = true, d_true
+        largest, norm, d_amplitudes = peak(comm, amplitudes, power)
+        d_vectors[places] *= d_amplitudes[:, None, None]
         return largest, norm, d_vectors
 
-    def _shortened(self) -> Rainflow:
-        """Stretches in time order, by systematic sampling of their shares in the probes' damage."""
+    def _counted(self, rainflow: Rainflow, places: Indices) -> tuple[Array, Array]:
+        """Their amplitudes, and the derivatives of those."""
+        d_vectors = np.zeros((len(places), *self._vectors.shape[1:]))
+        return rainflow.amplitudes(self._vectors[places], d_vectors), d_vectors
+
+    def _shortened(self, shares: Array, count: float) -> Rainflow:
+        """So many stretches in time order, by systematic sampling of the probes' ``shares``."""
         history = self._rainflow.history
-        shares = np.zeros((len(self._probes), len(history)))
-        self._rainflow.amplitudes(self._vectors[self._probes], shares=shares)
-        shares /= shares.sum(axis=1, keepdims=True).clip(1e-300)
+        shares = (1 / shares.sum(axis=1).clip(1e-300)) @ shares
         stretches = np.arange(len(history)) // STRETCH
-        shares = parallel.reduce(self._comm, np.bincount(stretches, shares.sum(axis=0)))
-        odds = STRETCHES * ((1 - ANY) * shares / (shares.sum() or 1) + ANY / len(shares))
+        shares = parallel.reduce(self._comm, np.bincount(stretches, shares))
+        odds = count * ((1 - ANY) * shares / (shares.sum() or 1) + ANY / len(shares))
         chosen = np.diff(np.round(np.cumsum(odds)), prepend=0) > 0
         rows = np.flatnonzero(chosen[stretches])
         weights = 1 / np.minimum(1, odds[stretches[rows]])
         return replace(self._rainflow, history=history[rows], weights=weights)
-
-    def _largest_of(self, places: Indices) -> float:
-        return parallel.largest(self._comm, self._rainflow.amplitudes(self._vectors[places]))
 
     def _leading(self, values: Array, count: int) -> Indices:
         """This rank's places among about so many with the largest values."""

@@ -55,6 +55,10 @@ class Analysis(OnGroups):
             return None
         return self.model.forms.responses[self.goals.columns[goal.column][0]]
 
+    def inviting_grey(self) -> list[Goal]:
+        """The goals whose responses do."""
+        return [g for g in self.goals.all if getattr(self.response_of(g), "invites_grey", False)]
+
     def responses(
         self, physical: PhysicalDensity, samples: Array, rough: Accuracy | None = None
     ) -> Array:

@@ -121,8 +121,7 @@ class Checks:
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
             truth = examine.deciding(physical.cut(), effort)
         # A faint brace is enough against buckling, and the cut loses it.
-        tempted = [g for g in limits if getattr(whole.response_of(g), "invites_grey", False)]
-        if exceeds(truth, tempted):
+        if exceeds(truth, whole.inviting_grey()):
             return False
         return examine.why_it_falls_apart(physical, truth) is None
 

@@ -13,7 +13,7 @@ from ..design.parametrization import relative_greyness
 from ..design.schedule import value_at
 from ..method import mma, oc, tuning
 from ..method.risk import Worst
-from .estimate import Estimate
+from .estimate import Estimate, urgency
 from .rescue import bare_loads
 from .state import State
 
@@ -110,10 +110,13 @@ def _prices(plan: Plan, estimate: Estimate) -> Iterator[Array]:
         yield shortfall[1]
     if plan.problem.constraints and equations.moves:
         yield bare_loads(plan, physical)[1]
-    if any(response.invites_grey for response in equations.model.forms.responses):
+    if goals := plan.analysis.inviting_grey():
         # The volume counts as that of a dilated design, in which a faint web is solid.
         dilated = replace(physical, projection=physical.projection.shifted(-tuning.DILATION))
-        yield plan.design.volume_gradient(dilated) - plan.design.volume_gradient(physical)
+        weight = max(urgency(goal, estimate.value(goal)) for goal in goals)
+        yield weight * (
+            plan.design.volume_gradient(dilated) - plan.design.volume_gradient(physical)
+        )
     # Without a limit to push back, the price of grey could sever the part.
     tempting = equations.weakens or plan.design.invites_grey
     if (

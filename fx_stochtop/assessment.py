@@ -119,7 +119,9 @@ def _add_verdicts(
     for verdict, limit in zip(verdicts, limits, strict=True):
         verdict.over_all = judge(limit, refined, names).value if examine.nominal else None
         verdict.cut = None if cut is None else judge(limit, cut, names)
+        doubt = examine.doubt(physical, limit, deciding)
         for each in filter(None, (verdict, verdict.cut)):
+            each.doubt = doubt
             each.falls_apart = summary.falls_apart is not None
 
 

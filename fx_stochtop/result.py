@@ -168,7 +168,7 @@ class Mode:
     """The lowest of its kind, with the scenario and the load case in which it is.
 
     Attributes:
-        kind: ``"buckling"``, ``"out-of-plane buckling"`` or ``"natural-frequency"``.
+        kind: ``"buckling"`` or ``"natural-frequency"``, after ``"out-of-plane "`` if it is so.
         value: A factor on the loads, which is infinite without compression, or a frequency.
     """
 
@@ -178,14 +178,9 @@ class Mode:
     load_case: str | None
 
     @property
-    def buckles(self) -> bool:
-        """Under the loads as they are."""
-        return "buckling" in self.kind and self.value < 1
-
-    @property
     def field(self) -> str:
         """The name of its shape among the states."""
-        return f"{self.kind} mode" if "buckling" in self.kind else "vibration mode 1"
+        return f"{self.kind} mode".replace("natural-frequency mode", "vibration mode 1")
 
 
 @dataclass

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from ..boundary.support import NORMAL, Support
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
+from ..common.errors import warn
 from ..design.settings import Part
 from ..design.space import inner_corners, true_surface
 from ..domain.domain import Domain
@@ -68,11 +69,24 @@ def under_a_point_load(problem: Problem, domain: Domain, response: object) -> st
 
 def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array]]:
     """The axis and the points of each flat face of which just the normal is held."""
-    for support in region_supports(problem):
-        dim, nodes = held_entities(support.where, domain)
-        corners = parallel.concatenate(domain.comm, domain.nodes[nodes])
-        if (axis := _mirror_axis(support, corners[:, : dim + 1], domain.tolerance)) is not None:
-            yield axis, np.concatenate(corners)
+    return filter(None, (mirror_plane(support, domain) for support in region_supports(problem)))
+
+
+def mirror_plane(support: Support, domain: Domain) -> tuple[int, Array] | None:
+    dim, nodes = held_entities(support.where, domain)
+    corners = parallel.concatenate(domain.comm, domain.nodes[nodes])
+    axis = _mirror_axis(support, corners[:, : dim + 1], domain.tolerance)
+    return None if axis is None else (axis, np.concatenate(corners))
+
+
+def warn_of_half_models(problem: Problem, domain: Domain) -> None:
+    """Unlike a static state, a mode need not have the symmetry of its part."""
+    for axis, points in mirror_planes(problem, domain):
+        warn(
+            f"a support slides on {checks.AXES[axis]} = {points[0, axis]:g}. If that is a plane of "
+            "symmetry, the modes that cross it are missed, and those are often the lowest. For "
+            "frequencies and buckling, state the whole part"
+        )
 
 
 def _mounted(problem: Problem, domain: Domain) -> Mask:

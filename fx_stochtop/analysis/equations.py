@@ -38,7 +38,7 @@ from ..superposition.history import History
 from ..superposition.span import Span
 from ..uncertainty.space import ScenarioSpace
 from . import well_posed
-from .clearance import near_singularities
+from .clearance import near_singularities, warn_of_half_models
 from .goals import Goals
 from .joints import warn_of_joints
 
@@ -140,6 +140,8 @@ class Equations:
         self.scenarios.warn_of_idle_ones(boundary.forces)
         well_posed.check_supports(real, forms, cases, boundary.supports.sliding)
         well_posed.warn_of_idle_settings(problem)
+        if fit is None and any(response.further_solves for response in forms.responses):
+            warn_of_half_models(problem, domain)
         well_posed.warn_of_unknown_names(cases)
         self.loaded = well_posed.check_loads(forms, cases)
         self.scenarios.check(self.loaded)

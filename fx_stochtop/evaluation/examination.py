@@ -3,12 +3,13 @@
 from functools import partial
 
 from ..analysis.analysis import Analysis
-from ..analysis.goals import TOLERANCE, VOLUME
+from ..analysis.goals import TOLERANCE, VOLUME, Goal
 from ..analysis.work import Observer, ignore
 from ..design.parametrization import PhysicalDensity
 from ..method.risk import Mean
 from ..problem import preset_of
 from ..solvers.base import Accuracy
+from ..solvers.model import Task
 from .evaluation import Evaluation, Samples, nominal_outcomes, solve_each
 from .load_path import why_it_falls_apart
 from .outcomes import Outcomes, Solve
@@ -63,6 +64,20 @@ class Examination:
     def deciding(self, physical: PhysicalDensity, effort: Effort | None = None) -> Outcomes:
         """Those that the limits are judged by."""
         return self.refined(physical, self.listed(physical, self.nominal), effort=effort)
+
+    def doubt(self, physical: PhysicalDensity, goals: list[Goal], outcomes: Outcomes) -> str | None:
+        """Why a history's value does not prove its limit, in the worst scenario of a load case."""
+        equations = self.analysis.equations
+        for goal in (goal for goal in goals if goal.column != VOLUME and goal.sign > 0):
+            response, load_cases = equations.goals.columns[goal.column]
+            if response in equations.histories:
+                loading = equations.loading(outcomes.worst_point(goal))
+                solved, _ = next(equations.solve(equations.on_mesh(physical), [loading], Task()))
+                (solutions,) = solved.in_time[response][load_cases]
+                doubt = equations.model.forms.evaluators[response](solutions).doubt
+                if reason := doubt and doubt(0, goal.limit):
+                    return reason
+        return None
 
     def reactions(self, physical: PhysicalDensity) -> dict[str, Reaction]:
         return reactions(self.analysis, physical, self._effort is Effort.UNLIMITED, self._observe)

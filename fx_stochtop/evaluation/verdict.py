@@ -30,6 +30,7 @@ class Verdict:
         over_all: Where the nominal scenario decides, the value under the uncertainties.
         cut: The same verdict for the design cut at density 0.5.
         falls_apart: Whether that design cannot carry its loads. Then no limit is met.
+        doubt: Why the value cannot prove the limit, if it cannot.
     """
 
     response: str
@@ -48,6 +49,7 @@ class Verdict:
     cut: "Verdict | None" = None
     between: bool = False
     falls_apart: bool = False
+    doubt: str | None = None
 
     tolerance: ClassVar[float] = TOLERANCE
 
@@ -65,7 +67,7 @@ class Verdict:
     def met(self) -> bool:
         """Whether the part holds together, and is within the limit or half a per cent over."""
         deciding = self.value if self.bound is None else self.bound
-        return not self.falls_apart and self._allows(deciding)
+        return not (self.falls_apart or self._is_in_doubt()) and self._allows(deciding)
 
     @property
     def exceeded(self) -> bool:
@@ -75,6 +77,9 @@ class Verdict:
         if self.bound is None or self.risk == "worst" or self.between:
             return not self._allows(self.value)
         return not self._allows(2 * self.value - self.bound)
+
+    def _is_in_doubt(self) -> bool:
+        return self.doubt is not None
 
     def _allows(self, value: float) -> bool:
         return bool(self._margin_of(value) >= -self.tolerance * (self.limit != self.origin))
@@ -89,12 +94,10 @@ class PartVerdict(Verdict):
 
     Attributes:
         finer: The value on a mesh that is refined where it is decided.
-        doubt: Why these meshes cannot prove the limit, if they cannot.
-        on_cells: Whether this is the verdict of the design's cells, for that reason.
+        on_cells: Whether this is the verdict of the design's cells, for the ``doubt``.
     """
 
     finer: float
-    doubt: str | None = None
     on_cells: bool = False
 
     tolerance = 0.02
@@ -112,8 +115,10 @@ class PartVerdict(Verdict):
 
     @property
     def met(self) -> bool:
-        proven = self.on_cells or not self.doubt
-        return proven and super().met and all(map(self._allows, (self.value, self.finer)))
+        return super().met and all(map(self._allows, (self.value, self.finer)))
+
+    def _is_in_doubt(self) -> bool:
+        return super()._is_in_doubt() and not self.on_cells
 
     @property
     def exceeded(self) -> bool:

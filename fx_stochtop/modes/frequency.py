@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ..boundary.lumped import Lumped
 from ..common import checks
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..physics.base import depth_of, mass_density_of
 from ..responses.base import Response
 from ..responses.values import Derivatives, ResponseEvaluator, Solutions, StateContext, Values
+from ..solvers.backends import Backend
 from ..solvers.model import Model
 from .aggregate import Aggregate
 from .eigenproblem import FEWEST, MOST, SPARE, Eigenproblem, Modes, roughness
 from .precision import Precision
-from .quadratic import Quadratic, require_statics
+from .quadratic import Assembled, Quadratic, require_statics
 
 NEGLIGIBLE = 0.01  # of the eigenvalue of a mode as short as a cell. One below that has no mass.
 
@@ -120,20 +122,27 @@ class Vibration:
     def _solve(
         self, model: Model, precision: Precision, number: int, key: str
     ) -> tuple[Modes, Aggregate]:
-        entries, space = self.mass.matrix.entries(), model.space
-
-        def product(rows: Array) -> Array:
-            attached = [space.masses.times(space.comm, row) for row in rows] if space.masses else 0
-            return self.mass.matrix.times(entries, rows) + attached
-
-        floor = NEGLIGIBLE * abs(roughness(model.backend, [product]).item())
-        problem = Eigenproblem(
-            model.backend, product, floor, number == 1 and not precision.sharpness
-        )
-        aggregate = Aggregate(number, precision.sharpness, floor)
+        alone = number == 1 and not precision.sharpness
+        problem = mass_problem(model.backend, self.mass.matrix, model.space.masses, alone)
+        aggregate = Aggregate(number, precision.sharpness, problem.floor)
         starts = model.last_modes.get(key) if precision.warm else None
         starts = problem.search(max(FEWEST, number + SPARE)) if starts is None else starts
         return problem.solve(starts, aggregate.count, precision.error), aggregate
+
+
+def mass_problem(
+    backend: Backend, mass: Assembled, attached: Lumped | None, alone: bool
+) -> Eigenproblem:
+    """M φ = μ K φ, for the material's ``mass`` as its form now has it, and the ``attached``."""
+    entries = mass.entries()
+
+    def product(rows: Array) -> Array:
+        lumped = [attached.times(backend.space.comm, row) for row in rows] if attached else 0
+        return np.asarray(mass.times(entries, rows) + lumped)
+
+    return Eigenproblem(
+        backend, product, NEGLIGIBLE * abs(roughness(backend, [product]).item()), alone
+    )
 
 
 def has_mass(problem: Any) -> bool:

@@ -1,7 +1,6 @@
 """The form b(φ, φ) of an eigenproblem's second matrix: assembled, and differentiated."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import dolfinx
@@ -14,7 +13,6 @@ from ..common.errors import InputError
 from ..physics.context import Expression
 from ..physics.fields import FieldSpace
 from ..responses.values import StateContext
-from .eigenproblem import Product
 
 Bilinear = Callable[[Expression, Expression], ufl.Form]
 
@@ -35,9 +33,6 @@ class Assembled:
         """For the present values of the form's functions."""
         self._matrix.data[:] = 0
         return np.array(dolfinx.fem.assemble_matrix(self._matrix, self._form).data)
-
-    def product(self, entries: Array) -> Product:
-        return partial(self.times, entries)
 
     def times(self, entries: Array, rows: Array) -> Array:
         """The product with each row of owned vectors."""

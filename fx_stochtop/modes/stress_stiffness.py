@@ -64,10 +64,8 @@ class StressStiffness:
     def __init__(self, context: StateContext) -> None:
         self._context, c = context, context.c
         stress = -c.constant(depth_of(context.physics, context.domain.dim)) * prestress(context)
-        dx, self._levers = (
-            c.dx(degree=2 * c.degree),
-            [*filter(None, map(self._lever, context.points.values()))],
-        )
+        self._levers = [*filter(None, map(self._lever, context.points.values()))]
+        dx = c.dx(degree=2 * c.degree)
         self._turned = dolfinx.fem.Function(context.fields.functions)
         work = ufl.inner(stress, ufl.grad(self._turned)) * dx if self._levers else None
         self.quadratic = Quadratic(

@@ -114,9 +114,10 @@ class Finisher:
         """With the cells' verdict on a limit that no solid can prove, unless this one breaks it."""
         part = self.verifier(mesh, "the part", final)
         for number, (own, cells) in enumerate(zip(part.constraints, self._of_cells, strict=False)):
-            if own.doubt == AT_HOLES and not own.exceeded and cells.scenarios != "nominal":
-                taken = vars(replace(cells, cut=None))
-                own = PartVerdict(**taken, finer=cells.value, doubt=AT_HOLES, on_cells=True)
+            stands = cells.scenarios != "nominal" and not cells.doubt
+            if own.doubt == AT_HOLES and not own.exceeded and stands:
+                taken = vars(replace(cells, cut=None, doubt=AT_HOLES))
+                own = PartVerdict(**taken, finer=cells.value, on_cells=True)
                 part.constraints[number] = own
         if part.statistics is not None:
             part.statistics.constraints = [*part.constraints]

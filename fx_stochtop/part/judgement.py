@@ -89,6 +89,7 @@ class Judgement:
         doubts = StressDoubts(analysis.equations, fields)
         for limit, verdict in zip(limits, verdicts, strict=True):
             verdict.doubt = self._doubt(self.outcomes.worst_goal(limit), doubts)
+            verdict.doubt = verdict.doubt or self._examine.doubt(self._solid, limit, self.outcomes)
         statistics.constraints = [*verdicts]
         columns = [self._listed.responses(self.outcomes.worst_goal(limit)) for limit in limits]
         statistics.limited = np.column_stack(columns) if limits else None

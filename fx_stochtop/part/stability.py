@@ -1,36 +1,36 @@
 """What nobody has asked of a solid: when it buckles, and at what frequency it rings."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
-from typing import Any, cast
 
 import numpy as np
 
-from ..analysis.clearance import mirror_planes
+from ..analysis.clearance import mirror_plane, warn_of_half_models
 from ..analysis.equations import Equations
 from ..common.arrays import Array, Mask, distinct_rows, first_largest
 from ..common.errors import InputError, RunError, SetupError, warn
+from ..domain.case import Case
 from ..domain.region import point_of
 from ..modes.buckling import Buckling, remote_load
 from ..modes.frequency import NaturalFrequency, has_mass
-from ..modes.plate import OutOfPlane, deflections, is_a_plate
-from ..physics.elasticity import Solid
+from ..modes.plate import OutOfPlane, is_a_plate
 from ..responses.values import ResponseEvaluator, Solutions
 from ..result import Mode, Verification
 from ..solvers.base import Accuracy
-from ..solvers.model import Loading, Task
-from ..superposition.selection import select_loads
+from ..solvers.model import Solved, Task
+from ..superposition.selection import outermost, select_loads
 from .fitting import Fitted
 
 MOST_LOADS = 256  # superposed ones, in each scenario
+Scenario = dict[str, float]
 
 
 class Stability:
     """The lowest modes of a solid, in the scenarios that are worst for its verdict.
 
-    Where the loads are superposed, all of them count, since the worst for a stress is seldom the
-    worst for buckling. It is collective over all ranks.
+    The worst load for a stress is seldom the worst for buckling. So all superposed ones count, and
+    the extremes of a history. It is collective over all ranks.
     """
 
     def __init__(self, analysis: Fitted) -> None:
@@ -39,20 +39,20 @@ class Stability:
         for response in [Buckling(), *[NaturalFrequency()] * has_mass(problem)]:
             with suppress(InputError):  # the physics has no such modes
                 self._evaluators[response.name] = response.evaluator(forms.state)
-        self._plate = None
-        if "buckling" in self._evaluators and is_a_plate(problem.physics, analysis.domain.dim):
-            held, nominal = _held_sideways(analysis.equations), analysis.equations.case(None)
-            self._plate = OutOfPlane(forms, cast(Solid, problem.physics), held, nominal)
+        is_thin = "buckling" in self._evaluators and is_a_plate(
+            problem.physics, analysis.domain.dim
+        )
+        self._plate = _plate(analysis.equations) if is_thin else None
 
-    def lowest(self, verification: Verification) -> Iterator[tuple[Mode, Array | None]]:
-        """Of each kind. Rank 0 gets its shape, with a row for each node."""
+    def lowest(self, verification: Verification) -> Iterator[tuple[Mode, Array]]:
+        """Of each kind. Rank 0 gets its shape, with a row for each node, unless it has none."""
         if not self._evaluators:
             return
-        if (number := remote_load(self._analysis.problem)) is not None:
-            warn(
-                f"the buckling factor leaves out that the arm of load {number} turns with the part"
-            )
-        lowest: dict[str, tuple[Mode, Array | None]] = {}
+        problem, domain = self._analysis.problem, self._analysis.domain
+        warn_of_half_models(problem, domain)
+        if (number := remote_load(problem)) is not None:
+            warn(f"the buckling factor leaves out that the arm of load {number} turns too")
+        lowest: dict[str, tuple[Mode, Array]] = {}
         try:
             for mode, shape in self._modes(self._scenarios(verification)):
                 if mode.kind not in lowest or mode.value < (1 - 1e-6) * lowest[mode.kind][0].value:
@@ -61,48 +61,70 @@ class Stability:
             warn(f"the solid is not checked for buckling and vibration: {error}")
             return
         for mode, shape in lowest.values():
-            yield mode, None if shape is None else self._analysis.domain.gather_nodes(shape)
+            yield mode, domain.gather_nodes(shape) if mode.value < np.inf else shape[:0]
 
-    def _modes(self, points: Array) -> Iterator[tuple[Mode, Array | None]]:
+    def _modes(self, points: Array) -> Iterator[tuple[Mode, Array]]:
         """The lowest for each loading, load case and kind."""
         analysis, task = self._analysis, Task(rough=Accuracy.FAIR)
-        equations = analysis.equations
+        equations, scenarios = analysis.equations, analysis.scenarios
         solid = equations.on_mesh(analysis.solid(1))
+        of_loads = {
+            name
+            for f in scenarios.factors
+            if not f.uncertainty.changes_matrix
+            for name in scenarios.names[f.columns]
+        }
         for solved, _ in equations.solve(solid, analysis.loadings(points, task), task):
-            loading = solved.loading
-            own, points = np.split(points, [len(loading.superpositions[0].places)])
-            cases = zip(analysis.model.space.load_cases, loading.superpositions, strict=True)
-            for (load_case, loads), solutions in zip(cases, solved.solutions, strict=True):
-                for kind, inverses, shape in self._worst(solutions, solid.penalty, loading):
-                    worst = own[first_largest(inverses[loads.places])]
+            own, points = np.split(points, [len(solved.loading.superpositions[0].places)])
+            for load_case, solutions, named in self._loads(solved, own):
+                for kind, inverses, shape in self._worst(
+                    solutions, solid.penalty, solved.loading.case
+                ):
                     value = 1 / float(inverses.max()) if inverses.any() else np.inf
-                    yield self._mode(kind, value, worst, load_case), shape
+                    mode = Mode(kind, value, named[first_largest(inverses)], load_case)
+                    if "frequency" in kind:  # the loads do not change it
+                        scenario = {k: v for k, v in mode.scenario.items() if k not in of_loads}
+                        mode = Mode(kind, value, scenario, None)
+                    yield mode, shape
 
-    def _mode(self, kind: str, value: float, point: Array, load_case: str | None) -> Mode:
-        """The loads do not change a frequency."""
-        scenarios, loaded = self._analysis.scenarios, "buckling" in kind
-        factors = [f for f in scenarios.factors if loaded or f.uncertainty.changes_matrix]
-        pairs = (
-            zip(scenarios.names[f.columns], point[f.columns].tolist(), strict=True) for f in factors
-        )
-        return Mode(kind, value, dict(chain(*pairs)), load_case if loaded else None)
+    def _loads(
+        self, solved: Solved, points: Array
+    ) -> Iterator[tuple[str | None, Solutions, list[Scenario]]]:
+        """For each load case and each history, with the scenario of each row of coordinates."""
+        names, load_cases = self._analysis.scenarios.names, self._analysis.model.space.load_cases
+        scenarios = [dict(zip(names, point, strict=True)) for point in points.tolist()]
+        for number, load_case in enumerate(load_cases):
+            firsts = np.unique(solved.loading.superpositions[number].places, return_index=True)[1]
+            yield load_case, solved.solutions[number], [scenarios[row] for row in firsts]
+            for response, in_time in solved.in_time.items():
+                places, solutions = (
+                    solved.loading.histories[response][number].places,
+                    in_time[number],
+                )
+                extremes, named = [], []
+                for variant, first in enumerate(np.unique(places, return_index=True)[1]):
+                    rows = outermost(history := solutions.coordinates[variant])
+                    extremes.append(history[rows])
+                    own = self._analysis.equations.histories[response].left_of(scenarios[first])
+                    named += [own | {"row of the history": row + 1} for row in rows.tolist()]
+                yield load_case, solutions._replace(coordinates=np.vstack(extremes)), named
 
     def _worst(
-        self, solutions: Solutions, penalty: float, loading: Loading
-    ) -> Iterator[tuple[str, Array, Array | None]]:
-        """Each kind's inverse in each scenario, and its shape in the worst."""
+        self, solutions: Solutions, penalty: float, case: Case
+    ) -> Iterator[tuple[str, Array, Array]]:
+        """Each kind's inverse in each scenario, and its shape at the nodes in the worst."""
         for kind, evaluate in self._evaluators.items():
             values = evaluate(solutions)
             assert values.shapes is not None
-            shape = next(iter(values.shapes(first_largest(values.values)).values()), None)
-            at_nodes = self._analysis.model.space.fields.at_nodes
-            yield kind, values.values, None if shape is None else at_nodes(shape)
+            shapes = values.shapes(first_largest(values.values)).values()
+            yield kind, values.values, np.reshape([*shapes], (-1, self._analysis.domain.dim))
         if self._plate is not None:
-            directions = self._plate.solve(solutions, penalty, loading.case)
-            inverses = directions.largest(solutions.coordinates)
-            worst = solutions.coordinates[first_largest(inverses)]
-            shape = deflections(directions.shape(worst)) if inverses.any() else None
-            yield "out-of-plane buckling", inverses, shape
+            yield "out-of-plane buckling", *self._plate.buckling(solutions, penalty, case)
+            if "natural-frequency" in self._evaluators:
+                yield (
+                    "out-of-plane natural-frequency",
+                    *self._plate.vibration(solutions, penalty, case),
+                )
 
     def _scenarios(self, verification: Verification) -> Array:
         scenarios, span = self._analysis.scenarios, self._analysis.equations.span
@@ -125,25 +147,27 @@ class Stability:
         return np.concatenate(points)
 
 
+def _plate(equations: Equations) -> OutOfPlane | None:
+    if not equations.domain.count((held := _held_sideways(equations))[:, 2]):
+        warn("no support holds the part sideways, so it is not checked out of its plane")
+        return None
+    masses = defaultdict[str, float](float)
+    for mass in equations.problem.masses:
+        masses[point_of(mass.where) or ""] += mass.mass
+    return OutOfPlane(equations.model.forms, held, masses, equations.case(None))
+
+
 def _held_sideways(equations: Equations) -> Mask:
     """θ and w at each local node. A support holds its components across the whole thickness.
 
-    Supports and springs hold w too, unless they stand for a plane of symmetry.
+    It holds w too, unless it stands for a plane of symmetry.
     """
-    problem, domain, space = equations.problem, equations.domain, equations.model.space
+    problem, domain = equations.problem, equations.domain
     held = np.zeros((len(domain.nodes), 3), dtype=bool)
-    held[:, :2] = space.fixed.reshape(-1, 2)
-    mirrors = {axis: points[0, axis] for axis, points in mirror_planes(problem, domain)}
-    mounts: list[Any] = [*problem.supports, *problem.springs]
-    for mount in mounts:
-        if (name := point_of(mount.where)) is not None:
+    held[:, :2] = equations.model.space.fixed.reshape(-1, 2)
+    for support in problem.supports:
+        if (name := point_of(support.where)) is not None:
             held[domain.nodes_in(equations.boundary.points[name].where)] = True
-            continue
-        nodes = domain.nodes_in(mount.where)
-        on_mirrors = [
-            np.abs(domain.nodes[nodes, a] - at) <= 2 * domain.tolerance for a, at in mirrors.items()
-        ]
-        slides = len(getattr(mount, "fix", None) or ()) == 1 or getattr(mount, "direction", None)
-        if not (slides and any(not domain.count(~on) for on in on_mirrors)):
-            held[nodes, 2] = True
+        elif mirror_plane(support, domain) is None:
+            held[domain.nodes_in(support.where), 2] = True
     return held

@@ -62,16 +62,18 @@ class Verifier:
         return self.with_modes(self(mesh, path.name))
 
     def with_modes(self, verification: Verification) -> Verification:
-        """The last one, with the lowest modes of its solid. Its first mesh will do for those."""
+        """The last one, with the lowest modes of its solid."""
         fields, design = verification.fields, self.fitting.design
         if fields is None or not design.moves or design.problem.physics.complex_state:
             return verification
         self.say("looking for its lowest modes")
-        with self.fitting.analysis(self._first, self._name, 1) as analysis:
+        # In 3D the first mesh saves minutes, and will do unless holes take whole cells of it.
+        grid = self._first if design.domain.dim == 3 and not design.weakens else self._grid
+        with self.fitting.analysis(grid, self._name, 1) as analysis:
             nodes = analysis.domain.gather_nodes(analysis.domain.nodes)
             for mode, shape in Stability(analysis).lowest(verification):
                 verification.modes.append(mode)
-                if shape is not None and len(shape):
+                if len(shape):
                     shape = interpolation(nodes, fields.elements.points) @ shape
                     fields.states[mode.field] = shape / np.abs(shape).max()
         return verification

@@ -105,6 +105,7 @@ class Values(NamedTuple):
         is_work: Whether J is the work F·u. A symmetric equation then needs no adjoint solve.
         d_shape: From the weights to the derivative of that sum by the nodes' places, if any.
         shapes: From a scenario's row to vectors like a state, by name, which the results show.
+        doubt: From a scenario's row and a limit to why its value proves nothing, if it does not.
     """
 
     values: Array
@@ -112,6 +113,7 @@ class Values(NamedTuple):
     is_work: bool = False
     d_shape: Callable[[Array], Array] | None = None
     shapes: Callable[[int], dict[str, Array]] | None = None
+    doubt: Callable[[int, float], str | None] | None = None
 
 
 ResponseEvaluator = Callable[[Solutions], Values]

@@ -192,6 +192,8 @@ def check_limits(statistics: Statistics | None, optimized: Problem | None = None
         raise LimitError(
             f"the design is outside its limits: {'; '.join(faults)}{_advice(optimized)}"
         )
+    for verdict in (verdict for verdict in statistics.constraints if verdict.doubt):
+        raise LimitError(f"NOT PROVEN: {wording.limit(verdict)}, since {verdict.doubt}")
     listing = "; ".join(wording.limit(v) for v in statistics.constraints if not v.met)
     if statistics.exact:
         raise LimitError(f"the scenarios do not prove the limits: {listing}. {UNKNOWN}")

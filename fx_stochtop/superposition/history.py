@@ -50,6 +50,7 @@ class History:
                 raise InputError(f"its history has some of the columns of {factor}. Give it all")
         # What another table sets is replaced.
         self._factors = [f for f in scenarios.factors if not self._set_by(f) & own]
+        self._left = {name for f in self._factors for name in scenarios.names[f.columns]}
         self._span = self._span_with(self._factors)
         superposed = {factor.number for factor in self._span.loads.factors}
         self._factors = [factor for factor in self._factors if factor.number in superposed]
@@ -71,6 +72,10 @@ class History:
             Superposition(*basis, _Coordinates(timelines, number), places)  # type: ignore[arg-type]
             for number, basis in enumerate(span.bases)
         ]
+
+    def left_of(self, scenario: dict[str, float]) -> dict[str, float]:
+        """Without the loads that it replaces."""
+        return {name: value for name, value in scenario.items() if name in self._left}
 
     @cached_property
     def _steering(self) -> Span:
@@ -146,7 +151,10 @@ class _Coordinates:
 
 
 def _in_time_order(table: LoadTable, names: Sequence[str], domain: Domain) -> Array:
-    rows, counts = read_observations(table.data, names, domain.comm)
+    clocks = parallel.on_root(domain.comm, lambda: read_titles(as_data("data", table.data), TIME))
+    clocks = [clock for clock in clocks if clock not in names][:1]
+    rows, counts = read_observations(table.data, [*names, *clocks], domain.comm)
+    rows, columns = np.hsplit(rows, [len(names)])
     if np.any(counts != 1):
         raise InputError(
             "data has counts or probabilities, and so no time order. Fatigue needs a row for each "
@@ -154,9 +162,7 @@ def _in_time_order(table: LoadTable, names: Sequence[str], domain: Domain) -> Ar
         )
     if not np.ptp(rows, axis=0).any():
         raise InputError("the loads in data never change, so there is no cycle to count")
-    clocks = parallel.on_root(domain.comm, lambda: read_titles(as_data("data", table.data), TIME))
-    for clock in clocks[:1]:
-        times = read_observations(table.data, [clock], domain.comm)[0][:, 0]
+    for clock, times in zip(clocks, columns.T, strict=True):
         for row in np.flatnonzero(np.diff(times) < 0)[:1]:
             raise InputError(
                 f"data is not in time order: {clock} falls from {times[row]:g} to "

@@ -14,7 +14,12 @@ SWING = 0.08  # the largest displacement in a picture, against the size of the p
 
 def modes_among(fields: Mapping[str, Array]) -> dict[str, Array]:
     """By the names that the responses give them."""
-    kinds = ("vibration mode", "buckling mode", "out-of-plane buckling mode")
+    kinds = (
+        "vibration mode",
+        "buckling mode",
+        "out-of-plane buckling mode",
+        "out-of-plane vibration mode",
+    )
     return {name: values for name, values in fields.items() if name.startswith(kinds)}
 
 

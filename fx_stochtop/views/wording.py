@@ -48,7 +48,7 @@ def meaning(quantity: str) -> str:
 
 def unit(quantity: str) -> str:
     """That of a frequency, which could be taken for an angular one."""
-    return " Hz" * quantity.startswith("natural-frequency")
+    return " Hz" * ("natural-frequency" in quantity)
 
 
 def figure(value: float, interval: tuple[float, float] | None = None, form: str = ".6g") -> str:
@@ -131,6 +131,8 @@ def details(verdict: Verdict) -> list[str]:
         lines.append(f"judged on the cells only: {verdict.doubt}")
     elif isinstance(verdict, PartVerdict):
         lines += [f"on a finer mesh it is {verdict.finer:.6g}{hz}", *filter(None, [verdict.doubt])]
+    elif verdict.doubt is not None:
+        lines.append(verdict.doubt)
     if verdict.over_all is not None:
         lines.append(f"under the uncertainties it is {verdict.over_all:.6g}{hz}")
     if verdict.cut is not None:
@@ -144,6 +146,7 @@ def modes(verification: Verification) -> dict[str, str]:
         "buckling": "buckling factor" + " in the plane" * flat,
         "out-of-plane buckling": "buckling factor out of the plane, if supports hold it sideways",
         "natural-frequency": "first natural frequency" + " in the plane" * flat,
+        "out-of-plane natural-frequency": "first natural frequency out of the plane, likewise",
     }
 
     def text(mode: Mode) -> str:
@@ -156,15 +159,20 @@ def modes(verification: Verification) -> dict[str, str]:
 
 
 def alarms(verification: Verification) -> list[str]:
-    """For a factor under 1. Also for one under a stated limit, which holds in the plane alone."""
-    stated = [v for v in verification.constraints if v.response == "buckling" and v.sign < 0]
-    limit, said = max((verdict.limit for verdict in stated), default=0), []
+    """For a factor under 1, and for a mode under a limit that is met, since that did not see it."""
+    said = []
     for mode in verification.modes:
-        how = "it BUCKLES" + " out of its plane" * (mode.kind != "buckling")
-        if mode.buckles:
-            said.append(f"{how} at {mode.value:.3g} times its loads")
-        elif mode.kind == "out-of-plane buckling" and mode.value < limit:
-            said.append(f"{how} at {mode.value:.3g} times its loads, which is under the limit")
+        response, aside = mode.kind.split()[-1], " out of its plane" * (" " in mode.kind)
+        met = (v for v in verification.constraints if v.met and v.response == response)
+        under = any(
+            v.sign < 0 and mode.value < (1 - v.tolerance) * v.limit
+            for v in met
+            if v.risk == "worst"
+        )
+        if response == "buckling" and (mode.value < 1 or under):
+            said.append(f"it BUCKLES{aside} at {mode.value:.3g} times its loads")
+        elif under:
+            said.append(f"it RINGS{aside} at {mode.value:.4g} Hz")
     return said
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import pyvista
 from helpers import beam, drawn, modelled, rectangle, summary
+from scipy.optimize import brentq
 
 import fx_stochtop as fx
 
@@ -45,6 +46,49 @@ def test_a_strip_buckles_in_its_plane_and_out_of_it_when_its_load_reverses(thick
     assert modes["out-of-plane buckling"].value == pytest.approx(2 * euler(thickness, WIDTH), 5e-3)
     assert modes["buckling"].scenario == {"factor": -0.5}
     assert modes["natural-frequency"].value == pytest.approx(BENDING * WIDTH * 50, 3e-3)
+    sideways = modes["out-of-plane natural-frequency"].value
+    assert sideways == pytest.approx(BENDING * thickness * 50, 5e-3)
+
+
+@pytest.mark.collective
+def test_an_arm_and_its_mass_count_out_of_the_plane_and_a_spring_does_not_hold(folder):
+    arm, top = 20, {"point": "top"}
+    problem = replace(
+        strip((1, 0)),
+        physics=fx.Elasticity(young=1e4, poisson=0, thickness=0.5),
+        points=[fx.Point("top", {"x": LENGTH}, (LENGTH + arm, 1))],
+        loads=[fx.Load(top, (-0.01, 0))],
+        masses=[fx.Mass(top, 3)],
+        springs=[fx.Spring({"x": LENGTH}, (1e-9, 0))],
+        design=fx.Design(volume_fraction=1),
+        constraints=[fx.Constraint("natural-frequency", at_least=0.01)],
+    )
+    part, modes, said = verified(problem)
+    rigidity = 1e4 * WIDTH * 0.5**3 / 12
+    k = brentq(lambda k: k * arm * np.tan(k * LENGTH) - 1, 0, 1.5 / LENGTH)
+    assert modes["out-of-plane buckling"].value == pytest.approx(100 * rigidity * k**2, 2e-3)
+    stiffness = 3 * rigidity / ((LENGTH + arm) ** 3 - arm**3)
+    frequency = modes["out-of-plane natural-frequency"].value
+    assert frequency == pytest.approx(np.sqrt(stiffness / 3) / (2 * np.pi), 2e-3)
+    assert part.met and any("it RINGS out of its plane" in warning for warning in said)
+
+
+def test_the_rows_of_a_history_count(folder):
+    life = fx.Fatigue([1, 0.5, -2, 1], columns=["pull.x"], strength=99)
+    pull = fx.Load({"x": LENGTH}, (1, 0), name="pull")
+    problem = replace(strip((1, 0)), loads=[pull], constraints=[fx.Constraint(life, at_most=1)])
+    mode = verified(problem)[1]["buckling"]
+    assert mode.value == pytest.approx(euler(WIDTH, 0.5) / 2, 3e-3)
+    assert mode.scenario == {"row of the history": 3}
+
+
+def test_a_half_model_is_warned_of(folder):
+    half = [fx.Support({"x": 0}, ["x"]), fx.Support({"y": 0}, ["y"])]
+    _, modes, said = verified(problem := replace(strip((-1, 0)), supports=half))
+    assert [*modes] == ["buckling", "natural-frequency"]
+    assert any("slides on y = 0. If that is a plane of symmetry" in warning for warning in said)
+    with pytest.warns(fx.ProblemWarning, match="state the whole part"):
+        fx.evaluate(np.ones(40), replace(problem, objective=fx.Mean(response="buckling")))
 
 
 @pytest.mark.pictures
@@ -61,8 +105,8 @@ def test_a_beam_that_tips_sideways_is_said_loudly(folder):
     assert any("it BUCKLES out of its plane at 0." in warning for warning in said)
     report = Path("out/report.html").read_text(encoding="utf-8")
     assert 'failed">The solid meets every limit. But it BUCKLES' in report
-    assert report.count('alt="A mode shape"') == 3 and " Hz" in report
-    assert summary("out")["part"]["modes"][-1]["value"] == modes["out-of-plane buckling"].value
+    assert report.count('alt="A mode shape"') == 4 and " Hz" in report
+    assert summary("out")["part"]["modes"][2]["value"] == modes["out-of-plane buckling"].value
     mesh = pyvista.read("out/part.xdmf")
     x, shape = mesh.points[:, 0], np.abs(mesh.point_data["vibration mode 1"][:, 1])
     assert shape[np.isclose(x, LENGTH / 2)] == pytest.approx(0.3395, abs=0.01)

@@ -134,6 +134,27 @@ def test_it_is_the_largest_over_the_cells_in_a_turned_scenario():
 
 
 @pytest.mark.collective
+@pytest.mark.parametrize(("pull", "swing", "met"), [(0.1, 2, False), (0.1, 1, True), (0, 2, False)])
+def test_a_reversed_shear_under_a_steady_pull_is_not_called_met(pull, swing, met):
+    sides = {"end": {"x": 4}, "top": {"y": 1}, "bottom": {"y": 0}}
+    loads = [fx.Load(where, (pull * (n == "end"), 1e-9), name=n) for n, where in sides.items()]
+    rows = swing * np.outer([1, -1, 1], [1, 4, -4])
+    response = fatigue(rows, columns=["end.y", "top.x", "bottom.x"], cycles=1)
+    problem = strip(loads=loads, supports=[fx.Support({"x": 0})], physics=fx.Elasticity(poisson=0))
+    problem.constraints = [fx.Constraint(response, at_most=1)]
+    verdict = fx.evaluate(np.ones(4), problem).constraints[0]
+    assert verdict.met == met
+    if pull and not met:
+        assert verdict.value < 1e-9 and verdict.doubt.endswith(f"the damage is {3**2.5:.4g}")
+
+
+@pytest.mark.filterwarnings("error::fx_stochtop.ProblemWarning")
+def test_a_file_with_its_times(folder):
+    Path("track.csv").write_text("time,pull.x\n0,1\n0.5,-3\n1,1\n")
+    assert solid_value(strip(), fatigue("track.csv", columns=None)) == pytest.approx(0.01)
+
+
+@pytest.mark.collective
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -20,6 +20,8 @@ from ..values import ResponseEvaluator, Solutions, StateContext, Values
 from .rainflow import Rainflow
 from .screening import Screening
 
+HIDDEN = 2.0  # times its limit: the damage by another count, from which on a verdict is in doubt
+
 
 @dataclass(eq=False)
 class Fatigue(Response):
@@ -104,9 +106,30 @@ class Fatigue(Response):
                 total = sum((weights[row] * aggregate(row)[1] for row in wanted), 0 * vectors)
                 return np.asarray(factor * total.transpose(2, 0, 1))
 
+            def doubt(scenario: int, limit: float) -> str | None:
+                history = solutions.coordinates[scenario]
+                along = _along_the_swing(vectors, history), Rainflow(history, self.slope)
+                amplitude = factor * Screening(context.domain.comm, *along).largest()
+                if (amplitude / limit) ** self.slope <= HIDDEN:
+                    return None
+                return (
+                    "a stress swings while its trace keeps its sign, as under a reversed torque "
+                    "and a steady pull. Counted along the swing, the damage is "
+                    f"{(amplitude / self.strength) ** self.slope:.4g}"
+                )
+
             steering = solutions.smooth or context.model.task.gradient
             scenarios = range(len(solutions.coordinates))
             values = [aggregate(s)[0] if steering else screening(s).largest() for s in scenarios]
-            return derivatives(factor * np.array(values), by_vectors)
+            return derivatives(factor * np.array(values), by_vectors)._replace(doubt=doubt)
 
         return evaluate
+
+
+def _along_the_swing(vectors: Array, history: Array) -> Array:
+    """Each place's stress along the direction in which it varies most, which is its sign too."""
+    stresses, covariance = vectors[:, :-1], np.atleast_2d(np.cov(history.T))
+    directions = np.linalg.eigh(stresses @ covariance @ stresses.swapaxes(1, 2))[1][:, :, -1]
+    along = np.zeros(vectors.shape)
+    along[:, 0] = along[:, -1] = np.einsum("px,pxk->pk", directions, stresses)
+    return along

@@ -175,6 +175,8 @@ def _describe_steps(model: CutModel) -> str:
     if any(modal.response == "buckling" for step in model.steps for modal in step.modal):
         if model.points:
             lines.append("CalculiX's buckling leaves out that a point's arm turns. Ours does not.")
+        if model.springs.any() or any(point.springs.any() for point in model.points):
+            lines.append("CalculiX 2.20 counts each spring twice in a buckling step.")
         if model.grid.flat and model.grid.degree == 1:
             lines.append("With linear plane elements, CalculiX 2.20 doubles a buckling factor.")
     if model.counted is not None:

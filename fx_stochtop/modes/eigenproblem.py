@@ -23,7 +23,7 @@ Count = Callable[[Array], int]  # how many of these eigenvalues matter
 
 FEWEST, SPARE, MOST = 6, 2, 48  # modes; the spare ones show that none which matters is left out
 # Errors of a mode in the energy norm. That of its eigenvalue is about the square.
-SEARCH, SPARE_ERROR, BEARABLE = 1e-3, 0.2, 0.03
+SEARCH, SPARE_ERROR, BEARABLE = 1e-3, 0.3, 0.03
 UNSEEN = 30  # floors, to which a slender part in tension may fail to show that it has no mode
 RESTARTS, MOST_STEPS, REFRESH = 12, 500, 10
 DEPENDENT = 1e-7  # the energy that a vector adds to the others, if it is to be left out

@@ -32,7 +32,7 @@ class Precision(NamedTuple):
         if task.smooth:  # for a Taylor test, or another optimizer's line search
             return cls(1e-6, 1e-9, 2, task.sharpness, False)
         if task.gradient:
-            return cls(0.05, 0.02, 1, task.sharpness, True)
+            return cls(0.08, 0.02, 1, task.sharpness, True)
         return ROUGH if task.rough else cls(1e-4, 1e-3, 2, None, False)
 
 

@@ -98,6 +98,16 @@ def test_demo_with_many_uncertainties(command, estimate, folder):
     assert summary("out")["estimate"] == pytest.approx(estimate, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "command", ["column.py --nelx 30 --nely 20 --factor 8", "ringing_beam.py --nelx 48 --nely 12"]
+)
+@pytest.mark.slow
+def test_demo_with_a_limit_on_a_mode(command, folder):
+    start(command, "--iterations", "40", "--out", "out")
+    (verdict,) = summary("out")["constraints"]
+    assert verdict["met"] and summary("out")["volume"] < 0.95
+
+
 @pytest.mark.slow
 def test_the_inverter_inverts(folder):
     run("inverter.py --nelx 48 --nely 24 --iterations 120", "out")

@@ -22,8 +22,8 @@ def nominal_states(equations: Equations, physical: PhysicalDensity) -> list[Arra
 
 
 def mode_shapes(equations: Equations, physical: PhysicalDensity) -> dict[str, Array]:
-    """The same for the modes of the responses, by name. Each has a largest entry of 1."""
-    model, shapes = equations.model, {}
+    """The nominal modes of the responses, by name. Each has a largest entry of 1."""
+    model, domain, shapes = equations.model, equations.domain, {}
     if not any(response.further_solves for response in model.forms.responses):
         return {}
     physical, task = equations.on_mesh(physical), Task(rough=Accuracy.FAIR)
@@ -31,10 +31,8 @@ def mode_shapes(equations: Equations, physical: PhysicalDensity) -> dict[str, Ar
     for load_case, named in zip(model.space.load_cases, solved.shapes(), strict=True):
         for name, shape in named.items():
             suffix = f" ({load_case})" * (load_case is not None and "buckling" in name)
-            shape = shape / parallel.largest(model.space.comm, np.abs(shape))
-            shapes[name + suffix] = equations.domain.gather_nodes(
-                model.space.fields.at_nodes(shape)
-            )
+            nodal = model.space.fields.at_nodes(shape) / parallel.largest(domain.comm, abs(shape))
+            shapes[name + suffix] = domain.gather_nodes(nodal)
     return shapes
 
 

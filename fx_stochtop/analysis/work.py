@@ -48,9 +48,8 @@ class Work:
             self.per_matrix, per_load = LEAST + 3 * product, LEAST + 10 * _digits(None) * product
         responses = model.forms.responses
         self.per_matrix += per_load * sum(r.further_solves for r in responses if not r.needs_loads)
-        self.per_solve = (
-            per_load * load_cases * (1 + sum(r.further_solves for r in responses if r.needs_loads))
-        )
+        modal = sum(r.further_solves for r in responses if r.needs_loads)
+        self.per_solve = per_load * load_cases * (1 + modal)
         if model.forms.residual is not None:  # each state has matrices of its own
             self.per_solve = NEWTON_STEPS * load_cases * (self.per_matrix + per_load)
         # The work of superposed loads is a small quadratic form, and a maximum a look at the cells.
@@ -73,12 +72,10 @@ class Work:
             elif span.others.count * per_sample < samples:
                 solves, combinations = span.others.count * per_sample, samples
         matrices = min(analysis.scenarios.matrices, samples) * self.per_matrix
-        return (
-            matrices
-            + solves * self._solve(rough)
-            + combinations * self._per_combination
-            + self._counting(max(samples, combinations))
+        combining = combinations * self._per_combination + self._counting(
+            max(samples, combinations)
         )
+        return matrices + solves * self._solve(rough) + combining
 
     def further(self, samples: int, rough: Accuracy | None = None) -> float:
         """After others. Where only the loads are random, their states are at hand."""
@@ -100,13 +97,9 @@ class Work:
         """That of the rainflow cycles in so many scenarios."""
         equations = self._analysis.equations
         places = equations.domain.cell_count * len(equations.boundary.load_cases)
-        return sum(
-            min(scenarios, own.variants * equations.scenarios.matrices)
-            * len(own.rows)
-            * places
-            * PER_ROW
-            for own in equations.histories.values()
-        )
+        matrices, histories = equations.scenarios.matrices, equations.histories.values()
+        rows = sum(min(scenarios, own.variants * matrices) * len(own.rows) for own in histories)
+        return float(PER_ROW * rows * places)
 
     def _solve(self, rough: Accuracy | None) -> float:
         return self.per_solve * _digits(rough) / _digits(None)

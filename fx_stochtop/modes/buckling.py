@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -48,26 +49,22 @@ class Buckling(Response):
 
     def evaluator(self, context: StateContext) -> ResponseEvaluator:
         """Of μ = 1 / λ, for which dμ = φᵀ (dB - μ dK) φ. B depends on u, so it has an adjoint."""
-        stiffness, known = (
-            StressStiffness(context),
-            deque[tuple[Any, Array, Directions]]([], REMEMBERED),
-        )
+        stiffness = StressStiffness(context)
+        known: deque[tuple[Any, Solutions, Directions]] = deque(maxlen=REMEMBERED)
 
         def directions_of(solutions: Solutions, model: Model) -> Directions:
             """The same states often come back with further loads."""
             version = model.backend.factorizations, (precision := Precision.of(model))
-            for own, states, directions in known:
-                same = own == version and np.array_equal(states, solutions.states)
-                if parallel.everywhere(context.domain.comm, same):
+            if known and known[0][0] != version:
+                known.clear()
+            for _, old, directions in known:
+                pairs = (old.states, solutions.states), (old.heatings, solutions.heatings)
+                if parallel.everywhere(context.domain.comm, all(starmap(np.array_equal, pairs))):
                     return directions
-            entries = [stiffness.entries() for _ in context.holding(solutions)]
+            entries = np.array([stiffness.entries() for _ in context.holding(solutions)])
             starts = model.last_modes.get("buckling") if precision.warm else None
-            directions = Directions(
-                model.backend, np.array(entries), stiffness.product, precision, starts
-            )
-            while known and known[0][0] != version:
-                known.popleft()
-            known.append((version, solutions.states, directions))
+            directions = Directions(model.backend, entries, stiffness.product, precision, starts)
+            known.append((version, solutions, directions))
             return directions
 
         def evaluate(solutions: Solutions) -> Values:
@@ -78,10 +75,7 @@ class Buckling(Response):
                 others = model.modes.get("buckling", basis[:0])
                 model.modes["buckling"] = np.vstack([basis, others])[:MOST_STARTS]
             if solutions.smooth:
-                rows = solutions.coordinates
-                values = np.array(
-                    [directions.aggregate(a)(directions.modes(a).values)[0] for a in rows]
-                )
+                values = np.array([directions.smooth(a)[0] for a in solutions.coordinates])
             gradient = _Gradient(context, stiffness, solutions, directions, values)
 
             def shapes(scenario: int) -> dict[str, Array]:
@@ -128,7 +122,7 @@ class _Gradient:
         moments = np.zeros((len(solutions.states) + 1, size, size))
         for row in np.flatnonzero(weights * self.values):
             values, mixes = directions.modes(a := solutions.coordinates[row])
-            shares = weights[row] * self.values[row] * directions.aggregate(a)(values)[1]
+            shares = weights[row] * self.values[row] * directions.smooth(a)[1]
             values, mixes, shares = (each[shares != 0] for each in (values, mixes, shares))
             moments[:-1] += np.multiply.outer(a, (mixes.T * shares / values) @ mixes)
             moments[-1] += (mixes.T * shares) @ mixes

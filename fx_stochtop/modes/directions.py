@@ -49,15 +49,14 @@ class Directions:
         self._solved, self._trusted, self._confirmed = np.zeros((0, count)), SAME, 0
         self._worst = 0.0
 
-    def aggregate(self, a: Array) -> Aggregate:
-        """Its floor is about the mean strain. Below that, a part would first double in length."""
-        floor = max(float(np.linalg.norm(self._metric @ a)), LEAST_STRAIN)
-        return Aggregate(1, self.precision.sharpness, floor)
-
     def modes(self, a: Array) -> Modes:
         """Each is a row of mixes of the ``basis``."""
         values, vectors = np.linalg.eigh(np.tensordot(a, self._projected, 1))
         return Modes(values[::-1], vectors.T[::-1])
+
+    def smooth(self, a: Array) -> tuple[float, Array]:
+        """The `Aggregate` of the `modes`, and their weights in it."""
+        return self._aggregate(a)(self.modes(a).values)
 
     def shape(self, a: Array) -> Array:
         """That of the first mode."""
@@ -75,6 +74,11 @@ class Directions:
             self._worst = self._solve(coordinates[worst]) if is_new else values[worst]
             if not is_new:
                 return values
+
+    def _aggregate(self, a: Array) -> Aggregate:
+        """Its floor is about the mean strain. Below that, a part would first double in length."""
+        floor = max(float(np.linalg.norm(self._metric @ a)), LEAST_STRAIN)
+        return Aggregate(1, self.precision.sharpness, floor)
 
     def _cover(self, coordinates: Array) -> None:
         """Solves the direction that is farthest from the others, until the span foretells it."""
@@ -108,7 +112,7 @@ class Directions:
 
     def _solve(self, a: Array) -> float:
         """Adds its modes to the basis."""
-        aggregate = self.aggregate(a)
+        aggregate = self._aggregate(a)
         problem = Eigenproblem(self.backend, self.product(a @ self.entries), aggregate.floor)
         starts = problem.search(FEWEST) if self.starts is None else self.starts
         starts = np.vstack([starts, self.modes(a).vectors[:FEWEST] @ self.basis])

@@ -66,26 +66,23 @@ class Stability:
     def _modes(self, points: Array) -> Iterator[tuple[Mode, Array]]:
         """The lowest for each loading, load case and kind."""
         analysis, task = self._analysis, Task(rough=Accuracy.FAIR)
-        equations, scenarios = analysis.equations, analysis.scenarios
+        equations = analysis.equations
         solid = equations.on_mesh(analysis.solid(1))
-        of_loads = {
-            name
-            for f in scenarios.factors
-            if not f.uncertainty.changes_matrix
-            for name in scenarios.names[f.columns]
-        }
         for solved, _ in equations.solve(solid, analysis.loadings(points, task), task):
             own, points = np.split(points, [len(solved.loading.superpositions[0].places)])
+            case = solved.loading.case
             for load_case, solutions, named in self._loads(solved, own):
-                for kind, inverses, shape in self._worst(
-                    solutions, solid.penalty, solved.loading.case
-                ):
+                for kind, inverses, shape in self._worst(solutions, solid.penalty, case):
                     value = 1 / float(inverses.max()) if inverses.any() else np.inf
                     mode = Mode(kind, value, named[first_largest(inverses)], load_case)
-                    if "frequency" in kind:  # the loads do not change it
-                        scenario = {k: v for k, v in mode.scenario.items() if k not in of_loads}
-                        mode = Mode(kind, value, scenario, None)
-                    yield mode, shape
+                    yield self._unloaded(mode) if "frequency" in kind else mode, shape
+
+    def _unloaded(self, mode: Mode) -> Mode:
+        """With only what changes the material in its scenario."""
+        scenarios = self._analysis.scenarios
+        factors = (f for f in scenarios.factors if f.uncertainty.changes_matrix)
+        names = (name for factor in factors for name in scenarios.names[factor.columns])
+        return Mode(mode.kind, mode.value, {name: mode.scenario[name] for name in names}, None)
 
     def _loads(
         self, solved: Solved, points: Array
@@ -97,10 +94,8 @@ class Stability:
             firsts = np.unique(solved.loading.superpositions[number].places, return_index=True)[1]
             yield load_case, solved.solutions[number], [scenarios[row] for row in firsts]
             for response, in_time in solved.in_time.items():
-                places, solutions = (
-                    solved.loading.histories[response][number].places,
-                    in_time[number],
-                )
+                places = solved.loading.histories[response][number].places
+                solutions = in_time[number]
                 extremes, named = [], []
                 for variant, first in enumerate(np.unique(places, return_index=True)[1]):
                     rows = outermost(history := solutions.coordinates[variant])
@@ -121,10 +116,8 @@ class Stability:
         if self._plate is not None:
             yield "out-of-plane buckling", *self._plate.buckling(solutions, penalty, case)
             if "natural-frequency" in self._evaluators:
-                yield (
-                    "out-of-plane natural-frequency",
-                    *self._plate.vibration(solutions, penalty, case),
-                )
+                periods, shape = self._plate.vibration(solutions, penalty, case)
+                yield "out-of-plane natural-frequency", periods, shape
 
     def _scenarios(self, verification: Verification) -> Array:
         scenarios, span = self._analysis.scenarios, self._analysis.equations.span

@@ -224,15 +224,11 @@ class Solved:
     @cached_property
     def values(self) -> Array:
         """By response, load case and scenario."""
-        return np.array(
-            [
-                [
-                    own.values[each.places]
-                    for own, each in zip(row, self._loads(number), strict=True)
-                ]
-                for number, row in enumerate(self._evaluated)
-            ]
-        )
+        table = []
+        for number, evaluated in enumerate(self._evaluated):
+            pairs = zip(evaluated, self._loads(number), strict=True)
+            table.append([own.values[loads.places] for own, loads in pairs])
+        return np.array(table)
 
     def shapes(self) -> list[dict[str, Array]]:
         """For each load case of the first scenario, what the responses show, such as modes."""
@@ -289,12 +285,13 @@ class Solved:
             d_states, d_density, d_loads = evaluated.adjoint(weights)
             d_loads = np.broadcast_to(d_loads, d_states.shape)
             d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
-            rows = [solutions.states, loads.factors, d_loads, d_loads]
+            term = Adjoint(solutions.states, loads.factors, d_loads, d_loads, d_density, d_shape)
             if not self._model.forms.responses[response].needs_loads:
-                rows = [each[:0] for each in rows]
+                none = d_loads[:0]
+                term = Adjoint(none, none, none, none, d_density, d_shape)
             elif not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
                 sources[number] = d_states
-            terms.append(Adjoint(rows[0], rows[1], rows[2], rows[3], d_density, d_shape))
+            terms.append(term)
         if sources:
             self._model.linearize(self.solutions[case].states[0])
             stacked = space.reduce(np.concatenate([*sources.values()]))

@@ -74,9 +74,8 @@ class StateSpace:
     def allowed_forces(self, product: Callable[[Array], Array], rows: Array) -> Array:
         """P A v for each row, from the ``product`` with a matrix that has the ``springs``."""
         lumped = partial(self.lumped.times, self.comm)
-        return self.reduce(
-            np.array([product(v) + (0 if self.is_plain else lumped(v)) for v in rows])
-        )
+        forces = [product(v) + (0 if self.is_plain else lumped(v)) for v in rows]
+        return self.reduce(np.array(forces))
 
     def forces(self, case: Case) -> Array:
         """The owned force vector of each load case."""

@@ -6,7 +6,7 @@ same to each of its rows, and accelerations, heating and bearings need nothing n
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -59,14 +59,12 @@ class History:
 
     def superpositions(self, samples: Array, steering: bool) -> list[Superposition]:
         """For each load case. The coordinates of a scenario have a row for each time."""
-        if samples.size or not self._factors:
-            span, points = self._span, samples[:, self._columns]
-            span = self._steering if steering else span
-        else:
+        span = self._steering if steering else self._span
+        points, places = np.zeros((1, 0)), np.zeros(len(samples), dtype=int)
+        if self._factors and samples.size:
+            points, places = distinct_rows(samples[:, self._columns])
+        elif self._factors:
             span, points = self._nominal, np.zeros((1, len(self._factors)))
-        points, places = (
-            distinct_rows(points) if points.size else (points[:1], np.zeros(len(points), int))
-        )
         timelines = _Timelines(span, points, self.rows)
         return [
             Superposition(*basis, _Coordinates(timelines, number), places)  # type: ignore[arg-type]
@@ -83,11 +81,9 @@ class History:
 
     @cached_property
     def _nominal(self) -> Span:
-        ones = (
-            replace(f, uncertainty=(own := _Nominal(f)), scenarios=own.scenarios(None))
-            for f in self._factors
-        )
-        return self._span_with([*ones])
+        nominal = [_Nominal(factor) for factor in self._factors]
+        pairs = zip(self._factors, nominal, strict=True)
+        return self._span_with([Factor(f.number, own, own.scenarios(None)) for f, own in pairs])
 
     def _span_with(self, factors: list[Factor]) -> Span:
         space = ScenarioSpace([*factors, self._own], self._forms.space.domain)
@@ -99,9 +95,8 @@ class History:
         return span
 
     def _set_by(self, factor: Factor) -> set[Any]:
-        factor.apply(
-            factor.scenarios.points[0], case := Case(self._forms.space.domain, list(self._stated))
-        )
+        case = Case(self._forms.space.domain, list(self._stated))
+        factor.apply(factor.scenarios.points[0], case)
         return case.components
 
 

@@ -163,12 +163,9 @@ def alarms(verification: Verification) -> list[str]:
     said = []
     for mode in verification.modes:
         response, aside = mode.kind.split()[-1], " out of its plane" * (" " in mode.kind)
-        met = (v for v in verification.constraints if v.met and v.response == response)
-        under = any(
-            v.sign < 0 and mode.value < (1 - v.tolerance) * v.limit
-            for v in met
-            if v.risk == "worst"
-        )
+        met = [v for v in verification.constraints if v.met and v.response == response]
+        limits = [v.limit for v in met if v.sign < 0 and v.risk == "worst"]
+        under = mode.value < (1 - PartVerdict.tolerance) * max(limits, default=0)
         if response == "buckling" and (mode.value < 1 or under):
             said.append(f"it BUCKLES{aside} at {mode.value:.3g} times its loads")
         elif under:

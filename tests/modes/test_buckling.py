@@ -47,6 +47,9 @@ def test_a_heated_bar_between_two_walls():
     walls += [fx.Support({"x": x, "y": 0.5}) for x in (0, LENGTH)]
     problem = column(supports=walls, loads=[fx.Load(heating=4)])
     assert factor(problem) == pytest.approx(16 * EULER / (0.5 * 4), 4e-3)
+    # Both load cases have the same state, which is 0.
+    cases = [fx.Load(heating=4, case="mild"), fx.Load(heating=8, case="hot")]
+    assert factor(replace(problem, loads=cases)) == pytest.approx(factor(problem) / 2, 1e-6)
 
 
 @pytest.mark.parametrize("rigid", [True, False])

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.common.compiled import library
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.runner import watch
@@ -304,4 +305,5 @@ def test_a_build_folder_that_cannot_be_removed(monkeypatch):
         raise OSError(errno.ENOTEMPTY, "Directory not empty")
 
     monkeypatch.setattr(os, "rmdir", busy)
-    assert kernels._library.__wrapped__(np.float32, 1, 4).add_weighted
+    macros = "-DREAL=float", "-DWIDTH=1", "-DCORNERS=4"
+    assert library.__wrapped__(kernels.SOURCE, "", "", *macros).add_weighted

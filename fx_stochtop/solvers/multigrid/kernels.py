@@ -26,6 +26,5 @@ class Kernels:
                 converted.append(ctypes.c_int64(argument))
         kind = "float" if real == np.float32 else "double"
         macros = f"-DREAL={kind}", f"-DWIDTH={self.width}", f"-DCORNERS={self._corners}"
-        getattr(library(SOURCE, "multigrid", ", or use solver = 'direct'", *macros), name)(
-            *converted
-        )
+        compiled = library(SOURCE, "multigrid", ", or use solver = 'direct'", *macros)
+        getattr(compiled, name)(*converted)

@@ -111,8 +111,9 @@ FOR_FRAGILE = PRESETS | {
     )
 }
 # With a soft start, a faint web would brace the part against buckling, and then tear at random.
+# Its members are so thin that their grey edges count, unless the end is sharp.
 FOR_WEBS = PRESETS | {
-    "adaptive": replace(PRESETS["adaptive"], beta=Ramp(4, 32, over=0.8, pace=1.05))
+    "adaptive": replace(PRESETS["adaptive"], beta=Ramp(4, 128, over=0.85, pace=1.05))
 }
 
 

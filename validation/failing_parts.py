@@ -21,10 +21,13 @@ def satellite() -> fx.Problem:
 
 def rocker() -> fx.Problem:
     """A made-up lap takes the place of its uncertainties, and is driven 10,000 times."""
-    noise = gaussian_filter1d(np.random.default_rng(0).normal(size=(10_000, 3)), 1.5, axis=0)
+    noise = gaussian_filter1d(np.random.default_rng(0).normal(size=(10_000, 4)), 1.5, axis=0)
     noise /= noise.std(axis=0)
-    sizes = np.clip(0.33 + 0.2 * noise[:, :1], -0.33, 1)
-    lap = sizes * ([-2000, 8000, 0] + 250 * noise * [1, 0, 1]), [f"pushrod.{a}" for a in "xyz"]
+    sizes = np.clip(0.33 + 0.2 * noise[:, 3:], -0.33, 1)
+    lap = (
+        sizes * ([-2000, 8000, 0] + 250 * noise[:, :3] * [1, 0, 1]),
+        [f"pushrod.{a}" for a in "xyz"],
+    )
     life = fx.Fatigue(lap[0], columns=lap[1], strength=50, cycles=1e7, repeats=1e4, ultimate=570)
     problem = fx.read_problem(DEMOS / "rocker.toml")
     limits = [*problem.constraints, fx.Constraint(life, at_most=1)]

@@ -1,7 +1,6 @@
 """Vibration, buckling and fatigue."""
 
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from fx_stochtop.views.export.files import export
 from . import calculix
 from .paper_studies import Study
 from .plane_modes import Plane
-from .report import PICTURES, Table, as_picture, draw_designs
+from .report import Table, as_picture, draw_designs
 from .runs import Run
 
 ANGLES = np.radians(np.linspace(-10, 10, 41))
@@ -42,7 +41,7 @@ def column() -> Study:
     yield [*runs.values()]
 
     columns = ("Limit", "Volume", "Value", "Cut at 0.5", "The same by the second solver, 41 angles")
-    table, gaps = Table(columns=(*columns, "Seconds", "Command in `demos/`")), []
+    table, gaps = Table(columns=(*columns, "Command in `demos/`")), []
     for run in runs.values():
         result = run.load()
         verdict, plane = result.statistics.constraints[0], Plane(_cut(result), [0])
@@ -51,8 +50,8 @@ def column() -> Study:
         found = [plane.buckling(-shares * [np.cos(angle), np.sin(angle)]) for angle in ANGLES]
         gaps.append(min(found) / verdict.limit - 1)
         values = (f"{value:.3f}" for value in (result.volume, verdict.value, verdict.cut.value))
-        spread, seconds = f"{min(found):.3f} to {max(found):.3f}", f"{run.seconds():.0f}"
-        table.rows.append([f"{verdict.limit:g}", *values, spread, seconds, f"`{run.command}`"])
+        spread = f"{min(found):.3f} to {max(found):.3f}"
+        table.rows.append([f"{verdict.limit:g}", *values, spread, f"`{run.command}`"])
     table.checks["cut, it is in no direction more than 7 % under its limit"] = min(gaps) >= -0.07
     table.checks["in its worst direction it is at most 7 % over"] = max(gaps) <= 0.07
     draw_designs("columns", runs, 2)
@@ -66,17 +65,17 @@ def ringing() -> Study:
     }
     yield [*runs.values()]
 
-    columns = ("Designed", "Volume", "Intact", "Worst hole", "Cut at 0.5", "By the second solver")
-    table, met = Table(columns=(*columns, "Seconds", "Command in `demos/`")), []
+    columns = ("Designed", "Volume", "Intact", "Worst hole", "Cut at 0.5, by the second solver")
+    table, met = Table(columns=(*columns, "Command in `demos/`")), []
     for name, run in runs.items():
         result = run.load()
-        problem = replace(result.problem, method=fx.Method())
-        verdict = fx.evaluate(result, problem, samples="all").constraints[0]
-        intact = fx.evaluate(result, replace(problem, uncertainties=[])).constraints[0].value
-        met.append(verdict.met)
-        values = intact, verdict.value, verdict.cut.value, _under_holes(_cut(result))
+        intact = fx.evaluate(result, replace(result.problem, uncertainties=[])).constraints[0].value
+        worst = result.statistics.constraints[0].over_all
+        worst = worst or fx.evaluate(result, samples="all").constraints[0].value
+        met.append(worst >= 400)
+        values = intact, worst, _under_holes(_cut(result))
         figures = f"{result.volume:.3f}", *(f"{value:.1f}" for value in values)
-        table.rows.append([name, *figures, f"{run.seconds():.0f}", f"`{run.command}`"])
+        table.rows.append([name, *figures, f"`{run.command}`"])
     table.checks["400 Hz are met over all holes, where the nominal design fails"] = met == [
         True,
         False,
@@ -99,7 +98,6 @@ def post() -> Study:
         table.rows.append([verdict.response, f"{verdict.limit:g}", f"{own:.5g}", f"{theirs:.5g}"])
         gaps.append(abs(theirs / own - 1))
     table.checks["the part is met, and CalculiX agrees within 1 %"] = part.met and max(gaps) <= 0.01
-    shutil.copy(run.folder / "part.png", PICTURES / "post.png")
     yield table
 
 

@@ -114,9 +114,12 @@ class Directions:
         """Adds its modes to the basis."""
         aggregate = self._aggregate(a)
         problem = Eigenproblem(self.backend, self.product(a @ self.entries), aggregate.floor)
-        starts = problem.search(FEWEST) if self.starts is None else self.starts
-        starts = np.vstack([starts, self.modes(a).vectors[:FEWEST] @ self.basis])
-        found = problem.solve(starts, aggregate.count, self.precision.error)
+        hints = self.modes(a).vectors[:FEWEST] @ self.basis
+        wanted = aggregate.count, self.precision.error
+        if self.starts is None:
+            found = problem.search(*wanted, hints=hints)
+        else:
+            found = problem.solve(np.vstack([self.starts, hints]), *wanted)
         self._solved = np.vstack([self._solved, self._units(a[None])])
         self._extend(found.vectors)
         return float(self._estimates(a[None])[0])

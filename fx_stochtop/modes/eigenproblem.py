@@ -5,7 +5,7 @@ buckling factor λ. Either way K is positive definite, and its solver is at hand
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -43,23 +43,32 @@ class Eigenproblem:
     Attributes:
         floor: Eigenvalues crowd towards 0. Below this one, they need not be found.
         alone: Whether the largest is all that is wanted, so that no other is needed beside it.
+        fewest: Otherwise, the least size of the block.
     """
 
     backend: Backend
     product: Product
     floor: float
     alone: bool = False
+    fewest: int = FEWEST
 
-    def search(self, count: int) -> Array:
-        """So many vectors to start from, with no earlier mode in mind.
+    def search(
+        self, wanted: Count, tolerance: float, count: int = FEWEST, hints: Array | None = None
+    ) -> Modes:
+        """With a block of so many, from noise and any ``hints``.
 
-        Lanczos's method finds one of several modes that coincide. Noise holds the others.
+        Lanczos's method finds one of several modes that coincide. Noise in the other half of the
+        block holds the others, so a block that they have filled is too small.
         """
-        found = self._lanczos(1 if self.alone else (count + 1) // 2)
-        if self.alone and len(found):
-            return found
-        loads = self._times(noise(self.backend, count)[len(found) :])
-        return np.vstack([found, self.backend.precondition(loads)])
+        starts = self._lanczos(1 if self.alone else (count + 1) // 2)
+        if not (self.alone and len(starts)):
+            loads = self._times(noise(self.backend, count)[len(starts) :])
+            starts = np.vstack([starts, self.backend.precondition(loads)])
+        starts = starts if hints is None else np.vstack([starts, hints])
+        values, _ = modes = replace(self, fewest=count).solve(starts, wanted, tolerance)
+        copies = np.isclose(values[: wanted(values), None], values, SEARCH, 0).sum(axis=1)
+        is_full = copies.max(initial=0) > count // 2 and count < MOST
+        return self.search(wanted, tolerance, 2 * count) if is_full else modes
 
     def solve(self, starts: Array, wanted: Count, tolerance: float) -> Modes:
         """By LOBPCG, which takes a whole block of ``starts``, and a cycle in place of a solve.
@@ -101,7 +110,7 @@ class Eigenproblem:
         frame = _orthonormal(stiffness)
         values, vectors = np.linalg.eigh(frame @ (other + other.T) @ frame.T / 2)
         values, mixes = values[::-1], vectors.T[::-1] @ frame
-        size = 1 if self.alone else min(max(FEWEST, wanted(values) + SPARE), MOST)
+        size = 1 if self.alone else min(max(self.fewest, wanted(values) + SPARE), MOST)
         best, rest = np.split(mixes, [size])
         steps = np.linalg.qr(rest @ stiffness[:, :last])[0].T @ rest
         return values[: len(best)], np.vstack([best, steps]) @ basis

@@ -125,9 +125,10 @@ class Vibration:
         alone = number == 1 and not precision.sharpness
         problem = mass_problem(model.backend, self.mass.matrix, model.space.masses, alone)
         aggregate = Aggregate(number, precision.sharpness, problem.floor)
-        starts = model.last_modes.get(key) if precision.warm else None
-        starts = problem.search(max(FEWEST, number + SPARE)) if starts is None else starts
-        return problem.solve(starts, aggregate.count, precision.error), aggregate
+        if precision.warm and (starts := model.last_modes.get(key)) is not None:
+            return problem.solve(starts, aggregate.count, precision.error), aggregate
+        count = max(FEWEST, number + SPARE)
+        return problem.search(aggregate.count, precision.error, count), aggregate
 
 
 def mass_problem(

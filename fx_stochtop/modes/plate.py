@@ -117,7 +117,7 @@ class OutOfPlane:
         """The same for 1 / f."""
         self._backend.factorize(solutions.density, penalty, case)
         problem = mass_problem(self._backend, self._mass, self._attached, alone=True)
-        modes = problem.solve(problem.search(1), lambda values: 1, ROUGH.error)
+        modes = problem.search(lambda values: 1, ROUGH.error)
         periods = np.full(len(solutions.coordinates), 2 * np.pi * np.sqrt(modes.values[0]))
         return periods, _deflections(modes.vectors[0])
 

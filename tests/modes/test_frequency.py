@@ -116,6 +116,21 @@ def test_a_void_has_no_mode_of_its_own(void):
     assert fx.evaluate(density, problem).mean == pytest.approx(alone, 2e-3)
 
 
+def test_a_comb_has_as_many_lowest_modes_as_teeth():
+    teeth = [fx.Passive({"y": (3 * n + 2, 3 * n + 3)}, 0) for n in range(9)]
+    problem = unloaded((12, 27), passive=teeth, design=fx.Design(filter_radius=0.5))
+    problem.physics = replace(problem.physics, contrast=1e-14)
+    problem.objective = fx.Mean(response=fx.NaturalFrequency())
+    density, one = 1.0 * (centres(problem)[1] % 3 < 2), frequencies(unloaded((12, 2)), 1, 2)
+    for mode, expected in ((7, one[0]), (9, one[0]), (10, one[1])):
+        problem.objective = fx.Mean(response=fx.NaturalFrequency(mode))
+        assert fx.evaluate(density, problem).mean == pytest.approx(expected, 1e-6)
+    problem.objective = fx.Mean(response=fx.NaturalFrequency())
+    with fx.Evaluator(problem) as evaluator:
+        by_tooth = evaluator(density).d_objective.reshape(12, 9, 3)[..., :2]
+    assert_allclose(by_tooth, by_tooth[:, [0] * 9], atol=1e-4 * np.abs(by_tooth).max())
+
+
 def test_the_aggregate_needs_only_the_modes_that_it_counts():
     values = np.array([5.0, 4.9, 4.9, 4.5, 3, 1, 0.2, -1])
     for number in (1, 2, 4):

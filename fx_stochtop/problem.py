@@ -18,7 +18,7 @@ from .common import checks, parallel
 from .common.errors import InputError, naming, warn
 from .common.overrides import owner
 from .constraint import RESPONSES, Constraint
-from .design.settings import SIGNED_AXES, Design, Part, Passive, stated_rules
+from .design.settings import Design, Part, Passive
 from .design.symmetry import Symmetry
 from .domain.meshes.base import MeshSource
 from .domain.meshes.box import Box
@@ -131,12 +131,14 @@ class Problem:
 
 
 def _check_symmetry(symmetry: Symmetry, design: Design) -> None:
-    for name, direction in stated_rules(design):
-        if direction in SIGNED_AXES and direction[-1] in symmetry.axis:
-            raise InputError(
-                f"{name} {direction!r} cannot go with a symmetry in {direction[-1]}, whose mirror "
-                "would turn it around"
-            )
+    stated = {"draw": [design.draw], "overhang": [design.overhang], "mill": design.mill or ()}
+    for name, sides in stated.items():
+        for axis in symmetry.axis:
+            if len(alone := {f"+{axis}", f"-{axis}"} & {*sides}) == 1:
+                raise InputError(
+                    f"{name} {alone.pop()!r} cannot go with a symmetry in {axis}, whose mirror "
+                    "would turn it around"
+                )
 
 
 def _check_goals(problem: Problem) -> None:

@@ -9,6 +9,7 @@ from .common import checks
 from .common.arrays import Array, Indices, Mask, first_largest
 from .design.projection import Projection
 from .design.schedule import END
+from .design.settings import LENGTHS
 from .domain.selection import Selection
 from .evaluation.reactions import Reaction
 from .evaluation.sobol import SobolIndices
@@ -17,6 +18,9 @@ from .method.confidence import ENDS, chance_interval, cvar_bound, quantile_bound
 from .method.risk import CVaR
 from .problem import Problem
 from .readers.grid import Grid
+from .readers.quadratic import flattened
+
+MOST_IN_BREACH = 0.01  # of a solid's surface
 
 Interval = tuple[float, float] | None
 
@@ -184,20 +188,70 @@ class Mode:
 
 
 @dataclass
+class Width:
+    """That of a wall or a gap, along the normal ``at`` a point of the surface."""
+
+    value: float
+    at: list[float]
+
+
+@dataclass
+class Breach:
+    """The ``share`` of a solid's surface that breaks a ``rule`` with this ``value``.
+
+    ``apart`` is a further share, which does not count: the design space itself or a passive void
+    breaks the rule there, or a printer bridges it.
+    """
+
+    rule: str
+    value: float | str | list[str]
+    share: float
+    apart: float
+
+
+@dataclass
+class Inspection:
+    """What a shop would measure on a solid. ``in_breach`` is the share that breaks any rule."""
+
+    thinnest_wall: Width | None
+    narrowest_gap: Width | None
+    enclosed_voids: int
+    rules: list[Breach]
+    in_breach: float
+
+    @property
+    def is_hollow(self) -> bool:
+        """Whether it has an enclosed void, which its process cannot make."""
+        processes = (each for each in self.rules if each.rule not in LENGTHS)
+        return bool(self.enclosed_voids) and any(processes)
+
+    @property
+    def met(self) -> bool:
+        return self.in_breach < MOST_IN_BREACH and not self.is_hollow
+
+
+@dataclass
 class Fields:
     """They are whole on rank 0.
 
     Attributes:
         elements: The finest mesh, with all nodes. The nominal ``states`` have a row for each.
-        skin: The points and the facets of its surface, or in 2D of its outline.
+        sides: The nodes and the quadratic facets of its surface, or in 2D of its outline.
+        breaches: For each manufacturing rule, the points of the surface that break it.
         stress: The largest at each vertex. ``singular`` marks those within the clearance.
     """
 
     elements: Grid
-    skin: tuple[Array, Indices]
+    sides: tuple[Array, Indices]
     states: dict[str, Array]
     stress: Array | None
     singular: Mask
+    breaches: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def skin(self) -> tuple[Array, Indices]:
+        """The same surface, in flat facets."""
+        return flattened(*self.sides)
 
 
 @dataclass
@@ -215,6 +269,7 @@ class Verification:
         hot_spots: The highest stresses that count. ``in_clearance`` is the highest that does not.
         selections: What each support and load acts on.
         modes: Those of an elastic solid, whether a limit asks for them or not.
+        inspection: Its walls and gaps, and how it obeys the manufacturing rules.
     """
 
     volume: float
@@ -232,11 +287,13 @@ class Verification:
     fields: Fields | None = field(default=None, repr=False)
     mass: float | None = None
     modes: list[Mode] = field(default_factory=list)
+    inspection: Inspection | None = None
 
     @property
     def met(self) -> bool:
-        """Whether it holds together, and every limit is met."""
-        return self.falls_apart is None and all(verdict.met for verdict in self.constraints)
+        """Whether it holds together, every limit is met, and it obeys its rules."""
+        verdicts = (*self.constraints, *filter(None, [self.inspection]))
+        return self.falls_apart is None and all(verdict.met for verdict in verdicts)
 
 
 @dataclass(kw_only=True)

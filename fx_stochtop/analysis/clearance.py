@@ -46,7 +46,9 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     clearance = (problem.part or Part()).lengths(domain)[1]
 
     def find() -> Array:
-        points = inner_corners(true_surface(problem.mesh, elements), _voids(problem), cell / 4)
+        points = inner_corners(
+            true_surface(problem.mesh, elements), passive_voids(problem), cell / 4
+        )
         to_mounts, to_counted = (KDTree(each).query(points)[0] for each in (mounts, centres))
         # Held voxels may reach half a cell beyond their region.
         return points[(to_mounts > clearance - cell / 2) & (to_counted < 2 * cell)]
@@ -70,6 +72,18 @@ def under_a_point_load(problem: Problem, domain: Domain, response: object) -> st
 def mirror_planes(problem: Problem, domain: Domain) -> Iterator[tuple[int, Array]]:
     """The axis and the points of each flat face of which just the normal is held."""
     return filter(None, (mirror_plane(support, domain) for support in region_supports(problem)))
+
+
+def mirror_sides(problem: Problem, domain: Domain) -> list[str]:
+    """The sides of the bounding box that slide as a whole, unless a mill comes from there."""
+    sides = []
+    for axis, points in mirror_planes(problem, domain):
+        name, place = checks.AXES[axis], points[0, axis]
+        ends = {"-": domain.lower[axis], "+": domain.upper[axis]}
+        corners = domain.points_in(Region(**{name: place}))
+        if np.all(KDTree(points).query(corners)[0] <= domain.tolerance):
+            sides += [sign + name for sign in ends if abs(ends[sign] - place) <= domain.tolerance]
+    return [side for side in sides if side not in (problem.design.mill or ())]
 
 
 def mirror_plane(support: Support, domain: Domain) -> tuple[int, Array] | None:
@@ -104,8 +118,8 @@ def _rooms_of_point_loads(problem: Problem) -> list[Region]:
     return [as_region("where", room) for each in pointed for _, room in each.own_loads()]
 
 
-def _voids(problem: Problem) -> list[Region]:
-    """The passive ones that are stated by coordinates."""
+def passive_voids(problem: Problem) -> list[Region]:
+    """Those that are stated by coordinates."""
     regions = (as_region("where", each.where) for each in problem.passive if not each.density)
     return [part for region in regions for part in region.parts() if part.tag is None]
 

@@ -14,7 +14,7 @@ from ..common.errors import InputError, naming, warn
 from ..common.sequences import PAPER_RUN
 from ..design.parametrization import Parametrization, PhysicalDensity, filter_radius
 from ..design.schedule import Schedule, value_at
-from ..design.settings import Design
+from ..design.settings import Design, stated_rules
 from ..method import tuning
 from ..method.estimators import Estimator
 from ..method.memory import Coverage
@@ -32,7 +32,7 @@ from ..uncertainty.space import MOST_QUADRATURE_POINTS, ScenarioSpace
 from . import probes, strategy
 from .analysis import Analysis
 from .budget import Budget, box_neighbours
-from .clearance import corners_to_round, under_a_point_load
+from .clearance import corners_to_round, mirror_sides, under_a_point_load
 from .well_posed import check_for_a_solid
 
 
@@ -174,7 +174,10 @@ def make_plan(
     corners = (
         corners_to_round(whole.problem, whole.domain) if problem.part and method.move else None
     )
-    design = Parametrization(*settings, whole.domain, whole.cells, not method.move, corners)
+    mirrors = mirror_sides(whole.problem, whole.domain) if stated_rules(problem.design) else []
+    design = Parametrization(
+        *settings, whole.domain, whole.cells, not method.move, corners, mirrors
+    )
     probes.check_loads_on(whole, design.void)
     if problem.part:
         probes.warn_of_coarse_cells(whole)

@@ -10,18 +10,21 @@ from scipy.spatial import KDTree
 
 from ..common import parallel
 from ..common.arrays import Array, Mask, as_text
-from ..common.errors import InputError, naming, warn
+from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.cells import Cells
 from ..domain.domain import Domain
 from .filter import Filter
 from .projection import Cut, Projection
-from .rules import Rule, build_rule
+from .rules.base import Adjoint
+from .rules.chain import Rules
 from .schedule import END, value_at
-from .settings import Design, Passive, stated_rules
+from .settings import Design, Passive
 from .symmetry import Mirror, Symmetry
 
 DEFAULT_RADIUS = 3.2  # cells
+LEAST_RADIUS = 2.0  # cells, where a min_thickness bounds the members in its place
+PER_BALL = 0.75  # the radius against a min_thickness or a min_gap. With less, members end grey.
 RELIEF = {2: 2.0, 3: 1.0}  # cells that stay void around an inner corner; walls in 3D have few
 # Passive solids ask for supports this far above the threshold, and at this price against the volume
 SUPPORT_MARGIN, SUPPORT_PRICE = 0.15, 100.0
@@ -36,7 +39,8 @@ class PhysicalDensity:
     Attributes:
         penalty: The SIMP exponent.
         sharpness: The exponent of the P-norms that smooth a maximum.
-        blueprint: What a manufacturing rule has made into ``filtered``, with this ``strictness``.
+        blueprint: What the manufacturing rules have made into ``filtered``, with this
+            ``strictness``. ``to_blueprint`` is their adjoint.
         progress: The iteration and the horizon, for the forms' own schedules.
     """
 
@@ -47,6 +51,7 @@ class PhysicalDensity:
     blueprint: Array | None = None
     strictness: float = 1.0
     progress: tuple[int, int] = END
+    to_blueprint: Adjoint = np.asarray
 
     @cached_property
     def density(self) -> Array:
@@ -68,7 +73,7 @@ class PhysicalDensity:
 
 @dataclass
 class Breaches:
-    """How many ``cells`` break the manufacturing rule, and the ``place`` of the first."""
+    """How many ``cells`` break a manufacturing rule, and the ``place`` of the first."""
 
     cells: int
     solid_cells: int
@@ -76,7 +81,9 @@ class Breaches:
 
 
 def filter_radius(design: Design, domain: Domain) -> float:
-    return design.filter_radius or DEFAULT_RADIUS * domain.cell_size
+    ball = max(design.min_thickness or 0, design.min_gap or 0)
+    cells = LEAST_RADIUS if design.min_thickness else DEFAULT_RADIUS
+    return design.filter_radius or max(cells * domain.cell_size, PER_BALL * ball)
 
 
 def relative_greyness(greyness: float, volume: float) -> float:
@@ -86,16 +93,17 @@ def relative_greyness(greyness: float, volume: float) -> float:
 
 
 class Parametrization:
-    """x → filter → rule → projection, on this rank's block of cells, and the way back.
+    """x → filter → rules → projection, on this rank's block of cells, and the way back.
 
     `forward` gives the `PhysicalDensity`, and `backward` turns a gradient by the filtered design
     into one by x.
 
     Args:
         corners: Points that the design keeps away from, so that a part can have a radius there.
+        mirror_sides: The sides of the bounding box that are planes of symmetry.
 
     Attributes:
-        solid: The cells that stay so: passive ones, and those that the rule needs for them.
+        solid: The cells that stay so: passive ones, and those that the rules need for them.
             ``void`` is the opposite, and the rest are ``active``.
     """
 
@@ -108,15 +116,15 @@ class Parametrization:
         cells: Cells,
         frozen: bool = False,
         corners: Array | None = None,
+        mirror_sides: Sequence[str] = (),
     ) -> None:
         self.design, self.cells, self._frozen = design, cells, frozen
         self.solid, self.void = (_held_at(density, passive, domain, cells) for density in (1, 0))
         if overlap := self._count(self.solid & self.void):
             raise InputError(f"passive: solid and void regions overlap in {overlap:,} cells")
-        self._rule: Rule | None = None
-        for name, direction in stated_rules(design):
-            with naming(f"{name} {direction!r}"):
-                self._adopt(build_rule(name, direction, domain, cells))
+        self._rules = Rules(design, domain, cells, mirror_sides)
+        if self._rules:
+            self._settle()
 
         mirrors = [Mirror(a, domain, cells) for a in symmetry.axes(domain.dim)] if symmetry else []
         pattern = 1.0 * self.solid - self.void
@@ -142,11 +150,11 @@ class Parametrization:
             warn("initial is not symmetric, and a symmetric gradient does not make it so")
         reflect = domain.box is not None and design.filter_boundary != "truncate"
         self._filter = Filter(domain, cells, filter_radius(design, domain), reflect)
-        self._last = np.full(1, np.nan), np.zeros(0), np.zeros(0)
+        self._last = np.full(1, np.nan), np.zeros(0)
 
     @property
     def invites_grey(self) -> bool:
-        return self._rule is not None and self._rule.strictness(0) < 1
+        return self._rules.gradual
 
     def start(self) -> Array:
         initial = self.design.initial
@@ -157,28 +165,26 @@ class Parametrization:
         return self._symmetric(self._held(x))
 
     def filter(self, x: Array, strictness: float = 1.0) -> Array:
-        blueprint, ruled = self._filtered(x)
-        return ruled if strictness == 1 else strictness * ruled + (1 - strictness) * blueprint
+        return self._rules(self._blueprint(x), strictness)[0]
 
     def forward(self, x: Array, iteration: int, horizon: int) -> PhysicalDensity:
         """With the schedules at an iteration of a run that is planned for ``horizon`` of them."""
-        progress = 1.0 if self._frozen else iteration / horizon
-        strictness = 1.0 if self._rule is None else self._rule.strictness(progress)
-        design, filtered = self.design, self.filter(x, strictness)
+        strictness = self._rules.strictness(1.0 if self._frozen else iteration / horizon)
+        design, blueprint = self.design, self._blueprint(x)
+        filtered, adjoint = self._rules(blueprint, strictness)
         sharp = design.beta if design.projection != "none" else None
         beta, eta = value_at(sharp or 0.0, iteration, horizon), design.eta
         if design.projection == "volume-preserving":
             eta = self._preserving_threshold(filtered, beta)
-        penalty, blueprint = value_at(design.penalty, iteration, horizon), self._filtered(x)[0]
-        physical = PhysicalDensity(filtered, Projection(beta, eta), penalty, blueprint=blueprint)
-        return replace(physical, strictness=strictness, progress=(iteration, horizon))
+        physical = PhysicalDensity(
+            filtered, Projection(beta, eta), value_at(design.penalty, iteration, horizon)
+        )
+        rules = {"blueprint": blueprint, "strictness": strictness, "to_blueprint": adjoint}
+        return replace(physical, **rules, progress=(iteration, horizon))
 
     def backward(self, physical: PhysicalDensity, gradient: Array) -> Array:
         """From a gradient with respect to the filtered design, to one with respect to x."""
-        if self._rule is not None and physical.blueprint is not None:
-            ruled = self._rule.adjoint(physical.blueprint, self.active * gradient)
-            gradient = physical.strictness * ruled + (1 - physical.strictness) * gradient
-        return self._unfilter(gradient)
+        return self._unfilter(physical.to_blueprint(self.active * gradient))
 
     def excess_volume(self, physical: PhysicalDensity, x: Array) -> float:
         """That of another design, treated as this material is."""
@@ -198,29 +204,27 @@ class Parametrization:
 
     def shortfall(self, physical: PhysicalDensity) -> tuple[float, Array] | None:
         """What it costs, as a volume, that passive solids lack support. Also the gradient."""
-        if self._rule is None or physical.blueprint is None:
+        if physical.blueprint is None:
             return None
         level = min(1.0, float(physical.projection.eta) + SUPPORT_MARGIN)
-        if (lacking := self._rule.shortfall(physical.blueprint, level)) is None:
+        if not (lacking := self._rules.shortfall(physical.blueprint, physical.strictness, level)):
             return None
         price = SUPPORT_PRICE * physical.strictness**2 / self.cells.count
         return price * lacking[0], price * self._unfilter(lacking[1])
 
     def breaches(self, solid: Mask) -> Breaches | None:
         """Among these cells. None without a rule."""
-        if self._rule is None:
-            return None
-        broken = self.cells.centres[self._rule.breaches(solid)]
-        centres = parallel.concatenate(self.cells.comm, broken)
+        return self._counted(self._rules.breaches(solid), solid) if self._rules else None
+
+    def _counted(self, broken: Mask, solid: Mask) -> Breaches:
+        centres = parallel.concatenate(self.cells.comm, self.cells.centres[broken])
         return Breaches(len(centres), self._count(solid), as_text(centres[:1]))
 
-    def _filtered(self, x: Array) -> tuple[Array, Array]:
-        """Before and after the rule. The update's search ends at the next design, so it is kept."""
+    def _blueprint(self, x: Array) -> Array:
+        """The update's search ends at the next design, so the last is kept."""
         if not parallel.everywhere(self.cells.comm, np.array_equal(x, self._last[0])):
-            blueprint = self._held(self._filter(x))
-            filtered = blueprint if self._rule is None else self._held(self._rule(blueprint))
-            self._last = x.copy(), blueprint, filtered
-        return self._last[1:]
+            self._last = x.copy(), self._held(self._filter(x))
+        return self._last[1]
 
     def _unfilter(self, gradient: Array) -> Array:
         return self._symmetric(self.active * self._filter.adjoint(self.active * gradient))
@@ -236,24 +240,25 @@ class Parametrization:
     def _count(self, mask: Mask) -> int:
         return round(parallel.total(self.cells.comm, mask.sum()))
 
-    def _adopt(self, rule: Rule) -> None:
-        self._rule, (self.solid, self.void) = rule, rule.settle(self.solid, self.void)
+    def _settle(self) -> None:
+        self.solid, self.void = self._rules.settle(self.solid, self.void)
         if clash := self._count(self.solid & self.void):
             raise InputError(
-                f"passive solids and voids lie in one line along it, and clash in {clash:,} cells. "
-                "Take another direction, or cut the void out of the CAD file, to be machined later"
+                "passive: solids and voids lie in one line along the direction of extrude or draw, "
+                f"and clash in {clash:,} cells. Take another direction, or cut the void out of the "
+                "CAD file, to be machined later"
             )
-        if (breaches := self.breaches(~self.void)) and breaches.cells:
+        breaches = self._counted(self._rules.inevitable_breaches(self.void), self.solid)
+        if breaches.cells:
             warn(
-                f"the part's own shape, or a passive region, breaks the manufacturing rule in "
+                f"the part's own shape, or a passive region, breaks a manufacturing rule in "
                 f"{breaches.cells:,} cells, such as at {breaches.place}. What stays of them needs "
                 "a support, a core or machining"
             )
 
     def _relieve(self, cells: Mask) -> None:
         self.void |= (self._symmetric(cells.astype(float)) > 0) & ~self.solid
-        if self._rule is not None:
-            self.solid, self.void = self._rule.settle(self.solid, self.void)
+        self.solid, self.void = self._rules.settle(self.solid, self.void)
 
     def _uniform_value(self) -> float:
         target = self.design.volume_fraction

@@ -1,6 +1,8 @@
 """What the user says about the design."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..common import checks
 from ..common.arrays import Array
@@ -12,7 +14,8 @@ from .schedule import Schedule, as_schedule
 PROJECTIONS = ("none", "fixed", "volume-preserving")
 WALLS = ("mirror", "truncate")
 SIGNED_AXES = tuple(sign + axis for axis in checks.AXES for sign in "+-")
-RULES = {"extrude": checks.AXES, "draw": checks.AXES + SIGNED_AXES, "overhang": SIGNED_AXES}
+DIRECTIONS = {"extrude": checks.AXES, "draw": checks.AXES + SIGNED_AXES, "overhang": SIGNED_AXES}
+LENGTHS = ("min_thickness", "min_gap")
 
 
 @dataclass
@@ -37,7 +40,8 @@ class Design:
 
     Attributes:
         volume_fraction: The most that ∫ρ / ∫1 may be. If that is minimized, where it starts.
-        filter_radius: In the mesh's unit of length. By default 3.2 cells.
+        filter_radius: In the mesh's unit of length. By default 3.2 cells, or one that suits
+            ``min_thickness`` and ``min_gap``.
         filter_boundary: ``"mirror"`` (the default on boxes) or ``"truncate"``.
         penalty: The SIMP exponent.
         projection: ``"none"``, ``"fixed"`` at ``eta``, or ``"volume-preserving"``.
@@ -48,6 +52,10 @@ class Design:
         draw: Where one mould half is pulled, such as ``"+z"``. With ``"z"`` there are two,
             parted in the middle.
         overhang: The direction in which the part is printed without supports, such as ``"+z"``.
+        min_thickness: The diameter of a ball that reaches all of the solid from inside.
+        min_gap: The diameter of a ball that reaches all of the void, such as a cutter's.
+        mill: The sides from which a tool as wide as ``min_gap`` reaches every void in a straight
+            line, such as ``["+z", "-z"]``.
     """
 
     volume_fraction: float = 0.4
@@ -61,6 +69,9 @@ class Design:
     extrude: str | None = None
     draw: str | None = None
     overhang: str | None = None
+    min_thickness: float | None = None
+    min_gap: float | None = None
+    mill: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         fraction = self.volume_fraction
@@ -76,11 +87,17 @@ class Design:
             self.beta = as_schedule("beta", self.beta, above=0, most=1024)
         if self.initial is not None and not callable(self.initial):  # a function needs the mesh
             self.initial = checks.fractions("initial", self.initial)
-        for name, direction in (rules := stated_rules(self)):
-            setattr(self, name, checks.choice(name, direction, RULES[name]))
-        if len(rules) > 1:
+        for name, value in stated_rules(self).items():
+            setattr(self, name, _checked_rule(name, value))
+        if self.overhang and self.mill:
             raise InputError(
-                f"{rules[0][0]} cannot go with {rules[1][0]}: a part is made in one way. Give one"
+                "mill cannot go with overhang: a round tool cannot cut the pointed roofs that a "
+                "printer needs. Give one"
+            )
+        if self.overhang and self.draw == self.overhang[1]:
+            raise InputError(
+                f"draw cannot go with overhang along {self.draw}, if the mould has two halves: all "
+                f"would stand on the build plate. Give draw = {self.overhang!r} alone"
             )
 
 
@@ -114,6 +131,19 @@ class Part:
         return size, 2 * domain.cell_size if self.clearance is None else self.clearance
 
 
-def stated_rules(design: Design) -> list[tuple[str, str]]:
-    """The name and the direction of its manufacturing rule, if it has one."""
-    return [(name, getattr(design, name)) for name in RULES if getattr(design, name) is not None]
+def stated_rules(design: Design) -> dict[str, Any]:
+    """The keys and the values of its manufacturing rules."""
+    values = {name: getattr(design, name) for name in (*LENGTHS, *DIRECTIONS, "mill")}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _checked_rule(name: str, value: Any) -> float | str | tuple[str, ...]:
+    if name in LENGTHS:
+        return checks.number(name, value, above=0)
+    if name in DIRECTIONS:
+        return checks.choice(name, value, DIRECTIONS[name])
+    listed = checks.items(name, [value] if isinstance(value, str) else value)
+    sides = tuple(checks.choice("mill: the side", side, SIGNED_AXES) for side in listed)
+    if not sides or len(set(sides)) < len(sides):
+        raise InputError(f"mill must name at least one side, and none twice, not {list(listed)}")
+    return sides

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Indices
 from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
 from ..readers.geometry.part import read_part
 from ..readers.geometry.shell import Shell, outwards
+from ..readers.geometry.stl import faces_of
 from ..readers.geometry.voxels import outer_faces
 from ..readers.grid import EDGES, Grid
 from ..readers.mesh_files import is_geometry
@@ -21,9 +22,15 @@ KINK = 25  # degrees by which a surface turns, from which on that is a corner
 
 def true_surface(mesh: object, elements: Grid) -> Shell:
     """That of a problem's ``mesh``, which has these elements: a CAD file's faces, or its own."""
+    return numbered_surface(mesh, elements)[0]
+
+
+def numbered_surface(mesh: object, elements: Grid) -> tuple[Shell, Indices]:
+    """The same, and the number of each facet's face."""
     if isinstance(mesh, MeshFile) and is_geometry(file := Path(mesh.file)):
-        return outwards(*outer_faces(read_part(file).solids).shell.indexed())
-    return outwards(*skin_of(elements, 4))
+        shell, faces = outer_faces(read_part(file).solids)
+        return outwards(*shell.indexed()), faces
+    return (shell := outwards(*skin_of(elements, 4))), faces_of(shell)
 
 
 def inner_corners(surface: Shell, voids: Sequence[Region], spacing: float) -> Array:

@@ -12,7 +12,7 @@ import ufl
 from ..analysis import well_posed
 from ..analysis.analysis import Analysis
 from ..analysis.budget import Budget
-from ..analysis.clearance import near_singularities
+from ..analysis.clearance import mirror_sides, near_singularities
 from ..analysis.equations import Equations, Fit
 from ..common import parallel
 from ..common.arrays import Array
@@ -44,6 +44,7 @@ class Fitting:
     Attributes:
         size: The edge of a cell where the solid does not curve.
         shifts: The least and the largest by which etching moves the threshold.
+        mirror_sides: Those of the bounding box that are planes of symmetry.
     """
 
     def __init__(self, design: Equations, settings: Part) -> None:
@@ -54,6 +55,7 @@ class Fitting:
         bodies = buried(loaded_regions(design.problem).values(), domain)
         self.fit = Fit(domain.comm.allreduce(domain.volumes.sum()), tolerance, clearance, bodies)
         self.mounting, self._elements = Mounting(design, tolerance), domain.gather_elements()
+        self.mirror_sides = mirror_sides(design.problem, domain)
         shifts = np.concatenate([np.ravel(case.threshold_shift) for case in design.few_cases()])
         self.shifts = -parallel.largest(self.comm, -shifts), parallel.largest(self.comm, shifts)
 

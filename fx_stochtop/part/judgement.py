@@ -76,13 +76,17 @@ class Judgement:
         return hot
 
     def into(
-        self, verification: Verification, skin: tuple[Array, Indices], bare_load: str | None
+        self,
+        verification: Verification,
+        sides: tuple[Array, Indices],
+        breaches: dict[str, Array],
+        bare_load: str | None,
     ) -> Verification:
-        """The same, with the verdicts and the stresses. Rank 0 has the ``skin``."""
+        """The same, with the verdicts and the stresses. Rank 0 has the arrays."""
         analysis, statistics = self.analysis, self._statistics
         goals, cause = analysis.goals, self._examine.why_it_falls_apart(self._solid, self.outcomes)
         statistics.falls_apart = bare_load or cause
-        limits, fields = list(goals.constraints), self._fields(skin)
+        limits, fields = list(goals.constraints), replace(self._fields(sides), breaches=breaches)
         if goals.fraction and self._verdict(goals.fraction).exceeded:
             limits.append(goals.fraction)
         verdicts = [self._verdict(limit, statistics.falls_apart is not None) for limit in limits]
@@ -142,13 +146,15 @@ class Judgement:
         old, new = (goal.shown(each.value(goal)) for each in (self._coarser, self.outcomes))
         return f"has not settled: on the finest mesh it still went from {old:.4g} to {new:.4g}"
 
-    def _fields(self, skin: tuple[Array, Indices]) -> Fields:
+    def _fields(self, sides: tuple[Array, Indices]) -> Fields:
         equations, is_root = self.analysis.equations, self.analysis.comm.rank == 0
         states = nominal_states(equations, self._solid)
         by_case = dict(zip(equations.boundary.load_cases, states, strict=False))
         physics, fields = equations.problem.physics, equations.model.space.fields
         named = named_fields(physics, fields, by_case) if is_root else {}
-        return Fields(equations.domain.gather_elements(), skin, named, self._stress, self._singular)
+        return Fields(
+            equations.domain.gather_elements(), sides, named, self._stress, self._singular
+        )
 
     @cached_property
     def _stress(self) -> Array | None:

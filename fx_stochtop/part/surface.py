@@ -27,7 +27,7 @@ class Surface:
         if flat := points.shape[1] == 2:
             import manifold3d
 
-            loops = _loops(facets)
+            loops = loops_of(facets)
             facets = np.concatenate(loops)[manifold3d.triangulate([points[loop] for loop in loops])]
         return cls(in_space(points), facets, np.arange(len(points)), flat)
 
@@ -47,10 +47,10 @@ class Surface:
 
     def outlines(self) -> list[Array]:
         """Of a flat part: closed loops of x and y, with the material on their left."""
-        return [self.points[loop, :2] for loop in _loops(self._rim())]
+        return [self.points[loop, :2] for loop in loops_of(self.rim())]
 
     def extruded(self, height: float) -> "Surface":
-        up, (start, end) = len(self.points), self._rim().T
+        up, (start, end) = len(self.points), self.rim().T
         walls = np.column_stack([start, end, end + up, start, end + up, start + up]).reshape(-1, 3)
         return Surface(
             np.vstack([self.points, self.points + np.array([0, 0, height])]),
@@ -59,12 +59,13 @@ class Surface:
             flat=False,
         )
 
-    def _rim(self) -> Indices:
+    def rim(self) -> Indices:
         edges = faces_of("triangle", self.triangles)
         return edges[unshared(edges)]
 
 
-def _loops(lines: Indices) -> list[list[int]]:
+def loops_of(lines: Indices) -> list[list[int]]:
+    """The points of each, from lines that follow one another."""
     following, loops = dict(lines.tolist()), []
     while following:
         loops.append(loop := [next(iter(following))])

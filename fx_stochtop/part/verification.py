@@ -11,13 +11,14 @@ from ..analysis.analysis import Analysis
 from ..analysis.joints import faults_of
 from ..analysis.well_posed import FreeMotionError
 from ..common import parallel
-from ..common.arrays import as_text
+from ..common.arrays import Array, as_text
 from ..common.errors import ProblemWarning, RunError, warn
 from ..evaluation.examination import Examination
 from ..physics.base import depth_of, mass_density_of
+from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, bodies_of
-from ..readers.quadratic import skin_of, with_middles
-from ..result import Verification
+from ..readers.quadratic import flattened, outer_sides, with_middles
+from ..result import Inspection, Verification
 from .fitting import Fitting
 from .judgement import Judgement
 from .mesh.curving import interpolation, volumes
@@ -25,12 +26,12 @@ from .mesh.meshing import fitted_mesh
 from .mesh.mounting import bare_load, refuse_stray_loads
 from .mesh.solid import read_solid, refuse_a_misfit
 from .mesh.splitting import refined
+from .shop.inspection import inspect
 from .stability import Stability
 
 # For each refinement, how far under its peak a stress is refined too. A polished part is near its
 # peak all over, and what a mesh misses of a stress falls with the square of its edges.
 BANDS = 0.15, 0.05, 0.02
-DIVISIONS = {2: 4, 3: 3}  # of a curved side, in a file of flat facets
 
 
 @dataclass
@@ -86,9 +87,11 @@ class Verifier:
         fitting, self._name = self.fitting, name
         self._first: Grid | None = None
         self._grid: Grid | None = None
-        self._skin = np.zeros((0, 0)), np.zeros((0, 0), dtype=int)
+        self._sides = np.zeros((0, 0)), np.zeros((0, 0), dtype=int)
+        self._breaches: dict[str, Array] = {}
         facts = parallel.on_root(fitting.comm, lambda: self._take(mesh()))
         verification = Verification(*facts, cell_size=fitting.size, clearance=fitting.fit.clearance)
+        verification.inspection = parallel.on_root(fitting.comm, self._inspect)
         if (density := mass_density_of(fitting.design.problem.physics)) is not None:
             verification.mass = density * verification.volume
         try:
@@ -104,14 +107,19 @@ class Verifier:
         with last.analysis as analysis, warnings.catch_warnings():
             if not final and last.exceeds():  # of a solid that will not stay
                 warnings.simplefilter("ignore", ProblemWarning)
-            return last.into(
-                verification, self._skin, bare_load(fitting.design, analysis.equations)
-            )
+            bare = bare_load(fitting.design, analysis.equations)
+            return last.into(verification, self._sides, self._breaches, bare)
+
+    def _inspect(self) -> Inspection:
+        points, facets = flattened(*self._sides)
+        inspection, self._breaches = inspect(Shell(points[facets]), self.fitting)
+        return inspection
 
     def _take(self, grid: Grid) -> tuple[float, int]:
         """On rank 0. Gives the solid's volume and its number of pieces."""
         mounting, physics = self.fitting.mounting, self.fitting.design.problem.physics
-        self._skin = skin_of(with_middles(grid), DIVISIONS[grid.points.shape[1]])
+        nodes, facets = np.unique(outer_sides(elements := with_middles(grid)), return_inverse=True)
+        self._sides = elements.points[nodes], facets
         self._first = self._grid = grid = mounting.conforming(grid)
         if len(outside := mounting.outside(grid)):
             warn(f"the solid leaves the design space, such as at {as_text(outside[0])}")

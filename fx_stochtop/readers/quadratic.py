@@ -23,6 +23,7 @@ from .grid import (
     unshared,
 )
 
+DIVISIONS = {2: 4, 3: 3}  # of a curved side, in a file of flat facets
 STRAIGHT = 1e-9  # the offset of a middle node, against its edge's length
 DIAGONALS = {4: [[0, 2], [1, 3]], 8: [[0, 6], [1, 7], [2, 4], [3, 5]]}  # by the number of corners
 
@@ -114,11 +115,21 @@ def skin_of(elements: Grid, divisions: int) -> tuple[Array, Indices]:
     if elements.degree == 1 or len(FACES[elements.cell_type]) > dim + 1:
         faces = faces_of(elements.cell_type, elements.upright_cells())
         return elements.points, simplices_of(faces[unshared(faces)], dim - 1)
-    facets, sides = outer_sides(elements), EDGES[SHAPES[dim - 1, dim]]
-    counts, simplices = _divided(dim, divisions)
-    hats, (i, j) = counts / divisions, np.transpose(sides)
-    basis = np.hstack([hats * (2 * hats - 1), 4 * hats[:, i] * hats[:, j]])
-    points = (basis @ elements.points[facets]).reshape(-1, dim)
+    return flattened(elements.points, outer_sides(elements), divisions)
+
+
+def facet_basis(corners: int, divisions: int) -> Array:
+    """From the nodes of a quadratic line or triangle, to the points that divide it so often."""
+    hats = _divided(corners, divisions)[0] / divisions
+    i, j = np.transpose(EDGES[SHAPES[corners - 1, corners]])
+    return np.hstack([hats * (2 * hats - 1), 4 * hats[:, i] * hats[:, j]])
+
+
+def flattened(nodes: Array, facets: Indices, divisions: int | None = None) -> tuple[Array, Indices]:
+    """Quadratic lines or triangles, in so many ``divisions`` of straight ones."""
+    dim = nodes.shape[1]
+    counts, simplices = _divided(dim, divisions := divisions or DIVISIONS[dim])
+    points = (facet_basis(dim, divisions) @ nodes[facets]).reshape(-1, dim)
     # A point is named by its shares of the corners, so that neighbours have the very same.
     names = ((1 + facets[:, None, :dim]) * (divisions + 1) + counts) * (counts > 0)
     _, firsts, numbers = np.unique(labels(names.reshape(-1, dim)), True, True)

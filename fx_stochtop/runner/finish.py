@@ -14,6 +14,7 @@ from ..common.errors import InputError, RunError
 from ..design.settings import Part
 from ..evaluate import check_draws, evaluate
 from ..evaluation.evaluation import Samples
+from ..part.cad.drawing import Drawing
 from ..part.finishing import Finisher
 from ..part.polish.state import Checkpoint
 from ..part.surface import Surface
@@ -25,7 +26,8 @@ from ..storage.files import replacing
 from ..storage.meshes import with_stored_mesh
 from ..storage.part import SOLIDS, check_room, remove_part, write_part
 from ..storage.summary import read_summary
-from ..views.export.shapes import write_dxf, write_stl
+from ..views.export.cad import write_dxf
+from ..views.export.shapes import write_stl
 from ..views.pages.report import write_report
 from . import words
 from .verify import verifying, with_settings
@@ -101,7 +103,7 @@ def finished(
             raise type(error)(f"{error}. {advice.partition('. ')[0]}") from None
     words.tell_of(part, options.say)
     if folder is not None:
-        parallel.on_root(options.comm, partial(_write, folder, part))
+        parallel.on_root(options.comm, partial(_write, folder, problem, part))
     return part
 
 
@@ -110,12 +112,15 @@ def _key(problem: Problem, result: Result) -> str:
     return hashlib.sha256(json.dumps(tables).encode() + result.filtered.tobytes()).hexdigest()
 
 
-def _write(folder: Path, part: Verification) -> None:
+def _write(folder: Path, problem: Problem, part: Verification) -> None:
     solid = None
     remove_part(folder)
     if part.fields is not None:
-        surface = Surface.within(*part.fields.skin)
-        with replacing(folder / (solid := SOLIDS[3 - surface.flat])) as partial:
-            (write_dxf if surface.flat else write_stl)(partial, surface)
+        sides, space = part.fields.sides, results.load_design(folder).grid
+        with replacing(folder / (solid := SOLIDS[3 - space.flat])) as partial:
+            if space.flat and (profile := Drawing(*sides, problem, space).profile()):
+                write_dxf(partial, profile)
+            else:
+                write_stl(partial, Surface.within(*part.fields.skin))
     write_part(folder, part, read_summary(folder), solid)
     (folder / "polishing.h5").unlink(missing_ok=True)

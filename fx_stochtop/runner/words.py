@@ -148,6 +148,8 @@ def describe_verification(verification: Verification) -> str:
         lines += ["Von Mises stress", *(f"  {what}: {text}" for what, text in spots.items())]
     if modes := wording.modes(verification):
         lines += ["Its lowest modes", *(f"  {what}: {text}" for what, text in modes.items())]
+    if measures := wording.measures(verification.inspection):
+        lines += ["For the shop", *(f"  {what}: {text}" for what, text in measures.items())]
     return "\n".join([*lines, wording.conclusion(verification)])
 
 
@@ -244,7 +246,7 @@ def warn_of_the_design(plan: Plan, result: Result) -> None:
 def warn_of_breaches(breaches: Breaches) -> None:
     if breaches.cells > BREACHES * breaches.solid_cells:
         warn(
-            f"{breaches.cells:,} of {breaches.solid_cells:,} solid cells break the manufacturing "
+            f"{breaches.cells:,} of {breaches.solid_cells:,} solid cells break a manufacturing "
             f"rule, such as at {breaches.place}. They need a support, a core or machining"
         )
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Indices
 from ..common.errors import InputError
 from ..domain.selection import Selection
 from ..readers.grid import EDGES, Grid
-from ..result import Fields, HotSpot, Mode, Verification
+from ..readers.quadratic import outer_sides
+from ..result import Breach, Fields, HotSpot, Inspection, Mode, Verification, Width
 from . import summary
 from .fields import WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
@@ -37,6 +38,8 @@ def write_part(
         summary.write_scenarios(folder / "part.csv", statistics)
     table["hot_spots"] = [*map(asdict, verification.hot_spots)]
     table["modes"] = [*map(asdict, verification.modes)]
+    if (inspection := verification.inspection) is not None:
+        table["inspection"] = {"met": inspection.met, **asdict(inspection)}
     table["in_clearance"] = verification.in_clearance and asdict(verification.in_clearance)
     table["selections"] = {what: asdict(own) for what, own in verification.selections.items()}
     if verification.fields is not None:
@@ -83,10 +86,17 @@ def load_part(folder: Path) -> Verification | None:
             modes=[Mode(**own | {"value": float(own["value"])}) for own in table.get("modes", [])],
             in_clearance=table["in_clearance"] and HotSpot(**table["in_clearance"]),
             selections={what: Selection(**own) for what, own in table["selections"].items()},
+            inspection=table.get("inspection") and _read_inspection(table["inspection"]),
             fields=_read_fields(folder) if statistics else None,
         )
     except (LookupError, TypeError) as error:
         raise InputError(f"the part in {folder / 'summary.json'} is damaged: {error!r}") from None
+
+
+def _read_inspection(table: dict[str, Any]) -> Inspection:
+    wall, gap = (table[key] and Width(**table[key]) for key in ("thinnest_wall", "narrowest_gap"))
+    rules = [Breach(**each) for each in table["rules"]]
+    return Inspection(wall, gap, table["enclosed_voids"], rules, table["in_breach"])
 
 
 def _write_fields(folder: Path, fields: Fields) -> None:
@@ -94,7 +104,8 @@ def _write_fields(folder: Path, fields: Fields) -> None:
     nodal |= {} if fields.stress is None else {WORST_STRESS: fields.stress}
     with create_stored(folder / "part.h5", "part") as file:
         store_grid(file, grid)
-        file["skin/points"], file["skin/facets"] = fields.skin
+        file["sides/nodes"], file["sides/facets"] = fields.sides
+        file.create_group("breaches", track_order=True).update(fields.breaches)
         file.update({name: _at_all_nodes(grid, values) for name, values in nodal.items()})
         store_states(file, fields.states, grid.points.shape[1])
         index = {name: Field(name, file[name].shape, "Node") for name in nodal}
@@ -104,17 +115,23 @@ def _write_fields(folder: Path, fields: Fields) -> None:
 
 def _read_fields(folder: Path) -> Fields:
     with open_stored(folder / "part.h5", "part") as file:
-        grid, skin = (
-            load_grid(file, all_nodes=True),
-            (file["skin/points"][:], file["skin/facets"][:]),
-        )
+        grid = load_grid(file, all_nodes=True)
         grid.points, vertices = (
             grid.points[:, : 3 - grid.flat],
             slice(len(grid.on_corners().points)),
         )
         states = {name: file[field.dataset][:] for name, field in stored_states(file).items()}
         stress = file[WORST_STRESS][vertices] if WORST_STRESS in file else None
-        return Fields(grid, skin, states, stress, file["in_clearance"][vertices] > 0)
+        breaches = {rule: points[:] for rule, points in file.get("breaches", {}).items()}
+        singular = file["in_clearance"][vertices] > 0
+        return Fields(grid, _read_sides(file, grid), states, stress, singular, breaches)
+
+
+def _read_sides(file: Any, finest: Grid) -> tuple[Array, Indices]:
+    """Those of the first mesh are fewer, but not every file has them."""
+    if "sides" in file:
+        return file["sides/nodes"][:], file["sides/facets"][:]
+    return finest.points, outer_sides(finest)
 
 
 def _at_all_nodes(grid: Grid, at_vertices: Array) -> Array:

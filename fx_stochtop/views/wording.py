@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ..common.arrays import as_text
 from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.verdict import PartVerdict, Verdict
-from ..result import Mode, Statistics, Verification
+from ..result import MOST_IN_BREACH, Inspection, Mode, Statistics, Verification
 
 LEVELS = (0.05, 0.5, 0.95)
 MOST_LOAD_CASES = 4
@@ -33,6 +33,14 @@ MEANINGS = {
 FOR_THE_CELLS = (
     "What is met, is met for the cells of this mesh. The smooth part that is exported may differ."
 )
+BREACHES = {
+    "min_thickness": "is on a thinner wall",
+    "min_gap": "is where no such ball fits",
+    "mill": "is where no tool gets",
+    "extrude": "does not run along that axis",
+    "draw": "is an undercut",
+    "overhang": "overhangs",
+}
 UNCOMPRESSED = "nothing is compressed enough to buckle"
 
 
@@ -158,6 +166,35 @@ def modes(verification: Verification) -> dict[str, str]:
     return {titles[mode.kind]: text(mode) for mode in verification.modes}
 
 
+def measures(inspection: Inspection | None) -> dict[str, str]:
+    """What a shop asks about."""
+    if inspection is None:
+        return {}
+    widths = {"thinnest wall": inspection.thinnest_wall, "narrowest gap": inspection.narrowest_gap}
+    lines = {
+        what: f"{w.value:.3g} at {as_text(w.at)}" if w else "none" for what, w in widths.items()
+    }
+    if inspection.enclosed_voids:
+        lines["enclosed voids"] = f"{inspection.enclosed_voids:,}"
+    for each in inspection.rules:
+        value = ", ".join(each.value) if isinstance(each.value, list) else each.value
+        apart = "is given by the problem" + ", or is bridged" * (each.rule == "overhang")
+        lines[f"{each.rule} {value:g}" if isinstance(value, float) else f"{each.rule} {value}"] = (
+            f"{each.share:.2%} of the surface {BREACHES[each.rule]}"
+            + f". {each.apart:.2%} more {apart}, and does not count" * (each.apart > 0)
+        )
+    return lines
+
+
+def _cannot_be_made(inspection: Inspection) -> str:
+    if inspection.is_hollow:
+        return "it has an enclosed void"
+    rules = " and ".join(each.rule for each in inspection.rules if each.share)
+    return (
+        f"{inspection.in_breach:.1%} of its surface breaks {rules}, where {MOST_IN_BREACH:.0%} may"
+    )
+
+
 def alarms(verification: Verification) -> list[str]:
     """For a factor under 1, and for a mode under a limit that is met, since that did not see it."""
     said = []
@@ -184,11 +221,16 @@ def _conclusion(verification: Verification) -> str:
         return f"NOT MET: the solid cannot carry its loads: {verification.falls_apart}."
     if failed := [limit(verdict) for verdict in verdicts if verdict.exceeded]:
         return f"NOT MET: the solid is outside its limits: {'; '.join(failed)}."
+    if (inspection := verification.inspection) and not inspection.met:
+        return f"NOT MET: the solid cannot be made as stated: {_cannot_be_made(inspection)}."
     if doubted := [limit(verdict) for verdict in verdicts if not verdict.met]:
         return f"NOT PROVEN: {'; '.join(doubted)}."
     if on_cells := [limit(verdict) for verdict in verdicts if verdict.on_cells]:
         return f"Every limit is met, but judged on the cells only: {'; '.join(on_cells)}."
-    return "The solid meets every limit." if verdicts else "No limit is stated."
+    limits = "The solid meets every limit." if verdicts else "No limit is stated."
+    if inspection and inspection.rules:
+        return f"{limits} It obeys its rules, but for {inspection.in_breach:.2%} of its surface."
+    return limits
 
 
 def reactions_title(reactions: Mapping[str, Reaction]) -> str:

@@ -112,12 +112,8 @@ def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:
 
 def _bodies(shell: Shell) -> list[list[tuple[Array, Indices]]]:
     """Each outer surface, followed by those of its cavities. In 3D, all of them face outwards."""
-    pieces = [Shell(shell.corners[shell.pieces == n]) for n in range(shell.pieces.max() + 1)]
-    pieces.sort(key=lambda piece: abs(piece.volumes.sum()))
-    bodies = {n: [piece] for n, piece in enumerate(pieces) if piece.volumes.sum() > 0}
-    for cavity in (piece for n, piece in enumerate(pieces) if n not in bodies):
-        size, point = -cavity.volumes.sum(), cavity.corners[:1].mean(axis=1)
-        around = (n for n in bodies if pieces[n].volumes.sum() > size and pieces[n].contains(point))
-        turned = Shell(cavity.corners[:, ::-1]) if point.shape[1] == 3 else cavity
-        bodies[next(around)].append(turned)
-    return [[piece.indexed() for piece in body] for body in bodies.values()]
+    inverted = Shell(shell.corners[:, ::-1], shell.pieces) if shell.corners.shape[2] == 3 else shell
+    return [
+        [shell.piece(outer).indexed(), *(inverted.piece(n).indexed() for n in cavities)]
+        for outer, *cavities in shell.bodies()
+    ]

@@ -137,7 +137,7 @@ class Polisher:
 
     def _leave_the_mesh(self) -> None:
         state, weights = self.state, self._weights
-        state.shape = state.shape.redistanced().without_films()
+        state.shape = state.shape.redistanced().without_films().fit_to_make()
         if 4 * self._steps >= self.horizon:
             self._add_spots(self._nodes[weights > np.quantile(weights, 1 - DECIDING)])
 

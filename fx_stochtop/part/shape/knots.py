@@ -10,6 +10,8 @@ from scipy.spatial import KDTree
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...readers.geometry.shell import Shell
+from ...readers.geometry.spots import Spots
+from .distances import to_discs
 
 PER_CELL, MARGIN, MOST_KNOTS = 2, 4, 100_000_000
 FARTHEST = 4.0  # cells; no distance is taken beyond
@@ -38,7 +40,7 @@ class Knots:
                 "knots, half a cell apart. Take larger cells, or turn it to lie along the axes"
             )
         self._first = (lower + upper - (counts - 1) * self.spacing) / 2
-        self._counts, self.dim = counts, len(counts)
+        self._surface, self._counts, self.dim = surface, counts, len(counts)
         self.inside = surface.contains(self.places()).reshape(counts)
         self.points = self.places()[self.inside.ravel()]
         homes = ndimage.distance_transform_edt(~self.inside, None, False, True)
@@ -74,6 +76,18 @@ class Knots:
         """The coefficients whose spline has nearly these values. Plain ones shrink a cylinder."""
         return np.asarray(field - ndimage.laplace(field) / 6)
 
+    def values(self, field: Array) -> Array:
+        """Those of its spline at the knots."""
+        for axis in range(self.dim):
+            field = ndimage.convolve1d(field, np.array([1, 4, 1]) / 6, axis, mode="nearest")
+        return field
+
+    def room(self, reach: float) -> Array:
+        """The signed distance to the faces of the design space, as far as it ``reach``es."""
+        spots = Spots.on(self._surface, self._surface.area * (2 / self.spacing) ** (self.dim - 1))
+        gaps = to_discs(spots.points, spots.normals, self.spacing / 2, self.places(), reach)
+        return np.where(self.inside, 1, -1) * gaps.reshape(self._counts)
+
     def blunted(self, field: Array) -> Array:
         """Without films and knife edges: at a face it is no larger than a `WEDGE` further in."""
         below = ndimage.map_coordinates(field, self._below, order=1, mode="nearest")
@@ -95,14 +109,7 @@ class Knots:
         own, limit = contains(self.points), FARTHEST * self.cell
         distances, spots = np.full(len(own), limit), self._crossings(self.field(own), contains)
         if len(spots):
-            tree = KDTree(spots)
-            gaps, nearest = tree.query(self.points, distance_upper_bound=limit)
-            near = gaps < limit
-            ways, normals = self.points[near] - spots[nearest[near]], _normals(tree)[nearest[near]]
-            # Each spot stands for a disc of its tangent plane, which reaches to the next.
-            heights = np.abs(np.vecdot(ways, normals))
-            aside = np.sqrt(np.maximum(0, gaps[near] ** 2 - heights**2))
-            distances[near] = np.hypot(heights, np.maximum(0, aside - self.spacing))
+            distances = to_discs(spots, _normals(KDTree(spots)), self.spacing, self.points, limit)
         return self.field(np.where(own, distances, -distances))
 
     def _under_the_faces(self) -> tuple[Mask, Array]:

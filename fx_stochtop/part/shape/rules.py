@@ -1,18 +1,12 @@
-"""A manufacturing rule and a symmetry, for fields whose positive part is the material."""
-
-from itertools import pairwise
+"""Symmetry, extrusion and a mould, for fields whose positive part is the material."""
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ...common import checks
 from ...common.arrays import Array
-from ...design.settings import stated_rules
 from ...problem import Problem
 from .knots import Knots
-
-BRIDGE = 0.75  # cells by which a part may overhang, so that the apex of an arch can be round
 
 
 class Rules:
@@ -24,48 +18,30 @@ class Rules:
             self._reflect(knots, axis, points)
         self._knots, symmetry = knots, problem.symmetry
         self._mirrors = symmetry.axes(knots.dim) if symmetry and symmetry.gradient else []
-        self._name, self._direction = (stated_rules(problem.design) or [("", "x")])[0]
-        self._axis = checks.AXES.index(self._direction[-1])
-        # Layers from each far end of a mould to its parting plane
-        layers = np.arange(knots.inside.shape[self._axis])
-        halves = [layers[: (len(layers) + 1) // 2], layers[len(layers) // 2 :][::-1]]
-        self._runs = {"+": [layers[::-1]], "-": [layers]}.get(self._direction[0], halves)
+        self._extrude, self._draw = problem.design.extrude, problem.design.draw
 
     def averaged(self, field: Array) -> Array:
         """Over the mirror images, and along an extrusion. A step of this kind keeps both."""
         for axis in self._mirrors:
             field = (field + np.flip(field, axis)) / 2
-        if self._name == "extrude":
-            inside = self._knots.inside
-            sums, counts = (f.sum(self._axis, keepdims=True) for f in (field * inside, inside))
+        if self._extrude:
+            inside, axis = self._knots.inside, checks.AXES.index(self._extrude)
+            sums, counts = (f.sum(axis, keepdims=True) for f in (field * inside, inside))
             field = self._knots.field(np.broadcast_to(sums / counts.clip(1), field.shape)[inside])
         return field
 
     def least_around(self, field: Array) -> Array:
         """The least that holds this material, and can be extruded or drawn."""
-        return self._swept(field, self._runs)
+        return self._swept(field, 1)
 
     def most_within(self, field: Array) -> Array:
         """The opposite."""
-        return -self._swept(-field, [run[::-1] for run in self._runs])
+        return -self._swept(-field, -1)
 
     def obeyed(self, field: Array) -> Array:
-        """A mould gets filled behind an undercut. What a printer cannot carry is cut off."""
+        """A mould gets filled behind an undercut."""
         field = self.averaged(field).ravel()[self._images].reshape(field.shape)
-        if self._name != "overhang":
-            return self.least_around(field) if self._name == "draw" else field
-        knots, upwards = self._knots, self._runs[0][::-1]
-        layers = np.moveaxis(np.where(knots.inside, field, -np.inf), self._axis, 0)[upwards]
-        for number, (below, layer) in enumerate(pairwise(layers)):
-            # Crosses and squares in turn make a cone. The design space's own overhangs stay.
-            footprint = ndimage.generate_binary_structure(below.ndim, 1 + number % 2)
-            support = ndimage.grey_dilation(below, footprint=footprint)
-            np.minimum(layer, support, out=layer, where=np.isfinite(below))
-        carried = np.moveaxis(layers[upwards], 0, self._axis)[knots.inside]
-        lack = -carried - BRIDGE * knots.cell
-        # Not where it is carried, or the depth of a body on a thin pillar would dent its surface.
-        beyond = np.minimum(field[knots.inside] + lack, 3 * lack).clip(0)
-        return field - knots.blurred(knots.field(beyond), 0.5)
+        return self.least_around(field) if self._draw else field
 
     def _reflect(self, knots: Knots, axis: int, points: Array) -> None:
         """The part goes on beyond such a face, so its surface must not have a kink there."""
@@ -76,15 +52,19 @@ class Rules:
         images[:, axis] = 2 * points[0, axis] - images[:, axis]
         self._images[beyond] = np.flatnonzero(knots.inside)[KDTree(knots.points).query(images)[1]]
 
-    def _swept(self, field: Array, runs: list[np.ndarray]) -> Array:
+    def _swept(self, field: Array, sense: int) -> Array:
+        """From each far end of a mould to its parting plane, or with a ``sense`` of -1 back."""
         for axis in self._mirrors:
             field = np.maximum(field, np.flip(field, axis))
-        if self._name not in ("extrude", "draw"):
+        if not (self._extrude or self._draw):
             return field
         field = np.where(self._knots.inside, field, -np.inf)
-        layers = np.moveaxis(field, self._axis, 0)
-        for run in runs:
-            layers[run] = np.maximum.accumulate(layers[run])
-        if self._name == "extrude":
-            layers[:] = layers.max(axis=0)
+        if self._extrude:
+            field[:] = field.max(checks.AXES.index(self._extrude), keepdims=True)
+        if self._draw:
+            layers = np.moveaxis(field, checks.AXES.index(self._draw[-1]), 0)
+            rows = np.arange(len(layers))
+            halves = [rows[: (len(rows) + 1) // 2], rows[len(rows) // 2 :][::-1]]
+            for run in {"+": [rows[::-1]], "-": [rows]}.get(self._draw[0], halves):
+                layers[run[::sense]] = np.maximum.accumulate(layers[run[::sense]])
         return self._knots.field(field[self._knots.inside])

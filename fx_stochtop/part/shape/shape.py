@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ...common.arrays import Array
 from .knots import FARTHEST, Knots, gradients
+from .morphology import Morphology
 from .rules import Rules
 
 # In cells of the design
@@ -36,6 +37,7 @@ class Shape:
 
     knots: Knots
     rules: Rules
+    morphology: Morphology
     field: Array
     lower: Array
     upper: Array
@@ -49,6 +51,14 @@ class Shape:
         """Outwards, as far as the rules and the bounds allow. The lower bound has the last word."""
         field = self.rules.obeyed(self.knots.blunted(self.field + step))
         return replace(self, field=np.maximum(np.minimum(field, self.upper), self.lower))
+
+    def fit_to_make(self) -> Self:
+        """Thin walls get thicker for good, overhangs are cut off, and narrow gaps filled."""
+        if not (morphology := self.morphology):
+            return self
+        shape = self._above(morphology.walls(self.field, self.upper))
+        field = morphology.closed(morphology.printable(shape.field, shape.lower))
+        return shape.moved(field - shape.field)
 
     def with_share(self, share: float, most: float, further: float) -> Self:
         """Offset by at ``most`` so much to fill this share of the space, and then ``further``."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ...analysis.clearance import corners_to_round, mirror_planes
+from ...analysis.clearance import corners_to_round, mirror_planes, mirror_sides
 from ...analysis.equations import Equations
 from ...common import parallel
 from ...common.arrays import Array, Mask
@@ -20,6 +20,7 @@ from ...readers.grid import CORNER_ORDER, simplices_of
 from ...result import Result
 from ..mesh.mounting import loaded_corners
 from .knots import Knots, gradients
+from .morphology import Morphology
 from .rules import Rules
 from .shape import CRUMB, Shape
 
@@ -31,6 +32,7 @@ LEVELS = 0.2, 0.1, 0.04  # of the density: a lower one is taken if it gives fewe
 FILLED = 0.15  # the share of the void that this contour may take in
 HIGHEST = 0.45  # of that contour, or it would cut a member of one cell
 SMOOTHINGS = 8
+FITTINGS = 3  # to the rules of the shop, each of which may upset another, or the volume
 
 
 class Smoothing:
@@ -44,6 +46,7 @@ class Smoothing:
         self._share = min(1.0, design.cells.mean(self._density[design.cells.block]))  # rounding
         self._corners = corners_to_round(mounted, domain)
         self._sliding = [*mirror_planes(mounted, domain)]
+        self._mirror_sides = mirror_sides(mounted, domain)
         self._pads = [*loaded_corners(design).values()]
         for support in region_supports(mounted):
             dim, nodes = held_entities(support.where, domain)
@@ -68,7 +71,8 @@ class Smoothing:
         depth = rules.averaged(knots.depth_above(knots.blunted(self._depth(knots, kept))))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
-        shape = Shape(knots, rules, knots.blurred(depth, BLUR / 2), lower, upper, kept)
+        morphology = Morphology(self._problem.design, knots, self._mirror_sides)
+        shape = Shape(knots, rules, morphology, knots.blurred(depth, BLUR / 2), lower, upper, kept)
         for _ in range(SMOOTHINGS):
             shape = shape.moved(shape.smoothing())
         shape = shape.redistanced()
@@ -78,7 +82,10 @@ class Smoothing:
                 break
         offsets = (SWELLING if thicker else 3 * SWELLING) * self._cell, thicker * self._cell
         lower = cored.with_share(self._share, *offsets).without_films().lower
-        return replace(cored, lower=lower).with_share(self._share, *offsets)
+        shape = replace(cored, lower=lower).with_share(self._share, *offsets)
+        for _ in range(FITTINGS if morphology else 0):
+            shape = shape.with_share(self._share, *offsets).fit_to_make().redistanced()
+        return shape
 
     def _depth(self, knots: Knots, kept: Array) -> Array:
         """In a low contour of the blurred density, which keeps thin members and rounds notches."""
@@ -103,9 +110,10 @@ class Smoothing:
         material = knots.spline(knots.blurred(solid.astype(float), GROOVE))
         ways = gradients(material, self._corners)
         ways /= np.linalg.norm(ways, axis=1, keepdims=True).clip(0.02 / cell)
-        centres = KDTree(self._corners - (GROOVE - UNDERCUT) * cell * ways)
-        gaps = centres.query(knots.places(), distance_upper_bound=9 * cell)[0]
-        return np.asarray(gaps.reshape(depth.shape).clip(max=9 * cell) - GROOVE * cell)
+        radius = max(GROOVE * cell, 0.55 * (self._problem.design.min_gap or 0))
+        centres, reach = KDTree(self._corners - (radius - UNDERCUT * cell) * ways), 6 * radius
+        gaps = centres.query(knots.places(), distance_upper_bound=reach)[0]
+        return np.asarray(gaps.reshape(depth.shape).clip(max=reach) - radius)
 
     def _is_kept(self, points: Array) -> Mask:
         kept = self._is_passive(1, points)

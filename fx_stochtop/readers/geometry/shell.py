@@ -63,6 +63,20 @@ class Shell:
         points, numbers = distinct_rows(np.concatenate(self.corners))
         return points, numbers.reshape(self.corners.shape[:2])
 
+    def piece(self, number: int) -> "Shell":
+        return Shell(self.corners[self.pieces == number])
+
+    def bodies(self) -> list[list[int]]:
+        """The numbers of the `pieces`: each outer one, followed by those of its cavities."""
+        volumes = np.bincount(self.pieces, self.volumes)
+        order = np.argsort(np.abs(volumes), kind="stable").tolist()
+        bodies = {n: [n] for n in order if volumes[n] > 0}
+        for cavity in (n for n in order if n not in bodies):
+            point = self.piece(cavity).corners[:1].mean(axis=1)
+            larger = (n for n in bodies if volumes[n] > -volumes[cavity])
+            bodies[next(n for n in larger if self.piece(n).contains(point))].append(cavity)
+        return [*bodies.values()]
+
     def sharp_ridges(self, degrees: float) -> tuple[Array, Mask]:
         """The lines, or in 2D the points, where it turns by more. Also which are concave."""
         points, facets = self.indexed()

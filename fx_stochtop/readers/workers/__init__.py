@@ -1,4 +1,4 @@
-"""Scripts that read a file or make a mesh, each in a process of its own.
+"""Scripts that read a file, make a mesh or build a solid, each in a process of its own.
 
 CAD kernels and VTK print what they like, and may crash on a damaged file or under a memory cap. The
 scripts do not import the package, since that would start MPI.
@@ -38,14 +38,14 @@ def run_worker(script: str, seconds: float | None = None, **arguments: Any) -> d
         outcome = pickle.loads(answer.read_bytes()) if answered else None
     if outcome is None:
         if not path:
-            raise InputError(f"the mesher ended with status {done.returncode}")
+            raise InputError(f"it ended with status {done.returncode}")
         raise InputError(
             f"its reader ended with status {done.returncode}. The file is damaged, or needs more "
             "memory than is available"
         )
     if isinstance(outcome, ImportError):
         raise SetupError(
-            f"{path.name if path else 'meshing'} needs a library that cannot be loaded "
+            f"{path.name if path else 'this'} needs a library that cannot be loaded "
             f"({outcome}). See docs/install.md"
         )
     if isinstance(outcome, str):

@@ -12,9 +12,11 @@ from ...common.arrays import as_text
 from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
 from ...evaluation.load_path import why_it_falls_apart
+from ...part.cad.drawing import Drawing
 from ...part.smooth import smooth_solid
 from ...part.surface import Surface
 from ...readers.grid import Grid
+from ...result import Fields
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.part import load_part
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
@@ -22,10 +24,13 @@ from ...storage.summary import read_summary
 from ...storage.xdmf import load_grid
 from ..render import as_pyvista
 from ..wording import apart, conclusion, unit
+from .cad import step_of, write_dxf
 from .calculix import deck
 from .cut import CutModel, ModalStep, cut_model
-from .shapes import OUTLINES, SOLIDS
+from .shapes import FACETS
 
+STEP = (".step", ".stp")
+SOLIDS, OUTLINES = (".stl", ".3mf", *STEP), (".dxf", ".svg")
 # The options that apply to each type
 TYPES = {
     **dict.fromkeys(SOLIDS, ("threshold", "thickness", "scale")),
@@ -51,7 +56,7 @@ def export(
             if name not in TYPES[suffix]:
                 raise InputError(f"--{name} cannot go with a {suffix} file")
     check_target(file)
-    design, note = load_design(folder), ""
+    design = load_design(folder)
     part = load_part(folder) if threshold is None and suffix != ".vtu" else None
     if part is not None and not part.met:
         warn(conclusion(part))
@@ -64,25 +69,51 @@ def export(
     if suffix == ".vtu":
         _write_fields(folder, design, file)
         return f"Wrote {file}."
-    if suffix in OUTLINES and not design.grid.flat:
+    fields = part and part.fields
+    surface = Surface.within(*fields.skin) if fields else _checked_surface(design, threshold)
+    is_drawn = suffix in (*STEP, ".dxf")
+    drawing = _drawing(folder, design, fields, surface) if is_drawn else None
+    profile = drawing.profile() if drawing and suffix == ".dxf" else None
+    if suffix in OUTLINES and not (surface.flat or profile):
         raise InputError(
-            f"{suffix} holds the outline of a 2D design. For a 3D one, use .stl or .3mf"
+            f"{suffix} holds the outline of a 2D design"
+            + ", or of a finished part that is extruded" * (suffix == ".dxf")
+            + ". For a 3D one, use .stl, .3mf or .step"
         )
-    if part is not None and part.fields is not None:
-        surface = Surface.within(*part.fields.skin)
-    else:
-        surface = _checked_surface(design, threshold)
+    if suffix in STEP and not drawing:
+        raise InputError(
+            f"in 3D, {suffix} holds a finished part. Leave out --threshold, and if the result has "
+            f"no part yet: fx-stochtop finish {folder}"
+        )
+    note, contents, scale_given, scale = "", "", scale, scale or 1
     if suffix in SOLIDS and surface.flat:
         thickness, reason = _choose_thickness(folder, design.grid, thickness)
         surface = surface.extruded(thickness)
-        note = f", {thickness * (scale or 1):g} thick: {reason}"
+        note = f", {thickness * scale:g} thick: {reason}"
     elif thickness is not None:
         warn("--thickness is for 2D designs, and is not used")
-    surface = surface.scaled(scale or 1)
-    _warn_of_its_size(surface, suffix, scale)
+    volume, surface = surface.volumes().sum(), surface.scaled(scale)
+    _warn_of_its_size(surface, suffix, scale_given)
     with replacing(file) as partial:
-        (SOLIDS | OUTLINES)[suffix](partial, surface)
-    return f"Wrote {file}{note}. {_describe_size(surface, in_mm=suffix != '.stl')}"
+        if profile:
+            write_dxf(partial, profile, scale)
+        elif drawing:
+            content, contents = step_of(drawing, thickness, scale, volume)
+            partial.write_bytes(content)
+        else:
+            FACETS[suffix](partial, surface)
+    size = _describe_size(surface, in_mm=suffix != ".stl")
+    return f"Wrote {file}{note}. {size} {contents}".rstrip()
+
+
+def _drawing(
+    folder: Path, design: StoredDesign, fields: Fields | None, surface: Surface
+) -> Drawing | None:
+    """The contour of 3D cells is too rough for one."""
+    problem = load(folder).problem
+    if fields is not None:
+        return Drawing(*fields.sides, problem, design.grid)
+    return Drawing.of_contour(surface, problem, design.grid) if surface.flat else None
 
 
 def _why_it_falls_apart(folder: Path) -> str | None:
@@ -117,7 +148,9 @@ def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
 
 def _warn_of_its_size(surface: Surface, suffix: str, scale: float | None) -> None:
     points = surface.points
-    if suffix in SOLIDS and len(np.unique(points.astype(np.float32), axis=0)) < len(points):
+    if suffix in (".stl", ".3mf") and len(np.unique(points.astype(np.float32), axis=0)) < len(
+        points
+    ):
         warn(
             "the part is so far from the origin that some points coincide in the file's single "
             "precision. A slicer may have to repair it"

@@ -1,4 +1,4 @@
-"""Writers of surfaces and outlines. Formats that know units take lengths as millimetres."""
+"""Writers of flat facets and of polygons. Formats that know units take lengths as millimetres."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -37,16 +37,6 @@ def write_3mf(path: Path, surface: Surface) -> None:
     path.write_bytes(bytes(writer.WriteToBuffer()))
 
 
-def write_dxf(path: Path, surface: Surface) -> None:
-    from ezdxf import filemanagement, units, zoom
-
-    drawing = filemanagement.new("R2010", units=units.MM)
-    for loop in surface.outlines():
-        drawing.modelspace().add_lwpolyline(loop.tolist(), close=True)
-    zoom.extents(drawing.modelspace())
-    drawing.saveas(path)
-
-
 def write_svg(path: Path, surface: Surface) -> None:
     """Its y points down."""
     loops = [loop * [1, -1] for loop in surface.outlines()]
@@ -63,5 +53,4 @@ def write_svg(path: Path, surface: Surface) -> None:
     ElementTree(svg).write(path, "utf-8", xml_declaration=True)
 
 
-SOLIDS = {".stl": write_stl, ".3mf": write_3mf}
-OUTLINES = {".dxf": write_dxf, ".svg": write_svg}
+FACETS = {".stl": write_stl, ".3mf": write_3mf, ".svg": write_svg}

@@ -14,19 +14,23 @@ from ..canvas import WIDTH, figure_for, forgiving
 from ..modes import draw_mode, modes_among
 from ..pictures import STEEL, STRESS_COLOURS, height_of
 from ..scene import ABOVE, BELOW, Skin
-from .page import chart, turnable
+from .page import chart, panel, turnable
 
+BREACH_COLOURS = "#d62728", "#ff9f00", "#8e24aa", "#008f39", "black"
 PALE = 0.6  # the share of white within the clearance
 
 
 def part_content(folder: Path, verification: Verification | None) -> dict[str, Any]:
     """What verdict.html shows. It draws part.png."""
-    viewer, modes = "", []
+    viewer, modes, breaches = "", [], []
     if verification is not None and (fields := verification.fields) is not None:
         skin, stress = Skin.of(fields.elements.on_corners()), _shown_stress(fields, verification)
         with figure_for(folder / "part.png", WIDTH, height_of(skin.grid)) as figure:
             _draw(figure, skin, stress, verification)
         modes = mode_charts(fields.states, skin.grid.points, skin.polygons, skin.grid.flat)
+        if any(map(len, fields.breaches.values())):
+            draw = partial(draw_breaches, skin=skin, breaches=fields.breaches)
+            breaches = panel("the breaches", draw, height_of(skin.grid))
         with forgiving("the turnable solid"):
             nodes, triangles = np.unique(skin.polygons, return_inverse=True)
             surface = Surface(skin.grid.points[nodes], triangles, nodes, skin.grid.flat)
@@ -35,7 +39,7 @@ def part_content(folder: Path, verification: Verification | None) -> dict[str, A
                 viewer = turnable(surface, shown, highest)
     picture = [path.read_bytes() for path in folder.glob("part.png")]
     content = {"part_picture": picture, "part_viewer": viewer, "part_modes": modes}
-    return {"part": verification, **content}
+    return {"part": verification, "part_breaches": breaches, **content}
 
 
 def mode_charts(
@@ -45,6 +49,15 @@ def mode_charts(
     shapes = {name: shape[: len(points)] for name, shape in modes_among(fields).items()}
     draw = partial(chart, "a mode", draw_mode)
     return [png for name in shapes for png in draw(name, points, polygons, shapes[name], flat)]
+
+
+def draw_breaches(figure: Any, skin: Skin, breaches: Mapping[str, Array]) -> None:
+    panels = figure.subplots(1, 1 if skin.grid.flat else 2, squeeze=False)[0]
+    for axes, viewer in zip(panels, (ABOVE, BELOW), strict=False):
+        (scene := skin.scene(axes, viewer)).paint(np.tile(STEEL, (len(skin.polygons), 1)), True)
+        for points, colour in zip(breaches.values(), BREACH_COLOURS, strict=False):
+            scene.dots(points, colour, size=6 if skin.grid.flat else 3)
+    figure.legend(panels[0].lines, breaches, loc="outside lower center", ncols=6, markerscale=4)
 
 
 def _shown_stress(fields: Fields, verification: Verification) -> Array | None:

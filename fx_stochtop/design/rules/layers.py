@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..common import parallel
-from ..common.arrays import Array, Indices
-from ..domain.cells import Cells, Exchange
-from ..domain.domain import Domain
+from ...common import checks, parallel
+from ...common.arrays import Array, Indices
+from ...common.errors import InputError
+from ...domain.cells import Cells, Exchange
+from ...domain.domain import Domain
+from ...domain.lattice import Lattice
 
 
 class Layers:
@@ -16,14 +18,18 @@ class Layers:
         height: That of a cell; ``widths`` are its sides within a layer.
     """
 
-    def __init__(
-        self, domain: Domain, cells: Cells, spacing: Array, axis: int, reverse: bool
-    ) -> None:
+    def __init__(self, domain: Domain, cells: Cells, direction: str) -> None:
+        if (lattice := Lattice.of(domain)) is None:
+            raise InputError(
+                "it needs equal cells along the axes: a box of quadrilaterals or hexahedra, or a "
+                "CAD file with fill = 'voxels'"
+            )
+        spacing, axis = lattice.spacing, checks.AXES.index(direction[-1])
         self.comm = comm = cells.comm
         self.height, self.widths = float(spacing[axis]), np.delete(spacing, axis)
         counts = np.round((domain.upper - domain.lower) / spacing).astype(int)
         places = ((cells.centres - domain.lower) // spacing).astype(int).T
-        layers = counts[axis] - 1 - places[axis] if reverse else places[axis]
+        layers = counts[axis] - 1 - places[axis] if direction[0] == "-" else places[axis]
         self._plan = tuple(np.delete(counts, axis))
         columns = np.ravel_multi_index(tuple(np.delete(places, axis, 0)), self._plan)
 

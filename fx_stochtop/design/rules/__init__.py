@@ -1,0 +1,1 @@
+"""Manufacturing rules: the steps between the filter and the projection, with their adjoints."""

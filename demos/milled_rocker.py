@@ -9,5 +9,4 @@ rocker = fx.read_problem(Path(__file__).with_name("rocker.toml"))
 shop = fx.Design(mill=["+z", "-z"], min_gap=6, min_thickness=4)
 problem = replace(rocker, name="milled-rocker", design=shop)
 
-if __name__ == "__main__":
-    fx.main(problem)
+fx.main(problem, fx.command_line(__doc__).parse_args())

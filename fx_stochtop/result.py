@@ -292,8 +292,8 @@ class Verification:
     @property
     def met(self) -> bool:
         """Whether it holds together, every limit is met, and it obeys its rules."""
-        verdicts = (*self.constraints, *filter(None, [self.inspection]))
-        return self.falls_apart is None and all(verdict.met for verdict in verdicts)
+        is_sound = self.falls_apart is None and all(verdict.met for verdict in self.constraints)
+        return is_sound and (self.inspection is None or self.inspection.met)
 
 
 @dataclass(kw_only=True)

@@ -421,6 +421,12 @@ def _features():
             passive=passive[:1],
             constraints=limits[:1],
         ),
+        "walls and gaps": bar(
+            "triangle",
+            design=fx.Design(min_thickness=0.5, min_gap=0.6, mill=["+y", "-y"]),
+            uncertainties=[fx.Etching(range=(-0.1, 0.1), points=3)],
+            constraints=limits[1:2],
+        ),
         **{cell_type: bar(cell_type) for cell_type in CELL_TYPES},
         "quadratic": lightest(
             *limits, physics=fx.Elasticity(degree=2), springs=[spring], uncertainties=[turn]

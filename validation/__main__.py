@@ -12,6 +12,7 @@ from . import (
     part_studies,
     pde_studies,
     quadratic_studies,
+    shop_studies,
     verify_studies,
 )
 from .report import PICTURES, publish
@@ -41,6 +42,9 @@ STUDIES = {
     "ringing": failure_studies.ringing,
     "post": failure_studies.post,
     "failing-parts": failure_studies.failing_parts,
+    "rules": shop_studies.rules,
+    "cantilever": shop_studies.cantilever,
+    "shop": shop_studies.shop,
     "ge": part_studies.ge,
 }
 
@@ -58,7 +62,7 @@ if not part_studies.GE_FILE.exists():
     del STUDIES["ge"]
 PICTURES.mkdir(exist_ok=True)
 studies = {name: STUDIES[name]() for name in args.studies or STUDIES}
-execute([run for study in studies.values() for run in next(study)], args.reuse)
+execute([*dict.fromkeys(run for study in studies.values() for run in next(study))], args.reuse)
 missed = False
 for name, study in studies.items():
     table = next(study)

@@ -46,9 +46,8 @@ def corners_to_round(problem: Problem, domain: Domain) -> Array:
     clearance = (problem.part or Part()).lengths(domain)[1]
 
     def find() -> Array:
-        points = inner_corners(
-            true_surface(problem.mesh, elements), passive_voids(problem), cell / 4
-        )
+        surface = true_surface(problem.mesh, elements)
+        points = inner_corners(surface, passive_voids(problem), cell / 4)
         to_mounts, to_counted = (KDTree(each).query(points)[0] for each in (mounts, centres))
         # Held voxels may reach half a cell beyond their region.
         return points[(to_mounts > clearance - cell / 2) & (to_counted < 2 * cell)]

@@ -176,11 +176,15 @@ class Parametrization:
         beta, eta = value_at(sharp or 0.0, iteration, horizon), design.eta
         if design.projection == "volume-preserving":
             eta = self._preserving_threshold(filtered, beta)
-        physical = PhysicalDensity(
-            filtered, Projection(beta, eta), value_at(design.penalty, iteration, horizon)
+        return PhysicalDensity(
+            filtered,
+            Projection(beta, eta),
+            value_at(design.penalty, iteration, horizon),
+            blueprint=blueprint,
+            strictness=strictness,
+            progress=(iteration, horizon),
+            to_blueprint=adjoint,
         )
-        rules = {"blueprint": blueprint, "strictness": strictness, "to_blueprint": adjoint}
-        return replace(physical, **rules, progress=(iteration, horizon))
 
     def backward(self, physical: PhysicalDensity, gradient: Array) -> Array:
         """From a gradient with respect to the filtered design, to one with respect to x."""

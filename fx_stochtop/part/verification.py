@@ -24,7 +24,7 @@ from .judgement import Judgement
 from .mesh.curving import interpolation, volumes
 from .mesh.meshing import fitted_mesh
 from .mesh.mounting import bare_load, refuse_stray_loads
-from .mesh.solid import read_solid, refuse_a_misfit
+from .mesh.solid import check_thickness, read_solid, refuse_a_misfit
 from .mesh.splitting import refined
 from .shop.inspection import inspect
 from .stability import Stability
@@ -51,8 +51,10 @@ class Verifier:
 
     def of_file(self, path: Path, scale: float) -> Verification:
         def mesh() -> Grid:
-            solid, domain = read_solid(path, scale), self.fitting.design.domain
+            domain, physics = self.fitting.design.domain, self.fitting.design.problem.physics
+            solid = read_solid(path, scale, flat=domain.dim == 2)
             refuse_a_misfit(solid, domain.lower, domain.upper)
+            check_thickness(solid, physics.stated_thickness)
             for note in solid.notes:
                 warn(note)
             self.say(f"meshing {path.name}, with edges of up to {self.fitting.size:.3g}")

@@ -43,6 +43,10 @@ def broken(solid, name, direction):
     return np.sum(layers & hollow)
 
 
+def cavities(solid):
+    return np.sum(ndimage.binary_fill_holes(solid) & ~solid)
+
+
 def block(**design):
     """Of cubes, with an odd and an even number of layers."""
     return beam(
@@ -68,7 +72,8 @@ def test_any_design_obeys_at_any_threshold(name, direction):
     plan = make_plan(block(**{name: direction}), WORLD, 1, solve=False)
     with plan.analysis:  # as for a run that was stopped before its rule held
         counted = plan.design.breaches(free.density[plan.analysis.cells.block] >= 0.5).cells
-    assert counted == broken(voxels(free), name, direction) > 0
+    hollow = cavities(voxels(free)) * (name == "overhang")
+    assert counted - hollow == broken(voxels(free), name, direction) > 0
     result = shaped(**{name: direction})
     for threshold in np.quantile(result.density, [0.2, 0.5, 0.8]) + 1e-9:
         solid = voxels(result, threshold)
@@ -196,6 +201,14 @@ CLASH = [fx.Passive({"x": (4, 6), "y": (4, 6)}, 1), fx.Passive({"x": (4, 6), "y"
         (lambda: beam(design=fx.Design(extrude="z")), "the mesh is 2D"),
         (lambda: beam(design=fx.Design(overhang="y")), "overhang"),
         (lambda: beam(design=fx.Design(draw="y", overhang="+y")), "draw cannot go with overhang"),
+        (lambda: beam(design=fx.Design(mill="+y", overhang="+y")), "mill cannot go with overhang"),
+        (lambda: beam(design=fx.Design(mill=["+y", "+y"])), "none twice"),
+        (lambda: beam(design=fx.Design(mill="y")), "mill: the side"),
+        (lambda: beam(design=fx.Design(mill=["+y", "+z"])), "the mesh is 2D"),
+        (lambda: beam(design=fx.Design(mill="+y"), symmetry=fx.Symmetry("y")), "turn it around"),
+        (lambda: beam(design=fx.Design(min_gap=0)), "min_gap must be"),
+        (lambda: beam(design=fx.Design(min_gap=1.2)), "min_gap 1.2: .* cells of at most 0.8"),
+        (lambda: beam(design=fx.Design(min_thickness=9)), "min_thickness 9: .* nowhere so thick"),
         (lambda: beam(design=fx.Design(draw="+y"), symmetry=fx.Symmetry("y")), "turn it around"),
         (lambda: beam(design=fx.Design(draw="+y"), passive=CLASH), "clash in"),
         (lambda: beam(mesh=fx.Box((8, 6), (16, 6)), design=fx.Design(overhang="+y")), "too flat"),

@@ -187,7 +187,7 @@ def test_a_body_that_a_printer_can_carry_gets_no_dent():
         lambda x, y, z: np.minimum(0.6 + z / 2 - np.hypot(x - 6, y - 6), 7 - z),
     )
     near = cone.knots.inside & (np.abs(cone.field) < 0.3)
-    assert_allclose(cone.moved(0).field[near], cone.field[near], atol=0.02)
+    assert_allclose(cone.fit_to_make().field[near], cone.field[near], atol=0.02)
 
 
 @pytest.mark.parametrize(("x", "pieces"), [(13, 1), (16, 2)])
@@ -212,7 +212,7 @@ def test_any_step_keeps_the_symmetry_and_the_rule(rule):
     problem = block(design=fx.Design(**rule), symmetry=fx.Symmetry("y"))
     shape = shaped(problem, lambda x, y, z: (np.abs(y - 4) < 3) & (z < 3))[1]
     noise = np.random.default_rng(0).normal(size=shape.field.shape)
-    spline = shape.moved(25 * shape.knots.blurred(noise, 1)).spline
+    spline = shape.moved(25 * shape.knots.blurred(noise, 1)).fit_to_make().spline
     lines = [np.arange(0.25, side, 0.5) for side in (10, 8, 6)]
     solid = spline(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)) > 0
     assert 0.1 < solid.mean() < 0.9 and np.array_equal(solid, solid[:, ::-1])

@@ -70,10 +70,8 @@ class Draw(Axial):
             stages[-1][half] = np.logaddexp.accumulate(stages[-1][half])
 
         def adjoint(gradient: Array) -> Array:
-            d_odds, steps = (
-                self.layers.stack(gradient),
-                zip(self._halves, stages, stages[1:], strict=False),
-            )
+            d_odds = self.layers.stack(gradient)
+            steps = zip(self._halves, stages, stages[1:], strict=False)
             for half, given, result in [*steps][::-1]:
                 for row, before in zip(half[:0:-1], half[-2::-1], strict=True):
                     d_odds[before] += d_odds[row] * np.exp(result[before] - result[row])
@@ -120,7 +118,7 @@ class Overhang(Axial):
     def shortfall(self, field: Array, level: float) -> tuple[float, Array]:
         """Half the sum of squares, times the layers: a longer support must be worth more."""
         support, adjoint = chained(field, to_odds, self._support, from_odds)
-        lack, count = self._needy * np.maximum(0, level - support), len(self._needy)
+        lack, count = np.maximum(0, level - support) * self._needy, len(self._needy)
         return count * parallel.total(self.layers.comm, np.sum(lack**2)) / 2, adjoint(-count * lack)
 
     def _printed(self, odds: Array) -> Linearized:

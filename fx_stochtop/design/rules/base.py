@@ -19,6 +19,7 @@ SOLID = float(SHARPNESS * logit(1 - EDGE))
 
 Adjoint = Callable[[Array], Array]  # from a gradient by a step's result, to one by its argument
 Linearized = tuple[Array, Adjoint]
+Step = Callable[[Array], Linearized]
 
 
 class Rule(ABC):
@@ -48,7 +49,7 @@ class Rule(ABC):
         return self.breaches(~void)
 
 
-def chained(field: Array, *steps: Callable[[Array], Linearized]) -> Linearized:
+def chained(field: Array, *steps: Step) -> Linearized:
     """One step after the other. The adjoint runs backwards."""
     adjoints = []
     for step in steps:

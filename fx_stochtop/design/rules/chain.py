@@ -13,7 +13,7 @@ from ...domain.domain import Domain
 from ..settings import Design, stated_rules
 from .axial import Draw, Extrude, Overhang
 from .balls import Balls
-from .base import Linearized, Rule, chained
+from .base import Linearized, Rule, Step, chained
 from .layers import Layers
 from .morphology import Closing, Opening, drained, milled
 
@@ -94,7 +94,7 @@ def _build(design: Design, domain: Domain, cells: Cells, mirrors: Sequence[str])
     mould = [Draw(layers("draw"), parted=design.draw in checks.AXES)] if design.draw else []
     yield from mould
     printed = design.overhang and layers("overhang")
-    access = partial(milled, design.mill) if design.mill else None
+    access: Step | None = partial(milled, design.mill) if design.mill else None
     if printed and domain.dim == 3 and not (design.extrude or design.draw):
         access = drained
     if design.min_gap or access:

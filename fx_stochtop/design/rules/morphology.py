@@ -1,6 +1,6 @@
 """The rules that a ball states: the thinnest wall, the narrowest gap, and where a tool gets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,10 +12,7 @@ from ...common import checks
 from ...common.arrays import Array, Indices, Mask
 from ...common.errors import InputError
 from .balls import Balls
-from .base import SOLID, Linearized, Rule, chained, from_odds, negated, to_odds
-
-# From what each ball holds, to what it meets on its way in. Both are lattices of log-odds.
-Access = Callable[[Array], Linearized]
+from .base import SOLID, Linearized, Rule, Step, chained, from_odds, negated, to_odds
 
 
 class Opening(Rule):
@@ -44,13 +41,14 @@ class Closing(Rule):
     """The void is a union of balls: each cell takes the min, over its balls, of their max.
 
     Args:
-        access: If a ball must get to its place from outside.
+        access: If a ball must get to its place from outside: from the lattice of what each ball
+            holds, to that of what it meets on its way in.
         mirrors: The sides of the bounding box beyond which the part goes on as its mirror image.
     """
 
-    def __init__(self, balls: Balls, access: Access | None, mirrors: Sequence[str]) -> None:
+    def __init__(self, balls: Balls, access: Step | None, mirrors: Sequence[str]) -> None:
         beyond = np.any([*map(balls.beyond, mirrors)], axis=0)
-        dilating = [balls.largest_in_each, partial(_unless, beyond, SOLID)]
+        dilating: list[Step] = [balls.largest_in_each, partial(_unless, beyond, SOLID)]
         if access is not None:
             dilating += [partial(_reshaped, balls.shape), access, partial(_reshaped, (-1,))]
         self._steps = to_odds, *dilating, negated, balls.largest_at_each_cell, negated, from_odds
@@ -98,7 +96,7 @@ def _largest_on_the_way(side: str, odds: Array) -> Linearized:
     axis = checks.AXES.index(side[1])
 
     def running(values: Array, backwards: bool) -> Array:
-        turned = [axis] * backwards
+        turned = (axis,) * backwards
         return np.flip(np.flip(values, turned).cumsum(axis), turned)
 
     powers = np.exp(odds)

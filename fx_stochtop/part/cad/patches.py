@@ -35,7 +35,7 @@ def patches(
 ) -> Iterator[tuple[Indices, Patch]]:
     """The facets of each, and its surface. ``beside`` has each facet's neighbours.
 
-    A patch grows around a facet, and is halved until its surface fits.
+    A patch grows around a facet, and shrinks until its surface fits.
     """
     shell, free = Shell(nodes[facets[:, :3]]), free.copy()
     normals, middles = shell.normals, shell.corners.mean(axis=1)
@@ -62,10 +62,10 @@ def patches(
     for seed in np.argsort(-np.linalg.norm(shell.areas, axis=1)):
         if free[seed]:
             members = np.array(grown(seed))
-            while (patch := _fitted(nodes[facets[members]])).error > GAP * cell and members[
-                1:
-            ].size:
+            patch = _fitted(nodes[facets[members]])
+            while patch.error > GAP * cell and len(members) > 1:
                 members = members[: int(0.6 * len(members))]
+                patch = _fitted(nodes[facets[members]])
             free[members] = False
             yield members, patch
 

@@ -61,7 +61,8 @@ def true_faces(
     space: Shell, faces: Indices, voids: Sequence[Region], cell: float
 ) -> list[TrueFace]:
     """Those among the numbered ``faces`` of a design space, and the sides of its passive voids."""
-    corners, normals, found = in_space(space.corners), in_space(space.normals), []
+    corners, normals = in_space(space.corners), in_space(space.normals)
+    found: list[TrueFace] = []
     exact = EXACT * np.ptp(corners, axis=(0, 1)).max()
     for own in (faces == number for number in np.unique(faces)):
         points = np.unique(np.concatenate(corners[own]), axis=0)
@@ -176,14 +177,9 @@ def _sides_of(void: Region, dim: int, reach: float) -> Iterator[TrueFace]:
         centre = in_space(np.array(void.sphere.centre))
         yield TrueFace(Cylinder(centre, np.eye(3)[2], void.sphere.radius + grow), ends, reach)
     if void.cylinder and dim == 3:
-        tips, radius = (
-            np.array([void.cylinder.start, void.cylinder.end]),
-            void.cylinder.radius + grow,
-        )
-        box, along = (
-            np.sort(tips, axis=0) + np.array([[-radius], [radius]]),
-            unit(tips[1] - tips[0]),
-        )
+        tips = np.array([void.cylinder.start, void.cylinder.end])
+        radius, along = void.cylinder.radius + grow, unit(tips[1] - tips[0])
+        box = np.sort(tips, axis=0) + np.array([[-radius], [radius]])
         yield TrueFace(Cylinder(tips[0], along, radius), box, reach)
         for tip in tips + np.outer([-grow, grow], along):
             yield TrueFace(Plane(tip, along), box, reach)

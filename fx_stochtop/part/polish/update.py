@@ -63,6 +63,5 @@ def next_shape(
     )
     change = follower.extended(cell * knots.blurred(step.reshape(shape.field.shape), BLUR))
     change += reach / REACH[0] * shape.smoothing()
-    return shape.moved(change).fit_to_make(), asymptotes.after(
-        step, WIDTHS[0] * reach, WIDTHS[1] * reach
-    )
+    asymptotes = asymptotes.after(step, WIDTHS[0] * reach, WIDTHS[1] * reach)
+    return shape.moved(change).fit_to_make(), asymptotes

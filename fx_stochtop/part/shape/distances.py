@@ -28,9 +28,8 @@ def values_at(values: Array, points: Array) -> Array:
 def slopes_at(values: Array, points: Array) -> Array:
     """Unit vectors along the gradient, or 0 where it is flat."""
     halves = np.eye(values.ndim) / 2
-    slopes = values_at(values, points[:, None] + halves) - values_at(
-        values, points[:, None] - halves
-    )
+    ahead, behind = (values_at(values, points[:, None] + step) for step in (halves, -halves))
+    slopes = ahead - behind
     return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-9))
 
 
@@ -40,7 +39,7 @@ def signed_distances(values: Array, reach: float) -> Array:
     if positive.any() and not positive.all():
         rough = sum(map(ndimage.distance_transform_edt, (positive, ~positive)))
         near = rough < reach + 1
-        distances[near] = to_discs(*crossings(values), DISC, np.argwhere(near), reach)
+        distances[near] = to_discs(*crossings(values), DISC, np.argwhere(near).astype(float), reach)
     return np.where(positive, distances, -distances)
 
 

@@ -59,9 +59,8 @@ class Morphology:
             touching - down * slopes_at(room, touching) for down in np.arange(0, radius + 1, 0.5)
         )
         places, reach = np.argwhere(np.ones(field.shape)), radius + 2 * DEEP
-        gaps = KDTree(np.vstack([middles, centres, *feet])).query(
-            places, distance_upper_bound=reach
-        )[0]
+        tree = KDTree(np.vstack([middles, centres, *feet]))
+        gaps = tree.query(places, distance_upper_bound=reach)[0]
         balls = knots.sharpened(radius - gaps.clip(max=reach).reshape(field.shape))
         return knots.spacing * balls
 
@@ -90,7 +89,7 @@ class Morphology:
         for side in self._mirror_sides:
             _from(side, spare)[: MARGIN + pad] = -1
         if design.mill:
-            spare = np.max([_running(np.minimum, side, spare) for side in design.mill], axis=0)
+            spare = np.array([_running(np.minimum, side, spare) for side in design.mill]).max(0)
         if design.overhang and knots.dim == 3:
             spare[_enclosed(spare > 0)] = -1
         depth = -signed_distances(spare, radius + DEEP) - radius

@@ -44,12 +44,8 @@ class Probe:
         cloud = KDTree(np.vstack([dense, self.shell.indexed()[0]]))
         steps = np.zeros((1, len(self.lower)))
         if way is not None:
-            steps = np.outer(
-                np.arange(
-                    0, abs((self.upper - self.lower) @ way) + diameter, 2 * radius / PER_RADIUS
-                ),
-                way,
-            )
+            length = float(abs((self.upper - self.lower) @ way)) + diameter
+            steps = np.outer(np.arange(0, length, 2 * radius / PER_RADIUS), way)
 
         def obstacles(centres: Array) -> tuple[Indices, Array]:
             """The balls that meet one, and the way to each from its first."""
@@ -57,18 +53,14 @@ class Probe:
             for step in steps:
                 gaps, hits = cloud.query(centres[free] + step, distance_upper_bound=radius)
                 stuck, hits = free[gaps < radius], hits[gaps < radius]
-                offsets[stuck], free = (
-                    centres[stuck] + step - cloud.data[hits],
-                    free[gaps >= radius],
-                )
+                offsets[stuck] = centres[stuck] + step - cloud.data[hits]
+                free = free[gaps >= radius]
             stuck = np.flatnonzero(~np.isnan(offsets[:, 0]))
             return stuck, offsets[stuck]
 
         # A ball that is stuck rolls aside, as far as it still reaches its spot.
-        centres, stuck = (
-            spots.points + (radius + slack) * spots.normals,
-            np.arange(len(spots.areas)),
-        )
+        centres = spots.points + (radius + slack) * spots.normals
+        stuck = np.arange(len(centres))
         for _ in range(ROLLS):
             which, offsets = obstacles(centres[stuck])
             stuck = stuck[which]
@@ -84,7 +76,9 @@ class Probe:
 
         starts, far = in_space(origins), 2 * self._size
         lengths, facets = np.full(len(starts), np.inf), np.zeros(len(starts), dtype=int)
-        share, facet, spare = reference(0.0), reference(0), ([0.0] * 3, [0.0] * 3, reference(0))
+        share: Any = reference(0.0)
+        facet: Any = reference(0)
+        spare = [0.0] * 3, [0.0] * 3, reference(0)
         ends, meet = starts + far * in_space(ways), self._locator.IntersectWithLine
         for ray, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
             if meet(start, end, 0.0, share, *spare, facet):
@@ -101,7 +95,7 @@ class Probe:
         if corners.shape[1] == 2:
             first, second, up = corners[:, 0], corners[:, 1], np.array([0, 0, self._size])
             corners = np.stack([first - up, first + up, second], axis=1)
-        triangles = np.arange(3 * len(corners)).reshape(-1, 3)
+        triangles: Any = np.arange(3 * len(corners)).reshape(-1, 3)
         locator = vtkStaticCellLocator()
         locator.SetDataSet(pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), triangles))
         locator.BuildLocator()

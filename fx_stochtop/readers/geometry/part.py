@@ -37,10 +37,11 @@ class Part:
     groups: list[Group]
     lower: dict[tuple[int, int], Array]  # the points along each curve, and each point
     notes: list[str]
+    thickness: float | None = None  # of a plate that is taken as flat
 
 
-def read_part(path: Path) -> Part:
-    return _read_stl(path) if path.suffix.lower() == ".stl" else _read_cad(path)
+def read_part(path: Path, flat: bool = False) -> Part:
+    return _read_stl(path) if path.suffix.lower() == ".stl" else _read_cad(path, flat)
 
 
 def fill_geometry(path: Path, cell_size: float | None, fill: str | None) -> Contents:
@@ -87,12 +88,12 @@ def _read_stl(path: Path) -> Part:
     return Part(3, {1: Solid(shell, faces)}, [(3, 1, "", [1]), *groups], {}, notes)
 
 
-def _read_cad(path: Path) -> Part:
+def _read_cad(path: Path, flat: bool) -> Part:
     if path.suffix.lower() == ".geo":
         check_file(path, MOST_SCRIPT_BYTES)
     else:
         _check_step(path)
-    model = run_worker("meshing", path=path, fitted=False)
+    model = run_worker("meshing", path=path, fitted=False, flat=flat)
     dim, points = model["dim"], model["points"]
     if dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points):
         raise InputError(
@@ -114,7 +115,7 @@ def _read_cad(path: Path) -> Part:
         if rows and key[0] < dim - 1
     }
     solids = {number: solid(faces) for number, faces in model["bounded by"].items()}
-    return Part(dim, solids, model["groups"], lower, model["notes"])
+    return Part(dim, solids, model["groups"], lower, model["notes"], model["thickness"])
 
 
 def _check_step(path: Path) -> None:

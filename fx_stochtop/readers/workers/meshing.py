@@ -9,17 +9,24 @@ import numpy as np
 
 PER_CIRCLE, COARSEST, FINEST = 48, 1 / 25, 1 / 400  # of a surface's facets, against the diagonal
 SHARP = math.radians(30)
+NO_PLATE = "a 2D problem needs a flat face, or a plate that is extruded along z"
 
 Key = tuple[int, int]  # an entity's dimension and number
 Group = tuple[int, int, str, list[int]]  # dimension, number, name and entities
 
 
 def work(
-    path: str, fitted: bool, size: float | None = None, finest: float = 0.5, per_circle: int = 12
+    path: str,
+    fitted: bool,
+    size: float | None = None,
+    finest: float = 0.5,
+    per_circle: int = 12,
+    flat: bool = False,
 ) -> dict[str, Any]:
     """The part's cells if ``fitted``, and else a close image of its boundary.
 
     Where it curves, cells shrink to so many ``per_circle``, but at most to ``finest`` × ``size``.
+    If the part must be ``flat``, a plate stands for its bottom, and its ``thickness`` is given.
     """
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
@@ -29,6 +36,9 @@ def work(
         groups = {"geo": _open_script, "stl": _open_stl}.get(suffix, _open_step)(path, notes)
     except Exception as error:
         raise ValueError(f"gmsh cannot read it: {error}") from None
+    thickness = None
+    if flat and model.getDimension() == 3:
+        thickness, groups = _keep_the_bottom(), _glued([])
     if (dim := model.getDimension()) < 2:
         raise ValueError("it holds no solid and no surface")
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")  # gmsh applies it when it saves a mesh
@@ -48,6 +58,7 @@ def work(
     order = np.argsort(numbers)
     return {
         "dim": dim,
+        "thickness": thickness,
         "degree": degree,
         "straightened": straightened,
         "points": scale * coordinates.reshape(-1, 3)[order],
@@ -92,6 +103,28 @@ def _open_stl(path: str, notes: list[str]) -> list[Group]:
     model.geo.addVolume([model.geo.addSurfaceLoop([tag for _, tag in model.getEntities(2)])])
     model.geo.synchronize()
     return _of_entities({}, {})
+
+
+def _keep_the_bottom() -> float:
+    """Of a plate whose walls all run along z. Gives its thickness."""
+    model, levels, tolerance = gmsh.model, {}, 1e-6 * _diagonal()
+    for face in model.getBoundary(model.getEntities(3), oriented=False):
+        low, high = model.getParametrizationBounds(*face)
+        places = (low + np.random.default_rng(0).random((50, 2)) * (high - low)).ravel()
+        rises = np.abs(model.getNormal(face[1], places)[2::3])
+        if rises.min() > 1 - 1e-9:
+            levels[face] = model.getValue(*face, low)[2]
+        elif rises.max() > 1e-5:
+            raise ValueError(f"{NO_PLATE}, and its face at {_middle(face)} is slanted")
+    bottom, top = min(levels.values()), max(levels.values())
+    for face, level in levels.items():
+        if bottom + tolerance < level < top - tolerance:
+            raise ValueError(f"{NO_PLATE}, and it has a step at {_middle(face)}")
+    kept = model.occ.copy([face for face in levels if levels[face] <= bottom + tolerance])
+    model.occ.remove(model.getEntities(3), recursive=True)
+    model.occ.translate(kept, 0, 0, -bottom)
+    model.occ.synchronize()
+    return float(top - bottom)
 
 
 def _loose(dim: int, marked: list[int], notes: list[str]) -> list[Key]:

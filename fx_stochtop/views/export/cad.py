@@ -31,8 +31,9 @@ def write_dxf(path: Path, profile: Profile, scale: float = 1.0) -> None:
             sheet.add_circle(curve.centre @ onto, scale * curve.radius)
         else:
             x, y = ((curve.ends - curve.centre) @ onto).T
-            angles, anticlockwise = np.degrees(np.arctan2(y, x)), curve.axis @ profile.view[2] > 0
-            sheet.add_arc(curve.centre @ onto, scale * curve.radius, *angles, anticlockwise)
+            start, end = np.degrees(np.arctan2(y, x))
+            anticlockwise = curve.axis @ profile.view[2] > 0
+            sheet.add_arc(curve.centre @ onto, scale * curve.radius, start, end, anticlockwise)
     zoom.extents(sheet)
     drawing.saveas(path)
 
@@ -85,5 +86,7 @@ def _flat(profile: Profile) -> Boundary:
     edges = [curve for loop in profile.loops for curve in loop]
     numbers = np.split(np.arange(len(edges)), np.cumsum([*map(len, profile.loops)]))
     plane = Plane(edges[0].ends[0], profile.view[2])
-    loops = ([[(n, True) for n in numbers[loop]] for loop in piece] for piece in profile.pieces)
+    loops = (
+        [[(int(n), True) for n in numbers[loop]] for loop in piece] for piece in profile.pieces
+    )
     return Boundary(edges, [[[Face(plane, loops=own)]] for own in loops])

@@ -69,7 +69,7 @@ def export(
     if suffix == ".vtu":
         _write_fields(folder, design, file)
         return f"Wrote {file}."
-    fields = part and part.fields
+    fields = part.fields if part else None
     surface = Surface.within(*fields.skin) if fields else _checked_surface(design, threshold)
     is_drawn = suffix in (*STEP, ".dxf")
     drawing = _drawing(folder, design, fields, surface) if is_drawn else None

@@ -255,8 +255,7 @@ def shares_one_matrix(problem: Problem) -> bool:
 
 def preset_of(problem: Problem) -> Preset:
     responses = stated_responses(problem).values()
-    has_webs = problem.design.min_thickness or any(each.invites_grey for each in responses)
-    presets = FOR_WEBS if has_webs else PRESETS
+    presets = FOR_WEBS if any(response.invites_grey for response in responses) else PRESETS
     presets = FOR_FRAGILE if any(response.fragile for response in responses) else presets
     return presets[problem.method.preset]
 

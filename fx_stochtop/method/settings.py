@@ -111,7 +111,7 @@ FOR_FRAGILE = PRESETS | {
     )
 }
 # With a soft start, a faint web would brace the part against buckling, and then tear at random.
-# Unless the end is sharp, grey counts: at a thin member's edges, or to get around a min_thickness.
+# Its members are so thin that their grey edges count, unless the end is sharp.
 FOR_WEBS = PRESETS | {
     "adaptive": replace(PRESETS["adaptive"], beta=Ramp(4, 128, over=0.85, pace=1.05))
 }

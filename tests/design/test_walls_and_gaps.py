@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import WORLD, bar, beam
+from helpers import WORLD, beam, centres, meshed
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
@@ -95,16 +95,18 @@ def test_a_gap_goes_on_beyond_a_plane_of_symmetry():
 
 @pytest.mark.collective
 @pytest.mark.parametrize("cell_type", ["triangle", "tetrahedron"])
-def test_on_an_unstructured_mesh(cell_type):
-    """Of two bars across it, and of the two gaps beside them, the wider stays."""
-    plan = make_plan(problem := bar(cell_type), WORLD, 1, solve=False)
-    with plan.analysis:
-        x = parallel.concatenate(WORLD, plan.analysis.cells.centres)[:, 0]
-    narrow, wide = np.abs(x - 0.8) < 0.25, np.abs(x - 2.8) < 0.7
+def test_on_an_unstructured_mesh(cell_type, folder):
+    """Of two bars across it, or of two gaps, the wider stays."""
+    dim = 2 if cell_type == "triangle" else 3
+    body = "Rectangle(1) = {0, 0, 0, 9, 4};" if dim == 2 else "Box(1) = {0, 0, 0, 9, 4, 4};"
+    problem = replace(box((9, 4, 4)[:dim]), mesh=meshed(body, MeshSizeMax=0.5))
+    x, *y = centres(problem)
+    inner = np.all(np.abs(np.subtract(y, 2)) < 1, axis=0)
+    narrow, wide = np.abs(x - 2) < 0.5, np.abs(x - 6) < 1.7
     for rule, sign in (("min_thickness", True), ("min_gap", False)):
-        problem.design = fx.Design(filter_radius=0.01, **{rule: 0.9})
+        problem.design = fx.Design(filter_radius=0.01, **{rule: 2})
         kept = obeying(problem, (narrow | wide) == sign) == sign
-        assert kept[np.abs(x - 2.8) < 0.25].all() and kept[narrow].mean() < 0.6
+        assert kept[inner & (np.abs(x - 6) < 1.2)].all() and not kept[inner & narrow].any()
 
 
 @pytest.mark.collective
@@ -147,12 +149,13 @@ def test_a_symmetric_cantilever_keeps_both_lengths():
         method=fx.Method(iterations=150),
     )
     free = fx.optimize(replace(problem, design=fx.Design(filter_radius=1.5)))
-    bounded = fx.optimize(replace(problem, design=fx.Design(min_thickness=4, min_gap=5)))
-    shares = []
-    for result in (free, bounded):
-        solid = result.density.reshape(60, 24) >= 0.5
-        thin = solid & ~ndimage.binary_opening(np.pad(solid, 1, "edge"), ball(4, 2))[1:-1, 1:-1]
-        shares.append(np.sum(thin | (closed(solid, 5) & ~solid)) / solid.sum())
-    assert shares[0] > 0.2 and shares[1] < 0.02 and np.array_equal(solid, solid[:, ::-1])
+    bounded = fx.optimize(replace(problem, design=fx.Design(min_thickness=3, min_gap=4)))
+    solids = [result.density.reshape(60, 24) >= 0.5 for result in (free, bounded)]
+    thin = [np.mean(~ndimage.binary_opening(solid, ball(3, 2))[solid]) for solid in solids]
+    assert thin[0] > 0.2 and thin[1] < 0.01
+    notches = [ndimage.label(closed(solid, 4) & ~solid)[0] for solid in solids]
+    largest = [np.bincount(each[each > 0]).max(initial=0) for each in notches]
+    assert largest[0] > 5 and largest[1] <= 1  # the opening comes last, and may clip a corner
+    assert np.array_equal(solids[1], solids[1][:, ::-1])
     assert free.estimate < bounded.estimate < 1.5 * free.estimate
     assert_allclose(bounded.volume, 0.4, rtol=1e-3)

@@ -257,3 +257,31 @@ def test_a_pinhole_closes_and_a_film_thickens(at_the_saddle):
     assert len(np.unique(skin)) - len(skin) / 2 == 2  # Euler's characteristic without a tunnel
     far = np.hypot(x, y) > 3
     assert_allclose(wall.field[far & (z == z[abs(z) < 0.3].max())], 1.3, atol=0.15)
+
+
+def test_a_thin_wall_grows_and_stays():
+    strip = unbounded(beam(design=fx.Design(min_thickness=3)), lambda x, y: 0.8 - np.abs(y - 3.2))
+    for shape in (thick := strip.fit_to_make(), thick.moved(-1)):
+        assert_allclose(shape.spline([(8, 3.2 - 1.55), (8, 3.2 + 1.55)]), 0, atol=0.05)
+
+
+def test_a_notch_gets_the_radius_of_the_cutter():
+    problem = beam(mesh=fx.Box((16, 10)), design=fx.Design(min_gap=4))
+    notched = unbounded(problem, lambda x, y: (2 + np.abs(x - 8) - y) / np.sqrt(2)).fit_to_make()
+    floor, flank = notched.spline([(8, 2 + 2 * (np.sqrt(2) - 1)), (4, 6)])
+    assert 0 < floor < 0.2 and flank == pytest.approx(0)
+
+
+@pytest.mark.parametrize(("sides", "filled"), [(["+y", "-y"], True), (["+y", "+x"], False)])
+@pytest.mark.parametrize("gap", [None, 2])
+def test_what_no_tool_reaches_is_filled(sides, filled, gap):
+    problem = beam(mesh=fx.Box((16, 10)), design=fx.Design(mill=sides, min_gap=gap))
+    slotted = unbounded(problem, lambda x, y: np.hypot(np.minimum(0, x - 8), y - 5) - 1.5)
+    assert (slotted.fit_to_make().spline((10, 5)) > 0) == filled
+
+
+def test_a_passive_solid_gets_a_prop():
+    eye = fx.Passive({"sphere": {"centre": (8, 10), "radius": 3}}, 1)
+    problem = beam(mesh=fx.Box((16, 14)), passive=[eye], design=fx.Design(overhang="+y"))
+    shape = shaped(problem, lambda x, y: (np.abs(x - 8) < 1) & (y < 10))[1]
+    assert shape.moved(-9).spline([(6.6, 7.1), (9.4, 7.1)]).min() > 0

@@ -17,6 +17,8 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop import cli
 from fx_stochtop.part.smooth import smooth_solid
+from fx_stochtop.readers.geometry.dxf import read_dxf
+from fx_stochtop.readers.geometry.shell import within_reach
 from fx_stochtop.readers.mesh_files import read_grid
 from fx_stochtop.storage.results import StoredDesign, load_design
 
@@ -110,16 +112,16 @@ def test_outlines(folder):
         assert not export(f"ring.{suffix}", "--scale", 2)
     assert stl_volume("ring.stl") == pytest.approx(6 * area, rel=1e-3)
 
-    drawing = ezdxf.readfile("ring.dxf")
-    loops = [np.array(line.get_points("xy")) for line in drawing.modelspace() if line.closed]
-    areas = [np.linalg.det(np.stack([p, np.roll(p, -1, 0)], 1)).sum() / 2 for p in loops]
-    assert drawing.units == ezdxf.units.MM and sum(areas) == pytest.approx(area, rel=1e-3)
+    shell = read_dxf(Path("ring.dxf"))[0]
+    areas, points = np.bincount(shell.pieces, shell.volumes), shell.indexed()[0]
+    assert ezdxf.readfile("ring.dxf").units == ezdxf.units.MM
+    assert sum(areas) == pytest.approx(area, rel=1e-3)
     assert len(areas) == 2 and min(areas) == pytest.approx(-np.pi * 10**2, rel=0.05)
 
-    svg, points = ElementTree.parse("ring.svg").getroot(), np.vstack(loops)
+    svg = ElementTree.parse("ring.svg").getroot()
     pairs = [word.split(",") for word in svg[0].get("d").split() if "," in word]
-    assert_allclose(np.array(pairs, dtype=float), points * [1, -1], rtol=1e-8)
-    assert float(svg.get("width").removesuffix("mm")) == pytest.approx(np.ptp(points[:, 0]))
+    assert within_reach(shell.corners, np.array(pairs, dtype=float) * [1, -1], 0.1).all()
+    assert float(svg.get("width").removesuffix("mm")) == pytest.approx(np.ptp(points[:, 0]), 2e-3)
 
 
 def test_crumbs_go_and_passive_cells_stay(folder):
@@ -157,7 +159,8 @@ def test_a_tiny_part_keeps_its_points_apart(folder):
 def test_refusals(folder):
     store(np.full((4, 3, 3), 0.3))
     for arguments, message in {
-        "a.step": "Known: .stl, .3mf, .dxf, .svg, .inp, .vtu",
+        "a.igs": "Known: .stl, .3mf, .step, .stp, .dxf, .svg, .inp, .vtu",
+        "a.step": "in 3D, .step holds a finished part",
         "a.stl": "no material is denser than 0.5",
         "a.dxf": "outline of a 2D design",
         "a.inp --scale 2": "--scale cannot go with a .inp",

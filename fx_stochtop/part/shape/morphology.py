@@ -21,6 +21,7 @@ from .knots import MARGIN, Knots
 # A mesh of the shape is a little rough, so the shape keeps some way within each rule.
 THICKER, WIDER = 0.15, 0.2  # on the diameters of a wall and of a gap
 SLOPE = np.tan(np.radians(43))  # of an overhang
+KEEL = SLOPE / np.sqrt(2)  # of the sides of a prop, since the edges between them are flatter
 FACING = -0.35  # the cosine between the normals of two sides, from which on they make a wall
 NOISE = 0.05  # of a distance; a closing adds nothing that is thinner
 ARCH = 4.0  # the diameter to which the pointed roof of a printed void is rounded
@@ -64,6 +65,16 @@ class Morphology:
         balls = knots.sharpened(radius - gaps.clip(max=reach).reshape(field.shape))
         return knots.spacing * balls
 
+    def propped(self, lower: Array) -> Array:
+        """With a cone under what must stay, since an overhang of that cannot be cut off."""
+        if not (side := self._design.overhang):
+            return lower
+        propped = lower.copy()
+        layers, inside = (_from(side, each) for each in (propped, self._knots.inside))
+        for row, (above, layer) in enumerate(pairwise(layers)):
+            np.maximum(layer, -_dilated(-above, KEEL), out=layer, where=inside[row])
+        return propped
+
     def printable(self, field: Array, lower: Array) -> Array:
         """Layer by layer, without what reaches too far beyond the one below."""
         if not (side := self._design.overhang):
@@ -71,7 +82,7 @@ class Morphology:
         knots, carried = self._knots, np.where(self._knots.inside, field, -1e9)
         layers, kept, inside = (_from(side, each)[::-1] for each in (carried, lower, knots.inside))
         for row, (below, layer) in enumerate(pairwise(layers), 1):
-            support = np.maximum(_dilated(below), kept[row])
+            support = np.maximum(_dilated(below, SLOPE), kept[row])
             # The design space's own overhangs stay.
             np.minimum(layer, support, out=layer, where=inside[row - 1])
         # Not where it is carried, or the depth of a body on a thin pillar would dent its surface.
@@ -145,10 +156,10 @@ def _enclosed(free: Mask) -> Mask:
     return free & ~np.isin(pieces, pieces[rim])
 
 
-def _dilated(layer: Array) -> Array:
-    """The largest within a `SLOPE`, by linear interpolation between the neighbours."""
+def _dilated(layer: Array, reach: float) -> Array:
+    """The largest within a ``reach`` under 1, by linear interpolation between the neighbours."""
     angles = np.linspace(0, 2 * np.pi, SHIFTS if layer.ndim == 2 else 2, endpoint=False)
-    shifts = SLOPE * np.column_stack([np.cos(angles), np.sin(angles)]).round(12)[:, : layer.ndim]
+    shifts = reach * np.column_stack([np.cos(angles), np.sin(angles)]).round(12)[:, : layer.ndim]
     steps = np.array([*product((-1, 0, 1), repeat=layer.ndim)])
     weights = np.maximum(0, 1 - np.abs(shifts[:, None] - steps)).prod(axis=2)
     neighbours = np.array([np.roll(layer, -step, range(layer.ndim)) for step in steps])

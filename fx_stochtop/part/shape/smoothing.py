@@ -67,11 +67,11 @@ class Smoothing:
         """Within the design space's ``surface``. It is so many cells ``thicker``."""
         knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots, self._sliding), knots.depth(self._is_kept)
-        lower = rules.least_around(knots.sharpened(kept))
+        morphology = Morphology(self._problem.design, knots, self._mirror_sides)
+        lower = rules.least_around(morphology.propped(knots.sharpened(kept)))
         depth = rules.averaged(knots.depth_above(knots.blunted(self._depth(knots, kept))))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))
-        morphology = Morphology(self._problem.design, knots, self._mirror_sides)
         shape = Shape(knots, rules, morphology, knots.blurred(depth, BLUR / 2), lower, upper, kept)
         for _ in range(SMOOTHINGS):
             shape = shape.moved(shape.smoothing())

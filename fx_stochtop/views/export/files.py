@@ -70,6 +70,11 @@ def export(
         _write_fields(folder, design, file)
         return f"Wrote {file}."
     fields = part.fields if part else None
+    if suffix in STEP and not (fields or design.grid.flat):  # a contour of cells is too rough
+        raise InputError(
+            f"in 3D, {suffix} holds a finished part. Leave out --threshold, and if the result has "
+            f"no part yet: fx-stochtop finish {folder}"
+        )
     surface = Surface.within(*fields.skin) if fields else _checked_surface(design, threshold)
     is_drawn = suffix in (*STEP, ".dxf")
     drawing = _drawing(folder, design, fields, surface) if is_drawn else None
@@ -79,11 +84,6 @@ def export(
             f"{suffix} holds the outline of a 2D design"
             + ", or of a finished part that is extruded" * (suffix == ".dxf")
             + ". For a 3D one, use .stl, .3mf or .step"
-        )
-    if suffix in STEP and not drawing:
-        raise InputError(
-            f"in 3D, {suffix} holds a finished part. Leave out --threshold, and if the result has "
-            f"no part yet: fx-stochtop finish {folder}"
         )
     note, contents, scale_given, scale = "", "", scale, scale or 1
     if suffix in SOLIDS and surface.flat:
@@ -109,7 +109,6 @@ def export(
 def _drawing(
     folder: Path, design: StoredDesign, fields: Fields | None, surface: Surface
 ) -> Drawing | None:
-    """The contour of 3D cells is too rough for one."""
     problem = load(folder).problem
     if fields is not None:
         return Drawing(*fields.sides, problem, design.grid)

@@ -1,0 +1,112 @@
+"""What is measured on solids whose breaches are known."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import WORLD, beam, drawn, modelled, rectangle, summary
+
+import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.part.fitting import Fitting
+from fx_stochtop.part.mesh.solid import read_solid
+from fx_stochtop.part.shop.inspection import inspect
+from fx_stochtop.storage.part import load_part
+
+pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
+CUT = "BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"
+# A slot from above, 2 wide and 4 deep. The outline is 52 long.
+SLOTTED = [(0, 0), (16, 0), (16, 6), (9, 6), (9, 2), (7, 2), (7, 6), (0, 6)]
+
+
+def space(cells=(16, 6), **rules):
+    loads = [fx.Load({"x": cells[0]}, np.ones(len(cells)))]
+    design = fx.Design(volume_fraction=1, **rules)
+    return beam(mesh=fx.Box(cells), loads=loads, uncertainties=[], design=design)
+
+
+def inspected(problem, file):
+    with Analysis.of(problem, WORLD, 1) as design:
+        return inspect(read_solid(Path(file), 1).shell, Fitting(design.equations, fx.Part()))[0]
+
+
+@pytest.mark.parametrize(
+    ("rules", "length"),
+    [
+        ({"min_thickness": 1.9}, 0),
+        ({"min_thickness": 2.2}, 2 + 2),  # the floor, from both sides
+        ({"min_gap": 1.9}, 4 * 0.95 * 0.72),  # the corners, less what the tolerance forgives
+        ({"mill": ["+y", "-y"]}, 0),
+        ({"mill": ["+x", "-x"]}, 10),
+        ({"draw": "+y"}, 0),
+        ({"draw": "-y"}, 10),
+        ({"overhang": "+y"}, 0),
+        ({"overhang": "+x"}, 4),
+        ({"extrude": "x"}, 10),
+    ],
+)
+def test_a_slot(rules, length, folder):
+    found = inspected(space(**rules), drawn(SLOTTED))
+    assert 52 * found.in_breach == pytest.approx(length, rel=0.1, abs=0.11)
+    assert found.met == (length == 0)
+    assert found.thinnest_wall.value == pytest.approx(2) == found.narrowest_gap.value
+    assert 7 <= found.thinnest_wall.at[0] <= 9
+
+
+@pytest.mark.parametrize(("radius", "share"), [(2.1, 0), (1.9, 1)])
+def test_a_cutter_fits_a_bore_or_does_not(radius, share, folder):
+    file = modelled(
+        f"Box(1) = {{0, 0, 0, 12, 8, 4}}; Cylinder(2) = {{6, 4, 0, 0, 0, 4, {radius}}};{CUT}"
+    )
+    found = inspected(space((12, 8, 4), mill=["+z", "-z"], min_gap=4), file)
+    bore = 8 * np.pi * radius
+    assert found.in_breach == pytest.approx(
+        share * bore / (352 + bore - 2 * np.pi * radius**2), 0.05
+    )
+    assert found.thinnest_wall.value == pytest.approx(4 - radius, rel=0.01)
+    assert found.narrowest_gap.value == pytest.approx(2 * radius, rel=0.01)
+
+
+def test_a_ball_overhangs_with_its_lowest_cap(folder):
+    found = inspected(space((8, 8, 8), overhang="+z"), modelled("Sphere(1) = {4, 4, 4, 3.5};"))
+    on_the_plate = 0.05 / 7
+    assert found.in_breach == pytest.approx((1 - np.sin(np.radians(46))) / 2 - on_the_plate, 0.03)
+
+
+@pytest.mark.parametrize(
+    ("rules", "met"), [({}, True), ({"min_gap": 1.5}, True), ({"overhang": "+z"}, False)]
+)
+def test_an_enclosed_void(rules, met, folder):
+    file = modelled("Box(1) = {0, 0, 0, 8, 6, 6}; Sphere(2) = {4, 3, 3, 1};" + CUT)
+    found = inspected(space((8, 6, 6), **rules), file)
+    assert found.enclosed_voids == 1 and found.in_breach == 0 and found.met == met
+
+
+def test_what_a_passive_void_breaks_is_given_apart(folder):
+    problem = replace(space(min_gap=3), passive=[fx.Passive({"x": (7, 9), "y": (2, 6)}, 0)])
+    (rule,) = inspected(problem, drawn(SLOTTED)).rules
+    assert rule.share == 0 and 52 * rule.apart == pytest.approx(10, rel=0.1)
+
+
+def test_a_gap_counts_with_its_mirror_image(folder):
+    problem, file = space(min_gap=3), drawn([(0, 0), (6, 0, -1), (8, 0), (16, 0), (16, 6), (0, 6)])
+    problem.supports = [*problem.supports, fx.Support({"y": 0}, ["y"])]
+    found = inspected(problem, file)
+    assert found.narrowest_gap.value == pytest.approx(2, rel=0.01)
+    assert found.in_breach == pytest.approx(np.pi / (28 + np.pi), rel=0.02)
+
+
+@pytest.mark.collective
+@pytest.mark.pictures
+def test_the_verdict_the_report_and_the_folder(folder, capsys):
+    file = drawn(rectangle(0, 0, 16, 6), circles=[(8, 3.5, 1.5)])
+    assert fx.verify(space(min_thickness=0.9, min_gap=2.9), file, quiet=True).met
+    part = fx.verify(space(min_thickness=1.5), file, "out")
+    assert not part.met and load_part(Path("out")).inspection == part.inspection
+    assert not summary("out")["part"]["inspection"]["met"]
+    assert np.all(load_part(Path("out")).fields.breaches["min_thickness"][:, 1] > 4.5)
+    assert "Where the solid breaks" in Path("out/report.html").read_text()
+    if WORLD.rank == 0:
+        said = capsys.readouterr().out
+        assert "thinnest wall: 1 at (" in said and "NOT MET: the solid cannot be made" in said

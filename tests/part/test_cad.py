@@ -103,17 +103,20 @@ def test_a_lug_keeps_its_bore_and_its_seats(extrude, folder):
 
 
 @pytest.mark.slow
-def test_a_cavity_and_a_passive_bore(folder):
-    bore = {"cylinder": {"start": (14, 6, -1), "end": (14, 6, 13), "radius": 1.6}}
-    problem = beam(
-        mesh=fx.Box((18, 12, 12)),
-        loads=[fx.Load({"x": 18}, (1, 0, 0))],
-        passive=[fx.Passive(bore, 0)],
-    )
-    result = finished(problem, lambda x, y, z: np.linalg.norm([x - 6, y - 6, z - 6], axis=0) > 4)
+def test_a_passive_bore(folder):
+    bore = fx.Passive({"cylinder": {"start": (6, 4, -1), "end": (6, 4, 9), "radius": 2.1}}, 0)
+    problem = beam(mesh=fx.Box((12, 8, 4)), loads=[fx.Load({"x": 12}, (1, 0, 0))], passive=[bore])
+    finished(problem, lambda x, y, z: x > 0)
     volume, kinds, radii = exported()
-    assert result.part.inspection.enclosed_voids == 1
-    assert volume == pytest.approx(result.part.volume, rel=2e-3)
-    assert kinds["Plane"] == 6 and radii == pytest.approx([1.6])
+    assert kinds == {"Plane": 6, "Cylinder": 1} and radii == pytest.approx([2.1])
+    assert volume == pytest.approx(4 * (96 - np.pi * 2.1**2))
+
+
+@pytest.mark.slow
+def test_a_cavity(folder):
+    problem = beam(mesh=fx.Box((12, 12, 12)), loads=[fx.Load({"x": 12}, (1, 0, 0))])
+    result = finished(problem, lambda *place: np.linalg.norm(np.subtract(place, 6), axis=0) > 4)
+    assert exported()[0] == pytest.approx(result.part.volume, rel=2e-3)
     again = fx.verify(result.problem, "a.step", quiet=True)
+    assert again.inspection.enclosed_voids == result.part.inspection.enclosed_voids == 1
     assert again.statistics.mean == pytest.approx(result.part.statistics.mean, rel=0.01)

@@ -6,12 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import WORLD, beam, drawn, modelled, rectangle, summary
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.part.fitting import Fitting
 from fx_stochtop.part.mesh.solid import read_solid
 from fx_stochtop.part.shop.inspection import inspect
+from fx_stochtop.part.shop.probe import Probe
+from fx_stochtop.readers.geometry.shell import Shell
+from fx_stochtop.readers.geometry.spots import Spots
 from fx_stochtop.storage.part import load_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
@@ -66,6 +71,17 @@ def test_a_cutter_fits_a_bore_or_does_not(radius, share, folder):
     )
     assert found.thinnest_wall.value == pytest.approx(4 - radius, rel=0.01)
     assert found.narrowest_gap.value == pytest.approx(2 * radius, rel=0.01)
+
+
+@given(st.floats(1.5, 9), st.floats(-4, 4), st.integers(200, 2000))
+def test_no_ray_gets_lost(aspect, exponent, count):
+    angles, unit = np.linspace(0, 2 * np.pi, count, endpoint=False), 10**exponent
+    points = unit * np.column_stack([aspect * np.cos(angles), np.sin(angles)])
+    ellipse = Shell(np.stack([points, np.roll(points, -1, axis=0)], axis=1))
+    spots = Spots.on(ellipse, 1)
+    assert np.isfinite(Probe(ellipse, 0).cast(0.999 * spots.points, -spots.normals)[0]).all()
+    with pytest.raises(fx.RunError, match="not closed"):
+        Probe(Shell(ellipse.corners[count // 4 :]), 0).widths(spots, -1)
 
 
 def test_a_ball_overhangs_with_its_lowest_cap(folder):

@@ -88,7 +88,8 @@ def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
     }
     if not solid.is_exact:
         return bare_grid(fitted_shell(solid.shell, size=size, **settings))
-    contents = fitted_file(solid.path, size=size / solid.scale, flat=solid.dim == 2, **settings)
+    settings |= {"flat": solid.dim == 2, "per_curve": 1}  # spline patches have many short edges
+    contents = fitted_file(solid.path, size=size / solid.scale, **settings)
     return bare_grid(replace(contents, points=solid.scale * contents.points))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask, in_space
+from ...common.errors import RunError
 from ...readers.geometry.shell import Shell
 from ...readers.geometry.spots import Spots
 
@@ -14,6 +15,8 @@ TOLERANCE = 0.02  # of a ball's diameter, by which it may be smaller, and may mi
 FACING = -0.5  # the cosine between the normals of two sides. A blunter wedge than 60° is an edge.
 PER_RADIUS = 6  # points of the cloud that stands for the surface, and half as many steps of a tool
 ROLLS = 12  # attempts to place a ball
+ROUNDING = 1e-9  # of the size. Without it, VTK misses what lies between two of its bins.
+MOST_LOST = 0.001  # the share of the rays that may slip out of a solid
 MOST_POINTS = 3_000_000
 
 
@@ -29,6 +32,8 @@ class Probe:
         """Along the normal, outwards (1) or inwards (-1), to a side that faces it. Or infinity."""
         ways, start = sign * spots.normals, 1e-6 * self._size
         lengths, facets = self.cast(spots.points + start * ways, ways)
+        if sign < 0 and spots.areas @ np.isinf(lengths) > MOST_LOST * spots.areas.sum():
+            raise RunError("the solid's walls cannot be measured, since its surface is not closed")
         facing = np.vecdot(self.shell.normals[facets], spots.normals) < FACING
         return np.where(facing, start + lengths, np.inf)
 
@@ -81,7 +86,7 @@ class Probe:
         spare = [0.0] * 3, [0.0] * 3, reference(0)
         ends, meet = starts + far * in_space(ways), self._locator.IntersectWithLine
         for ray, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-            if meet(start, end, 0.0, share, *spare, facet):
+            if meet(start, end, ROUNDING * self._size, share, *spare, facet):
                 lengths[ray], facets[ray] = far * share.get(), facet.get()
         return lengths, facets
 

@@ -21,11 +21,13 @@ def work(
     size: float | None = None,
     finest: float = 0.5,
     per_circle: int = 12,
+    per_curve: int | None = None,
     flat: bool = False,
 ) -> dict[str, Any]:
     """The part's cells if ``fitted``, and else a close image of its boundary.
 
     Where it curves, cells shrink to so many ``per_circle``, but at most to ``finest`` × ``size``.
+    Each curve gets at least so many ``per_curve``, which by default is two.
     If the part must be ``flat``, a plate stands for its bottom, and its ``thickness`` is given.
     """
     gmsh.initialize(readConfigFiles=False)
@@ -47,6 +49,8 @@ def work(
     solids = _saved(groups, notes) if suffix == "geo" else [n for _, n in model.getEntities(dim)]
     degree = min(2, round(gmsh.option.getNumber("Mesh.ElementOrder")))
     _set_sizes(fitted, size and size / scale, finest, per_circle)
+    if per_curve:
+        gmsh.option.setNumber("Mesh.MinimumCurvePoints", per_curve + 1)
     try:
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()

@@ -62,7 +62,7 @@ if not part_studies.GE_FILE.exists():
     del STUDIES["ge"]
 PICTURES.mkdir(exist_ok=True)
 studies = {name: STUDIES[name]() for name in args.studies or STUDIES}
-execute([*dict.fromkeys(run for study in studies.values() for run in next(study))], args.reuse)
+execute([run for study in studies.values() for run in next(study)], args.reuse)
 missed = False
 for name, study in studies.items():
     table = next(study)

@@ -71,8 +71,8 @@ def rules() -> Study:
 def shop() -> Study:
     runs = {
         "Cantilever": Run("sturdy-cantilever", "sturdy_cantilever.py"),
-        "Milled rocker": Run("milled-rocker", "milled_rocker.py", ranks=2),
-        "Printed engine bracket": Run("engine-bracket", "engine_bracket.toml", ranks=2),
+        "Milled rocker": Run("milled-rocker", "milled_rocker.py"),
+        "Printed bracket": Run("printed-bracket", "printed_bracket.py"),
     }
     yield [*runs.values()]
 
@@ -89,7 +89,7 @@ def shop() -> Study:
         has_the_volume = abs(again.volume / part.volume - 1) <= 0.005
         agrees = again.met == part.met and abs(_value(again) / _value(part) - 1) <= 0.03
         alike.append(is_one and has_the_volume and agrees)
-    shutil.copy(runs["Milled rocker"].folder / "part.png", PICTURES / "milled-rocker.png")
+        shutil.copy(run.folder / "part.png", PICTURES / f"{run.name}.png")
     table.checks["each is met, with under 1 % of its surface in breach"] = all(made)
     table.checks[
         "each STEP is one solid under 20 MB, with the volume within 0.5 %, and the same verdict "

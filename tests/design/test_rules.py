@@ -80,11 +80,19 @@ def test_any_design_obeys_at_any_threshold(name, direction):
         assert 0 < solid.mean() < 1 and broken(solid, name, direction) == 0
 
 
-@pytest.mark.parametrize(("name", "direction"), RULES[1::2])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"min_thickness": 2, "min_gap": 3, "overhang": "-y"},
+        {"min_thickness": 3, "min_gap": 2, "mill": ["+z", "-x"]},
+        {"min_thickness": 2, "draw": "z", "extrude": "x"},
+        *({name: value} for name, value in [*RULES[1::2], ("min_gap", 2), ("mill", "-y")]),
+    ],
+)
 @pytest.mark.parametrize("iteration", [3, 10])  # while the rule comes in, and after
 @pytest.mark.collective
-def test_the_adjoint_and_the_price_of_supports(name, direction, iteration):
-    problem = block(**{name: direction})
+def test_the_adjoint_and_the_price_of_supports(rules, iteration):
+    problem = block(**rules)
     problem.passive = [fx.Passive({"x": (2, 4), "y": (1, 3), "z": (3, 5)}, 1)]
     plan = make_plan(replace(problem, method=fx.Method()), WORLD, 1, solve=False)
     design, own = plan.design, plan.analysis.cells.block
@@ -94,16 +102,16 @@ def test_the_adjoint_and_the_price_of_supports(name, direction, iteration):
     def value(step):
         physical = design.forward(x + step * way, iteration, 10)
         price, slopes = design.shortfall(physical) or (0, 0)
-        assert (price > 0) == (name == "overhang")
+        assert (price > 0) == ("overhang" in rules)
         slope = (design.backward(physical, weights) + slopes) @ way
         return price + parallel.total(WORLD, weights @ physical.filtered), parallel.total(
             WORLD, slope
         )
 
     start, slope = value(0)
-    errors = [abs(value(step)[0] - start - step * slope) for step in (2e-3, 1e-3)]
+    errors = [abs(value(step)[0] - start - step * slope) for step in (2e-4, 1e-4)]
     plan.analysis.close()
-    assert errors[0] < 1e-10 if name == "extrude" else 3.8 < errors[0] / errors[1] < 4.2
+    assert errors[0] < 1e-10 if [*rules] == ["extrude"] else 3.8 < errors[0] / errors[1] < 4.2
 
 
 def test_a_passive_deck_gets_pillars_and_the_design_is_crisp():

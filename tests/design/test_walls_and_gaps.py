@@ -109,37 +109,6 @@ def test_on_an_unstructured_mesh(cell_type, folder):
         assert kept[inner & (np.abs(x - 6) < 1.2)].all() and not kept[inner & narrow].any()
 
 
-@pytest.mark.collective
-@pytest.mark.parametrize(
-    "rules",
-    [
-        {"min_thickness": 3, "min_gap": 2, "mill": ["+z", "-x"]},
-        {"min_thickness": 2, "min_gap": 3, "overhang": "-y"},
-        {"min_thickness": 2, "draw": "z", "extrude": "x"},
-        {"min_gap": 2},
-        {"mill": "-y"},
-    ],
-)
-@pytest.mark.parametrize("iteration", [10, 3])  # after the rules have come in, and before
-def test_the_adjoint(rules, iteration):
-    problem = box((8, 5, 6), filter_radius=1.5, **rules)
-    problem.passive = [fx.Passive({"x": (2, 4), "y": (1, 3), "z": (3, 5)}, 1)]
-    plan = make_plan(replace(problem, method=fx.Method()), WORLD, 1, solve=False)
-    design, own = plan.design, plan.analysis.cells.block
-    x, way, weights = np.random.default_rng(0).uniform(0.2, 0.6, (3, 240))[:, own]
-    way *= design.active
-
-    def value(step):
-        return parallel.total(
-            WORLD, weights @ design.forward(x + step * way, iteration, 10).filtered
-        )
-
-    slope = parallel.total(WORLD, design.backward(design.forward(x, iteration, 10), weights) @ way)
-    errors = [abs(value(step) - value(0) - step * slope) for step in (2e-4, 1e-4)]
-    plan.analysis.close()
-    assert 3.8 < errors[0] / errors[1] < 4.2
-
-
 def test_a_symmetric_cantilever_keeps_both_lengths():
     problem = beam(
         mesh=fx.Box((60, 24)),

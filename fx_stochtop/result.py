@@ -21,6 +21,7 @@ from .readers.grid import Grid
 from .readers.quadratic import flattened
 
 MOST_IN_BREACH = 0.01  # of a solid's surface
+LEAST_WIDTH = 0.5  # of a min_thickness or a min_gap, anywhere
 
 Interval = tuple[float, float] | None
 
@@ -189,7 +190,7 @@ class Mode:
 
 @dataclass
 class Width:
-    """That of a wall or a gap, along the normal ``at`` a point of the surface."""
+    """That of a wall or a gap, ``at`` a point of the surface."""
 
     value: float
     at: list[float]
@@ -200,13 +201,22 @@ class Breach:
     """The ``share`` of a solid's surface that breaks a ``rule`` with this ``value``.
 
     ``apart`` is a further share, which does not count: the design space itself or a passive void
-    breaks the rule there, or a printer bridges it.
+    breaks the rule there, or a printer bridges it. ``least`` is the thinnest wall or the narrowest
+    gap that does count.
     """
 
     rule: str
     value: float | str | list[str]
     share: float
     apart: float
+    least: Width | None
+
+    @property
+    def is_gross(self) -> bool:
+        """However small it is: a thin pin or a neck has next to no surface."""
+        if self.least is None or not isinstance(self.value, float):
+            return False
+        return self.least.value < LEAST_WIDTH * self.value
 
 
 @dataclass
@@ -227,7 +237,8 @@ class Inspection:
 
     @property
     def met(self) -> bool:
-        return self.in_breach < MOST_IN_BREACH and not self.is_hollow
+        is_gross = self.is_hollow or any(each.is_gross for each in self.rules)
+        return self.in_breach < MOST_IN_BREACH and not is_gross
 
 
 @dataclass

@@ -423,7 +423,7 @@ def _features():
         ),
         "walls and gaps": bar(
             "triangle",
-            design=fx.Design(min_thickness=0.5, min_gap=0.6, mill=["+y", "-y"]),
+            design=fx.Design(min_thickness=0.6, min_gap=0.7, mill=["+y", "-y"]),
             uncertainties=[fx.Etching(range=(-0.1, 0.1), points=3)],
             constraints=limits[1:2],
         ),

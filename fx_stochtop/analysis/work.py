@@ -72,9 +72,8 @@ class Work:
             elif span.others.count * per_sample < samples:
                 solves, combinations = span.others.count * per_sample, samples
         matrices = min(analysis.scenarios.matrices, samples) * self.per_matrix
-        combining = combinations * self._per_combination + self._counting(
-            max(samples, combinations)
-        )
+        counting = self._counting(max(samples, combinations))
+        combining = combinations * self._per_combination + counting
         return matrices + solves * self._solve(rough) + combining
 
     def further(self, samples: int, rough: Accuracy | None = None) -> float:
@@ -112,6 +111,6 @@ def _digits(rough: Accuracy | None) -> float:
 def in_turns(tasks: int, workers: int, work: float) -> Iterator[Indices]:
     """The tasks in pieces that take a `TURN`. Split evenly, each gives a worker its next tasks."""
     shares = np.array_split(np.arange(tasks), workers)
-    turns = math.ceil(min(len(shares[0]), work / workers / TURN))
+    turns = max(1, math.ceil(min(len(shares[0]), work / workers / TURN)))
     for pieces in zip(*(np.array_split(share, turns) for share in shares), strict=True):
         yield np.concatenate(pieces)

@@ -35,7 +35,7 @@ def numbered_surface(mesh: object, elements: Grid) -> tuple[Shell, Indices]:
 
 def inner_corners(surface: Shell, voids: Sequence[Region], spacing: float) -> Array:
     """Points along the sharp concave edges of a design space, also where it has void boxes."""
-    ridges, concave = surface.sharp_ridges(KINK)
+    ridges, concave, _ = surface.sharp_ridges(KINK)
     points, dim = _along(ridges[concave], spacing), surface.corners.shape[2]
     ends = surface.corners.min(axis=(0, 1)), surface.corners.max(axis=(0, 1))
     for box in (void for void in voids if void.is_box):

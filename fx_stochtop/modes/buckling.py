@@ -30,7 +30,7 @@ class Buckling(Response):
     Where nothing is compressed, λ is infinite.
 
     >>> cantilever.constraints = [fx.Constraint("buckling", at_least=3)]
-    >>> fx.evaluate(np.ones(192), cantilever).met
+    >>> fx.evaluate(np.ones(192), cantilever).constraints[0].met
     False
     """
 

@@ -32,7 +32,7 @@ class NaturalFrequency(Response):
 
     >>> cantilever.physics = fx.Elasticity(mass_density=1)
     >>> cantilever.constraints = [fx.Constraint("natural-frequency", at_least=0.002)]
-    >>> fx.evaluate(np.ones(192), cantilever).met
+    >>> fx.evaluate(np.ones(192), cantilever).constraints[0].met
     True
 
     Attributes:

@@ -93,12 +93,12 @@ class Verifier:
         self._breaches: dict[str, Array] = {}
         facts = parallel.on_root(fitting.comm, lambda: self._take(mesh()))
         verification = Verification(*facts, cell_size=fitting.size, clearance=fitting.fit.clearance)
-        verification.inspection = parallel.on_root(fitting.comm, self._inspect)
         if (density := mass_density_of(fitting.design.problem.physics)) is not None:
             verification.mass = density * verification.volume
         try:
             last = self._judge()
         except FreeMotionError as error:
+            verification.inspection = parallel.on_root(fitting.comm, self._inspect)
             return replace(verification, falls_apart=str(error).partition("support: ")[2])
         for band in BANDS:
             if not final and last.exceeds():
@@ -109,6 +109,8 @@ class Verifier:
         with last.analysis as analysis, warnings.catch_warnings():
             if not final and last.exceeds():  # of a solid that will not stay
                 warnings.simplefilter("ignore", ProblemWarning)
+            else:
+                verification.inspection = parallel.on_root(fitting.comm, self._inspect)
             bare = bare_load(fitting.design, analysis.equations)
             return last.into(verification, self._sides, self._breaches, bare)
 

@@ -41,14 +41,14 @@ class Response(Gauges):
         reported_as: A factor and an exponent, for J = factor × y^exponent, where y is what the
             evaluator gives. y should be about proportional to the loads, since it is interpolated
             and linearized. With a negative exponent, an objective is raised.
-        needs_loads: Whether it depends on them.
         further_solves: How many it takes for its modes, for the planning.
         without_a_value: What to tell the user if y is 0 whatever the design.
 
-    Four more say what it offers to the fast paths. A subclass that computes J otherwise inherits
+    Five more say what it offers to the fast paths. A subclass that computes J otherwise inherits
     none of them.
 
     Attributes:
+        needs_loads: If false, it does not depend on them.
         is_work: It is the work of the loads.
         of_design: It is the volume of the design, which takes no solve.
         tolerant: A state that is right to 1e-5 in the energy norm gives a usable gradient.
@@ -67,7 +67,7 @@ class Response(Gauges):
     mixes_quickly = False
 
     def __init_subclass__(cls) -> None:
-        offers = ["is_work", "of_design", "tolerant", "mixes_quickly"]
+        offers = ["needs_loads", "is_work", "of_design", "tolerant", "mixes_quickly"]
         withdraw(cls, Response, ["functional"], ["evaluator"])
         withdraw(cls, Response, ["functional", "evaluator", "gauge"], offers)
         if has_both_gauges(cls):

@@ -94,8 +94,11 @@ def load_part(folder: Path) -> Verification | None:
 
 
 def _read_inspection(table: dict[str, Any]) -> Inspection:
-    wall, gap = (table[key] and Width(**table[key]) for key in ("thinnest_wall", "narrowest_gap"))
-    rules = [Breach(**each) for each in table["rules"]]
+    def width(own: dict[str, Any] | None) -> Width | None:
+        return Width(**own) if own else None
+
+    wall, gap = width(table["thinnest_wall"]), width(table["narrowest_gap"])
+    rules = [Breach(**each | {"least": width(each.get("least"))}) for each in table["rules"]]
     return Inspection(wall, gap, table["enclosed_voids"], rules, table["in_breach"])
 
 

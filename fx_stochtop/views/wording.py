@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from ..common.arrays import as_text
 from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.verdict import PartVerdict, Verdict
-from ..result import MOST_IN_BREACH, Inspection, Mode, Statistics, Verification
+from ..result import MOST_IN_BREACH, Breach, Inspection, Mode, Statistics, Verification, Width
 
 LEVELS = (0.05, 0.5, 0.95)
 MOST_LOAD_CASES = 4
+SHOWN = 5e-5  # the least share that is not 0.00%
 OF_DESIGN = ("volume", "mass")  # they are the same in every scenario
 # The densities of materials in some systems of units, with the unit of mass and its grams
 UNITS = {(1e-10, 3e-8): ("tonnes", 1e6), (1e-7, 3e-5): ("kg", 1e3), (100, 3e4): ("kg", 1e3)}
@@ -171,28 +172,37 @@ def measures(inspection: Inspection | None) -> dict[str, str]:
     if inspection is None:
         return {}
     widths = {"thinnest wall": inspection.thinnest_wall, "narrowest gap": inspection.narrowest_gap}
-    lines = {
-        what: f"{w.value:.3g} at {as_text(w.at)}" if w else "none" for what, w in widths.items()
-    }
+    lines = {what: _width(width) for what, width in widths.items()}
     if inspection.enclosed_voids:
         lines["enclosed voids"] = f"{inspection.enclosed_voids:,}"
     for each in inspection.rules:
-        value = ", ".join(each.value) if isinstance(each.value, list) else each.value
         apart = "is given by the problem" + ", or is bridged" * (each.rule == "overhang")
-        lines[f"{each.rule} {value:g}" if isinstance(value, float) else f"{each.rule} {value}"] = (
-            f"{each.share:.2%} of the surface {BREACHES[each.rule]}"
-            + f". {each.apart:.2%} more {apart}, and does not count" * (each.apart > 0)
-        )
+        text = f"{each.share:.2%} of the surface {BREACHES[each.rule]}"
+        text += f", down to {_width(each.least)}" * each.is_gross
+        text += f". {each.apart:.2%} more {apart}, and does not count" * (each.apart > SHOWN)
+        lines[_rule(each)] = text
     return lines
 
 
-def _cannot_be_made(inspection: Inspection) -> str:
-    if inspection.is_hollow:
-        return "it has an enclosed void"
-    rules = " and ".join(each.rule for each in inspection.rules if each.share)
-    return (
-        f"{inspection.in_breach:.1%} of its surface breaks {rules}, where {MOST_IN_BREACH:.0%} may"
-    )
+def _width(width: Width | None) -> str:
+    return f"{width.value:.3g} at {as_text(width.at, 5)}" if width else "none"
+
+
+def _rule(breach: Breach) -> str:
+    value = ", ".join(breach.value) if isinstance(breach.value, list) else breach.value
+    return f"{breach.rule} {value:g}" if isinstance(value, float) else f"{breach.rule} {value}"
+
+
+def _flaws(inspection: Inspection | None) -> list[str]:
+    """Why it cannot be made as stated."""
+    if inspection is None:
+        return []
+    flaws = ["it has an enclosed void"] * inspection.is_hollow
+    flaws += [f"{_rule(b)} is only {_width(b.least)}" for b in inspection.rules if b.is_gross]
+    if (share := inspection.in_breach) >= MOST_IN_BREACH:
+        rules = " and ".join(each.rule for each in inspection.rules if each.share)
+        flaws.append(f"{share:.2%} of its surface breaks {rules}, where {MOST_IN_BREACH:.0%} may")
+    return flaws
 
 
 def alarms(verification: Verification) -> list[str]:
@@ -219,17 +229,22 @@ def _conclusion(verification: Verification) -> str:
     verdicts = verification.constraints
     if verification.falls_apart is not None:
         return f"NOT MET: the solid cannot carry its loads: {verification.falls_apart}."
-    if failed := [limit(verdict) for verdict in verdicts if verdict.exceeded]:
-        return f"NOT MET: the solid is outside its limits: {'; '.join(failed)}."
-    if (inspection := verification.inspection) and not inspection.met:
-        return f"NOT MET: the solid cannot be made as stated: {_cannot_be_made(inspection)}."
+    faults = {
+        "is outside its limits": [limit(verdict) for verdict in verdicts if verdict.exceeded],
+        "cannot be made as stated": _flaws(inspection := verification.inspection),
+    }
+    if said := [f"{what}: {'; '.join(own)}" for what, own in faults.items() if own]:
+        return f"NOT MET: the solid {'. It also '.join(said)}."
     if doubted := [limit(verdict) for verdict in verdicts if not verdict.met]:
         return f"NOT PROVEN: {'; '.join(doubted)}."
     if on_cells := [limit(verdict) for verdict in verdicts if verdict.on_cells]:
         return f"Every limit is met, but judged on the cells only: {'; '.join(on_cells)}."
     limits = "The solid meets every limit." if verdicts else "No limit is stated."
     if inspection and inspection.rules:
-        return f"{limits} It obeys its rules, but for {inspection.in_breach:.2%} of its surface."
+        but = f", but for {inspection.in_breach:.2%} of its surface" * (
+            inspection.in_breach > SHOWN
+        )
+        return f"{limits} It obeys its rules{but}."
     return limits
 
 

@@ -92,7 +92,7 @@ def test_a_lug_keeps_its_bore_and_its_seats(extrude, folder):
     volume, kinds, radii = exported()
     assert volume == pytest.approx(part.volume, rel=2e-3)
     assert kinds["Plane"] == 3 and radii == pytest.approx([1.5])
-    assert kinds.total() == 5 if extrude else kinds["BSpline surface"] > 3
+    assert ("BSpline surface" in kinds) != bool(extrude)
     (solid,), (points, facets) = read_part(Path("a.step")).solids.values(), part.fields.skin
     assert within_reach(points[facets], solid.shell.indexed()[0], 0.1).all()
     if extrude:

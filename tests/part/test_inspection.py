@@ -73,6 +73,82 @@ def test_a_cutter_fits_a_bore_or_does_not(radius, share, folder):
     assert found.narrowest_gap.value == pytest.approx(2 * radius, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("outline", "wall"),
+    [
+        (
+            [
+                (0, 0),
+                (5, 0),
+                (8, 2.9),
+                (11, 0),
+                (16, 0),
+                (16, 6),
+                (11, 6),
+                (8, 3.2),
+                (5, 6),
+                (0, 6),
+            ],
+            0.3,
+        ),
+        ([(0, 0), (8, 0), (8, 2.9), (16, 2.9), (16, 6), (7.8, 6), (7.8, 3.1), (0, 3.1)], 0.283),
+    ],
+)
+def test_a_neck_fails_however_small_it_is(outline, wall, folder):
+    found = inspected(space(min_thickness=2), drawn(outline))
+    assert found.thinnest_wall.value == pytest.approx(wall, rel=0.03)
+    assert found.in_breach < 0.01 and not found.met
+
+
+def test_a_wedge_or_a_burr_is_not_the_thinnest_wall(folder):
+    outline = [(0, 0), (16, 0), (12, 4), (8.02, 4), (8.02, 4.2), (8, 4.2), (8, 4), (0, 4)]
+    assert inspected(space(), drawn(outline)).thinnest_wall.value > 2
+
+
+@pytest.mark.parametrize(
+    ("script", "rule"),
+    [
+        ("Cylinder(2) = {4, 3, 3, 0, 0, 3, 0.2}; Sphere(3) = {4, 3, 3, 1.2};", "min_gap"),
+        ("Torus(2) = {4, 3, 3, 1.4, 1.2}; Box(3) = {-1, -1, -1, 1, 1, 1};", "min_thickness"),
+    ],
+)
+def test_a_vent_and_a_waist(script, rule, folder):
+    file = modelled("Box(1) = {0, 0, 0, 8, 6, 6};" + script + CUT.replace("{2}", "{2, 3}"))
+    (breach,) = inspected(space((8, 6, 6), **{rule: 1.5}), file).rules
+    assert breach.least.value == pytest.approx(0.4, rel=0.03) and breach.is_gross
+
+
+@pytest.mark.parametrize("bore", [0.5, 1, 1.9])
+def test_the_wall_of_a_tube(bore, folder):
+    found = inspected(space(), drawn(circles=[(8, 3, bore + 1), (8, 3, bore)]))
+    assert found.thinnest_wall.value == pytest.approx(1, rel=0.01)
+
+
+def test_a_rounded_rim_is_no_thin_wall(folder):
+    outline = [(0, 0), (16, 0), (16, 2, np.tan(np.pi / 8)), (14, 4), (0, 4)]
+    found = inspected(space(min_thickness=4), drawn(outline))
+    assert found.in_breach == 0 and found.thinnest_wall.value == pytest.approx(4)
+
+
+def test_no_ball_fits_a_crack(folder):
+    crack = [(0, 0), (16, 0), (16, 3), (4, 3), (4, 3.01), (16, 3.01), (16, 6), (0, 6)]
+    assert inspected(space(min_gap=2), drawn(crack)).in_breach == pytest.approx(24 / 68, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("roof", "bridged"),
+    [([(7, 2), (9, 2)], True), ([(7, 5), (7.2, 5), (7.2, 2), (8.8, 2), (8.8, 5), (9, 5)], False)],
+)
+def test_a_bridge_joins_its_walls(roof, bridged, folder):
+    outline = [(0, 0), (7, 0), *roof, (9, 0), (16, 0), (16, 6), (0, 6)]
+    assert inspected(space(overhang="+y"), drawn(outline)).met == bridged
+
+
+def test_the_thickness_of_an_extruded_plate_is_no_wall(folder):
+    file = modelled("Box(1) = {0, 0, 0, 8, 6, 1};")
+    assert inspected(space((8, 6, 2), extrude="z", min_thickness=3), file).met
+
+
 @given(st.floats(1.5, 9), st.floats(-4, 4), st.integers(200, 2000))
 def test_no_ray_gets_lost(aspect, exponent, count):
     angles, unit = np.linspace(0, 2 * np.pi, count, endpoint=False), 10**exponent
@@ -103,6 +179,11 @@ def test_what_a_passive_void_breaks_is_given_apart(folder):
     problem = replace(space(min_gap=3), passive=[fx.Passive({"x": (7, 9), "y": (2, 6)}, 0)])
     (rule,) = inspected(problem, drawn(SLOTTED)).rules
     assert rule.share == 0 and 52 * rule.apart == pytest.approx(10, rel=0.1)
+
+
+def test_a_wall_in_a_passive_void_counts(folder):
+    problem = replace(space(min_thickness=3), passive=[fx.Passive({"x": (5, 11), "y": (-1, 4)}, 0)])
+    assert 52 * inspected(problem, drawn(SLOTTED)).in_breach == pytest.approx(4, rel=0.05)
 
 
 def test_a_gap_counts_with_its_mirror_image(folder):

@@ -9,6 +9,7 @@ from helpers import WORLD, beam, drawn, modelled, rectangle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.interpolate import NdBSpline
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
@@ -17,6 +18,7 @@ from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.part.doubts import inner_corners
 from fx_stochtop.part.mesh import curving, meshing
+from fx_stochtop.part.mesh.curving import Nodes
 from fx_stochtop.part.mesh.solid import read_solid
 from fx_stochtop.part.mesh.splitting import edges_of, refined, split
 from fx_stochtop.readers.geometry.shell import Shell, ridges
@@ -139,3 +141,17 @@ def test_the_gradient_of_a_stress_at_vertices(folder):
         slope = WORLD.allreduce(gradient[0] @ way)
         errors = np.ravel([solved(step)[0] - value - step * slope for step in steps])
     assert_allclose(errors[:-1] / errors[1:], 4, rtol=0.05)
+
+
+def test_no_node_follows_a_contour_out_of_the_design_space():
+    points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+    square = Shell(np.stack([points, np.roll(points, -1, axis=0)], axis=1))
+    nodes, side = (
+        Nodes(Grid("triangle", points, np.array([[0, 1, 2], [0, 2, 3]]))),
+        np.array([[1, 2]]),
+    )
+    beyond = NdBSpline(([-1, -1, 2, 2],) * 2, np.array([[2.1, 2.1], [-0.9, -0.9]]), 1)  # at x = 1.1
+    nodes.put_at_zero(beyond, side, 1)
+    assert nodes.curved().points[:, 0].max() == pytest.approx(1.1)
+    nodes.keep_within(square, side, 1)
+    assert with_middles(nodes.curved()).points[:, 0].max() == pytest.approx(1)

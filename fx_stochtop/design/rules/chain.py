@@ -82,7 +82,7 @@ def _build(design: Design, domain: Domain, cells: Cells, mirrors: Sequence[str])
     stated = stated_rules(design)
     for name, value in stated.items():
         if domain.dim == 2 and "z" in str(value):
-            raise InputError(f"{name} {value!r}: the direction is along z, but the mesh is 2D")
+            raise InputError(f"{name}: a direction is along z, but the mesh is 2D")
     flat = None if design.extrude is None else checks.AXES.index(design.extrude)
 
     def layers(name: str) -> Layers:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import splprep
+from scipy.interpolate import BSpline, splprep
 
 from ...common.arrays import Array, Indices, Mask
 from ...design.space import KINK
@@ -57,6 +57,19 @@ class Spline:
         controls = np.transpose(controls)
         controls[[0, -1]] = points[[0, -1]]
         return cls(controls, knots, degree)
+
+    def pieces(self, spans: int) -> list["Spline"]:
+        """The same curve, in pieces of at most so many spans."""
+        whole, degree = BSpline(self.knots, self.controls, self.degree), self.degree
+        cuts = np.unique(self.knots)[spans:-1:spans]
+        for cut in cuts:
+            whole = whole.insert_knot(cut, degree - 1)
+        firsts = [0, *(np.searchsorted(whole.t, cuts) - 1), len(whole.t) - degree - 2]
+        knots = (np.pad(whole.t[a + 1 : b + degree + 1], 1, "edge") for a, b in pairwise(firsts))
+        return [
+            Spline(whole.c[a : b + 1], (own - own[0]) / np.ptp(own), degree)
+            for (a, b), own in zip(pairwise(firsts), knots, strict=True)
+        ]
 
 
 Curve = Line | Arc | Spline

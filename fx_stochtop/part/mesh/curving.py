@@ -32,7 +32,7 @@ class Nodes:
 
     def put_on(self, shell: Shell, facets: Indices, ridges: Indices, reach: float) -> None:
         """Those of these facets go to the shell, and those of these ridges to its own."""
-        for rows, onto in ((facets, shell.corners), (ridges, shell.sharp_ridges(SHARP)[0])):
+        for rows, onto in ((facets, shell.corners), (ridges, shell.sharp_ridges(SHARP).ends)):
             nodes = self._of(rows)
             hit, spots = nearest(onto, self._targets[nodes], reach)
             nodes, corners = nodes[hit >= 0], onto[hit[hit >= 0]]
@@ -48,6 +48,12 @@ class Nodes:
             ways = np.einsum("nij,nj->ni", self._tangents[nodes], slopes)
             rates = np.maximum(np.vecdot(ways, slopes), GRAZING * np.vecdot(slopes, slopes) + 1e-9)
             self._targets[nodes] -= (ways * (spline(points) / rates)[:, None]).clip(-reach, reach)
+
+    def keep_within(self, shell: Shell, facets: Indices, reach: float) -> None:
+        """Where a contour grazes the shell, its nearest point may lie outside."""
+        nodes = self._of(facets)
+        nodes = nodes[~shell.contains(self._targets[nodes])]
+        self._targets[nodes] = nearest(shell.corners, self._targets[nodes], reach)[1]
 
     def curved(self) -> Grid:
         """With the nodes at their targets, as far as that leaves each cell upright."""

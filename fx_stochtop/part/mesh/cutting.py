@@ -147,6 +147,7 @@ def _fitted(shape: Shape, surface: Shell, mesh: dict[str, Any]) -> Grid:
     for _ in range(2):  # sliding along a curved face leaves it
         nodes.put_on(surface, facets, sharp, reach)
         nodes.put_at_zero(shape.spline, level, reach)
+    nodes.keep_within(surface, level, shape.knots.cell)
     return nodes.curved()
 
 

@@ -39,13 +39,18 @@ def breaks(rule: str, design: Design, probe: Probe, spots: Spots, middle: Array)
 
 
 def bridged(probe: Probe, spots: Spots, side: str, span: float) -> Mask:
-    """Where a ceiling has walls on two sides that are at most so far apart, as in a small arch."""
-    dim = spots.points.shape[1]
-    across = np.delete(np.eye(dim), checks.AXES.index(side[-1]), axis=0)
+    """Where a ceiling joins two walls that are at most so far apart, as in a small arch."""
+    dim, starts = spots.points.shape[1], spots.points + probe.lift * spots.normals
+    across, up = np.delete(np.eye(dim), checks.AXES.index(side[-1]), axis=0), direction(side, dim)
     angles = np.linspace(0, np.pi, BRIDGE_DIRECTIONS if dim == 3 else 1, endpoint=False)
+
+    def to_a_wall(way: Array) -> Array:
+        lengths = probe.cast(starts, way)[0].clip(max=2 * span)
+        is_roofed = probe.cast(starts + np.outer(lengths - probe.lift / 10, way), up)[0] < span / 2
+        return np.where(is_roofed, lengths, np.inf)
+
     ways = np.column_stack([np.cos(angles), np.sin(angles)])[:, : dim - 1] @ across
-    spans = [probe.distances(spots, way) + probe.distances(spots, -way) for way in ways]
-    return np.asarray(np.min(spans, axis=0) <= span)
+    return np.asarray(np.min([to_a_wall(way) + to_a_wall(-way) for way in ways], axis=0) <= span)
 
 
 def direction(side: str, dim: int) -> Array:

@@ -4,82 +4,120 @@ import numpy as np
 
 from ...analysis.clearance import passive_voids
 from ...common import checks
-from ...common.arrays import Array, Mask, first_largest
+from ...common.arrays import Array, Mask
 from ...design.settings import stated_rules
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.geometry.spots import Spots
 from ...readers.grid import connected
 from ...result import Breach, Inspection, Width
 from ..fitting import ON_A_FACE, Fitting
-from .breaches import breaks, bridged
+from .breaches import breaks, bridged, direction
 from .probe import Probe
+from .widths import least_width
 
 SPOTS = {2: 3_000, 3: 20_000}
+SIGNS = {"min_thickness": -1, "min_gap": 1}  # of the rays that measure them
 # In cells of the design
 ROUGHNESS = 0.05  # that does not count as an undercut
-AT_A_VOID = 0.35  # the surface so near to a passive void is that void's, with its rounded edges
+AT_A_VOID = 0.35  # the surface so near to a passive void's is that void's, with its rounded edges
 BRIDGE = 2.5  # the span that a printer bridges, unless min_gap asks for a wider one
 
 
 def inspect(solid: Shell, fitting: Fitting) -> tuple[Inspection, dict[str, Array]]:
     """On rank 0. Also, for each rule, the points that break it."""
-    problem, domain = fitting.design.problem, fitting.design.domain
-    design, cell, middle = problem.design, domain.cell_size, (domain.lower + domain.upper) / 2
-    whole, spots = _with_images(solid, fitting), Spots.on(solid, SPOTS[domain.dim])
-    for axis, place in _planes(fitting):
-        spots = spots.only(np.abs(spots.points[:, axis] - place) > ON_A_FACE * cell)
-    # A sliding face need not be a plane of symmetry, so each takes what is safer.
-    walls, gaps = Probe(solid, ROUGHNESS * cell), Probe(whole, ROUGHNESS * cell)
-    space, shares = Probe(fitting.surface, ROUGHNESS * cell), spots.areas / spots.areas.sum()
-
-    def is_given(rule: str, own: Spots) -> Mask:
-        """What the problem itself brings with it."""
-        given = within_reach(space.shell.corners, own.points, ON_A_FACE * cell)
-        given[given] = breaks(rule, design, space, own.only(given), middle)
-        for void in passive_voids(problem):
-            given |= void.contains(own.points, AT_A_VOID * cell)
-        if rule == "overhang" and design.overhang:
-            given |= bridged(gaps, own, design.overhang, max(BRIDGE * cell, design.min_gap or 0))
-        return given
-
-    rules, places, in_any = [], {}, np.zeros(len(shares), dtype=bool)
-    for rule, value in stated_rules(design).items():
-        broken = breaks(rule, design, gaps if rule in ("min_gap", "mill") else walls, spots, middle)
-        counted = broken.copy()
-        counted[broken] = ~is_given(rule, spots.only(broken))
+    inspector = _Inspector(solid, fitting)
+    spots, rules, places = inspector.spots, [], {}
+    shares, in_any = spots.areas / spots.areas.sum(), np.zeros(len(spots.areas), dtype=bool)
+    for rule, value in stated_rules(inspector.design).items():
+        counted, apart = inspector.breaches(rule)
         places[rule], in_any = spots.points[counted], in_any | counted
-        sums = float(shares @ counted), float(shares @ (broken & ~counted))
-        rules.append(Breach(rule, [*value] if rule == "mill" else value, *sums))
-    inspection = Inspection(
-        thinnest_wall=_least(walls.widths(spots, -1), spots),
-        narrowest_gap=_least(gaps.widths(spots, 1), spots),
-        enclosed_voids=_cavities(whole) if domain.dim == 3 else 0,
-        rules=rules,
-        in_breach=float(shares @ in_any),
-    )
-    return inspection, places
+        least = inspector.least(rule, counted=True) if rule in SIGNS else None
+        sums = float(shares @ counted), float(shares @ apart)
+        rules.append(Breach(rule, [*value] if rule == "mill" else value, *sums, least))
+    wall, gap = map(inspector.least, SIGNS)
+    return Inspection(wall, gap, inspector.cavities(), rules, float(shares @ in_any)), places
 
 
-def _least(widths: Array, spots: Spots) -> Width | None:
-    least = first_largest(-widths) if np.isfinite(widths).any() else None
-    return None if least is None else Width(float(widths[least]), spots.points[least].tolist())
+class _Inspector:
+    """A sliding face need not be a plane of symmetry, so only gaps count with their images."""
+
+    def __init__(self, solid: Shell, fitting: Fitting) -> None:
+        problem, domain = fitting.design.problem, fitting.design.domain
+        self.design, self._voids = problem.design, passive_voids(problem)
+        self._cell, self._middle = domain.cell_size, (domain.lower + domain.upper) / 2
+        ends = {"-": domain.lower, "+": domain.upper}
+        sides = [(side[0], checks.AXES.index(side[1])) for side in fitting.mirror_sides]
+        planes = [(axis, ends[sign][axis]) for sign, axis in sides]
+        self.spots, reach = Spots.on(solid, SPOTS[domain.dim]), ON_A_FACE * self._cell
+        for axis, place in planes:
+            self.spots = self.spots.only(np.abs(self.spots.points[:, axis] - place) > reach)
+        shells = solid, _with_images(solid, planes, reach), fitting.surface
+        self._walls, self._gaps, self._space = (Probe(s, ROUGHNESS * self._cell) for s in shells)
+
+    def breaches(self, rule: str) -> tuple[Mask, Mask]:
+        """The spots that count, and those that the problem itself brings with it."""
+        probe = self._gaps if rule in ("min_gap", "mill") else self._walls
+        broken = breaks(rule, self.design, probe, self.spots, self._middle)
+        if rule in SIGNS:
+            broken &= self._is_across(self.spots.normals)
+        given = broken.copy()
+        given[broken] = self._is_given(rule, self.spots.only(broken))
+        return broken & ~given, given
+
+    def least(self, rule: str, counted: bool = False) -> Width | None:
+        """The thinnest wall or the narrowest gap: of all, or of those that the rule has counted."""
+
+        def counts(starts: Array, ends: Array) -> Mask:
+            if not counted:
+                return np.ones(len(starts), dtype=bool)
+            return self._is_across(ends - starts) & ~(self._is_set(starts) & self._is_set(ends))
+
+        probe = self._gaps if rule == "min_gap" else self._walls
+        return least_width(probe, self.spots, SIGNS[rule], counts)
+
+    def cavities(self) -> int:
+        points, facets = (shell := self._gaps.shell).indexed()
+        volumes = np.bincount(connected(facets, len(points))[facets[:, 0]], shell.volumes)
+        return int(np.sum(volumes < 0)) if points.shape[1] == 3 else 0
+
+    def _is_given(self, rule: str, spots: Spots) -> Mask:
+        if rule == "min_thickness":
+            ends = spots.points - self._walls.chords(spots, -1)[0][:, None] * spots.normals
+            return self._is_set(spots.points) & self._is_set(ends)
+        given = self._on_a_face(spots.points)
+        given[given] = breaks(rule, self.design, self._space, spots.only(given), self._middle)
+        if rule == "overhang" and self.design.overhang:
+            span = max(BRIDGE * self._cell, self.design.min_gap or 0)
+            given |= bridged(self._gaps, spots, self.design.overhang, span)
+        return given | self._on_a_void(spots.points)
+
+    def _is_across(self, ways: Array) -> Mask:
+        """Under an extrusion, walls and gaps are those of the outline."""
+        if not self.design.extrude:
+            return np.ones(len(ways), dtype=bool)
+        along = ways @ direction(self.design.extrude, ways.shape[1])
+        return np.asarray(2 * along**2 < np.vecdot(ways, ways))
+
+    def _is_set(self, points: Array) -> Mask:
+        """Whether the problem has put the surface there."""
+        return self._on_a_face(points) | self._on_a_void(points)
+
+    def _on_a_face(self, points: Array) -> Mask:
+        return within_reach(self._space.shell.corners, points, ON_A_FACE * self._cell)
+
+    def _on_a_void(self, points: Array) -> Mask:
+        reach, found = AT_A_VOID * self._cell, np.zeros(len(points), dtype=bool)
+        steps = reach * np.vstack([axes := np.eye(points.shape[1]), -axes])
+        for void in self._voids:
+            is_deep = np.all([void.contains(points + step, 0) for step in steps], axis=0)
+            found |= void.contains(points, reach) & ~is_deep
+        return found
 
 
-def _cavities(shell: Shell) -> int:
-    points, facets = shell.indexed()
-    return int(np.sum(np.bincount(connected(facets, len(points))[facets[:, 0]], shell.volumes) < 0))
-
-
-def _planes(fitting: Fitting) -> list[tuple[int, float]]:
-    domain = fitting.design.domain
-    axes = ((checks.AXES.index(side[1]), side[0]) for side in fitting.mirror_sides)
-    return [(axis, (domain.upper if sign == "+" else domain.lower)[axis]) for axis, sign in axes]
-
-
-def _with_images(shell: Shell, fitting: Fitting) -> Shell:
-    """In the planes of symmetry, and without its facets in those."""
-    corners, reach = shell.corners.copy(), ON_A_FACE * fitting.design.domain.cell_size
-    for axis, place in _planes(fitting):
+def _with_images(shell: Shell, planes: list[tuple[int, float]], reach: float) -> Shell:
+    """In planes across some axes, and without its facets in those."""
+    corners = shell.corners.copy()
+    for axis, place in planes:
         on_it = np.abs(corners[..., axis] - place) <= reach
         corners[on_it, axis] = place
         image = (corners := corners[~on_it.all(axis=1)])[:, ::-1].copy()

@@ -25,17 +25,30 @@ class Probe:
 
     def __init__(self, shell: Shell, lift: float) -> None:
         self.shell, self.lift = shell, lift
-        self.lower, self.upper = shell.corners.min(axis=(0, 1)), shell.corners.max(axis=(0, 1))
+        self.boxes = shell.corners.min(axis=1), shell.corners.max(axis=1)
+        self.lower, self.upper = self.boxes[0].min(axis=0), self.boxes[1].max(axis=0)
         self._size = float(np.linalg.norm(self.upper - self.lower))
 
-    def widths(self, spots: Spots, sign: int) -> Array:
-        """Along the normal, outwards (1) or inwards (-1), to a side that faces it. Or infinity."""
+    def chords(self, spots: Spots, sign: int) -> tuple[Array, Indices]:
+        """As `cast`, along the normals: outwards (1) or inwards (-1)."""
         ways, start = sign * spots.normals, 1e-6 * self._size
         lengths, facets = self.cast(spots.points + start * ways, ways)
         if sign < 0 and spots.areas @ np.isinf(lengths) > MOST_LOST * spots.areas.sum():
             raise RunError("the solid's walls cannot be measured, since its surface is not closed")
-        facing = np.vecdot(self.shell.normals[facets], spots.normals) < FACING
-        return np.where(facing, start + lengths, np.inf)
+        return start + lengths, facets
+
+    def widths(self, spots: Spots, sign: int) -> Array:
+        """The longer of a chord and that from its end, if the two sides face each other.
+
+        So the rounded rim of a thick wall is not thin. Where they do not, it is infinite.
+        """
+        lengths, facets = self.chords(spots, sign)
+        normals, widths = self.shell.normals[facets], np.full(len(lengths), np.inf)
+        own = np.isfinite(lengths) & (np.vecdot(normals, spots.normals) < FACING)
+        ends = spots.points[own] + sign * lengths[own, None] * spots.normals[own]
+        back = self.chords(Spots(ends, normals[own], np.zeros(len(ends))), sign)[0]
+        widths[own] = np.maximum(lengths[own], back)
+        return widths
 
     def distances(self, spots: Spots, way: Array) -> Array:
         """How far one sees in a direction."""
@@ -73,7 +86,8 @@ class Probe:
             arms = centres[stuck] - spots.points[stuck]
             far = np.linalg.norm(arms, axis=1, keepdims=True) > radius + slack
             centres[stuck] += far * (_at_length(arms, radius + slack) - arms)
-        return ~np.isin(np.arange(len(centres)), stuck)
+        # Beyond a slit, a ball would lie in the solid and meet none of its surface.
+        return ~np.isin(np.arange(len(centres)), stuck) & (self.chords(spots, 1)[0] > radius)
 
     def cast(self, origins: Array, ways: Array) -> tuple[Array, Indices]:
         """How far each ray gets, and the facet that it meets there."""

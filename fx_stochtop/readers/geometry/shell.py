@@ -25,6 +25,14 @@ class Crossings(NamedTuple):
     steps: Indices
 
 
+class Ridges(NamedTuple):
+    """Lines, or in 2D points, each with the ``normals`` of its two sides."""
+
+    ends: Array
+    concave: Mask
+    normals: Array
+
+
 @dataclass
 class Shell:
     """``corners`` is an array of facets × corners × coordinates. They face outwards.
@@ -77,15 +85,16 @@ class Shell:
             bodies[next(n for n in larger if self.piece(n).contains(point))].append(cavity)
         return [*bodies.values()]
 
-    def sharp_ridges(self, degrees: float) -> tuple[Array, Mask]:
-        """The lines, or in 2D the points, where it turns by more. Also which are concave."""
+    def sharp_ridges(self, degrees: float) -> Ridges:
+        """Where it turns by more."""
         points, facets = self.indexed()
         pairs, normals = neighbours(facets)[0], self.normals
         one, other = pairs[np.vecdot(*normals[pairs.T]) < np.cos(np.radians(degrees))].T
         shared = (facets[one, :, None] == facets[other, None, :]).any(axis=2)
         onwards = (self.corners[other] - self.corners[one]).mean(axis=1)
         ends = facets[one][shared].reshape(-1, points.shape[1] - 1)
-        return points[ends], np.vecdot(onwards, normals[one]) > 0
+        sides = np.stack([normals[one], normals[other]], axis=1)
+        return Ridges(points[ends], np.vecdot(onwards, normals[one]) > 0, sides)
 
     def crossings(self, origins: Array, axis: int) -> Crossings:
         """Of lines along an axis. ``origins`` has their other coordinates."""

@@ -31,5 +31,16 @@ class Spots(NamedTuple):
         points = corners[:, 0] + np.einsum("ps,psx->px", shares, corners[:, 1:] - corners[:, :1])
         return cls(points, shell.normals[facets], areas[facets] / counts[facets])
 
+    @classmethod
+    def along_ridges(cls, shell: Shell, degrees: float, fan: int, concave: bool) -> "Spots":
+        """Where it turns by more, with a ``fan`` of normals from side to side, and no area."""
+        ridges, shares = shell.sharp_ridges(degrees), np.arange(1, fan + 1) / (fan + 1)
+        own = ridges.concave == concave
+        normals = (np.column_stack([shares, 1 - shares]) @ ridges.normals[own]).reshape(
+            -1, shell.corners.shape[2]
+        )
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+        return cls(ridges.ends[own].mean(axis=1).repeat(fan, 0), normals, np.zeros(len(normals)))
+
     def only(self, kept: Mask) -> "Spots":
         return Spots(*(values[kept] for values in self))

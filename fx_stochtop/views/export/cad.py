@@ -1,5 +1,6 @@
 """Writers of a part's true lines, arcs, planes, cylinders and splines. Lengths are millimetres."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...common.errors import InputError, RunError
 from ...part.cad.boundary import Boundary, Face
-from ...part.cad.curves import Arc, Line, Spline
+from ...part.cad.curves import Arc, Curve, Line, Spline
 from ...part.cad.drawing import Drawing, Profile
 from ...part.cad.patches import Patch
 from ...part.cad.true_faces import FARTHEST, Plane
@@ -15,6 +16,7 @@ from ...readers.workers import run_worker
 
 SECONDS = 1800
 VOLUME_TOLERANCE = 0.005
+SPANS = 4  # of an extruded spline. OpenCASCADE's usual rule misses the volume beside a longer one.
 
 
 def write_dxf(path: Path, profile: Profile, scale: float = 1.0) -> None:
@@ -44,7 +46,7 @@ def step_of(
     """The file's content, and what it holds. It must have this ``volume`` before it is scaled."""
     if profile := drawing.profile():
         boundary, sweep = _flat(profile), (profile.depth or thickness or 0) * profile.view[2]
-        kinds = {"lines": Line, "arcs": Arc, "splines": Spline}
+        kinds = {"line": Line, "arc": Arc, "spline": Spline}
         counts = {
             name: sum(isinstance(c, kind) for c in boundary.edges) for name, kind in kinds.items()
         }
@@ -54,7 +56,7 @@ def step_of(
         errors = [surface.error for surface in surfaces if isinstance(surface, Patch)]
         planes = sum(isinstance(surface, Plane) for surface in surfaces)
         cylinders = len(surfaces) - planes - len(errors)
-        counts = {"planes": planes, "cylinders": cylinders, "spline patches": len(errors)}
+        counts = {"plane": planes, "cylinder": cylinders, "spline surface": len(errors)}
         if max(errors, default=0) > FARTHEST * drawing.cell:
             raise RunError(
                 f"a spline misses the part's surface by {max(errors):.3g}. Export an STL"
@@ -77,16 +79,21 @@ def step_of(
             f"the STEP solid would be {'valid, but' if made['valid'] else 'invalid, and'} have a "
             f"volume of {made['volume']:.6g} in place of {volume:.6g}. Export an STL"
         )
-    listing = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+    listing = ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
     return made["content"], f"{'Its outline has' if profile else 'Its faces are'} {listing}."
 
 
 def _flat(profile: Profile) -> Boundary:
     """A face for each piece."""
-    edges = [curve for loop in profile.loops for curve in loop]
-    numbers = np.split(np.arange(len(edges)), np.cumsum([*map(len, profile.loops)]))
+    cut = [[piece for curve in loop for piece in _pieces(curve)] for loop in profile.loops]
+    edges = [curve for loop in cut for curve in loop]
+    numbers = np.split(np.arange(len(edges)), np.cumsum([*map(len, cut)]))
     plane = Plane(edges[0].ends[0], profile.view[2])
     loops = (
         [[(int(n), True) for n in numbers[loop]] for loop in piece] for piece in profile.pieces
     )
     return Boundary(edges, [[[Face(plane, loops=own)]] for own in loops])
+
+
+def _pieces(curve: Curve) -> Sequence[Curve]:
+    return curve.pieces(SPANS) if isinstance(curve, Spline) else [curve]

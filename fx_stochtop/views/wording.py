@@ -241,9 +241,8 @@ def _conclusion(verification: Verification) -> str:
         return f"Every limit is met, but judged on the cells only: {'; '.join(on_cells)}."
     limits = "The solid meets every limit." if verdicts else "No limit is stated."
     if inspection and inspection.rules:
-        but = f", but for {inspection.in_breach:.2%} of its surface" * (
-            inspection.in_breach > SHOWN
-        )
+        share = inspection.in_breach
+        but = f", but for {share:.2%} of its surface" * (share > SHOWN)
         return f"{limits} It obeys its rules{but}."
     return limits
 

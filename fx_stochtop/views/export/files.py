@@ -39,6 +39,10 @@ TYPES = {
     ".vtu": ("threshold", "thickness"),  # they are accepted, and all cells are written
 }
 VOLUME_TOLERANCE = 0.01
+NO_OUTLINE = (
+    ".dxf and .svg hold the outline of a 2D design, and .dxf also that of a finished part whose "
+    "walls all run along its `extrude`. For this one, use .stl, .3mf or .step"
+)
 
 
 def export(
@@ -75,16 +79,13 @@ def export(
             f"in 3D, {suffix} holds a finished part. Leave out --threshold, and if the result has "
             f"no part yet: fx-stochtop finish {folder}"
         )
+    if suffix in OUTLINES and not (design.grid.flat or (fields and suffix == ".dxf")):
+        raise InputError(NO_OUTLINE)
     surface = Surface.within(*fields.skin) if fields else _checked_surface(design, threshold)
-    is_drawn = suffix in (*STEP, ".dxf")
-    drawing = _drawing(folder, design, fields, surface) if is_drawn else None
+    drawing = _drawing(folder, design, fields, surface) if suffix in (*STEP, ".dxf") else None
     profile = drawing.profile() if drawing and suffix == ".dxf" else None
-    if suffix in OUTLINES and not (surface.flat or profile):
-        raise InputError(
-            f"{suffix} holds the outline of a 2D design"
-            + ", or of a finished part that is extruded" * (suffix == ".dxf")
-            + ". For a 3D one, use .stl, .3mf or .step"
-        )
+    if suffix == ".dxf" and not profile:
+        raise InputError(NO_OUTLINE)
     note, contents, scale_given, scale = "", "", scale, scale or 1
     if suffix in SOLIDS and surface.flat:
         thickness, reason = _choose_thickness(folder, design.grid, thickness)
@@ -108,11 +109,11 @@ def export(
 
 def _drawing(
     folder: Path, design: StoredDesign, fields: Fields | None, surface: Surface
-) -> Drawing | None:
+) -> Drawing:
     problem = load(folder).problem
     if fields is not None:
         return Drawing(*fields.sides, problem, design.grid)
-    return Drawing.of_contour(surface, problem, design.grid) if surface.flat else None
+    return Drawing.of_contour(surface, problem, design.grid)
 
 
 def _why_it_falls_apart(folder: Path) -> str | None:

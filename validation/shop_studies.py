@@ -14,6 +14,7 @@ from fx_stochtop.storage.summary import read_summary
 from fx_stochtop.views.export.files import export
 from fx_stochtop.views.pictures import STEEL
 from fx_stochtop.views.scene import ABOVE, BELOW, Scene
+from fx_stochtop.views.wording import conclusion
 
 from .paper_studies import Study
 from .report import PICTURES, Table, as_picture, draw_designs, panels, save
@@ -105,7 +106,7 @@ def _value(part: Verification) -> float:
 
 def _measures(part: Verification) -> list[str]:
     wall, share = part.inspection.thinnest_wall.value, part.inspection.in_breach
-    verdict = "met" if part.met else "**not met**"
+    verdict = conclusion(part).partition(":")[0].lower() if not part.met else "met"
     return [f"{part.volume:,.0f}", f"{_value(part):.4g}", f"{wall:.2f}", f"{share:.2%}", verdict]
 
 

@@ -45,7 +45,10 @@ def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):
 @pytest.mark.filterwarnings("ignore:some holes")
 @pytest.mark.parametrize("name", FEATURES)
 def test_one_distributed_mesh(name):
-    assert_as_on_one_rank(FEATURES[name], groups=1)
+    problem = FEATURES[name]
+    if name == "modes":  # rough modes start from the last ones, so each step magnifies rounding
+        problem = replace(problem, method=fx.Method(iterations=2))
+    assert_as_on_one_rank(problem, groups=1)
 
 
 @pytest.mark.parametrize("name", ["damage", "draw", "triangle", "quadratic tetrahedra"])

@@ -19,6 +19,7 @@ from .domain.meshes.box import Box
 from .domain.meshes.file import MeshFile
 from .domain.region import Region
 from .evaluate import evaluate, functions
+from .evaluation.statistics import Statistics
 from .evaluation.verdict import Verdict
 from .evaluator import Evaluator
 from .flags import command_line, main
@@ -41,7 +42,7 @@ from .responses.nodal import Displacement, Temperature
 from .responses.stress import Stress
 from .responses.totals import Compliance, Volume
 from .responses.values import Value
-from .result import Result, Statistics
+from .result import Result
 from .runner.finish import finish
 from .runner.run import run
 from .runner.verify import verify

@@ -19,8 +19,8 @@ from .evaluation.load_path import why_it_falls_apart
 from .evaluation.outcomes import Outcomes
 from .evaluation.refined import UNKNOWN, Refined, is_worst
 from .evaluation.sobol import sobol_analysis
+from .evaluation.statistics import Statistics
 from .evaluation.verdict import judge
-from .result import Statistics
 from .uncertainty.space import ScenarioSpace
 
 

@@ -21,8 +21,9 @@ from .design.projection import Projection
 from .design.schedule import END, value_at
 from .domain.meshes.own import cell_values
 from .evaluation.evaluation import Samples
+from .evaluation.statistics import Statistics
 from .problem import Problem
-from .result import Result, Statistics
+from .result import Result
 from .uncertainty.base import MOST_POINTS
 
 AnyDesign = Result | dolfinx.fem.Function | Array

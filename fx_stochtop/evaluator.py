@@ -19,9 +19,9 @@ from .design.parametrization import Parametrization, PhysicalDensity
 from .design.projection import Projection
 from .design.schedule import END, value_at
 from .domain.groups import OnGroups
+from .evaluation.statistics import Statistics
 from .method.settings import Method
 from .problem import Problem
-from .result import Statistics
 from .solvers.model import Task
 from .uncertainty.base import MOST_POINTS
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 import fx_stochtop as fx
+from fx_stochtop.evaluation.findings import Verification
 from fx_stochtop.part.smooth import smooth_solid
 from fx_stochtop.readers.geometry.part import read_part
-from fx_stochtop.result import Verification
 from fx_stochtop.storage.results import load_design
 from fx_stochtop.storage.summary import read_summary
 from fx_stochtop.views.export.files import export
@@ -85,7 +85,7 @@ def shop() -> Study:
         part, again = result.part, fx.verify(result.problem, file, quiet=True)
         table.rows.append([name, "As finished", *_measures(part)])
         table.rows.append(["", f"From its STEP of {megabytes:.1f} MB", *_measures(again)])
-        made.append(part.met and part.inspection.in_breach < 0.01)
+        made.append(part.met)
         is_one = len(read_part(file).solids) == 1 and megabytes < 20
         has_the_volume = abs(again.volume / part.volume - 1) <= 0.005
         agrees = again.met == part.met and abs(_value(again) / _value(part) - 1) <= 0.03

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common import parallel
-from ..common.arrays import Array, Indices, as_text
+from ..common.arrays import Array, Indices, as_text, normalized
 from ..common.errors import InputError, warn
 from ..domain.domain import Domain
 from ..domain.region import Region
@@ -52,7 +52,7 @@ def outer_normals(where: Region, domain: Domain) -> Iterator[tuple[Indices, Arra
             sums = np.zeros((own.ids.max() + 1, domain.dim))
             np.add.at(sums, own.ids, own.normals[:, None])
             normals = sums[ids[nodes]]
-        yield nodes, _unit(normals)
+        yield nodes, normalized(normals)
 
 
 def _facets(where: Region, domain: Domain) -> Facets:
@@ -60,7 +60,7 @@ def _facets(where: Region, domain: Domain) -> Facets:
     if dim != domain.dim - 1 or domain.count(~domain.on_boundary(numbers)):
         raise InputError("fix = ['normal'] needs a region of facets on the boundary")
     corners, normals = domain.corners_of(nodes, dim), normal_integrals(numbers, nodes, domain)
-    own = domain.node_ids[nodes], domain.nodes[corners], _unit(normals.sum(axis=1))
+    own = domain.node_ids[nodes], domain.nodes[corners], normalized(normals.sum(axis=1))
     facets = Facets(*(parallel.concatenate(domain.comm, column) for column in own))
     if (true := domain.finder.surface) is None:
         return facets
@@ -102,7 +102,7 @@ def _of_quadric(facets: Facets, at: Array, cell: float) -> Array | None:
     matrix = np.vstack([values / TILT, *at_middles.swapaxes(0, 1)])
     f = np.linalg.lstsq(matrix, np.append(0 * values[:, 0], facets.normals.T), 1e-9)[0]
     near = np.abs(values @ f) <= OFF * (1 + 4 * cell / size) * np.linalg.norm(slopes @ f, axis=1)
-    alike = np.vecdot(_unit(at_middles @ f), facets.normals) > np.cos(np.radians(EDGE / 2))
+    alike = np.vecdot(normalized(at_middles @ f), facets.normals) > np.cos(np.radians(EDGE / 2))
     return _monomials((at - centre) / size)[1] @ f if near.all() and alike.all() else None
 
 
@@ -112,7 +112,3 @@ def _monomials(points: Array) -> tuple[Array, Array]:
     i, j = np.transpose([*combinations_with_replacement(range(dim + 1), 2)])
     x, d_x = np.insert(points, dim, 1, axis=1), np.eye(dim, dim + 1)
     return x[:, i] * x[:, j], d_x[:, i] * x[:, None, j] + x[:, None, i] * d_x[:, j]
-
-
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300))

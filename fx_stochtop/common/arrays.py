@@ -35,6 +35,11 @@ def as_text(vector: ArrayLike, digits: int = 4) -> str:
     return "(" + ", ".join(f"{entry + 0:.{digits}g}" for entry in np.ravel(vector)) + ")"
 
 
+def normalized(vectors: Array) -> Array:
+    """Unit vectors along the last axis. Zeros stay."""
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300))
+
+
 def in_space(vectors: Array) -> Array:
     """With three components."""
     return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])

@@ -9,13 +9,13 @@ from ..analysis.clearance import mirror_planes, near_singularities
 from ..analysis.equations import Equations
 from ..analysis.goals import Goal
 from ..common import parallel
-from ..common.arrays import Array, Indices, Mask, as_text
+from ..common.arrays import Array, Indices, Mask, as_text, normalized
 from ..common.errors import warn
 from ..design.space import KINK
 from ..domain.meshes.file import MeshFile
+from ..evaluation.findings import Fields
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, connected, labels
-from ..result import Fields
 from .hot_spots import at_vertices
 from .mesh.splitting import edges_of, offsets_of, outer_facets
 
@@ -96,4 +96,4 @@ def _ways_in(grid: Grid, facets: Indices) -> Array:
     side = grid.points[b] - grid.points[a]
     ways = grid.points[c] - grid.points[a] + 2 * (ac + bc - ab)
     ways -= side * (np.vecdot(ways, side) / np.maximum(np.vecdot(side, side), 1e-300))[:, None]
-    return np.asarray(ways / np.linalg.norm(ways, axis=1, keepdims=True))
+    return normalized(ways)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ..analysis.analysis import Analysis
 from ..common.arrays import Array
+from ..evaluation.findings import Verification
 from ..evaluation.verdict import PartVerdict
 from ..problem import Problem, minimizes_volume
 from ..readers.grid import Grid
-from ..result import Result, Verification
+from ..result import Result
 from .fitting import Fitting
 from .judgement import AT_HOLES, is_fragile, only_on_cells
 from .mesh.cutting import shape_mesh

@@ -12,13 +12,13 @@ from ..analysis.work import TURN, Work
 from ..common.arrays import Array, Mask, distinct_rows, pieces
 from ..design.parametrization import PhysicalDensity
 from ..domain.domain import Domain
+from ..evaluation.findings import Fields, HotSpot
 from ..evaluation.outcomes import Outcomes
 from ..readers.grid import connected
 from ..responses.peaks import lengths
 from ..responses.places import AtVertices
 from ..responses.stress import relaxed
 from ..responses.values import Solutions
-from ..result import Fields, HotSpot
 from ..solvers.model import Solved, Task
 from ..superposition.selection import outermost
 from .mesh.splitting import edges_of

@@ -16,9 +16,9 @@ from ..common.arrays import Array, Indices, Mask
 from ..common.errors import warn
 from ..evaluation.evaluation import nominal_outcomes
 from ..evaluation.examination import Examination
+from ..evaluation.findings import Fields, Verification
 from ..evaluation.verdict import PartVerdict, judge
 from ..responses.places import AtVertices
-from ..result import Fields, Verification
 from ..storage.fields import named_fields
 from .doubts import StressDoubts
 from .fitting import Fitted

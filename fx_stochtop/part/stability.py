@@ -12,11 +12,11 @@ from ..common.arrays import Array, Mask, distinct_rows, first_largest
 from ..common.errors import InputError, RunError, SetupError, warn
 from ..domain.case import Case
 from ..domain.region import point_of
+from ..evaluation.findings import Mode, Verification
 from ..modes.buckling import Buckling, remote_load
 from ..modes.frequency import NaturalFrequency, has_mass
 from ..modes.plate import OutOfPlane, is_a_plate
 from ..responses.values import ResponseEvaluator, Solutions
-from ..result import Mode, Verification
 from ..solvers.base import Accuracy
 from ..solvers.model import Solved, Task
 from ..superposition.selection import outermost, select_loads

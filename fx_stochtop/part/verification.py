@@ -14,11 +14,11 @@ from ..common import parallel
 from ..common.arrays import Array, as_text
 from ..common.errors import ProblemWarning, RunError, warn
 from ..evaluation.examination import Examination
+from ..evaluation.findings import Inspection, Verification
 from ..physics.base import depth_of, mass_density_of
 from ..readers.geometry.shell import Shell
 from ..readers.grid import Grid, bodies_of
 from ..readers.quadratic import flattened, outer_sides, with_middles
-from ..result import Inspection, Verification
 from .fitting import Fitting
 from .judgement import Judgement
 from .mesh.curving import interpolation, volumes

@@ -14,12 +14,13 @@ from ..common.errors import InputError, RunError
 from ..design.settings import Part
 from ..evaluate import check_draws, evaluate
 from ..evaluation.evaluation import Samples
+from ..evaluation.findings import Verification
 from ..part.cad.drawing import Drawing
 from ..part.finishing import Finisher
 from ..part.polish.state import Checkpoint
 from ..part.surface import Surface
 from ..problem import Problem
-from ..result import Result, Verification
+from ..result import Result
 from ..storage import results
 from ..storage.description import Description
 from ..storage.files import replacing

@@ -17,10 +17,11 @@ from ..design.settings import Part
 from ..evaluate import analysing, check_draws
 from ..evaluation.evaluation import Samples
 from ..evaluation.examination import Examination
+from ..evaluation.findings import Verification
 from ..part.fitting import Fitting
 from ..part.verification import Verifier
 from ..problem import Problem
-from ..result import Result, Verification
+from ..result import Result
 from ..storage import summary
 from ..storage.description import Description
 from ..storage.files import FORMAT

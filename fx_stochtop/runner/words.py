@@ -9,13 +9,15 @@ from ..common.errors import LimitError, warn
 from ..design.parametrization import Breaches, relative_greyness
 from ..design.settings import stated_rules
 from ..domain.selection import Selection
+from ..evaluation.findings import Verification
 from ..evaluation.refined import UNKNOWN
+from ..evaluation.statistics import Statistics
 from ..evaluation.verdict import Verdict
 from ..method.samplers import Adaptive
 from ..method.settings import Method
 from ..physics.base import mass_density_of
 from ..problem import Problem, minimizes_volume
-from ..result import Result, Statistics, Verification
+from ..result import Result
 from ..views import wording
 
 MOST_INDICES = 6

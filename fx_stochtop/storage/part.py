@@ -11,9 +11,9 @@ import numpy as np
 from ..common.arrays import Array, Indices
 from ..common.errors import InputError
 from ..domain.selection import Selection
+from ..evaluation.findings import Breach, Fields, HotSpot, Inspection, Mode, Verification, Width
 from ..readers.grid import EDGES, Grid
 from ..readers.quadratic import outer_sides
-from ..result import Breach, Fields, HotSpot, Inspection, Mode, Verification, Width
 from . import summary
 from .fields import WORST_STRESS, store_states, stored_states
 from .files import create_stored, open_stored
@@ -98,7 +98,7 @@ def _read_inspection(table: dict[str, Any]) -> Inspection:
         return Width(**own) if own else None
 
     wall, gap = width(table["thinnest_wall"]), width(table["narrowest_gap"])
-    rules = [Breach(**each | {"least": width(each.get("least"))}) for each in table["rules"]]
+    rules = [Breach(**each | {"least": width(each["least"])}) for each in table["rules"]]
     return Inspection(wall, gap, table["enclosed_voids"], rules, table["in_breach"])
 
 

@@ -13,8 +13,9 @@ from ..common.arrays import Array, Mask, in_space
 from ..common.errors import InputError
 from ..design.projection import Projection
 from ..design.schedule import END
+from ..evaluation.statistics import Statistics
 from ..readers.grid import Grid
-from ..result import Result, Statistics
+from ..result import Result
 from . import strict_json
 from .description import holds_code, upgraded
 from .fields import NOMINAL_STRESS, WORST_STRESS, store_states, stored_states

@@ -14,8 +14,9 @@ from petsc4py import PETSc
 from ..common.errors import InputError
 from ..evaluation.reactions import Reaction, Resultant
 from ..evaluation.sobol import SobolIndices
+from ..evaluation.statistics import Statistics
 from ..evaluation.verdict import PartVerdict, Verdict
-from ..result import Result, Statistics
+from ..result import Result
 from . import strict_json
 from .csv_files import write_csv
 from .files import FORMAT, check_format, write_text

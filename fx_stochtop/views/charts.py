@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, distinct_rows, first_largest
+from ..evaluation.statistics import Statistics
 from ..evaluation.verdict import Verdict
-from ..result import Result, Statistics
+from ..result import Result
 from . import wording
 from .canvas import BLUE, RED, figure_for, plain, scale_for
 from .pictures import Portrait

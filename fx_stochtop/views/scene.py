@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, Indices, Mask, in_space
+from ..common.arrays import Array, Indices, Mask, in_space, normalized
 from ..part.surface import normals
 from ..readers.grid import FACES, Grid, faces_of, unshared
 
@@ -50,7 +50,7 @@ class Scene:
         if viewer:
             right = np.cross([0, 0, 1], viewer)
             frame = np.array([right, np.cross(viewer, right), viewer])
-            self._frame = frame / np.linalg.norm(frame, axis=1, keepdims=True)
+            self._frame = normalized(frame)
             self._draw_axes()
         self.size = float(np.linalg.norm(np.ptp(points, axis=0)))
         self._corners = self._seen(points)[polygons]
@@ -64,7 +64,7 @@ class Scene:
 
         if not self._flat:
             across = self._smoothed_normals() if smooth else self._normals
-            light = (_unit(across) @ LIGHT).clip(0, 1)
+            light = (normalized(across) @ LIGHT).clip(0, 1)
             colours = colours * (0.45 + 0.55 * light[:, None])
         facing = np.flatnonzero(self._normals[:, 2] > 0)
         order = facing[np.argsort(self._corners[facing, :, 2].mean(axis=1))]
@@ -126,7 +126,7 @@ class Scene:
         """The mean over each polygon's corners, but for those on a sharp edge."""
         sums = np.zeros((self._polygons.max(initial=0) + 1, 3))
         np.add.at(sums, self._polygons, self._normals[:, None])
-        at_corners, own = _unit(sums)[self._polygons], _unit(self._normals)[:, None]
+        at_corners, own = normalized(sums)[self._polygons], normalized(self._normals)[:, None]
         gentle = np.vecdot(at_corners, own)[:, :, None] > CREASE
         return np.asarray(np.where(gentle, at_corners, own).sum(axis=1))
 
@@ -136,7 +136,3 @@ class Scene:
         style = {"xycoords": "axes fraction", "textcoords": "offset points", "arrowprops": line}
         for name, way in zip("xyz", self._frame[:2].T, strict=True):
             self._axes.annotate(name, (0.04, 0.06), 28 * way, color="grey", **style, **CENTRED)
-
-
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300))

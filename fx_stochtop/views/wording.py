@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 
 from ..common.arrays import as_text
+from ..evaluation.findings import MOST_IN_BREACH, Breach, Inspection, Mode, Verification, Width
 from ..evaluation.reactions import Reaction, Resultant
+from ..evaluation.statistics import Statistics
 from ..evaluation.verdict import PartVerdict, Verdict
-from ..result import MOST_IN_BREACH, Breach, Inspection, Mode, Statistics, Verification, Width
 
 LEVELS = (0.05, 0.5, 0.95)
 MOST_LOAD_CASES = 4

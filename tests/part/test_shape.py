@@ -280,6 +280,30 @@ def test_what_no_tool_reaches_is_filled(sides, filled, gap):
     assert (slotted.fit_to_make().spline((10, 5)) > 0) == filled
 
 
+@pytest.mark.parametrize(("span", "stays"), [(2, True), (5, False)])
+def test_only_a_short_ceiling_is_bridged(span, stays):
+    problem = beam(mesh=fx.Box((16, 10)), design=fx.Design(overhang="+y"))
+    gate = unbounded(problem, lambda x, y: np.maximum(np.abs(x - 8) - span / 2, y - 4))
+    cut = gate.knots.spline(gate.morphology.overhangs.cut(gate.field, gate.lower))
+    assert (cut((8, 4.4)) > 0) == stays
+
+
+@pytest.mark.parametrize(("degrees", "reaches"), [(43, True), (15, False)])
+def test_a_wish_to_grow_reaches_the_foot_of_a_face_at_the_limit(degrees, reaches):
+    problem, angle = (
+        beam(mesh=fx.Box((16, 10)), design=fx.Design(overhang="+y")),
+        np.radians(degrees),
+    )
+    wall = unbounded(problem, lambda x, y: (4 - x) * np.cos(angle) + y * np.sin(angle))
+    heights = wall.knots.places()[:, 1].reshape(wall.field.shape)
+    d_volume = wall.knots.inside * np.maximum(0, 1 - np.abs(wall.field))
+    gradients = np.array([d_volume * (heights > 8), 3 * d_volume])
+    wish, even = wall.morphology.overhangs.passed_down(wall.field, gradients, d_volume)
+    assert_allclose(even, 3 * d_volume, atol=1e-12)
+    foot = (np.abs(heights - 2) < 0.5) & (np.abs(wall.field) < 0.3)
+    assert_allclose(wish[foot] / d_volume[foot], reaches * 2 / 8, atol=0.05)
+
+
 def test_a_passive_solid_gets_a_prop():
     eye = fx.Passive({"sphere": {"centre": (8, 10), "radius": 3}}, 1)
     problem = beam(mesh=fx.Box((16, 14)), passive=[eye], design=fx.Design(overhang="+y"))

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import BSpline, splprep
 
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices, Mask, normalized
 from ...design.space import KINK
 from ...readers.quadratic import facet_basis
-from .true_faces import FREE, GAP, Cylinder, Plane, distances, unit
+from .true_faces import FREE, GAP, Cylinder, Plane, distances
 
 DIVISIONS = 6  # of a quadratic edge, for the fit of a spline
 
@@ -83,7 +83,7 @@ def true_curve(points: Array, surfaces: Iterable[Plane | Cylinder], cell: float)
             centre = surface.on_the_axis(points[0])
             turn = np.cross(points[:-1] - centre, points[1:] - centre).sum(axis=0) @ surface.axis
             return Arc(ends, centre, np.sign(turn) * surface.axis, surface.radius)
-    line = Cylinder(ends[0], unit(ends[1] - ends[0]), 0)
+    line = Cylinder(ends[0], normalized(ends[1] - ends[0]), 0)
     return Line(ends) if distances(line, points).max() < gap else None
 
 
@@ -96,7 +96,10 @@ def outline(
 ) -> list[Curve]:
     """Along a loop of quadratic edges, which have the ``numbers`` of their true surfaces."""
     start, end, middle = edges.swapaxes(0, 1)
-    leaving, arriving = unit(4 * middle - 3 * start - end), unit(start + 3 * end - 4 * middle)
+    leaving, arriving = (
+        normalized(4 * middle - 3 * start - end),
+        normalized(start + 3 * end - 4 * middle),
+    )
     kinks = np.vecdot(leaving, np.roll(arriving, 1, axis=0)) < np.cos(np.radians(KINK))
     basis, curves = facet_basis(2, DIVISIONS), []
     basis = basis[np.argsort(basis @ [0, 1, 0.5])]  # from the start to the end

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices, Mask, normalized
 from ...design.space import KINK
 from ...readers.geometry.shell import Shell
 from ...readers.quadratic import facet_basis
-from .true_faces import GAP, unit
+from .true_faces import GAP
 
 MOST_FACETS, MOST_SPANS = 48, 14  # of a patch, and along each of its sides
 STEEPEST = np.radians(40)  # of a facet, against the patch's first
@@ -72,7 +72,7 @@ def patches(
 
 def _fitted(facets: Array) -> Patch:
     shell = Shell(facets[:, :3])
-    points, normal = np.concatenate(SAMPLES @ facets), unit(shell.areas.sum(axis=0))
+    points, normal = np.concatenate(SAMPLES @ facets), normalized(shell.areas.sum(axis=0))
     middle = points.mean(axis=0)
     offsets = points - middle
     u = np.linalg.svd(offsets - np.outer(offsets @ normal, normal), full_matrices=False)[2][0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Array, Indices, Mask, in_space
+from ...common.arrays import Array, Indices, Mask, in_space, normalized
 from ...domain.region import Region
 from ...readers.geometry.shell import Shell
 
@@ -42,7 +42,7 @@ class Cylinder:
         return self.on_the_axis(points) + self.radius * self.normals(points)
 
     def normals(self, points: Array) -> Array:
-        return unit(points - self.on_the_axis(points))
+        return normalized(points - self.on_the_axis(points))
 
     def on_the_axis(self, points: Array) -> Array:
         return np.asarray(self.origin + ((points - self.origin) @ self.axis)[..., None] * self.axis)
@@ -113,10 +113,6 @@ def distances(surface: Plane | Cylinder, points: Array) -> Array:
     return np.asarray(np.linalg.norm(surface.nearest(points) - points, axis=-1))
 
 
-def unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300))
-
-
 def _worst_at(
     marked: Mask, nodes: Array, facets: Indices, numbers: Indices, faces: Sequence[TrueFace]
 ) -> Indices:
@@ -149,7 +145,7 @@ def _guesses(points: Array, normals: Array) -> Iterator[Plane | Cylinder]:
     from scipy.optimize import least_squares
 
     middle = points.mean(axis=0)
-    yield Plane(middle, unit(normals.sum(axis=0)))
+    yield Plane(middle, normalized(normals.sum(axis=0)))
     if len(points) < 5:  # any three lie on a circle, and so do a rectangle's
         return
     u, v, axis = np.linalg.svd(normals.T @ normals)[2]
@@ -157,7 +153,9 @@ def _guesses(points: Array, normals: Array) -> Iterator[Plane | Cylinder]:
     *centre, rest = np.linalg.lstsq(np.c_[2 * flat, np.ones(len(flat))], np.vecdot(flat, flat))[0]
 
     def cylinder(p: Array) -> Cylinder:
-        return Cylinder(middle + p[0] * u + p[1] * v, unit(axis + p[2] * u + p[3] * v), float(p[4]))
+        return Cylinder(
+            middle + p[0] * u + p[1] * v, normalized(axis + p[2] * u + p[3] * v), float(p[4])
+        )
 
     def misses(p: Array) -> Array:
         return np.linalg.norm(points - cylinder(p).on_the_axis(points), axis=1) - float(p[4])
@@ -178,7 +176,7 @@ def _sides_of(void: Region, dim: int, reach: float) -> Iterator[TrueFace]:
         yield TrueFace(Cylinder(centre, np.eye(3)[2], void.sphere.radius + grow), ends, reach)
     if void.cylinder and dim == 3:
         tips = np.array([void.cylinder.start, void.cylinder.end])
-        radius, along = void.cylinder.radius + grow, unit(tips[1] - tips[0])
+        radius, along = void.cylinder.radius + grow, normalized(tips[1] - tips[0])
         box = np.sort(tips, axis=0) + np.array([[-radius], [radius]])
         yield TrueFace(Cylinder(tips[0], along, radius), box, reach)
         for tip in tips + np.outer([-grow, grow], along):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices, Mask, normalized
 from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
 from ...readers.grid import Grid, bodies_of, labels
@@ -118,7 +118,7 @@ def _evened_out(
         cells=grid.cells,
         facets=(facets, kinds),
         ridges=sharp,
-        normals=(smooth, -slopes / np.linalg.norm(slopes, axis=1, keepdims=True)),
+        normals=(smooth, -normalized(slopes)),
         sizes=sizes,
         deviation=DEVIATION[dim] * cell,
     )

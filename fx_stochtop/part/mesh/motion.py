@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices, Mask, normalized
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.grid import Grid
 from ...readers.quadratic import outer_sides
@@ -49,7 +49,7 @@ class Motion:
         self._slides = np.zeros_like(tangents)
         self._slides[moving] = _tangents(squares + across[moving]) * ~loaded[moving, None, None]
         self.points = elements.points[moving]
-        self.normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        self.normals = normalized(normals)
 
         tangents[moving], tangents[rims] = 0, 0
         self._tangents, self._edges = tangents, HalfEdges(elements)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Array
+from ...common.arrays import Array, normalized
 from ..mesh.motion import Motion
 from ..shape.knots import gradients
 from ..shape.shape import Shape
@@ -43,7 +43,7 @@ class Follower:
         near = np.abs(self._shape.field) < BAND * knots.cell
         places = knots.places()[near.ravel()]
         nearest, slopes = KDTree(points).query(places)[1], gradients(self._shape.spline, points)
-        normals = (slopes / np.linalg.norm(slopes, axis=1, keepdims=True))[nearest]
+        normals = normalized(slopes)[nearest]
         ways = places - points[nearest]
         ways -= normals * np.vecdot(ways, normals)[:, None]
         ways /= np.maximum(1, np.linalg.norm(ways, axis=1, keepdims=True) / knots.cell)

@@ -9,8 +9,8 @@ import numpy as np
 from ...analysis.goals import VOLUME
 from ...common import parallel
 from ...common.arrays import Array
+from ...evaluation.findings import Fields
 from ...readers.grid import Grid
-from ...result import Fields
 from ...solvers.model import Task
 from ..fitting import Fitted, Fitting
 from ..hot_spots import nearly_hot

@@ -41,8 +41,10 @@ def next_shape(
 ) -> tuple[Shape, mma.Asymptotes]:
     """Each of the ``goals`` is to keep its margin. The surface moves by ``reach`` cells at most."""
     knots, cell, values = shape.knots, shape.knots.cell, linearized.values
-    by_field = map(shape.rules.averaged, follower.backward(linearized.gradients))
-    rows = np.array([cell * knots.blurred(row, BLUR).ravel() for row in by_field])
+    rows = follower.backward(linearized.gradients)
+    if overhangs := shape.morphology.overhangs:
+        rows[:-2] = overhangs.passed_down(shape.field, rows[:-2], rows[-2])
+    rows = np.array([cell * knots.blurred(shape.rules.averaged(r), BLUR).ravel() for r in rows])
     near = np.flatnonzero(rows[-2])
     rows, d_volume, d_area = rows[:-2, near], rows[-2, near], rows[-1, near]
 

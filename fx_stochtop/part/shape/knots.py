@@ -7,6 +7,7 @@ from scipy import ndimage, sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
+from ...common import checks
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...readers.geometry.shell import Shell
@@ -140,6 +141,11 @@ def _normals(tree: KDTree) -> Array:
     around = tree.data[tree.query(tree.data, k=[*range(1, 1 + min(tree.n, 3 ** (tree.m - 1)))])[1]]
     around = around - around.mean(axis=1, keepdims=True)
     return np.asarray(np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][:, :, 0])
+
+
+def seen_from(side: str, lattice: np.ndarray) -> np.ndarray:
+    """A view whose first layer lies at that side."""
+    return np.moveaxis(lattice, checks.AXES.index(side[1]), 0)[:: -1 if side[0] == "+" else 1]
 
 
 def gradients(spline: NdBSpline, points: Array) -> Array:

@@ -6,7 +6,6 @@ lengths are in steps between knots.
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise, product
 
 import numpy as np
 from scipy import ndimage
@@ -16,17 +15,15 @@ from ...common import checks
 from ...common.arrays import Array, Mask
 from ...design.settings import Design
 from .distances import crossings, signed_distances, slopes_at, values_at
-from .knots import MARGIN, Knots
+from .knots import MARGIN, Knots, seen_from
+from .overhangs import Overhangs
 
 # A mesh of the shape is a little rough, so the shape keeps some way within each rule.
 THICKER, WIDER = 0.15, 0.2  # on the diameters of a wall and of a gap
-SLOPE = np.tan(np.radians(43))  # of an overhang
-KEEL = SLOPE / np.sqrt(2)  # of the sides of a prop, since the edges between them are flatter
 FACING = -0.35  # the cosine between the normals of two sides, from which on they make a wall
 NOISE = 0.05  # of a distance; a closing adds nothing that is thinner
 ARCH = 4.0  # the diameter to which the pointed roof of a printed void is rounded
 DEEP = 4.0  # how far into the material a new distance reaches
-SHIFTS = 16  # directions in which a layer may reach beyond the one below
 
 
 class Morphology:
@@ -34,6 +31,7 @@ class Morphology:
 
     def __init__(self, design: Design, knots: Knots, mirror_sides: Sequence[str]) -> None:
         self._design, self._knots, self._mirror_sides = design, knots, mirror_sides
+        self.overhangs = Overhangs(design.overhang, knots) if design.overhang else None
         self._wall = (design.min_thickness or 0) / knots.spacing + THICKER
         self._gap = design.min_gap / knots.spacing + WIDER if design.min_gap else 0.0
         self._gap = max(self._gap, ARCH) if design.overhang else self._gap
@@ -65,30 +63,6 @@ class Morphology:
         balls = knots.sharpened(radius - gaps.clip(max=reach).reshape(field.shape))
         return knots.spacing * balls
 
-    def propped(self, lower: Array) -> Array:
-        """With a cone under what must stay, since an overhang of that cannot be cut off."""
-        if not (side := self._design.overhang):
-            return lower
-        propped = lower.copy()
-        layers, inside = (_from(side, each) for each in (propped, self._knots.inside))
-        for row, (above, layer) in enumerate(pairwise(layers)):
-            np.maximum(layer, -_dilated(-above, KEEL), out=layer, where=inside[row])
-        return propped
-
-    def printable(self, field: Array, lower: Array) -> Array:
-        """Layer by layer, without what reaches too far beyond the one below."""
-        if not (side := self._design.overhang):
-            return field
-        knots, carried = self._knots, np.where(self._knots.inside, field, -1e9)
-        layers, kept, inside = (_from(side, each)[::-1] for each in (carried, lower, knots.inside))
-        for row, (below, layer) in enumerate(pairwise(layers), 1):
-            support = np.maximum(_dilated(below, SLOPE), kept[row])
-            # The design space's own overhangs stay.
-            np.minimum(layer, support, out=layer, where=inside[row - 1])
-        # Not where it is carried, or the depth of a body on a thin pillar would dent its surface.
-        beyond = np.minimum(field - carried, 3 * (knots.spacing - carried)).clip(0)
-        return field - knots.field(beyond[knots.inside])
-
     def closed(self, field: Array) -> Array:
         """With material wherever no ball gets: from outside if it is printed, or else straight."""
         knots, radius, design = self._knots, self._gap / 2, self._design
@@ -98,7 +72,7 @@ class Morphology:
         solid = np.pad(self._solid(field), pad, constant_values=-MARGIN)
         spare = -signed_distances(solid, radius + 2) - radius  # around a ball at each knot
         for side in self._mirror_sides:
-            _from(side, spare)[: MARGIN + pad] = -1
+            seen_from(side, spare)[: MARGIN + pad] = -1
         if design.mill:
             spare = np.array([_running(np.minimum, side, spare) for side in design.mill]).max(0)
         if design.overhang and knots.dim == 3:
@@ -138,15 +112,10 @@ class Morphology:
         return knots.room((self._wall / 2 + 3) * knots.spacing) / knots.spacing
 
 
-def _from(side: str, lattice: np.ndarray) -> np.ndarray:
-    """A view whose first layer lies at that side."""
-    return np.moveaxis(lattice, checks.AXES.index(side[1]), 0)[:: -1 if side[0] == "+" else 1]
-
-
 def _running(extreme: np.ufunc, side: str, lattice: Array) -> Array:
     """The largest or the least on the straight way from a side."""
     result = np.empty_like(lattice)
-    extreme.accumulate(_from(side, lattice), out=_from(side, result))
+    extreme.accumulate(seen_from(side, lattice), out=seen_from(side, result))
     return result
 
 
@@ -154,13 +123,3 @@ def _enclosed(free: Mask) -> Mask:
     pieces, rim = ndimage.label(free, np.ones([3] * free.ndim))[0], np.ones_like(free)
     rim[(slice(1, -1),) * free.ndim] = False
     return free & ~np.isin(pieces, pieces[rim])
-
-
-def _dilated(layer: Array, reach: float) -> Array:
-    """The largest within a ``reach`` under 1, by linear interpolation between the neighbours."""
-    angles = np.linspace(0, 2 * np.pi, SHIFTS if layer.ndim == 2 else 2, endpoint=False)
-    shifts = reach * np.column_stack([np.cos(angles), np.sin(angles)]).round(12)[:, : layer.ndim]
-    steps = np.array([*product((-1, 0, 1), repeat=layer.ndim)])
-    weights = np.maximum(0, 1 - np.abs(shifts[:, None] - steps)).prod(axis=2)
-    neighbours = np.array([np.roll(layer, -step, range(layer.ndim)) for step in steps])
-    return np.maximum(layer, np.tensordot(weights, neighbours, 1).max(axis=0))

@@ -57,8 +57,9 @@ class Shape:
         if not (morphology := self.morphology):
             return self
         shape = self._above(morphology.walls(self.field, self.upper))
-        field = morphology.closed(morphology.printable(shape.field, shape.lower))
-        return shape.moved(field - shape.field)
+        field, overhangs = shape.field, morphology.overhangs
+        field = overhangs.cut(field, shape.lower) if overhangs else field
+        return shape.moved(morphology.closed(field) - shape.field)
 
     def with_share(self, share: float, most: float, further: float) -> Self:
         """Offset by at ``most`` so much to fill this share of the space, and then ``further``."""

@@ -68,7 +68,8 @@ class Smoothing:
         knots = Knots(surface, self._cell)
         rules, kept = Rules(self._problem, knots, self._sliding), knots.depth(self._is_kept)
         morphology = Morphology(self._problem.design, knots, self._mirror_sides)
-        lower = rules.least_around(morphology.propped(knots.sharpened(kept)))
+        lower, overhangs = knots.sharpened(kept), morphology.overhangs
+        lower = rules.least_around(overhangs.propped(lower) if overhangs else lower)
         depth = rules.averaged(knots.depth_above(knots.blunted(self._depth(knots, kept))))
         upper = knots.sharpened(-knots.depth(lambda points: self._is_passive(0, points)))
         upper = rules.most_within(np.minimum(upper, self._outside_grooves(knots, depth)))

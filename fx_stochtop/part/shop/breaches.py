@@ -18,7 +18,7 @@ def breaks(rule: str, design: Design, probe: Probe, spots: Spots, middle: Array)
     """``middle`` is that of the design space, where two mould halves part."""
     value = getattr(design, rule)
     if rule == "min_thickness":
-        return probe.widths(spots, -1) < (1 - TOLERANCE) * value
+        return probe.widths(spots, -1)[0] < (1 - TOLERANCE) * value
     if rule == "min_gap":
         return ~probe.touches(spots, value)
     if rule == "mill":

@@ -5,18 +5,17 @@ import numpy as np
 from ...analysis.clearance import passive_voids
 from ...common import checks
 from ...common.arrays import Array, Mask
-from ...design.settings import stated_rules
+from ...design.settings import LENGTHS, stated_rules
+from ...evaluation.findings import Breach, Inspection, Width
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.geometry.spots import Spots
 from ...readers.grid import connected
-from ...result import Breach, Inspection, Width
 from ..fitting import ON_A_FACE, Fitting
 from .breaches import breaks, bridged, direction
 from .probe import Probe
-from .widths import least_width
+from .widths import Chords
 
 SPOTS = {2: 3_000, 3: 20_000}
-SIGNS = {"min_thickness": -1, "min_gap": 1}  # of the rays that measure them
 # In cells of the design
 ROUGHNESS = 0.05  # that does not count as an undercut
 AT_A_VOID = 0.35  # the surface so near to a passive void's is that void's, with its rounded edges
@@ -31,10 +30,10 @@ def inspect(solid: Shell, fitting: Fitting) -> tuple[Inspection, dict[str, Array
     for rule, value in stated_rules(inspector.design).items():
         counted, apart = inspector.breaches(rule)
         places[rule], in_any = spots.points[counted], in_any | counted
-        least = inspector.least(rule, counted=True) if rule in SIGNS else None
+        least = inspector.least_counted(rule) if rule in LENGTHS else None
         sums = float(shares @ counted), float(shares @ apart)
         rules.append(Breach(rule, [*value] if rule == "mill" else value, *sums, least))
-    wall, gap = map(inspector.least, SIGNS)
+    wall, gap = (chords.least() for chords in inspector.chords.values())
     return Inspection(wall, gap, inspector.cavities(), rules, float(shares @ in_any)), places
 
 
@@ -53,32 +52,33 @@ class _Inspector:
             self.spots = self.spots.only(np.abs(self.spots.points[:, axis] - place) > reach)
         shells = solid, _with_images(solid, planes, reach), fitting.surface
         self._walls, self._gaps, self._space = (Probe(s, ROUGHNESS * self._cell) for s in shells)
+        self.chords = {
+            "min_thickness": Chords(self._walls, self.spots, -1),
+            "min_gap": Chords(self._gaps, self.spots, 1),
+        }
 
     def breaches(self, rule: str) -> tuple[Mask, Mask]:
         """The spots that count, and those that the problem itself brings with it."""
         probe = self._gaps if rule in ("min_gap", "mill") else self._walls
         broken = breaks(rule, self.design, probe, self.spots, self._middle)
-        if rule in SIGNS:
+        if rule in LENGTHS:
             broken &= self._is_across(self.spots.normals)
         given = broken.copy()
         given[broken] = self._is_given(rule, self.spots.only(broken))
         return broken & ~given, given
 
-    def least(self, rule: str, counted: bool = False) -> Width | None:
-        """The thinnest wall or the narrowest gap: of all, or of those that the rule has counted."""
-
-        def counts(starts: Array, ends: Array) -> Mask:
-            if not counted:
-                return np.ones(len(starts), dtype=bool)
-            return self._is_across(ends - starts) & ~(self._is_set(starts) & self._is_set(ends))
-
-        probe = self._gaps if rule == "min_gap" else self._walls
-        return least_width(probe, self.spots, SIGNS[rule], counts)
+    def least_counted(self, rule: str) -> Width | None:
+        """The thinnest wall or the narrowest gap that the problem itself does not bring with it."""
+        starts, ends = (chords := self.chords[rule]).starts, chords.ends
+        is_given = self._is_set(starts) & self._is_set(ends)
+        return chords.least(self._is_across(ends - starts) & ~is_given)
 
     def cavities(self) -> int:
+        if len(self._middle) == 2:  # a hole is open to both sides
+            return 0
         points, facets = (shell := self._gaps.shell).indexed()
         volumes = np.bincount(connected(facets, len(points))[facets[:, 0]], shell.volumes)
-        return int(np.sum(volumes < 0)) if points.shape[1] == 3 else 0
+        return int(np.sum(volumes < 0))
 
     def _is_given(self, rule: str, spots: Spots) -> Mask:
         if rule == "min_thickness":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...common.arrays import Array, Indices, Mask, in_space
+from ...common.arrays import Array, Indices, Mask, in_space, normalized
 from ...common.errors import RunError
 from ...readers.geometry.shell import Shell
 from ...readers.geometry.spots import Spots
@@ -37,10 +37,11 @@ class Probe:
             raise RunError("the solid's walls cannot be measured, since its surface is not closed")
         return start + lengths, facets
 
-    def widths(self, spots: Spots, sign: int) -> Array:
+    def widths(self, spots: Spots, sign: int) -> tuple[Array, Array]:
         """The longer of a chord and that from its end, if the two sides face each other.
 
-        So the rounded rim of a thick wall is not thin. Where they do not, it is infinite.
+        So the rounded rim of a thick wall is not thin. Where they do not, it is infinite. Also the
+        length of the chord itself.
         """
         lengths, facets = self.chords(spots, sign)
         normals, widths = self.shell.normals[facets], np.full(len(lengths), np.inf)
@@ -48,7 +49,7 @@ class Probe:
         ends = spots.points[own] + sign * lengths[own, None] * spots.normals[own]
         back = self.chords(Spots(ends, normals[own], np.zeros(len(ends))), sign)[0]
         widths[own] = np.maximum(lengths[own], back)
-        return widths
+        return widths, lengths
 
     def distances(self, spots: Spots, way: Array) -> Array:
         """How far one sees in a direction."""
@@ -82,10 +83,10 @@ class Probe:
         for _ in range(ROLLS):
             which, offsets = obstacles(centres[stuck])
             stuck = stuck[which]
-            centres[stuck] += _at_length(offsets, radius + slack / 2) - offsets
+            centres[stuck] += (radius + slack / 2) * normalized(offsets) - offsets
             arms = centres[stuck] - spots.points[stuck]
             far = np.linalg.norm(arms, axis=1, keepdims=True) > radius + slack
-            centres[stuck] += far * (_at_length(arms, radius + slack) - arms)
+            centres[stuck] += far * ((radius + slack) * normalized(arms) - arms)
         # Beyond a slit, a ball would lie in the solid and meet none of its surface.
         return ~np.isin(np.arange(len(centres)), stuck) & (self.chords(spots, 1)[0] > radius)
 
@@ -119,9 +120,3 @@ class Probe:
         locator.SetDataSet(pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), triangles))
         locator.BuildLocator()
         return locator
-
-
-def _at_length(vectors: Array, length: float) -> Array:
-    return np.asarray(
-        length * vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)
-    )

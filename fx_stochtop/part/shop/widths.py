@@ -1,43 +1,46 @@
 """The thinnest wall of a solid, or its narrowest gap."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import ndimage
 
 from ...common.arrays import Array, Mask
+from ...design.space import KINK
+from ...evaluation.findings import Width
 from ...readers.geometry.shell import Shell
 from ...readers.geometry.spots import Spots
-from ...result import Width
 from .probe import Probe
 
-SHARP, FAN = 25, 15  # degrees by which a ridge turns, and the rays that leave it
+FAN = 15  # degrees between the rays that leave a ridge
 FINEST = 10.0  # times the roughness: a thinner wall's surroundings are judged as if it were so wide
 # In widths: how far those reach, their lattice, and the depth from which on the material is thick
 AROUND, STEP, THICK = 2.0, 0.25, 0.85
 
 
-def least_width(
-    probe: Probe, spots: Spots, sign: int, counts: Callable[[Array, Array], Mask]
-) -> Width | None:
-    """Through the solid (``sign`` -1) or the void (1). ``counts`` gets both ends of the chords.
+class Chords:
+    """Through the solid (``sign`` -1) or the void (1), the narrowest first.
 
-    Rays leave the ``spots``, and fan out from each ridge that might be one side of a neck.
+    They leave the ``spots``, and fan out from each ridge that might be one side of a neck.
     """
-    ridges = Spots.along_ridges(probe.shell, SHARP, FAN, concave=sign < 0)
-    lengths = np.append(probe.chords(spots, sign)[0], probe.chords(ridges, sign)[0])
-    widths = np.append(probe.widths(spots, sign), lengths[len(spots.areas) :])
-    order = np.argsort(widths, kind="stable")[: np.isfinite(widths).sum()]
-    starts = np.vstack([spots.points, ridges.points])[order]
-    chords = sign * lengths[order, None] * np.vstack([spots.normals, ridges.normals])[order]
-    left, middles = counts(starts, starts + chords), starts + chords / 2
-    while left.any():
-        width = float(widths[order[first := left.argmax()]])
-        scale = max(width, FINEST * probe.lift)
-        if not _is_an_edge(probe, middles[first], scale, sign):
-            return Width(width, starts[first].tolist())
-        left &= np.linalg.norm(middles - middles[first], axis=1) > scale / 2
-    return None
+
+    def __init__(self, probe: Probe, spots: Spots, sign: int) -> None:
+        self._probe, self._sign = probe, sign
+        ridges = Spots.along_ridges(probe.shell, KINK, FAN, concave=sign < 0)
+        at_ridges = probe.chords(ridges, sign)[0]
+        widths, lengths = (np.append(each, at_ridges) for each in probe.widths(spots, sign))
+        order = np.argsort(widths, kind="stable")[: np.isfinite(widths).sum()]
+        ways = sign * np.vstack([spots.normals, ridges.normals])[order]
+        self._widths, self.starts = widths[order], np.vstack([spots.points, ridges.points])[order]
+        self.ends = self.starts + lengths[order, None] * ways
+
+    def least(self, among: Mask | bool = True) -> Width | None:
+        left, middles = np.ones(len(self.starts), dtype=bool) & among, (self.starts + self.ends) / 2
+        while left.any():
+            width = float(self._widths[first := left.argmax()])
+            scale = max(width, FINEST * self._probe.lift)
+            if not _is_an_edge(self._probe, middles[first], scale, self._sign):
+                return Width(width, self.starts[first].tolist())
+            left &= np.linalg.norm(middles - middles[first], axis=1) > scale / 2
+        return None
 
 
 def _is_an_edge(probe: Probe, middle: Array, width: float, sign: int) -> bool:

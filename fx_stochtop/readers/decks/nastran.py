@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, normalized
 from ...common.errors import InputError, naming
 from ..grid import Block, Contents, Properties, tags_of
 from .bulk import SYNTAX, Rows, integers, read_bulk, reals
@@ -131,4 +131,4 @@ def _in_basic_system(points: Array, system: int, cards: Cards, depth: int = 0) -
         points = np.column_stack([r * np.cos(a), r * np.sin(a), points[:, 2]])
     elif kind == "S":
         points = (r * np.array([np.sin(a) * np.cos(b), np.sin(a) * np.sin(b), np.cos(a)])).T
-    return np.asarray(origin + points @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)))
+    return np.asarray(origin + points @ normalized(axes))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Mask, normalized
 from .shell import Shell
 
 STRIDES = np.array([0.7548777, 0.5698403])  # their multiples spread evenly over a square
@@ -39,7 +39,7 @@ class Spots(NamedTuple):
         normals = (np.column_stack([shares, 1 - shares]) @ ridges.normals[own]).reshape(
             -1, shell.corners.shape[2]
         )
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+        normals = normalized(normals)
         return cls(ridges.ends[own].mean(axis=1).repeat(fan, 0), normals, np.zeros(len(normals)))
 
     def only(self, kept: Mask) -> "Spots":

@@ -20,6 +20,7 @@ from ...design.settings import Part
 from ...domain.case import Case
 from ...domain.region import point_of
 from ...evaluate import analysing
+from ...evaluation.statistics import Statistics
 from ...part.fitting import Fitting
 from ...physics.context import mass_law, simp_law
 from ...physics.elasticity import Solid
@@ -27,7 +28,7 @@ from ...problem import Problem
 from ...readers.grid import Block, Grid, bodies_of, connected
 from ...readers.quadratic import curves_of
 from ...responses.places import AtVertices
-from ...result import Result, Statistics
+from ...result import Result
 from ...solvers.model import Loading, Task
 from ..wording import OF_DESIGN, place
 

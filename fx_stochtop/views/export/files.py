@@ -11,12 +11,12 @@ from ...common import checks
 from ...common.arrays import as_text
 from ...common.errors import InputError, ProblemWarning, RunError, warn
 from ...evaluate import analysing
+from ...evaluation.findings import Fields
 from ...evaluation.load_path import why_it_falls_apart
 from ...part.cad.drawing import Drawing
 from ...part.smooth import smooth_solid
 from ...part.surface import Surface
 from ...readers.grid import Grid
-from ...result import Fields
 from ...storage.files import check_target, open_stored, replacing, write_text
 from ...storage.part import load_part
 from ...storage.results import StoredDesign, design_file, load, load_design, load_thickness
@@ -74,37 +74,53 @@ def export(
         _write_fields(folder, design, file)
         return f"Wrote {file}."
     fields = part.fields if part else None
-    if suffix in STEP and not (fields or design.grid.flat):  # a contour of cells is too rough
+    return _export_shape(folder, design, fields, file, threshold, thickness, scale)
+
+
+def _export_shape(
+    folder: Path,
+    design: StoredDesign,
+    fields: Fields | None,
+    file: Path,
+    threshold: float | None,
+    thickness: float | None,
+    scale: float | None,
+) -> str:
+    """The finished part if there are its ``fields``, or else the contour of the cells."""
+    suffix, note, contents = file.suffix.lower(), "", ""
+    _refuse_without_a_shape(folder, suffix, design.grid.flat, is_finished=fields is not None)
+    surface = outline = Surface.within(*fields.skin) if fields else _contour(design, threshold)
+    factor = scale or 1
+    if suffix in SOLIDS and surface.flat:
+        thickness, reason = _choose_thickness(folder, design.grid, thickness)
+        surface, note = surface.extruded(thickness), f", {thickness * factor:g} thick: {reason}"
+    elif thickness is not None:
+        warn("--thickness is for 2D designs, and is not used")
+    volume, surface = surface.volumes().sum(), surface.scaled(factor)
+    _warn_of_its_size(surface, suffix, scale)
+    with replacing(file) as partial:
+        if suffix in FACETS:
+            FACETS[suffix](partial, surface)
+        elif suffix in STEP:
+            drawing = _drawing(folder, design, fields, outline)
+            content, contents = step_of(drawing, thickness, factor, volume)
+            partial.write_bytes(content)
+        elif profile := _drawing(folder, design, fields, outline).profile():
+            write_dxf(partial, profile, factor)
+        else:
+            raise InputError(NO_OUTLINE)
+    size = _describe_size(surface, in_mm=suffix != ".stl")
+    return f"Wrote {file}{note}. {size} {contents}".rstrip()
+
+
+def _refuse_without_a_shape(folder: Path, suffix: str, is_flat: bool, is_finished: bool) -> None:
+    if suffix in STEP and not (is_flat or is_finished):  # a contour of cells is too rough
         raise InputError(
             f"in 3D, {suffix} holds a finished part. Leave out --threshold, and if the result has "
             f"no part yet: fx-stochtop finish {folder}"
         )
-    if suffix in OUTLINES and not (design.grid.flat or (fields and suffix == ".dxf")):
+    if suffix in OUTLINES and not (is_flat or (is_finished and suffix == ".dxf")):
         raise InputError(NO_OUTLINE)
-    surface = Surface.within(*fields.skin) if fields else _checked_surface(design, threshold)
-    drawing = _drawing(folder, design, fields, surface) if suffix in (*STEP, ".dxf") else None
-    profile = drawing.profile() if drawing and suffix == ".dxf" else None
-    if suffix == ".dxf" and not profile:
-        raise InputError(NO_OUTLINE)
-    note, contents, scale_given, scale = "", "", scale, scale or 1
-    if suffix in SOLIDS and surface.flat:
-        thickness, reason = _choose_thickness(folder, design.grid, thickness)
-        surface = surface.extruded(thickness)
-        note = f", {thickness * scale:g} thick: {reason}"
-    elif thickness is not None:
-        warn("--thickness is for 2D designs, and is not used")
-    volume, surface = surface.volumes().sum(), surface.scaled(scale)
-    _warn_of_its_size(surface, suffix, scale_given)
-    with replacing(file) as partial:
-        if profile:
-            write_dxf(partial, profile, scale)
-        elif drawing:
-            content, contents = step_of(drawing, thickness, scale, volume)
-            partial.write_bytes(content)
-        else:
-            FACETS[suffix](partial, surface)
-    size = _describe_size(surface, in_mm=suffix != ".stl")
-    return f"Wrote {file}{note}. {size} {contents}".rstrip()
 
 
 def _drawing(
@@ -128,7 +144,7 @@ def _why_it_falls_apart(folder: Path) -> str | None:
         return why_it_falls_apart(analysis.equations, physical)
 
 
-def _checked_surface(design: StoredDesign, threshold: float | None) -> Surface:
+def _contour(design: StoredDesign, threshold: float | None) -> Surface:
     solid = smooth_solid(design, threshold)
     if not len(solid.pieces) or design.density.max() < (threshold or 0.5):
         raise InputError(f"no material is denser than {threshold or 0.5:g}. Lower --threshold")

@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 
+from ...common.arrays import normalized
 from ...part.surface import Surface, normals
 from ...readers.geometry.stl import RECORD
 
@@ -13,7 +14,7 @@ def write_stl(path: Path, surface: Surface) -> None:
     corners = surface.points[surface.triangles]
     records = np.zeros(len(corners), RECORD)
     across = normals(corners)
-    records["normal"] = across / np.linalg.norm(across, axis=1, keepdims=True).clip(1e-300)
+    records["normal"] = normalized(across)
     records["corners"] = corners
     count = len(records).to_bytes(4, "little")
     path.write_bytes(b"fx_stochtop".ljust(80) + count + records.tobytes())

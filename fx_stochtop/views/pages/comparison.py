@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...evaluation.statistics import Statistics
 from ...evaluation.verdict import Verdict
-from ...result import Statistics
 from .. import charts, wording
 from ..pictures import Portrait
 from .page import chart, panel, write_page

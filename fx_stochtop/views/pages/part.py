@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array, Indices
+from ...evaluation.findings import Fields, Verification
 from ...part.surface import Surface
-from ...result import Fields, Verification
 from ..canvas import WIDTH, figure_for, forgiving
 from ..modes import draw_mode, modes_among
 from ..pictures import STEEL, STRESS_COLOURS, height_of

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...common.arrays import as_text
 from ...domain.selection import Selection
-from ...result import Result, Verification
+from ...evaluation.findings import Verification
+from ...result import Result
 from ...storage.files import replacing
 from ...storage.results import load_design, load_states
 from ...storage.summary import read_summary

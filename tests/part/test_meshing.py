@@ -23,7 +23,7 @@ from fx_stochtop.part.mesh.solid import read_solid
 from fx_stochtop.part.mesh.splitting import edges_of, refined, split
 from fx_stochtop.readers.geometry.shell import Shell, ridges
 from fx_stochtop.readers.grid import Grid, faces_of, labels
-from fx_stochtop.readers.quadratic import skin_of, with_middles
+from fx_stochtop.readers.quadratic import outer_sides, skin_of, with_middles
 from fx_stochtop.solvers.model import Task
 
 # isort: split
@@ -155,3 +155,15 @@ def test_no_node_follows_a_contour_out_of_the_design_space():
     assert nodes.curved().points[:, 0].max() == pytest.approx(1.1)
     nodes.keep_within(square, side, 1)
     assert with_middles(nodes.curved()).points[:, 0].max() == pytest.approx(1)
+
+
+def test_flat_cells_bend_with_the_surface_and_leave_no_dent(folder):
+    """With straight inner edges, half of this wall's cells fold. Straightened, they add 15 %."""
+    hollow = "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};"
+    file = modelled(f"Sphere(1) = {{0, 0, 0, 3}}; Sphere(2) = {{0, 0, 0, 2.85}}; {hollow}")
+    grid = meshing.fitted_mesh(read_solid(Path(file), 1, flat=False), 2)
+    elements = with_middles(grid)
+    radii = np.linalg.norm(elements.points[outer_sides(elements)], axis=2)
+    dents = np.minimum(np.abs(radii - 3), np.abs(radii - 2.85)).max(axis=1) > 0.02
+    assert dents.sum() <= grid.straightened < 0.15 * len(dents)
+    assert volume_of(grid) == pytest.approx(4 / 3 * np.pi * (3**3 - 2.85**3), rel=0.02)

@@ -81,7 +81,7 @@ class MeshFile:
         degree, grid = settled(degree, grid.degree), self.grid if comm.rank == 0 else grid
         if degree > 1 and grid.straightened:
             warn(
-                f"{grid.straightened:,} cells are too large to follow the curved surface, and stay "
-                "straight. That distorts a thin wall and the stresses there: lower cell_size"
+                f"{grid.straightened:,} cells are too large to follow the curved surface. "
+                "That distorts a thin wall and the stresses there: lower cell_size"
             )
         return distribute(comm, with_middles(grid) if degree > 1 and grid.curves else grid, degree)

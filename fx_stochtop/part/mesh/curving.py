@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ...common.arrays import Array, Indices
 from ...readers.geometry.shell import Shell, nearest
 from ...readers.grid import EDGES, Grid, faces_of, is_among
-from ...readers.quadratic import with_curves
+from ...readers.quadratic import middles_of, with_curves
 from ..shape.knots import gradients
 from .splitting import edges_of, outer_facets
 
@@ -21,14 +21,17 @@ GRAZING = 0.05  # sin² of the angle below which a contour does not cross a face
 
 
 class Nodes:
-    """The corners of a mesh, and after them the middles of its edges, each with a target."""
+    """The corners of a mesh, and after them the middles of its edges, each with a target.
+
+    At first those are where the mesh has them.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid, (self._edges, numbers) = grid, edges_of(grid, grid.cells)
         self._cells = np.hstack([grid.cells, len(grid.points) + numbers])
         self._straight = np.vstack([grid.points, grid.points[self._edges].mean(axis=1)])
-        self._targets, dim = self._straight.copy(), grid.points.shape[1]
-        self._tangents = np.tile(np.eye(dim), (len(self._targets), 1, 1))
+        self._targets = np.vstack([grid.points, middles_of(grid.points, self._edges, grid.curves)])
+        self._tangents = np.tile(np.eye(grid.points.shape[1]), (len(self._targets), 1, 1))
 
     def put_on(self, shell: Shell, facets: Indices, ridges: Indices, reach: float) -> None:
         """Those of these facets go to the shell, and those of these ridges to its own."""
@@ -58,7 +61,7 @@ class Nodes:
     def curved(self) -> Grid:
         """With the nodes at their targets, as far as that leaves each cell upright."""
         grid, count, shifts = self._grid, len(self._grid.points), self._targets - self._straight
-        outer = np.isin(np.arange(len(shifts)), self._of(outer_facets(grid)))
+        outer = np.isin(np.arange(len(shifts)), self._of(outer_facets(replace(grid, curves={}))))
         # The inner nodes follow, so that a flat cell along the surface bends as a whole.
         inwards = interpolation(self._straight[outer], self._straight[~outer])
         shifts[~outer] = inwards @ shifts[outer]

@@ -12,6 +12,7 @@ from ...readers.geometry.part import MOST_CELLS, SIMPLICES_PER_CUBE, fitted_file
 from ...readers.geometry.shell import Shell, nearest, within_reach
 from ...readers.grid import Grid
 from ...readers.mesh_files import bare_grid
+from ...readers.quadratic import outer_sides, with_middles
 from ...readers.workers import run_worker
 from .curving import SHARP, Nodes
 from .solid import Solid
@@ -22,6 +23,7 @@ SECONDS = 900  # for each mesher
 PER_CIRCLE = {2: 32, 3: 16}  # cells
 DEVIATION = {2: 0.005, 3: 0.01}  # of a chord from a surface of facets
 FINEST = {2: 1e-5, 3: 0.05}
+DENT = 0.01  # of a facet's width, by which it may miss the surface without a warning
 STRAY = 0.125  # how far a chord may be from the surface before the mesh counts as wrong
 
 
@@ -85,12 +87,23 @@ def _by_gmsh(solid: Solid, size: float, coarseness: float) -> Grid:
         "finest": coarseness * FINEST[solid.dim],
         "per_circle": PER_CIRCLE[solid.dim],
         "seconds": SECONDS,
+        "may_fold": True,
     }
     if not solid.is_exact:
-        return bare_grid(fitted_shell(solid.shell, size=size, **settings))
+        return _unfolded(bare_grid(fitted_shell(solid.shell, size=size, **settings)))
     settings |= {"flat": solid.dim == 2, "per_curve": 1}  # spline patches have many short edges
     contents = fitted_file(solid.path, size=size / solid.scale, **settings)
-    return bare_grid(replace(contents, points=solid.scale * contents.points))
+    return _unfolded(bare_grid(replace(contents, points=solid.scale * contents.points)))
+
+
+def _unfolded(grid: Grid) -> Grid:
+    """By its inner nodes. To straighten a cell would leave a dent, with a stress of its own."""
+    bent = Nodes(grid).curved()
+    own, wanted = with_middles(bent), with_middles(grid)
+    sides = outer_sides(own)
+    lags = np.linalg.norm(own.points[sides] - wanted.points[sides], axis=2).max(axis=1)
+    widths = np.ptp(own.points[sides], axis=1).max(axis=1)
+    return replace(bent, straightened=int(np.sum(lags > DENT * widths)))
 
 
 def _by_mmg(solid: Solid, size: float, coarseness: float) -> Grid:

@@ -23,12 +23,14 @@ def work(
     per_circle: int = 12,
     per_curve: int | None = None,
     flat: bool = False,
+    may_fold: bool = False,
 ) -> dict[str, Any]:
     """The part's cells if ``fitted``, and else a close image of its boundary.
 
     Where it curves, cells shrink to so many ``per_circle``, but at most to ``finest`` × ``size``.
     Each curve gets at least so many ``per_curve``, which by default is two.
     If the part must be ``flat``, a plate stands for its bottom, and its ``thickness`` is given.
+    A curved cell that would fold stays straight, unless it ``may_fold`` for the caller to mend.
     """
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
@@ -55,7 +57,9 @@ def work(
         if suffix == "geo":  # the script may have made a mesh of its own
             model.mesh.clear()
         model.mesh.generate(dim if fitted else dim - 1)
-        straightened = _curve(dim) if fitted else 0
+        if fitted:
+            model.mesh.setOrder(2)
+        straightened = _straighten(dim) if fitted and not may_fold else 0
     except Exception as error:
         raise ValueError(f"gmsh cannot mesh it: {error}") from None
     numbers, coordinates, _ = model.mesh.getNodes()
@@ -268,10 +272,9 @@ def _set_sizes(fitted: bool, size: float | None, finest: float, per_circle: int)
         gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
-def _curve(dim: int) -> int:
-    """Put middle nodes on the true surfaces. Gives how many cells would fold, and stay straight."""
+def _straighten(dim: int) -> int:
+    """The cells that fold. Gives their number."""
     mesh, straightened = gmsh.model.mesh, np.zeros(0, dtype=np.uint64)
-    mesh.setOrder(2)
     quality = partial(mesh.getElementQualities, qualityName="minSJ")
     cells = np.concatenate([straightened, *mesh.getElements(dim)[1]])
     while len(bad := np.setdiff1d(cells[quality(cells) < 0.1], straightened)):

@@ -18,6 +18,8 @@ from fx_stochtop.evaluation.sweep import Sweep
 from fx_stochtop.problem import mesh_source
 
 # isort: split
+import basix.ufl
+import dolfinx
 import ufl
 from mpi4py import MPI
 
@@ -123,6 +125,22 @@ def drawn(*outlines, circles=(), file="part.dxf"):
 
     on_root(write)
     return file
+
+
+def _voxels(comm):
+    """An L with a hole, away from the origin."""
+    x, y, z = places = np.indices((11, 9, 5)).reshape(3, -1)
+    kept = places.T[((x < 4) | (y < 5)) & ~((x == 7) & (z == 2))]
+    corners = kept[:, None] + np.array(list(np.ndindex(2, 2, 2)))[:, ::-1]
+    points, cells = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
+    own = slice(None if comm.rank == 0 else 0)
+    element = ufl.Mesh(basix.ufl.element("Lagrange", "hexahedron", 1, shape=(3,)))
+    return dolfinx.mesh.create_mesh(comm, cells.reshape(-1, 8)[own], element, points[own] + 2.0)
+
+
+def on_voxels():
+    held, loads = [fx.Support({"y": 11})], [fx.Load({"x": 13}, (0, -1, 0))]
+    return beam(mesh=_voxels, supports=held, loads=loads, uncertainties=[])
 
 
 def modelled(script, file="part.step"):

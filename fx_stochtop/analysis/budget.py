@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from ..common import parallel
 from ..common.errors import InputError
+from ..design import stencil
 from ..design.parametrization import DEFAULT_RADIUS
 from ..domain.groups import check_group_count
 from ..domain.meshes.base import Extent
@@ -19,10 +20,12 @@ from ..problem import Problem, mesh_source
 from ..readers.grid import CELL_DIMENSION, CORNER_ORDER, MIDDLES
 from ..solvers.base import Kind
 from ..solvers.choose import MOST_CELL_ENTRIES, may_use_multigrid
+from ..solvers.multigrid.solver import LOADS_AT_ONCE
 from .analysis import Analysis
 
 MOST_CELLS = 200_000_000
 MOST_NEIGHBOURS = 20_000
+STENCIL = 3  # neighbours in a matrix that take as much memory
 MOST_ENTRIES_PER_RANK = 2**31 - 1  # of a PETSc matrix with 32-bit indices
 
 
@@ -76,6 +79,8 @@ class Budget:
                 f"filter_radius takes in about {neighbours:,.0f} neighbours of each cell, above "
                 f"the limit of {MOST_NEIGHBOURS:,}. Is the radius in the mesh's unit of length?"
             )
+        has_stencil = self.extent.voxels and self.cells >= stencil.FEWEST_CELLS
+        neighbours = STENCIL if has_stencil else neighbours
         if neighbours * self.cells > MOST_ENTRIES_PER_RANK * self.comm.size:
             raise InputError(
                 f"mesh: {self.cells:,} cells, with about {neighbours:,.0f} neighbours each in the "
@@ -112,7 +117,8 @@ def _group_bytes(problem: Problem, extent: Extent, kind: Kind, ranks: int) -> fl
     matrix = unknowns * (2 + degree) ** dim * width
     if kind is Kind.MULTIGRID:
         stored = 0 if extent.voxels else 20 * entries + 16 * matrix
-        return mesh + 500 * unknowns + stored
+        vectors = min(LOADS_AT_ONCE, 2 * len({load.case for load in problem.loads}) - 1)
+        return mesh + (200 + 300 * max(1, vectors)) * unknowns + stored
     if kind is Kind.GAMG:
         solver = 30.0 * matrix
     elif dim == 2:  # nested dissection

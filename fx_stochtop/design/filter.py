@@ -1,4 +1,4 @@
-"""The convolution filter, as a distributed sparse matrix."""
+"""The convolution filter."""
 
 from typing import Any
 
@@ -12,15 +12,35 @@ from ..common.arrays import Array, Indices
 from ..common.errors import warn
 from ..domain.cells import Cells
 from ..domain.domain import Domain
+from .stencil import Stencil
 
 ROWS_AT_ONCE = 4096  # bounds the memory of the neighbour search
 
 
 class Filter:
-    """vᵢ = Σ wᵢⱼ xⱼ / Σ wᵢⱼ, with wᵢⱼ = max(0, radius - distance) × the volume of cell j."""
+    """vᵢ = Σ wᵢⱼ Vⱼ xⱼ / Σ wᵢⱼ Vⱼ, with wᵢⱼ = max(0, radius - distance) and the cells' volumes V.
+
+    With a ``mirror``, the sums go over the cells' images in the walls of the box too.
+    """
 
     def __init__(self, domain: Domain, cells: Cells, radius: float, mirror: bool) -> None:
-        ids, centres, volumes = cells.near(cells.centres, radius)
+        settings = domain, cells, radius, mirror
+        self._sums, self._volumes = Stencil.of(*settings) or Weights(*settings), cells.volumes
+        self._totals = self._sums(cells.volumes)
+
+    def __call__(self, values: Array) -> Array:
+        return self._sums(self._volumes * values) / self._totals
+
+    def adjoint(self, values: Array) -> Array:
+        """The weights are symmetric."""
+        return self._volumes * self._sums(values / self._totals)
+
+
+class Weights:
+    """The w of any mesh, as a distributed sparse matrix."""
+
+    def __init__(self, domain: Domain, cells: Cells, radius: float, mirror: bool) -> None:
+        ids, centres, _ = cells.near(cells.centres, radius)
         sources: Indices = np.arange(len(ids))
         if mirror:
             centres, sources = _with_images(centres, domain.upper, radius)
@@ -32,10 +52,8 @@ class Filter:
             rows = KDTree(cells.centres[start : start + ROWS_AT_ONCE])
             pairs = rows.sparse_distance_matrix(neighbours, radius, output_type="ndarray")
             pairs = pairs[pairs["v"] < radius * (1 - 1e-12)]
-            weights = (radius - pairs["v"]) * volumes[sources[pairs["j"]]]
-            weights /= np.bincount(pairs["i"], weights)[pairs["i"]]
             places = pairs["i"].astype(PETSc.IntType), columns[pairs["j"]]
-            block = sparse.csr_array((weights, places), shape=(rows.n, cells.count))
+            block = sparse.csr_array((radius - pairs["v"], places), shape=(rows.n, cells.count))
             numbers = np.arange(rows.n, dtype=PETSc.IntType) + cells.block.start + start
             self._matrix.setValuesIJV(block.indptr, block.indices, block.data, rowmap=numbers)
             alone += int(np.sum(np.diff(block.indptr) == 1))
@@ -51,11 +69,6 @@ class Filter:
     def __call__(self, values: Array) -> Array:
         self._given.array[:] = values
         self._matrix.mult(self._given, self._result)
-        return self._result.array_r.copy()
-
-    def adjoint(self, values: Array) -> Array:
-        self._given.array[:] = values
-        self._matrix.multTranspose(self._given, self._result)
         return self._result.array_r.copy()
 
 

@@ -1,6 +1,7 @@
 """The mesh of one group of ranks, and the parts of it that regions select."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import basix
 import dolfinx
@@ -15,6 +16,7 @@ from ..readers.grid import Grid
 from .finder import Finder
 from .groups import Groups
 from .inputs import FormInputs
+from .lattice import Lattice
 from .meshes.base import MeshSource, from_vtk
 from .meshes.box import Box
 from .nodes import basis, coordinates, of_entities, stored_order
@@ -87,6 +89,12 @@ class Domain:
         size = float((self.upper - self.lower).max())
         self.tolerance = max(tolerance, 1e-7 * size, self._rounding())
 
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """None unless the cells are equal boxes along the axes."""
+        points, extent = self.nodes - self.lower, self.upper - self.lower
+        return Lattice.of(self.comm, points, self.cell_nodes, self.degree, extent)
+
     def cell_integrals(self, form: dolfinx.fem.Form) -> Array:
         """Assemble a form whose test function is constant in each cell."""
         return self.nodal_integrals(form)[self._cell_dofs]
@@ -109,7 +117,7 @@ class Domain:
     def sum_at(self, nodes: Indices, values: Array) -> Array:
         """For each node, ghosts included, the sum of the values that all ranks give it."""
         sums = dolfinx.fem.Function(self.nodal).x
-        np.add.at(sums.array, nodes, values)
+        np.add.at(sums.array, np.ravel(nodes), np.broadcast_to(values, np.shape(nodes)).ravel())
         sums.scatter_reverse(dolfinx.la.InsertMode.add)
         sums.scatter_forward()
         return np.asarray(sums.array, dtype=float)
@@ -196,11 +204,13 @@ class Domain:
         return Grid(self.cell_type, points, cells, surface=surface, degree=self.degree)
 
     def _gather(self, ids: Indices, values: np.ndarray) -> np.ndarray:
-        parts = self.comm.gather((ids, values))
+        parts = self.comm.gather((ids, values)) if self.comm.size > 1 else [(ids, values)]
         if parts is None:
             return values[:0]
-        all_ids, all_values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return all_values[np.argsort(all_ids)]
+        whole = np.empty((sum(len(own) for own, _ in parts), *values.shape[1:]), values.dtype)
+        for own, part in parts:
+            whole[own] = part
+        return whole
 
     def _weighted_volumes(self, weights: Array) -> Array:
         if not parallel.everywhere(self.comm, np.shape(weights) == (len(self.nodes),)):

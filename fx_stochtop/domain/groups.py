@@ -1,5 +1,6 @@
 """Equal groups of ranks, each of which solves on its own copy of the mesh."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -62,9 +63,18 @@ class Groups:
         self._objects.append(petsc_object)
         return petsc_object
 
-    def close(self) -> None:
+    def scope(self) -> "Groups":
+        """The same, as the owner of objects that may be destroyed before the rest."""
+        scope = copy.copy(self)
+        scope._objects = []
+        return self.keep(scope)
+
+    def destroy(self) -> None:
         while self._objects:
             self._objects.pop().destroy()
+
+    def close(self) -> None:
+        self.destroy()
         self.comm.free()
 
 

@@ -7,7 +7,6 @@ from mpi4py import MPI
 
 from ..common import parallel
 from ..common.arrays import Array, Indices
-from .domain import Domain
 
 OFF_GRID = 1e-9  # of a cell; its matrix is then wrong by as little
 
@@ -20,13 +19,16 @@ class Lattice:
     nodes: Indices
 
     @classmethod
-    def of(cls, domain: Domain) -> "Lattice | None":
-        dim, nodes, extent = domain.dim, domain.cell_nodes, domain.upper - domain.lower
-        if nodes.shape[1] != (per_side := domain.degree + 1) ** dim:
+    def of(
+        cls, comm: MPI.Comm, points: Array, nodes: Indices, degree: int, extent: Array
+    ) -> "Lattice | None":
+        """For cells with these ``nodes``, whose ``points`` count from the lower corner."""
+        dim = len(extent)
+        if nodes.shape[1] != (per_side := degree + 1) ** dim:
             return None
-        sides = np.ptp(domain.nodes[nodes[:1]], axis=1).max(axis=0, initial=0)
-        spacing = extent / np.round(extent / parallel.reduce(domain.comm, sides, MPI.MAX))
-        places = (domain.nodes - domain.lower) / spacing * domain.degree
+        sides = np.ptp(points[nodes[:1]], axis=1).max(axis=0, initial=0)
+        spacing = extent / np.round(extent / parallel.reduce(comm, sides, MPI.MAX))
+        places = points / spacing * degree
         positions = np.round(places).astype(np.int32)
         offsets = positions[nodes]
         offsets -= (first := offsets.min(axis=1, keepdims=True))
@@ -34,8 +36,8 @@ class Lattice:
         order = np.argsort(numbers, axis=1)
         on_grid = np.all(np.abs(places - positions) <= OFF_GRID) and np.all(offsets < per_side)
         whole = np.take_along_axis(numbers, order, 1) == np.arange(nodes.shape[1])
-        aligned = not np.any(first % domain.degree)
-        if not parallel.everywhere(domain.comm, on_grid and aligned and whole.all()):
+        aligned = not np.any(first % degree)
+        if not parallel.everywhere(comm, on_grid and aligned and whole.all()):
             return None
         return cls(spacing, np.take_along_axis(nodes, order, axis=1))
 

@@ -92,13 +92,23 @@ def _tied(equations: Equations, field: Field) -> Array:
     """Positive for the unknowns that are held: also by a form, as with a foundation."""
     forms, space = equations.model.forms, equations.model.space
     tied = ~space.free | (space.springs != 0)
-    if not forms.physics.complex_state:  # inertia is no support
+    if not forms.physics.complex_state and not _shifts_freely(equations):  # inertia is no support
         for shift in space.rigid_modes(field)[: field.width]:
             signs = np.random.default_rng(0).choice([-1, 1], space.size)
             rough = forms.bare_action(space.local(signs * shift[: space.size]))
             largest = parallel.largest(space.comm, np.abs(rough))
             tied |= (np.abs(forms.bare_action(shift)) > 1e-11 * largest) & (shift[: space.size] > 0)
     return tied.astype(float)
+
+
+def _shifts_freely(equations: Equations) -> bool:
+    """Whether there are cell matrices, which show that no shift of a cell takes a force."""
+    if (cells := equations.model.backend.cells) is None:
+        return False
+    matrices, width = cells.matrices, cells.space.width
+    forces = matrices @ np.tile(np.eye(width), (matrices.shape[1] // width, 1))
+    is_free = np.abs(forces).max(initial=0) <= 1e-12 * matrices.max(initial=0)
+    return parallel.everywhere(cells.space.comm, is_free)
 
 
 class Bodies:

@@ -94,6 +94,8 @@ class Checks:
             refined = examine.refined(physical, listed, rough, effort)
             check = self._check(analysis.whole, refined)
             peaks = peaks_of(plan, examine.goals, refined)
+        if analysis.equations.warm:  # the iteration's own solve then takes no step
+            state.starts = analysis.model.backend.starts
         state.modes = {}  # the next are searched anew, in case one has been missed
         if checked is not analysis:
             points, table = analysis.samples_in(truth.points), analysis.restated(truth.table)

@@ -13,6 +13,8 @@ from ..solvers.base import Accuracy
 from .estimate import distances, scenarios_of
 from .state import State
 
+AUDITS = {Accuracy.ROUGH: tuning.AUDIT_EVERY, Accuracy.MATERIAL: tuning.AUDIT_VOID_EVERY}
+
 
 def draw(plan: Plan, state: State, physical: PhysicalDensity) -> Array:
     coverage = state.coverage
@@ -30,7 +32,7 @@ def remember(plan: Plan, state: State, physical: PhysicalDensity, samples: Array
     solve = partial(analysis.solve, physical, samples)
     analysis.model.backend.starts, analysis.model.modes = state.starts, state.modes
     responses, gradients = solve(rough)
-    if rough is Accuracy.ROUGH and (state.iteration - 2) % tuning.AUDIT_EVERY == 0:
+    if rough in AUDITS and (state.iteration - 2) % AUDITS[rough] == 0:
         doubted, (responses, gradients) = responses, solve(Accuracy.FAIR)
         state.misled = not np.allclose(doubted, responses, tuning.MISLEADING, 0)
     state.starts = analysis.model.backend.starts if analysis.equations.warm else None
@@ -39,8 +41,13 @@ def remember(plan: Plan, state: State, physical: PhysicalDensity, samples: Array
 
 
 def accuracy(plan: Plan, state: State) -> Accuracy | None:
-    """None for full accuracy: the first states get a residual check, and the user sees the last."""
-    roughest = plan.analysis.model.backend.roughest
-    if roughest is None or not plan.preset.rough or not 1 < state.iteration < plan.iterations:
+    """None for full accuracy, with which the first states get a residual check.
+
+    The user sees the last states, but their gradients only steer.
+    """
+    model = plan.analysis.model
+    if (roughest := model.backend.roughest) is None or not plan.preset.rough or state.iteration < 2:
         return None
+    if state.iteration >= plan.iterations:
+        return model.accuracy
     return Accuracy.FAIR if state.misled else roughest

@@ -43,3 +43,4 @@ TYPICAL_FRACTION = 0.4  # for the scale of distances, where the volume is not kn
 MOST_COORDINATES = 4  # of a sample; with more, no other sample is near it, and they are averaged
 FORGOTTEN = 0.02  # the weight, against a new sample's, at which an averaged one is dropped
 AUDIT_EVERY, MISLEADING = 10, 0.02  # rough solves are compared with fair ones; the error allowed
+AUDIT_VOID_EVERY = 30  # the same for those that leave out the void, which save more

@@ -39,7 +39,7 @@ def smooth_solid(design: StoredDesign, threshold: float | None = None) -> Smooth
     grid, field, kept = design.grid, nodal_field(design), design.grid.cells[design.passive(1)]
     possible = replace(grid, cells=grid.cells[~design.passive(0)])
     contour = Contour(possible, grid.points + design.shifts)
-    wanted = float(np.abs(grid.signed_volumes()) @ design.density) or 1.0
+    wanted = float(design.volumes @ design.density) or 1.0
 
     def at(level: float) -> Smoothed:
         levels = field - level
@@ -63,7 +63,7 @@ def smooth_solid(design: StoredDesign, threshold: float | None = None) -> Smooth
 
 def nodal_field(design: StoredDesign) -> Array:
     """The filtered design at the nodes. A plain mean would wear thin members away."""
-    cells, volumes = design.grid.cells, np.abs(design.grid.signed_volumes())
+    cells, volumes = design.grid.cells, design.volumes
 
     def total(values: Array) -> Array:
         return np.bincount(cells.ravel(), (volumes * values).repeat(cells.shape[1]))

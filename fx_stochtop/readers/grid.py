@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..common.arrays import Array, Indices, Mask
+from ..common.arrays import Array, Indices, Mask, pieces
+
+CELLS_AT_ONCE = 4096  # their corners stay in the cache
 
 
 def _rows(text: str) -> list[list[int]]:
@@ -209,17 +212,23 @@ class Grid:
     def signed_volumes(self) -> Array:
         """Positive where `FACES` look outwards, or a flat cell's corners go anticlockwise."""
         dim, volumes = CELL_DIMENSION[self.cell_type], np.zeros(len(self.cells))
-        for simplex in simplices_of(np.array(FACES[self.cell_type]), dim - 1):
-            edges = self.points[self.cells[:, simplex], :dim] - self.points[self.cells[:, :1], :dim]
-            volumes += np.linalg.det(edges) / math.factorial(dim)
-        return volumes
+        # The cones from the first corner to the faces that do not have it
+        cones = [s for s in simplices_of(np.array(FACES[self.cell_type]), dim - 1) if s.all()]
+        axes, corners = self.points.T[:dim].copy(), len(MIRRORED[self.cell_type])
+        for part in pieces(len(self.cells), CELLS_AT_ONCE):
+            edges = axes.take(self.cells[part, :corners].T, axis=1)
+            edges -= edges[:, :1].copy()
+            volumes[part] = sum(_determinants(edges[:, cone]) for cone in cones)
+        return volumes / math.factorial(dim)
 
     def upright_cells(self) -> Indices:
         """The cells, with their corners in an order that makes those volumes positive."""
         corners = MIRRORED[self.cell_type]
         nodes = [*({n} for n in range(len(corners))), *map(set, MIDDLES[self.cell_type])]
         images = [nodes.index({corners[n] for n in node}) for node in nodes[: self.cells.shape[1]]]
-        return np.where(self._orientations()[:, None] < 0, self.cells[:, images], self.cells)
+        cells, inverted = self.cells.copy(), self._orientations() < 0
+        cells[inverted] = cells[inverted][:, images]
+        return cells
 
     def _orientations(self) -> Array:
         """A thin, curved simplex may have its corners inside out, so its Jacobian decides."""
@@ -229,6 +238,14 @@ class Grid:
         hats = np.vstack([-np.ones(dim), np.eye(dim)])
         at_the_centre = np.vstack([(3 - dim) * hats, 4 * hats[edges].sum(axis=1)])
         return np.asarray(np.linalg.det(at_the_centre.T @ self.points[self.cells, :dim]))
+
+
+def _determinants(matrices: Array) -> Array:
+    """Of size 2 or 3, along the last axis. LAPACK takes ten times as long."""
+    if len(matrices) == 2:
+        return np.asarray(matrices[0, 0] * matrices[1, 1] - matrices[0, 1] * matrices[1, 0])
+    x, y, z = matrices
+    return np.asarray(sum(x[n] * (y[n - 2] * z[n - 1] - y[n - 1] * z[n - 2]) for n in range(3)))
 
 
 def faces_of(cell_type: str, cells: Indices) -> Indices:
@@ -276,8 +293,16 @@ def distinct(entities: Indices) -> Indices:
 
 def unshared(entities: Indices) -> Indices:
     """The rows whose set of points occurs once: of all cells' faces, those on the boundary."""
-    numbers = labels(entities)
-    return np.flatnonzero(np.bincount(numbers)[numbers] == 1)
+    numbers = labels(entities[rows := _unpaired(entities)])
+    return rows[np.bincount(numbers)[numbers] == 1]
+
+
+def _unpaired(entities: Indices) -> Indices:
+    """All but the rows whose hashes cancel in pairs at their lowest point."""
+    keys = np.random.default_rng(0).integers(1 << 64, size=entities.max(initial=0) + 1, dtype="u8")
+    lowest, sums = reduce(np.minimum, entities.T), np.zeros_like(keys)
+    np.bitwise_xor.at(sums, lowest, reduce(np.add, map(keys.take, entities.T)))
+    return np.flatnonzero(sums[lowest])
 
 
 def connected(links: Indices, count: int) -> Indices:

@@ -20,6 +20,8 @@ from ..loop.checks import Checks
 from ..physics.base import mass_density_of
 from ..problem import Problem, mesh_source, minimizes_volume
 from ..readers.grid import Grid, Tag
+from ..solvers.base import Accuracy, Kind
+from ..solvers.multigrid.solver import LOADS_AT_ONCE
 from ..views import wording
 from ..views.setup import draw_setup, draw_tags
 from . import words
@@ -28,6 +30,8 @@ from .preview import describe_ranges, gather_setup
 
 OUTSIDE_THE_SOLVER = 2000  # operations per cell and iteration
 PER_SECOND = 1.5e9  # operations, for the forecast alone
+# As measured on the demos: multigrid's speed, the power of the loads that share it, and a factor
+MULTIGRID, SHARING, WITHOUT_VOID = 4.0, 0.7, 2.2
 PER_RANK = 2.5e8  # bytes of the program itself
 
 
@@ -149,16 +153,26 @@ def _describe_cost(plan: Plan) -> str:
     analysis, model, limited = plan.analysis, plan.analysis.model, bool(plan.problem.constraints)
     adjoints = sum(not response.is_work for response in model.forms.responses)
     sampled = Work(analysis).of(plan.batch, model.backend.roughest if plan.preset.rough else None)
-    iteration = sampled * (1 + adjoints) + OUTSIDE_THE_SOLVER * analysis.cells.count
     evaluation = Evaluation(analysis.whole).work() * (1 + limited)  # and that of the cut design
-    work = plan.iterations * iteration + Checks(plan, plan.iterations, None).work() + evaluation
-    seconds = work / PER_SECOND
+    work = plan.iterations * sampled * (1 + adjoints) + Checks(plan, plan.iterations, None).work()
+    others = plan.iterations * OUTSIDE_THE_SOLVER * analysis.cells.count
+    seconds = ((work + evaluation) / _speed_of_the_solver(plan) + others) / PER_SECOND
     time = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:,.0f} min"
     size = (plan.expected_bytes + PER_RANK * analysis.comm.size) / 1e9
     return (
         f"Expect about {time} on one core for {plan.iterations:,} iterations and the evaluation, "
         f"give or take a factor of 3, and {size:.1f} GB of memory"
     )
+
+
+def _speed_of_the_solver(plan: Plan) -> float:
+    """Against that of MUMPS, for the same count of operations."""
+    backend, superpositions = plan.analysis.model.backend, plan.analysis.superpositions
+    if backend.settings.kind is not Kind.MULTIGRID:
+        return 1.0
+    loads = sum(len(each.forces) for each in superpositions) or len(backend.space.load_cases)
+    skips_void = plan.preset.rough and backend.roughest is Accuracy.MATERIAL
+    return float(MULTIGRID * min(loads, LOADS_AT_ONCE) ** SHARING * WITHOUT_VOID**skips_void)
 
 
 def _picture(out: str | None, name: str, kind: str) -> Path:

@@ -10,6 +10,7 @@ from typing import TextIO
 from tqdm import tqdm
 
 LINES = 30  # per run, when not on a terminal
+EARLY = 0.7  # the share of the steps so far that the time left ignores
 LONGEST_SILENCE = 60  # seconds
 
 
@@ -17,8 +18,8 @@ class Progress:
     """A bar on a terminal, and plain lines elsewhere. It counts in the ``unit`` given."""
 
     def __init__(self, unit: str, done: int, total: int, stream: TextIO) -> None:
-        self._unit, self._first, self._total, self._stream = unit, done, total, stream
-        self._started = self._printed = time.monotonic()
+        self._unit, self._total, self._stream = unit, total, stream
+        self._printed, self._steps = time.monotonic(), list[tuple[float, int]]()
         self._bar, self._done = None, done
         if _on_terminal(stream):
             layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
@@ -34,11 +35,19 @@ class Progress:
             self._bar.set_postfix_str("".join(notes[:1]), refresh=False)
             self._bar.update(done - self._done)
         elif due or now - self._printed > LONGEST_SILENCE:
-            left = (now - self._started) * (self._total - done) / (done - self._first)
-            parts = f"{self._unit} {done}/{self._total}", *notes, tqdm.format_interval(left)
-            print(f"{', '.join(parts)} left", file=self._stream, flush=True)
+            parts = f"{self._unit} {done}/{self._total}", *notes, *self._left(now, done)
+            print(", ".join(parts), file=self._stream, flush=True)
             self._printed = now
         self._done = done
+        self._steps.append((now, done))
+
+    def _left(self, now: float, done: int) -> list[str]:
+        """At the pace of the latest steps. The first have compiled, and solved all of the void."""
+        then, before = self._steps[int(EARLY * len(self._steps))] if self._steps else (now, done)
+        if done == before:
+            return []
+        left = (now - then) * (self._total - done) / (done - before)
+        return [f"{tqdm.format_interval(left)} left"]
 
     def remark(self, text: str) -> None:
         """On work within one step."""

@@ -106,9 +106,9 @@ class Run:
             if result.problem and result.problem.part:
                 result.part = finished(result.problem, result, self._path, self._options)
         except (InputError, RunError):
-            self._on_root(lambda: write_report(self._path, result))
+            self._on_root(lambda: write_report(self._path, result, self._portrait))
             raise
-        self._on_root(lambda: write_report(self._path, result))
+        self._on_root(lambda: write_report(self._path, result, self._portrait))
         self._options.say(words.point_to(self._path, result))
         return result
 
@@ -118,7 +118,8 @@ class Run:
         if plan.problem.part:
             self._on_root(lambda: check_room(path, plan.analysis.domain.dim))
         checkpoint = Checkpoint(path / "checkpoint.h5", plan, self._description.tables)
-        state = checkpoint.load() if folder.resume else initial_state(plan)
+        with watched(self._options.comm, self._options.stream, "Nothing is lost") as turns:
+            state = checkpoint.load(turns.replay) if folder.resume else initial_state(plan)
         if (done := len(state.history)) > plan.iterations:
             raise InputError(f"iterations is {plan.iterations}, but {path} has done {done}")
         watch = Watch(plan, state, self._grid, self._options.quiet)
@@ -177,11 +178,14 @@ class Run:
             words.warn_if_apart(self._falls_apart)
         if self._breaches is not None:
             words.warn_of_breaches(self._breaches)
-        path = self._path
-        self._on_root(lambda: Portrait(results.load_design(path)).save(path / "design.png"))
-        with forgiving(picture := path / "setup.png"):
+        self._on_root(self._draw)
+        with forgiving(picture := self._path / "setup.png"):
             setup = gather_setup(self._plan)
             self._on_root(lambda: draw_setup(picture, self._name, self._grid, setup))
+
+    def _draw(self) -> None:
+        self._portrait = Portrait(results.load_design(self._path))
+        self._portrait.save(self._path / "design.png")
 
     def _evaluate(self, result: Result, physical: PhysicalDensity) -> None:
         """On the optimization's own analysis, unless more groups could share the scenarios."""

@@ -119,12 +119,12 @@ class Turns:
         self._progress: Progress | None = None
 
     def evaluation(self, done: int, count: int) -> None:
-        if self._progress is not None:
-            self._progress.show(done)
-        elif done < count and self._stream is not None:  # so it takes a while
-            print(f"evaluating {count:,} scenarios", file=self._stream, flush=True)
-            self._progress = Progress("scenario", done, count, self._stream)
+        self._count(done, count, "scenario", f"evaluating {count:,} scenarios")
         self._after("evaluation", done == count)
+
+    def replay(self, done: int, count: int) -> None:
+        self._count(done, count, "iteration", f"making the samples of {count:,} iterations again")
+        self._after("replay", done == count)
 
     def polishing(self, done: int, count: int, volume: float, margin: float) -> None:
         if self._progress is not None:
@@ -137,6 +137,13 @@ class Turns:
         if self._progress is not None:
             self._progress.close()
         self._progress = None
+
+    def _count(self, done: int, count: int, unit: str, title: str) -> None:
+        if self._progress is not None:
+            self._progress.show(done)
+        elif done < count and self._stream is not None:  # so it takes a while
+            print(title, file=self._stream, flush=True)
+            self._progress = Progress(unit, done, count, self._stream)
 
     def _after(self, work: str, is_last: bool) -> None:
         if is_last:  # more may follow: the cut design, Sobol's indices, or another round

@@ -6,6 +6,7 @@ meet its needs.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..common import parallel
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..domain.case import STIFFNESS, Case
 from ..physics.context import parameters_in
@@ -65,6 +66,11 @@ class Backend(ABC):
     def self_adjoint(self) -> bool:
         """Whether the adjoint state of the work is its derivative by the loads."""
         return self.symmetric and not self.forms.physics.complex_state
+
+    @property
+    def solved_cells(self) -> Mask | None:
+        """Those of the last states, if their solve has left out the void."""
+        return None
 
     @property
     def factorized_space(self) -> StateSpace:
@@ -212,13 +218,28 @@ class Cellwise(Backend):
             # The work of the loads is wrong by the square of the state's error only.
             is_work = all(r.is_work for r in forms.responses if r.needs_loads)
             self.roughest = Accuracy.ROUGH if is_work else Accuracy.FAIR
+            # A rougher solve is over before new levels pay off. A stress hardly sees the void.
+            is_blind = all(r.is_work or r.fragile for r in forms.responses)
+            if solver.can_skip_void and is_blind and not is_work:
+                self.roughest = Accuracy.MATERIAL
+
+    @property
+    def solved_cells(self) -> Mask | None:
+        return self.solver.material if self.solver.skipped_void else None
 
     def times(self, rows: Array) -> Array:
         return self.solver.times(rows)
 
     def derivative(self, u: Array, z: Array) -> Array:
-        return np.asarray(self._d_simp * self.cells.energies(u, z))
+        if self.cells.spacing is None:
+            return np.asarray(self._d_simp * self.cells.energies(u, z))
+        derivative = self._d_simp * (1 if (solved := self.solved_cells) is None else solved)
+        cells = np.flatnonzero(derivative)
+        derivative[cells] *= replace(self.cells, nodes=self.cells.nodes[cells]).energies(u, z)
+        return np.asarray(derivative)
 
     def _assemble(self, density: Array, penalty: float, case: Case) -> None:
         simp, self._d_simp = self.forms.simp(density, penalty, case)
+        if self.roughest is Accuracy.MATERIAL:  # the others add less to the void than it has
+            self.solver.material = density**penalty > self.forms.physics.contrast
         self.solver.assemble(simp)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, StrEnum
 from typing import Any
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from .cellwise import CellMatrices
 
 
@@ -19,7 +19,8 @@ class Accuracy(float, Enum):
 
     ROUGH = 1e-2  # far below the noise of a stochastic gradient, unless such a member is loaded
     ADJOINT = 1e-3  # for a gradient that only steers
-    FAIR = 1e-5  # tells whether one is
+    MATERIAL = 1.01e-5  # as the next, but the void may be left out
+    FAIR = 1e-5  # tells whether the rougher ones mislead
     WORK = 1e-9  # enough for the work in any case
     STATE = 1e-14  # for a response in a quiet corner, or a small strain on a large shift
 
@@ -66,9 +67,16 @@ class Solver(ABC):
 
 
 class CellwiseSolver(Solver):
-    """For a sum of cell matrices."""
+    """For a sum of cell matrices.
+
+    Attributes:
+        material: If it ``can_skip_void``, the cells that `Accuracy.MATERIAL` needs.
+        skipped_void: Whether the last states were solved on those alone, and are 0 elsewhere.
+    """
 
     cells: CellMatrices
+    can_skip_void = skipped_void = False
+    material: Mask | None = None
 
     @abstractmethod
     def __init__(self, cells: CellMatrices, settings: SolverSettings) -> None: ...

@@ -11,7 +11,6 @@ from ufl.algorithms.analysis import extract_type
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, pieces
-from ..domain.lattice import Lattice
 from ..physics.context import Context, Expression, depends_on_design, parameters_in
 from ..physics.form_checks import is_linear_in
 from ..physics.weak_form import fully_integrated
@@ -77,7 +76,7 @@ def cell_matrices(
         return None
     if form.integrals_by_type("interior_facet"):
         return None
-    if _is_same_everywhere(form) and (lattice := Lattice.of(domain)) is not None:
+    if _is_same_everywhere(form) and (lattice := domain.lattice) is not None:
         matrices = _of_first_cell(form, space, lattice.nodes)
         cells = CellMatrices(space, matrices, lattice.nodes, lattice.spacing)
     else:

@@ -20,9 +20,9 @@ from ..physics.form_checks import blaming
 from ..physics.weak_form import weak_form
 from ..responses.base import Response
 from ..responses.gauge import evaluator_of
-from ..responses.stress import VonMises
 from ..responses.totals import Compliance, OfPhysics
 from ..responses.values import ResponseEvaluator, StateContext
+from ..responses.von_mises import VonMises
 from .morph import Morph
 from .space import ComplexSpace, StateSpace
 

@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import batched, chain
+from itertools import batched, chain, groupby
 from types import MappingProxyType
 from typing import NamedTuple, Self
 
@@ -142,6 +142,8 @@ class Model:
         if task.gradient:
             self.last_modes, self.modes = self.modes, {}
         pairs = iter(self._states_and_loads(density, penalty, loadings, accuracy))
+        if (cells := self.backend.solved_cells) is not None:
+            (density := density * cells).flags.writeable = False
         for loading in loadings:
             solutions = []
             for each, (states, loads) in zip(loading.all, pairs, strict=False):
@@ -268,34 +270,39 @@ class Solved:
 
     def _adjoints(self, seeds: Sequence[Seed]) -> Iterator[tuple[int, Adjoint]]:
         """For each seed, by its number, and each of its load cases."""
-        load_cases = range(len(self.solutions))
-        for case, solutions in enumerate(self.solutions):
-            rows = [n for n, s in enumerate(seeds) if case in load_cases[s.load_cases]]
-            rows = [row for row in rows if seeds[row].weights.any()]
-            for some in batched(rows, max(1, ADJOINTS_AT_ONCE // len(solutions.states))):
-                adjoints = self._of_load_case(case, [seeds[row] for row in some])
-                yield from zip(some, adjoints, strict=True)
+        is_linear, load_cases = self._model.forms.residual is None, range(len(self.solutions))
+        wanted = [(n, load_cases[s.load_cases]) for n, s in enumerate(seeds) if s.weights.any()]
+        pairs = [(number, case) for case in load_cases for number, own in wanted if case in own]
+        at_once = max(1, ADJOINTS_AT_ONCE // max(len(own.states) for own in self.solutions))
+        # Each state of a nonlinear equation has a matrix of its own.
+        for _, alike in groupby(pairs, lambda pair: 0 if is_linear else pair[1]):
+            for some in batched(alike, at_once):
+                terms = [self._term(seeds[number], case) for number, case in some]
+                yield from zip((number for number, _ in some), self._solved(terms), strict=True)
 
-    def _of_load_case(self, case: int, seeds: list[Seed]) -> list[Adjoint]:
-        backend, space, terms, sources = self._model.backend, self._model.space, [], {}
-        for number, (response, _, weights) in enumerate(seeds):
-            evaluated, solutions = self._evaluated[response][case], self._solutions(response)[case]
-            loads = self._loads(response)[case]
-            weights = np.bincount(loads.places, weights, len(solutions.coordinates))
-            d_states, d_density, d_loads = evaluated.adjoint(weights)
-            d_loads = np.broadcast_to(d_loads, d_states.shape)
-            d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
-            term = Adjoint(solutions.states, loads.factors, d_loads, d_loads, d_density, d_shape)
-            if not self._model.forms.responses[response].needs_loads:
-                none = d_loads[:0]
-                term = Adjoint(none, none, none, none, d_density, d_shape)
-            elif not (evaluated.is_work and backend.self_adjoint and space.homogeneous):
-                sources[number] = d_states
-            terms.append(term)
-        if sources:
-            self._model.linearize(self.solutions[case].states[0])
-            stacked = space.reduce(np.concatenate([*sources.values()]))
-            solved = space.expand(backend.solve_adjoint(stacked, self._accuracy))
+    def _term(self, seed: Seed, case: int) -> tuple[Adjoint, Array | None]:
+        """Also ∂J/∂u, if its adjoint states are yet to be solved for."""
+        model, response = self._model, seed.response
+        evaluated, solutions = self._evaluated[response][case], self._solutions(response)[case]
+        loads = self._loads(response)[case]
+        weights = np.bincount(loads.places, seed.weights, len(solutions.coordinates))
+        d_states, d_density, d_loads = evaluated.adjoint(weights)
+        d_loads = np.broadcast_to(d_loads, d_states.shape)
+        d_shape = evaluated.d_shape and partial(evaluated.d_shape, weights)
+        if not model.forms.responses[response].needs_loads:
+            none = d_loads[:0]
+            return Adjoint(none, none, none, none, d_density, d_shape), None
+        term = Adjoint(solutions.states, loads.factors, d_loads, d_loads, d_density, d_shape)
+        is_known = evaluated.is_work and model.backend.self_adjoint and model.space.homogeneous
+        return term, None if is_known else d_states
+
+    def _solved(self, pairs: list[tuple[Adjoint, Array | None]]) -> list[Adjoint]:
+        """These terms, whose adjoint states are solved for together."""
+        model, terms = self._model, [term for term, _ in pairs]
+        if sources := {n: source for n, (_, source) in enumerate(pairs) if source is not None}:
+            model.linearize(terms[min(sources)].states[0])
+            stacked = model.space.reduce(np.concatenate([*sources.values()]))
+            solved = model.space.expand(model.backend.solve_adjoint(stacked, self._accuracy))
             ends = np.cumsum([*map(len, sources.values())])[:-1]
             for number, adjoints in zip(sources, np.split(solved, ends), strict=True):
                 terms[number] = terms[number]._replace(adjoints=adjoints)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.plan import Plan
+from ..analysis.work import Observer, ignore
 from ..common import parallel
 from ..common.arrays import Array
 from ..common.errors import InputError
@@ -26,6 +27,7 @@ from ..problem import Problem, with_aligned_holes, with_degree
 from . import strict_json
 from .description import changes, holds_code, upgraded
 from .files import create_stored, open_stored
+from .replay import replayed, without_old_samples
 
 MEMORY_ARRAYS = ("samples", "responses", "born", "bounds")
 BEST = ("best/iteration", "best/excess", "best/objective")
@@ -57,6 +59,7 @@ class Checkpoint:
         )
 
     def save(self, state: State) -> None:
+        state = (short := without_old_samples(self._plan, state)) or state
         fields, small, count = _fields(state), self._small_arrays(state), self._cells.count
         # Rank 0 takes one field at a time, so it never holds the whole memory.
         gathered: Iterator[tuple[str, int, Array]] = (
@@ -71,6 +74,7 @@ class Checkpoint:
                     file["problem"] = json.dumps(self._tables)
                     file.attrs.update(horizon=state.horizon, multiplier=state.multiplier)
                     file.attrs.update(tails=TAILS, misled=state.misled, estimator=self._estimator)
+                    file.attrs["replay"] = short is not None
                     file.update(small)
                     file["history"].attrs["columns"] = COLUMNS
                     sets = {
@@ -85,11 +89,14 @@ class Checkpoint:
             deque(gathered, maxlen=0)
         parallel.on_root(self._cells.comm, write)
 
-    def load(self) -> State:
+    def load(self, observe: Observer = ignore) -> State:
+        """``observe`` follows the iterations that are done again, to make their samples."""
         plan = self._plan
         with open_stored(self.path, "checkpoint") as file:
             self._refuse_changes(file)
-            state = self._read(file)
+            state, is_short = self._read(file), file.attrs.get("replay", False)
+        if is_short and len(state.history) < plan.iterations:
+            return replayed(plan, state, observe)
         if state.coverage is None and len(state.memory):  # the samples of older files stay valid
             state.coverage = Estimate(plan, state, last_physical(plan, state)).coverage()
         return state

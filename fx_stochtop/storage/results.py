@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,10 @@ class StoredDesign:
     has_passive: bool = False
     shifts: Array | float = 0.0
     stress: Array | None = None
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.abs(self.grid.signed_volumes())
 
     @property
     def density(self) -> Array:

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 from ..common import parallel
 from ..common.arrays import Array, Mask
 from ..domain.domain import Domain
-from ..domain.lattice import Lattice
 from .axis import Axis
 from .base import Discretized
 
@@ -65,7 +64,7 @@ def evenly_spaced(room: Array, step: float, tolerance: float) -> Array:
 def rows_of(domain: Domain, axis: int, size: float) -> Array | None:
     """For `Rows`. None where the centres do not stand in few enough rows."""
     low, high = domain.lower[axis] - 2 * size, domain.upper[axis] + 2 * size
-    if (lattice := Lattice.of(domain)) is not None:
+    if (lattice := domain.lattice) is not None:
         step = lattice.spacing[axis]
         numbers = np.arange(-2 * size // step - 1, (high - domain.lower[axis]) / step + 1)
         return domain.lower[axis] + step * (numbers + 0.5)

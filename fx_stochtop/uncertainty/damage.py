@@ -13,7 +13,6 @@ from ..common.arrays import Array, Mask
 from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
-from ..domain.lattice import Lattice
 from ..domain.region import Region, Where, as_region
 from ..readers.tables import Data, as_data, read_observations
 from .axis import Axis
@@ -157,7 +156,7 @@ class Damage(Uncertainty):
         centres = [rows_of(domain, axis, self.size) for axis in range(domain.dim)]
         known = [rows for rows in centres if rows is not None]
         if self.shape == "square" and len(known) == domain.dim:
-            on_lattice, each = Lattice.of(domain) is not None, zip(rooms, known, strict=True)
+            on_lattice, each = domain.lattice is not None, zip(rooms, known, strict=True)
             rows = [Rows(room, self.size, own, tolerance, on_lattice) for room, own in each]
             complete = box is not None and math.prod(len(r.corners) for r in rows) <= MOST_DISTINCT
             made = [r.all() if complete else r.through(e) for r, e in zip(rows, even, strict=True)]

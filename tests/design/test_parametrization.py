@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import FEATURES, beam, random_density
+from helpers import FEATURES, WORLD, beam, on_voxels, random_density
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.design import stencil
+from fx_stochtop.design.filter import Weights
 
 pytestmark = pytest.mark.collective
 
@@ -16,7 +19,9 @@ def picture(result):
 
 @pytest.mark.parametrize(("boundary", "mode"), [("mirror", "symmetric"), ("truncate", "constant")])
 @pytest.mark.parametrize("radius", [2.3, 7.5])  # the second reaches past the opposite wall
-def test_filter_is_a_convolution(boundary, mode, radius):
+@pytest.mark.parametrize("stencil_from", [1, 1000])
+def test_filter_is_a_convolution(boundary, mode, radius, stencil_from, monkeypatch):
+    monkeypatch.setattr(stencil, "FEWEST_CELLS", stencil_from)
     x, reach = random_density(96).reshape(16, 6), int(radius)
     design = fx.Design(filter_radius=radius, filter_boundary=boundary, initial=x)
     found = fx.optimize(beam(design=design, method=fx.Method(iterations=1))).filtered
@@ -27,6 +32,13 @@ def test_filter_is_a_convolution(boundary, mode, radius):
         return (windows * cone).sum(axis=(2, 3))
 
     assert_allclose(found, (convolve(x) / convolve(np.ones_like(x))).ravel(), rtol=1e-12)
+
+
+def test_a_stencil_filters_voxels_as_the_matrix_does(monkeypatch):
+    monkeypatch.setattr(stencil, "FEWEST_CELLS", 1)
+    with Analysis.of(on_voxels(), WORLD, 1) as own:
+        settings, x = (own.domain, own.cells, 2.4, False), np.cos(own.cells.centres @ [1, 2, 3])
+        assert_allclose(stencil.Stencil.of(*settings)(x), Weights(*settings)(x), atol=1e-12)
 
 
 def test_passive_cells_stay_and_count():

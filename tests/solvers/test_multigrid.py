@@ -7,22 +7,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import ufl
-from helpers import FEATURES, WORLD, beam, meshed, random_density
+from helpers import FEATURES, WORLD, beam, meshed, on_voxels, random_density
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.analysis.plan import make_plan
 from fx_stochtop.common.compiled import library
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
+from fx_stochtop.loop.sampling import remember
+from fx_stochtop.loop.state import initial_state
 from fx_stochtop.runner import watch
-from fx_stochtop.solvers.base import Kind
+from fx_stochtop.solvers.base import Accuracy, Kind
 from fx_stochtop.solvers.multigrid import cycle, kernels
-from fx_stochtop.solvers.multigrid.solver import OPTIONS
+from fx_stochtop.solvers.multigrid.krylov import OPTIONS
 
 # isort: split
-import basix.ufl
-import dolfinx
 
 pytestmark = pytest.mark.filterwarnings("ignore:(some holes|the volume ended|the estimate)")
 
@@ -39,17 +40,6 @@ def solid(cells=(13, 7, 6), size=None, **changes):
         "uncertainties": [],
     }
     return beam(**parts | changes)
-
-
-def voxels(comm):
-    """An L with a hole, away from the origin."""
-    x, y, z = places = np.indices((11, 9, 5)).reshape(3, -1)
-    kept = places.T[((x < 4) | (y < 5)) & ~((x == 7) & (z == 2))]
-    corners = kept[:, None] + np.array(list(np.ndindex(2, 2, 2)))[:, ::-1]
-    points, cells = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
-    own = slice(None if comm.rank == 0 else 0)
-    element = ufl.Mesh(basix.ufl.element("Lagrange", "hexahedron", 1, shape=(3,)))
-    return dolfinx.mesh.create_mesh(comm, cells.reshape(-1, 8)[own], element, points[own] + 2.0)
 
 
 def pinned(mean, rigid, **changes):
@@ -86,12 +76,7 @@ PROBLEMS = {
     "rollers": solid(
         supports=[fx.Support({axis: 0}, [axis]) for axis in "xy"] + [fx.Support({"z": 6}, ["z"])]
     ),
-    "voxels": beam(
-        mesh=voxels,
-        supports=[fx.Support({"y": 11})],
-        loads=[fx.Load({"x": 13}, (0, -1, 0))],
-        uncertainties=[],
-    ),
+    "voxels": on_voxels(),
     "stress and springs": solid(
         springs=[fx.Spring({"x": 7, "y": 3, "z": 3}, (50, 0, 0.1)), fx.Spring({"z": 6}, (0, 1, 0))],
         constraints=[fx.Constraint("stress", 1), fx.Constraint("displacement", 1)],
@@ -305,5 +290,102 @@ def test_a_build_folder_that_cannot_be_removed(monkeypatch):
         raise OSError(errno.ENOTEMPTY, "Directory not empty")
 
     monkeypatch.setattr(os, "rmdir", busy)
-    macros = "-DREAL=float", "-DWIDTH=1", "-DCORNERS=4"
+    macros = "-DREAL=float", "-DWIDTH=1", "-DCORNERS=4", "-DVECTORS=1"
     assert library.__wrapped__(kernels.SOURCE, "", "", *macros).add_weighted
+
+
+class Orthotropic(fx.Heat):
+    """Along axes that are turned against the cells', so that no mirror keeps a cell's matrix."""
+
+    def bilinear(self, u, v, c):
+        conductivity = ufl.as_matrix([[2, 1, 0], [1, 2, 0], [0, 0, 1]])
+        return c.simp * ufl.dot(conductivity * ufl.grad(u), ufl.grad(v)) * c.dx
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize("count", [1, 3, 11])
+@pytest.mark.parametrize(
+    "problem",
+    [solid(size=(39, 7, 3)), beam(), solid(physics=Orthotropic(), loads=HEATED)],
+    ids=["solid", "plane", "turned"],
+)
+def test_any_number_of_vectors_gets_the_product_of_the_form(problem, count):
+    with Analysis.of(using("iterative", problem), WORLD, 1) as analysis:
+        model, space = analysis.model, analysis.model.space
+        density = 0.6 + 0.4 * np.sin(analysis.domain.centres.sum(axis=1))
+        model.states(density, 3, analysis.equations.case(None))
+        rows = np.random.default_rng(0).normal(size=(count, space.size)) * space.free
+        expected = [model.forms.action(space.local(row)) * space.free for row in rows]
+        assert_allclose(model.backend.times(rows), expected, atol=1e-11)
+
+
+def bar_in_a_void(gap=0, load_at=1, **changes):
+    """Along a lower edge, with a faint skin. It is cut at x = 8 over the length of the ``gap``."""
+    loads = [
+        fx.Load({"x": 16, "y": (0, 1), "z": load_at}, force, case=str(force))
+        for force in ((0, 0, 1), (1, 1, 0))
+    ]
+    problem = solid((16, 8, 8), loads=loads, constraints=[fx.Constraint("stress", 1)], **changes)
+    x, y, z = np.indices((16, 8, 8)).reshape(3, -1)
+    density = np.select([np.maximum(y, z) < 3, np.maximum(y, z) < 5], [0.7 + x / 60, 5e-4], 0)
+    return using("iterative", problem), density * ((x < 8) | (x >= 8 + gap))
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize(
+    ("changes", "skipped"),
+    [
+        ({}, True),
+        ({"supports": [fx.Support({"x": 0}), fx.Support({"x": 9}, direction=(0, 1, 2))]}, True),
+        ({"springs": [fx.Spring({"y": 0, "z": 0}, (0, 0, 0.01))]}, True),
+        ({"gap": 2}, False),
+        ({"load_at": 7}, False),
+    ],
+)
+def test_a_rough_solve_leaves_out_the_void_unless_that_carries_a_load(changes, skipped):
+    problem, density = bar_in_a_void(**changes)
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        physical = PhysicalDensity(density[analysis.cells.block], Projection(0, 0.5), 3.0, 12.0)
+        samples, solver = np.zeros((1, 0)), analysis.model.backend.solver
+        rough, (d_rough,) = analysis.solve(physical, samples, Accuracy.MATERIAL)
+        assert solver.skipped_void == skipped
+        exact, (d_exact,) = analysis.solve(physical, samples)
+    assert_allclose(rough, exact, rtol=1e-3)
+    assert_allclose(d_rough, d_exact, atol=2e-3 * WORLD.allreduce(np.abs(d_exact).max(), max))
+
+
+@pytest.mark.collective
+@pytest.mark.parametrize("hides", [False, True])
+def test_an_audit_finds_a_peak_in_faint_cells(hides):
+    """A support in the void beside the bar's tip strains its skin, far more than the bar."""
+    supports = [fx.Support({"x": 0}), *[fx.Support({"x": (14, 16), "y": 4, "z": 4})] * hides]
+    problem, density = bar_in_a_void(supports=supports)
+    plan = make_plan(using("iterative", problem, iterations=9), WORLD, 1, solve=False)
+    with plan.analysis as analysis:
+        state, samples = initial_state(plan), np.zeros((1, 0))
+        state.history.append({})
+        physical = PhysicalDensity(density[analysis.cells.block], Projection(0, 0.5), 3.0)
+        remember(plan, state, physical, samples)
+        assert state.misled == hides
+        assert_allclose(state.memory.responses, analysis.responses(physical, samples), rtol=1e-3)
+
+
+@pytest.mark.collective
+def test_a_run_that_leaves_out_the_void_goes_as_one_with_mumps():
+    problem, density = bar_in_a_void()
+    design = fx.Design(initial=density, filter_radius=1.5)
+    aims = {"objective": fx.Mean(response="volume"), "constraints": [fx.Constraint("stress", 9)]}
+    problem = replace(problem, design=design, **aims)
+    runs = (using(solver, problem, iterations=8) for solver in ("iterative", "direct"))
+    whole, direct = map(fx.optimize, runs)
+    assert_allclose(whole.history["volume"], direct.history["volume"], rtol=1e-3)
+
+
+def test_a_displacement_in_the_void_is_not_taken_for_0():
+    problem, density = bar_in_a_void()
+    limit = fx.Constraint(fx.Displacement({"x": 16, "y": 8, "z": 8}), 1)
+    with Analysis.of(replace(problem, constraints=[*problem.constraints, limit]), WORLD, 1) as own:
+        physical = PhysicalDensity(density[own.cells.block], Projection(0, 0.5), 3.0)
+        accuracies = own.model.backend.roughest, None
+        rough, exact = (own.responses(physical, np.zeros((1, 0)), each) for each in accuracies)
+    assert_allclose(rough, exact, rtol=1e-2)

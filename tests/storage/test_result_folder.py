@@ -23,6 +23,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fx_stochtop as fx
+from fx_stochtop.storage import replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 
@@ -108,6 +109,20 @@ def test_an_extended_run_is_the_uninterrupted_one(method, folder):
     with h5py.File("parts/evolution.h5") as found, h5py.File("whole/evolution.h5") as expected:
         for iteration in range(1, 10):
             assert_array_equal(found[f"density/{iteration}"], expected[f"density/{iteration}"])
+
+
+@pytest.mark.collective
+def test_a_finished_run_makes_its_samples_again_when_it_is_extended(folder, monkeypatch):
+    monkeypatch.setattr(replay, "FEWEST_BYTES", 0)
+    fx.run(paper(5), "parts", **QUICK)
+    with h5py.File("parts/checkpoint.h5") as file:
+        assert len(file["memory/gradients"]) == 1
+    for iterations in (5, 8, 12):
+        parts = fx.run(paper(iterations), "parts", resume=True, **QUICK)
+    whole = fx.optimize(paper(12))
+    assert_array_equal(parts.x, whole.x)
+    for column in ("mean", "weighted", "factorizations"):
+        assert_array_equal(parts.history[column], whole.history[column])
 
 
 def test_an_extension_keeps_the_schedules_at_their_ends(folder):

@@ -10,7 +10,6 @@ from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...domain.cells import Cells
 from ...domain.domain import Domain
-from ...domain.lattice import Lattice
 from .base import SOLID, Linearized
 
 FEWEST = 1.5  # cells across a wall or a gap
@@ -101,7 +100,7 @@ def _spacing_and_cells_across(
             f"the cells are too coarse for it: they are up to {coarsest:.3g} wide. Take cells of "
             f"at most {diameter / FEWEST:.3g}"
         )
-    if (lattice := Lattice.of(domain)) is not None:
+    if (lattice := domain.lattice) is not None:
         return lattice.spacing, np.ceil((diameter or 0) / lattice.spacing - SLACK).clip(1)
     spacing = np.full(domain.dim, domain.cell_size)
     return spacing, (diameter or FEWEST * coarsest) / spacing

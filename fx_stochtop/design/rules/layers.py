@@ -7,7 +7,6 @@ from ...common.arrays import Array, Indices
 from ...common.errors import InputError
 from ...domain.cells import Cells, Exchange
 from ...domain.domain import Domain
-from ...domain.lattice import Lattice
 
 
 class Layers:
@@ -19,7 +18,7 @@ class Layers:
     """
 
     def __init__(self, domain: Domain, cells: Cells, direction: str) -> None:
-        if (lattice := Lattice.of(domain)) is None:
+        if (lattice := domain.lattice) is None:
             raise InputError(
                 "it needs equal cells along the axes: a box of quadrilaterals or hexahedra, or a "
                 "CAD file with fill = 'voxels'"

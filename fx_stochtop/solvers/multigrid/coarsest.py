@@ -41,16 +41,16 @@ class Coarsest:
     def update(self, factors: Array) -> None:
         self._matrix.update(factors)
         diagonal = self._matrix.diagonal()
-        unused = self._nodes.sum(diagonal[None].copy())[0] == 0  # all around them is fixed
+        unused = self._nodes.sum(diagonal.copy()) == 0  # all around them is fixed
         values = np.append(self._matrix.blocks.take(self._upper), SHIFT * diagonal + unused)
         self._petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
         self._petsc.setOption(PETSc.Mat.Option.SPD, True)
         self._solver.factorize()
         if (points := self._points) is not None:
 
-            def inverse(rows: Array) -> Array:
-                loads = np.zeros((len(rows), *self._places.shape))
-                loads[:, points.near] = rows
+            def inverse(near: Array) -> Array:
+                loads = np.zeros((*self._places.shape, near.shape[-1]))
+                loads[points.near] = near
                 return self._solve(loads)
 
             self._woodbury = Woodbury(points, np.isfinite(points.signs), slice(None), inverse)
@@ -62,7 +62,7 @@ class Coarsest:
         return x.astype(np.float32)
 
     def _solve(self, loads: np.ndarray) -> Array:
-        comm, whole = self._nodes.comm, np.zeros((2, len(loads), self._size))
-        whole[0][:, self._places] = loads
+        comm, whole = self._nodes.comm, np.zeros((2, loads.shape[-1], self._size))
+        whole[0].T[self._places] = loads
         whole[1][:, self._own] = self._solver.solve(parallel.reduce(comm, whole[0])[:, self._own])
-        return parallel.reduce(comm, whole[1]).take(self._places, axis=1)
+        return parallel.reduce(comm, whole[1]).T.take(self._places, axis=0)

@@ -9,8 +9,8 @@ from scipy.linalg import eigvalsh_tridiagonal
 from ...common import parallel
 from ...common.arrays import Array
 from ...domain.nodes import from_corners
-from ..cellwise import CellMatrices
 from .coarsest import Coarsest
+from .cover import Cover
 from .freedom import Freedom
 from .grids import GridTransfer, Nodes, Transfer, coarser
 from .kernels import Kernels
@@ -45,22 +45,23 @@ class Level:
         self._springs: Woodbury | None = None
         # A fixed function of the node, so that no partition changes it
         unknowns = nodes.ids[:, None] * freedom.fixed.shape[1] + np.arange(freedom.fixed.shape[1])
-        self._noise = (np.sin(unknowns[None] * 12.9898) * 43758.5453 % 1 - 0.5).astype(np.float32)
+        noise = np.sin(unknowns * 12.9898) * 43758.5453 % 1 - 0.5
+        self._noise = noise[..., None].astype(np.float32)
         freedom.project(self._noise)
 
     def update(self, factors: Array) -> None:
         self.matrix.update(factors)
-        inverse = self._freedom.inverse(self._nodes.sum(self.matrix.diagonal()[None]))
-        inverse = inverse.astype(np.float32)
+        inverse = self._freedom.inverse(self._nodes.sum(self.matrix.diagonal()))
+        inverse = inverse[..., None].astype(np.float32)
         # The roots of a Chebyshev polynomial of the fourth kind (Lottes, 2023)
         angles = np.arange(1, self._steps + 1) * np.pi / (2 * self._steps + 1)
         largest = MARGIN * self._largest_eigenvalue(inverse)
         self._dampings = [inverse / float(root) for root in largest * np.sin(angles) ** 2]
         if (points := self._points) is not None and (chosen := points.signs >= 0).any():
             # A point's spring may be far stiffer than the diagonal, so each step solves for it.
-            near = inverse[:, points.near] / largest
+            near = inverse[points.near] / largest
             self._springs = Woodbury(
-                points, chosen, points.near, lambda w: near * points.nodes.sum(w.copy())
+                points, chosen, points.near, lambda w: near * points.nodes.sum(w)
             )
         self._below.update(factors)
 
@@ -68,35 +69,35 @@ class Level:
         """Whole states, for partial loads."""
         x = self._step(loads.copy(), self._dampings[0])
         self._smooth(loads, x, self._dampings[1:])
-        coarse = self._below.cycle(self._transfer.restrict(self.residual(loads, x)))
+        coarse = self._below.cycle(self._transfer.restrict(self.subtract(x, loads.copy())))
         self._transfer.add_interpolated(coarse, x)
         self._freedom.project(x)
         self._smooth(loads, x, self._dampings)
         return x
 
-    def residual(self, loads: np.ndarray, x: np.ndarray, points: bool = True) -> np.ndarray:
-        residual = loads.copy()
-        self.matrix.subtract(x, residual)
-        self._freedom.project(residual)
+    def subtract(self, x: np.ndarray, y: np.ndarray, points: bool = True) -> np.ndarray:
+        """y -= P A x."""
+        self.matrix.subtract(x, y)
+        self._freedom.project(y)
         if points and self._points is not None:
-            self._points.subtract(x, residual)
-        return residual
+            self._points.subtract(x, y)
+        return y
 
     def _smooth(self, loads: np.ndarray, x: np.ndarray, dampings: list[np.ndarray]) -> None:
         for damping in dampings:
-            x += self._step(self.residual(loads, x), damping)
+            x += self._step(self.subtract(x, loads.copy()), damping)
 
     def _step(self, residual: np.ndarray, damping: np.ndarray) -> np.ndarray:
         step = self._nodes.sum(residual)
-        step *= damping
+        self.matrix.kernels.on_vectors("scale", damping.size, damping, step)
         if self._springs is not None:
             self._springs.correct(step)
         return step
 
     def _largest_eigenvalue(self, inverse: np.ndarray) -> float:
         """Of the matrix scaled by its diagonal, from below, by Lanczos's method."""
-        root, zero = np.sqrt(inverse), np.zeros_like(inverse)
-        vector, before = self._noise * (root > 0), zero
+        root = np.sqrt(inverse)
+        vector, before = self._noise * (root > 0), np.zeros_like(root)
         alphas: list[float] = []
         betas: list[float] = []
         for _ in range(LANCZOS_STEPS):
@@ -104,20 +105,18 @@ class Level:
             if betas[-1] < 1e-4:  # so few unknowns are exhausted
                 break
             vector = vector / betas[-1]
-            product = -root * self._nodes.sum(self.residual(zero, root * vector, points=False))
+            negated = self.subtract(root * vector, np.zeros_like(vector), points=False)
+            product = -root * self._nodes.sum(negated)
             alphas.append(self._nodes.dot(vector, product))
             vector, before = product - alphas[-1] * vector - betas[-1] * before, vector
         return float(eigvalsh_tridiagonal(alphas, betas[1 : len(alphas)])[-1]) if alphas else 1.0
 
 
-def build_levels(
-    cells: CellMatrices, unit: float, nodes: Nodes, freedom: Freedom, points: LowRank | None
-) -> Level:
+def build_levels(cover: Cover, unit: float, points: LowRank | None) -> Level:
     """The finest, which holds the others. Its factors are to be divided by ``unit``."""
+    cells, nodes, freedom, springs = cover.cells, cover.nodes, cover.freedom, cover.springs / unit
     space, domain = cells.space, cells.space.domain
     kernels, extent = Kernels(space.width, cells.nodes.shape[1]), domain.upper - domain.lower
-    springs = np.pad(space.springs / unit, (0, len(space.fixed) - space.size))
-    springs = springs.reshape(-1, space.width) * ~freedom.fixed
     finest, work = nodes, nodes.count * space.width * len(space.load_cases)
     most = min(COARSEST * math.sqrt(work), LARGEST_COARSEST)
 
@@ -137,7 +136,7 @@ def build_levels(
         coarse, below = matrix.coarsened(transfer), transfer.coarse
         coarse_points = points and points.coarsened(transfer)
         if below.count * space.width <= most or (np.all(wider == spacing) and not quadratic):
-            rest: Level | Coarsest = Coarsest(coarse, below, coarse_points, domain.groups)
+            rest: Level | Coarsest = Coarsest(coarse, below, coarse_points, cover.groups)
         else:
             rest = level(
                 coarse, below, Freedom.whole(len(below), space.width), coarse_points, wider

@@ -26,6 +26,7 @@ class MultigridElseMumps(MultigridSolver):
                 return super().solve_from(starts, rows, accuracy)
             except ConvergenceError:
                 warn("multigrid does not converge here, so MUMPS takes over: use solver = 'direct'")
+            self.skipped_void = False
             self._direct = AssembledSolver(self.cells, SolverSettings(Kind.MUMPS, {}))
             self.factorize()
         return self._direct.solve_from(starts, rows, accuracy)

@@ -1,6 +1,6 @@
 """What the nodes of a level are free to do, each by itself."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Freedom:
 
     def __init__(self, fixed: Mask, slanted: Indices, projections: Array) -> None:
         self.fixed, self.slanted, self._projections = fixed, slanted, projections
-        self._fixed: Any = (slice(None), *np.nonzero(fixed))
+        self._fixed = np.nonzero(fixed)
 
     @classmethod
     def whole(cls, nodes: int, width: int) -> Self:
@@ -37,11 +37,15 @@ class Freedom:
         slanted = np.flatnonzero(held.any(axis=(1, 2)) & ~rigid)
         return cls(fixed | rigid[:, None], slanted, np.eye(width) - held[slanted])
 
+    def only(self, nodes: Mask) -> "Freedom":
+        numbers, kept = np.cumsum(nodes) - 1, nodes[self.slanted]
+        return Freedom(self.fixed[nodes], numbers[self.slanted[kept]], self._projections[kept])
+
     def project(self, x: np.ndarray) -> None:
-        """In place. The axes are vector, node and component."""
+        """In place. The axes are node, component and vector."""
         x[self._fixed] = 0
         if len(self.slanted):
-            x[:, self.slanted] = np.einsum("nij,vnj->vni", self._projections, x[:, self.slanted])
+            x[self.slanted] = self._projections @ x[self.slanted]
 
     def at(self, nodes: Indices) -> Array:
         """The projection at each of these."""
@@ -53,5 +57,5 @@ class Freedom:
     def inverse(self, diagonal: Array) -> Array:
         """That of a diagonal, made to commute with the projection."""
         diagonal[self._fixed] = 0
-        diagonal[:, self.slanted] = diagonal[:, self.slanted].mean(axis=2, keepdims=True)
+        diagonal[self.slanted] = diagonal[self.slanted].mean(axis=1, keepdims=True)
         return np.divide(1, diagonal, np.zeros(diagonal.shape), where=diagonal > 0)

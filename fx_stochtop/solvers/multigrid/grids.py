@@ -6,7 +6,10 @@ levels do not depend on the partition.
 
 A rank's vector is either *whole* (every rank that has a node knows its value) or *partial* (the
 value is the sum over those ranks). Matrices are partial: they turn whole vectors into partial ones.
+Arrays of vectors have the axes node, component and vector.
 """
+
+import math
 
 import numpy as np
 from mpi4py import MPI
@@ -45,19 +48,17 @@ class Nodes:
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """Of whole vectors. A node counts on the first rank that has it."""
-        repeated = np.vdot(a[:, self._repeated], b[:, self._repeated])
+        repeated = np.vdot(a[self._repeated], b[self._repeated])
         return parallel.total(self.comm, np.vdot(a, b) - repeated)
 
     def sum(self, vectors: np.ndarray) -> np.ndarray:
-        """Make partial vectors whole, in place. The axes are vector, node and component."""
+        """Make partial vectors whole, in place. Their first axis is that of the nodes."""
         if self.comm.size > 1:
-            count, size, width = vectors.shape
-            places = (self._shared[:, None] + size * np.arange(count))[..., None] * width
-            places = (places + np.arange(width)).ravel()
-            sent, counts = vectors.take(places), self._counts * count * width
+            sent, counts = vectors[self._shared], self._counts * math.prod(vectors.shape[1:])
             received = np.empty_like(sent)
             self.comm.Alltoallv([sent, counts], [received, counts])
-            np.add.at(vectors.reshape(-1), places, received)
+            for part in map(slice, self._counts.cumsum() - self._counts, self._counts.cumsum()):
+                vectors[self._shared[part]] += received[part]
         return vectors
 
 
@@ -69,7 +70,7 @@ class Transfer:
         self._single = [matrix.astype(np.float32) for matrix in (self.down, self.up)]
 
     def restrict(self, fine: np.ndarray) -> np.ndarray:
-        coarse = np.zeros((len(fine), len(self.coarse), fine.shape[2]), fine.dtype)
+        coarse = np.zeros((len(self.coarse), *fine.shape[1:]), fine.dtype)
         self._add(self._single[0], fine, coarse)
         return coarse
 
@@ -78,7 +79,7 @@ class Transfer:
 
     def _add(self, matrix: sparse.csr_array, x: np.ndarray, y: np.ndarray) -> None:
         stored = matrix.indptr, matrix.indices, matrix.data
-        self._kernels("add_weighted", *matrix.shape, *stored, len(x), x, y)
+        self._kernels.on_vectors("add_weighted", len(y), *stored, x, y)
 
 
 class GridTransfer(Transfer):

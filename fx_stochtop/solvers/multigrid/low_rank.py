@@ -22,7 +22,7 @@ class LowRank:
     rows: Array  # by row, near node and component
 
     def __init__(self, nodes: Nodes, reached: Mask, signs: Array) -> None:
-        self.near = near = np.flatnonzero(nodes.sum(1.0 * reached[None, :, None]))
+        self.near = near = np.flatnonzero(nodes.sum(1.0 * reached))
         self.nodes, self.signs = Nodes(nodes.comm, nodes.ids[near], nodes.points[near]), signs
         self._coarse: LowRank | None = None
 
@@ -41,12 +41,12 @@ class LowRank:
 
     def amounts(self, x: np.ndarray) -> Array:
         """w·x, by whole vector and row."""
-        return parallel.reduce(self.nodes.comm, dots(x[:, self.near], self.rows))
+        return parallel.reduce(self.nodes.comm, dots(x[self.near], self.rows))
 
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
         """y -= Σ s wᵀw x."""
         if self.signs.any():
-            y[:, self.near] -= np.tensordot(self.signs * self.amounts(x), self.rows, 1)
+            y[self.near] -= combined(self.signs * self.amounts(x), self.rows)
 
 
 class Woodbury:
@@ -54,7 +54,7 @@ class Woodbury:
 
     Args:
         places: The nodes at which M⁻¹ wᵀ is not zero.
-        inverse: Gives it there, for all chosen rows.
+        inverse: Gives it there, for the chosen rows as vectors.
     """
 
     def __init__(
@@ -65,8 +65,8 @@ class Woodbury:
         inverse: Callable[[Array], Array],
     ) -> None:
         self._low_rank, self._chosen, self._places = low_rank, chosen, places
-        self._states = inverse(rows := low_rank.rows[chosen])
-        near = self._states if places is low_rank.near else self._states[:, low_rank.near]
+        self._states = inverse(np.moveaxis(rows := low_rank.rows[chosen], 0, -1).copy())
+        near = self._states if places is low_rank.near else self._states[low_rank.near]
         products = parallel.reduce(low_rank.nodes.comm, dots(near, rows))
         unused = (products.diagonal() == 0) & (low_rank.signs[chosen] == 0)
         diagonal = low_rank.signs[chosen] + SHIFT * products.diagonal() + unused
@@ -75,10 +75,15 @@ class Woodbury:
     def correct(self, x: np.ndarray) -> None:
         """From M⁻¹ b to the solution for the same b, in place."""
         amounts = self._low_rank.amounts(x)[:, self._chosen]
-        forces = lu_solve(self._factors, amounts.T, check_finite=False).T
-        x[:, self._places] -= np.tensordot(forces, self._states, 1)
+        forces = lu_solve(self._factors, amounts.T, check_finite=False)
+        x[self._places] -= np.tensordot(self._states, forces, 1)
 
 
 def dots(vectors: np.ndarray, rows: Array) -> Array:
     """Of each with each, over this rank's nodes."""
-    return np.asarray(np.tensordot(vectors, rows, ([1, 2], [1, 2])))
+    return np.asarray(np.tensordot(vectors, rows, ([0, 1], [1, 2])))
+
+
+def combined(amounts: Array, rows: Array) -> Array:
+    """A vector for each row of amounts."""
+    return np.tensordot(rows, amounts, (0, 1))

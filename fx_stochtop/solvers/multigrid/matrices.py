@@ -1,9 +1,10 @@
-"""A rank's partial matrix on each level. Vectors have the axes vector, node and component."""
+"""A rank's partial matrix on each level."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import hadamard
 
 from ...common.arrays import Array, Indices, Mask
 from ...domain.lattice import node_offsets
@@ -12,8 +13,12 @@ from .freedom import Freedom
 from .grids import GridTransfer, Transfer, hat_functions
 from .kernels import Kernels
 
+ROUNDING = 1e-14  # of a cell matrix
+
 
 class Matrix(ABC):
+    kernels: Kernels
+
     @abstractmethod
     def update(self, factors: Array) -> None:
         """For a new factor of each of the mesh's cells. Finer levels come first."""
@@ -43,17 +48,19 @@ class EqualCells(Matrix):
         self._positions = np.round(points[cells.nodes[:, 0]] / cells.spacing).astype(np.int32)
         domain = cells.space.domain
         self._offsets = node_offsets(domain.dim, domain.degree) / domain.degree
-        self._freedom, self._kernels = freedom, kernels
+        self._freedom, self.kernels = freedom, kernels
+        self._blocks = _symmetric_blocks(self._matrix, domain.dim) if domain.degree == 1 else None
 
     def update(self, factors: Array) -> None:
-        self._factors = factors
-        self._single = factors.astype(np.float32), self._matrix.astype(np.float32)
+        self._factors, self._single = factors, factors.astype(np.float32)
 
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
-        factors, matrix = self._single if x.dtype == np.float32 else (self._factors, self._matrix)
-        cells = len(self._nodes), self._nodes, factors, matrix
-        self._kernels("subtract_cells", *cells, len(x), x[0].size, x, y)
-        y[:, self._sprung] -= self._springs[self._sprung] * x[:, self._sprung]
+        kernel, entries = "subtract_cells", self._matrix  # faster for one vector
+        if self._blocks is not None and x.shape[-1] > 1:
+            kernel, entries = "subtract_symmetric_cells", self._blocks
+        terms = self._single if x.dtype == np.float32 else self._factors, entries.astype(x.dtype)
+        self.kernels.on_vectors(kernel, len(self._nodes), self._nodes, *terms, x, y)
+        y[self._sprung] -= self._springs[self._sprung, :, None] * x[self._sprung]
 
     def diagonal(self) -> Array:
         size, width = self._springs.shape
@@ -70,7 +77,7 @@ class EqualCells(Matrix):
         slanted = np.flatnonzero(np.isin(self._nodes, self._freedom.slanted).any(axis=1))
         kinds[slanted] = len(examples) + np.arange(len(slanted))
         examples = np.append(examples, slanted)
-        width, size = self._kernels.width, self._kernels.width * 2 ** len(ratio)
+        width, size = self.kernels.width, self.kernels.width * 2 ** len(ratio)
         offsets = (places[examples, None] + self._offsets).reshape(-1, len(ratio))
         weights = hat_functions(offsets / ratio).reshape(-1, len(self._offsets), size // width)
         p = np.einsum("caij,cab->caibj", self._freedom.at(self._nodes[examples]), weights)
@@ -88,7 +95,7 @@ class Blocks(Matrix):
     """A sparse matrix with a dense block for each pair of neighbouring nodes."""
 
     def __init__(self, pattern: sparse.csr_array, kernels: Kernels) -> None:
-        self._size, self._kernels = pattern.shape[0], kernels
+        self._size, self.kernels = pattern.shape[0], kernels
         self._starts, self.columns = (a.astype(np.int32) for a in (pattern.indptr, pattern.indices))
         self.rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(self._starts))
         self.blocks = np.zeros((pattern.nnz, kernels.width, kernels.width))
@@ -111,17 +118,17 @@ class Blocks(Matrix):
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
         blocks = self._single if x.dtype == np.float32 else self.blocks
         matrix = self._size, self._starts, self.columns, blocks
-        self._kernels("subtract_blocks", *matrix, len(x), x, y)
+        self.kernels.on_vectors("subtract_blocks", *matrix, x, y)
 
     def diagonal(self) -> Array:
-        diagonal = np.zeros((self._size, self._kernels.width))
+        diagonal = np.zeros((self._size, self.kernels.width))
         diagonal[self.rows[self._on_diagonal]] = self.blocks[self._on_diagonal].diagonal(0, 1, 2)
         return diagonal
 
     def coarsened(self, transfer: Transfer) -> "Blocks":
         entries = np.ones(len(self.columns)), self.columns, self._starts
         pattern = sparse.csr_array(entries, (self._size, self._size))
-        return Galerkin(self, transfer, transfer.down @ pattern @ transfer.up, self._kernels)
+        return Galerkin(self, transfer, transfer.down @ pattern @ transfer.up, self.kernels)
 
 
 class Assembled(Blocks):
@@ -155,7 +162,7 @@ class Assembled(Blocks):
 
     def _fill(self, factors: Array) -> None:
         terms = self._members, self._kinds, factors[self._order], self._table
-        self._kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
+        self.kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
         self.blocks.put(self._fixed, 0)
         self.blocks[self._slanted] = self._left @ self.blocks[self._slanted] @ self._right
         for slots, component, entries in self._springs:
@@ -172,7 +179,22 @@ class Galerkin(Blocks):
 
     def _fill(self, factors: Array) -> None:
         scratch = np.empty(self._size, dtype=np.int32)
-        self._kernels("add_product", self._size, scratch, *self._terms, *self.stored)
+        self.kernels("add_product", self._size, scratch, *self._terms, *self.stored)
+
+
+def _symmetric_blocks(matrix: Array, dim: int) -> Array | None:
+    """The blocks B of a linear cell's matrix HᵀB H, if each mirror leaves that as it is.
+
+    H is Hadamard's matrix. It splits a state into parts that each mirror keeps or negates, and
+    parts of different kinds do no work on each other.
+    """
+    corners, components = np.arange(2**dim), np.arange(width := len(matrix) // 2**dim)
+    transform = np.kron(hadamard(len(corners)), np.eye(width)) / len(corners)
+    transformed = transform @ matrix @ transform
+    kinds = (corners[:, None] ^ (width == dim) * 2**components) * width + components
+    blocks = transformed[entries := (kinds[:, :, None], kinds[:, None, :])]
+    transformed[entries] = 0
+    return blocks if np.abs(transformed).max() <= ROUNDING * np.abs(blocks).max() else None
 
 
 def _distinct(rows: Mask) -> tuple[Indices, Indices]:

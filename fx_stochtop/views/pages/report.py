@@ -25,8 +25,11 @@ from .part import mode_charts, part_content
 MOST_UNCERTAINTIES = 3
 
 
-def write_report(folder: Path, result: Result) -> None:
+def write_report(folder: Path, result: Result, earlier: Portrait | None = None) -> None:
+    """An ``earlier`` portrait of the same design lends its surface, which takes long to find."""
     summary, portrait = read_summary(folder), Portrait(design := load_design(folder))
+    if earlier is not None and not design.grid.flat:
+        portrait.surface = earlier.surface
     objective, statistics = summary.get("response", "response"), result.statistics
     spreads = [] if statistics is None else charts.spreads_of(statistics, objective)
     panels = {
@@ -58,7 +61,7 @@ def write_report(folder: Path, result: Result) -> None:
             selections={k: Selection(**it) for k, it in summary.get("selections", {}).items()},
             panels=panels,
             viewer=viewer,
-            space=np.abs(design.grid.signed_volumes()).sum(),
+            space=design.volumes.sum(),
             flat=design.grid.flat,
             stress_scenario=_stress_scenario(spreads),
             hot_spot=_hot_spot(portrait),

@@ -18,7 +18,9 @@ from helpers import (
 )
 
 import fx_stochtop as fx
+from fx_stochtop.analysis.budget import Budget
 from fx_stochtop.common.checks import suggestion
+from fx_stochtop.domain.meshes.base import Extent
 
 DECK = {"where": {"y": 6}, "force": (0, -1)}
 
@@ -239,6 +241,9 @@ def test_a_hint_only_where_it_is_near(word, hint):
     assert said.startswith(f"Did you mean {hint!r}" if hint else "Known")
 
 
-def test_a_huge_box_is_the_mesh_s_fault():
-    with pytest.raises(fx.InputError, match="^mesh: 100,000,000 cells"):
-        fx.optimize(beam(mesh=fx.Box((1000, 1000, 100)), design=fx.Design()))
+def test_a_huge_mesh_is_not_the_filter_s_fault():
+    with pytest.raises(fx.InputError, match=r"^mesh: 1,000,000,000 cells"):
+        fx.optimize(beam(mesh=fx.Box((1000, 1000, 1000))))
+    tetrahedra = Budget(WORLD, Extent("tetrahedron", 10**8, 2 * 10**7), 0, 0)
+    with pytest.raises(fx.InputError, match=r"^mesh: 100,000,000 cells"):
+        tetrahedra.design_bytes(neighbours=137, samples=1, fields=1)

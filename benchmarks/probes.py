@@ -17,7 +17,9 @@ from fx_stochtop.method.memory import Memory
 from fx_stochtop.optimize import iterate
 from fx_stochtop.solvers.assembled import AssembledSolver
 from fx_stochtop.solvers.cellwise import CellMatrices
+from fx_stochtop.solvers.multigrid.krylov import Krylov
 from fx_stochtop.solvers.multigrid.solver import MultigridSolver
+from fx_stochtop.solvers.multigrid.system import System
 from fx_stochtop.solvers.residual import ResidualCheck
 
 from . import tools
@@ -26,8 +28,8 @@ from .tools import MPI, cantilever, clamp, peak_bytes, resident_bytes
 SOLVERS = (AssembledSolver, MultigridSolver)
 PHASES = {
     "assembly": [(solver, "assemble") for solver in SOLVERS],
-    "factorization": [(solver, "factorize") for solver in SOLVERS],
-    "solve": [(solver, "solve_from") for solver in SOLVERS],
+    "factorization": [(AssembledSolver, "factorize"), (System, "update")],
+    "solve": [(AssembledSolver, "solve_from"), (Krylov, "solve")],
     "residual check": [(ResidualCheck, "check")],
     "gradient": [(CellMatrices, "energies"), (Parametrization, "backward")],
     "memory and weights": [(Memory, name) for name in ("add", "nearest", "combine", "evict")],

@@ -105,6 +105,12 @@ def test_a_wedge_or_a_burr_is_not_the_thinnest_wall(folder):
     assert inspected(space(), drawn(outline)).thinnest_wall.value > 2
 
 
+def test_a_body_nearby_makes_no_burr_a_neck_and_no_wall_an_edge(folder):
+    arm = [(16, 6), (8.45, 6), (8.45, 4.55), (14, 4.55), (14, 4)]
+    outline = [(0, 0), (16, 0), *arm, (8.02, 4), (8.02, 4.2), (8, 4.2), (8, 4), (0, 4)]
+    assert inspected(space(), drawn(outline)).thinnest_wall.value == pytest.approx(1.45, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("script", "rule"),
     [

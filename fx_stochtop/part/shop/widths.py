@@ -49,10 +49,17 @@ def _is_an_edge(probe: Probe, middle: Array, width: float, sign: int) -> bool:
     offsets = STEP * width * np.moveaxis(np.indices([2 * count + 1] * dim) - count, 0, -1)
     gaps = np.abs(middle.clip(*probe.boxes) - middle)[:, :-1]
     in_line = Shell(corners[np.all(gaps <= 1.01 * AROUND * width, axis=1)])
-    own = in_line.contains(middle + offsets.reshape(-1, dim)) == (sign < 0)
-    thick = ndimage.distance_transform_edt(own.reshape(offsets.shape[:-1]), STEP) > THICK
-    if ndimage.label(thick, np.ones([3] * dim))[1] != 1:
+    inside = in_line.contains(middle + offsets.reshape(-1, dim)).reshape(offsets.shape[:-1])
+    own, around = inside == (sign < 0), np.ones([3] * dim)
+    if width > FINEST * probe.lift:  # the lattice resolves it, and tells it from a body nearby
+        bodies = ndimage.label(own, around)[0]
+        own &= bodies == bodies[(count,) * dim]
+    thick = ndimage.distance_transform_edt(own, STEP) > THICK
+    # What only reaches into a corner of the lattice is too far off to be a side.
+    pieces = ndimage.label(thick, around)[0]
+    sides = np.unique(pieces[thick & (np.linalg.norm(offsets, axis=-1) <= 1.001 * AROUND * width)])
+    if len(sides) != 1:
         return False
-    towards = offsets[thick].mean(axis=0)
+    towards = offsets[pieces == sides[0]].mean(axis=0)
     way = -towards / max(np.linalg.norm(towards), 1e-300)
     return bool(probe.cast(middle[None], way)[0][0] < (AROUND + THICK) * width)

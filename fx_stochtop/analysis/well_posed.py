@@ -18,7 +18,7 @@ from ..domain.case import Case
 from ..domain.domain import Domain
 from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
-from ..physics.fields import Field, unrolled
+from ..physics.fields import Field
 from ..problem import Problem, stated_responses
 from ..readers.grid import connected
 from ..solvers.forms import Forms
@@ -236,8 +236,9 @@ def _connected_parts(space: StateSpace) -> tuple[Indices, int]:
     owners = dolfinx.fem.Function(domain.nodal).x
     owners.array[:] = labels
     owners.scatter_forward()
-    links = np.unique(np.column_stack([labels, owners.array.astype(int)]), axis=0)
+    links = np.column_stack([labels, owners.array.astype(int)])[domain.owned_nodes :]
+    links = np.unique(links, axis=0)
     merged = connected(parallel.concatenate(domain.comm, links), sum(counts))
-    parts = np.empty(len(space.fixed), dtype=int)
-    parts[unrolled(dofmap.list, dofmap.bs)] = merged[labels[domain.nodal.dofmap.list[:, :1]]]
-    return parts[: space.size], int(merged.max()) + 1
+    parts = np.empty(len(space.fixed) // dofmap.bs, dtype=int)
+    parts[dofmap.list] = merged[labels[domain.nodal.dofmap.list[:, :1]]]
+    return parts.repeat(dofmap.bs)[: space.size], int(merged.max()) + 1

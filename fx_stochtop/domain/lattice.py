@@ -1,6 +1,7 @@
 """Recognizes a mesh whose cells are equal boxes along the axes: a box, or voxels."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from mpi4py import MPI
@@ -30,14 +31,16 @@ class Lattice:
         spacing = extent / np.round(extent / parallel.reduce(comm, sides, MPI.MAX))
         places = points / spacing * degree
         positions = np.round(places).astype(np.int32)
-        offsets = positions[nodes]
-        offsets -= (first := offsets.min(axis=1, keepdims=True))
-        numbers = offsets @ per_side ** np.arange(dim, dtype=np.int32)
+        numbers, is_box = np.zeros(nodes.shape, dtype=np.int32), True
+        for axis, along in enumerate(positions.T):
+            offsets = along[nodes]
+            offsets -= (first := reduce(np.minimum, offsets.T))[:, None]
+            numbers += offsets * per_side**axis
+            is_box &= bool(np.all(offsets < per_side)) and not np.any(first % degree)
         order = np.argsort(numbers, axis=1)
-        on_grid = np.all(np.abs(places - positions) <= OFF_GRID) and np.all(offsets < per_side)
+        on_grid = np.all(np.abs(places - positions) <= OFF_GRID)
         whole = np.take_along_axis(numbers, order, 1) == np.arange(nodes.shape[1])
-        aligned = not np.any(first % degree)
-        if not parallel.everywhere(comm, on_grid and aligned and whole.all()):
+        if not parallel.everywhere(comm, on_grid and is_box and whole.all()):
             return None
         return cls(spacing, np.take_along_axis(nodes, order, axis=1))
 

@@ -61,9 +61,11 @@ class Examination:
         """For further scenarios."""
         return partial(solve_each, self.analysis, physical, observe=self._observe, rough=rough)
 
-    def deciding(self, physical: PhysicalDensity, effort: Effort | None = None) -> Outcomes:
+    def deciding(
+        self, physical: PhysicalDensity, rough: Accuracy | None = None, effort: Effort | None = None
+    ) -> Outcomes:
         """Those that the limits are judged by."""
-        return self.refined(physical, self.listed(physical, self.nominal), effort=effort)
+        return self.refined(physical, self.listed(physical, self.nominal, rough), rough, effort)
 
     def doubt(self, physical: PhysicalDensity, goals: list[Goal], outcomes: Outcomes) -> str | None:
         """Why a history's value does not prove its limit, in the worst scenario of a load case."""

@@ -23,7 +23,7 @@ from ..method import tuning
 from ..method.samplers import Listed
 from .feedback import learn, peaks_of
 from .restoration import needs_check
-from .sampling import accuracy
+from .sampling import accuracy, accuracy_for_limits
 from .state import State
 
 # Of the gap between a drawn value and its bound. The verdict has draws of its own, and at this
@@ -84,7 +84,8 @@ class Checks:
             return self._check(analysis, nominal_outcomes(analysis, physical))
         # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if restoring else state.iteration]
-        rough, symmetric = (None, False) if restoring else (accuracy(plan, state), plan.symmetric)
+        rough = accuracy_for_limits(plan) if restoring else accuracy(plan, state)
+        symmetric = plan.symmetric and not restoring
         analysis.model.backend.starts = state.starts
         truth = evaluation(physical, seed, self._observe, rough, symmetric)
         check, peaks = self._check(checked, truth), truth.points[:0]
@@ -109,9 +110,9 @@ class Checks:
 
         A limit that invites grey must hold for the cut design too.
         """
-        whole = self._plan.analysis.whole
+        whole, rough = self._plan.analysis.whole, accuracy_for_limits(self._plan)
         examine = Examination(whole, seed=[self._plan.seed, 1, 0], observe=self._observe)
-        truth, limits = examine.deciding(physical, effort), whole.goals.limits
+        truth, limits = examine.deciding(physical, rough, effort), whole.goals.limits
 
         def exceeds(outcomes: Outcomes, goals: list[Goal]) -> bool:
             pairs = zip(limits, self._check(whole, outcomes).values, strict=True)
@@ -121,7 +122,7 @@ class Checks:
         if exceeds(truth, limits):
             return False
         with suppress(RunError, InputError):  # the verdict says if the cut cannot be solved
-            truth = examine.deciding(physical.cut(), effort)
+            truth = examine.deciding(physical.cut(), rough, effort)
         # A faint brace is enough against buckling, and the cut loses it.
         if exceeds(truth, whole.inviting_grey()):
             return False

@@ -51,3 +51,9 @@ def accuracy(plan: Plan, state: State) -> Accuracy | None:
     if state.iteration >= plan.iterations:
         return model.accuracy
     return Accuracy.FAIR if state.misled else roughest
+
+
+def accuracy_for_limits(plan: Plan) -> Accuracy | None:
+    """That with which a run finds out whether it meets them. The verdict solves in full."""
+    may_be_rough = plan.preset.rough and plan.analysis.model.backend.roughest is not None
+    return Accuracy.FAIR if may_be_rough else None

@@ -150,7 +150,7 @@ class Eigenproblem:
         solver.setTolerances(SEARCH, RESTARTS)
         solver.setPurify(False)
         solver.getST().setMatMode(SLEPc.ST.MatMode.SHELL)
-        inverse = callback(lambda f: space.expand(backend.solve_adjoint(f, Accuracy.ADJOINT)))
+        inverse = callback(lambda f: space.expand(backend.solve_adjoint(f, Accuracy.SEARCH)))
         solver.getST().getKSP().setType("preonly")
         solver.getST().getKSP().getPC().setType("python")
         solver.getST().getKSP().getPC().setPythonContext(SimpleNamespace(apply=inverse))

@@ -58,11 +58,13 @@ class Contour:
 
     def pieces(self, levels: Array) -> Indices:
         """For each node inside, the number of its piece of material."""
-        inside, links = levels > 0, []
-        for rows in self._cells[inside[self._cells].all(axis=1)], self._crossed(inside):
-            hubs = rows[np.arange(len(rows)), inside[rows].argmax(axis=1), None]
-            links.append(np.stack(np.broadcast_arrays(hubs, rows), axis=2)[inside[rows]])
-        return connected(np.vstack(links), len(levels))
+        inside = levels > 0
+        crossed = self._crossed(inside)
+        hubs = np.take_along_axis(crossed, inside[crossed].argmax(axis=1)[:, None], axis=1)
+        whole = self._cells[inside[self._cells].all(axis=1)]
+        partly = np.where(inside[crossed], crossed, hubs)
+        pieces = connected(whole, len(levels))
+        return connected(pieces[partly], len(levels))[pieces]
 
     def _crossed(self, inside: Mask) -> Indices:
         """The simplices of the cells that the surface passes through."""

@@ -205,6 +205,9 @@ class NodalSpace(FieldSpace):
             return super().interpolate(field, value)
         return np.ravel(value(in_space(self.domain.nodes).T).T)
 
+    def unknowns_of(self, field: Field) -> Mask:
+        return np.ones(len(self._buffer.x.array), dtype=bool)
+
     def unknowns_at_nodes(self, field: Field) -> Indices:
         return np.arange(self.size).reshape(-1, self.width)
 

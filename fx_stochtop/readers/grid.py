@@ -250,7 +250,7 @@ def _determinants(matrices: Array) -> Array:
 
 def faces_of(cell_type: str, cells: Indices) -> Indices:
     """A row for each face of each cell."""
-    return cells[:, FACES[cell_type]].reshape(-1, len(FACES[cell_type][0]))
+    return cells.take(FACES[cell_type], axis=1).reshape(-1, len(FACES[cell_type][0]))
 
 
 def node_set(number: int, name: str, nodes: Indices, source: tuple[str, ...] = ()) -> Tag:

@@ -18,7 +18,8 @@ class Accuracy(float, Enum):
     """
 
     ROUGH = 1e-2  # far below the noise of a stochastic gradient, unless such a member is loaded
-    ADJOINT = 1e-3  # for a gradient that only steers
+    ADJOINT = 5e-3  # for a gradient that only steers
+    SEARCH = 1e-3  # for the first guess of some modes
     MATERIAL = 1.01e-5  # as the next, but the void may be left out
     FAIR = 1e-5  # tells whether the rougher ones mislead
     WORK = 1e-9  # enough for the work in any case

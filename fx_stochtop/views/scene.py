@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.arrays import Array, Indices, Mask, in_space, normalized
 from ..part.surface import normals
-from ..readers.grid import FACES, Grid, faces_of, unshared
+from ..readers.grid import FACES, Grid, faces_of, simplices_of, unshared
 
 ABOVE, BELOW = (0.6, -1, 0.7), (-0.6, 1, -0.7)  # where the viewer stands
 LIGHT = (-0.3, 0.5, 0.8)  # as the viewer sees it
@@ -60,7 +60,8 @@ class Scene:
 
     def paint(self, colours: Array, smooth: bool = False) -> None:
         """A row of red, green and blue for each polygon. ``smooth`` hides slight creases."""
-        from matplotlib.collections import PolyCollection
+        from matplotlib.collections import TriMesh
+        from matplotlib.tri import Triangulation
 
         if not self._flat:
             across = self._smoothed_normals() if smooth else self._normals
@@ -68,9 +69,15 @@ class Scene:
             colours = colours * (0.45 + 0.55 * light[:, None])
         facing = np.flatnonzero(self._normals[:, 2] > 0)
         order = facing[np.argsort(self._corners[facing, :, 2].mean(axis=1))]
-        polygons: Any = self._corners[order, :, :2]
-        shades: Any = colours[order]
-        self._axes.add_collection(PolyCollection(polygons, color=shades, lw=0.3))
+        corners, count = self._corners[order, :, :2].reshape(-1, 2), self._polygons.shape[1]
+        if not len(corners):
+            return
+        # Unlike a collection of polygons, a mesh makes no Python object for each.
+        triangles = simplices_of(np.arange(len(corners)).reshape(-1, count), 2)
+        shades = colours[order].repeat(count, axis=0)
+        mesh = TriMesh(Triangulation(corners[:, 0], corners[:, 1], triangles), facecolors=shades)
+        self._axes.add_collection(mesh, autolim=False)
+        self._axes.update_datalim(corners)
         self._axes.autoscale_view()
 
     def visible(self) -> Mask:

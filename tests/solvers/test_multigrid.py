@@ -291,7 +291,7 @@ def test_a_build_folder_that_cannot_be_removed(monkeypatch):
 
     monkeypatch.setattr(os, "rmdir", busy)
     macros = "-DREAL=float", "-DWIDTH=1", "-DCORNERS=4", "-DVECTORS=1"
-    assert library.__wrapped__(kernels.SOURCE, "", "", *macros).add_weighted
+    assert library.__wrapped__(kernels.SOURCE, "", "", *macros).add_restricted
 
 
 class Orthotropic(fx.Heat):

@@ -15,7 +15,7 @@ from .freedom import Freedom
 from .grids import GridTransfer, Nodes, Transfer, coarser
 from .kernels import Kernels
 from .low_rank import LowRank, Woodbury
-from .matrices import Assembled, EqualCells, Matrix
+from .matrices import Assembled, EqualCells, Matrix, Terms
 
 # Of smoothing, before and after the coarser level. The finest grid is too dear for two.
 STEPS, STEPS_ON_EQUAL_CELLS = 2, 1
@@ -133,9 +133,11 @@ def build_levels(cover: Cover, unit: float, points: LowRank | None) -> Level:
             transfer = Transfer(linear, up, kernels)
         else:
             transfer = GridTransfer(nodes, extent, wider, kernels)
-        coarse, below = matrix.coarsened(transfer), transfer.coarse
+        below, is_stuck = transfer.coarse, bool(np.all(wider == spacing)) and not quadratic
+        is_coarsest = below.count * space.width <= most or is_stuck
+        coarse = matrix.coarsened(transfer, is_coarsest)
         coarse_points = points and points.coarsened(transfer)
-        if below.count * space.width <= most or (np.all(wider == spacing) and not quadratic):
+        if is_coarsest:
             rest: Level | Coarsest = Coarsest(coarse, below, coarse_points, cover.groups)
         else:
             rest = level(
@@ -148,9 +150,8 @@ def build_levels(cover: Cover, unit: float, points: LowRank | None) -> Level:
         equal = EqualCells(cells, nodes.points, freedom, springs, kernels)
         return level(equal, nodes, freedom, points, cells.spacing)
     own = np.arange(len(cells.nodes))
-    assembled = Assembled(
-        cells.matrices, own % (len(cells.matrices) or 1), own, cells.nodes, freedom
-    )
+    kinds = own % (len(cells.matrices) or 1)
+    assembled = Assembled(Terms(cells.matrices, kinds, own, cells.nodes), freedom)
     assembled.tie(springs, sparse.eye_array(len(nodes), format="csr"))
     sides = np.ptp(domain.nodes[cells.nodes], axis=1)
     typical = np.exp(parallel.reduce(space.comm, np.log(sides).sum(axis=0)) / domain.cell_count)

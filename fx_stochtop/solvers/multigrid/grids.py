@@ -66,20 +66,16 @@ class Transfer:
     """The interpolation P from the ``coarse`` nodes to finer ones, which is the matrix ``up``."""
 
     def __init__(self, coarse: Nodes, up: sparse.csr_array, kernels: Kernels) -> None:
-        self.coarse, self.up, self.down, self._kernels = coarse, up, up.T.tocsr(), kernels
-        self._single = [matrix.astype(np.float32) for matrix in (self.down, self.up)]
+        self.coarse, self.up, self._kernels = coarse, up, kernels
+        self._stored = up.shape[0], up.indptr, up.indices, up.data.astype(np.float32)
 
     def restrict(self, fine: np.ndarray) -> np.ndarray:
         coarse = np.zeros((len(self.coarse), *fine.shape[1:]), fine.dtype)
-        self._add(self._single[0], fine, coarse)
+        self._kernels.on_vectors("add_restricted", *self._stored, fine, coarse)
         return coarse
 
     def add_interpolated(self, coarse: np.ndarray, fine: np.ndarray) -> None:
-        self._add(self._single[1], coarse, fine)
-
-    def _add(self, matrix: sparse.csr_array, x: np.ndarray, y: np.ndarray) -> None:
-        stored = matrix.indptr, matrix.indices, matrix.data
-        self._kernels.on_vectors("add_weighted", len(y), *stored, x, y)
+        self._kernels.on_vectors("add_interpolated", *self._stored, coarse, fine)
 
 
 class GridTransfer(Transfer):
@@ -96,9 +92,11 @@ class GridTransfer(Transfer):
         up = sparse.csr_array((weights[rows, corners], places), (len(fine), len(ids)))
         super().__init__(Nodes(fine.comm, ids, points), up, kernels)
 
-    def corners_of(self, cells: Indices) -> Indices:
-        """The coarse nodes of the cells at these positions in the grid."""
-        return np.searchsorted(self.coarse.ids, self._corner_ids(cells))
+    def cells_at(self, positions: Indices) -> tuple[Indices, Indices]:
+        """A number for the cell at each of these positions in the grid, and each cell's nodes."""
+        ids = np.ravel_multi_index(tuple(positions.T), self._shape)
+        _, firsts, numbers = np.unique(ids, return_index=True, return_inverse=True)
+        return numbers, np.searchsorted(self.coarse.ids, self._corner_ids(positions[firsts]))
 
     def _corner_ids(self, cells: Indices) -> Indices:
         first, offsets = (

@@ -106,8 +106,8 @@ void subtract_blocks(int64_t rows, const int32_t *starts, const int32_t *columns
 }
 
 /* y += P x, where each entry of P is one weight for all unknowns of a node. */
-void add_weighted(int64_t rows, const int32_t *starts, const int32_t *columns, const REAL *weights,
-                  const values *x, values *restrict y)
+void add_interpolated(int64_t rows, const int32_t *starts, const int32_t *columns,
+                      const REAL *weights, const values *x, values *restrict y)
 {
     FOR(row, rows) {
         values sums[WIDTH] = {0};
@@ -115,6 +115,14 @@ void add_weighted(int64_t rows, const int32_t *starts, const int32_t *columns, c
             sums[i] += weights[k] * x[columns[k] * (int64_t)WIDTH + i];
         FOR(i, WIDTH) y[row * WIDTH + i] += sums[i];
     }
+}
+
+/* y += Pᵀx. */
+void add_restricted(int64_t rows, const int32_t *starts, const int32_t *columns,
+                    const REAL *weights, const values *x, values *restrict y)
+{
+    FOR(row, rows) IN_ROW(k, starts, row) FOR(i, WIDTH)
+        y[columns[k] * (int64_t)WIDTH + i] += weights[k] * x[row * WIDTH + i];
 }
 
 /* x = D x, for a diagonal D. */

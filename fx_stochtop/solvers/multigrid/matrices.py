@@ -1,12 +1,13 @@
 """A rank's partial matrix on each level."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import hadamard
 
-from ...common.arrays import Array, Indices, Mask
+from ...common.arrays import Array, Indices
 from ...domain.lattice import node_offsets
 from ..cellwise import CellMatrices
 from .freedom import Freedom
@@ -14,6 +15,15 @@ from .grids import GridTransfer, Transfer, hat_functions
 from .kernels import Kernels
 
 ROUNDING = 1e-14  # of a cell matrix
+
+
+class Terms(NamedTuple):
+    """Each of the mesh's cells adds its factor times ``table[kind]`` at its family's corners."""
+
+    table: Array
+    kinds: Indices
+    families: Indices
+    corners: Indices
 
 
 class Matrix(ABC):
@@ -31,7 +41,7 @@ class Matrix(ABC):
     def diagonal(self) -> Array: ...
 
     @abstractmethod
-    def coarsened(self, transfer: Transfer) -> "Blocks":
+    def coarsened(self, transfer: Transfer, is_coarsest: bool) -> "Blocks":
         """Pᵀ A P, without what is held."""
 
 
@@ -42,7 +52,8 @@ class EqualCells(Matrix):
         self, cells: CellMatrices, points: Array, freedom: Freedom, springs: Array, kernels: Kernels
     ) -> None:
         assert cells.spacing is not None
-        self._springs, self._sprung = springs, np.flatnonzero(springs.any(axis=1))
+        self.sprung = np.flatnonzero(springs.any(axis=1))
+        self.springs = springs[self.sprung]
         self._matrix = cells.matrices.sum(axis=0)  # a rank without cells has none
         self._nodes, self._spacing = cells.nodes, cells.spacing
         self._positions = np.round(points[cells.nodes[:, 0]] / cells.spacing).astype(np.int32)
@@ -60,20 +71,25 @@ class EqualCells(Matrix):
             kernel, entries = "subtract_symmetric_cells", self._blocks
         terms = self._single if x.dtype == np.float32 else self._factors, entries.astype(x.dtype)
         self.kernels.on_vectors(kernel, len(self._nodes), self._nodes, *terms, x, y)
-        y[self._sprung] -= self._springs[self._sprung, :, None] * x[self._sprung]
+        y[self.sprung] -= self.springs[..., None] * x[self.sprung]
 
     def diagonal(self) -> Array:
-        size, width = self._springs.shape
-        sums = [np.bincount(nodes, self._factors, size) for nodes in self._nodes.T]
-        return np.column_stack(sums) @ np.diag(self._matrix).reshape(-1, width) + self._springs
+        size, width = self._freedom.fixed.shape
+        sums = np.array([np.bincount(nodes, self._factors, size) for nodes in self._nodes.T])
+        diagonal: Array = sums.T @ np.diag(self._matrix).reshape(-1, width)
+        diagonal[self.sprung] += self.springs
+        return diagonal
 
-    def coarsened(self, transfer: Transfer) -> "Blocks":
+    def coarsened(self, transfer: Transfer, is_coarsest: bool) -> "Blocks":
+        real = np.float64 if is_coarsest else np.float32
+        return OnGrid(self, transfer, transfer.up[self.sprung], real)
+
+    def terms_on(self, grid: GridTransfer) -> Terms:
         """A cell's part in its parent's matrix depends on its place there, and on what is fixed."""
-        assert isinstance(transfer, GridTransfer)
-        ratio = np.round(transfer.spacing / self._spacing).astype(np.int32)
+        ratio = np.round(grid.spacing / self._spacing).astype(np.int32)
         parents, places = np.divmod(self._positions, ratio)
-        fixed = self._freedom.fixed[self._nodes].reshape(len(places), len(self._matrix))
-        examples, kinds = _distinct(np.hstack([places > 0, ~fixed]))
+        fixed = self._freedom.fixed.take(self._nodes, axis=0).reshape(-1, len(self._matrix))
+        examples, kinds = _distinct(np.hstack([places.astype(np.uint8), np.packbits(fixed, 1)]))
         slanted = np.flatnonzero(np.isin(self._nodes, self._freedom.slanted).any(axis=1))
         kinds[slanted] = len(examples) + np.arange(len(slanted))
         examples = np.append(examples, slanted)
@@ -82,24 +98,18 @@ class EqualCells(Matrix):
         weights = hat_functions(offsets / ratio).reshape(-1, len(self._offsets), size // width)
         p = np.einsum("caij,cab->caibj", self._freedom.at(self._nodes[examples]), weights)
         p = p.reshape(len(examples), len(self._matrix), size)
-        table = p.swapaxes(1, 2) @ self._matrix @ p
-        corners = transfer.corners_of(parents)
-        _, firstborn, families = np.unique(corners[:, 0], return_index=True, return_inverse=True)
-        freedom = Freedom.whole(len(transfer.coarse), width)
-        coarse = Assembled(table, kinds, families, corners[firstborn], freedom)
-        coarse.tie(self._springs, transfer.up)
-        return coarse
+        return Terms(p.swapaxes(1, 2) @ self._matrix @ p, kinds, *grid.cells_at(parents))
 
 
 class Blocks(Matrix):
     """A sparse matrix with a dense block for each pair of neighbouring nodes."""
 
-    def __init__(self, pattern: sparse.csr_array, kernels: Kernels) -> None:
+    def __init__(self, pattern: sparse.csr_array, kernels: Kernels, real: type) -> None:
         self._size, self.kernels = pattern.shape[0], kernels
         self._starts, self.columns = (a.astype(np.int32) for a in (pattern.indptr, pattern.indices))
         self.rows = np.repeat(np.arange(self._size, dtype=np.int32), np.diff(self._starts))
-        self.blocks = np.zeros((pattern.nnz, kernels.width, kernels.width))
-        self._single = self.blocks.astype(np.float32)
+        self.blocks: np.ndarray = np.zeros((pattern.nnz, kernels.width, kernels.width), real)
+        self._single = self.blocks.astype(np.float32, copy=False)
         self._on_diagonal = np.flatnonzero(self.rows == self.columns)
 
     @abstractmethod
@@ -113,7 +123,7 @@ class Blocks(Matrix):
     def update(self, factors: Array) -> None:
         self.blocks.fill(0)
         self._fill(factors)
-        self._single[:] = self.blocks
+        np.copyto(self._single, self.blocks)
 
     def subtract(self, x: np.ndarray, y: np.ndarray) -> None:
         blocks = self._single if x.dtype == np.float32 else self.blocks
@@ -125,25 +135,22 @@ class Blocks(Matrix):
         diagonal[self.rows[self._on_diagonal]] = self.blocks[self._on_diagonal].diagonal(0, 1, 2)
         return diagonal
 
-    def coarsened(self, transfer: Transfer) -> "Blocks":
-        entries = np.ones(len(self.columns)), self.columns, self._starts
-        pattern = sparse.csr_array(entries, (self._size, self._size))
-        return Galerkin(self, transfer, transfer.down @ pattern @ transfer.up, self.kernels)
+    def coarsened(self, transfer: Transfer, is_coarsest: bool) -> "Blocks":
+        return Galerkin(self, transfer.up)
 
 
 class Assembled(Blocks):
-    """Each of the mesh's cells adds its factor times ``table[kind]`` at its family's corners."""
+    """The sum of some `Terms`."""
 
-    def __init__(
-        self, table: Array, kinds: Indices, families: Indices, corners: Indices, freedom: Freedom
-    ) -> None:
-        free = ~freedom.fixed
+    def __init__(self, terms: Terms, freedom: Freedom, real: type = np.float64) -> None:
+        (table, kinds, families, corners), free = terms, ~freedom.fixed
         size, kernels = len(free), Kernels(free.shape[1], corners.shape[1])
         pairs = corners[:, :, None].astype(np.int64) * size + corners[:, None, :]
         pairs, slots = np.unique(pairs, return_inverse=True)
         entries = np.ones(len(pairs), dtype=bool), np.divmod(pairs, size or 1)
-        super().__init__(sparse.csr_array(entries, (size, size)), kernels)
-        self._table, self._slots = table, slots.astype(np.int32)
+        super().__init__(sparse.csr_array(entries, (size, size)), kernels, real)
+        self._table: np.ndarray = table.astype(real, copy=False)
+        self._slots = slots.astype(np.int32)
         self._order = np.argsort(families, kind="stable")
         self._kinds = kinds[self._order].astype(np.int32)
         self._members = np.append(0, np.bincount(families).cumsum()).astype(np.int32)
@@ -161,7 +168,8 @@ class Assembled(Blocks):
             self._springs.append((np.flatnonzero(entries), component, entries[entries != 0]))
 
     def _fill(self, factors: Array) -> None:
-        terms = self._members, self._kinds, factors[self._order], self._table
+        factors = factors[self._order].astype(self.blocks.dtype, copy=False)
+        terms = self._members, self._kinds, factors, self._table
         self.kernels("assemble", len(self._members) - 1, *terms, self._slots, self.blocks)
         self.blocks.put(self._fixed, 0)
         self.blocks[self._slanted] = self._left @ self.blocks[self._slanted] @ self._right
@@ -169,13 +177,36 @@ class Assembled(Blocks):
             self.blocks[slots, component, component] += entries
 
 
+class OnGrid(Assembled):
+    """Equal cells on a coarser grid, from which ``up`` interpolates to their sprung nodes.
+
+    The first such level is the largest matrix of all, and single precision does for smoothing.
+    It would not do for Galerkin's product, so the second level comes from the cells too.
+    """
+
+    def __init__(self, cells: EqualCells, grid: Transfer, up: sparse.csr_array, real: type) -> None:
+        assert isinstance(grid, GridTransfer)
+        freedom = Freedom.whole(len(grid.coarse), cells.kernels.width)
+        super().__init__(cells.terms_on(grid), freedom, real)
+        self._cells, self._up = cells, up
+        self.tie(cells.springs, up)
+
+    def coarsened(self, transfer: Transfer, is_coarsest: bool) -> Blocks:
+        if self.blocks.dtype == np.float64:
+            return super().coarsened(transfer, is_coarsest)
+        return OnGrid(self._cells, transfer, self._up @ transfer.up, np.float64)
+
+
 class Galerkin(Blocks):
-    def __init__(
-        self, fine: Blocks, transfer: Transfer, pattern: sparse.csr_array, kernels: Kernels
-    ) -> None:
-        super().__init__(pattern.sorted_indices(), kernels)
-        down, up = ((m.indptr, m.indices, m.data) for m in (transfer.down, transfer.up))
-        self._terms = *down, *fine.stored, *up
+    """Pᵀ A P, for the ``fine`` matrix A and the interpolation ``up``."""
+
+    def __init__(self, fine: Blocks, up: sparse.csr_array) -> None:
+        starts, columns, blocks = fine.stored
+        pattern = sparse.csr_array((np.ones(len(blocks)), columns, starts), (up.shape[0],) * 2)
+        down = up.T.tocsr()
+        super().__init__((down @ pattern @ up).sorted_indices(), fine.kernels, np.float64)
+        left, right = ((m.indptr, m.indices, m.data) for m in (down, up))
+        self._terms = *left, *fine.stored, *right
 
     def _fill(self, factors: Array) -> None:
         scratch = np.empty(self._size, dtype=np.int32)
@@ -197,8 +228,7 @@ def _symmetric_blocks(matrix: Array, dim: int) -> Array | None:
     return blocks if np.abs(transformed).max() <= ROUNDING * np.abs(blocks).max() else None
 
 
-def _distinct(rows: Mask) -> tuple[Indices, Indices]:
-    """The first of each distinct row, and which of those each row equals."""
-    packed = np.packbits(rows, axis=1)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
+def _distinct(rows: np.ndarray) -> tuple[Indices, Indices]:
+    """The first of each distinct row of bytes, and which of those each row equals."""
+    keys = rows.view(f"V{rows.shape[1]}").ravel()
     return np.unique(keys, return_index=True, return_inverse=True)[1:]

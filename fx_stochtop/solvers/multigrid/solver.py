@@ -108,7 +108,7 @@ class MultigridSolver(CellwiseSolver):
             self.steps += krylov.steps
             if number == 0:
                 count = np.clip(2 * len(part), FEWEST_STARTS, LOADS_AT_ONCE)
-                starts = np.vstack([starts, solved])[-count:]
+                starts = np.array([*starts, *solved][-count:])
         return states, starts
 
     def _on_material(

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import fx_stochtop as fx
 from fx_stochtop.analysis import work
 from fx_stochtop.analysis.analysis import Analysis
+from fx_stochtop.design.parametrization import PhysicalDensity
+from fx_stochtop.design.projection import Projection
 from fx_stochtop.evaluation import evaluation, sweep
 from fx_stochtop.runner.words import describe_statistics
 from fx_stochtop.solvers import choose
@@ -107,3 +109,30 @@ def test_no_sweep_needs_more_cell_matrices_than_one_rank_would_hold(monkeypatch)
     with Analysis.of(beam(), WORLD, 1) as analysis:
         offered = sweep.Sweep.of(analysis)
         assert offered is None or offered.work == np.inf
+
+
+@pytest.mark.collective
+@pytest.mark.every_case
+@pytest.mark.parametrize(
+    ("size", "contrast", "void_matters"), [(2, 1e-9, False), (2, 1e-2, True), (6, 1e-9, True)]
+)
+def test_a_sweep_that_steers_leaves_out_the_void(size, contrast, void_matters):
+    """Two bars and a post carry the load, and an island lies between them. A large hole cuts."""
+    density = np.zeros((16, 12))
+    density[:, :4] = density[:, -4:] = density[-4:] = density[4:7, 5:7] = 1
+    problem = fx.Problem(
+        mesh=fx.Box((16, 12)),
+        physics=fx.Elasticity(contrast=contrast),
+        supports=[fx.Support({"x": 0, "y": (0, 4)})],
+        loads=[fx.Load({"x": 16, "y": 6}, (0, -1))],
+        uncertainties=[fx.Damage(size, within={"x": (0, 12)})],
+    )
+    with Analysis.of(problem, WORLD, 1) as analysis:
+        physical = PhysicalDensity(density.ravel()[analysis.cells.block], Projection(0, 0.5), 3)
+        every = np.arange(analysis.scenarios.count)
+        exact, steering = (
+            sweep.Sweep.of(analysis).responses(physical, every, work.ignore, steering)
+            for steering in (False, True)
+        )
+    assert np.array_equal(steering, exact) == void_matters
+    assert_allclose(steering, exact, rtol=1e-5)

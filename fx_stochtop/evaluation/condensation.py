@@ -5,7 +5,7 @@ and every unknown that no other cell touches is eliminated. Then the group is ha
 is ever subtracted, so voids of contrast 1e-9 cost no accuracy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -24,7 +24,7 @@ class Front:
     """
 
     dofs: Indices  # ascending, so the border comes last
-    touches: Array  # how many assembled cells each unknown has
+    touches: Array  # how many of its parts have each unknown
     matrix: Array
 
 
@@ -37,7 +37,7 @@ class Condensation:
         cell_dofs: The unknowns of each cell, with -1 for fixed ones.
         loads: One column per load.
         springs: The stiffness at each unknown.
-        intact: Each cell's factor outside a hole; ``damaged`` has it inside.
+        intact: Each cell's factor outside a hole; ``damaged`` has it inside. 0 leaves it out.
         at_once: How many cells are assembled into one dense matrix.
     """
 
@@ -56,10 +56,8 @@ class Condensation:
         self.matrices = self.matrices * (free[:, :, None] & free[:, None, :])
         self.cell_dofs = np.where(free, self.cell_dofs, count)
         self._border = np.arange(count, count + 1 + loads)
-        self._needed = np.bincount(self.cell_dofs.ravel(), minlength=count + 1 + loads)
-        self._needed[self._border] = -1
         self._empty = Front(self._border, np.zeros(1 + loads), np.zeros((1 + loads, 1 + loads)))
-        self._place = np.empty(len(self._needed), dtype=np.intp)  # scratch
+        self._place = np.empty(count + 1 + loads, dtype=np.intp)  # scratch
 
     def sweep(self, lower: Array, upper: Array) -> Array:
         """Fᵀ K⁻¹ F for each hole, which holds the centres with ``lower <= centre < upper``."""
@@ -73,22 +71,29 @@ class Condensation:
             centres, low, high = axes[:, waiting], lower[holes], upper[holes]
             in_all = _inside(centres, low.max(axis=0), high.min(axis=0))
             settled = in_all | ~_inside(centres, low.min(axis=0), high.max(axis=0))
-            cells = waiting[settled]
+            cells, waiting = waiting[settled], waiting[~settled]
             factors = np.where(in_all[settled], self.damaged[cells], self.intact[cells])
-            front = self._absorb(front, cells, factors)
-            if len(cells) == len(waiting):
+            front = self._grown(front, cells[factors > 0], factors[factors > 0], waiting)
+            if not len(waiting):
                 works[holes] = -front.matrix[1:, 1:]
                 return
             for half in _halves(low * slender):
-                descend(front, waiting[~settled], holes[half])
+                descend(front, waiting, holes[half])
 
         if len(lower):
             descend(self._empty, np.arange(len(self.centres)), np.arange(len(lower)))
         return works
 
+    def _grown(self, front: Front, cells: Indices, factors: Array, waiting: Indices) -> Front:
+        """With these cells, and without the unknowns that no ``waiting`` cell has."""
+        dofs = np.append(front.dofs, self.cell_dofs[np.append(cells, waiting)])
+        self._needed = np.bincount(dofs)
+        self._needed[self._border] = -1
+        return self._absorb(replace(front, touches=np.ones(len(front.dofs))), cells, factors)
+
     def _absorb(self, front: Front, cells: Indices, factors: Array) -> Front:
         if len(cells) <= self.at_once:
-            return self._merge([front], cells, factors) if len(cells) else front
+            return self._merge([front], cells, factors)
         halves = _halves(self.centres[cells])  # nested dissection
         parts = [self._absorb(self._empty, cells[half], factors[half]) for half in halves]
         return self._merge([front, *parts], cells[:0], factors[:0])

@@ -49,8 +49,12 @@ class Evaluation:
         observe: Observer | None = None,
         rough: Accuracy | None = None,
         symmetric: bool = False,
+        steering: bool = False,
     ) -> Outcomes:
-        """For a ``symmetric`` design, a scenario stands for its mirror image too."""
+        """For a ``symmetric`` design, a scenario stands for its mirror image too.
+
+        Responses that are only for ``steering`` need not be exact.
+        """
         analysis, scenarios = self._analysis, self._analysis.scenarios
         observe, responses, exact = observe or ignore, None, self.samples == "all"
         analysis.model.residual_check.arm()
@@ -64,7 +68,7 @@ class Evaluation:
         originals = scenarios.originals(points) if symmetric else np.arange(len(points))
         wanted, places = np.unique(originals, return_inverse=True)
         if exact and self._sweep and self._sweep.work <= self._work.of(len(points), rough):
-            responses = self._sweep.responses(physical, wanted, observe)
+            responses = self._sweep.responses(physical, wanted, observe, steering)
         if responses is None:
             responses = solve_each(analysis, physical, points[wanted], observe, rough)
         table = with_volume(responses[places], analysis.volume(physical))

@@ -25,6 +25,7 @@ from .condensation import CELLS_AT_ONCE, Condensation
 MOST_FRONT = 5000
 MOST_LOAD_ENTRIES = 40_000_000
 AGREEMENT = 1e-4  # with a plain solve
+TETHER = 1e-13  # of a cell matrix: a spring that holds loose pieces, where no void does
 
 
 class Loads(NamedTuple):
@@ -64,16 +65,31 @@ class Sweep:
         return None if loads is None else cls(analysis, *holes[0], loads)
 
     def responses(
-        self, physical: PhysicalDensity, wanted: Indices, observe: Observer
+        self, physical: PhysicalDensity, wanted: Indices, observe: Observer, steering: bool = False
     ) -> Array | None:
-        """Of the scenarios with these numbers. None, after a warning, if a check fails."""
+        """Of the scenarios with these numbers. None, after a warning, if a check fails.
+
+        For ``steering``, the void is left out, unless that shows in the worst scenario.
+        """
         if not self._holes_are_as_applied:
             return None
+        if steering:
+            responses = self._swept(self._condensation(physical, void=False), wanted, observe)
+            if self._agree_with_plain_solves(physical, wanted, responses, responses.argmax(axis=0)):
+                return responses
+        responses = self._swept(self._condensation(physical, void=True), wanted, observe)
+        # In a typical scenario: where a hole cuts off a load, rounding takes many digits.
+        typical = np.argsort(responses[:, 0])[[len(responses) // 2]]
+        if self._agree_with_plain_solves(physical, wanted, responses, typical):
+            return responses
+        warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
+        return None
+
+    def _swept(self, condensation: Condensation, wanted: Indices, observe: Observer) -> Array:
         analysis, holes, comm = self._analysis, self._holes, self._analysis.comm
         shape = [len(factor.scenarios) for factor in analysis.scenarios.factors]
-        columns = len(analysis.goals.columns)
+        columns, done = len(analysis.goals.columns), 0
         needed = np.unique(np.unravel_index(wanted, shape)[self._place])
-        condensation, done = self._condensation(physical), 0
         table = np.zeros((len(holes.lower), math.prod(shape) // len(holes.lower), columns))
         for turn in in_turns(len(needed), comm.size, self.work):
             own = needed[np.array_split(turn, comm.size)[comm.rank]]
@@ -82,8 +98,7 @@ class Sweep:
             table[needed[turn]] = parallel.concatenate(comm, rows)
             observe((done := done + len(turn)) * len(wanted) // len(needed), len(wanted))
         ordered = np.moveaxis(table.reshape(shape.pop(self._place), *shape, -1), 0, self._place)
-        responses = ordered.reshape(-1, columns)[wanted]
-        return responses if self._agrees_with_a_plain_solve(physical, wanted, responses) else None
+        return np.asarray(ordered.reshape(-1, columns)[wanted])
 
     @cached_property
     def _holes_are_as_applied(self) -> bool:
@@ -102,35 +117,40 @@ class Sweep:
             )
         return same
 
-    def _condensation(self, physical: PhysicalDensity) -> Condensation:
+    def _condensation(self, physical: PhysicalDensity, void: bool) -> Condensation:
         domain, model = self._analysis.domain, self._analysis.model
         space, cells = model.space, model.backend.cells
+        whole = partial(parallel.concatenate, domain.comm)
         assert cells is not None
         intact = self._analysis.equations.on_mesh(physical).density
-        damaged = np.maximum(0, intact - self._holes.severity)
-        simp = partial(model.forms.simp, penalty=physical.penalty, case=Case(domain, []))
-        whole = partial(parallel.concatenate, domain.comm)
+        matrices = whole(np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:])))
+        dofs = whole(np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.nodes)])
+        is_loaded = np.isin(dofs, np.flatnonzero(self._basis.any(axis=1))).any(axis=1)
+
+        def factors(density: Array) -> Array:
+            simp = whole(model.forms.simp(density, physical.penalty, Case(domain, []))[0])
+            is_material = whole(density**physical.penalty > model.forms.physics.contrast)
+            return np.where(void | is_material | is_loaded, simp, 0)
+
         return Condensation(
-            whole(np.broadcast_to(cells.matrices, (len(intact), *cells.matrices.shape[1:]))),
-            whole(np.where(space.fixed, -1, space.numbers())[space.dofs_of(cells.nodes)]),
+            matrices,
+            dofs,
             whole(domain.centres),
             self._basis,
-            whole(space.springs),
-            whole(simp(intact)[0]),
-            whole(simp(damaged)[0]),
+            whole(space.springs) + (0 if void else TETHER * matrices.max()),
+            factors(intact),
+            factors(np.maximum(0, intact - self._holes.severity)),
             at_once=CELLS_AT_ONCE // domain.degree**domain.dim,
         )
 
-    def _agrees_with_a_plain_solve(
-        self, physical: PhysicalDensity, wanted: Indices, responses: Array
+    def _agree_with_plain_solves(
+        self, physical: PhysicalDensity, wanted: Indices, responses: Array, rows: Indices
     ) -> bool:
-        """In a typical scenario: where a hole cuts off a load, rounding takes many digits."""
-        analysis, typical = self._analysis, np.argsort(responses[:, 0])[[len(responses) // 2]]
-        plain = analysis.responses(physical, analysis.scenarios.enumerate()[0][wanted[typical]])
-        if np.isfinite(responses).all() and np.allclose(responses[typical], plain, AGREEMENT, 0):
-            return True
-        warn("the damage sweep disagrees with a plain solve, so each hole is solved on its own")
-        return False
+        points = self._analysis.scenarios.enumerate()[0][wanted[rows]]
+        plain = self._analysis.responses(physical, points)
+        return bool(np.isfinite(responses).all()) and np.allclose(
+            responses[rows], plain, AGREEMENT, 0
+        )
 
     def _count_work(self) -> float:
         domain, space, holes = self._analysis.domain, self._analysis.model.space, self._holes

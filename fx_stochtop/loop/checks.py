@@ -85,9 +85,12 @@ class Checks:
         # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if restoring else state.iteration]
         rough = accuracy_for_limits(plan) if restoring else accuracy(plan, state)
-        symmetric = plan.symmetric and not restoring
+        symmetric, steering = (
+            (plan.symmetric and not restoring),
+            plan.preset.rough and not restoring,
+        )
         analysis.model.backend.starts = state.starts
-        truth = evaluation(physical, seed, self._observe, rough, symmetric)
+        truth = evaluation(physical, seed, self._observe, rough, symmetric, steering)
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:
             listed = truth if checked is analysis.whole else examine.listed(physical, rough=rough)

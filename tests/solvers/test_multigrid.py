@@ -21,6 +21,7 @@ from fx_stochtop.loop.state import initial_state
 from fx_stochtop.runner import watch
 from fx_stochtop.solvers.base import Accuracy, Kind
 from fx_stochtop.solvers.multigrid import cycle, kernels
+from fx_stochtop.solvers.multigrid.cover import Cover
 from fx_stochtop.solvers.multigrid.krylov import OPTIONS
 
 # isort: split
@@ -142,6 +143,24 @@ def test_it_equals_mumps(name, monkeypatch):
     (evaluated, responses, gradients), (_, exact, slopes) = found[Kind.MULTIGRID], found[Kind.MUMPS]
     assert_allclose([evaluated, responses], [exact, exact], rtol=1e-7)
     assert np.all(np.abs(gradients - slopes) <= 1e-6 * np.abs(slopes).max(axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize("name", ["long cells", "stress and springs", "slanted", "quadratic"])
+@pytest.mark.collective
+def test_each_level_has_galerkins_matrix(name, monkeypatch):
+    monkeypatch.setattr(cycle, "COARSEST", 0.5)
+    with Analysis.of(using("iterative", PROBLEMS[name]), WORLD, 1) as analysis:
+        cover, depth = Cover.whole(analysis.model.backend.cells), 0
+        level = cycle.build_levels(cover, 1.0, None)
+        level.update(random_density(len(cover.cells.nodes)))
+        while isinstance(below := level._below, cycle.Level):
+            x, fine = below._noise, np.zeros_like(level._noise)
+            level._transfer.add_interpolated(x, fine)
+            level._freedom.project(fine)
+            expected = level._transfer.restrict(level.subtract(fine, 0 * fine))
+            assert_allclose(below.subtract(x, 0 * x), expected, atol=1e-5 * abs(expected).max())
+            level, depth = below, depth + 1
+    assert depth >= 2
 
 
 def test_few_steps_on_a_lattice_in_a_void():

@@ -29,6 +29,7 @@ from ..problem import (
     with_deck_points,
     with_degree,
 )
+from ..solvers.base import Accuracy
 from ..solvers.choose import choose_model
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Solved, Task
@@ -149,6 +150,8 @@ class Equations:
         for point in boundary.points.values():
             self.loaded[point.nodes] = True
         self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
+        if self.weakens and self.model.backend.roughest is Accuracy.MATERIAL:
+            self.model.backend.roughest = Accuracy.FAIR  # the void at a cut can be the hottest
         self.span = Span.of(self.scenarios, boundary.forces, forms)
         self.model.backend.keeps_states |= self.span is not None and not self.span.is_exact
         self.histories: dict[int, History] = {}

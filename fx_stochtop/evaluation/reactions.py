@@ -64,7 +64,7 @@ def reactions(
     own = _Reactions(analysis, physical, observe or ignore)
     try:
         return own.summary(own.outcomes(every)) if own.centres else {}
-    except (RunError, InputError) as error:  # they may need scenarios that no response did
+    except (RunError, InputError) as error:  # they need more accuracy than most responses
         warn(f"the reactions are left out: {error}")
         return {}
 
@@ -102,8 +102,8 @@ class _Reactions(Analysis):
     def summary(self, outcomes: Outcomes) -> dict[str, Reaction]:
         worst = outcomes.points[[*map(first_largest, outcomes.table[:, :-1].T)]]
         points, which = distinct_rows(worst)
-        vectors = self._vectors(points, self.model.accuracy)
-        (nominal,) = self._vectors(points[:1, :0], self.model.accuracy) if points.size else vectors
+        vectors = self._vectors(points)
+        (nominal,) = self._vectors(points[:1, :0]) if points.size else vectors
         drawn, dim = None if outcomes.exact else len(outcomes.points), self.domain.dim
 
         def resultant(vector: Array, point: Array, case: int) -> Resultant:
@@ -137,7 +137,9 @@ class _Reactions(Analysis):
         sizes = np.concatenate([np.linalg.norm(part, axis=-1).max(axis=1) for part in parts])
         return sizes.reshape(len(points), -1)
 
-    def _vectors(self, points: Array, accuracy: Accuracy, observe: Observer = ignore) -> Array:
+    def _vectors(
+        self, points: Array, accuracy: Accuracy = Accuracy.STATE, observe: Observer = ignore
+    ) -> Array:
         """By scenario, load case and reaction: the force and the moment, without rounding."""
         span = self.equations.span
         if span and span.others.count == 1 and points.size and (loading := span.loading(points)):
@@ -151,7 +153,7 @@ class _Reactions(Analysis):
     @cached_property
     def _of_span(self) -> list[Array]:
         """Those of the few states, where only the loads are random."""
-        equations, task = self.equations, Task(rough=self.model.accuracy)
+        equations, task = self.equations, Task(rough=Accuracy.STATE)
         loading = equations.span.loading(self.scenarios.few()[:1]) if equations.span else None
         assert loading is not None
         solved, _ = next(equations.solve(equations.on_mesh(self._physical), [loading], task))

@@ -80,6 +80,7 @@ class Checks:
         """Evaluate first, so that an interruption leaves the state whole. Then learn from it."""
         plan, restoring = self._plan, state.iteration >= self.restoring
         analysis, checked = plan.analysis, self._checked
+        analysis.model.backend.starts = state.starts
         if (evaluation := self._final if restoring else self._evaluation) is None:
             return self._check(analysis, nominal_outcomes(analysis, physical))
         # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
@@ -89,7 +90,6 @@ class Checks:
             (plan.symmetric and not restoring),
             plan.preset.rough and not restoring,
         )
-        analysis.model.backend.starts = state.starts
         truth = evaluation(physical, seed, self._observe, rough, symmetric, steering)
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:

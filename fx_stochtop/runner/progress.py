@@ -20,9 +20,9 @@ class Progress:
     def __init__(self, unit: str, done: int, total: int, stream: TextIO) -> None:
         self._unit, self._total, self._stream = unit, total, stream
         self._printed, self._steps = time.monotonic(), list[tuple[float, int]]()
-        self._bar, self._done = None, done
+        self._bar, self._done, self._left = None, done, list[str]()
         if _on_terminal(stream):
-            layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}, {remaining} left"
+            layout = "{percentage:3.0f}% |{bar:24}| {n}/{total}{postfix}"
             self._bar = tqdm(
                 total=total, initial=done, file=stream, bar_format=layout, ncols=80, nrows=24
             )
@@ -31,17 +31,18 @@ class Progress:
         """A bar has room for the first note only."""
         now, spacing = time.monotonic(), -(-self._total // LINES)
         due = done in (1, self._total) or done // spacing > self._done // spacing
+        self._left = self._time_left(now, done)
         if self._bar is not None:
-            self._bar.set_postfix_str("".join(notes[:1]), refresh=False)
+            self._bar.set_postfix_str(", ".join([*notes[:1], *self._left]), refresh=False)
             self._bar.update(done - self._done)
         elif due or now - self._printed > LONGEST_SILENCE:
-            parts = f"{self._unit} {done}/{self._total}", *notes, *self._left(now, done)
+            parts = f"{self._unit} {done}/{self._total}", *notes, *self._left
             print(", ".join(parts), file=self._stream, flush=True)
             self._printed = now
         self._done = done
         self._steps.append((now, done))
 
-    def _left(self, now: float, done: int) -> list[str]:
+    def _time_left(self, now: float, done: int) -> list[str]:
         """At the pace of the latest steps. The first have compiled, and solved all of the void."""
         then, before = self._steps[int(EARLY * len(self._steps))] if self._steps else (now, done)
         if done == before:
@@ -52,7 +53,7 @@ class Progress:
     def remark(self, text: str) -> None:
         """On work within one step."""
         if self._bar is not None:
-            self._bar.set_postfix_str(text)
+            self._bar.set_postfix_str(", ".join([text, *self._left]))
         elif time.monotonic() - self._printed > LONGEST_SILENCE / 4:
             print(text, file=self._stream, flush=True)
             self._printed = time.monotonic()

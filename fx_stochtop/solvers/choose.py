@@ -27,6 +27,7 @@ MOST_CELL_ENTRIES = 25_000_000
 SMALL_SOLID = 10_000  # unknowns, up to which MUMPS is as good as multigrid
 LARGEST_FALLBACK = 400_000  # unknowns, for which MUMPS takes up to 7 GB
 LARGEST_FITTED = 1_500_000  # unknowns of a solid's own mesh, on which multigrid is slow
+LEAST_CONTRAST = 1e-20  # for the single precision of multigrid
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
@@ -66,7 +67,12 @@ def _backend(forms: Forms, solver: str, settings: SolverSettings) -> Backend:
     ):
         return General(forms, settings)
     fast: Backend | None = Projected.of(forms, settings)
-    if (solver == "iterative" or _suits_multigrid(space)) and may_use_multigrid(solver, options):
+    is_wanted = solver == "iterative" or _suits_multigrid(space)
+    if (
+        is_wanted
+        and may_use_multigrid(solver, options)
+        and forms.physics.contrast >= LEAST_CONTRAST
+    ):
         has_fallback = solver == "auto" and not options and space.unknowns <= LARGEST_FALLBACK
         multigrid = MultigridElseMumps if has_fallback else MultigridSolver
         fast = fast or Cellwise.of(forms, replace(settings, kind=Kind.MULTIGRID), multigrid)

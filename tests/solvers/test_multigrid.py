@@ -194,6 +194,7 @@ def test_auto_chooses(folder):
     assert kind(large) is Kind.MULTIGRID
     assert kind(large, petsc_options={"mat_mumps_icntl_14": 50}) is Kind.MUMPS
     assert kind(replace(large, physics=fx.Harmonic())) is Kind.MUMPS
+    assert kind(replace(large, physics=fx.Elasticity(contrast=1e-40))) is Kind.MUMPS
     assert kind(replace(large, mesh=wall, **ends)) is Kind.MUMPS
     assert kind(solid()) is kind(beam(mesh=fx.Box((160, 60), (16, 6)))) is Kind.MUMPS
 
@@ -275,19 +276,32 @@ def test_under_damage_groups_and_evaluations_change_nothing():
     assert_allclose(*(result.history["mean"] for result in means), rtol=1e-6)
 
 
-@pytest.mark.parametrize("uncertainties", [[], [fx.LoadDirection(range=(-30, 30), points=7)]])
+@pytest.mark.parametrize(
+    ("changes", "iterations"),
+    [
+        ({}, 6),
+        ({"uncertainties": [fx.LoadDirection(range=(-30, 30), points=7)]}, 6),
+        (
+            {"constraints": [fx.Constraint("stress", 0.1)]},
+            20,
+        ),  # it stops as feasibility is restored
+    ],
+)
 @pytest.mark.collective
-def test_a_run_resumes_with_its_starts(uncertainties, folder, monkeypatch):
-    problem = using("iterative", solid(uncertainties=uncertainties), iterations=6, exact_every=2)
+def test_a_run_resumes_with_its_starts(changes, iterations, folder, monkeypatch):
+    problem = using("iterative", solid(**changes), iterations=iterations, exact_every=2)
+    last = iterations - 2
     with monkeypatch.context() as patch:
         patch.setattr(watch, "SHORTEST_GAP", 0)
         patch.setattr(watch, "CHECKPOINT_SHARE", 1e9)
         row = watch.append_row
-        patch.setattr(watch, "append_row", lambda file, values: stop_at(4, row, file, values))
+        patch.setattr(watch, "append_row", lambda file, values: stop_at(last, row, file, values))
         with pytest.raises(fx.RunError, match="enough"):
             fx.run(problem, "out", quiet=True)
     resumed = fx.run(problem, "out", quiet=True, resume=True)
-    assert_array_equal(resumed.x, fx.optimize(using("iterative", problem, iterations=6)).x)
+    straight = fx.optimize(using("iterative", problem, iterations=iterations))
+    assert_array_equal(resumed.x, straight.x)
+    assert_array_equal(resumed.history["excess"], straight.history["excess"])
 
 
 def stop_at(iteration, append, file, values):
@@ -398,6 +412,30 @@ def test_a_run_that_leaves_out_the_void_goes_as_one_with_mumps():
     runs = (using(solver, problem, iterations=8) for solver in ("iterative", "direct"))
     whole, direct = map(fx.optimize, runs)
     assert_allclose(whole.history["volume"], direct.history["volume"], rtol=1e-3)
+
+
+def test_the_void_at_a_cut_keeps_its_stress():
+    """The hole cuts one of two bars, and a faint cell at its rim is the hottest."""
+    i, j = np.indices((61, 33)) + 0.5
+    bars = (abs(j - 3 - i * 13 / 61) < 4) | (abs(j - 30 + i * 13 / 61) < 4)
+    holes = np.array([[10, 11.0], [30, 20]])
+    problem = beam(
+        mesh=fx.Box(bars.shape),
+        loads=[fx.Load({"x": 61, "y": (14, 19)}, force=(0, -1))],
+        uncertainties=[fx.Damage(11, data=holes)],
+        objective=fx.Mean(response="stress"),
+        design=fx.Design(filter_radius=2, beta=32, initial=1.0 * bars, volume_fraction=0.6),
+    )
+    frozen = {"iterations": 4, "batch": 1, "move": 0, "samples": holes[[0, 0, 1, 0]]}
+    runs = (fx.optimize(using(solver, problem, **frozen)) for solver in ("iterative", "direct"))
+    assert_allclose(*(result.history["mean"] for result in runs), rtol=1e-3)
+
+
+def test_reactions_balance_beside_a_stiff_spring():
+    problem = solid(springs=[fx.Spring({"x": 7, "y": 3, "z": 3}, (1e9, 1e9, 1e9))])
+    statistics = fx.evaluate(np.ones(13 * 7 * 6), using("iterative", problem))
+    forces = [reaction.nominal[0].force for reaction in statistics.reactions.values()]
+    assert_allclose(np.sum(forces, axis=0), [0, -0.3, 1], rtol=0, atol=1e-8)
 
 
 def test_a_displacement_in_the_void_is_not_taken_for_0():

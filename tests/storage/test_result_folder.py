@@ -112,6 +112,7 @@ def test_an_extended_run_is_the_uninterrupted_one(method, folder):
 
 
 @pytest.mark.collective
+@pytest.mark.filterwarnings("error:the samples were made again")
 def test_a_finished_run_makes_its_samples_again_when_it_is_extended(folder, monkeypatch):
     monkeypatch.setattr(replay, "FEWEST_BYTES", 0)
     fx.run(paper(5), "parts", **QUICK)
@@ -123,6 +124,15 @@ def test_a_finished_run_makes_its_samples_again_when_it_is_extended(folder, monk
     assert_array_equal(parts.x, whole.x)
     for column in ("mean", "weighted", "factorizations"):
         assert_array_equal(parts.history[column], whole.history[column])
+
+
+def test_samples_that_come_from_another_design_are_named(folder, monkeypatch):
+    monkeypatch.setattr(replay, "FEWEST_BYTES", 0)
+    fx.run(paper(5), "parts", **QUICK)
+    with h5py.File("parts/checkpoint.h5", "r+") as file:
+        file["x"][0, 0] -= 0.01
+    with pytest.warns(fx.ProblemWarning, match="took their design 0.01 away"):
+        fx.run(paper(6), "parts", resume=True, **QUICK)
 
 
 def test_an_extension_keeps_the_schedules_at_their_ends(folder):

@@ -30,6 +30,7 @@ def whole_runs() -> Rows:
     yield "Its time outside the loop", "{:.0%} (earlier {:.0%})".format(*outside)
     yield "Its speed on 2 ranks against 1", "{:.2f} × (earlier {:.2f} ×)".format(*gains)
     yield "The adaptive clamp, with its evaluation", _faster(*clamps)
+    yield "Its exact mean", "{1[mean]:.4f} (earlier {0[mean]:.4f})".format(*clamps)
 
 
 def ge_bracket() -> Rows:
@@ -56,8 +57,9 @@ def adaptive_clamp() -> dict[str, float]:
 
 
 def bracket(file: str, cell_size: float) -> dict[str, float]:
-    problem = demo(f"../validation/ge_bracket.py {file}").problem
-    result = fx.optimize(replace(problem, mesh=replace(problem.mesh, cell_size=cell_size)))
+    result = fx.optimize(
+        demo(f"../validation/ge_bracket.py {file} --cell-size {cell_size}").problem
+    )
     return {"volume": result.volume, "peak": peak_bytes()}
 
 

@@ -4,6 +4,7 @@ import fx_stochtop as fx
 
 parser = fx.command_line(__doc__)
 parser.add_argument("file", help="the design space, as a STEP file")
+parser.add_argument("--cell-size", type=float, default=2, help="that of the voxels, in mm")
 args = parser.parse_args()
 
 
@@ -19,7 +20,7 @@ def pin(radius: float) -> dict:
 
 problem = fx.Problem(
     name="GE bracket",
-    mesh=fx.MeshFile(args.file, cell_size=2),
+    mesh=fx.MeshFile(args.file, cell_size=args.cell_size),
     physics=fx.Elasticity(young=113_800, poisson=0.342),
     supports=[fx.Support(bolts(7.5))],
     loads=[
@@ -33,6 +34,6 @@ problem = fx.Problem(
     design=fx.Design(filter_radius=4),
     objective=fx.Mean(response="volume"),
     constraints=[fx.Constraint("stress", at_most=903)],
-    part=fx.Part(clearance=4),
+    part=fx.Part(cell_size=4, clearance=4),
 )
 fx.main(problem, args)

@@ -1,6 +1,7 @@
 """Equal groups of ranks, each of which solves on its own copy of the mesh."""
 
 import copy
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -27,6 +28,8 @@ class Groups:
         self.count = count
         self.index = world.rank // (world.size // count)
         self.comm = MPI.Intracomm(world.Split(self.index, world.rank))
+        if world.size == 1:  # MPICH has 2,048 communicators, and an error skips `close`
+            weakref.finalize(self, self.comm.free).atexit = False
         self._compilers = world
         self._objects: list[Any] = []
 

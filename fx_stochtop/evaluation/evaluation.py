@@ -113,7 +113,9 @@ def solve_each(
     return responses
 
 
-def nominal_outcomes(analysis: Analysis, physical: PhysicalDensity) -> Outcomes:
+def nominal_outcomes(
+    analysis: Analysis, physical: PhysicalDensity, rough: Accuracy | None = None
+) -> Outcomes:
     point = np.zeros((1, 0))
-    table = with_volume(analysis.responses(physical, point), analysis.volume(physical))
+    table = with_volume(analysis.responses(physical, point, rough), analysis.volume(physical))
     return Outcomes(True, point, np.ones(1), table)

@@ -44,7 +44,7 @@ class Examination:
         self, physical: PhysicalDensity, nominal: bool = False, rough: Accuracy | None = None
     ) -> Outcomes:
         if nominal:
-            return nominal_outcomes(self.analysis, physical)
+            return nominal_outcomes(self.analysis, physical, rough)
         return self._evaluation(physical, self._seed, self._observe, rough)
 
     def refined(

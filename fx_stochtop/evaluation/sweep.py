@@ -148,9 +148,8 @@ class Sweep:
     ) -> bool:
         points = self._analysis.scenarios.enumerate()[0][wanted[rows]]
         plain = self._analysis.responses(physical, points)
-        return bool(np.isfinite(responses).all()) and np.allclose(
-            responses[rows], plain, AGREEMENT, 0
-        )
+        are_finite = bool(np.isfinite(responses).all())
+        return are_finite and np.allclose(responses[rows], plain, AGREEMENT, 0)
 
     def _count_work(self) -> float:
         domain, space, holes = self._analysis.domain, self._analysis.model.space, self._holes

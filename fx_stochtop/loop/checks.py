@@ -81,15 +81,12 @@ class Checks:
         plan, restoring = self._plan, state.iteration >= self.restoring
         analysis, checked = plan.analysis, self._checked
         analysis.model.backend.starts = state.starts
+        rough = accuracy_for_limits(plan) if restoring else accuracy(plan, state)
         if (evaluation := self._final if restoring else self._evaluation) is None:
-            return self._check(analysis, nominal_outcomes(analysis, physical))
+            return self._check(analysis, nominal_outcomes(analysis, physical, rough))
         # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if restoring else state.iteration]
-        rough = accuracy_for_limits(plan) if restoring else accuracy(plan, state)
-        symmetric, steering = (
-            (plan.symmetric and not restoring),
-            plan.preset.rough and not restoring,
-        )
+        symmetric, steering = (False, False) if restoring else (plan.symmetric, plan.preset.rough)
         truth = evaluation(physical, seed, self._observe, rough, symmetric, steering)
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:

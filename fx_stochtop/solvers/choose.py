@@ -67,12 +67,8 @@ def _backend(forms: Forms, solver: str, settings: SolverSettings) -> Backend:
     ):
         return General(forms, settings)
     fast: Backend | None = Projected.of(forms, settings)
-    is_wanted = solver == "iterative" or _suits_multigrid(space)
-    if (
-        is_wanted
-        and may_use_multigrid(solver, options)
-        and forms.physics.contrast >= LEAST_CONTRAST
-    ):
+    applies = may_use_multigrid(solver, options) and forms.physics.contrast >= LEAST_CONTRAST
+    if applies and (solver == "iterative" or _suits_multigrid(space)):
         has_fallback = solver == "auto" and not options and space.unknowns <= LARGEST_FALLBACK
         multigrid = MultigridElseMumps if has_fallback else MultigridSolver
         fast = fast or Cellwise.of(forms, replace(settings, kind=Kind.MULTIGRID), multigrid)

@@ -16,10 +16,12 @@ from helpers import (
     shaken,
     solid_response,
 )
+from mpi4py import MPI
 
 import fx_stochtop as fx
 from fx_stochtop.analysis.budget import Budget
 from fx_stochtop.common.checks import suggestion
+from fx_stochtop.domain.groups import Groups
 from fx_stochtop.domain.meshes.base import Extent
 
 DECK = {"where": {"y": 6}, "force": (0, -1)}
@@ -247,3 +249,10 @@ def test_a_huge_mesh_is_not_the_filter_s_fault():
     tetrahedra = Budget(WORLD, Extent("tetrahedron", 10**8, 2 * 10**7), 0, 0)
     with pytest.raises(fx.InputError, match=r"^mesh: 100,000,000 cells"):
         tetrahedra.design_bytes(neighbours=137, samples=1, fields=1)
+
+
+def test_groups_that_an_error_left_open_give_back_their_communicator():
+    comm = (groups := Groups(MPI.COMM_SELF, 1)).comm
+    assert comm
+    del groups
+    assert not comm

@@ -58,6 +58,8 @@ def test_the_folder_holds_what_the_run_returned(folder, capsys):
 @pytest.mark.pictures
 def test_a_stored_problem_evaluates_alike_after_a_move(name, folder):
     problem = FEATURES[name]
+    if name == "tetrahedron":  # it is here for its file, and its holes take long
+        problem = replace(problem, uncertainties=[])
     size = fx.LoadSize(distribution=stats.lognorm(0.1), points=2)
     result = fx.run(replace(problem, uncertainties=[*problem.uncertainties, size]), "a", quiet=True)
     on_root(lambda: Path("a").rename("b"))

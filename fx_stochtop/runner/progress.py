@@ -27,11 +27,11 @@ class Progress:
                 total=total, initial=done, file=stream, bar_format=layout, ncols=80, nrows=24
             )
 
-    def show(self, done: int, *notes: str) -> None:
-        """A bar has room for the first note only."""
+    def show(self, done: int, *notes: str, speedup: float = 1.0) -> None:
+        """A bar has room for the first note only. ``speedup`` is expected of the later steps."""
         now, spacing = time.monotonic(), -(-self._total // LINES)
         due = done in (1, self._total) or done // spacing > self._done // spacing
-        self._left = self._time_left(now, done)
+        self._left = self._time_left(now, done, speedup)
         if self._bar is not None:
             self._bar.set_postfix_str(", ".join([*notes[:1], *self._left]), refresh=False)
             self._bar.update(done - self._done)
@@ -42,12 +42,12 @@ class Progress:
         self._done = done
         self._steps.append((now, done))
 
-    def _time_left(self, now: float, done: int) -> list[str]:
-        """At the pace of the latest steps. The first have compiled, and solved all of the void."""
+    def _time_left(self, now: float, done: int, speedup: float) -> list[str]:
+        """At the pace of the latest steps. The first have had to compile."""
         then, before = self._steps[int(EARLY * len(self._steps))] if self._steps else (now, done)
         if done == before:
             return []
-        left = (now - then) * (self._total - done) / (done - before)
+        left = (now - then) * (self._total - done) / (done - before) / speedup
         return [f"{tqdm.format_interval(left)} left"]
 
     def remark(self, text: str) -> None:

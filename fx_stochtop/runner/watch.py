@@ -15,9 +15,11 @@ from ..common import parallel
 from ..common.errors import StoppedError
 from ..design.parametrization import PhysicalDensity
 from ..loop.record import COLUMNS
+from ..loop.sampling import accuracy
 from ..loop.state import State
 from ..problem import minimizes_volume
 from ..readers.grid import Grid
+from ..solvers.base import Accuracy
 from ..storage.checkpoint import Checkpoint
 from ..storage.csv_files import append_row, write_csv
 from ..storage.evolution import Evolution, frame_iterations
@@ -99,15 +101,24 @@ class Watch:
         notes = [f"estimate {row['mean']:.6g}"] * (not minimizes_volume(problem))
         notes += [f"volume {row['volume']:.4f}"]
         notes += [f"margin {-row['excess']:.1%}"] * bool(problem.constraints)
+        speedup = self._speedup(physical)
 
         def write() -> None:
             append_row(self._history, row.values())
             if density is not None:
                 self._evolution.write(iteration, density)
             if self._progress is not None:
-                self._progress.show(iteration, *notes)
+                self._progress.show(iteration, *notes, speedup=speedup)
 
         parallel.on_root(self._comm, write)
+
+    def _speedup(self, physical: PhysicalDensity) -> float:
+        """About half of a step's time goes with the solved cells, which shrink to the volume."""
+        if accuracy(self._plan, self._state) is not Accuracy.MATERIAL:
+            return 1.0
+        mean, contrast = self._plan.analysis.cells.mean, self._plan.problem.physics.contrast
+        solved = mean(1.0 * (physical.density**physical.penalty > contrast))
+        return (1 + solved) / (1 + mean(physical.density))
 
 
 class Turns:

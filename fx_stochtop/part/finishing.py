@@ -94,7 +94,9 @@ class Finisher:
             part = self._verified(polisher.current_mesh, until == rounds[-1])
             if until == rounds[-1] or not (lacks := self._lacks(part)):
                 break
-            self.verifier.say(f"it is not yet within its limits, by {max(lacks.values()):.1%}")
+            worst = max(lacks.values())
+            state = f"within its limits, by {worst:.1%}" if worst > 0 else "proven"
+            self.verifier.say(f"it is not yet {state}")
             polisher.steering.include(part.constraints)
             more = {a: min(lack, MOST_LACK) + MARGIN[self._dim] for a, lack in lacks.items()}
             polisher.tighten(more, part.fields)

@@ -117,7 +117,7 @@ class Watch:
         if accuracy(self._plan, self._state) is not Accuracy.MATERIAL:
             return 1.0
         mean, contrast = self._plan.analysis.cells.mean, self._plan.problem.physics.contrast
-        solved = mean(1.0 * (physical.density**physical.penalty > contrast))
+        solved = mean((physical.density**physical.penalty > contrast).astype(float))
         return (1 + solved) / (1 + mean(physical.density))
 
 

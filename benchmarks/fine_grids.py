@@ -57,9 +57,8 @@ def adaptive_clamp() -> dict[str, float]:
 
 
 def bracket(file: str, cell_size: float) -> dict[str, float]:
-    result = fx.optimize(
-        demo(f"../validation/ge_bracket.py {file} --cell-size {cell_size}").problem
-    )
+    problem = demo(f"../validation/ge_bracket.py {file}").problem  # the earlier has no --cell-size
+    result = fx.optimize(replace(problem, mesh=replace(problem.mesh, cell_size=cell_size)))
     return {"volume": result.volume, "peak": peak_bytes()}
 
 

@@ -16,6 +16,7 @@ from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 
+from . import probes
 from .tools import (
     MPI,
     ROOT,
@@ -107,7 +108,7 @@ def ranks() -> Rows:
 
 def size() -> Rows:
     before, large, after = (
-        probe("phases", "clamp", shape, {"iterations": 40})
+        probe(probes.phases, "clamp", shape, {"iterations": 40})
         for shape in [(180, 45), (570, 142), (180, 45)]
     )
     small = {
@@ -127,14 +128,14 @@ def size() -> Rows:
 
 
 def memory() -> Rows:
-    sizes = np.array(probe("growth", 60, 15, 2500, 2000)) / 1e6
+    sizes = np.array(probe(probes.growth, 60, 15, 2500, 2000)) / 1e6
     held = 16 * 900 * 1900 / 1e6
     yield (
         "60 × 15: growth from iteration 100 to 2,000, against the samples' own size",
         f"{(sizes[1999] - sizes[99]) / held:.2f} ×",
     )
     yield "Growth from then, with a full memory, to 2,500", f"{sizes[-1] / sizes[1999] - 1:.1%}"
-    one, two = (np.array(probe("growth", 180, 45, 250, 2000, ranks=n)) for n in (1, 2))
+    one, two = (np.array(probe(probes.growth, 180, 45, 250, 2000, ranks=n)) for n in (1, 2))
     yield (
         "180 × 45: growth per rank, on 2 ranks against 1",
         f"{(two[-1] - two[49]) / (one[-1] - one[49]):.2f} ×",

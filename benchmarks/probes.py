@@ -1,6 +1,5 @@
 """Measurements that need a fresh process."""
 
-import json
 import sys
 import time
 from collections import Counter
@@ -76,9 +75,3 @@ def adaptive(side: int, iterations: int) -> dict[str, float]:
         held = max(held, len(state.memory))
         print(f"iteration {len(state.history)}, {peak_bytes() / 1e9:.2f} GB", file=sys.stderr)
     return {"scenarios": plan.scenarios.count, "held": held, "peak": peak_bytes()}
-
-
-if __name__ == "__main__":
-    answer = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
-    if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps(answer))

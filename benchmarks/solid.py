@@ -18,16 +18,17 @@ from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.solvers.base import Accuracy
 
-from .tools import MPI, ROOT, Rows, by_phase, cantilever, in_turns, probe, python, seconds
+from . import probes
+from .tools import MPI, ROOT, Rows, by_phase, cantilever, faster, in_turns, probe, python, seconds
 
 FIRST = {"iterations": 12}
 
 
 def peer() -> Rows:
-    before = probe("phases", "cantilever", [32], FIRST)["seconds"]
+    before = probe(probes.phases, "cantilever", [32], FIRST)["seconds"]
     theirs, _ = _pymoto(FIRST["iterations"])
-    ours = (before + probe("phases", "cantilever", [32], FIRST)["seconds"]) / 2
-    yield "The first 12 iterations, against pyMOTO", _faster(ours, theirs)
+    ours = (before + probe(probes.phases, "cantilever", [32], FIRST)["seconds"]) / 2
+    yield "The first 12 iterations, against pyMOTO", faster(ours, theirs)
 
     design, problem = fx.optimize(cantilever(iterations=80)), cantilever(damaged=True)
     with (
@@ -47,8 +48,8 @@ def peer() -> Rows:
         response = solve()[0][-1, 0]
         rough, accurate = (seconds(partial(solve, rough)) / 4 for rough in (Accuracy.ROUGH, None))
         theirs, their_response = _pymoto(file)
-    yield "A sample of the crisp design with a hole, against pyMOTO", _faster(rough, theirs)
-    yield "The same, solved accurately", _faster(accurate, theirs)
+    yield "A sample of the crisp design with a hole, against pyMOTO", faster(rough, theirs)
+    yield "The same, solved accurately", faster(accurate, theirs)
     yield "Its relative difference from pyMOTO's", f"{abs(response / their_response - 1):.0e}"
 
 
@@ -64,11 +65,11 @@ def accuracy() -> Rows:
 
 def scaling() -> Rows:
     def run(side: int, ranks: int = 1) -> dict[str, Any]:
-        return probe("phases", "cantilever", [side], FIRST, ranks=ranks)
+        return probe(probes.phases, "cantilever", [side], FIRST, ranks=ranks)
 
     runs = [run(32, ranks) for ranks in (1, 2, 2, 1) * 2]
     one, two = (np.mean([r["seconds"] for r in runs[a::4] + runs[3 - a :: 4]]) for a in (0, 1))
-    yield "The first 12 iterations on 2 ranks, against 1", _faster(two, one)
+    yield "The first 12 iterations on 2 ranks, against 1", faster(two, one)
     before, large, after = run(32), run(80), run(32)
     ratio = large["seconds"] / 2.5**3 / ((before["seconds"] + after["seconds"]) / 2)
     yield "160 × 80 × 80, a million cells: time per cell against the small one", f"{ratio:.2f} ×"
@@ -95,13 +96,13 @@ def tetrahedra() -> Rows:
                 analysis.responses(physical, holes[:3])  # these get the residual check
             times = {name: t / len(holes) for name, t in in_turns(works, rounds=1).items()}
     what = f"A lug of {len(design.x):,} tetrahedra under damage"
-    yield f"{what}: a sample, against MUMPS", _faster(times["rough"], times["direct"])
-    yield "The same in an evaluation", _faster(times["evaluated"], times["direct"])
+    yield f"{what}: a sample, against MUMPS", faster(times["rough"], times["direct"])
+    yield "The same in an evaluation", faster(times["evaluated"], times["direct"])
 
 
 def million() -> Rows:
     """It takes over half an hour, so it runs only by name."""
-    run = probe("adaptive", 80, 125)
+    run = probe(probes.adaptive, 80, 125)
     yield (
         f"A million cells and {run['scenarios']:,} holes, 125 adaptive iterations: peak memory",
         f"{run['peak'] / 1e9:.2f} GB, with at most {run['held']} samples",
@@ -136,7 +137,3 @@ def _physical(design: fx.Result) -> PhysicalDensity:
 def _pymoto(task: object) -> list[float]:
     command = python("-m", "benchmarks.peer_solid", task)
     return json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
-
-
-def _faster(ours: float, theirs: float) -> str:
-    return f"{theirs / ours:.1f} × as fast ({ours:.2f} and {theirs:.2f} s)"

@@ -3,6 +3,7 @@
 A shared machine's speed drifts, so what is compared is measured in turns.
 """
 
+import importlib
 import json
 import os
 import signal
@@ -126,10 +127,20 @@ def python(*arguments: Any, ranks: int = 1) -> list[str]:
     return [str(part) for part in (*mpirun, sys.executable, *arguments)]
 
 
-def probe(name: str, *arguments: Any, ranks: int = 1) -> Any:
-    """What a function of `probes` returns, in a process of its own."""
-    command = python("-m", "benchmarks.probes", name, json.dumps(arguments), ranks=ranks)
-    return json.loads(subprocess.check_output(command, cwd=ROOT, stdin=subprocess.DEVNULL))
+def probe(function: Callable[..., Any], *arguments: Any, ranks: int = 1, tree: Path = ROOT) -> Any:
+    """What a function returns in a process of its own, with the package of that ``tree``."""
+    call = json.dumps([function.__module__, function.__name__, *arguments])
+    command = python("-m", __name__, call, ranks=ranks)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tree, ROOT)))}
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"cwd": folder, "env": environment, "stdin": subprocess.DEVNULL}
+        return json.loads(subprocess.check_output(command, **settings))
+
+
+def faster(ours: float, theirs: float) -> str:
+    """Both are in seconds."""
+    digits = 2 if theirs < 30 else 0
+    return f"{theirs / ours:.1f} × as fast ({ours:,.{digits}f} and {theirs:,.{digits}f} s)"
 
 
 def resident_bytes() -> int:
@@ -139,3 +150,10 @@ def resident_bytes() -> int:
 def peak_bytes() -> int:
     status = Path("/proc/self/status").read_text()
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
+if __name__ == "__main__":  # the process of a `probe`
+    module, name, *given = json.loads(sys.argv[1])
+    answer = getattr(importlib.import_module(module), name)(*given)
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(answer))

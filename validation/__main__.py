@@ -16,7 +16,7 @@ from . import (
     verify_studies,
 )
 from .report import PICTURES, publish
-from .runs import ROOT, execute
+from .runs import GE_FILE, ROOT, execute
 
 STUDIES = {
     "ensemble": paper_studies.ensemble,  # the longest run starts first
@@ -56,9 +56,9 @@ if unknown := set(args.studies) - set(STUDIES):
     parser.error(f"there is no study {', '.join(unknown)}")
 
 os.chdir(ROOT)
-if not part_studies.GE_FILE.exists():
+if not GE_FILE.exists():
     if "ge" in args.studies:
-        parser.error(f"ge needs {part_studies.GE_FILE}; docs/validation.md says where to get it")
+        parser.error(f"ge needs {GE_FILE}; docs/validation.md says where to get it")
     del STUDIES["ge"]
 PICTURES.mkdir(exist_ok=True)
 studies = {name: STUDIES[name]() for name in args.studies or STUDIES}

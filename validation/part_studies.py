@@ -1,7 +1,6 @@
 """Finished parts. Each is judged again from its file, and by CalculiX on its own mesh."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from fx_stochtop.views.export.files import export
 from . import calculix
 from .paper_studies import Study
 from .report import PICTURES, Table
-from .runs import ROOT, Run
+from .runs import GE_FILE, ROOT, Run
 
-GE_FILE = Path("results/ge_bracket.step")  # not ours to distribute
 ALUMINIUM, TITANIUM = 2.7e-3, 4.43e-3  # g/mm³
 STRESSES = ("Limit", "Value", "Finer", "Meshed anew from its file", "CalculiX, against ours")
 AGAINST_CALCULIX = "Its displacements", "Its reactions"

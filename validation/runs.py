@@ -18,6 +18,7 @@ from fx_stochtop.common.errors import LimitError
 
 ROOT = Path(__file__).parents[1]
 RESULTS = Path("results/validation")
+GE_FILE = Path("results/ge_bracket.step")  # not ours to distribute
 FIRST_SEED = 201  # a study has seeds that it was not tuned on
 
 

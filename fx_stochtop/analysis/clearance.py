@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from ..boundary.support import NORMAL, Support
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask
+from ..common.entities import is_among, unshared
 from ..common.errors import warn
 from ..design.settings import Part
 from ..design.space import inner_corners, true_surface
@@ -20,7 +21,6 @@ from ..domain.region import Region, as_region
 from ..domain.selection import held_entities, loaded_entities
 from ..problem import Problem, loaded_regions, region_supports, stated_responses
 from ..readers.geometry.shell import within_reach
-from ..readers.grid import is_among, unshared
 from ..responses.base import Response
 
 

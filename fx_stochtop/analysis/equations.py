@@ -29,7 +29,6 @@ from ..problem import (
     with_deck_points,
     with_degree,
 )
-from ..solvers.base import Accuracy
 from ..solvers.choose import choose_model
 from ..solvers.forms import Forms
 from ..solvers.model import Loading, Solved, Task
@@ -134,9 +133,10 @@ class Equations:
         forms = Forms(
             physics, self.goals.responses, space, nominal, singular, morph, boundary.points
         )
-        self.model = choose_model(forms, method.solver, method.petsc_options)
-
         cases = [*map(self.case, self.scenarios.few())]
+        self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
+        self.model = choose_model(forms, method.solver, method.petsc_options, self.weakens)
+
         self.model.backend.check_on(cases)
         self.scenarios.warn_of_idle_ones(boundary.forces)
         well_posed.check_supports(real, forms, cases, boundary.supports.sliding)
@@ -149,9 +149,6 @@ class Equations:
         self.loaded |= real.nodes_with(masses.nodal.diagonal() > 0)
         for point in boundary.points.values():
             self.loaded[point.nodes] = True
-        self.weakens = domain.count(np.array([np.any(case.loss) for case in cases])) > 0
-        if self.weakens and self.model.backend.roughest is Accuracy.MATERIAL:
-            self.model.backend.roughest = Accuracy.FAIR  # the void at a cut can be the hottest
         self.span = Span.of(self.scenarios, boundary.forces, forms)
         self.model.backend.keeps_states |= self.span is not None and not self.span.is_exact
         self.histories: dict[int, History] = {}

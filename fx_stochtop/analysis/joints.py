@@ -5,9 +5,10 @@ from scipy.spatial import KDTree
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text
+from ..common.entities import labels
 from ..common.errors import warn
 from ..domain.domain import Domain
-from ..readers.grid import FACES, Grid, bodies_of, labels
+from ..readers.grid import FACES, Grid, bodies_of
 
 REACH = 1e-3  # of a cell's size: a narrower gap is taken for a contact
 NEAREST_CELLS = 12  # among which the one that holds a point is looked for

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from ..boundary.support_equations import FITTED
 from ..common import checks, parallel
 from ..common.arrays import Array, Indices, Mask, as_text, first_largest, in_space
+from ..common.entities import connected
 from ..common.errors import InputError, warn
 from ..domain.case import Case
 from ..domain.domain import Domain
@@ -20,7 +21,6 @@ from ..domain.meshes.file import MeshFile
 from ..domain.region import Region
 from ..physics.fields import Field
 from ..problem import Problem, stated_responses
-from ..readers.grid import connected
 from ..solvers.forms import Forms
 from ..solvers.space import StateSpace
 

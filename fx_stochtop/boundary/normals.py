@@ -13,11 +13,11 @@ from scipy import sparse
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, as_text, normalized
+from ..common.entities import connected, labels
 from ..common.errors import InputError, warn
 from ..domain.domain import Domain
 from ..domain.region import Region
 from ..domain.selection import loaded_entities, normal_integrals
-from ..readers.grid import connected, labels
 
 EDGE = 40  # degrees between two facets, from which on they belong to different patches
 TILT = 1e-3  # of a patch's size: to miss a point by this counts as much as a wrong normal

@@ -7,17 +7,9 @@ import numpy as np
 
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask
+from ..common.entities import is_among, unshared
 from ..readers.geometry.shell import within_reach
-from ..readers.grid import (
-    CORNER_ORDER,
-    SHAPES,
-    Tag,
-    TrueSurface,
-    faces_of,
-    is_among,
-    simplices_of,
-    unshared,
-)
+from ..readers.grid import CORNER_ORDER, SHAPES, Tag, TrueSurface, faces_of, simplices_of
 from .region import Region
 from .tags import Tags
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.entities import labels
 from ..common.errors import InputError, warn
-from ..readers.grid import Tag, labels
+from ..readers.grid import Tag
 
 DIMENSION_WORDS = ("point", "curve", "surface", "volume")
 MOST_LISTED = 30

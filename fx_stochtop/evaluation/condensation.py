@@ -86,20 +86,20 @@ class Condensation:
 
     def _grown(self, front: Front, cells: Indices, factors: Array, waiting: Indices) -> Front:
         """With these cells, and without the unknowns that no ``waiting`` cell has."""
-        dofs = np.append(front.dofs, self.cell_dofs[np.append(cells, waiting)])
-        self._needed = np.bincount(dofs)
-        self._needed[self._border] = -1
-        return self._absorb(replace(front, touches=np.ones(len(front.dofs))), cells, factors)
+        needed = np.bincount(np.append(front.dofs, self.cell_dofs[np.append(cells, waiting)]))
+        needed[self._border] = -1
 
-    def _absorb(self, front: Front, cells: Indices, factors: Array) -> Front:
-        if len(cells) <= self.at_once:
-            return self._merge([front], cells, factors)
-        halves = _halves(self.centres[cells])  # nested dissection
-        parts = [self._absorb(self._empty, cells[half], factors[half]) for half in halves]
-        return self._merge([front, *parts], cells[:0], factors[:0])
+        def absorb(front: Front, cells: Indices, factors: Array) -> Front:
+            if len(cells) <= self.at_once:
+                return self._merge([front], cells, factors, needed)
+            halves = _halves(self.centres[cells])  # nested dissection
+            parts = [absorb(self._empty, cells[half], factors[half]) for half in halves]
+            return self._merge([front, *parts], cells[:0], factors[:0], needed)
 
-    def _merge(self, fronts: list[Front], cells: Indices, factors: Array) -> Front:
-        """Add up fronts and cells, and eliminate the unknowns that are then complete."""
+        return absorb(replace(front, touches=np.ones(len(front.dofs))), cells, factors)
+
+    def _merge(self, fronts: list[Front], cells: Indices, factors: Array, needed: Indices) -> Front:
+        """Add up fronts and cells, and eliminate the unknowns that have all ``needed`` touches."""
         dofs, place = self.cell_dofs[cells], self._place
         every = np.concatenate([*(front.dofs for front in fronts), dofs.ravel()])
         union = np.sort(every)
@@ -108,7 +108,7 @@ class Condensation:
         place[union] = np.arange(size)
         touches = np.concatenate([*(front.touches for front in fronts), np.ones(dofs.size)])
         touches = np.bincount(place[every], touches)
-        kept = touches != self._needed[union]
+        kept = touches != needed[union]
         complete, remaining = union[~kept], union[kept]
         place[np.concatenate([complete, remaining])] = np.arange(size)
 

@@ -49,11 +49,14 @@ class Evaluation:
         observe: Observer | None = None,
         rough: Accuracy | None = None,
         symmetric: bool = False,
-        steering: bool = False,
+        skip_void: bool = False,
     ) -> Outcomes:
-        """For a ``symmetric`` design, a scenario stands for its mirror image too.
+        """The last three are shortcuts for a check that only steers.
 
-        Responses that are only for ``steering`` need not be exact.
+        Args:
+            rough: A lower accuracy for multigrid.
+            symmetric: A scenario stands for its mirror image too.
+            skip_void: The sweep over holes may leave out the void.
         """
         analysis, scenarios = self._analysis, self._analysis.scenarios
         observe, responses, exact = observe or ignore, None, self.samples == "all"
@@ -68,7 +71,7 @@ class Evaluation:
         originals = scenarios.originals(points) if symmetric else np.arange(len(points))
         wanted, places = np.unique(originals, return_inverse=True)
         if exact and self._sweep and self._sweep.work <= self._work.of(len(points), rough):
-            responses = self._sweep.responses(physical, wanted, observe, steering)
+            responses = self._sweep.responses(physical, wanted, observe, skip_void)
         if responses is None:
             responses = solve_each(analysis, physical, points[wanted], observe, rough)
         table = with_volume(responses[places], analysis.volume(physical))

@@ -17,9 +17,10 @@ from ..analysis.equations import Equations
 from ..boundary.ties import Ties
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text, first_largest
+from ..common.entities import connected
 from ..design.parametrization import PhysicalDensity
 from ..physics.fields import Field, unrolled
-from ..readers.grid import Grid, bodies_of, connected
+from ..readers.grid import Grid, bodies_of
 
 SOFTNESS = 1e-13  # of a spring that holds each body, against a pin
 # The share of the loads that may drive a free motion: rounding or, of a weight, that of a crumb

@@ -15,6 +15,7 @@ from ..common.arrays import Array, Indices
 from ..common.errors import warn
 from ..design.parametrization import PhysicalDensity
 from ..domain.case import Case
+from ..physics.context import is_material
 from ..solvers.choose import MOST_CELL_ENTRIES
 from ..solvers.model import Task
 from ..uncertainty.factor import Holes
@@ -65,15 +66,15 @@ class Sweep:
         return None if loads is None else cls(analysis, *holes[0], loads)
 
     def responses(
-        self, physical: PhysicalDensity, wanted: Indices, observe: Observer, steering: bool = False
+        self, physical: PhysicalDensity, wanted: Indices, observe: Observer, skip_void: bool = False
     ) -> Array | None:
         """Of the scenarios with these numbers. None, after a warning, if a check fails.
 
-        For ``steering``, the void is left out, unless that shows in the worst scenario.
+        With ``skip_void``, the void is left out, unless that shows in the worst scenario.
         """
         if not self._holes_are_as_applied:
             return None
-        if steering:
+        if skip_void:
             responses = self._swept(self._condensation(physical, void=False), wanted, observe)
             if self._agree_with_plain_solves(physical, wanted, responses, responses.argmax(axis=0)):
                 return responses
@@ -129,8 +130,8 @@ class Sweep:
 
         def factors(density: Array) -> Array:
             simp = whole(model.forms.simp(density, physical.penalty, Case(domain, []))[0])
-            is_material = whole(density**physical.penalty > model.forms.physics.contrast)
-            return np.where(void | is_material | is_loaded, simp, 0)
+            material = whole(is_material(density, physical.penalty, model.forms.physics.contrast))
+            return np.where(void | material | is_loaded, simp, 0)
 
         return Condensation(
             matrices,

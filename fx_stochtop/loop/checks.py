@@ -86,8 +86,8 @@ class Checks:
             return self._check(analysis, nominal_outcomes(analysis, physical, rough))
         # Never the verdict's draws. The last phase keeps its own, or it would chase their noise.
         seed = [plan.seed, 1, 0 if restoring else state.iteration]
-        symmetric, steering = (False, False) if restoring else (plan.symmetric, plan.preset.rough)
-        truth = evaluation(physical, seed, self._observe, rough, symmetric, steering)
+        symmetric, skip_void = (False, False) if restoring else (plan.symmetric, plan.preset.rough)
+        truth = evaluation(physical, seed, self._observe, rough, symmetric, skip_void)
         check, peaks = self._check(checked, truth), truth.points[:0]
         if truth.exact and (examine := self._examination) is not None:
             listed = truth if checked is analysis.whole else examine.listed(physical, rough=rough)

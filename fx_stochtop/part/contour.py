@@ -10,7 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask
-from ..readers.grid import Block, Grid, connected, faces_of, labels, unshared
+from ..common.entities import connected, labels, unshared
+from ..readers.grid import Block, Grid, faces_of
 from ..readers.mixed import cones, fans, is_collapsed
 from .surface import Surface
 

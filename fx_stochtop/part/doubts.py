@@ -10,12 +10,13 @@ from ..analysis.equations import Equations
 from ..analysis.goals import Goal
 from ..common import parallel
 from ..common.arrays import Array, Indices, Mask, as_text, normalized
+from ..common.entities import connected, labels
 from ..common.errors import warn
 from ..design.space import KINK
 from ..domain.meshes.file import MeshFile
 from ..evaluation.findings import Fields
 from ..readers.geometry.shell import Shell
-from ..readers.grid import Grid, connected, labels
+from ..readers.grid import Grid
 from .hot_spots import at_vertices
 from .mesh.splitting import edges_of, offsets_of, outer_facets
 

@@ -10,11 +10,11 @@ from ..analysis.goals import VOLUME, Goal
 from ..analysis.strategy import integrated
 from ..analysis.work import TURN, Work
 from ..common.arrays import Array, Mask, distinct_rows, pieces
+from ..common.entities import connected
 from ..design.parametrization import PhysicalDensity
 from ..domain.domain import Domain
 from ..evaluation.findings import Fields, HotSpot
 from ..evaluation.outcomes import Outcomes
-from ..readers.grid import connected
 from ..responses.peaks import lengths
 from ..responses.places import AtVertices
 from ..responses.stress import relaxed

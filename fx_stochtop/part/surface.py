@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask, in_space
-from ..readers.grid import faces_of, unshared
+from ..common.entities import unshared
+from ..readers.grid import faces_of
 
 
 @dataclass

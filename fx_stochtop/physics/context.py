@@ -9,7 +9,7 @@ import ufl
 from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..design.schedule import Ramp, Steps
 from ..domain.case import STIFFNESS, CellValues
@@ -132,6 +132,11 @@ def simp_law(density: Array, penalty: float, contrast: float) -> tuple[Array, Ar
     """`Context.simp` and its derivative."""
     power = (1 - contrast) * density ** (penalty - 1)
     return contrast + power * density, penalty * power
+
+
+def is_material(density: Array, penalty: float, contrast: float) -> Mask:
+    """The cells that are over twice as stiff as a void. A shortcut may leave out the others."""
+    return np.asarray(density**penalty > contrast)
 
 
 def parameters_in(form: ufl.Form | None, c: Context) -> list[str]:

@@ -11,13 +11,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..common.arrays import Array, Indices, as_text
+from ..common.entities import distinct, labels
 from ..common.errors import InputError, naming
 from .decks import bulk, cards
 from .decks.inp import read_inp
 from .decks.nastran import read_nastran
 from .decks.text import Deck
 from .geometry.part import SUFFIXES, fill_geometry, merged_files
-from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, distinct, faces_of, labels
+from .grid import CELL_DIMENSION, Block, Contents, Grid, Tag, faces_of
 from .med import read_med
 from .mixed import SIMPLICES, is_collapsed, refuse_unsplittable, split
 from .msh import read_gmsh

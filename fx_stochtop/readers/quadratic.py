@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..common.arrays import Array, Indices
+from ..common.entities import is_among, labels, unshared
 from .grid import (
     CELL_DIMENSION,
     EDGES,
@@ -17,10 +18,7 @@ from .grid import (
     Curves,
     Grid,
     faces_of,
-    is_among,
-    labels,
     simplices_of,
-    unshared,
 )
 
 DIVISIONS = {2: 4, 3: 3}  # of a curved side, in a file of flat facets

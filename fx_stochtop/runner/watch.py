@@ -17,6 +17,7 @@ from ..design.parametrization import PhysicalDensity
 from ..loop.record import COLUMNS
 from ..loop.sampling import accuracy
 from ..loop.state import State
+from ..physics.context import is_material
 from ..problem import minimizes_volume
 from ..readers.grid import Grid
 from ..solvers.base import Accuracy
@@ -117,7 +118,7 @@ class Watch:
         if accuracy(self._plan, self._state) is not Accuracy.MATERIAL:
             return 1.0
         mean, contrast = self._plan.analysis.cells.mean, self._plan.problem.physics.contrast
-        solved = mean((physical.density**physical.penalty > contrast).astype(float))
+        solved = mean(is_material(physical.density, physical.penalty, contrast).astype(float))
         return (1 + solved) / (1 + mean(physical.density))
 
 

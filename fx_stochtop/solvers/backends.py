@@ -19,7 +19,7 @@ from ..common import parallel
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..domain.case import STIFFNESS, Case
-from ..physics.context import parameters_in
+from ..physics.context import is_material, parameters_in
 from ..physics.weak_form import bilinear_of
 from .base import Accuracy, CellwiseSolver, Kind, Solver, SolverSettings
 from .cellwise import CellMatrices, cell_matrices
@@ -220,7 +220,7 @@ class Cellwise(Backend):
             self.roughest = Accuracy.ROUGH if is_work else Accuracy.FAIR
             # A rougher solve is over before new levels pay off. A stress hardly sees the void.
             is_blind = all(r.is_work or r.fragile for r in forms.responses)
-            if solver.can_skip_void and is_blind and not is_work:
+            if settings.may_skip_void and solver.can_skip_void and is_blind and not is_work:
                 self.roughest = Accuracy.MATERIAL
 
     @property
@@ -240,6 +240,6 @@ class Cellwise(Backend):
 
     def _assemble(self, density: Array, penalty: float, case: Case) -> None:
         simp, self._d_simp = self.forms.simp(density, penalty, case)
-        if self.roughest is Accuracy.MATERIAL:  # the others add less to the void than it has
-            self.solver.material = density**penalty > self.forms.physics.contrast
+        if self.roughest is Accuracy.MATERIAL:
+            self.solver.material = is_material(density, penalty, self.forms.physics.contrast)
         self.solver.assemble(simp)

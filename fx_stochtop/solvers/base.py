@@ -38,6 +38,7 @@ class SolverSettings:
 
     kind: Kind
     options: Mapping[str, Any]
+    may_skip_void: bool = False
 
     @property
     def may_be_rough(self) -> bool:

@@ -31,8 +31,11 @@ LEAST_CONTRAST = 1e-20  # for the single precision of multigrid
 THIN_WALL = 1000  # in the measure of `bulk`
 
 
-def choose_model(forms: Forms, solver: str, options: Mapping[str, Any]) -> Model:
-    """``solver`` and PETSc's ``options`` are the user's."""
+def choose_model(forms: Forms, solver: str, options: Mapping[str, Any], damaged: bool) -> Model:
+    """``solver`` and PETSc's ``options`` are the user's.
+
+    If scenarios leave the part ``damaged``, its void is always solved: at a cut it is the hottest.
+    """
     options = {key.lstrip("-"): value for key, value in options.items()}
     kind = Kind.GAMG if solver == "iterative" else Kind.MUMPS
     if solver == "iterative" and not forms.space.fields.are_nodal:
@@ -41,7 +44,7 @@ def choose_model(forms: Forms, solver: str, options: Mapping[str, Any]) -> Model
             "'direct' also solves a saddle point"
         )
     if forms.residual is None:
-        backend = _backend(forms, solver, SolverSettings(kind, options))
+        backend = _backend(forms, solver, SolverSettings(kind, options, may_skip_void=not damaged))
         if backend.settings.kind is Kind.GAMG and not forms.space.is_plain:
             raise InputError(
                 "solver 'iterative' cannot go with points or slanted supports where multigrid does "

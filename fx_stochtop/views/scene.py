@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, Indices, Mask, in_space, normalized
+from ..common.entities import unshared
 from ..part.surface import normals
-from ..readers.grid import FACES, Grid, faces_of, simplices_of, unshared
+from ..readers.grid import FACES, Grid, faces_of, simplices_of
 
 ABOVE, BELOW = (0.6, -1, 0.7), (-0.6, 1, -0.7)  # where the viewer stands
 LIGHT = (-0.3, 0.5, 0.8)  # as the viewer sees it

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, Mask
-from ..readers.grid import Grid, Tag, is_among
+from ..common.entities import is_among
+from ..readers.grid import Grid, Tag
 from .canvas import figure_for
 from .scene import ABOVE, BELOW, Scene, Skin
 

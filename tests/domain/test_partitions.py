@@ -8,7 +8,7 @@ from helpers import FEATURES, WORLD, beam
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.evaluation import evaluation
+from fx_stochtop.evaluation import evaluation, refinement
 
 # isort: split
 import dolfinx
@@ -21,8 +21,11 @@ pytestmark = [
 
 
 @pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
+def few_scenarios(monkeypatch):
+    """Both of those that are drawn, and of those between the listed ones."""
     monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
+    monkeypatch.setattr(refinement, "MOST_LISTED", 60)
+    monkeypatch.setattr(refinement, "MOST_ROUNDS", 2)
 
 
 def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):

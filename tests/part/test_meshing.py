@@ -14,6 +14,7 @@ from scipy.interpolate import NdBSpline
 import fx_stochtop as fx
 from fx_stochtop.analysis.analysis import Analysis
 from fx_stochtop.analysis.equations import Fit
+from fx_stochtop.common.entities import labels
 from fx_stochtop.design.parametrization import PhysicalDensity
 from fx_stochtop.design.projection import Projection
 from fx_stochtop.part.doubts import inner_corners
@@ -22,7 +23,7 @@ from fx_stochtop.part.mesh.curving import Nodes
 from fx_stochtop.part.mesh.solid import read_solid
 from fx_stochtop.part.mesh.splitting import edges_of, refined, split
 from fx_stochtop.readers.geometry.shell import Shell, ridges
-from fx_stochtop.readers.grid import Grid, faces_of, labels
+from fx_stochtop.readers.grid import Grid, faces_of
 from fx_stochtop.readers.quadratic import outer_sides, skin_of, with_middles
 from fx_stochtop.solvers.model import Task
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...common.arrays import Array, Indices
+from ...common.entities import connected, labels
 from ...readers.geometry.shell import Shell
-from ...readers.grid import connected, labels
 from ..surface import loops_of
 from .curves import Curve, Spline, runs, true_curve
 from .patches import Patch, patches

@@ -8,10 +8,11 @@ import numpy as np
 from ...analysis.clearance import passive_voids
 from ...common import checks
 from ...common.arrays import Array, Indices, in_space
+from ...common.entities import unshared
 from ...design.space import numbered_surface
 from ...problem import Problem
 from ...readers.geometry.shell import Shell, within_reach
-from ...readers.grid import Grid, unshared
+from ...readers.grid import Grid
 from ...readers.quadratic import flattened
 from ..surface import Surface, loops_of
 from .boundary import SIDES, Boundary, boundary_of

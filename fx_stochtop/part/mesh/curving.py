@@ -9,8 +9,9 @@ from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices
+from ...common.entities import is_among
 from ...readers.geometry.shell import Shell, nearest
-from ...readers.grid import EDGES, Grid, faces_of, is_among
+from ...readers.grid import EDGES, Grid, faces_of
 from ...readers.quadratic import middles_of, with_curves
 from ..shape.knots import gradients
 from .splitting import edges_of, outer_facets

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask, normalized
+from ...common.entities import labels
 from ...common.errors import InputError, RunError
 from ...readers.geometry.shell import Shell, nearest, ridges
-from ...readers.grid import Grid, bodies_of, labels
+from ...readers.grid import Grid, bodies_of
 from ..shape.knots import curvatures, gradients
 from ..shape.shape import CRUMB, Shape
 from .curving import SHARP, Nodes

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arrays import Array, Indices, Mask
-from ...readers.grid import EDGES, Grid, faces_of, unshared
+from ...common.entities import unshared
+from ...readers.grid import EDGES, Grid, faces_of
 from ...readers.quadratic import middles_of, with_curves, with_middles
 
 

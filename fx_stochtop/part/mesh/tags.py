@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask
+from ...common.entities import distinct, is_among
 from ...common.errors import InputError
 from ...readers.geometry.part import read_part
 from ...readers.geometry.shell import Shell, nearest
 from ...readers.geometry.voxels import outer_faces
-from ...readers.grid import EDGES, Grid, Tag, distinct, faces_of, is_among, simplices_of
+from ...readers.grid import EDGES, Grid, Tag, faces_of, simplices_of
 from .splitting import crossings, outer_facets, split
 
 PARALLEL = 0.7  # the cosine between a facet and the design space's boundary, if it lies on that

@@ -5,11 +5,11 @@ import numpy as np
 from ...analysis.clearance import passive_voids
 from ...common import checks
 from ...common.arrays import Array, Mask
+from ...common.entities import connected
 from ...design.settings import LENGTHS, stated_rules
 from ...evaluation.findings import Breach, Inspection, Width
 from ...readers.geometry.shell import Shell, within_reach
 from ...readers.geometry.spots import Spots
-from ...readers.grid import connected
 from ..fitting import ON_A_FACE, Fitting
 from .breaches import breaks, bridged, direction
 from .probe import Probe

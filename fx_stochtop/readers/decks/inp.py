@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.entities import is_among, unshared
 from ...common.errors import InputError, naming
-from ..grid import FACES, Block, Contents, Reference, Tag, is_among, node_set, tags_of, unshared
+from ..grid import FACES, Block, Contents, Reference, Tag, node_set, tags_of
 from .cards import SYNTAX, Card, read_cards
 from .inp_model import INSTANCE, Model
 from .inp_points import read_loads, read_points

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, as_text
+from ...common.entities import connected, distinct
 from ...common.errors import InputError
 from ..files import check_file
-from ..grid import connected, distinct
 from .shell import Shell, near_pairs, outwards
 
 MOST_BYTES, MOST_CURVES = 100_000_000, 200_000

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, as_text, distinct_rows
+from ...common.entities import connected, labels
 from ...common.errors import InputError
-from ..grid import connected, labels
 from .shell import near_pairs, ridges, rounding_of
 
 MOST_OPEN_EDGES = 200_000  # that are searched for T-junctions

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...common.arrays import Array, Indices, Mask, distinct_rows
+from ...common.entities import connected, labels
 from ...common.errors import InputError
-from ..grid import connected, labels
 
 NUDGE = np.array([0.7548777, 0.5698403]) * 1e-9  # of the size, so that no ray meets an edge
 ROUNDING, MOST_ROUNDING = 1e-6, 1e-4  # of the size

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...common.arrays import Array, Indices
+from ...common.entities import connected
 from ...common.errors import InputError
 from ..files import check_file, decode, read_bytes
-from ..grid import connected
 from .repair import closed_surface
 from .shell import Shell, neighbours
 from .union import united

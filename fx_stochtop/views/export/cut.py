@@ -14,6 +14,7 @@ from ...analysis.equations import Equations
 from ...boundary.points import MOTIONS
 from ...boundary.ties import Ties, whole_rows
 from ...common.arrays import Array, Indices, Mask, first_largest
+from ...common.entities import connected
 from ...common.errors import InputError, naming, warn
 from ...design.parametrization import PhysicalDensity
 from ...design.settings import Part
@@ -25,7 +26,7 @@ from ...part.fitting import Fitting
 from ...physics.context import mass_law, simp_law
 from ...physics.elasticity import Solid
 from ...problem import Problem
-from ...readers.grid import Block, Grid, bodies_of, connected
+from ...readers.grid import Block, Grid, bodies_of
 from ...readers.quadratic import curves_of
 from ...responses.places import AtVertices
 from ...result import Result

@@ -11,6 +11,7 @@ os.environ.setdefault("MPLCONFIGDIR", str(Path.home() / ".cache" / "matplotlib")
 from helpers import WORLD
 from undrawn import switch_pictures_off
 
+from fx_stochtop.evaluation import evaluation, refinement
 from fx_stochtop.part.verification import Verifier
 
 settings.register_profile(
@@ -44,6 +45,14 @@ def folder(tmp_path, monkeypatch):
     shared = Path(WORLD.bcast(str(tmp_path)))
     monkeypatch.chdir(shared)
     return shared
+
+
+@pytest.fixture
+def few_scenarios(monkeypatch):
+    """An evaluation draws few, and looks at few between the listed ones."""
+    monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
+    monkeypatch.setattr(refinement, "MOST_LISTED", 60)
+    monkeypatch.setattr(refinement, "MOST_ROUNDS", 2)
 
 
 @pytest.fixture(autouse=True)

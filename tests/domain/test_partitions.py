@@ -8,7 +8,6 @@ from helpers import FEATURES, WORLD, beam
 from numpy.testing import assert_allclose
 
 import fx_stochtop as fx
-from fx_stochtop.evaluation import evaluation, refinement
 
 # isort: split
 import dolfinx
@@ -16,16 +15,9 @@ from mpi4py import MPI
 
 pytestmark = [
     pytest.mark.collective,
+    pytest.mark.usefixtures("few_scenarios"),
     pytest.mark.skipif(WORLD.size == 1, reason="test_ranks.py runs this under mpirun"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def few_scenarios(monkeypatch):
-    """Both of those that are drawn, and of those between the listed ones."""
-    monkeypatch.setattr(evaluation, "MOST_DRAWS", 20)
-    monkeypatch.setattr(refinement, "MOST_LISTED", 60)
-    monkeypatch.setattr(refinement, "MOST_ROUNDS", 2)
 
 
 def assert_as_on_one_rank(problem, groups=None, rtol=1e-8):

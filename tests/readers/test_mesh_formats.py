@@ -67,7 +67,7 @@ def test_a_tagged_point():
 
 @pytest.mark.filterwarnings("ignore::fx_stochtop.ProblemWarning")
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
-def test_xdmf_as_dolfinx_writes_it(cell_type, tmp_path):
+def test_xdmf_as_dolfinx_writes_it(cell_type, tmp_path, few_scenarios):
     dim = 2 if cell_type in CELL_TYPES[:2] else 3
     data = dolfinx.io.gmsh.read_from_msh(MESHES / f"bar_{cell_type}.msh", WORLD, gdim=dim)
     data.mesh.topology.create_connectivity(dim - 1, dim)

@@ -46,6 +46,7 @@ STUDIES = {
     "cantilever": shop_studies.cantilever,
     "shop": shop_studies.shop,
     "ge": part_studies.ge,
+    "ge-fine": part_studies.ge_fine,
 }
 
 parser = argparse.ArgumentParser(description="Run studies, and rewrite docs/validation.md.")
@@ -56,10 +57,10 @@ if unknown := set(args.studies) - set(STUDIES):
     parser.error(f"there is no study {', '.join(unknown)}")
 
 os.chdir(ROOT)
-if not GE_FILE.exists():
-    if "ge" in args.studies:
-        parser.error(f"ge needs {GE_FILE}; docs/validation.md says where to get it")
-    del STUDIES["ge"]
+for name in () if GE_FILE.exists() else ("ge", "ge-fine"):
+    if name in args.studies:
+        parser.error(f"{name} needs {GE_FILE}; docs/validation.md says where to get it")
+    del STUDIES[name]
 PICTURES.mkdir(exist_ok=True)
 studies = {name: STUDIES[name]() for name in args.studies or STUDIES}
 execute([run for study in studies.values() for run in next(study)], args.reuse)

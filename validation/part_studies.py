@@ -122,6 +122,13 @@ def ge() -> Study:
     yield bracket_table(run, TITANIUM, 250, 60)
 
 
+def ge_fine() -> Study:
+    yield [run := Run("ge-fine", f"../validation/ge_bracket.py {GE_FILE} --cell-size 1", ranks=2)]
+
+    shutil.copy(run.folder / "part.png", PICTURES / "ge-bracket-fine.png")
+    yield bracket_table(run, TITANIUM, 200, 120)
+
+
 HOLDS = (
     "met, and in one piece. Meshed anew from its file, it is at most {} % over its limit, and "
     "CalculiX finds our peak stress within 3 %"

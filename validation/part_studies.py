@@ -126,7 +126,7 @@ def ge_fine() -> Study:
     yield [run := Run("ge-fine", f"../validation/ge_bracket.py {GE_FILE} --cell-size 1", ranks=2)]
 
     shutil.copy(run.folder / "part.png", PICTURES / "ge-bracket-fine.png")
-    yield bracket_table(run, TITANIUM, 200, 120)
+    yield bracket_table(run, TITANIUM, 200, 120, cell_size=8)  # its own 4 mm would take over 22 GB
 
 
 HOLDS = (
@@ -135,8 +135,10 @@ HOLDS = (
 )
 
 
-def bracket_table(run: Run, density: float, grams: float, minutes: float) -> Table:
-    result, (figures, held) = run.load(), judged(run, 0.1)
+def bracket_table(
+    run: Run, density: float, grams: float, minutes: float, cell_size: float | None = None
+) -> Table:
+    result, (figures, held) = run.load(), judged(run, 0.1, cell_size)
     mass = density * result.part.volume
     masses = f"{mass * result.volume / result.part.statistics.mean:.1f}", f"{mass:.1f}"
     columns = (
@@ -155,11 +157,11 @@ def bracket_table(run: Run, density: float, grams: float, minutes: float) -> Tab
     return table
 
 
-def judged(run: Run, most_over: float) -> tuple[list[str], bool]:
-    """The entries for `STRESSES`, and whether it `HOLDS`."""
+def judged(run: Run, most_over: float, cell_size: float | None = None) -> tuple[list[str], bool]:
+    """The entries for `STRESSES`, and whether it `HOLDS`. ``cell_size`` is that of the new mesh."""
     result = run.load()
     (verdict, *_), (file,) = result.part.constraints, run.folder.glob("part.[sd][tx][lf]")
-    again = fx.verify(result.problem, file, quiet=True).constraints[0].finer
+    again = fx.verify(result.problem, file, cell_size=cell_size, quiet=True).constraints[0].finer
     said = export(run.folder, deck := run.folder / "part.inp")
     ours = max(
         float(line.split("stress ")[1].split()[0])

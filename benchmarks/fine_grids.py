@@ -32,7 +32,7 @@ def whole_runs() -> Rows:
 
 
 def ge_bracket() -> Rows:
-    """It takes over an hour and needs the file, so it runs only by name."""
+    """It takes long and needs the file, so it runs only by name."""
     with _earlier_tree() as earlier:
         old = _timed(bracket_cells, str(ROOT / GE_FILE), 2, tree=earlier)
     for size in (2, 1):

@@ -88,15 +88,15 @@ class Condensation:
         """With these cells, and without the unknowns that no ``waiting`` cell has."""
         needed = np.bincount(np.append(front.dofs, self.cell_dofs[np.append(cells, waiting)]))
         needed[self._border] = -1
+        front = replace(front, touches=np.ones(len(front.dofs)))
+        return self._absorb(front, cells, factors, needed)
 
-        def absorb(front: Front, cells: Indices, factors: Array) -> Front:
-            if len(cells) <= self.at_once:
-                return self._merge([front], cells, factors, needed)
-            halves = _halves(self.centres[cells])  # nested dissection
-            parts = [absorb(self._empty, cells[half], factors[half]) for half in halves]
-            return self._merge([front, *parts], cells[:0], factors[:0], needed)
-
-        return absorb(replace(front, touches=np.ones(len(front.dofs))), cells, factors)
+    def _absorb(self, front: Front, cells: Indices, factors: Array, needed: Indices) -> Front:
+        if len(cells) <= self.at_once:
+            return self._merge([front], cells, factors, needed)
+        halves = _halves(self.centres[cells])  # nested dissection
+        parts = [self._absorb(self._empty, cells[half], factors[half], needed) for half in halves]
+        return self._merge([front, *parts], cells[:0], factors[:0], needed)
 
     def _merge(self, fronts: list[Front], cells: Indices, factors: Array, needed: Indices) -> Front:
         """Add up fronts and cells, and eliminate the unknowns that have all ``needed`` touches."""
